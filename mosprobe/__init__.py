@@ -1,0 +1,1 @@
+"""From probe station to model card."""

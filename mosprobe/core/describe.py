@@ -1,0 +1,33 @@
+"""Metadata, biases and results in words, for the terminal and the pages alike."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from mosprobe.core.metadata import KEYS
+from mosprobe.core.result import Result
+from mosprobe.core.sweep import QUANTITIES
+from mosprobe.core.units import ZERO_CELSIUS, format_quantity
+
+
+def describe_value(key: str, value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, str) or not isinstance(value, int | float):
+        return str(value)
+    if key == "temperature":
+        return f"{value - ZERO_CELSIUS:.4g} °C"
+    unit = KEYS[key].unit if key in KEYS else QUANTITIES.get(key)
+    return f"{value:.4g} V" if unit == "V" else format_quantity(value, unit or "")
+
+
+def describe(values: Mapping[str, Any]) -> str:
+    """`die 1,2, temperature 27 °C, vd 0.05 V`"""
+    return ", ".join(f"{key} {describe_value(key, value)}" for key, value in values.items() if value is not None)
+
+
+def describe_devices(result: Result) -> str:
+    return ", ".join(result.devices) if len(result.devices) <= 2 else f"{len(result.devices)} devices"
+
+
+def describe_fit(result: Result) -> str:
+    return ", ".join(f"{name} {100 * value:.3g} %" for name, value in result.fit.items())

@@ -1,0 +1,22 @@
+"""Keeps users' text from acting as anything but text."""
+
+import re
+
+_WINDOWS_DEVICES = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?")
+
+
+def file_name(text: str) -> str:
+    """A name that is one ordinary file on every system."""
+    name = re.sub(r"[^A-Za-z0-9._+-]+", "_", text).strip("._")[:120].lstrip("-") or "unnamed"
+    return f"_{name}" if _WINDOWS_DEVICES.fullmatch(name) else name
+
+
+def identifier(text: str) -> str:
+    """A model or subcircuit name that every simulator accepts."""
+    name = re.sub(r"[^A-Za-z0-9]+", "_", text).strip("_")[:60]
+    return name if name[:1].isalpha() else f"m_{name}"
+
+
+def one_line(text: str) -> str:
+    """Text for a comment: no line breaks or control characters, and no backslash to continue the line."""
+    return " ".join("".join(char if char.isprintable() else " " for char in text).split()).rstrip("\\ ")

@@ -1,0 +1,43 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.needs import shared_folder
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=50, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    return shared_folder()
+
+
+@pytest.fixture
+def store(tmp_path):
+    from mosprobe.db.store import Store
+
+    with Store.open(tmp_path / "test.db", "create") as opened:
+        yield opened
+
+
+@pytest.fixture
+def cli(capfd):
+    """Runs a command in this process: `cli("list", "--db", path)` gives status, out and err."""
+    from types import SimpleNamespace
+
+    from mosprobe.cli.main import main
+
+    def run(*arguments):
+        capfd.readouterr()
+        status = main([str(argument) for argument in arguments])
+        out, err = capfd.readouterr()
+        return SimpleNamespace(status=status, out=out, err=err)
+
+    return run
