@@ -1,0 +1,1 @@
+"""The SQLAlchemy schema, its migrations and the store."""

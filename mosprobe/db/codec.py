@@ -1,0 +1,122 @@
+"""How arrays and results become bytes and text. Nothing is pickled."""
+
+import json
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from mosprobe.core.figure import Axis, Figure, Series
+from mosprobe.core.result import LeftOut, Parameter, Result, Step
+from mosprobe.core.sweep import Array
+
+Layout = tuple[tuple[str, str], ...]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return dict(value)
+    raise TypeError(f"{type(value).__name__} cannot be stored as JSON")
+
+
+to_text = json.JSONEncoder(separators=(",", ":"), default=_plain).encode
+
+
+def pack_columns(columns: Mapping[str, Array]) -> tuple[str, bytes]:
+    """The names and little-endian types as JSON, and the columns one after another."""
+    layout = [(name, "<c16" if column.dtype.kind == "c" else "<f8") for name, column in columns.items()]
+    return to_text(layout), b"".join(columns[name].astype(kind, copy=False).tobytes() for name, kind in layout)
+
+
+@lru_cache(maxsize=256)
+def read_layout(text: str) -> Layout:
+    return tuple((name, kind) for name, kind in json.loads(text))
+
+
+def unpack_columns(layout: Layout, points: int, data: bytes) -> dict[str, Array]:
+    """Read-only views of the stored bytes."""
+    columns, offset = {}, 0
+    for name, kind in layout:
+        columns[name] = np.frombuffer(data, kind, points, offset)
+        offset += columns[name].nbytes
+    return columns
+
+
+def checksum(data: bytes, status: bytes | None) -> int:
+    """A CRC-32 as a signed 32-bit number, which every SQL integer holds."""
+    return zlib.crc32(status or b"", zlib.crc32(data)) - 2**31
+
+
+def pack_result(result: Result) -> tuple[str, bytes]:
+    """The summary as JSON, and the figures: compressed JSON, a NUL, then all their arrays in single precision."""
+    arrays: list[bytes] = []
+
+    def describe(series: Series) -> dict[str, Any]:
+        # A complex array here is a method's bug, which "same_kind" refuses rather than dropping the imaginary part.
+        parts = [series.x, series.y] + ([] if series.stderr is None else [series.stderr])
+        with np.errstate(over="ignore"):
+            table = np.array(np.broadcast_arrays(*parts)).reshape(len(parts), -1).astype("<f4", casting="same_kind")
+        arrays.append(table.tobytes())
+        return {"name": series.name, "style": series.style, "shape": table.shape}
+
+    steps = [
+        [
+            {
+                "title": figure.title,
+                "x": asdict(figure.x),
+                "y": asdict(figure.y),
+                "series": [describe(series) for series in figure.series],
+                "residuals": [describe(series) for series in figure.residuals],
+                "caption": figure.caption,
+                "smith": figure.smith,
+            }
+            for figure in step.figures
+        ]
+        for step in result.steps
+    ]
+    summary = {key: value for key, value in result.to_json().items() if key != "id"} | {"model": result.model}
+    return to_text(summary), zlib.compress(b"".join([to_text(steps).encode(), b"\0", *arrays]), 3)
+
+
+def unpack_result(id: int, summary: str, figures: bytes | None) -> Result:
+    fields = json.loads(summary)
+    steps = [Step(step["name"], step["summary"], _parameters(step["parameters"])) for step in fields["steps"]]
+    if figures is not None:
+        steps = [replace(step, figures=drawn) for step, drawn in zip(steps, _figures(figures), strict=True)]
+    decoded = {
+        "parameters": _parameters(fields["parameters"]),
+        "fit": {name: float("nan") if value is None else value for name, value in fields["fit"].items()},
+        "left_out": [LeftOut(**item) for item in fields["left_out"]],
+        "steps": steps,
+    }
+    return Result(id=id, **(fields | decoded))
+
+
+def _parameters(fields: Mapping[str, Any]) -> dict[str, Parameter]:
+    return {name: Parameter(**parameter) for name, parameter in fields.items()}
+
+
+def _figures(packed: bytes) -> list[Sequence[Figure]]:
+    text, _, data = zlib.decompress(packed).partition(b"\0")
+    offset = 0
+
+    def series(fields: Mapping[str, Any]) -> Series:
+        nonlocal offset
+        rows, points = fields["shape"]
+        table = np.frombuffer(data, "<f4", rows * points, offset).reshape(rows, points)
+        offset += table.nbytes
+        return Series(fields["name"], table[0], table[1], fields["style"], table[2] if rows > 2 else None)
+
+    def axis(fields: Mapping[str, Any]) -> Axis:
+        return Axis(**{**fields, "limits": fields["limits"] and tuple(fields["limits"])})
+
+    def figure(fields: dict[str, Any]) -> Figure:
+        curves: dict[str, Any] = {key: [series(item) for item in fields[key]] for key in ("series", "residuals")}
+        return Figure(**(fields | curves | {"x": axis(fields["x"]), "y": axis(fields["y"])}))
+
+    return [[figure(fields) for fields in step] for step in json.loads(text)]

@@ -1,0 +1,119 @@
+"""Stores extractions and their results."""
+
+import hashlib
+import json
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from sqlalchemy import func, insert, null, select
+
+from mosprobe.core.errors import InputError
+from mosprobe.core.result import Result
+from mosprobe.core.version import VERSION
+from mosprobe.db.codec import pack_result, to_text, unpack_result
+from mosprobe.db.database import Database
+from mosprobe.db.schema import extraction, result
+
+_BATCH = 200
+
+
+@dataclass(frozen=True)
+class Extraction:
+    """All that is needed to run a method again on one group: the options as typed, and which sweeps it was given.
+
+    `excluded` are the group's sweeps that the user had excluded. `corrections` is the last correction that it saw.
+    """
+
+    method: str
+    version: int
+    options: Mapping[str, str]
+    sweeps: Sequence[int]
+    support: Sequence[int] = ()
+    excluded: Sequence[int] = ()
+    corrections: int = 0
+    run: int | None = None
+    id: int = 0
+
+
+class Results:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def add(self, job: Extraction, results: Sequence[Result]) -> list[Result]:
+        """Stores an extraction with its results, and gives them back with their ids."""
+        row = {
+            "run_id": job.run,
+            "method": job.method,
+            "version": job.version,
+            "software": VERSION,
+            "time": time.time(),
+            "options": to_text(job.options),
+            "inputs": to_text({"sweeps": job.sweeps, "support": job.support, "excluded": job.excluded}),
+            "corrections": job.corrections,
+        }
+        packed = [(item, *pack_result(item)) for item in results]  # before the lock, which a run may be waiting for
+        stored = []
+        with self._database.writing() as connection:
+            id = connection.execute(insert(extraction), row).lastrowid
+            for item, summary, figures in packed:
+                values = {"extraction_id": id, "subject": _subject(item), "summary": summary, "figures": figures}
+                stored.append(replace(item, id=connection.execute(insert(result), values).lastrowid))
+        return stored
+
+    def extractions(self, run: int | None = None) -> Iterator[Extraction]:
+        """Every extraction, or those that a run triggered, streamed."""
+        query = select(extraction).order_by(extraction.c.id).limit(_BATCH)
+        query = query if run is None else query.where(extraction.c.run_id == run)
+        last = 0
+        while True:
+            with self._database.transaction() as connection:
+                rows = connection.execute(query.where(extraction.c.id > last)).all()
+            if not rows:
+                return
+            yield from map(_extraction, rows)
+            last = rows[-1].id
+
+    def count_extractions(self) -> int:
+        with self._database.transaction() as connection:
+            return connection.scalar(select(func.count()).select_from(extraction)) or 0
+
+    def extraction_of(self, result_id: int) -> Extraction:
+        with self._database.transaction() as connection:
+            return _extraction(
+                connection.execute(select(extraction).join(result).where(result.c.id == result_id)).one()
+            )
+
+    def ids(self, method: str | None = None, *, latest: bool = True, extraction_id: int | None = None) -> list[int]:
+        """Result ids in order. `latest` drops those that a newer one on the same devices and conditions replaced."""
+        query = select(func.max(result.c.id)).group_by(result.c.subject) if latest else select(result.c.id)
+        if method is not None:
+            query = query.join_from(result, extraction).where(extraction.c.method == method)
+        if extraction_id is not None:
+            query = query.where(result.c.extraction_id == extraction_id)
+        with self._database.transaction() as connection:
+            return sorted(connection.scalars(query))
+
+    def load(self, ids: Sequence[int], *, figures: bool = False) -> Iterator[Result]:
+        """These results in this order, streamed; their steps have no figures unless asked."""
+        query = select(result.c.id, result.c.summary, result.c.figures if figures else null())
+        for start in range(0, len(ids), _BATCH):
+            batch = ids[start : start + _BATCH]
+            with self._database.transaction() as connection:
+                rows = {row[0]: row for row in connection.execute(query.where(result.c.id.in_(batch)))}
+            for id in batch:
+                if id not in rows:
+                    raise InputError(f"Database {self._database.path} has no result {id}.")
+                yield unpack_result(*rows[id])
+
+
+def _subject(item: Result) -> str:
+    """What a result is about; a later result on the same subject replaces it in reports."""
+    about = [item.method, sorted(item.devices), sorted(item.conditions.items())]
+    return hashlib.sha256(to_text(about).encode()).hexdigest()[:24]
+
+
+def _extraction(row: Any) -> Extraction:
+    inputs = json.loads(row.inputs) | {"corrections": row.corrections, "run": row.run_id, "id": row.id}
+    return Extraction(row.method, row.version, json.loads(row.options), **inputs)
