@@ -1,0 +1,66 @@
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Annotated
+
+import typer
+
+from mosprobe.cli.arguments import AsJson, Card, CardSyntax, Db, Filters, Jobs, Scheduler, pairs
+from mosprobe.cli.show_result import show_result
+from mosprobe.cli.terminal import print_json_list, progress, tell
+from mosprobe.core.errors import MosprobeError
+from mosprobe.core.result import Result
+from mosprobe.extraction.registry import METHODS, get_method
+
+
+def command(
+    method: Annotated[str, typer.Argument(help=f"One of {', '.join(METHODS)}.")],
+    db: Db,
+    where: Filters = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="K=V", help="Fix a parameter, set an option or override metadata."),
+    ] = None,
+    card: Card = None,
+    syntax: CardSyntax = None,
+    steps: Annotated[bool, typer.Option("--steps", help="Show the values of every step too.")] = False,
+    as_json: AsJson = False,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run one method on stored sweeps and store the result. 'mosprobe methods METHOD' lists its options.
+
+    Example: mosprobe extract mosvar --db wafer.db --where die=0,0 --set LOV=12n --card varactor.lib
+    """
+    from mosprobe.db.store import Store
+    from mosprobe.pipeline.cards import pick_syntax, write_cards
+    from mosprobe.pipeline.extract import extract
+    from mosprobe.pipeline.jobs import Outcome
+
+    get_method(method)
+    if card:
+        pick_syntax(method, syntax)
+    failed: list[Outcome] = []
+    carded: list[Result] = []
+
+    def results(outcomes: Iterator[Outcome]) -> Iterator[Result]:
+        for outcome in outcomes:
+            if outcome.error:
+                failed.append(outcome)
+            carded.extend(replace(result, steps=()) for result in outcome.results if card)
+            yield from outcome.results
+
+    def failures() -> dict[str, list[str]]:
+        return {"failures": [f"{outcome.label}: {outcome.error}" for outcome in failed]}
+
+    with Store.open(db, "write") as store, progress(f"Extracting {method}") as update:
+        given = pairs("--set", settings)
+        found = results(extract(store, method, where, given, jobs=jobs, scheduler=scheduler, progress=update))
+        if as_json:
+            print_json_list("results", (result.to_json() for result in found), failures)
+        else:
+            for result in found:
+                show_result(result, steps)
+    for path in write_cards(carded, card, syntax) if card else ():
+        tell(f"Wrote {path}")
+    if failed:
+        raise MosprobeError("\n".join(failures()["failures"])) from failed[0].error

@@ -1,0 +1,104 @@
+"""The `mosprobe` command. Only the module of the command that was asked for is imported."""
+
+import os
+import sys
+import traceback
+from collections.abc import Sequence
+from importlib import import_module
+
+from mosprobe.core.errors import MosprobeError, unknown_name
+from mosprobe.core.version import VERSION
+
+# name: (module in this package with a typer function `command`, one line of help)
+COMMANDS = {
+    "demo": ("demo", "Run the whole job on a simulated station."),
+    "init": ("init", "Write a station file and a recipe to start from."),
+    "sim": ("sim", "Serve the simulated station on loopback."),
+    "check": ("check", "Validate a recipe and a station file, and estimate the time."),
+    "doctor": ("doctor", "Try every configured instrument, with the probes up."),
+    "run": ("run", "Measure a recipe, store the sweeps and trigger its extractions."),
+    "watch": ("watch", "Follow a run in the browser."),
+    "import": ("import_", "Store measurement files or folders."),
+    "list": ("list_", "Show the stored sweeps."),
+    "correct": ("correct", "Correct the metadata or column names of stored sweeps."),
+    "exclude": ("exclude", "Keep sweeps out of extractions."),
+    "export": ("export", "Write sweeps or results as CSV, MDM or Touchstone."),
+    "methods": ("methods", "List the extraction methods, or one method's options."),
+    "extract": ("extract", "Run a method on stored sweeps and store the result."),
+    "results": ("results", "Show stored results, or write their cards."),
+    "replay": ("replay", "Rerun every stored extraction and say what differs."),
+    "verify": ("verify", "Run the stored cards in a circuit simulator."),
+    "report": ("report", "Write one offline HTML report."),
+    "backup": ("backup", "Copy a database safely, also during a run."),
+    "integrity": ("integrity", "Check a database and every sweep in it."),
+}
+HELP = """Usage: mosprobe [--debug] COMMAND [ARGUMENTS]
+
+From probe station to model card: measure MOS devices, keep every point, extract compact models.
+
+Commands:
+{commands}
+
+Options:
+  --help     Show this, or after a command, that command's help.
+  --version  Show the version.
+  --debug    Add the traceback to an error.
+
+Example: mosprobe demo --out first-look"""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """The exit status: 0 done, 1 the work failed, 2 bad input or usage, 130 or 143 stopped by a signal."""
+    given = list(sys.argv[1:] if arguments is None else arguments)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a Windows pipe may have no Ω
+    try:
+        status = _dispatch([argument for argument in given if argument != "--debug"])
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # the reader, such as head, has seen enough
+        return 0
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return 130
+    except Exception as error:
+        if "--debug" in given:
+            traceback.print_exc()
+        message, status = _explain(error)
+        print(f"Error: {message}", file=sys.stderr)
+        return status
+
+
+def _explain(error: Exception) -> tuple[str, int]:
+    if isinstance(error, MosprobeError):
+        return str(error), error.exit_status
+    if isinstance(error, OSError) and error.strerror:
+        bad_path = isinstance(error, FileNotFoundError | NotADirectoryError | IsADirectoryError | FileExistsError)
+        return f"{f'{error.filename}: ' if error.filename else ''}{error.strerror}.", 2 if bad_path else 1
+    return f"unexpected {type(error).__name__}: {error}. This is a fault in mosprobe; --debug shows where.", 1
+
+
+def _dispatch(arguments: list[str]) -> int:
+    if not arguments or arguments[0] in ("--help", "-h"):
+        print(HELP.format(commands="\n".join(f"  {name:<10} {text}" for name, (_, text) in COMMANDS.items())))
+        return 0 if arguments else 2
+    name, *rest = arguments
+    if name == "--version":
+        print(f"mosprobe {VERSION}")
+        return 0
+    if name not in COMMANDS:
+        raise unknown_name("command", name, COMMANDS)
+
+    import typer
+
+    app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app.command(context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 110})(
+        import_module(f"mosprobe.cli.{COMMANDS[name][0]}").command
+    )
+    try:
+        typer.main.get_command(app).main(rest, prog_name=f"mosprobe {name}")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    return 0

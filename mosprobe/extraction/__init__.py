@@ -1,0 +1,1 @@
+"""One module or package per method: sweeps in, results out."""

@@ -1,0 +1,1 @@
+"""Measurement files in and out, model cards out."""

@@ -1,0 +1,1 @@
+"""PyMeasure drivers, and the small protocols that sequences ask for."""

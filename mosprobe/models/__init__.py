@@ -1,0 +1,1 @@
+"""Device equations in NumPy, broadcasting over bias, geometry and frequency."""

@@ -1,0 +1,22 @@
+"""The outcome of running a card in a circuit simulator."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Check:
+    """One comparison of the simulator's curves, such as "C against our model". Errors are relative unless `unit` says.
+
+    Against our own model, `limit` is tight, since a miss means the card is not what was fitted. Against the
+    measurement it is the method's threshold for a poor fit. With no limit the error is only reported.
+    """
+
+    what: str
+    simulator: str
+    error: float
+    limit: float | None = None
+    unit: str = ""
+
+    @property
+    def passed(self) -> bool:
+        return self.limit is None or bool(self.error <= self.limit)
