@@ -1,0 +1,211 @@
+"""The exact one-dimensional solution for a doped gate, an oxide and a uniformly doped body.
+
+Boltzmann statistics, full ionisation, no quantum confinement and no interface traps. SI units; charge and capacitance
+are per area, and `v` is gate minus body.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mosprobe.core.metadata import ROOM_TEMPERATURE
+from mosprobe.core.sweep import Array
+
+CHARGE = 1.602176634e-19
+BOLTZMANN = 1.380649e-23
+EPS_SI = 11.7 * 8.8541878128e-12
+EPS_OX = 3.9 * 8.8541878128e-12
+
+# The body's minority carriers follow both bias and signal, only the bias, or neither.
+Response = Literal["quasi-static", "high-frequency", "deep-depletion"]
+
+# Band bending, in kT/q past the onset of accumulation or inversion, at which any oxide has long broken down.
+_REACH = 32.0
+
+
+def thermal_voltage(temperature: float) -> float:
+    return BOLTZMANN * temperature / CHARGE
+
+
+def log_intrinsic_density(temperature: float) -> float:
+    """ln(ni·m³) of silicon: 10¹⁶ m⁻³ at 300 K, with Varshni's band gap. ni itself underflows on a cold chuck."""
+
+    def half_gap(kelvin: float) -> float:
+        return (1.17 - 4.73e-4 * kelvin**2 / (kelvin + 636.0)) / (2 * thermal_voltage(kelvin))
+
+    return math.log(1e16) + 1.5 * math.log(temperature / 300.0) + half_gap(300.0) - half_gap(temperature)
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Doped silicon beside the oxide. Its band bending `phi` is positive in depletion, whatever its type."""
+
+    doping: float
+    cox: float
+    temperature: float
+    inverts: bool = True
+
+    @property
+    def phit(self) -> float:
+        return thermal_voltage(self.temperature)
+
+    @property
+    def gamma(self) -> float:
+        return math.sqrt(2 * CHARGE * EPS_SI * self.doping) / self.cox
+
+    @property
+    def phib(self) -> float:
+        """Twice the Fermi potential: the band bending at threshold."""
+        return 2 * self.phit * (math.log(self.doping) - log_intrinsic_density(self.temperature))
+
+    @property
+    def debye_length(self) -> float:
+        return math.sqrt(EPS_SI * self.phit / (CHARGE * self.doping))
+
+    def drop(self, phi: Array) -> tuple[Array, Array]:
+        """The oxide voltage that this layer's charge causes, and its slope, the layer's capacitance over Cox."""
+        u = _off_zero(phi / self.phit)
+        majority, majority_slope, minority, minority_slope = self._terms(u)
+        field = np.sign(u) * np.sqrt(majority + minority)
+        scale = self.gamma * math.sqrt(self.phit)
+        return scale * field, scale * (majority_slope + minority_slope) / (2 * field * self.phit)
+
+    def high_frequency_slope(self, phi: Array) -> Array:
+        """The layer's capacitance over Cox when the signal moves the inversion charge but cannot change its amount.
+
+        This is Brews's solution (J. Appl. Phys. 45, 1276, 1974), arranged so that no large terms cancel.
+        """
+        grid = np.maximum(self.phib / self.phit + np.linspace(-_REACH, _REACH, 1025), 1e-3)
+        majority, majority_slope, minority, _ = self._terms(grid)
+        density = minority * majority_slope / (2 * (majority + minority) ** 1.5)
+        integral = np.concatenate([[0.0], np.cumsum(np.diff(grid) * (density[1:] + density[:-1]) / 2)])
+        u = _off_zero(phi / self.phit)
+        majority, majority_slope, minority, minority_slope = self._terms(u)
+        field, moved = np.sqrt(majority + minority), np.interp(u, grid, integral)
+        share = moved / np.maximum(moved + minority / field, 1e-300)
+        return self.gamma * np.abs(majority_slope + share * minority_slope) / (2 * field * math.sqrt(self.phit))
+
+    def bendings(self) -> Array:
+        """Rising values of `phi` that resolve accumulation, depletion and inversion."""
+        onset = max(self.phib / self.phit, 1.0)
+        edge = np.linspace(0.25, _REACH, 64)
+        beyond = np.concatenate([onset - edge[edge < onset], onset + edge])
+        depletion = np.geomspace(0.1, onset if self.inverts else 1e3 / self.phit, 64)
+        return self.phit * np.sort(np.concatenate([-edge, depletion, beyond]))
+
+    def _terms(self, u: Array) -> tuple[Array, Array, Array, Array]:
+        """The majority and minority parts of the squared surface field, each followed by its slope in u."""
+        majority, majority_slope = _exp_remainder(-u), -np.expm1(-u)
+        if not self.inverts:
+            return majority, majority_slope, np.zeros_like(u), np.zeros_like(u)
+        # The part of u above 1 goes into the prefactor, where it cannot overflow.
+        lift = np.maximum(u - 1, 0.0)
+        weight, lowered = np.exp(lift - self.phib / self.phit), np.exp(-lift)
+        minority = np.where(u > 1, math.e - (u + 1) * lowered, _exp_remainder(u - lift))
+        minority_slope = np.where(u > 1, math.e - lowered, np.expm1(u - lift))
+        return majority, majority_slope, weight * minority, weight * minority_slope
+
+
+def _off_zero(u: Array) -> Array:
+    """Flat band is 0/0; a point this close has the same limit."""
+    return np.where(np.abs(u) < 1e-30, 1e-30, u)
+
+
+def _exp_remainder(u: Array) -> Array:
+    """e^u − u − 1, accurate near zero."""
+    return np.where(np.abs(u) < 1e-3, u * u * (1 / 2 + u * (1 / 6 + u / 24)), np.expm1(u) - u)
+
+
+class Solution(NamedTuple):
+    """Band bending in body and gate (V, positive in depletion), gate charge (C/m²) and capacitance (F/m²)."""
+
+    phi_body: Array
+    phi_gate: Array
+    charge: Array
+    capacitance: Array
+
+
+@dataclass(frozen=True)
+class MosCapacitor:
+    """A gate stack. Dopings are in m⁻³; `qox` (C/m²) lies at the body's surface and is already counted in `vfb`.
+
+    Example: `MosCapacitor(tox=4e-9, nbody=3e23, ngate=5e25, vfb=-1.02).capacitance(np.linspace(-3, 3, 61))`
+    """
+
+    tox: float
+    nbody: float
+    ngate: float
+    vfb: float
+    body: str = "p"
+    gate: str = "n"
+    temperature: float = ROOM_TEMPERATURE
+    qox: float = 0.0
+
+    @property
+    def cox(self) -> float:
+        return EPS_OX / self.tox
+
+    @property
+    def sign(self) -> int:
+        """+1 if a rising gate voltage depletes the body."""
+        return 1 if self.body == "p" else -1
+
+    @property
+    def body_layer(self) -> Layer:
+        return Layer(self.nbody, self.cox, self.temperature)
+
+    @property
+    def gate_layer(self) -> Layer:
+        return Layer(self.ngate, self.cox, self.temperature)
+
+    @property
+    def phi_ms(self) -> float:
+        """The work-function difference that the two dopings give: `vfb` when there is no oxide charge."""
+        gate_sign = 1 if self.gate == "p" else -1
+        return (gate_sign * self.gate_layer.phib - self.sign * self.body_layer.phib) / 2
+
+    @property
+    def threshold_offset(self) -> float:
+        """How far threshold lies from flat band, with an ideal gate. Always positive."""
+        layer = self.body_layer
+        phib = max(layer.phib, layer.phit)
+        return phib + layer.gamma * math.sqrt(phib)
+
+    def capacitance(self, v: ArrayLike, response: Response = "quasi-static") -> Array:
+        return self.solve(v, response).capacitance
+
+    def solve(self, v: ArrayLike, response: Response = "quasi-static") -> Solution:
+        """The state at gate voltages of any shape, to rounding error."""
+        body = Layer(self.nbody, self.cox, self.temperature, inverts=response != "deep-depletion")
+        gate = self.gate_layer
+        x = self.sign * (np.asarray(v, float) - self.vfb)
+        fixed = self.sign * self.qox / self.cox
+        # A gate of the other type depletes together with the body, one of the same type while the body accumulates.
+        turn = -1 if self.gate == self.body else 1
+        phi_body, phi_gate = _first_guess(body, gate, x, fixed, turn)
+        for _ in range(50):
+            (body_drop, body_slope), (gate_drop, gate_slope) = body.drop(phi_body), gate.drop(phi_gate)
+            voltage_error = phi_body + turn * phi_gate + body_drop - x
+            charge_error = body_drop - fixed - turn * gate_drop
+            body_step = -(voltage_error + charge_error / gate_slope) / (1 + body_slope + body_slope / gate_slope)
+            gate_step = turn * (charge_error + body_slope * body_step) / gate_slope
+            if not np.any(np.abs(body_step) + np.abs(gate_step) > 1e-12):
+                break
+            phi_body, phi_gate = phi_body + body_step, phi_gate + gate_step
+        if response == "high-frequency":
+            body_slope = body.high_frequency_slope(phi_body)
+        charge = self.sign * self.cox * (body_drop - fixed)
+        return Solution(phi_body, phi_gate, charge, self.cox / (1 + 1 / body_slope + 1 / gate_slope))
+
+
+def _first_guess(body: Layer, gate: Layer, x: Array, fixed: float, turn: int) -> tuple[Array, Array]:
+    """Both bendings from a table against the body's charge, close enough for Newton's method to need no damping."""
+    body_phi, gate_phi = body.bendings(), gate.bendings()[::turn]
+    body_drop, gate_drop = body.drop(body_phi)[0], turn * gate.drop(gate_phi)[0] + fixed
+    drops = np.sort(np.concatenate([body_drop, gate_drop]))
+    in_body, in_gate = np.interp(drops, body_drop, body_phi), np.interp(drops, gate_drop, gate_phi)
+    voltages = in_body + turn * in_gate + drops
+    return np.interp(x, voltages, in_body), np.interp(x, voltages, in_gate)
