@@ -1,10 +1,9 @@
 """Prints a result for people."""
 
-from collections import Counter
 from collections.abc import Mapping
 
 from mosprobe.cli.terminal import say, table
-from mosprobe.core.describe import describe, describe_devices, describe_fit
+from mosprobe.core.describe import describe, describe_devices, describe_fit, describe_left_out
 from mosprobe.core.result import Parameter, Result
 
 
@@ -17,13 +16,8 @@ def show_result(result: Result, steps: bool = False) -> None:
     _show_parameters(result.parameters, indent=2)
     if result.fit:
         say(f"  Fit: {describe_fit(result)}")
-    sweeps, points = Counter[str](), Counter[str]()
-    for item in result.left_out:
-        sweeps[item.reason] += 1
-        points[item.reason] += item.points or 0
-    for reason, count in sweeps.items():
-        part = f"{points[reason]} point{'s' * (points[reason] > 1)} of " if points[reason] else ""
-        say(f"  Left out {part}{count} sweep{'s' * (count > 1)}: {reason}")
+    for line in describe_left_out(result):
+        say(f"  Left out {line}")
     for warning in result.warnings:
         say(f"  Warning: {warning}", "yellow")
     say()

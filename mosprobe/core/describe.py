@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from mosprobe.core.metadata import KEYS
-from mosprobe.core.result import Result
+from mosprobe.core.result import LeftOut, Result
 from mosprobe.core.sweep import QUANTITIES
 from mosprobe.core.units import ZERO_CELSIUS, format_quantity
 
@@ -31,3 +31,23 @@ def describe_devices(result: Result) -> str:
 
 def describe_fit(result: Result) -> str:
     return ", ".join(f"{name} {100 * value:.3g} %" for name, value in result.fit.items())
+
+
+def describe_left_out(result: Result) -> list[str]:
+    """One line for each reason for which a result left data out."""
+    reasons: dict[tuple[str, bool], list[LeftOut]] = {}
+    for item in result.left_out:
+        reasons.setdefault((item.reason, bool(item.points)), []).append(item)
+    lines = []
+    for (reason, partly), items in reasons.items():
+        ids = sorted({item.sweep for item in items})
+        sweeps = (
+            f"sweep{'s' * (len(ids) > 1)} {', '.join(map(str, ids))}" if len(ids) <= 4 else count(len(ids), "sweep")
+        )
+        points = f"{count(sum(item.points or 0 for item in items), 'point')} of " if partly else ""
+        lines.append(f"{points}{sweeps}: {reason}")
+    return lines
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

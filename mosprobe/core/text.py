@@ -20,3 +20,9 @@ def identifier(text: str) -> str:
 def one_line(text: str) -> str:
     """Text for a comment: no line breaks or control characters, and no backslash to continue the line."""
     return " ".join("".join(char if char.isprintable() else " " for char in text).split()).rstrip("\\ ")
+
+
+def shorten(text: str, length: int = 80) -> str:
+    """One line of at most this length, for a value that may be a whole file."""
+    line = one_line(text)
+    return line if len(line) <= length else f"{line[: length - 3]}..."

@@ -116,7 +116,8 @@ def _figures(packed: bytes) -> list[Sequence[Figure]]:
         return Axis(**{**fields, "limits": fields["limits"] and tuple(fields["limits"])})
 
     def figure(fields: dict[str, Any]) -> Figure:
-        curves: dict[str, Any] = {key: [series(item) for item in fields[key]] for key in ("series", "residuals")}
-        return Figure(**(fields | curves | {"x": axis(fields["x"]), "y": axis(fields["y"])}))
+        main, residuals = ([series(item) for item in fields[key]] for key in ("series", "residuals"))
+        x, y = axis(fields["x"]), axis(fields["y"])
+        return Figure(fields["title"], x, y, main, residuals, fields["caption"], fields["smith"])
 
     return [[figure(fields) for fields in step] for step in json.loads(text)]

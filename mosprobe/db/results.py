@@ -85,13 +85,20 @@ class Results:
                 connection.execute(select(extraction).join(result).where(result.c.id == result_id)).one()
             )
 
-    def ids(self, method: str | None = None, *, latest: bool = True, extraction_id: int | None = None) -> list[int]:
+    def ids(
+        self,
+        method: str | None = None,
+        *,
+        latest: bool = True,
+        run: int | None = None,
+        extraction_id: int | None = None,
+    ) -> list[int]:
         """Result ids in order. `latest` drops those that a newer one on the same devices and conditions replaced."""
         query = select(func.max(result.c.id)).group_by(result.c.subject) if latest else select(result.c.id)
-        if method is not None:
-            query = query.join_from(result, extraction).where(extraction.c.method == method)
-        if extraction_id is not None:
-            query = query.where(result.c.extraction_id == extraction_id)
+        query = query.join_from(result, extraction)
+        for column, value in (("method", method), ("run_id", run), ("id", extraction_id)):
+            if value is not None:
+                query = query.where(extraction.c[column] == value)
         with self._database.transaction() as connection:
             return sorted(connection.scalars(query))
 

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from sqlalchemy import Row, insert, select, update
+from sqlalchemy import Row, func, insert, select, update
 
 from mosprobe.core.version import VERSION
 from mosprobe.db.codec import to_text
 from mosprobe.db.database import Database
-from mosprobe.db.schema import event, run, sweep
+from mosprobe.db.schema import device, die, event, run, sweep
 
 Outcome = Literal["running", "completed", "failed", "interrupted"]
 
@@ -77,6 +77,13 @@ class Runs:
     def stored_steps(self, id: int) -> set[str]:
         with self._database.transaction() as connection:
             return set(connection.scalars(select(sweep.c.step).where(sweep.c.run_id == id, sweep.c.step.is_not(None))))
+
+    def measured_dies(self, id: int) -> dict[str, int]:
+        """Each die that a run has stored sweeps of, with the id of its latest."""
+        query = select(die.c.name, func.max(sweep.c.id)).select_from(sweep.join(device).join(die))
+        with self._database.transaction() as connection:
+            rows = connection.execute(query.where(sweep.c.run_id == id).group_by(die.c.name))
+            return {row[0]: row[1] for row in rows}
 
     def log(self, id: int, kind: str, **details: Any) -> None:
         row = {"run_id": id, "time": time.time(), "kind": kind, "details": to_text(details)}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from mosprobe.core.errors import InputError
@@ -49,8 +50,14 @@ def extract(
 
 
 def setting_text(value: Any) -> str:
-    """A setting from a program or a recipe, as it would be typed after `--set`."""
-    return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    """A setting as it would be typed after `--set`. `@FILE` gives that file's text, so a replay needs no file."""
+    text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    if not text.startswith("@"):
+        return text
+    try:
+        return Path(text[1:]).read_text(encoding="utf-8-sig", errors="replace")
+    except OSError as error:
+        raise InputError(f"{text[1:]}, given as {text}, cannot be read: {error.strerror}.") from None
 
 
 def _nothing_found(store: Store, name: str, where: Where, candidates: int) -> str:

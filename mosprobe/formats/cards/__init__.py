@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from mosprobe.core.registry import load
 from mosprobe.core.result import Result
-from mosprobe.core.text import one_line
+from mosprobe.core.text import one_line, shorten
 from mosprobe.core.version import VERSION
 
 CARDS = {
@@ -48,7 +48,7 @@ def provenance(result: Result, comment: str) -> str:
 
 
 def _pairs(values: Mapping[str, object]) -> str:
-    return ", ".join(f"{name}={value}" for name, value in values.items()) or "none"
+    return ", ".join(f"{name}={shorten(str(value))}" for name, value in values.items()) or "none"
 
 
 def _write_json(result: Result, name: str) -> str:

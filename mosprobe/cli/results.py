@@ -1,0 +1,43 @@
+from typing import Annotated
+
+import typer
+
+from mosprobe.cli.arguments import AsJson, Card, CardSyntax, Db, Filters
+from mosprobe.cli.show_result import show_result
+from mosprobe.cli.terminal import print_json_list, say, tell
+from mosprobe.core.describe import count
+from mosprobe.core.errors import InputError
+
+
+def command(
+    db: Db,
+    method: Annotated[str | None, typer.Argument(help="Only this method's results.")] = None,
+    where: Filters = None,
+    every: Annotated[bool, typer.Option("--all", help="Include results that a later extraction replaced.")] = False,
+    steps: Annotated[bool, typer.Option("--steps", help="Show the values of every step too.")] = False,
+    card: Card = None,
+    syntax: CardSyntax = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show stored results, or write their cards, without extracting again.
+
+    Example: mosprobe results mosvar --db wafer.db --where die=0,0 --card varactor.scs
+    """
+    from mosprobe.db.store import Store
+    from mosprobe.pipeline.cards import write_cards
+    from mosprobe.pipeline.results import find_results
+
+    if card and method is None:
+        raise InputError("--card needs a method, as in: mosprobe results mosvar --db FILE --card FILE.")
+    with Store.open(db) as store:
+        found = list(find_results(store, method, where, latest=not every))
+    if card and not found:
+        raise InputError(f"{db} has no such {method} result. Run 'mosprobe extract {method}' first.")
+    if as_json:
+        print_json_list("results", (result.to_json() for result in found))
+    elif not card:
+        for result in found:
+            show_result(result, steps)
+        say(count(len(found), "result"))
+    for path in write_cards(found, card, syntax) if card else ():
+        tell(f"Wrote {path}")
