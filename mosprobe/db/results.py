@@ -102,6 +102,13 @@ class Results:
         with self._database.transaction() as connection:
             return sorted(connection.scalars(query))
 
+    def figure_sizes(self, ids: Sequence[int]) -> dict[int, int]:
+        """How many bytes of figures each of these results has."""
+        query = select(result.c.id, func.length(result.c.figures)).where(result.c.id.between(min(ids), max(ids)))
+        with self._database.transaction() as connection:
+            sizes = {row[0]: row[1] for row in connection.execute(query)}
+        return {id: sizes[id] for id in ids}
+
     def load(self, ids: Sequence[int], *, figures: bool = False) -> Iterator[Result]:
         """These results in this order, streamed; their steps have no figures unless asked."""
         query = select(result.c.id, result.c.summary, result.c.figures if figures else null())

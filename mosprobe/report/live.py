@@ -1,0 +1,45 @@
+"""The panels of the live page: a few short reads of the database, cheap enough to repeat every second."""
+
+from collections.abc import Sequence
+
+from mosprobe.db.runs import Event, Run
+from mosprobe.db.store import Store
+from mosprobe.report.sweep_figures import sweep_figures
+from mosprobe.report.templating import render
+from mosprobe.report.wafer_plots import progress_map
+
+_RECENT = 30
+PANELS = ("runs", "status", "sweep", "wafer", "alerts", "results")
+
+
+def live_panels(store: Store, run_id: int | None) -> dict[str, str]:
+    """The HTML of each panel, for that run or else the newest."""
+    runs = store.runs.all()
+    run = next((run for run in reversed(runs) if run_id in (None, run.id)), None)
+    if run is None:
+        return {"status": render("panels.html", panel="none"), "runs": ""}
+    measured = store.runs.measured_dies(run.id)
+    events = store.runs.events(run.id)
+    progress = next(iter(store.runs.events(run.id, "progress", last=1)), None)
+    latest = store.sweeps.load([max(measured.values())]) if measured else []
+    states = _die_states(run, list(measured), events, progress)
+    result_ids = store.results.ids(latest=False, run=run.id)
+    values = {
+        "runs": runs,
+        "run": run,
+        "progress": progress,
+        "latest": latest,
+        "figures": sweep_figures(latest),
+        "wafer": progress_map(states) if len(states) > 1 else None,
+        "alerts": [event for event in events if event.kind in ("flag", "warning")],
+        "results": list(store.results.load(result_ids[-_RECENT:][::-1])),
+    }
+    return {panel: render("panels.html", panel=panel, **values) for panel in PANELS}
+
+
+def _die_states(run: Run, measured: Sequence[str], events: Sequence[Event], progress: Event | None) -> dict[str, str]:
+    states = dict.fromkeys(run.plan.get("dies", ()), "waiting") | dict.fromkeys(measured, "measured")
+    if progress and run.outcome == "running":
+        states[progress.details.get("die")] = "under the probes"
+    states |= {event.details.get("die"): "flagged" for event in events if event.kind == "flag"}
+    return {die: state for die, state in states.items() if die}

@@ -1,0 +1,132 @@
+"""Turns a Figure into the JSON that plotly.js draws."""
+
+import base64
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from mosprobe.core.figure import Axis, Figure, Series
+from mosprobe.core.sweep import Array
+from mosprobe.core.units import pretty, si_factor
+
+Spec = dict[str, Any]
+
+# Okabe and Ito's colours, without the yellow that vanishes on white. Marker shapes tell series apart too.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255", "#332288", "#999933")
+SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "pentagon", "star")
+GREY = "#8a8f98"
+_MARKERS_SHOWN = 150
+_PLOT_HEIGHT, _STRIP_HEIGHT, _LEGEND_ROW, _LEGEND_LETTERS = 330, 80, 19, 78
+
+
+def text(words: str) -> str:
+    """plotly.js reads tags in any label, so users' text is escaped."""
+    return escape(words, quote=False)
+
+
+def numbers(values: Array, unit: str = "") -> Spec:
+    with np.errstate(all="ignore"):
+        scaled = (np.asarray(values, float) / si_factor(unit)).astype("<f4")
+    return {"dtype": "f4", "bdata": base64.b64encode(scaled.tobytes()).decode()}
+
+
+def title(label: str, unit: str) -> Spec:
+    return {"text": text(f"{label} ({pretty(unit)})" if unit else label)}
+
+
+def plot(figure: Figure) -> Spec:
+    names = list(dict.fromkeys(series.name for series in figure.series if series.style != "excluded"))
+    listed: set[tuple[str, bool]] = set()
+    traces = []
+    # Lines are drawn last, so that a model shows through the points that it fits.
+    for series in sorted(figure.series, key=lambda series: series.style in ("line", "dashed")):
+        trace = _trace(series, names) | (_on_smith_chart(series) if figure.smith else _on_axes(series, figure))
+        entry = (trace["name"], series.style == "excluded")
+        traces.append(trace | {"showlegend": bool(trace["name"]) and entry not in listed})
+        listed.add(entry)
+    traces += _style_key(figure.series)
+    for series in figure.residuals:
+        strip = {"x": numbers(series.x, figure.x.unit), "y": numbers(series.y, "%"), "yaxis": "y2"}
+        trace = _trace(series, names)
+        traces.append(trace | strip | {"showlegend": False, "marker": trace["marker"] | {"size": 3}})
+    legend = [trace["name"] for trace in traces if trace["showlegend"]]
+    layout = {"smith": {}} if figure.smith else _axes(figure)
+    height = _PLOT_HEIGHT + _STRIP_HEIGHT * bool(figure.residuals) + legend_height(legend)
+    traces = [trace | {"type": "scattersmith" if figure.smith else "scatter"} for trace in traces]
+    return {"data": traces, "layout": layout | {"height": height, "showlegend": bool(legend)}}
+
+
+def legend_height(names: Sequence[str]) -> int:
+    per_row = max(1, _LEGEND_LETTERS // (max(map(len, names), default=0) + 8))
+    return _LEGEND_ROW * -(-len(names) // per_row)
+
+
+def _trace(series: Series, names: list[str]) -> Spec:
+    if series.style == "excluded":
+        marker = {"symbol": "x-thin", "size": 6, "line": {"color": GREY, "width": 1.2}}
+        name = "left out" if series.name in names or not series.name else text(series.name)
+        return {"name": name, "legendgroup": "left out", "mode": "markers", "marker": marker, "legendrank": 2000}
+    index = names.index(series.name) if series.name in names else len(names)
+    colour, dense = COLOURS[index % len(COLOURS)], len(series.x) > _MARKERS_SHOWN
+    size = 3 if dense else 4.5 if len(series.x) > 25 else 7
+    return {
+        "name": text(series.name),
+        "legendgroup": str(index),
+        "legendrank": index + 1,
+        "mode": {"points": "markers", "joined": "lines" if dense else "lines+markers"}.get(series.style, "lines"),
+        "marker": {"color": colour, "size": size, "symbol": f"{SYMBOLS[index % len(SYMBOLS)]}-open"},
+        "line": {"color": colour, "width": 1.4, "dash": "dash" if series.style == "dashed" else "solid"},
+    }
+
+
+def _style_key(series: Sequence[Series]) -> list[Spec]:
+    """Where points and lines share their legend entries, one more entry says what the lines are."""
+    points, lines = ({item.name for item in series if item.style == style} for style in ("points", "line"))
+    if not points & lines:
+        return []
+    key = {"name": "lines: model", "mode": "lines", "line": {"color": GREY, "width": 1.4}, "legendrank": 1500}
+    return [key | {"showlegend": True, "x": [None], "y": [None], "real": [None], "imag": [None]}]
+
+
+def _on_axes(series: Series, figure: Figure) -> Spec:
+    placed = {"x": numbers(series.x, figure.x.unit), "y": numbers(series.y, figure.y.unit)}
+    if series.stderr is not None:
+        placed["error_y"] = {"array": numbers(series.stderr, figure.y.unit), "thickness": 1, "width": 2}
+    return placed
+
+
+def _on_smith_chart(series: Series) -> Spec:
+    reflection = series.x + 1j * series.y
+    with np.errstate(all="ignore"):
+        impedance = (1 + reflection) / (1 - reflection)
+    return {"real": numbers(impedance.real), "imag": numbers(impedance.imag)}
+
+
+def _axes(figure: Figure) -> Spec:
+    layout = {
+        "xaxis": _axis(figure.x, [s.x for s in figure.series]),
+        "yaxis": _axis(figure.y, [s.y for s in figure.series]),
+    }
+    if figure.residuals:
+        layout["xaxis"]["anchor"] = "y2"
+        layout["yaxis"]["domain"] = [0.27, 1]
+        layout["yaxis2"] = {"domain": [0, 0.2], "title": title("error", "%"), "zeroline": True, "nticks": 4}
+    return layout
+
+
+def _axis(axis: Axis, values: Sequence[Array]) -> Spec:
+    spec: Spec = {"title": title(axis.label, axis.unit), "type": "log" if axis.log else "linear"}
+    if axis.limits:
+        limits = np.array(axis.limits) / si_factor(axis.unit)
+        limits = np.log10(np.maximum(limits, 1e-300)) if axis.log else limits
+        if np.all(np.isfinite(limits)):
+            spec["range"] = limits.tolist()
+    if axis.log and values:
+        every = np.concatenate([np.ravel(part) for part in values])
+        positive = every[np.isfinite(every) & (every > 0)]
+        decades = np.ptp(np.log10(positive)) if len(positive) else 0
+        # Left alone, plotly labels the ticks between decades with a bare 2 and 5.
+        spec |= {"dtick": 1 + int(decades // 9)} if decades > 2 else {"minorloglabels": "complete"}
+    return spec

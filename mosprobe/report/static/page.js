@@ -1,0 +1,102 @@
+"use strict";
+// Draws each figure as it nears the screen, and fills each folded part when it is opened.
+
+const AXIS = {
+  automargin: true, showline: true, mirror: true, linecolor: "#9aa1ab", gridcolor: "#eceef1", zeroline: false,
+  zerolinecolor: "#9aa1ab", ticks: "outside", ticklen: 3, exponentformat: "power", title: { standoff: 6 },
+};
+const LOOK = {
+  layout: {
+    font: { family: "system-ui, Segoe UI, sans-serif", size: 12, color: "#1c2430" },
+    margin: { l: 62, r: 30, t: 10, b: 42 },
+    xaxis: AXIS,
+    yaxis: AXIS,
+    legend: { orientation: "h", x: 0, y: 1.015, yanchor: "bottom", font: { size: 11 }, tracegroupgap: 0, traceorder: "normal" },
+    modebar: { orientation: "v" },
+    hovermode: "closest",
+    hoverlabel: { namelength: -1 },
+  },
+};
+
+function draw(figure) {
+  const plot = figure.querySelector(".plot");
+  if (plot.data) return Promise.resolve();
+  const spec = JSON.parse(figure.querySelector("script").textContent);
+  const config = {
+    responsive: true,
+    displaylogo: false,
+    modeBarButtons: [spec.layout.smith ? ["toImage"] : ["toImage", "zoom2d", "pan2d", "resetScale2d"]],
+    toImageButtonOptions: { filename: figure.dataset.file, scale: 2 },
+  };
+  return Plotly.newPlot(plot, spec.data, { ...spec.layout, template: LOOK }, config).then(() => {
+    if (spec.links) plot.on("plotly_click", ({ points: [point] }) => reveal(spec.links[`${point.x},${point.y}`]));
+  });
+}
+
+const nearScreen = new IntersectionObserver((entries) => {
+  for (const { target, isIntersecting } of entries) {
+    if (!isIntersecting) continue;
+    nearScreen.unobserve(target);
+    draw(target);
+  }
+}, { rootMargin: "600px" });
+
+const unfolded = (element) => !element.closest("details:not([open])");
+
+async function unpack(key) {
+  const pack = document.querySelector(`script[data-holds~="${key}"]`);
+  if (!pack) {
+    return '<p class="note">This was left out to keep the report small. <code>mosprobe watch</code> shows everything, ' +
+      "and <code>mosprobe report --where die=NAME</code> makes a whole report of one die.</p>";
+  }
+  const bytes = Uint8Array.from(atob(pack.textContent), (letter) => letter.charCodeAt(0));
+  const text = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
+  return (await new Response(text).json())[key];
+}
+
+async function ask(key) {
+  const reply = await fetch(`/part/${key}${location.search}`).catch(() => null);
+  return reply?.ok ? reply.text() : '<p class="note">This could not be read. Is <code>mosprobe watch</code> still running?</p>';
+}
+
+async function awaken(root) {
+  for (const figure of root.querySelectorAll("figure")) nearScreen.observe(figure);
+  await Promise.all([...root.querySelectorAll("[data-part]")].filter(unfolded).map(async (holder) => {
+    const key = holder.dataset.part;
+    delete holder.dataset.part;
+    holder.innerHTML = await ("served" in document.body.dataset ? ask(key) : unpack(key));
+    await awaken(holder);
+  }));
+}
+
+function reveal(id) {
+  const target = id && document.getElementById(id);
+  if (!target) return false;
+  for (let fold = target.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
+  target.scrollIntoView();
+  return true;
+}
+
+function fitToPage(printing) {
+  document.body.classList.toggle("printing", printing);
+  for (const figure of [...document.querySelectorAll("figure")].filter(unfolded)) {
+    const plot = figure.querySelector(".plot");
+    if (plot.data) Plotly.relayout(plot, { width: printing ? plot.clientWidth : null });
+    else if (printing) draw(figure);
+  }
+}
+
+document.addEventListener("toggle", ({ target }) => target.open && awaken(target), true);
+document.addEventListener("click", ({ target }) => {
+  const id = target.closest("a[href^='#']")?.getAttribute("href").slice(1);
+  // The live page links to sweeps and runs that only the report holds.
+  if (id && !reveal(id) && location.pathname === "/" && "served" in document.body.dataset) {
+    setTimeout(() => location.assign(`/report${location.search}#${id}`));
+  }
+});
+window.addEventListener("beforeprint", () => fitToPage(true));
+window.addEventListener("afterprint", () => fitToPage(false));
+document.addEventListener("DOMContentLoaded", () => {
+  reveal(location.hash.slice(1));
+  awaken(document);
+});

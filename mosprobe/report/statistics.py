@@ -1,0 +1,134 @@
+"""One parameter over the dies of a wafer: its median, spread, outliers and limits."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mosprobe.core.describe import describe
+from mosprobe.core.result import Result
+from mosprobe.core.units import customary, format_quantity
+
+OUTLYING = 3.5  # robust standard deviations from the median (Iglewicz and Hoaglin's rule)
+FEWEST_FOR_OUTLIERS = 8
+_POPULATION_KEYS = ("lot", "wafer", "temperature")
+
+
+@dataclass(frozen=True)
+class Limit:
+    low: float | None
+    high: float | None
+
+    def allows(self, value: float | None) -> bool:
+        """An undetermined value has not been shown to pass."""
+        return (
+            value is not None and (self.low is None or value >= self.low) and (self.high is None or value <= self.high)
+        )
+
+    def describe(self, unit: str) -> str:
+        low, high = (None if bound is None else format_quantity(bound, unit) for bound in (self.low, self.high))
+        return f"{low} to {high}" if low and high else f"at least {low}" if low else f"at most {high}"
+
+
+LimitOf = Callable[[Result, str], Limit | None]
+
+
+@dataclass(frozen=True)
+class Spread:
+    """One parameter on one wafer at one temperature. `values` is None for a die where it is undetermined."""
+
+    parameter: str
+    population: str
+    unit: str
+    values: Mapping[str, float | None]
+    results: Mapping[str, int]
+    limits: Mapping[str, Limit]
+
+    @cached_property
+    def known(self) -> dict[str, float]:
+        return {die: value for die, value in self.values.items() if value is not None}
+
+    @cached_property
+    def median(self) -> float:
+        return float(np.median(list(self.known.values())))
+
+    @cached_property
+    def sigma(self) -> float:
+        """From the median absolute deviation, so that a few dead dies do not widen it."""
+        return 1.4826 * float(np.median(np.abs(np.array(list(self.known.values())) - self.median)))
+
+    @cached_property
+    def outliers(self) -> list[str]:
+        if len(self.known) < FEWEST_FOR_OUTLIERS:
+            return []
+        reach = OUTLYING * max(self.sigma, 1e-6 * abs(self.median))
+        return [die for die, value in self.known.items() if abs(value - self.median) > reach]
+
+    @cached_property
+    def failed(self) -> list[str]:
+        return [die for die, limit in self.limits.items() if not limit.allows(self.values[die])]
+
+    @property
+    def limit(self) -> Limit | None:
+        return next(reversed(list(self.limits.values())), None)
+
+    @property
+    def shown(self) -> tuple[str, float]:
+        return customary(self.unit, self.median or self.sigma)
+
+    def __str__(self) -> str:
+        return format_quantity(self.median, self.unit, self.sigma) if self.known else "undetermined"
+
+
+@dataclass(frozen=True)
+class Track:
+    """The results of one method for one device or family and bias, over dies, wafers and temperatures."""
+
+    method: str
+    subject: str
+    results: Sequence[Result]
+    limit_of: LimitOf
+
+    @property
+    def id(self) -> int:
+        return self.results[0].id
+
+    @cached_property
+    def spreads(self) -> dict[str, list[Spread]]:
+        """For each parameter that was fitted or has a limit, one Spread per wafer and temperature."""
+        populations: dict[str, dict[str, Result]] = {}
+        for result in self.results:
+            name = describe({key: result.conditions.get(key) for key in _POPULATION_KEYS})
+            populations.setdefault(name, {})[str(result.conditions.get("die", ""))] = result
+        names = dict.fromkeys(
+            name
+            for result in self.results
+            for name, parameter in result.parameters.items()
+            if parameter.status == "fitted" or self.limit_of(result, name)
+        )
+        found = {name: [self._spread(name, *item) for item in populations.items()] for name in names}
+        return {name: [spread for spread in spreads if spread.values] for name, spreads in found.items()}
+
+    def _spread(self, name: str, population: str, dies: Mapping[str, Result]) -> Spread:
+        dies = {die: result for die, result in dies.items() if name in result.parameters}
+        return Spread(
+            name,
+            population,
+            next((result.parameters[name].unit for result in dies.values()), ""),
+            {die: result.parameters[name].value for die, result in dies.items()},
+            {die: result.id for die, result in dies.items()},
+            {die: limit for die, result in dies.items() if (limit := self.limit_of(result, name))},
+        )
+
+
+def tracks(results: Iterable[Result], limit_of: LimitOf) -> list[Track]:
+    """Those that span more than one die, wafer or temperature. Of two results for one place, the later counts."""
+    grouped: dict[tuple[str, str], dict[tuple[Any, ...], Result]] = {}
+    for result in results:
+        about = {key: value for key, value in result.conditions.items() if key not in (*_POPULATION_KEYS, "die")}
+        device = result.devices[0] if len(result.devices) == 1 else ""
+        place = tuple(result.conditions.get(key) for key in (*_POPULATION_KEYS, "die"))
+        grouped.setdefault((result.method, ", ".join(filter(None, [device, describe(about)]))), {})[place] = result
+    return [Track(*key, list(places.values()), limit_of) for key, places in grouped.items() if len(places) > 1]

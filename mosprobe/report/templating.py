@@ -1,0 +1,70 @@
+"""The Jinja environment and static files that both pages share. Everything is escaped unless marked."""
+
+import base64
+import json
+import math
+from datetime import datetime
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from mosprobe.core import describe
+from mosprobe.core.text import file_name, shorten
+from mosprobe.core.version import VERSION
+from mosprobe.report.plots import plot
+
+
+def render(template: str, **values: Any) -> Markup:
+    return Markup(_environment().get_template(template).render(values))
+
+
+def static(name: str) -> Markup:
+    """One of our style sheets or scripts, or the copy of plotly.js that the plotly package carries."""
+    folder = files("plotly") / "package_data" if name == "plotly.min.js" else files("mosprobe.report") / "static"
+    return Markup((folder / name).read_text(encoding="utf-8"))
+
+
+def script_json(value: Any) -> Markup:
+    """JSON that cannot end the script element that holds it."""
+    return Markup(json.dumps(value, separators=(",", ":")).replace("<", "\\u003c"))
+
+
+def _duration(seconds: float) -> str:
+    minutes = math.ceil(seconds / 60)
+    return (
+        f"{seconds:.0f} s"
+        if seconds < 90
+        else f"{minutes} min"
+        if minutes < 90
+        else f"{minutes // 60} h {minutes % 60} min"
+    )
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("mosprobe.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.globals.update(version=VERSION, static=static, count=describe.count, value=describe.describe_value)
+    environment.filters.update(
+        describe=describe.describe,
+        devices=describe.describe_devices,
+        fit=describe.describe_fit,
+        left_out=describe.describe_left_out,
+        plot=plot,
+        script_json=script_json,
+        file_name=file_name,
+        shorten=shorten,
+        duration=_duration,
+        when=lambda seconds: datetime.fromtimestamp(seconds).astimezone().strftime("%Y-%m-%d %H:%M %Z"),
+        download=lambda text: "data:text/plain;charset=utf-8;base64," + base64.b64encode(text.encode()).decode(),
+    )
+    return environment
