@@ -1,9 +1,13 @@
 """The `mosprobe` command. Only the module of the command that was asked for is imported."""
 
 import os
+import signal
 import sys
+import threading
 import traceback
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import wraps
 from importlib import import_module
 
 from mosprobe.core.errors import MosprobeError, unknown_name
@@ -54,21 +58,47 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a Windows pipe may have no Ω
     try:
-        status = _dispatch([argument for argument in given if argument != "--debug"])
+        with _sigterm_as_interrupt():
+            status = _dispatch([argument for argument in given if argument != "--debug"])
         sys.stdout.flush()
         return status
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # the reader, such as head, has seen enough
         return 0
-    except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr)
-        return 130
+    except KeyboardInterrupt as stop:
+        return _stopped(stop)
     except Exception as error:
         if "--debug" in given:
             traceback.print_exc()
         message, status = _explain(error)
         print(f"Error: {message}", file=sys.stderr)
         return status
+
+
+class _Terminated(KeyboardInterrupt):
+    exit_status = 143
+
+
+@contextmanager
+def _sigterm_as_interrupt() -> Iterator[None]:
+    """Lets every command clean up after SIGTERM as it does after Ctrl-C."""
+
+    def terminate(*_: object) -> None:
+        raise _Terminated
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, terminate)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _stopped(stop: KeyboardInterrupt) -> int:
+    print(str(stop) or "Stopped.", file=sys.stderr)
+    return getattr(stop, "exit_status", 130)
 
 
 def _explain(error: Exception) -> tuple[str, int]:
@@ -93,10 +123,17 @@ def _dispatch(arguments: list[str]) -> int:
 
     import typer
 
+    command = import_module(f"mosprobe.cli.{COMMANDS[name][0]}").command
+
+    @wraps(command)
+    def guarded(**values: object) -> None:
+        try:
+            command(**values)
+        except KeyboardInterrupt as stop:  # typer would call every signal 130
+            raise SystemExit(_stopped(stop)) from None
+
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-    app.command(context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 110})(
-        import_module(f"mosprobe.cli.{COMMANDS[name][0]}").command
-    )
+    app.command(context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 110})(guarded)
     try:
         typer.main.get_command(app).main(rest, prog_name=f"mosprobe {name}")
     except SystemExit as stop:

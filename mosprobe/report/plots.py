@@ -51,7 +51,7 @@ def plot(figure: Figure) -> Spec:
         strip = {"x": numbers(series.x, figure.x.unit), "y": numbers(series.y, "%"), "yaxis": "y2"}
         trace = _trace(series, names)
         traces.append(trace | strip | {"showlegend": False, "marker": trace["marker"] | {"size": 3}})
-    legend = [trace["name"] for trace in traces if trace["showlegend"]]
+    legend = [str(trace["name"]) for trace in traces if trace["showlegend"]]
     layout = {"smith": {}} if figure.smith else _axes(figure)
     height = _PLOT_HEIGHT + _STRIP_HEIGHT * bool(figure.residuals) + legend_height(legend)
     traces = [trace | {"type": "scattersmith" if figure.smith else "scatter"} for trace in traces]
