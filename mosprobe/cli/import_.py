@@ -1,0 +1,115 @@
+from collections import Counter
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from mosprobe.cli.arguments import Db, pairs
+from mosprobe.cli.terminal import progress, say, tell, warn
+from mosprobe.core.errors import InputError, MosprobeError
+from mosprobe.core.text import one_line
+
+if TYPE_CHECKING:
+    from mosprobe.pipeline.import_files import Imported
+
+
+def command(
+    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files, folders or manifests.")],
+    db: Db,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="K=V", help="Supply or override metadata or bias: l=0.5u, vd=0.1, f=1MHz."),
+    ] = None,
+    columns: Annotated[
+        list[str] | None, typer.Option("--map", metavar="OLD=NEW", help="Say what a column holds: 'Kap=c (pF)'.")
+    ] = None,
+    pattern: Annotated[
+        str | None, typer.Option("--pattern", metavar="TEXT", help="Read file names as, say, '{device}_L{l:nm}_*'.")
+    ] = None,
+    encoding: Annotated[
+        str | None, typer.Option("--encoding", metavar="NAME", help="The code page of text that is not Unicode.")
+    ] = None,
+    decimal: Annotated[
+        str | None, typer.Option("--decimal", metavar="MARK", help="The decimal mark, where 1,234 leaves it open.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what would be stored, and store nothing.")] = False,
+) -> None:
+    """Store measurement files: IC-CAP MDM, Keithley workbooks, EasyEXPERT CSV, Touchstone and plain tables.
+
+    The format is recognised by content. Metadata comes from the file, then from its name; --set overrides both.
+
+    Example: mosprobe import old-measurements --db wafer.db --set wafer=7 --set temperature=27C
+    """
+    from mosprobe.db.store import Store
+    from mosprobe.formats.source import Hints
+    from mosprobe.pipeline.import_files import Importer
+
+    importer = Importer(paths, pairs("--set", settings), Hints(_mapping(columns), encoding, decimal), pattern)
+    counts: Counter[str] = Counter()
+    opened = nullcontext() if dry_run and not db.exists() else Store.open(db, "read" if dry_run else "create")
+    with opened as store, progress("Importing") as update:
+        for file in importer.run(store, dry_run, update):
+            if file.status == "failed" and paths == [file.path]:
+                raise InputError(file.message)
+            counts.update({file.status: 1, "sweeps": sum(file.kinds.values())})
+            _show(file)
+    for name in importer.unused_columns:
+        warn(f"No file has a column '{name}' to map.")
+    _conclude(counts, paths, db, dry_run, bool(settings or columns or pattern))
+
+
+def _mapping(items: list[str] | None) -> dict[str, str]:
+    """A heading may itself hold an equals sign, so the last one parts old from new."""
+    reversed_pairs = pairs("--map", [item for item in items or () if "=" not in item])
+    return reversed_pairs | {old.strip(): new.strip() for old, _, new in (item.rpartition("=") for item in items or ())}
+
+
+def _show(file: "Imported") -> None:
+    name = one_line(str(file.path))
+    if file.status == "failed":
+        tell(f"Failed: {file.message}", "red")
+        return
+    if file.status != "stored":
+        say(f"{name}: {'skipped, ' * (file.status == 'skipped')}{file.message}", "dim")
+        return
+    say(f"{name}: {file.format}, {', '.join(_count(n, f'{kind} sweep') for kind, n in file.kinds.items())}", "bold")
+    for origin, values in file.origins.items():
+        say(
+            one_line(f"from {origin}: {', '.join(_values(key, found) for key, found in values.items())}").join(
+                ["  ", ""]
+            )
+        )
+    if file.renamed:
+        say(f"  columns: {one_line(', '.join(f'{old} as {new}' for old, new in file.renamed.items()))}")
+    if file.unknown:
+        say(f"  kept as they are: {one_line(', '.join(file.unknown[:20]))}{', ...' * (len(file.unknown) > 20)}")
+    for warning in file.warnings[:10]:
+        warn(f"{name}: {warning}")
+
+
+def _values(key: str, values: list[Any]) -> str:
+    from mosprobe.core.describe import describe_value
+
+    return f"{key} {describe_value(key, values[0])}" if len(values) == 1 else f"{key} ({len(values)} values)"
+
+
+def _count(number: int, thing: str) -> str:
+    return f"{number} {thing}{'s' * (number != 1)}"
+
+
+def _conclude(counts: Counter[str], paths: list[Path], db: Path, dry_run: bool, adjusted: bool) -> None:
+    rest = {"duplicate": "already stored", "skipped": "skipped", "failed": "failed"}
+    others = "".join(f"; {counts[status]} {words}" for status, words in rest.items() if counts[status])
+    stored = f"{_count(counts['sweeps'], 'sweep')} from {_count(counts['stored'], 'file')}"
+    say(f"{'Would store' if dry_run else 'Stored'} {stored} in {db}{others}.")
+    if counts["duplicate"] and adjusted:
+        warn(
+            "Files that were already stored keep their metadata and column names. Change them with 'mosprobe correct'."
+        )
+    good = counts["stored"] + counts["duplicate"]
+    if counts["failed"]:
+        error = MosprobeError if good or any(path.is_dir() for path in paths) else InputError
+        raise error(f"{_count(counts['failed'], 'file')} could not be imported.")
+    if not good:
+        raise InputError(f"There are no measurement files in {', '.join(map(str, paths))}.")

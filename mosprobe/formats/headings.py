@@ -1,0 +1,181 @@
+"""What a column's heading means: `GateV`, `Vgs [mV]` and `vg` are one quantity."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from mosprobe.core.metadata import KEYS
+from mosprobe.core.sweep import QUANTITIES
+from mosprobe.core.units import PREFIXES, decades
+from mosprobe.formats.source import Source, quoted
+
+# Columns that say how a table is laid out rather than what was measured.
+LAYOUT = ("sweep", "swept", "held", "status", "excluded", "source", "file")
+SET_SUFFIX = "_set"  # marks the programmed value of a bias that was also read back
+
+_TERMINALS = {"g": "gate", "d": "drain", "s": "source", "b": "bulk body sub substrate"}
+_SPELLINGS = {
+    "v": "voltage volt volts bias vbias biasv biasvoltage vdc dcv dcbias vgb vgw anodev",
+    "i": "current idc anodei ileak leakage",
+    "c": "cap capacitance cp cpar cm cgg cgate cg cox cgsdb cgdsb cgsd cgds cgc cdg",
+    "g": "conductance gp gpar",
+    "f": "freq frequency",
+    "t": "time",
+    "vg": "vgs vbg vbgs",
+    "ig": "igs ibg",
+    "vd": "vds",
+    "id": "ids",
+    "vb": "vbs",
+    "l": "length lg ldrawn gatelength channellength",
+    "w": "width wg wdrawn gatewidth channelwidth",
+    "m": "mult multiplier multiplicity",
+    "fingers": "nf nfingers",
+    "w_finger": "wf fingerwidth",
+    "temperature": "temp",
+    "device": "dut devicename",
+    "die": "chip",
+    "file": "filename",
+}
+_ALIASES = {
+    **{
+        spelling: symbol + letter
+        for letter, words in _TERMINALS.items()
+        for word in words.split()
+        for symbol, quantity in (("v", "voltage"), ("i", "current"))
+        for spelling in (symbol + word, word + symbol, word + quantity)
+    },
+    **{spelling: name for name, spellings in _SPELLINGS.items() for spelling in spellings.split()},
+    **{name.replace("_", ""): name for name in (*QUANTITIES, *KEYS, *LAYOUT)},
+}
+_BY_UNIT = {("t", "K"): "temperature", ("gate", "V"): "vg"}
+_BRACKETED = re.compile(r"(.+?)\s*[(\[{]\s*([^()\[\]{}]*?)\s*[)\]}]")
+_TRAILING = re.compile(r"(.+?)(?:\s+in\s+|\s*[/,]\s*|[\s_]+)([^\s_]+)")
+_METER = re.compile(r"(?i)(cp|gp|dcv|f)_[a-z]{2}")  # a Keithley CVU adds the terminal pair: Cp_AB
+_PART = "re|real|im|imag|mag|db|deg|ang|angle|phase"
+_COMPLEX = (
+    re.compile(rf"(?i)(?P<name>s[12][12])[\s_:.(\[]*(?P<part>{_PART})[)\]]?(?:\s*[(\[](?:deg|°)[)\]])?"),
+    re.compile(rf"(?i)(?P<part>{_PART})[\s_:.(\[]*(?P<name>s[12][12])[)\]]?"),
+    re.compile(r"(?P<name>.+)_(?P<part>re|im)"),
+)
+_PARTS = {"real": "re", "imag": "im", "ang": "deg", "angle": "deg", "phase": "deg"}
+
+
+@dataclass(frozen=True)
+class Heading:
+    """`name` is a shared quantity, a metadata key, one of LAYOUT, or else the `text` of the file.
+
+    Values times 10^`shift` are SI. `part` marks half of a complex column. `misfit` is the quantity that the heading
+    would be if its unit suited.
+    """
+
+    text: str
+    name: str
+    unit: str = ""
+    shift: int = 0
+    per_area: bool = False
+    part: str = ""
+    misfit: str = ""
+
+    @property
+    def known(self) -> bool:
+        return self.name in QUANTITIES or self.name in KEYS or self.name in LAYOUT
+
+
+def read_heading(text: str, source: Source) -> Heading:
+    """A heading as the user maps it, or else as it is usually meant."""
+    bare, unit = _split_unit(text)
+    for old, new in source.hints.columns.items():
+        if old.casefold() in (text.casefold(), bare.casefold()):
+            source.mapped.add(old)
+            meant = parse_heading(new)
+            if unit and meant.known and not meant.unit and old.casefold() != text.casefold():
+                meant = parse_heading(f"{new} ({unit})")
+            elif unit and meant.known and not meant.unit:
+                meant = with_unit if (with_unit := parse_heading(f"{new} ({unit})")).known else meant
+            return replace(meant, text=text)
+    return parse_heading(text)
+
+
+@lru_cache(maxsize=4096)
+def parse_heading(text: str) -> Heading:
+    if len(text) > 200:
+        return Heading(text, text)
+    for pattern in _COMPLEX:
+        if match := pattern.fullmatch(text):
+            name, part = match["name"], match["part"].lower()
+            return Heading(text, name.lower() if name.lower() in QUANTITIES else name, part=_PARTS.get(part, part))
+    if name := _alias(text):
+        return Heading(text, name)
+    for pattern in (_BRACKETED, _TRAILING):
+        match = pattern.fullmatch(text)
+        if match and (name := _alias(match[1])):
+            heading = _with_unit(text, name, match[2])
+            if heading.known or pattern is _BRACKETED:
+                return heading
+    return Heading(text, text)
+
+
+def check_headings(headings: Sequence[Heading], source: Source, line: int | None, sheet: str = "") -> None:
+    """Refuses headings that leave a quantity in doubt, and records how the others were understood."""
+    seen: dict[tuple[str, str], Heading] = {}
+    for heading in headings:
+        first = seen.setdefault((heading.name, heading.part), heading)
+        if first is not heading:
+            advice = "Rename one." if first.text == heading.text else f"Rename one, as in --map '{heading.text}=other'."
+            both = f"{quoted(first.text)} and {quoted(heading.text)}"
+            raise source.error(f"columns {both} both stand for {heading.name}. {advice}", line, sheet)
+        if heading.known and heading.text.lower() != heading.name and not heading.part:
+            source.renamed[heading.text] = heading.name
+    for heading in headings:
+        if heading.misfit and (heading.misfit, "") not in seen:
+            example = f"{heading.misfit} ({_unit_of(heading.misfit)})".removesuffix(" ()")
+            raise source.error(
+                f"{quoted(heading.unit)} in column {quoted(heading.text)} is not a unit of {heading.misfit}. "
+                f"Say what the column holds, as in --map '{heading.text}={example}', or give it another name.",
+                line,
+                sheet,
+            )
+
+
+def _alias(text: str) -> str | None:
+    meter = _METER.fullmatch(text)
+    if meter and text[-2:].lower() not in ("ff", "pf", "nf", "uf", "mf", "ms", "us", "ns", "ps", "mv"):
+        text = meter[1]
+    return _ALIASES.get(re.sub(r"[\s_.-]", "", text).lower())
+
+
+def _split_unit(text: str) -> tuple[str, str]:
+    match = _BRACKETED.fullmatch(text) if len(text) <= 200 else None
+    return (match[1], match[2]) if match else (text, "")
+
+
+def _unit_of(name: str) -> str:
+    return QUANTITIES.get(name) or (KEYS[name].unit if name in KEYS else "") or ""
+
+
+def _with_unit(text: str, name: str, unit: str) -> Heading:
+    kelvin = re.fullmatch(r"(?i)k|kelvin", unit)
+    celsius = re.fullmatch(r"(?i)(°|º|deg\.?)?\s*c|℃|celsius", unit)
+    name = _BY_UNIT.get((name, "K" if kelvin or celsius else unit[-1:].upper()), name)
+    wanted = _unit_of(name)
+    if name == "temperature" and (kelvin or celsius):
+        return Heading(text, name, "K" if kelvin else "C")
+    if unit in ("", "-") or (unit == "1" and not wanted):
+        return Heading(text, name)
+    if wanted and (shift := _shift(unit, wanted)) is not None:
+        return Heading(text, name, unit, shift)
+    if name in ("c", "g", "i") and (shift := decades(unit, f"{wanted}/m^2")) is not None:
+        return Heading(text, name, unit, shift, per_area=True)
+    return Heading(text, text, unit, misfit=name if wanted else "")
+
+
+def _shift(unit: str, wanted: str) -> int | None:
+    """Letter case is not trusted: on a wafer `MA` is milliamperes and `mhz` megahertz."""
+    spelled = re.sub(r"(?i)farads?$", "F", re.sub(r"(?i)microns?$", "um", unit))
+    prefix = spelled[:1].lower()
+    if spelled[1:].lower() == wanted.lower() and prefix == "m":
+        return 6 if wanted == "Hz" else -3
+    if spelled[1:].lower() == wanted.lower() and prefix in PREFIXES:
+        return PREFIXES[prefix]
+    return 0 if spelled.lower() == wanted.lower() else decades(spelled, wanted)

@@ -1,0 +1,139 @@
+"""A file being read: its bytes and text, the user's hints, and what the reader has to say about it."""
+
+import codecs
+import hashlib
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from mosprobe.core.errors import InputError
+from mosprobe.core.text import one_line
+
+LIMITS = {"bytes": 250_000_000, "cells": 25_000_000, "columns": 20_000, "sweeps": 200_000}
+
+_START = 65_536
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# A typeset minus, no-break spaces, a stray byte-order mark and DOS's end-of-file mark.
+_PLAIN = {"\r\n": "\n", "\r": "\n", "\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff": "", "\x1a": ""}
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user says where a file does not: `columns` gives a heading of the file another, such as `c (pF)`."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    encoding: str | None = None
+    decimal: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"The decimal mark is '.' or ',', not '{self.decimal}'.")
+        try:
+            "".encode(self.encoding or "utf-8")
+        except (LookupError, UnicodeError):
+            raise InputError(f"Unknown encoding '{self.encoding}'. Try one such as cp1250 or shift_jis.") from None
+
+
+class Source:
+    def __init__(self, path: Path, hints: Hints | None = None, data: bytes | None = None) -> None:
+        self.path = path
+        self.hints = hints or Hints()
+        self.warnings: list[str] = []
+        self.renamed: dict[str, str] = {}
+        self.mapped: set[str] = set()  # the keys of `hints.columns` that this file has
+        self.cache: dict[str, Any] = {}
+        self.data = self._load() if data is None else data
+
+    def _load(self) -> bytes:
+        try:
+            self.limit(self.path.stat().st_size, "bytes")
+            with self.path.open("rb") as file:
+                data = file.read(LIMITS["bytes"] + 1) if not self.path.is_file() else file.read()
+        except OSError as error:
+            raise self.error(f"{error.strerror}.") from None
+        self.limit(len(data), "bytes")
+        return data
+
+    @cached_property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.data).hexdigest()
+
+    @cached_property
+    def start(self) -> str:
+        """The first of the text, to recognise a format by; empty for a binary file."""
+        text = _plain(self.data[:_START].decode(self._encoding, "replace"))
+        return "" if re.search(r"[\x00-\x08]", text[:512]) else text
+
+    @cached_property
+    def text(self) -> str:
+        """All the text, with plain line ends."""
+        try:
+            text = self.data.decode(self._encoding)
+        except UnicodeDecodeError as error:
+            text = self._legacy_text(error)
+        text = _plain(text)
+        if "\0" in text:
+            raise self.error(
+                "zero bytes stand in place of text, so the file is damaged.", line_at(text, text.index("\0"))
+            )
+        return text
+
+    @cached_property
+    def _encoding(self) -> str:
+        marked = next((name for mark, name in _MARKS if self.data.startswith(mark)), None)
+        if marked or self.hints.encoding:
+            return marked or str(self.hints.encoding)
+        even, odd = self.data[0:200:2], self.data[1:200:2]
+        for zeros, letters, name in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+            if zeros.count(0) > 0.8 * len(zeros) and 0 not in letters:
+                return name
+        return "utf-8"
+
+    def _legacy_text(self, error: UnicodeDecodeError) -> str:
+        line = self.data[: error.start].decode(self._encoding, "replace").count("\n") + 1
+        if self._encoding != "utf-8" or self.hints.encoding:
+            raise self.error(f"this is not {self._encoding} text. The file is cut short or has another encoding.", line)
+        text = self.data.decode("cp1252", "replace")
+        if set(re.findall(r"[^\x00-\x7f]", text)) - set("µ°²³±\xa0"):
+            self.warn(f"line {line} is not UTF-8 and was read as Windows-1252. If names look wrong, give --encoding.")
+        return text
+
+    def error(self, message: str, line: int | None = None, sheet: str = "") -> InputError:
+        place = (f", sheet {quoted(sheet)}" if sheet else "") + (
+            f", {'row' if sheet else 'line'} {line}" if line else ""
+        )
+        return InputError(f"{self.path}{place}: {message}")
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def limit(self, count: int, what: str) -> None:
+        if count > LIMITS[what]:
+            raise self.error(f"{count:,} {what} are over the limit of {LIMITS[what]:,} for one file. Split it.")
+
+
+def line_at(text: str, position: int) -> int:
+    return text.count("\n", 0, position) + 1
+
+
+def quoted(text: object) -> str:
+    """A file's own text, fit for a message."""
+    shown = one_line(str(text)[:200])
+    return f"'{shown if len(shown) <= 60 else shown[:57] + '...'}'"
+
+
+def _plain(text: str) -> str:
+    for odd, plain in _PLAIN.items():
+        if odd[0] in text:
+            text = text.replace(odd, plain)
+    return text

@@ -1,0 +1,131 @@
+"""Plain tables in text files and workbooks: one curve, a tidy table of many, or curves side by side."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mosprobe.core.errors import InputError
+from mosprobe.core.metadata import KEYS
+from mosprobe.core.sweep import QUANTITIES, Sweep
+from mosprobe.formats.columns import Table, find_heading_row, find_table, is_known
+from mosprobe.formats.grid import first_rows, grids, is_number
+from mosprobe.formats.headings import parse_heading, read_heading
+from mosprobe.formats.registry import Reader
+from mosprobe.formats.settings import is_setting, parse_setting
+from mosprobe.formats.source import Source, quoted
+from mosprobe.formats.tidy import read_tidy
+
+_NUMBERED = re.compile(r"(.+?)\s*\((\d+)\)(\s*[(\[].*)?")
+_AT_BIAS = re.compile(r"(.+?)[\s_]*(?:[(\[@,]|\bat\b|[\s_])\s*([A-Za-z]+)\s*=\s*([^()\[\]]+?)\s*[)\]]?(\s*[(\[].*)?")
+_STATED = re.compile(r"([A-Za-z_]+(?: ?[(\[][^()\[\]]{1,8}[)\]])?) ?[=:] ?([^=:;]+?)(?=[,;] |[,;]?$| \w+ ?[=:])")
+
+
+def recognises(source: Source) -> bool:
+    for rows in first_rows(source):
+        top = find_heading_row(rows, source)
+        if top is None or not any(is_known(cell.lstrip("# "), source) for cell in rows[top]):
+            continue
+        if any(sum(map(is_number, row)) >= max(2, len(row) / 3) for row in rows[top + 1 : top + 3]):
+            return True
+    return False
+
+
+def read(source: Source) -> list[Sweep]:
+    sweeps: list[Sweep] = []
+    found = [(grid, find_table(grid)) for grid in grids(source)]
+    for grid, table in found:
+        if table is not None:
+            sweeps += read_table(table)
+        elif len(found) > 1:
+            source.warn(f"sheet {quoted(grid.sheet)} holds no table and was passed over.")
+    if not sweeps:
+        raise source.error(_why_no_table(source), 1 if source.start else None)
+    return sweeps
+
+
+def read_table(table: Table) -> list[Sweep]:
+    """The curves of one table, with what its title rows state."""
+    stated = _stated(table.remarks)
+    header: dict[str, Any] = {"sheet": table.body.sheet} if table.body.sheet else {}
+    if table.remarks:
+        header["remarks"] = [" ".join(filter(None, row)) for row in table.remarks[:200]]
+    sweeps = []
+    for part, values in side_by_side(table):
+        sweeps += [_completed(sweep, stated | values, header) for sweep in read_tidy(part)]
+    return sweeps
+
+
+def side_by_side(table: Table) -> Iterator[tuple[Table, dict[str, Any]]]:
+    """Each group of `DrainI(2)` or `Id (Vg=1)` columns with the columns common to all, and its own bias."""
+    source = table.body.source
+    groups: dict[str, dict[int, str]] = {}
+    values: dict[str, dict[str, Any]] = {}
+    for index, text in enumerate(table.headings):
+        label, name = "", text
+        if len(text) > 200 or text.casefold() in map(str.casefold, source.hints.columns):
+            pass
+        elif match := _NUMBERED.fullmatch(text):
+            label, name = match[2], match[1] + (match[3] or "")
+        elif (match := _AT_BIAS.fullmatch(text)) and (setting := _setting(match[2], match[3])):
+            label, name = str(setting), match[1] + (match[4] or "")
+            values[label] = setting
+        groups.setdefault(label, {})[index] = name
+    common = groups.pop("", {})
+    if not any(read_heading(name, source).name in QUANTITIES for group in groups.values() for name in group.values()):
+        yield table, {}
+        return
+    source.limit(len(groups) * len(common) * len(table.body.rows), "cells")
+    for label, group in groups.items():
+        own = [table.cells[index] for index in group]
+        # A curve may be shorter than its neighbours.
+        end = max((np.flatnonzero(np.array(cells, object) != "").max(initial=-1) for cells in own), default=-1) + 1
+        members = dict(sorted((common | group).items()))
+        if end:
+            cells: list[Sequence[str]] = [table.cells[index][:end] for index in members]
+            yield replace(table, headings=list(members.values()), cells=cells), values.get(label, {})
+
+
+def _stated(remarks: Sequence[Sequence[str]]) -> dict[str, Any]:
+    """Rows such as `W = 10um, L = 1um` or `Temperature,300K`. A key stated with two values says nothing."""
+    found: dict[str, set[Any]] = {}
+    for row in remarks[:200]:
+        cells = [cell for cell in row if cell]
+        text = ", ".join(cells)[:500].lstrip("#!%/ ")
+        pairs = _STATED.findall(text) or ([(cells[0].strip("#:= "), cells[1])] if len(cells) == 2 else [])
+        for key, value in pairs:
+            for name, parsed in _setting(key, value.lstrip(", ")).items():
+                found.setdefault(name, set()).add(parsed)
+    return {name: values.pop() for name, values in found.items() if len(values) == 1}
+
+
+def _setting(key: str, text: str) -> dict[str, Any]:
+    heading = parse_heading(key)
+    if is_setting(heading):
+        with suppress(InputError):  # free text, which stays in the header
+            return {heading.name: parse_setting(heading, text, "," if re.search(r"\d,\d", text) else ".")}
+    return {}
+
+
+def _completed(sweep: Sweep, values: Mapping[str, Any], header: Mapping[str, Any]) -> Sweep:
+    meta = {key: value for key, value in values.items() if key in KEYS}
+    fixed = {key: value for key, value in values.items() if key not in KEYS and key not in sweep}
+    return replace(
+        sweep, meta={**meta, **sweep.meta}, fixed={**fixed, **sweep.fixed}, header={**header, **sweep.header}
+    )
+
+
+def _why_no_table(source: Source) -> str:
+    if not source.data.strip():
+        return "the file is empty."
+    if any(re.match(r"[+-]?[.,]?\d", row[0]) for rows in first_rows(source) for row in rows[:1]):
+        return "the numbers have no headings. Add a first row that names the columns, such as 'V (V),C (pF)'."
+    return (
+        "this is no measurement that mosprobe reads: MDM, Touchstone, Keithley, EasyEXPERT, or a table with headings."
+    )
+
+
+READER = Reader(recognises, read)
