@@ -5,8 +5,17 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from mosprobe.core.errors import InstrumentError
+from mosprobe.core.registry import load
+from mosprobe.instruments.driver import Context, PortMaker, retry
+from mosprobe.instruments.kxci.analyzer import Keithley4200
+from mosprobe.instruments.operators import Console, TerminalOperator, WallClock, wait_for_enter
+from mosprobe.instruments.ports import make_port
 from mosprobe.instruments.protocols import Clock, Cvu, Device, Light, Operator, Prober, Smu, Switch, Vna
+from mosprobe.instruments.registry import DRIVERS
 from mosprobe.instruments.station import Station
+
+# Sources come first, so that a silent instrument of another kind cannot delay switching them off.
+_ORDER = ("analyzer", "light", "vna", "prober", "operator")
 
 
 @dataclass
@@ -32,17 +41,38 @@ class Bench:
         """The roles whose outputs may be on."""
         return [role for role, device in self.devices.items() if device.live]
 
+    def start(self) -> None:
+        """Connects to everything. One that fails does not keep the others from being switched off."""
+        failures = self._on_each(lambda device: retry(device.start))
+        if failures:
+            first = next(iter(failures.values()))
+            lines = [*dict.fromkeys(map(str, failures.values())), "'mosprobe doctor' explains the usual causes."]
+            raise type(first)("\n".join(lines)) from first
+
     def resynchronise(self) -> None:
         """Brings every link back in step after a TransientError. Follow it with `switch_off`."""
-        for device in self.devices.values():
-            device.resynchronise()
+        for failure in self._on_each(lambda device: retry(device.resynchronise)).values():
+            raise failure
 
     def switch_off(self) -> dict[str, InstrumentError]:
-        """Switches everything off, the analyzer first. Never raises: it returns the failures by role."""
-        raise NotImplementedError
+        """Switches everything off, the analyzer first. It returns the failures by role, and raises none."""
+        return self._on_each(lambda device: device.switch_off())
+
+    def _on_each(self, action: Callable[[Device], None]) -> dict[str, InstrumentError]:
+        failures = {}
+        for role, device in self.devices.items():
+            try:
+                action(device)
+            except InstrumentError as error:
+                failures[role] = error
+            except Exception as error:  # not even a fault in one driver may leave the next instrument on
+                failures[role] = InstrumentError(f"The {role}'s driver failed with {type(error).__name__}: {error}")
+                failures[role].__cause__ = error
+        return failures
 
     def close(self) -> None:
         """Drops the connections. It switches nothing off: that is for the caller, who reports failures."""
+        self._on_each(lambda device: device.close())
 
     def __enter__(self) -> Self:
         return self
@@ -51,9 +81,43 @@ class Bench:
         self.close()
 
 
+def assemble(
+    station: Station,
+    ask: Callable[[str], None] | None = None,
+    ports: PortMaker = make_port,
+    clock: Clock | None = None,
+) -> Bench:
+    """The station's drivers, before anything has been sent."""
+    devices: dict[str, Device] = {}
+    if station.operator:
+        devices["operator"] = console = Console(station.operator, ports)
+        bench = Bench(station, console, console)
+    else:
+        bench = Bench(station, clock or WallClock(), TerminalOperator(ask or wait_for_enter))
+    context = Context(ports, bench.clock, bench.operator, bench.live)
+    if station.analyzer:
+        devices["analyzer"] = context.analyzer = analyzer = Keithley4200(station.analyzer, context)
+        bench.smu, bench.cvu = analyzer.smus, analyzer.cvu
+        bench.switch = analyzer.cviv if station.analyzer.cviv else None
+    for role, drivers in DRIVERS.items():
+        if config := getattr(station, role):
+            devices[role] = load("driver", config.driver, drivers)(config, context)
+            setattr(bench, role, devices[role])
+    bench.devices = {role: devices[role] for role in _ORDER if role in devices}
+    return bench
+
+
 def connect(station: Station, *, ask: Callable[[str], None] | None = None) -> Bench:
     """Opens every instrument, aborts any running test and switches all outputs off.
 
     `ask` shows an instruction and returns when it is done; by default it waits for Enter at the terminal.
     """
-    raise NotImplementedError
+    bench = assemble(station, ask)
+    try:
+        bench.start()
+    except BaseException as error:
+        if not isinstance(error, Exception):  # interrupted, perhaps before the last run's bias was removed
+            bench.switch_off()
+        bench.close()
+        raise
+    return bench

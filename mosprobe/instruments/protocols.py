@@ -39,7 +39,8 @@ class Operator(Protocol):
 
     def cable(self, setup: Setup) -> None: ...
 
-    def lamp(self, on: bool) -> None: ...
+    def lamp(self, on: bool, wait: bool = True) -> None:
+        """Without `wait` it only tells the operator, for clean-up when there may be nobody."""
 
     def temperature(self, kelvin: float) -> None: ...
 
@@ -54,6 +55,9 @@ class Device(Protocol):
     @property
     def live(self) -> bool:
         """Whether an output may be on: true from just before switching on until switching off is confirmed."""
+
+    def start(self) -> None:
+        """Connects, identifies the instrument, ends any test and switches its outputs off."""
 
     def resynchronise(self) -> None:
         """Drops whatever is in flight, reconnecting if need be, so that the next reply answers the next question."""

@@ -11,7 +11,7 @@ from mosprobe.instruments.registry import DRIVERS
 from mosprobe.instruments.toml_model import Table, in_unit, parse_toml, read_text
 
 TERMINALS = ("gate", "drain", "source", "body")
-_RESOURCE = re.compile(r"(?i)(TCPIP|GPIB|USB|VICP|PRLGX-\w+?)\d*::\S+|ASRL\S+")
+_RESOURCE = re.compile(r"(?i)(TCPIP|GPIB|USB|VICP)\d*::\S+|ASRL\S+")
 _SOCKET = re.compile(r"(?i)TCPIP\d*::(?P<host>[^:\s]+)::(?P<port>\d+)::SOCKET")
 
 
@@ -50,7 +50,7 @@ SmuNumber = Annotated[int, Field(strict=True, ge=1, le=8)]
 
 class AnalyzerConfig(Table):
     resource: Resource
-    smus: dict[str, SmuNumber] = {}
+    smus: dict[str, SmuNumber] = Field(default_factory=dict)
     bus: Literal["ethernet", "gpib"] | None = None
     cable_length: Annotated[float, in_unit("m")] = 1.5
     cviv: StrictBool = False
@@ -60,7 +60,7 @@ class AnalyzerConfig(Table):
 
     @property
     def gpib(self) -> bool:
-        return self.bus == "gpib" if self.bus else self.resource.upper().startswith(("GPIB", "PRLGX"))
+        return self.bus == "gpib" if self.bus else self.resource.upper().startswith("GPIB")
 
     def most_amps(self, smu: int) -> float:
         return 1.05 if smu in self.high_power else 0.105
@@ -87,6 +87,12 @@ class AnalyzerConfig(Table):
         if length not in (0, 1.5, 3, 4, 5, 6, 7):
             raise ValueError("the CVU knows 0, 1.5 and 3 m, and the codes 4 (custom) and 5 to 7 (CVIV cabling).")
         return length
+
+    @model_validator(mode="after")
+    def _fits_the_cviv(self) -> Self:
+        if self.cviv and ("gate" not in self.smus or len(self.smus) < 2 or max(self.smus.values()) > 4):
+            raise ValueError("with cviv, smus must put the gate and at least one other terminal on SMU1 to SMU4.")
+        return self
 
 
 class VnaConfig(Table):

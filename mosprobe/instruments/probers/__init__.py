@@ -1,0 +1,1 @@
+"""Wafer probers."""
