@@ -1,1 +1,1 @@
-"""Recipes as data, the measurements they describe, and the runner that leaves the station safe."""
+"""Recipes as data, the plan made from them, and the runner that measures it and leaves the station safe."""

@@ -1,0 +1,82 @@
+"""The process in which a run's extractions happen, so that no slow, stuck or crashing fit can touch the measurement.
+
+It reads one JSON request a line and answers each with one line. It ends when its input does, and so outlives a
+killed run by one extraction at most.
+"""
+
+import json
+import os
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from mosprobe.core.errors import InputError, MosprobeError, SimulatorError, unknown_name
+from mosprobe.core.result import Result
+from mosprobe.core.where import Where
+from mosprobe.db.store import Store
+from mosprobe.extraction.ngspice import find_ngspice
+from mosprobe.pipeline.extract import extract
+from mosprobe.sequences.specs import breaches
+
+
+def answer(store: Store, request: Mapping[str, Any]) -> dict[str, Any]:
+    """Runs one trigger and logs the `extraction` event that marks it as no longer owed."""
+    method, run, die = request["method"], request["run"], request["die"]
+    where = Where.parse(request["where"]) & Where.parse({"run": run}) & Where.exactly({"die": die})
+    results: list[Result] = []
+    failures, notices = [], []
+    try:
+        for outcome in extract(store, method, where, request["settings"], run=run):
+            results += outcome.results
+            if isinstance(outcome.error, SimulatorError) and not _has_ngspice():
+                notices.append(f"{method} was left out: {outcome.error}")
+            elif outcome.error:
+                failures.append(f"{outcome.label}: {outcome.error}")
+    except InputError as error:
+        notices.append(f"Die {die}: {error}")
+    report = {
+        "message": f"{method} on die {die}: {len(results)} result{'s' * (len(results) != 1)}.",
+        "trigger": request["trigger"],
+        "results": len(results),
+        "failures": failures,
+        "notices": notices + _idle_limits(request["limits"], results),
+        "out_of_limits": [line for result in results for line in breaches(request["limits"], result)],
+    }
+    with store.database.writing():
+        store.runs.log(run, "extraction", **report)
+        for failure in failures:
+            store.runs.log(run, "warning", message=failure)
+    return report
+
+
+def _has_ngspice() -> bool:
+    try:
+        return bool(find_ngspice())
+    except SimulatorError:
+        return False
+
+
+def _idle_limits(limits: Sequence[Mapping[str, Any]], results: Sequence[Result]) -> list[str]:
+    """A misspelt limit would pass every die, and only a result tells which parameters there are."""
+    known = list(dict.fromkeys(name for result in results for name in result.parameters))
+    idle = [limit for limit in limits if results and limit["parameter"] not in known]
+    return [
+        f"A {item['method']} limit checks nothing: {unknown_name('parameter', item['parameter'], known)}"
+        for item in idle
+    ]
+
+
+def main(database: str) -> None:
+    replies = os.fdopen(os.dup(sys.stdout.fileno()), "w", encoding="utf-8")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # so that a library's stray print is not taken for a reply
+    for line in sys.stdin:
+        try:
+            with Store.open(database, "write") as store:
+                reply = answer(store, json.loads(line))
+        except Exception as error:
+            reply = {"lost": str(error) if isinstance(error, MosprobeError) else f"{type(error).__name__}: {error}."}
+        print(json.dumps(reply), file=replies, flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

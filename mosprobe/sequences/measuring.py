@@ -1,0 +1,98 @@
+"""Takes one step's sweep on a station that is already cabled and in contact."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mosprobe.core.errors import InstrumentError
+from mosprobe.core.sweep import Status, Sweep
+from mosprobe.instruments.bench import Bench
+from mosprobe.instruments.requests import CfSweep, CvSweep, SmuSweep
+from mosprobe.sequences.steps import BiasedVnaSweep, Step
+
+Part = TypeVar("Part")
+_CURRENTS = {"drain": "id", "gate": "ig", "source": "is", "body": "ib"}
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """A sweep, and at which points the gate's and the drain's own SMU was limiting the current."""
+
+    sweep: Sweep
+    limited: Mapping[str, Any]
+
+
+def need(part: Part | None, name: str) -> Part:
+    if part is None:
+        raise InstrumentError(f"The recipe needs a {name}, and this station has none.")
+    return part
+
+
+def measure(bench: Bench, step: Step, meta: Mapping[str, Any], light: Callable[[bool], None]) -> Measured:
+    """Every bias is off again when this returns. The light stays as the step had it."""
+    light(step.light == "lit")
+    request = step.request
+    if isinstance(request, BiasedVnaSweep):
+        measured = _s_parameters(bench, step, request, meta)
+    elif isinstance(request, SmuSweep):
+        measured = _currents(bench, step, request, meta)
+    else:
+        measured = _capacitance(bench, step, request, meta, light)
+    if bench.light:
+        bench.light.confirm()  # an LED that died during the sweep must not leave a dark curve labelled lit
+    return measured
+
+
+def _capacitance(
+    bench: Bench, step: Step, request: CvSweep | CfSweep, meta: Mapping[str, Any], light: Callable[[bool], None]
+) -> Measured:
+    def presoak() -> None:
+        light(True)
+        bench.clock.sleep(step.presoak)
+        light(False)
+
+    presoaked = step.light == "presoak"
+    curve = need(bench.cvu, "CVU").sweep(request, presoak if presoaked else None)
+    values = {"c": curve.capacitance, "g": curve.conductance}
+    header = {**curve.settings} | ({"presoak_light_seconds": step.presoak} if presoaked else {})
+    if isinstance(request, CfSweep):
+        return Measured(Sweep({"f": curve.frequency} | values, step.fixed, meta, curve.status, header), {})
+    used = {"f": float(np.median(curve.frequency))}  # the CVU rounds the frequency that it is given
+    return Measured(Sweep({"v": curve.volts} | values, used, meta, curve.status, header), {})
+
+
+def _currents(bench: Bench, step: Step, request: SmuSweep, meta: Mapping[str, Any]) -> Measured:
+    (curve,) = need(bench.smu, "SMU").sweep(request)
+    if step.kind == "iv":
+        columns = {"v": curve.volts, "i": curve.currents["gate"]}
+    else:
+        currents = {name: curve.currents[end] for end, name in _CURRENTS.items() if end in curve.currents}
+        columns = {step.kind.removeprefix("id"): curve.volts} | currents
+    limited = {terminal: status & Status.COMPLIANCE != 0 for terminal, status in curve.statuses.items()}
+    return Measured(Sweep(columns, step.fixed, meta, curve.status, curve.settings), limited)
+
+
+def _s_parameters(bench: Bench, step: Step, request: BiasedVnaSweep, meta: Mapping[str, Any]) -> Measured:
+    smu, vna = need(bench.smu, "SMU"), need(bench.vna, "VNA")
+    smus = need(bench.station.analyzer, "parameter analyzer").smus
+    biases = {terminal: bias for terminal, bias in request.biases.items() if terminal in smus}
+    if biases:
+        smu.force(biases, request.speed)
+        if request.hold:
+            bench.clock.sleep(request.hold)
+    network = vna.measure(request.vna)
+    # Read after the sweep, the currents have settled, and show that the bias was on throughout.
+    readings = {terminal: smu.current(terminal) for terminal in biases}
+    if biases:
+        smu.release()
+    names = {"gate": "i"} if "v" in step.fixed else _CURRENTS
+    currents = {names[end]: got.value for end, got in readings.items() if end in names and math.isfinite(got.value)}
+    # In compliance the device was not at the stated bias, so no point of the sweep can be trusted.
+    flags = np.bitwise_or.reduce([0, *(reading.status for reading in readings.values())])
+    columns = {"f": network.frequency} | {f"s{i + 1}{j + 1}": network.s[:, i, j] for i in (0, 1) for j in (0, 1)}
+    status = np.full(len(network.frequency), flags, np.uint8)
+    limited = {terminal: np.array([reading.status & Status.COMPLIANCE != 0]) for terminal, reading in readings.items()}
+    return Measured(Sweep(columns, {**step.fixed, **currents}, meta, status, network.settings), limited)

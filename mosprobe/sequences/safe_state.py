@@ -1,0 +1,47 @@
+"""Connects to a station, and leaves it safe however the work ends."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+from mosprobe.core.errors import InstrumentError
+from mosprobe.instruments.bench import Bench, connect
+from mosprobe.instruments.driver import retry
+from mosprobe.instruments.station import Station
+
+Say = Callable[[str], None]
+
+
+@contextmanager
+def connected(station: Station, ask: Say, warn: Say, alarm: Say) -> Iterator[Bench]:
+    """The bench with every output off, before and after. Enter it under a SignalGuard, so that neither is cut short.
+
+    An output that cannot be confirmed off goes to `alarm`, and fails work that had otherwise succeeded.
+    """
+    with connect(station, ask=ask) as bench:
+        try:
+            yield bench
+        finally:
+            live = _leave_safe(bench, warn, alarm)
+    if live:
+        raise InstrumentError(f"Everything is measured, but the {' and the '.join(live)} did not switch off.")
+
+
+def _leave_safe(bench: Bench, warn: Say, alarm: Say) -> list[str]:
+    """Outputs off, and then probes up. Returns the roles that may still be live."""
+    failures = bench.switch_off()
+    live = bench.live()
+    for role in live:
+        _say(alarm, f"DANGER: THE {role.upper()} MAY STILL BE ON. Switch it off by hand. {failures.get(role, '')}")
+    for role in failures.keys() - live:
+        _say(warn, f"The {role} had no output on, but did not answer at the end. {failures[role]}")
+    if bench.prober:
+        try:
+            retry(bench.prober.separate)  # it refuses while a source may be live
+        except InstrumentError as error:
+            _say(warn, f"The probes may still be down. {error}")
+    return live
+
+
+def _say(say: Say, message: str) -> None:
+    with suppress(Exception):  # a closed terminal or a full disk must not keep the clean-up from its next step
+        say(message)

@@ -1,0 +1,31 @@
+"""The files that `init` writes, and the demo's recipe."""
+
+from pathlib import Path
+
+from mosprobe.core.errors import InputError
+
+_FOLDER = Path(__file__).parent
+DEMO_RECIPE = _FOLDER / "demo.toml"
+
+
+def write_templates(folder: Path) -> dict[Path, bool]:
+    """Writes whichever of the station file and the recipe is not there yet, and says which those were."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Name a folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    written = {folder / name: _copy_new(name, folder) for name in ("station.toml", "recipe.toml")}
+    if not any(written.values()):
+        raise InputError(
+            f"{folder} already has a station.toml and a recipe.toml, which were kept. Name another folder."
+        )
+    return written
+
+
+def _copy_new(name: str, folder: Path) -> bool:
+    text = (_FOLDER / name).read_text(encoding="utf-8")
+    try:
+        with (folder / name).open("x", encoding="utf-8") as file:
+            file.write(text)
+    except FileExistsError:
+        return False
+    return True
