@@ -1,0 +1,121 @@
+"""Every measured point of a family in flat arrays, and the measure by which a card is judged on them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from mosprobe.core.metadata import ROOM_TEMPERATURE
+from mosprobe.core.sweep import Array
+from mosprobe.extraction.dc.curve import Curve
+from mosprobe.extraction.dc.family import Family
+from mosprobe.extraction.dc.transistor import Transistor
+from mosprobe.models.level3 import Card, drain_current
+
+# The knee, as a share of the current 0.1 V above threshold at a small Vds: about two decades into the tail.
+KNEE = 0.003
+POOR_FIT = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A curve and its device. Errors count as relative above the current `knee`, and fade below it."""
+
+    transistor: Transistor
+    curve: Curve
+    knee: float
+    vth: float
+
+    @property
+    def size(self) -> tuple[float, float]:
+        return self.transistor.device.l or 0.0, self.transistor.device.w or 0.0
+
+    @property
+    def bias(self) -> tuple[Array, Array, Array]:
+        """Vgs, Vds and Vbs at each point, as for an n channel."""
+        curve = self.curve
+        held, body = np.full(len(curve.v), curve.held), np.full(len(curve.v), curve.vb)
+        return (curve.v, held, body) if curve.swept == "vg" else (held, curve.v, body)
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Biases and currents read like an n channel. `trace` numbers each point's curve; `overdrive` is rough."""
+
+    trace: Array
+    l: Array
+    w: Array
+    m: Array
+    vgs: Array
+    vds: Array
+    vbs: Array
+    id: Array
+    knee: Array
+    overdrive: Array
+
+    @classmethod
+    def of(cls, traces: Sequence[Trace]) -> "Points":
+        rows = []
+        for number, trace in enumerate(traces):
+            vgs, vds, vbs = trace.bias
+            row = (
+                number,
+                *trace.size,
+                trace.transistor.device.m,
+                vgs,
+                vds,
+                vbs,
+                trace.curve.id,
+                trace.knee,
+                vgs - trace.vth,
+            )
+            rows.append(np.broadcast_arrays(*row))
+        return cls(*(np.concatenate(column) for column in zip(*rows, strict=True)))
+
+    def __len__(self) -> int:
+        return len(self.id)
+
+    def __getitem__(self, chosen: Array) -> "Points":
+        return Points(*(getattr(self, column.name)[chosen] for column in fields(self)))
+
+    def at_most(self, count: int) -> "Points":
+        """An even sample, by a sequence that cannot fall in step with the length of a sweep."""
+        return self[(np.arange(len(self)) * 0.6180339887498949) % 1 < count / max(len(self), 1)]
+
+    def current(self, card: Card, sign: float, temperature: float) -> Array:
+        """`card` has VTO as written, negative for a p channel."""
+        mirrored = {**card, "VTO": sign * card["VTO"]}
+        return self.m * drain_current(mirrored, self.l, self.w, self.vgs, self.vds, self.vbs, temperature=temperature)
+
+    def errors(self, current: Array, reference: Array | None = None) -> Array:
+        """Of `current` against the measurement, or another reference: the log of their ratio, above the knee."""
+        reference = self.id if reference is None else reference
+        return np.arcsinh(current / self.knee) - np.arcsinh(reference / self.knee)
+
+    @property
+    def counted(self) -> Array:
+        """The points that a relative error is taken over."""
+        return np.abs(self.id) > self.knee
+
+
+def temperature_of(transistor: Transistor) -> float:
+    return float(transistor.meta.get("temperature", ROOM_TEMPERATURE))
+
+
+def gather_traces(family: Family) -> list[Trace]:
+    """Every measured curve, less the leakage far below threshold that the model has no term for."""
+    per_square = float(np.median([member.gain * member.l / member.w for member in family.members]))
+    thresholds = {member.transistor: member.vth for member in family.members}
+    usual = float(np.median(list(thresholds.values())))
+    traces = []
+    for transistor in [*thresholds, *family.others]:
+        device, measured = transistor.device, [] if transistor.cut else list(transistor.transfers)
+        knee = KNEE * 0.1**2 / 2 * per_square * (device.w or 0.0) * device.m / (device.l or 1.0)
+        noise = float(np.median([curve.noise.absolute for curve in measured] or [0.0]))
+        for curve in [*measured, *transistor.outputs]:
+            floor = curve.noise.floor if curve.swept == "vg" else 0.0
+            if curve.swept == "vg":
+                curve = curve.without(np.arange(len(curve.v)) < curve.noise.off - 5, "only noise or leakage")
+            own_knee = max(knee, 100 * noise, 10 * floor)
+            traces.append(Trace(transistor, curve, own_knee, thresholds.get(transistor, usual)))
+    return traces
