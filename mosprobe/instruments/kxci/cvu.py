@@ -54,7 +54,8 @@ class CvuCard:
             "STANDBY 1",
         )
         analyzer.outputs.add("CVU")
-        analyzer.run_test(":CVU:TEST:RUN", CVU_ABORT, request.seconds, 120 + 20 * request.seconds)
+        analyzer.start_test(":CVU:TEST:RUN", CVU_ABORT)
+        analyzer.finish_test(request.seconds, 120 + 20 * request.seconds)
         curve = self._read(request, soak)
         if while_soaking:  # standby is not known to end a bias that was applied in user mode
             analyzer.command(*self.OFF)

@@ -90,22 +90,24 @@ class Session(Driver):
 
     def abort(self) -> None:
         """Ends a running test, whoever started it. This is clean-up, so it keeps to the wall clock."""
-        deadline = time.monotonic() + max(self.config.timeout, 2.0)
-        tries = 0
+        tries, waited = 0, 0.0
         while self.poll() & BUSY:
-            if time.monotonic() > deadline:
+            if waited > max(self.config.timeout, 1.0):
                 raise NoReplyError(f"{self.name} is still running a test after being told to abort it.")
-            time.sleep(min(0.02 * (tries // 2), 0.2))
+            time.sleep(pause := min(0.02 * (tries // 2), 0.2))
             self.command(self._aborts[tries % 2])
-            tries += 1
+            tries, waited = tries + 1, waited + pause
 
-    def run_test(self, start: str, abort: str, seconds: float, allowance: float) -> None:
-        """Starts the test that has been set up and waits for its data: `seconds` as expected, `allowance` at most."""
+    def start_test(self, start: str, abort: str) -> None:
+        """Starts the test that has been set up, provided that every setting was taken."""
         self._aborts.sort(key=abort.__ne__)
         self.command("BC")  # or the last test's data-ready bit would end the wait at once
         self.expect_no_errors("setting up a sweep")
         self._seen = 0
         self.command(start)
+
+    def finish_test(self, seconds: float, allowance: float) -> None:
+        """Waits for its data: `seconds` as expected, `allowance` at most."""
         self.wait_until_idle(seconds, allowance, for_data=True)
         self.expect_no_errors("running a sweep")
 

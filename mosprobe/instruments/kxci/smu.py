@@ -123,6 +123,18 @@ class Smus:
             self._analyzer.expect_no_errors("lighting the LED")
 
     def sweep(self, request: SmuSweep) -> list[SmuCurve]:
+        curves = []
+        for program in self._prepare(request):
+            self._start(program)
+            curves += self._finish(program)
+        self.light_led()  # standby at the end of the test has put it out
+        return curves
+
+    def launch(self, request: SmuSweep) -> None:
+        """Starts a sweep and does not wait for it, so that aborting can be tried."""
+        self._start(self._prepare(request)[0])
+
+    def _prepare(self, request: SmuSweep) -> list[Program]:
         analyzer = self._analyzer
         check_request(request, analyzer.config)
         channels = {number: analyzer.channel(number) for number in analyzer.smu_cards}
@@ -131,17 +143,17 @@ class Smus:
         if self._ranges_changed:
             self.restore_defaults()
         self._ranges_changed = bool(request.ranges or request.lowest_range)
-        curves = [curve for test in tests for curve in self._run(test)]
-        self.light_led()  # standby at the end of the test has put it out
-        return curves
+        return tests
 
-    def _run(self, program: Program) -> list[SmuCurve]:
-        analyzer, request = self._analyzer, program.request
-        analyzer.command(*program.commands())
-        analyzer.outputs.update(program.wiring.values())
+    def _start(self, program: Program) -> None:
+        self._analyzer.command(*program.commands())
+        self._analyzer.outputs.update(program.wiring.values())
+        self._analyzer.start_test("ME1", SMU_ABORT)
+
+    def _finish(self, program: Program) -> list[SmuCurve]:
+        analyzer, seconds = self._analyzer, program.request.seconds
         # On its lowest ranges an SMU takes seconds to settle at every point.
-        allowance = 60 + 10 * request.seconds + 5 * program.points
-        analyzer.run_test("ME1", SMU_ABORT, request.seconds, allowance)
+        analyzer.finish_test(seconds, 60 + 10 * seconds + 5 * program.points)
         analyzer.outputs.difference_update(program.wiring.values())
         parse = partial(wire.points, count=program.points)
         data = {name: analyzer.query(f"DO '{name}'", parse) for name in program.measured}

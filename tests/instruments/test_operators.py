@@ -1,0 +1,36 @@
+import io
+
+import pytest
+
+from mosprobe.core.errors import InstrumentError
+from mosprobe.instruments.errors import BadReplyError
+from mosprobe.instruments.operators import TerminalOperator
+from tests.instruments.script import OPEN, SOCKET, lines, scripted
+
+
+def test_the_terminal_waits_for_enter_and_stops_when_nobody_is_there(monkeypatch, capsys):
+    monkeypatch.setattr("sys.stdin", io.StringIO("\n"))
+    operator = TerminalOperator()
+    operator.temperature(358.15)
+    assert "85.0 °C" in capsys.readouterr().err
+    with pytest.raises(InstrumentError, match=r"Nobody is at the terminal.*nmos of die 1,2"):
+        operator.contact("1,2", "nmos")
+
+
+def test_the_console_is_both_hands_and_clock():
+    bench, script = scripted(f'[operator]\nresource = "{SOCKET}"')
+    done = '{"ok": true, "time": 12.5}'
+    script.expect(
+        *lines(
+            *[(OPEN, None), ('{"do": "time"}', done), ('{"do": "wait", "seconds": 10}', done)],
+            *[('{"do": "time"}', done), ('{"do": "contact", "die": "0,0", "device": "\\u00b5"}', done)],
+            *[('{"do": "cable", "setup": "rf"}', '{"ok": false, "error": "no VNA"}'), ('{"do": "lift"}', "[]")],
+        )
+    )
+    bench.clock.sleep(10)
+    assert bench.clock.now() == 12.5
+    bench.operator.contact("0,0", "µ")
+    with pytest.raises(InstrumentError, match="no VNA"):
+        bench.operator.cable("rf")
+    with pytest.raises(BadReplyError):
+        bench.operator.lift()
