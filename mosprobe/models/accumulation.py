@@ -1,0 +1,64 @@
+"""The explicit model of a MOS capacitor in accumulation, and the harmonic distortion of any capacitor.
+
+Pavan, Tsividis and Nagaraj, "Modeling of Accumulation MOS Capacitors for Analog Design in Digital VLSI Processes".
+It holds only on the accumulation side of flat band, and is NaN beyond. SI units, per area; `v` is gate minus well.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mosprobe.core.sweep import Array
+from mosprobe.models.mos_capacitor import MosCapacitor
+
+# An ideal gate; the paper's abrupt depletion layer (its eq. 26); or that layer with the majority carriers' tail.
+GateTerm = Literal["ideal", "published", "corrected"]
+_PHASES = np.linspace(0, 2 * np.pi, 128, endpoint=False)
+
+
+def surface_potential(stack: MosCapacitor, v: Array) -> Array:
+    """Eq. 6, positive in accumulation."""
+    x, well = _drive(stack, v), stack.body_layer
+    phit = well.phit
+    return 2 * phit * (x + 3 * phit) / (x + 6 * phit) * np.log1p(x / (well.gamma * math.sqrt(phit)))
+
+
+def capacitance(stack: MosCapacitor, v: Array, gate: GateTerm) -> Array:
+    """Oxide, accumulation layer and gate in series (eq. 24)."""
+    surface = surface_potential(stack, v)
+    well_slope = stack.body_layer.drop(-surface)[1]
+    gamma, phit = stack.gate_layer.gamma, stack.gate_layer.phit
+    rest = _drive(stack, v) - surface
+    if gate == "corrected":
+        s = np.maximum(np.sqrt(_gate_depletion(rest, gamma) / phit), 1e-12)
+        in_gate = 2 * s * math.sqrt(phit) / (gamma * -np.expm1(-math.sqrt(2) * s - s * s / 3))
+    else:
+        in_gate = 2 * rest / gamma**2 * (gate == "published")
+    return stack.cox / (1 + 1 / well_slope + in_gate)
+
+
+def _drive(stack: MosCapacitor, v: Array) -> Array:
+    x = stack.sign * (stack.vfb - v)
+    return np.where(x >= 0, x, np.nan)
+
+
+def _gate_depletion(rest: Array, gamma: float) -> Array:
+    """Eq. 20."""
+    rest = np.maximum(rest, 0.0)
+    return (rest / (np.sqrt(gamma**2 / 4 + rest) + gamma / 2)) ** 2
+
+
+def distortion(c_of_v: Callable[[Array], Array], bias: ArrayLike, amplitude: ArrayLike) -> tuple[Array, Array]:
+    """HD2 and HD3, in dB below the fundamental, of the current that a sine voltage of this peak amplitude drives."""
+    v = np.asarray(bias)[..., None] + np.asarray(amplitude)[..., None] * np.sin(_PHASES)
+    return harmonic_levels(c_of_v(v) * np.cos(_PHASES))
+
+
+def harmonic_levels(current: Array) -> tuple[Array, Array]:
+    """HD2 and HD3 in dB from even samples of one period, along the last axis."""
+    harmonics = np.abs(np.fft.rfft(current))
+    levels = 20 * np.log10(np.maximum(harmonics[..., 2:4] / harmonics[..., 1:2], 1e-15))
+    return levels[..., 0], levels[..., 1]

@@ -1,0 +1,152 @@
+"""The unified regional gate-charge model at Vds = Vsb = 0: explicit, and smooth from accumulation to inversion.
+
+The regions and the nine parameters are those of See, Chiah, Zhou et al., "Unified Regional Charge-based MOSFET Model
+Calibration" (WCM 2005). Its slides give no formulas for them, so those here are a reconstruction, and the six
+interpolating values are not comparable with the authors'. `x` is the distance from flat band, positive towards
+inversion; potentials are positive in the same direction, and capacitances are in F/m².
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import wrightomega
+
+from mosprobe.core.sweep import Array
+from mosprobe.models.mos_capacitor import EPS_SI, Layer, MosCapacitor
+
+Potential = Callable[[Array], Array]
+_STEP = 1e-5
+
+
+def forward(v: Array, width: float) -> Array:
+    """A smooth max(v, 0)."""
+    return (v + np.hypot(v, 2 * width)) / 2
+
+
+def reverse(v: Array, width: float) -> Array:
+    """A smooth min(v, 0)."""
+    return -forward(-v, width)
+
+
+def onset(v: Array, width: float) -> Array:
+    """A smooth max(v, 0) whose tail dies exponentially."""
+    return width * np.logaddexp(0.0, v / width)
+
+
+def accumulated(v: Array, layer: Layer) -> Array:
+    """The band bending of a layer in series with the oxide, for v ≤ 0."""
+    b, twice = layer.gamma * math.sqrt(layer.phit), 2 * layer.phit
+    return v - b + twice * wrightomega(math.log(b / twice) + (b - v) / twice)
+
+
+def depleted(v: Array, layer: Layer) -> Array:
+    """The same for v ≥ 0, with the majority carriers' tail."""
+
+    def abrupt(drive: Array) -> Array:
+        drive = np.maximum(drive, 0.0)
+        return (drive / (np.sqrt(layer.gamma**2 / 4 + drive) + layer.gamma / 2)) ** 2
+
+    tail = -layer.phit * np.expm1(-abrupt(v) / layer.phit)
+    return tail + abrupt(v - tail)
+
+
+def inverted(v: Array, layer: Layer) -> Array:
+    """The same, `v` past threshold."""
+    gamma, phit, phib = layer.gamma, layer.phit, max(layer.phib, layer.phit)
+
+    def excess(z: Array) -> Array:
+        return phit * np.log1p(z * (z + 2 * gamma * math.sqrt(phib)) / (gamma**2 * phit))
+
+    v = np.maximum(v, 1e-30)
+    return phib + excess(v * v / (v + (1 + gamma / (2 * math.sqrt(phib))) * excess(v)))
+
+
+def neutral_width(forward_width: float, layer: Layer) -> float:
+    """The accumulation side's smoothing width that cancels the depletion side's at flat band."""
+    left_over = depleted(np.asarray(forward_width), layer)
+    reach = forward_width
+    while accumulated(np.asarray(-reach), layer) + left_over > 0 and reach < 1e6:
+        reach *= 4
+    return float(brentq(lambda width: accumulated(np.asarray(-width), layer) + left_over, 0.0, reach, xtol=1e-15))
+
+
+def oxide_drop(x: Array, body: Potential, gate: Potential) -> Array:
+    """Qg/Cox. One substitution couples the two layers."""
+    surface = body(x - gate(x - body(x)))
+    return x - surface - gate(x - surface)
+
+
+def _capacitance(stack: MosCapacitor, x: Array, body: Potential, gate: Potential) -> Array:
+    below, above = oxide_drop(np.stack([x - _STEP, x + _STEP]), body, gate)
+    return stack.cox * (above - below) / (2 * _STEP)
+
+
+def _gate_in_region(stack: MosCapacitor, body_accumulates: bool) -> Potential:
+    """A gate of the body's own type depletes while the body accumulates, and the other way round."""
+    turn, layer = -1 if stack.gate == stack.body else 1, stack.gate_layer
+    region = accumulated if body_accumulates == (turn == 1) else depleted
+    return lambda y: turn * region(turn * y, layer)
+
+
+def accumulation_capacitance(stack: MosCapacitor, x: Array) -> Array:
+    return _capacitance(stack, x, lambda v: accumulated(v, stack.body_layer), _gate_in_region(stack, True))
+
+
+def depletion_capacitance(stack: MosCapacitor, x: Array) -> Array:
+    """The gate carries little charge here, so it counts as its Debye length."""
+    ideal = _capacitance(stack, x, lambda v: depleted(v, stack.body_layer), np.zeros_like)
+    return 1 / (1 / ideal + stack.gate_layer.debye_length / EPS_SI)
+
+
+def inversion_capacitance(stack: MosCapacitor, x: Array) -> Array:
+    threshold = stack.threshold_offset
+    return _capacitance(stack, x, lambda v: inverted(v - threshold, stack.body_layer), _gate_in_region(stack, False))
+
+
+@dataclass(frozen=True)
+class RegionalModel:
+    """The single-piece model. The widths are in volts; with no `rho_f` the gate is ideal."""
+
+    stack: MosCapacitor
+    sigma_f: float
+    sigma_eff: float
+    delta_phi: float
+    rho_f: float | None
+
+    @property
+    def sigma_a(self) -> float:
+        return neutral_width(self.sigma_f, self.stack.body_layer)
+
+    @property
+    def rho_r(self) -> float:
+        return neutral_width(self.rho_f, self.stack.gate_layer) if self.rho_f else 0.0
+
+    def charge(self, v: Array) -> Array:
+        """The gate charge in C/m² at gate-minus-body voltages; zero at flat band."""
+        stack = self.stack
+        return stack.sign * stack.cox * oxide_drop(stack.sign * (v - stack.vfb), self._body(), self._gate())
+
+    def capacitance(self, v: Array) -> Array:
+        return _capacitance(self.stack, self.stack.sign * (v - self.stack.vfb), self._body(), self._gate())
+
+    def _body(self) -> Potential:
+        layer, threshold, sigma_a = self.stack.body_layer, self.stack.threshold_offset, self.sigma_a
+
+        def potential(x: Array) -> Array:
+            weak = depleted(forward(x, self.sigma_f), layer)
+            strong = inverted(onset(x - threshold, self.sigma_eff), layer)
+            return accumulated(reverse(x, sigma_a), layer) + weak - onset(weak - strong, self.delta_phi)
+
+        return potential
+
+    def _gate(self) -> Potential:
+        if self.rho_f is None:
+            return np.zeros_like
+        turn = -1 if self.stack.gate == self.stack.body else 1
+        layer, rho_f, rho_r = self.stack.gate_layer, self.rho_f, self.rho_r
+        return lambda y: (
+            turn * (accumulated(reverse(turn * y, rho_r), layer) + depleted(forward(turn * y, rho_f), layer))
+        )
