@@ -1,1 +1,1 @@
-"""Simulated instruments that speak the wire protocols, and the wafer under their probes."""
+"""A simulated probe station: instruments that speak their wire protocols on loopback, and one wafer under them."""

@@ -1,0 +1,26 @@
+"""The thermal chuck."""
+
+import math
+from dataclasses import dataclass
+
+from mosprobe.core.metadata import ROOM_TEMPERATURE
+
+ZERO_CELSIUS = 273.15
+COLDEST, HOTTEST = 233.0, 473.2
+RAMP = 0.5  # K/s
+
+
+@dataclass
+class Chuck:
+    temperature: float = ROOM_TEMPERATURE
+    setpoint: float = ROOM_TEMPERATURE
+
+    @property
+    def time_to_go(self) -> float:
+        return abs(self.setpoint - self.temperature) / RAMP
+
+    def advance(self, seconds: float) -> None:
+        if seconds >= self.time_to_go - 1e-6:
+            self.temperature = self.setpoint
+        else:
+            self.temperature += math.copysign(RAMP * seconds, self.setpoint - self.temperature)

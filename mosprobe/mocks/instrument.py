@@ -1,0 +1,45 @@
+"""What every simulated instrument offers the server."""
+
+from abc import ABC, abstractmethod
+
+from mosprobe.mocks.bench import Bench
+from mosprobe.mocks.options import Options
+
+
+class Refusal(Exception):
+    """A command that the instrument does not obey, with its own code and wording."""
+
+    def __init__(self, code: int, text: str) -> None:
+        super().__init__(text)
+        self.code, self.text = code, text
+
+
+class Instrument(ABC):
+    """Messages and replies are text without terminators; a binary block is carried as Latin-1."""
+
+    message_end = b"\n"
+    # Whether an unread reply waits for the next connection, as it does in a GPIB instrument's output queue.
+    keeps_replies = False
+
+    def __init__(self, bench: Bench, options: Options) -> None:
+        self.bench, self.options = bench, options
+        self.dead = False
+        self.deaf_until = 0.0  # on the monotonic wall clock; messages queue until then
+
+    @abstractmethod
+    def answer(self, message: str) -> str | None:
+        """Obeys a message. None is no reply at all."""
+
+    @abstractmethod
+    def refuse(self, message: str) -> str | None:
+        """Reports a message as rejected, whatever it says."""
+
+    def reply_end(self, reply: str) -> bytes:
+        return b"\n"
+
+    def clears_output(self, message: str) -> bool:
+        """Whether this message discards the replies that have not been sent yet."""
+        return False
+
+    def has(self, quirk: str) -> bool:
+        return quirk in self.options.quirks

@@ -1,0 +1,103 @@
+"""Which instruments the simulated station has, and which of their known habits they show."""
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from mosprobe.core.errors import InputError, unknown_name
+
+CHOICES = {
+    "vna": ("pna", "znb", "none"),
+    "light": ("dc2200", "smu", "manual", "none"),
+    "prober": ("sentio", "velox", "none"),
+    "bus": ("ethernet", "gpib"),
+    "firmware": ("1.13", "1.12", "9.1", "8.2"),
+    "cvu": ("4210", "4215", "none"),
+    "calibration": ("full", "interpolated", "changed", "one-port", "off", "none"),
+    "cabling": ("iv", "cv", "rf"),
+}
+QUIRKS = {
+    "crlf": "KXCI ends data with CR LF before the NUL.",
+    "line-lists": "KXCI separates list items by CR LF instead of commas.",
+    "0e-lists": "KXCI separates the items of a DO list by the byte 0x0E.",
+    "bare-ack": "KXCI acknowledges with a NUL alone.",
+    "empty-slots": "*OPT? has empty fields for empty slots.",
+    "short-idn": "*IDN? leaves out the maker.",
+    "no-error-text": ":ERROR:LAST:GET says 'No error. (0)' instead of nothing.",
+    "silent-argument-error": "No bad argument sets a status bit.",
+    "sticky-status": "SP does not clear the status byte; BC and :ERROR:LAST:CLEAR do.",
+    "silent-refusal": "A refused query gets no reply on Ethernet.",
+    "name-endings": "DO and RD always read a final T or S as time stamps or status.",
+    "smu-drops": "A CVU test switches off the SMUs that user mode left on.",
+    "4145": "KXCI starts in 4145 emulation.",
+    "left-running": "An earlier client left a test running, without standby, and the LED on.",
+    "form-plus": "The PNA answers FORM? with REAL,+64.",
+    "no-meas": "The PNA has no CALC:MEAS commands.",
+    "led-words": "The DC2200 answers ON and OFF instead of 1 and 0.",
+    "led-clamps": "The DC2200 clamps too high a current instead of refusing it.",
+    "back-to-contact": "SENTIO starts in the mode that lands the probes after every step.",
+    "velox-no-lf": "Velox leaves the LF off its Rsp= replies.",
+}
+_BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+@dataclass(frozen=True)
+class Options:
+    """`noise` scales all noise. `timeout`, in seconds, is written into the station file."""
+
+    vna: str = "pna"
+    light: str = "dc2200"
+    prober: str = "sentio"
+    bus: str = "ethernet"
+    firmware: str = "1.13"
+    cvu: str = "4210"
+    cviv: bool = False
+    preamps: bool = True
+    interlock: bool = False
+    calibration: str = "full"
+    cabling: str = "iv"
+    noise: float = 1.0
+    defects: bool = True
+    timeout: float | None = None
+    quirks: Collection[str] = ()
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any]) -> "Options":
+        """From Python values or the text of `--set`."""
+        return cls(**{key: _value(key, value) for key, value in given.items()})
+
+
+def _value(key: str, value: Any) -> Any:
+    defaults = {field.name: field.default for field in fields(Options)}
+    if key not in defaults:
+        raise unknown_name("simulator option", key, defaults)
+    text = str(value).strip().lower()
+    if key in CHOICES:
+        if text not in CHOICES[key]:
+            raise InputError(f"{key}={value} is not one of {', '.join(CHOICES[key])}.")
+        return text
+    if key == "quirks":
+        return _quirks(text.replace(",", " ").split() if isinstance(value, str) else value)
+    if isinstance(defaults[key], bool):
+        if text not in _BOOLEANS:
+            raise InputError(f"{key}={value} must be true or false.")
+        return _BOOLEANS[text]
+    return defaults[key] if value is None else _amount(key, text)
+
+
+def _quirks(names: Iterable[str]) -> frozenset[str]:
+    chosen = frozenset(names)
+    if unknown := sorted(chosen - QUIRKS.keys()):
+        raise unknown_name("quirk", unknown[0], QUIRKS)
+    return chosen
+
+
+def _amount(key: str, text: str) -> float:
+    try:
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    if not (0 < number < math.inf or (number == 0 and key == "noise")):
+        raise InputError(f"{key}={text} must be a positive number.")
+    return number
