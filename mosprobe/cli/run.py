@@ -1,4 +1,3 @@
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -6,8 +5,6 @@ import typer
 
 from mosprobe.cli.arguments import Db
 from mosprobe.cli.show_run import run_display, show_summary
-from mosprobe.cli.terminal import tell
-from mosprobe.sequences.signals import Stopped
 
 Recipe = Annotated[Path, typer.Argument(metavar="RECIPE", help="The recipe file; 'mosprobe init' writes one.")]
 Station = Annotated[str, typer.Option("--station", metavar="FILE|sim", help="The station file, or the simulator.")]
@@ -28,11 +25,6 @@ def command(
     """
     from mosprobe.pipeline.run import run_recipe
 
-    try:
-        with run_display() as observer:
-            summary = run_recipe(recipe, station, db, resume=resume, yes=yes, observer=observer)
-    except Stopped as stop:
-        with suppress(OSError):  # SIGHUP means that the terminal has gone
-            tell(str(stop))
-        raise typer.Exit(stop.exit_status) from None
+    with run_display() as observer:
+        summary = run_recipe(recipe, station, db, resume=resume, yes=yes, observer=observer)
     show_summary(summary)

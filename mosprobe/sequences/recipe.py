@@ -172,7 +172,7 @@ def _differences(key: str, old: Any, new: Any, old_text: Any, new_text: Any) -> 
         yield f"{key}: was {_shown(old, old_text)}, is now {_shown(new, new_text)}"
         return
     sides = [_parts(side) for side in (old, new, old_text, new_text)]
-    for part in sides[0] | sides[1]:
+    for part in {**sides[0], **sides[1]}:
         inner = f"{key}[{part}]" if isinstance(part, int) else f"{key}.{part}".lstrip(".")
         yield from _differences(inner, *(side.get(part) for side in sides))
 

@@ -27,7 +27,7 @@ class Stage:
         self._temperature: float | None = None
         self._place: tuple[str, str] | None = None
         self._lifted = False
-        self._lit: bool | None = False  # connecting switched it off
+        self._lit: bool | None = None
 
     def prepare(self, visit: Visit) -> None:
         """Everything that comes before landing."""
@@ -70,8 +70,8 @@ class Stage:
             self._lit = on
 
     def switched_off(self) -> None:
-        """Takes note that every output was removed after a fault."""
-        self._lit, self._route = False, None
+        """Every output was removed after a fault. Nobody has confirmed that for a lamp switched by hand."""
+        self._lit = self._route = None
 
     def _make_safe(self) -> None:
         self.light(False)
