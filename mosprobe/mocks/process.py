@@ -69,7 +69,7 @@ class Process:
         """MOSVAR, for an n+ gate on an n well."""
         return {
             **{"TYPE": -1, "TYPEP": -1, "TR": 27.0, "QMC": 1.0, "NPO": 1.4e26},
-            **{"TOXO": 2.4e-9 * self.oxide, "VFBO": -0.12 + self.shift, "NSUBO": 3.6e23 * self.doping},
+            **{"TOXO": 2.1e-9 * self.oxide, "VFBO": -0.05 + self.shift, "NSUBO": 9e22 * self.doping},
             **{"DLQ": -22e-9 + self.etch, "DWQ": 38e-9, "CFRL": 1.3e-10, "CFRW": 2.9e-10},
             **{"RSHG": 8.5, "RPV": 1.5e-11, "REND": 1.6e-4, "RSHS": 540.0, "UAC": 0.04, "UACRED": 0.2},
             **{"SWIGATE": 1, "LOV": 1e-8, "NOVO": 4e25, "IGINVLW": 3.1e4, "IGOVW": 4.4e4},
