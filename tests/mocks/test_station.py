@@ -9,7 +9,11 @@ import pytest
 from mosprobe.core.errors import InputError
 from mosprobe.instruments.station import parse_station
 from mosprobe.mocks import station as station_module
+from mosprobe.mocks.faults import KINDS
+from mosprobe.mocks.layout import DEFECTS, SITE_NAMED
+from mosprobe.mocks.options import QUIRKS, Options
 from mosprobe.mocks.station import SimulatedStation
+from tests.needs import ROOT
 
 
 @pytest.mark.parametrize(
@@ -107,3 +111,9 @@ def test_no_command_with_odd_arguments_stops_the_station(options):
             sim.instruments[name].answer(f"{header} {','.join(draw.choices(values, k=draw.randrange(6)))}")
             sim.bench.advance(draw.choice([0, 100]))
     assert analyzer.answer("ME4;:CVU:TEST:ABORT") == "ACK"
+
+
+def test_the_manual_names_every_device_option_and_fault():
+    page = (ROOT / "docs" / "simulator.md").read_text(encoding="utf-8")
+    names = [*SITE_NAMED, *vars(Options()), *QUIRKS, *KINDS, *(f"{die}` `{device}" for die, device in DEFECTS)]
+    assert [name for name in names if f"`{name}`" not in page] == []
