@@ -1,6 +1,6 @@
 """Takes the pads and leads out of one device's S-parameter sweeps, and says how that was done."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,12 +9,15 @@ from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import LeftOut, Step
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.core.units import format_quantity
-from mosprobe.extraction.deembedding_dummies import Dummies, name_of, pick_dummies, ports, reference, scattering
+from mosprobe.extraction.deembedding_dummies import Dummies, folder, name_of, pick_dummies, ports, reference, scattering
 from mosprobe.extraction.deembedding_pads import pad_step
 from mosprobe.extraction.options import choice
 from mosprobe.models.network import lead_impedance, remove_pads, s_to_y, s_to_z, swap_ports
 
 ROLES = {"open-short": ("open", "short"), "open": ("open",), "none": ()}
+KINDS = ("raw", "open", "open-short", "already")
+# The value of the `dummies` key for data that came de-embedded.
+ALREADY_DONE = "none"
 DEEMBED = choice("deembed", tuple(ROLES), "the dummies to use, as far as they are stored", "open-short")
 # Files round their frequencies, so two that agree this well are the same.
 SAME_FREQUENCY = 1e-6
@@ -32,45 +35,68 @@ class Network:
 
 @dataclass(frozen=True, eq=False)
 class Deembedding:
-    """`kind` is `open-short`, `open` or `raw`. A sweep with no usable point has no network and is in `left_out`."""
+    """`kind` is one of KINDS. A sweep with no usable point has no network and is in `left_out`.
+
+    `sets` holds each set of dummies that was used, the open first: one, unless the sweeps come from several sittings.
+    """
 
     networks: Sequence[Network]
     kind: str
-    dummies: Sequence[Sweep]
+    sets: Sequence[Sequence[Sweep]]
     warnings: Sequence[str]
     left_out: Sequence[LeftOut]
 
+    @property
+    def dummies(self) -> list[Sweep]:
+        return list(dict.fromkeys(dummy for dummies in self.sets for dummy in dummies))
+
     def step(self, figures: bool = True) -> Step:
-        """The dummies used, and the pads' C, R and L with their flatness over frequency."""
-        if not self.dummies:
+        """The dummies used, and the first set's C, R and L with their flatness over frequency."""
+        if self.kind == "already":
+            return Step("De-embedding", "None: the data came de-embedded, as dummies=none says.")
+        if not self.sets:
             return Step("De-embedding", "None: the values are raw, and include the pads and leads.")
-        f = _covered(scattering(self.dummies[0])[0], self.dummies)
+        f = _covered(scattering(self.sets[0][0])[0], self.sets[0])
         summary = f"{self.kind.capitalize()}, with {' and '.join(map(name_of, self.dummies))}."
-        return pad_step(summary, f, *_fixture(f, self.dummies), figures=figures)
+        return pad_step(summary, f, *_fixture(f, self.sets[0]), figures=figures)
 
 
 def deembed(sweeps: Sequence[Sweep], support: Sequence[Sweep], mode: str = "open-short") -> Deembedding:
-    """De-embeds the one- or two-port sweeps of one device, which share their dummies. `mode` is a key of ROLES."""
-    if len({(ports(sweep), sweep.meta.get("dummies")) for sweep in sweeps}) > 1:
-        raise ExtractionError("These sweeps differ in their ports or their dummies; pick one kind with --where.")
-    picked = pick_dummies(sweeps[0], support, ROLES[mode]) if ROLES[mode] else Dummies()
+    """De-embeds the one- or two-port sweeps of one device. `mode` is a key of ROLES."""
+    sittings: dict[Hashable, list[Sweep]] = {}
+    for sweep in sweeps:
+        sittings.setdefault((ports(sweep), sweep.meta.get("dummies"), sweep.run, folder(sweep)), []).append(sweep)
+    parts = [_deembed_sitting(members, support, mode) for members in sittings.values()]
+    by_sweep = {network.sweep: network for part in parts for network in part.networks}
+    networks, reversal = _gate_first([by_sweep[sweep] for sweep in sweeps if sweep in by_sweep])
+    return Deembedding(
+        networks,
+        min((part.kind for part in parts), key=KINDS.index),
+        list(dict.fromkeys(tuple(dummies) for part in parts for dummies in part.sets)),
+        [*dict.fromkeys(warning for part in parts for warning in part.warnings), *reversal],
+        [item for part in parts for item in part.left_out],
+    )
+
+
+def _deembed_sitting(sweeps: Sequence[Sweep], support: Sequence[Sweep], mode: str) -> Deembedding:
+    done = sweeps[0].meta.get("dummies") == ALREADY_DONE
+    picked = pick_dummies(sweeps[0], support, ROLES[mode]) if ROLES[mode] and not done else Dummies()
     dummies = [dummy for dummy in (picked.open, picked.short) if dummy is not None and picked.open is not None]
-    kind = ("raw", "open", "open-short")[len(dummies)]
     measured = [(sweep, *scattering(sweep)) for sweep in sweeps]
-    networks = [network for batch in _batches(measured) for network in _strip(batch, dummies)]
-    order = {id(sweep): position for position, sweep in enumerate(sweeps)}
-    networks.sort(key=lambda network: order[id(network.sweep)])
     band = np.unique(np.concatenate([f for _, f, _ in measured]))
     if not len(band):
-        raise ExtractionError("The S-parameters have no usable point.")
+        raise ExtractionError(f"The S-parameters of {sweeps[0].label} have no usable point.")
+    networks = [network for batch in _batches(measured) for network in _strip(batch, dummies)]
     if not networks:
         raise ExtractionError(
             f"The dummies ({_bands(dummies)}) do not cover the device's band, {describe_band(band)}. "
             "Measure them over the same band."
         )
-    networks, reversal = _gate_first(networks)
-    warnings = [*picked.warnings, *_shortfall(kind, mode, picked), *_coverage(band, dummies), *reversal]
-    return Deembedding(networks, kind, dummies, warnings, _left_out(measured, networks))
+    if done:
+        return Deembedding(networks, "already", [], [], _left_out(measured, networks))
+    kind = KINDS[len(dummies)]
+    warnings = [*picked.warnings, *_shortfall(kind, mode, picked), *_coverage(band, dummies)]
+    return Deembedding(networks, kind, [dummies] if dummies else [], warnings, _left_out(measured, networks))
 
 
 def describe_band(f: Array) -> str:
@@ -176,7 +202,7 @@ def _left_out(measured: Sequence[_Measured], networks: Sequence[Network]) -> lis
 
 def _gate_first(networks: list[Network]) -> tuple[list[Network], list[str]]:
     """Exchanges the ports where the gain runs from 2 to 1. Biases without gain follow those that have it."""
-    directions = [_direction(network) for network in networks]
+    directions = [gain_direction(network.y) for network in networks]
     if min(directions) >= 0:
         return networks, []
     flips = [direction < 0 or max(directions) <= 0 for direction in directions]
@@ -191,11 +217,11 @@ def _gate_first(networks: list[Network]) -> tuple[list[Network], list[str]]:
     return turned, [warning]
 
 
-def _direction(network: Network) -> int:
+def gain_direction(y: Array) -> int:
     """1 if the network amplifies from port 1 to port 2, −1 if the other way, 0 if it is nearly reciprocal."""
-    if network.y.shape[-1] == 1:
+    if y.shape[-1] == 1 or not len(y):
         return 0
-    low = network.y[: max(1, len(network.f) // 4)]
+    low = y[: max(1, len(y) // 4)]
     forward, backward = np.median(np.abs(low[:, 1, 0])), np.median(np.abs(low[:, 0, 1]))
     # 0.1 mS is an S21 of 0.01, well clear of an analyser's noise.
     return int(forward > 2 * backward + 1e-4) - int(backward > 2 * forward + 1e-4)

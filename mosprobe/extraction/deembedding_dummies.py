@@ -8,7 +8,7 @@ import numpy as np
 
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.sweep import Array, Sweep
-from mosprobe.models.network import S_NAMES, Z0, from_columns, s_to_y
+from mosprobe.models.network import S_NAMES, Z0, from_columns
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def _named_set(device: Sweep, pool: list[Sweep]) -> list[Sweep]:
         )
     if unnamed := [item for item in pool if "dummies" not in item.meta]:
         return unnamed
-    pool = _narrowed(pool, device, (_folder, _key("structure"), _key("family")))
+    pool = _narrowed(pool, device, (folder, _key("structure"), _key("family")))
     if len({item.meta["dummies"] for item in pool}) > 1:
         raise ExtractionError(f"{device.label} is not linked to its dummies. {stored} Choose with --set dummies=NAME.")
     return pool
@@ -89,10 +89,10 @@ def _named_set(device: Sweep, pool: list[Sweep]) -> list[Sweep]:
 
 def _nearest(device: Sweep, candidates: list[Sweep], partner: Sweep | None) -> tuple[Sweep, str]:
     """The best candidate, and the doubt about it if there is one."""
-    traits = (_folder, _key("die"), _key("device"), _key("structure"), _key("family"), _key("temperature"), _run)
+    traits = (folder, _key("die"), _key("device"), _key("structure"), _key("family"), _key("temperature"), _run)
     candidates = _narrowed(candidates, device, traits)
     if partner is not None:
-        candidates = _narrowed(candidates, partner, (_folder, _key("die"), _run))
+        candidates = _narrowed(candidates, partner, (folder, _key("die"), _run))
     best = max(candidates, key=lambda item: item.id)
     role = best.meta["role"]
     advice = "If it is the wrong one, link each device to its set with the 'dummies' key."
@@ -101,7 +101,7 @@ def _nearest(device: Sweep, candidates: list[Sweep], partner: Sweep | None) -> t
             best,
             f"{len(candidates)} {role} dummies fit this device; the latest, {name_of(best)}, was used. {advice}",
         )
-    foreign = _folder(best) != _folder(device) or any(
+    foreign = folder(best) != folder(device) or any(
         key in best.meta and key in device.meta and best.meta[key] != device.meta[key]
         for key in ("structure", "family")
     )
@@ -126,18 +126,16 @@ def _run(sweep: Sweep) -> int | None:
     return sweep.run
 
 
-def _folder(sweep: Sweep) -> str | None:
+def folder(sweep: Sweep) -> str | None:
     # A Windows path splits on either kind of slash, so a database reads the same on every system.
     return str(PureWindowsPath(sweep.source).parent) if sweep.source else None
 
 
 def _looks_like(dummy: Sweep) -> str:
-    """At the bottom of the band, an open's ports are far above 50 Ω and a short's far below."""
+    """From the bottom of its band, an open's reflection starts at 1 and a short's at −1, and both turn clockwise."""
     f, s = scattering(dummy)
     if not len(f):
         return "other"
-    low = s[: max(1, len(f) // 10)]
-    if np.all(np.median(np.diagonal(low, axis1=1, axis2=2).real, axis=0) < -0.2):
-        return "short"
-    conductance = np.median(np.abs(s_to_y(low, reference(dummy)).real), axis=0)
-    return "open" if np.all(conductance < 0.2 / Z0) else "other"
+    reflections = np.diagonal(s[: max(1, len(f) // 10)], axis1=1, axis2=2)
+    openness = np.median((reflections * np.exp(0.25j * np.pi)).real, axis=0)
+    return "open" if openness.min() > 0.15 else "short" if openness.max() < -0.15 else "other"
