@@ -26,7 +26,6 @@ _CUSTOMARY = {
     "m^2": "um^2",
     "F/m": "fF/um",
     "F/m^2": "fF/um^2",
-    "A/m": "uA/um",
     "A/m^2": "A/cm^2",
     "A/V^2": "uA/V^2",
     "S/m": "mS/um",
@@ -140,6 +139,8 @@ def customary(unit: str, magnitude: float) -> tuple[str, float]:
         lowest, highest = {"m": (-9, -6), "V": (-3, 0), "ohm": (0, 9), "Hz": (0, 9)}.get(unit, (-15, 0))
         power = min(max(power, lowest), highest)
         shown = next(prefix for prefix, size in PREFIXES.items() if size == power) + unit
+    if unit == "A/m":
+        shown = f"{customary('A', magnitude * 1e-6)[0]}/um"
     return pretty(shown), 10.0 ** (decades(unit, shown) or 0)
 
 

@@ -17,6 +17,9 @@ _UNITS = {
     **{name: key.unit or "" for name, key in KEYS.items() if key.numeric},
     "sweep": "",
     "run": "",
+    # A bipolar transistor's terminals, as imported files name them.
+    **dict.fromkeys(("vbase", "vc", "ve"), "V"),
+    **dict.fromkeys(("ibase", "ic", "ie"), "A"),
 }
 _CHOICES = {name: key.choices for name, key in KEYS.items() if not key.numeric} | {"kind": KINDS, "source": ()}
 _ABSENT = DEFAULTS | {"m": 1, "fingers": 1}
@@ -101,6 +104,8 @@ def _term(key: str, operator: str, values: list[str]) -> Term:
                 raise unknown_name(key, piece, _CHOICES[key])
     texts = tuple(dict.fromkeys(values + pieces))
     patterns = tuple(re.compile(".*".join(map(re.escape, text.split("*"))), re.DOTALL) for text in texts if "*" in text)
+    if key == "source":  # a file imported with its folder is stored as folder/name
+        patterns += tuple(re.compile(f".*/{re.escape(text)}") for text in texts if text)
     return Term(key, operator == "!=", texts, patterns)
 
 

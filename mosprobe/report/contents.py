@@ -16,6 +16,7 @@ from mosprobe.db.sweeps import Filter
 from mosprobe.extraction.registry import METHODS
 from mosprobe.pipeline.results import find_results
 from mosprobe.report.statistics import Limit, Track, tracks
+from mosprobe.sequences.specs import applies
 
 
 @dataclass
@@ -81,7 +82,7 @@ class Contents:
         entry = self.entries.get(max(result.sweeps, default=0))
         run = self.runs.get(entry.run or 0) if entry else None
         for limit in run.plan.get("limits", ()) if run else ():
-            if (limit["method"], limit["parameter"]) == (result.method, parameter):
+            if limit["parameter"] == parameter and applies(limit, result):
                 return Limit(limit.get("low"), limit.get("high"))
         return None
 
@@ -94,13 +95,15 @@ class Contents:
         """For each die that has a limit to meet, whether it meets them all. A die with no result meets none."""
         passed = {}
         for die in self.dies:
-            judged = [(item.method, name, self.verdict(item, name)) for item in die.results for name in item.parameters]
-            met = {(method, name) for method, name, verdict in judged if verdict == "pass"}
             runs = {entry.run for entries in die.devices.values() for entry in entries}
-            limits = [limit for id in runs if id in self.runs for limit in self.runs[id or 0].plan.get("limits", ())]
-            if limits:
-                failed = any(verdict == "fail" for *_, verdict in judged)
-                passed[die.name] = not failed and all((limit["method"], limit["parameter"]) in met for limit in limits)
+            limits = [limit for run in self.runs.values() if run.id in runs for limit in run.plan.get("limits", ())]
+            judged = [
+                [self.verdict(item, name) for item in die.results if applies(limit, item) and name in item.parameters]
+                for limit in limits
+                for name in [limit["parameter"]]
+            ]
+            if judged:
+                passed[die.name] = all(verdicts and "fail" not in verdicts for verdicts in judged)
         return passed
 
     @cached_property

@@ -2,7 +2,6 @@
 
 import base64
 import json
-import math
 from datetime import datetime
 from functools import cache
 from importlib.resources import files
@@ -32,17 +31,6 @@ def script_json(value: Any) -> Markup:
     return Markup(json.dumps(value, separators=(",", ":")).replace("<", "\\u003c"))
 
 
-def _duration(seconds: float) -> str:
-    minutes = math.ceil(seconds / 60)
-    return (
-        f"{seconds:.0f} s"
-        if seconds < 90
-        else f"{minutes} min"
-        if minutes < 90
-        else f"{minutes // 60} h {minutes % 60} min"
-    )
-
-
 @cache
 def _environment() -> Environment:
     environment = Environment(
@@ -63,7 +51,7 @@ def _environment() -> Environment:
         script_json=script_json,
         file_name=file_name,
         shorten=shorten,
-        duration=_duration,
+        duration=describe.duration,
         when=lambda seconds: datetime.fromtimestamp(seconds).astimezone().strftime("%Y-%m-%d %H:%M %Z"),
         download=lambda text: "data:text/plain;charset=utf-8;base64," + base64.b64encode(text.encode()).decode(),
     )

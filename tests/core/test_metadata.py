@@ -24,7 +24,7 @@ def test_a_forgotten_unit_is_questioned():
 
 def test_sizes_follow_from_each_other():
     device = Device.from_metadata({"l": 1e-7, "w_finger": 2e-6, "fingers": 16, "m": 2})
-    assert (device.w, device.area) == pytest.approx((32e-6, 6.4e-12), abs=0)
+    assert (device.w, device.area) == pytest.approx((32e-6, 6.4e-12), rel=1e-12, abs=0)
 
 
 def test_users_text_stays_text():

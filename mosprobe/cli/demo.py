@@ -1,0 +1,50 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mosprobe.cli.show_run import run_display, show_summary
+from mosprobe.cli.terminal import progress, say, table
+from mosprobe.core.errors import MosprobeError
+from mosprobe.core.units import format_quantity
+
+if TYPE_CHECKING:
+    from mosprobe.pipeline.demo import Comparison
+
+
+def command(
+    out: Annotated[Path, typer.Option("--out", metavar="DIR", help="Where to leave it all.")] = Path("mosprobe-demo"),
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Another seed gives other noise.")] = 0,
+) -> None:
+    """Measure one die of a simulated wafer through the real drivers, extract every model, and write the report.
+
+    Example: mosprobe demo --out first-look
+    """
+    from mosprobe.db.store import Store
+    from mosprobe.pipeline.demo import run_demo
+    from mosprobe.report.page import write_report
+
+    with run_display() as observer:
+        demo = run_demo(out, observer, seed)
+    with Store.open(demo.db) as store, progress("Drawing") as update:
+        write_report(store, out / "report.html", progress=update)
+    show_summary(demo.summary)
+    say("\nExtracted from the stored sweeps, against the simulated wafer's true values:")
+    table(("method", "of", "parameter", "extracted", "true", "difference"), map(_row, demo.comparisons), indent=2)
+    say(f"\nDatabase: {demo.db}\nCards:    {', '.join(path.name for path in demo.cards)}, in {out}")
+    say(f"Report:   {out / 'report.html'}", "bold")
+    if demo.summary.failures:
+        raise MosprobeError("Some of the demo's extractions failed; see above.")
+
+
+def _row(item: "Comparison") -> tuple[object, ...]:
+    value = item.extracted.value
+    difference = f"{100 * (value / item.true - 1):+.2f} %" if value is not None and item.true else ""
+    return (
+        item.method,
+        item.subject,
+        item.name,
+        item.extracted,
+        format_quantity(item.true, item.extracted.unit),
+        difference,
+    )

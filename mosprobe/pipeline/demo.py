@@ -1,0 +1,79 @@
+"""The whole job on the simulated station, with the extracted values set beside the wafer's true ones."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from mosprobe.core.errors import InputError
+from mosprobe.core.result import Parameter, Result
+from mosprobe.db.store import Store
+from mosprobe.formats.cards import syntaxes
+from mosprobe.mocks.station import SimulatedStation
+from mosprobe.mocks.truth import Truth
+from mosprobe.pipeline.cards import write_cards
+from mosprobe.pipeline.results import find_results
+from mosprobe.pipeline.run import RunSummary, run_recipe
+from mosprobe.sequences.observer import Observer
+from mosprobe.sequences.templates import DEMO_RECIPE
+
+
+@dataclass(frozen=True)
+class Comparison:
+    method: str
+    subject: str
+    name: str
+    extracted: Parameter
+    true: float
+
+
+@dataclass(frozen=True)
+class Demo:
+    db: Path
+    summary: RunSummary
+    cards: Sequence[Path]
+    comparisons: Sequence[Comparison]
+
+
+def run_demo(folder: Path, observer: Observer | None = None, seed: int = 0) -> Demo:
+    db = folder / "demo.db"
+    folder.mkdir(parents=True, exist_ok=True)
+    _remove_earlier_demo(db)
+    with SimulatedStation(seed=seed) as station:
+        summary = run_recipe(DEMO_RECIPE, station, db, yes=True, observer=observer)
+        truth = station.truth()  # asked for only once every result is stored
+    with Store.open(db) as store:
+        results = list(find_results(store))
+    return Demo(db, summary, list(_write_cards(results, folder)), list(_compare(results, truth)))
+
+
+def _remove_earlier_demo(db: Path) -> None:
+    if not db.exists():
+        return
+    with Store.open(db, "create") as store:
+        demos = {run.id for run in store.runs.all() if run.name == "demo" and "127.0.0.1" in run.station}
+        if any(entry.run not in demos for entry in store.sweeps.entries()):
+            raise InputError(f"{db} holds sweeps that the demo did not make. Choose another folder with --out.")
+    for suffix in ("", "-wal", "-shm"):
+        Path(f"{db}{suffix}").unlink(missing_ok=True)
+
+
+def _write_cards(results: Sequence[Result], folder: Path) -> Iterator[Path]:
+    """Each method's first card, in every syntax. The report offers the others."""
+    first = {result.method: result for result in reversed(results) if result.model}
+    for method, result in reversed(first.items()):
+        for name, syntax in syntaxes(method).items():
+            yield from write_cards([result], folder / f"{method}{syntax.suffix}", name)
+
+
+def _compare(results: Sequence[Result], truth: Truth) -> Iterator[Comparison]:
+    for method, subjects in truth.items():
+        for known in subjects:
+            subject = known.get("family") or known["device"]
+            ours = (item for item in results if item.method == method)
+            result = next((item for item in ours if subject in (item.conditions.get("family"), *item.devices)), None)
+            if result is not None:
+                shared = [name for name in known["parameters"] if name in result.parameters]
+                yield from (
+                    Comparison(method, subject, name, result.parameters[name], known["parameters"][name])
+                    for name in shared
+                )
