@@ -7,6 +7,7 @@ import typer
 
 from mosprobe.cli.arguments import Db, pairs
 from mosprobe.cli.terminal import progress, say, tell, warn
+from mosprobe.core.describe import count, describe_value
 from mosprobe.core.errors import InputError, MosprobeError
 from mosprobe.core.text import one_line
 
@@ -45,7 +46,7 @@ def command(
     from mosprobe.formats.source import Hints
     from mosprobe.pipeline.import_files import Importer
 
-    importer = Importer(paths, pairs("--set", settings), Hints(_mapping(columns), encoding, decimal), pattern)
+    importer = Importer(paths, pairs("--set", settings), Hints(column_pairs(columns), encoding, decimal), pattern)
     counts: Counter[str] = Counter()
     opened = nullcontext() if dry_run and not db.exists() else Store.open(db, "read" if dry_run else "create")
     with opened as store, progress("Importing") as update:
@@ -59,10 +60,15 @@ def command(
     _conclude(counts, paths, db, dry_run, bool(settings or columns or pattern))
 
 
-def _mapping(items: list[str] | None) -> dict[str, str]:
+def column_pairs(items: list[str] | None) -> dict[str, str]:
     """A heading may itself hold an equals sign, so the last one parts old from new."""
-    reversed_pairs = pairs("--map", [item for item in items or () if "=" not in item])
-    return reversed_pairs | {old.strip(): new.strip() for old, _, new in (item.rpartition("=") for item in items or ())}
+    found = {}
+    for item in items or ():
+        old, _, new = (part.strip() for part in item.rpartition("="))
+        if not (old and new):
+            raise InputError(f"--map takes OLD=NEW, not '{item}'.")
+        found[old] = new
+    return found
 
 
 def _show(file: "Imported") -> None:
@@ -73,13 +79,9 @@ def _show(file: "Imported") -> None:
     if file.status != "stored":
         say(f"{name}: {'skipped, ' * (file.status == 'skipped')}{file.message}", "dim")
         return
-    say(f"{name}: {file.format}, {', '.join(_count(n, f'{kind} sweep') for kind, n in file.kinds.items())}", "bold")
+    say(f"{name}: {file.format}, {', '.join(count(n, f'{kind} sweep') for kind, n in file.kinds.items())}", "bold")
     for origin, values in file.origins.items():
-        say(
-            one_line(f"from {origin}: {', '.join(_values(key, found) for key, found in values.items())}").join(
-                ["  ", ""]
-            )
-        )
+        say("  " + one_line(f"from {origin}: {', '.join(_values(key, found) for key, found in values.items())}"))
     if file.renamed:
         say(f"  columns: {one_line(', '.join(f'{old} as {new}' for old, new in file.renamed.items()))}")
     if file.unknown:
@@ -89,19 +91,13 @@ def _show(file: "Imported") -> None:
 
 
 def _values(key: str, values: list[Any]) -> str:
-    from mosprobe.core.describe import describe_value
-
     return f"{key} {describe_value(key, values[0])}" if len(values) == 1 else f"{key} ({len(values)} values)"
-
-
-def _count(number: int, thing: str) -> str:
-    return f"{number} {thing}{'s' * (number != 1)}"
 
 
 def _conclude(counts: Counter[str], paths: list[Path], db: Path, dry_run: bool, adjusted: bool) -> None:
     rest = {"duplicate": "already stored", "skipped": "skipped", "failed": "failed"}
     others = "".join(f"; {counts[status]} {words}" for status, words in rest.items() if counts[status])
-    stored = f"{_count(counts['sweeps'], 'sweep')} from {_count(counts['stored'], 'file')}"
+    stored = f"{count(counts['sweeps'], 'sweep')} from {count(counts['stored'], 'file')}"
     say(f"{'Would store' if dry_run else 'Stored'} {stored} in {db}{others}.")
     if counts["duplicate"] and adjusted:
         warn(
@@ -110,6 +106,6 @@ def _conclude(counts: Counter[str], paths: list[Path], db: Path, dry_run: bool, 
     good = counts["stored"] + counts["duplicate"]
     if counts["failed"]:
         error = MosprobeError if good or any(path.is_dir() for path in paths) else InputError
-        raise error(f"{_count(counts['failed'], 'file')} could not be imported.")
+        raise error(f"{count(counts['failed'], 'file')} could not be imported.")
     if not good:
         raise InputError(f"There are no measurement files in {', '.join(map(str, paths))}.")

@@ -1,6 +1,7 @@
-"""A comment in our MDM and Touchstone files that carries what the format itself has no place for."""
+"""Comments in our MDM and Touchstone files that carry what the format itself has no place for."""
 
 import json
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -12,39 +13,51 @@ from mosprobe.core.sweep import Array, Sweep
 from mosprobe.formats.source import Source
 
 MARK = "mosprobe-sweep"
+_WIDTH = 200
+# Other programs look for keywords such as END_DB, and for ! and #, anywhere in a line.
+_ESCAPES = {"_D": "\\u005fD", "_H": "\\u005fH", "_V": "\\u005fV", "!": "\\u0021", "#": "\\u0023"}
 
 
-def annotate(sweep: Sweep, renamed: Mapping[str, str] | None = None, extra: Iterable[str] = ()) -> str:
-    """One line of ASCII. `renamed` leads from the file's column names to the sweep's; `extra` columns ride along."""
-    facts = {
-        "meta": dict(sweep.meta),
-        "fixed": dict(sweep.fixed),
+def annotate(sweep: Sweep, renamed: Mapping[str, str] | None = None, extra: Iterable[str] = ()) -> list[str]:
+    """Comment lines in ASCII. `renamed` leads from the file's names to the sweep's; `extra` columns ride along."""
+    optional = {
         "status": None if sweep.status is None else sweep.status.tolist(),
         "excluded": sweep.excluded,
-        "renamed": dict(renamed or {}),
-        "columns": {name: _listed(sweep.columns[name]) for name in extra},
+        "renamed": {written: name for written, name in (renamed or {}).items() if written != name},
+        "extra": {name: _listed(sweep.columns[name]) for name in extra},
     }
-    text = json.dumps({key: value for key, value in facts.items() if value or key in ("meta", "fixed")})
-    # Users' text must not spell a keyword such as END_DB, which other programs look for anywhere in a line.
-    return f"{MARK} {text}".replace("_D", "\\u005fD").replace("_H", "\\u005fH").replace("!", "\\u0021")
+    facts = {"meta": dict(sweep.meta), "fixed": dict(sweep.fixed), "columns": list(sweep.columns)}
+    text = json.dumps(facts | {key: value for key, value in optional.items() if value}, separators=(",", ":"))
+    for word, escaped in _ESCAPES.items():
+        text = text.replace(word, escaped)
+    return [f"! {MARK} |{text[start : start + _WIDTH]}|" for start in range(0, len(text), _WIDTH)]
 
 
 def restore(source: Source, sweep: Sweep, comments: Iterable[str], line: int | None = None) -> Sweep:
-    """The sweep as it was exported, if one of the comments is ours."""
-    text = next((comment.removeprefix(MARK) for comment in comments if comment.startswith(MARK)), None)
-    if text is None:
+    """The sweep as it was exported, if the comments are ours. A number since edited in the file itself wins."""
+    text = "".join(comment[len(MARK) + 2 : -1] for comment in comments if comment.startswith(MARK))
+    if not text:
         return sweep
     try:
-        facts = json.loads(text)
-        columns = {str(facts.get("renamed", {}).get(name, name)): values for name, values in sweep.columns.items()}
-        columns |= {name: _array(values) for name, values in facts.get("columns", {}).items()}
-        status = np.array(facts["status"], np.uint8) if "status" in facts else None
-        fixed = {name: float(value) for name, value in facts["fixed"].items()}
-        header = {**sweep.header, "exported": True}
-        excluded = str(facts["excluded"]) if "excluded" in facts else None
-        return Sweep(columns, fixed, parse_metadata(facts["meta"]), status, header, excluded=excluded)
+        return _restored(sweep, json.loads(text))
     except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError, InputError):
-        raise source.error(f"the {MARK} comment is damaged or does not fit the data. Remove it.", line) from None
+        raise source.error(f"the {MARK} comments are damaged or do not fit the data. Remove them.", line) from None
+
+
+def _restored(sweep: Sweep, facts: Mapping[str, Any]) -> Sweep:
+    renamed = facts.get("renamed", {})
+    found = {renamed.get(name, name): values for name, values in sweep.columns.items()}
+    found |= {name: _array(values) for name, values in facts.get("extra", {}).items()}
+    fixed = {name: float(value) for name, value in facts["fixed"].items()}
+    fixed |= {renamed.get(name, name): value for name, value in sweep.fixed.items()}
+    meta = parse_metadata(facts["meta"])
+    for key, value in sweep.meta.items():
+        if not isinstance(value, str) and not math.isclose(value, meta.get(key, 0), rel_tol=1e-7):
+            meta[key] = value
+    status = np.array(facts["status"], np.uint8) if "status" in facts else None
+    excluded = str(facts["excluded"]) if "excluded" in facts else None
+    columns = {str(name): found[name] for name in facts["columns"]}
+    return Sweep(columns, fixed, meta, status, {**sweep.header, "exported": True}, excluded=excluded)
 
 
 def _listed(values: Array) -> Any:

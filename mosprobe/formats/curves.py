@@ -7,7 +7,7 @@ import numpy as np
 
 from mosprobe.core.sweep import QUANTITIES, Array
 
-_FORCED = ("v", "vg", "vd", "vs", "vb", "f", "z0")
+FORCED = ("v", "vg", "vd", "vs", "vb", "f", "z0")
 _SHORTEST_SWEEP = 6  # fewer values than this in the fastest column are taken for steps
 _SHORTEST_PASS = 3
 
@@ -15,7 +15,7 @@ _SHORTEST_PASS = 3
 def split_curves(columns: Mapping[str, Array], swept: str) -> Iterator[Array]:
     """The rows of each curve. A sweep there and back, or a repeat, is a curve each pass."""
     x = columns[swept].real
-    steps = [_levels(name, columns[name]) for name in _FORCED if name in columns and name != swept]
+    steps = [_levels(name, columns[name]) for name in FORCED if name in columns and name != swept]
     for rows in group_rows([levels for levels in steps if _is_stepped(levels, x)], len(x)):
         for start, stop in pairwise(pass_edges(x[rows])):
             yield rows[start:stop]
@@ -24,7 +24,7 @@ def split_curves(columns: Mapping[str, Array], swept: str) -> Iterator[Array]:
 def find_swept(columns: Mapping[str, Array]) -> str:
     if "s11" in columns and "f" in columns and np.ptp(columns["f"]) != 0:
         return "f"
-    levels = {name: _levels(name, values) for name, values in columns.items() if name in _FORCED}
+    levels = {name: _levels(name, values) for name, values in columns.items() if name in FORCED}
     counts = {name: int(found.max()) + 1 for name, found in levels.items()}
     moving = [name for name in levels if counts[name] > 1]
     if not moving:
@@ -65,7 +65,7 @@ def separate_held(
     By default these are the biases, and beside S-parameters the DC currents too.
     """
     if held is None:
-        held = [name for name in columns if name in _FORCED or ("s11" in columns and QUANTITIES.get(name) == "A")]
+        held = [name for name in columns if name in FORCED or ("s11" in columns and QUANTITIES.get(name) == "A")]
     fixed = {
         name: float(values[0])
         for name, values in columns.items()

@@ -25,7 +25,7 @@ _TEMPERATURE = _word(rf"(?:t(?:emp)?[=_]?)?((?:(?<![A-Za-z0-9]-)(?<=[_ =(~t])-|m
 _PLACES = {key: _word(rf"(?:{words})[=_ -]?([A-Z]{{0,3}}\d+(?:[,.]-?\d+|y-?\d+)?)") for key, words in
            (("lot", "lot"), ("wafer", "wafer"), ("die", "die|chip"))}  # fmt: skip
 _TRANSISTOR = _word(r"(?:[lh]v)?([np])(?:mos(?:fet)?|fet|ch)(?:[lh]vt?|\d+)?")
-_VARACTOR = _word(r"\w?varactors?\d*|\w?varicap\d*|cap_var|mosvar\d*|var\d*")
+_VARACTOR = _word(r"\w?varactors?\d*|\w?varicap\d*|cap_var|mosvar\d*")
 _CAPACITOR = _word(r"[np]?moscap\d*|capacitor\d*")
 _LIGHT = {"dark": _word("dark|light[_ -]?off|no[_ -]?light"), "presoak": _word("presoak(?:ed)?"),
           "lit": _word("lit|light(?:[_ -]?on)?|illum(?:inated)?")}  # fmt: skip
@@ -42,13 +42,14 @@ _MEASUREMENT = _word(
     rf"|v(?:[gdsbce]{{1,2}}|[ad]c)[=_ ]?{_BIAS_VALUE}(?:_{_BIAS_VALUE}(?=m?V))?(?:m?V)?|v[gdb]s?"
 )
 _RF_STATE = _word(r"(cold|hot|off)((?:_[gd]m?\d+)*)")
+_DEFAULT_SHEET = re.compile(r"(?i)(data|run|append|sheet) ?\d*")
 _MODULE = re.compile(r"\((\d+)_")
 _COUNTER = _word(r"(?:dev(?:ice)?|d|dut|sample|no|t|site|pad|test)?\d+")
 
 
-def from_name(path: Path, warn: Callable[[str], None], kind: str) -> dict[str, Any]:
+def from_name(path: Path, kind: str, warn: Callable[[str], None], sheet: str = "") -> dict[str, Any]:
     """Metadata and bias for a sweep of this kind. Sizes without a unit are in µm, with p or u as the point."""
-    stem = _stem(path)
+    stem = f"{_stem(path)}_{sheet}" if sheet and not _DEFAULT_SHEET.fullmatch(sheet) else _stem(path)
     found: dict[str, Any] = _sizes(stem, warn) | _what_it_is(stem) | _conditions(stem, kind)
     for key, pattern in _PLACES.items():
         if match := pattern.search(stem):

@@ -41,7 +41,7 @@ def grids(source: Source) -> list[Grid]:
         if is_workbook(source):
             found = [_grid(source, enumerate(rows, 1), name) for name, rows in read_workbook(source)]
         else:
-            found = [_text_grid(source)] if source.start else []
+            found = [text_grid(source, _separator(source.start))] if source.start else []
         source.cache["grids"] = [grid for grid in found if grid.rows]
     return list(source.cache["grids"])
 
@@ -69,8 +69,8 @@ def _grid(source: Source, numbered: Iterator[tuple[int, list[str]]], sheet: str 
     return grid
 
 
-def _text_grid(source: Source) -> Grid:
-    separator, line = _separator(source.start), 0
+def text_grid(source: Source, separator: str) -> Grid:
+    line = 0
     if separator != " ":
         source.limit(source.text.count(separator), "cells")
 

@@ -116,6 +116,12 @@ def parse_heading(text: str) -> Heading:
     return Heading(text, text)
 
 
+def exact_heading(text: str) -> Heading:
+    """In our own exports every name means itself."""
+    half = _COMPLEX[-1].fullmatch(text)
+    return Heading(text, half["name"], part=half["part"]) if half else Heading(text, text)
+
+
 def check_headings(headings: Sequence[Heading], source: Source, line: int | None, sheet: str = "") -> None:
     """Refuses headings that leave a quantity in doubt, and records how the others were understood."""
     seen: dict[tuple[str, str], Heading] = {}

@@ -14,7 +14,7 @@ from mosprobe.formats.mdm_names import Names
 from mosprobe.formats.registry import Reader
 from mosprobe.formats.source import Source, line_at, quoted
 
-_BEGIN_HEADER = re.compile(r"(?im)^[ \t]*BEGIN_HEADER")
+_WORDS = re.compile(r"(?i)! ?VERSION|BEGIN_|ICCAP_")
 _END_HEADER = re.compile(r"(?i)\n[ \t]*END_HEADER")
 _HALF = re.compile(r"([RI]):(.+?)(?:\((\d+),(\d+)\))?", re.IGNORECASE)
 
@@ -31,8 +31,10 @@ class Block:
 
 
 def recognises(source: Source) -> bool:
-    marked = source.path.suffix.lower() == ".mdm" and source.start.lstrip().startswith("!")
-    return marked or _BEGIN_HEADER.search(source.start) is not None
+    first = next((line for line in map(str.strip, source.start.split("\n")) if line[:1] not in ("", "!")), "")
+    return first.upper() == "BEGIN_HEADER" or (
+        source.path.suffix.lower() == ".mdm" and bool(_WORDS.search(source.start))
+    )
 
 
 def read(source: Source) -> list[Sweep]:

@@ -10,6 +10,8 @@ from mosprobe.core.errors import InputError
 from mosprobe.core.metadata import parse_value
 from mosprobe.formats.source import Source, quoted
 
+WRITTEN_BY = "Written by mosprobe"
+
 _SECTIONS = ("ICCAP_INPUTS", "USER_INPUTS", "ICCAP_OUTPUTS", "ICCAP_VALUES")
 _SWEEPS = {"LIN", "LOG", "LIST", "CON", "SYNC", "LSYNC", "SEG", "AC", "HB", "EXP", "PULSE", "PWL", "SFFM", "SIN", "TDR"}
 _KEYS = {
@@ -81,7 +83,7 @@ def parse_header(source: Source, text: str) -> Header:
 def _input(words: list[str], user: bool) -> Input:
     name, mode = words[0], "P" if user else words[1].upper()
     # Nodes and the unit come first, and may have any name.
-    first = 4 if mode in ("V", "I") else 1
+    first = 4 if mode in ("V", "I") else 3 if mode == "P" and not user else 1
     at = next(index for index in range(first, len(words)) if words[index].upper() in _SWEEPS)
     sweep, rest = words[at].upper(), words[at + 1 :]
     if sweep == "CON":
@@ -93,14 +95,17 @@ def _input(words: list[str], user: bool) -> Input:
     return Input(name, mode, order, int(rest[3]) if sweep == "LIN" else int(rest[1]) if sweep == "LIST" else None)
 
 
+def metadata_key(name: str) -> str | None:
+    return _KEYS.get(name.upper().removeprefix("MAIN."))
+
+
 def header_metadata(source: Source, values: Mapping[str, str]) -> dict[str, Any]:
     """What IC-CAP's usual variables say. Temperatures are in Celsius, and `MAIN.W` is `W`."""
     meta: dict[str, Any] = {}
     for name, text in values.items():
-        short = name.upper().removeprefix("MAIN.")
-        if text and (key := _KEYS.get(short)):
+        if text and (key := metadata_key(name)):
             try:
-                meta[key] = _value(key, text, micrometres=short.startswith("DEV_GEOM"))
+                meta[key] = _value(key, text, micrometres=name.upper().startswith("DEV_GEOM"))
             except InputError:
                 source.warn(f"{name} {quoted(text)} in the header is no usable {key}, and was passed over.")
     if "device" in meta and values.get("MODULE"):

@@ -5,11 +5,10 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mosprobe.core.metadata import KEYS
 from mosprobe.core.sweep import QUANTITIES, Array, Sweep
 from mosprobe.formats.curves import separate_held
 from mosprobe.formats.headings import read_heading
-from mosprobe.formats.mdm_header import Header, header_metadata
+from mosprobe.formats.mdm_header import WRITTEN_BY, Header, header_metadata
 from mosprobe.formats.source import Source, quoted
 from mosprobe.formats.terminals import bipolar_names, connection_of
 
@@ -19,7 +18,7 @@ class Names:
         self._source = source
         self._header = header
         written = list(dict.fromkeys([*written, *(item.name for item in header.inputs)]))
-        self._ours = any(comment.startswith("Written by mosprobe") for comment in header.sections.get("comments", ()))
+        self._ours = any(comment.startswith(WRITTEN_BY) for comment in header.sections.get("comments", ()))
         self._shared = {name: self._usual(name) for name in written}
         self.metadata: dict[str, Any] = {}
         if not self._ours:
@@ -76,7 +75,7 @@ class Names:
         if any(item.name == written and item.mode == "F" for item in self._header.inputs):
             return "f"
         plain = heading.name in QUANTITIES and not heading.shift and not heading.part
-        return heading.name if plain and heading.name not in KEYS and not self._ours else written
+        return heading.name if plain and not self._ours else written
 
     def _mapped(self, written: str) -> bool:
         return any(old.casefold() == written.casefold() for old in self._source.hints.columns)

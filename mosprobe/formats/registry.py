@@ -1,6 +1,7 @@
 """The measurement formats. A new one is a module with a `Reader` or a `Writer`, and one line here."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from mosprobe.core.registry import load
@@ -11,7 +12,14 @@ from mosprobe.formats.source import Source
 READERS = {
     "mdm": "mosprobe.formats.mdm:READER",
     "touchstone": "mosprobe.formats.touchstone:READER",
+    "easyexpert": "mosprobe.formats.easyexpert:READER",
+    "keithley": "mosprobe.formats.keithley:READER",
     "table": "mosprobe.formats.table:READER",
+}
+WRITERS = {
+    "csv": "mosprobe.formats.tidy_writer:WRITER",
+    "mdm": "mosprobe.formats.mdm_writer:WRITER",
+    "touchstone": "mosprobe.formats.touchstone_writer:WRITER",
 }
 
 
@@ -21,6 +29,32 @@ class Reader:
 
     recognises: Callable[[Source], bool]
     read: Callable[[Source], list[Sweep]]
+
+
+@dataclass(frozen=True)
+class Document:
+    """The text of one file, in pieces, and the sweep that it is named after."""
+
+    about: Sweep
+    suffix: str
+    text: Iterable[str]
+
+
+@dataclass(frozen=True)
+class Writer:
+    """`documents` may go through its sweeps more than once. `suffix` is a pattern; no `kinds` means all."""
+
+    documents: Callable[[Iterable[Sweep]], Iterator[Document]]
+    suffix: str
+    kinds: tuple[str, ...] = ()
+    one_file: bool = False
+
+
+def writer_for(format: str | None, suffix: str = "") -> Writer:
+    """The one asked for by name; or else the one that the suffix implies; or else the first."""
+    names = [format.lower()] if format else list(WRITERS)
+    writers: list[Writer] = [load("export format", name, WRITERS) for name in names]
+    return next((writer for writer in writers if re.fullmatch(writer.suffix, suffix.lower())), writers[0])
 
 
 def recognise(source: Source) -> str | None:

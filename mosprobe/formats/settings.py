@@ -13,6 +13,7 @@ from mosprobe.formats.numbers import with_point
 from mosprobe.formats.spreadsheet import unguard
 
 BIASES = tuple(name for name, unit in QUANTITIES.items() if unit in ("V", "A", "Hz", "ohm"))
+_OUTDATES = {"w": ("w_finger", "area"), "w_finger": ("w", "area"), "l": ("area",)}
 
 
 def parse_settings(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -26,6 +27,12 @@ def parse_settings(given: Mapping[str, Any]) -> dict[str, Any]:
         if parsed.setdefault(heading.name, new) != new:
             raise InputError(f"{heading.name} is given twice.")
     return parsed
+
+
+def outdated_sizes(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    """The old sizes that would contradict the new ones. An area of 1 is no size, but marks data per square metre."""
+    stale = [other for key, value in new.items() if value for other in _OUTDATES.get(key, ())]
+    return [key for key in dict.fromkeys(stale) if key not in new and old.get(key, 1) != 1]
 
 
 def is_setting(heading: Heading) -> bool:

@@ -26,6 +26,10 @@ _MARKS = (
 _PLAIN = {"\r\n": "\n", "\r": "\n", "\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff": "", "\x1a": ""}
 
 
+class NotMeasured(InputError):
+    """A sound file that holds no measurement. In a folder it is skipped."""
+
+
 @dataclass(frozen=True)
 class Hints:
     """What the user says where a file does not: `columns` gives a heading of the file another, such as `c (pF)`."""

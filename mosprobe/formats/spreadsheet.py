@@ -14,7 +14,7 @@ def unguard(text: str) -> str:
 
 
 def csv_cell(value: object) -> str:
-    """A number in full, or text that stays text, also where the spreadsheet parts cells at semicolons."""
+    """A number in full, or text that stays text."""
     if not isinstance(value, str):
         return "" if value is None else str(value)
     text = guard(value)

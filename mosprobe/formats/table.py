@@ -10,14 +10,15 @@ import numpy as np
 
 from mosprobe.core.errors import InputError
 from mosprobe.core.metadata import KEYS
-from mosprobe.core.sweep import QUANTITIES, Sweep
+from mosprobe.core.sweep import Sweep
 from mosprobe.formats.columns import Table, find_heading_row, find_table, is_known
 from mosprobe.formats.grid import first_rows, grids, is_number
-from mosprobe.formats.headings import parse_heading, read_heading
+from mosprobe.formats.headings import parse_heading
 from mosprobe.formats.registry import Reader
+from mosprobe.formats.results_table import is_results_table
 from mosprobe.formats.settings import is_setting, parse_setting
-from mosprobe.formats.source import Source, quoted
-from mosprobe.formats.tidy import read_tidy
+from mosprobe.formats.source import NotMeasured, Source, quoted
+from mosprobe.formats.tidy import is_export, read_tidy
 
 _NUMBERED = re.compile(r"(.+?)\s*\((\d+)\)(\s*[(\[].*)?")
 _AT_BIAS = re.compile(r"(.+?)[\s_]*(?:[(\[@,]|\bat\b|[\s_])\s*([A-Za-z]+)\s*=\s*([^()\[\]]+?)\s*[)\]]?(\s*[(\[].*)?")
@@ -29,7 +30,9 @@ def recognises(source: Source) -> bool:
         top = find_heading_row(rows, source)
         if top is None or not any(is_known(cell.lstrip("# "), source) for cell in rows[top]):
             continue
-        if any(sum(map(is_number, row)) >= max(2, len(row) / 3) for row in rows[top + 1 : top + 3]):
+        # Prose has known words and numbers too, but no row that is mostly numbers and as wide as its heading.
+        fitting = [row for row in rows[top + 1 : top + 3] if abs(len(row) - len(rows[top])) <= 1]
+        if any(sum(map(is_number, row)) >= max(2, len(row) / 2) for row in fitting):
             return True
     return False
 
@@ -38,6 +41,8 @@ def read(source: Source) -> list[Sweep]:
     sweeps: list[Sweep] = []
     found = [(grid, find_table(grid)) for grid in grids(source)]
     for grid, table in found:
+        if table is not None and is_results_table(table.headings):
+            raise NotMeasured(f"{source.path}: this is a table of results, not of measurements.")
         if table is not None:
             sweeps += read_table(table)
         elif len(found) > 1:
@@ -54,14 +59,17 @@ def read_table(table: Table) -> list[Sweep]:
     if table.remarks:
         header["remarks"] = [" ".join(filter(None, row)) for row in table.remarks[:200]]
     sweeps = []
-    for part, values in side_by_side(table):
+    for _, part, values in side_by_side(table):
         sweeps += [_completed(sweep, stated | values, header) for sweep in read_tidy(part)]
     return sweeps
 
 
-def side_by_side(table: Table) -> Iterator[tuple[Table, dict[str, Any]]]:
-    """Each group of `DrainI(2)` or `Id (Vg=1)` columns with the columns common to all, and its own bias."""
+def side_by_side(table: Table) -> Iterator[tuple[str, Table, dict[str, Any]]]:
+    """For each group such as `DrainI(2)` or `Id (Vg=1)`: its label, its own and the common columns, and its bias."""
     source = table.body.source
+    if is_export(table):
+        yield "", table, {}
+        return
     groups: dict[str, dict[int, str]] = {}
     values: dict[str, dict[str, Any]] = {}
     for index, text in enumerate(table.headings):
@@ -75,8 +83,9 @@ def side_by_side(table: Table) -> Iterator[tuple[Table, dict[str, Any]]]:
             values[label] = setting
         groups.setdefault(label, {})[index] = name
     common = groups.pop("", {})
-    if not any(read_heading(name, source).name in QUANTITIES for group in groups.values() for name in group.values()):
-        yield table, {}
+    grouped = [name for group in groups.values() for name in group.values()]
+    if not any(is_known(name, source) for name in grouped) and (len(groups) < 2 or len(grouped) == len(groups)):
+        yield "", table, {}
         return
     source.limit(len(groups) * len(common) * len(table.body.rows), "cells")
     for label, group in groups.items():
@@ -86,7 +95,7 @@ def side_by_side(table: Table) -> Iterator[tuple[Table, dict[str, Any]]]:
         members = dict(sorted((common | group).items()))
         if end:
             cells: list[Sequence[str]] = [table.cells[index][:end] for index in members]
-            yield replace(table, headings=list(members.values()), cells=cells), values.get(label, {})
+            yield label, replace(table, headings=list(members.values()), cells=cells), values.get(label, {})
 
 
 def _stated(remarks: Sequence[Sequence[str]]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """A table with one column a quantity and one row a point, as sweeps."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,9 @@ from mosprobe.core.errors import InputError
 from mosprobe.core.metadata import KEYS
 from mosprobe.core.sweep import QUANTITIES, Array, Sweep
 from mosprobe.formats.columns import Table
-from mosprobe.formats.curves import find_swept, group_rows, separate_held, split_curves
+from mosprobe.formats.curves import FORCED, find_swept, group_rows, separate_held, split_curves
 from mosprobe.formats.grid import Grid, is_number
-from mosprobe.formats.headings import LAYOUT, SET_SUFFIX, Heading, check_headings, read_heading
+from mosprobe.formats.headings import LAYOUT, SET_SUFFIX, Heading, check_headings, exact_heading, read_heading
 from mosprobe.formats.numbers import decimal_mark, is_missing, parse_column
 from mosprobe.formats.settings import is_numeric, parse_setting
 from mosprobe.formats.source import quoted
@@ -19,11 +20,20 @@ from mosprobe.formats.spreadsheet import unguard
 from mosprobe.formats.status import parse_status
 
 
-def read_tidy(table: Table) -> list[Sweep]:
+def is_export(table: Table) -> bool:
+    return {"sweep", "swept"} <= set(table.headings)
+
+
+def read_tidy(table: Table, swept: str | None = None) -> list[Sweep]:
+    """With `swept`, the table is known to be one curve of that quantity."""
     body = table.body
-    headings = [read_heading(text, body.source) for text in table.headings]
+    exact = is_export(table) and not body.source.hints.columns
+    headings = [exact_heading(text) if exact else read_heading(text, body.source) for text in table.headings]
+    headings = _without_copies(headings, table)
     check_headings(headings, body.source, table.line, body.sheet)
     cells = dict(zip(headings, table.cells, strict=True))
+    if not any(heading.name == "sweep" for heading in headings):
+        cells = {heading: _filled_down(heading, column) for heading, column in cells.items()}
     numeric = [heading for heading in headings if is_numeric(heading) or _holds_numbers(heading, cells[heading])]
     mark = decimal_mark(body, (cells[heading] for heading in numeric))
     numbers, texts = _parse_columns(body, {h: cells[h] for h in headings if h.name not in KEYS}, numeric, mark)
@@ -33,19 +43,54 @@ def read_tidy(table: Table) -> list[Sweep]:
     if status is not None:
         del texts["status"]
     metadata = {h.name: _metadata_column(body, h, cells[h], mark) for h in headings if h.name in KEYS}
+    if "temperature" in metadata and "sweep" not in texts:
+        metadata["temperature"] = _settled(metadata["temperature"])
     per_area = {"area": 1.0} if any(heading.per_area for heading in headings) else {}
     keys = [_codes(column) for column in (*metadata.values(), *([texts["sweep"]] if "sweep" in texts else []))]
 
+    written = {heading.name: column for heading, column in cells.items()}
     sweeps = []
     for group in group_rows(keys, len(table.cells[0])):
         meta = {key: column[group[0]] for key, column in metadata.items() if column[group[0]] != ""} | per_area
         layout = {name: unguard(texts[name][group[0]]) for name in LAYOUT if name in texts}
-        for rows, columns, fixed in _curves(body, numbers, group, layout):
+        columns = {name: values[group] for name, values in numbers.items()}
+        present = {
+            name: values
+            for name, values in columns.items()
+            if not np.isnan(values).all() or (exact and written[name][group[0]])
+        }
+        for rows, columns, fixed in _curves(body, present, group, layout, swept):
             flags = status[rows] if status is not None and status[rows].any() else None
-            header = _texts_of(texts, rows)
+            header = _texts_of(texts, rows) | ({"exported": True} if "swept" in layout else {})
             sweeps.append(Sweep(columns, fixed, meta, flags, header, excluded=layout.get("excluded") or None))
         body.source.limit(len(sweeps), "sweeps")
     return sweeps
+
+
+def _without_copies(headings: Sequence[Heading], table: Table) -> list[Heading]:
+    """A column that repeats an earlier one in another unit, as `Ids_uA` does `DrainI`, stays under its own name."""
+    firsts: dict[str, int] = {}
+    kept = list(headings)
+    for index, heading in enumerate(headings):
+        first = firsts.setdefault(heading.name, index) if heading.name in QUANTITIES and not heading.part else index
+        if first != index and heading.text not in QUANTITIES and heading.text != headings[first].text:
+            mark = decimal_mark(table.body, (table.cells[first], table.cells[index]))
+            one, other = (
+                parse_column(table.body, table.cells[k], headings[k].text, mark, shift=headings[k].shift)
+                for k in (first, index)
+            )
+            if np.allclose(one, other, rtol=1e-3, atol=0, equal_nan=True):
+                kept[index] = Heading(heading.text, heading.text)
+    return kept
+
+
+def _filled_down(heading: Heading, cells: Sequence[str]) -> Sequence[str]:
+    """People write a device or a bias once, at the top of its rows; merged cells read the same."""
+    if not (heading.name in KEYS or heading.name in FORCED) or all(cells) or not cells[0]:
+        return cells
+    if any(above and below for above, below in pairwise(cells)):
+        return cells
+    return list(accumulate(cells, lambda above, cell: cell or above))
 
 
 def _holds_numbers(heading: Heading, cells: Sequence[str]) -> bool:
@@ -96,17 +141,20 @@ def _metadata_column(body: Grid, heading: Heading, cells: Sequence[str], mark: s
         except InputError as error:
             advice = f"If the column is something else, rename it, as in --map '{heading.text}=other'."
             raise body.error(f"{error} {advice}", cells.index(cell)) from None
-    if heading.name == "temperature":
-        parsed = _one_temperature(parsed)
     return [parsed[cell] for cell in cells]
 
 
-def _one_temperature(parsed: dict[str, Any]) -> dict[str, Any]:
-    """A logged chuck temperature wanders, which must not cut a curve into points."""
-    values = [value for value in parsed.values() if value != ""]
-    if len(set(values)) < 3 or max(values) - min(values) > 1:
-        return parsed
-    return dict.fromkeys(parsed, round(float(np.median(values)), 2))
+def _settled(temperatures: list[Any]) -> list[Any]:
+    """A logged chuck temperature wanders, which must not cut a curve into points: each set point gets its median."""
+    changes = sum(1 for above, below in pairwise(temperatures) if above != below)
+    if "" in temperatures or changes < len(set(temperatures)):
+        return temperatures
+    distinct = np.unique(temperatures)
+    settled = {}
+    for near in np.split(distinct, np.flatnonzero(np.diff(distinct) > 0.5) + 1):
+        if len(near) > 1 and near[-1] - near[0] < 2:
+            settled |= dict.fromkeys(near.tolist(), round(float(np.median(near)), 2))
+    return [settled.get(value, value) for value in temperatures]
 
 
 def _codes(column: Sequence[Any]) -> Array:
@@ -115,11 +163,9 @@ def _codes(column: Sequence[Any]) -> Array:
 
 
 def _curves(
-    body: Grid, numbers: Mapping[str, Array], group: Array, layout: Mapping[str, str]
+    body: Grid, columns: Mapping[str, Array], group: Array, layout: Mapping[str, str], swept: str | None
 ) -> Iterator[tuple[Array, dict[str, Array], dict[str, float]]]:
     """The rows, columns and held values of each curve in a group of rows."""
-    columns = {name: values[group] for name, values in numbers.items()}
-    columns = {name: values for name, values in columns.items() if not np.isnan(values).all()}
     if layout.get("swept") in columns:  # one of our exports, which says how each sweep was made
         held = [name for name in columns if f"|{name}|" in f"|{layout.get('held', '')}|"]
         own, fixed = separate_held(columns, layout["swept"], held)
@@ -128,10 +174,11 @@ def _curves(
         return
     if len(columns) < 2:
         raise body.error("this row starts a curve that has no measured values.", group[0])
-    swept = find_swept(columns)
+    is_one = swept in columns
+    swept = swept if swept and is_one else find_swept(columns)
     if np.isnan(columns[swept]).any():
         raise body.error(f"{quoted(swept)} is swept, but has no value here.", group[np.isnan(columns[swept]).argmax()])
-    for rows in split_curves(columns, swept):
+    for rows in split_curves({swept: columns[swept]} if is_one else columns, swept):
         yield group[rows], *separate_held({name: values[rows] for name, values in columns.items()}, swept)
 
 

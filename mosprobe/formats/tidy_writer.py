@@ -1,12 +1,13 @@
 """Writes sweeps as one tidy CSV table, a row a point, which imports again without loss."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import repeat
+from itertools import islice, repeat
 from typing import Any
 
 from mosprobe.core.metadata import KEYS
 from mosprobe.core.sweep import QUANTITIES, Array, Sweep
 from mosprobe.formats.headings import LAYOUT, SET_SUFFIX
+from mosprobe.formats.registry import Document, Writer
 from mosprobe.formats.spreadsheet import csv_cell
 from mosprobe.formats.status import status_text
 
@@ -22,7 +23,7 @@ def real_values(sweep: Sweep) -> dict[str, Array | float]:
             values |= {f"{name}_re": column.real, f"{name}_im": column.imag}
         else:
             values[_free(name)] = column
-    return values | {name + SET_SUFFIX if name in values else _free(name): held for name, held in sweep.fixed.items()}
+    return values | {_held_name(name, sweep): held for name, held in sweep.fixed.items()}
 
 
 def in_order(names: Iterable[str]) -> list[str]:
@@ -30,7 +31,12 @@ def in_order(names: Iterable[str]) -> list[str]:
     return sorted(names, key=lambda name: _RANKS.get(name, len(_RANKS)))
 
 
-def table_columns(sweeps: Iterable[Sweep]) -> list[str]:
+def documents(sweeps: Iterable[Sweep]) -> Iterator[Document]:
+    for first in islice(sweeps, 1):
+        yield Document(first, ".csv", _text(_columns(sweeps), sweeps))
+
+
+def _columns(sweeps: Iterable[Sweep]) -> list[str]:
     keys: set[str] = set()
     values: dict[str, None] = {}
     for sweep in sweeps:
@@ -45,7 +51,7 @@ def table_columns(sweeps: Iterable[Sweep]) -> list[str]:
     ]
 
 
-def table_text(columns: Sequence[str], sweeps: Iterable[Sweep]) -> Iterator[str]:
+def _text(columns: Sequence[str], sweeps: Iterable[Sweep]) -> Iterator[str]:
     """The heading line, then the lines of one sweep at a time."""
     yield ",".join(map(csv_cell, columns)) + "\n"
     for sweep in sweeps:
@@ -61,10 +67,17 @@ def _free(name: str) -> str:
     return f"{name}_column" if name in KEYS or name in LAYOUT else name
 
 
+def _held_name(name: str, sweep: Sweep) -> str:
+    return name + SET_SUFFIX if name in sweep.columns else _free(name)
+
+
 def _about(sweep: Sweep) -> dict[str, str]:
-    held = "|".join(name for name, value in real_values(sweep).items() if not hasattr(value, "__len__"))
+    held = "|".join(_held_name(name, sweep) for name in sweep.fixed)
     return {"excluded": sweep.excluded or "", "swept": _free(sweep.swept), "held": held, "source": sweep.source or ""}
 
 
 def _cells(value: Any) -> Iterable[str]:
     return map(repr, value.tolist()) if getattr(value, "ndim", 0) else repeat(csv_cell(value))
+
+
+WRITER = Writer(documents, r"\.csv", one_file=True)

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mosprobe.core.sweep import Array, Sweep
+from mosprobe.core.units import si_factor
 from mosprobe.formats.annotation import MARK, restore
 from mosprobe.formats.numbers import refuse_cut_number
 from mosprobe.formats.registry import Reader
@@ -51,7 +52,7 @@ def read(source: Source) -> list[Sweep]:
         "comments": [comment for comment in lines.comments if not comment.startswith(MARK)][:200],
         "options": lines.options,
         "keywords": lines.keywords,
-        "noise": [" ".join(words) for _, words in lines.noise],
+        "noise parameters": _noise(source, lines, z0),
     }
     sweep = Sweep(
         columns, {} if z0 == 50 else {"z0": z0}, header={key: value for key, value in header.items() if value}
@@ -182,6 +183,16 @@ def _convert(source: Source, lines: Lines, ports: int, records: list[list[str]])
     except (ValueError, IndexError, np.linalg.LinAlgError) as error:
         raise source.error(f"the data give no S-parameters ({error}).", lines.data[0][0]) from None
     return f, s, z0[0]
+
+
+def _noise(source: Source, lines: Lines, z0: float) -> list[list[float]]:
+    """As version 1 has them, in hertz: NFmin (dB), the best source reflection (size, degrees), and Rn / z0."""
+    hertz = si_factor(lines.options["unit"])
+    ohms = z0 if "version" in lines.keywords else 1.0
+    for number, words in lines.noise:
+        if len(words) != 5:
+            raise source.error(f"{len(words)} numbers stand where noise parameters have 5.", number)
+    return [[float(words[0]) * hertz, *map(float, words[1:4]), float(words[4]) / ohms] for _, words in lines.noise]
 
 
 def _order(source: Source, lines: Lines, ports: int) -> str:

@@ -14,12 +14,13 @@ from mosprobe.db.store import Store
 from mosprobe.formats import registry
 from mosprobe.formats.name_pattern import NamePattern
 from mosprobe.formats.settings import parse_settings
-from mosprobe.formats.source import LIMITS, Hints, Source
+from mosprobe.formats.source import LIMITS, Hints, NotMeasured, Source
 from mosprobe.pipeline.import_metadata import Describer, Origins
 from mosprobe.pipeline.import_plan import Planned, plan
 
 # A file with such a name is meant as a measurement, so failing to read it is a failure.
 _MEASUREMENT_SUFFIX = re.compile(r"(?i)\.(mdm|csv|tsv|xlsx?|s\d+p)")
+_OTHER = "not a measurement"
 
 
 @dataclass
@@ -81,7 +82,8 @@ class Importer:
             try:
                 yield self._import(item, store, dry_run)
             except InputError as error:
-                yield Imported(item.path, "failed", str(error))
+                harmless = isinstance(error, NotMeasured) and not item.named
+                yield Imported(item.path, "skipped", _OTHER) if harmless else Imported(item.path, "failed", str(error))
             if progress:
                 progress(done, len(self._items))
 
@@ -90,7 +92,7 @@ class Importer:
             raise item.error
         opened = self._open(item)
         if opened is None:
-            return Imported(item.path, "skipped", "not a measurement")
+            return Imported(item.path, "skipped", _OTHER)
         source, format = opened
         describer = Describer(source, item, self._settings, self._pattern)
         sweeps = describer.describe(registry.read(source, format))
@@ -104,6 +106,8 @@ class Importer:
         self._linked |= {sweep.meta.get("dummies", "") for sweep in sweeps if not _is_dummy(sweep)}
         unknown = list(dict.fromkeys(name for sweep in sweeps for name in sweep.columns if name not in QUANTITIES))
         kinds = dict(Counter(sweep.kind for sweep in sweeps))
+        if unknown and set(kinds) == {"other"} and "structure" not in describer.origins.get("file", {}):
+            source.warn(f"no method knows these columns. To name one, import with, say, --map '{unknown[0]}=v'.")
         warnings = [*item.warnings, *source.warnings]
         return Imported(
             item.path, "stored", "", format, ids, kinds, describer.origins, source.renamed, unknown, warnings

@@ -112,7 +112,7 @@ def _manifest_rows(path: Path, root: Path, hints: Hints, mapped: set[str]) -> li
     mapped |= source.mapped
     has_dummies = any(row.values.get("role", dummy_role(row.path)) in ("open", "short") for row in rows)
     repeats: Counter[str] = Counter()
-    planned = []
+    planned: list[Planned] = []
     for row in rows:
         # Sizes and biases are left out, so that mending one in the manifest does not store the file twice.
         placed = json.dumps([row.name, *(row.values.get(key) for key in (*PLACE_KEYS, "device"))])
