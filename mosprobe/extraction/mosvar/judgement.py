@@ -1,0 +1,102 @@
+"""Says plainly how good the finished card is, and where it is not."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mosprobe.core.sweep import Array
+from mosprobe.extraction.fitting import rms
+from mosprobe.extraction.mosvar.catalogue import GEOMETRY
+from mosprobe.extraction.mosvar.curves import Curve, running_median
+from mosprobe.extraction.mosvar.draft import Draft
+from mosprobe.extraction.mosvar.points import Points
+from mosprobe.extraction.mosvar.solver import Solution
+from mosprobe.extraction.mosvar.weights import shape_misfit
+from mosprobe.models.mosvar import Card
+
+# The relative rms errors, beyond the noise, above which a fit is called poor.
+POOR = {"c": 0.02, "i": 0.2, "g": 0.2}
+FIT_NAMES = {"c": "c_rms", "i": "ig_rms", "g": "g_rms"}
+SUBJECTS = {"c": "C", "i": "Ig", "g": "the RF loss"}
+
+
+def judge(points: Points, card: Card, solution: Solution) -> tuple[dict[str, float], list[str]]:
+    """The rms errors of the card as a simulator evaluates it, and a warning for each that is poor."""
+    model = points.exact(card)
+    # Noise can take a conductance through zero, so there the model is the yardstick.
+    error = (model - points.measured) / np.where(points.rows.get("g", False), model, points.measured)
+    warnings = []
+    for quantity, rows in points.rows.items():
+        steps = np.diff(error[rows])[np.diff(points.curve[rows]) == 0]
+        noise = 1.4826 * np.median(np.abs(steps)) / np.sqrt(2) if len(steps) else 0.0
+        if rms(error[rows]) > np.hypot(POOR[quantity], 1.5 * noise):
+            warnings.append(_poor_fit(points, quantity, model, error))
+    shift = np.abs(model / solution.model - 1)[points.rows["c"]].max()
+    if not solution.card["SWRES"] and shift > 0.002:
+        warnings.append(
+            f"The resistances were not measured, and the model's defaults lower C by up to {100 * shift:.2g} % at the "
+            "frequency of the measurement. They were kept out of the fit; give better values with --set."
+        )
+    return {FIT_NAMES[quantity]: rms(error[rows]) for quantity, rows in points.rows.items()}, warnings
+
+
+def caveats(draft: Draft, solution: Solution, curves: Sequence[Curve]) -> list[str]:
+    """What a reader of the values and their errors must also know."""
+    warnings = []
+    if not solution.converged:
+        warnings.append("The last fit had not converged when it was stopped. Fix the parameters that are known.")
+    if bound := [name for name, verdict in draft.parameters.items() if verdict.note.startswith("at the limit")]:
+        warnings.append(f"At the limit of the allowed range, and so not a measurement: {', '.join(bound)}.")
+    unknown = [name for name in GEOMETRY if draft.parameters[name].status == "undetermined"]
+    if unknown:
+        warnings.append(
+            f"The card has 0 for {', '.join(unknown)}, so it holds only near the measured sizes. The other values take "
+            "up the difference, and their errors allow for that."
+        )
+    for name, shortest in zip(("DLQ", "DWQ"), draft.shortest, strict=True):
+        if abs(draft.card[name]) > max(0.5 * shortest, 1e-7):
+            warnings.append(f"{name} is over half of the smallest drawn size. Check l, w and m of every device.")
+    fitted = sum(draft.parameters[name].status == "fitted" for name in ("DLQ", "DWQ"))
+    if len({curve.device for curve in curves}) < fitted + 3:
+        warnings.append("With so few devices their scatter hardly shows, and the errors may be too small.")
+    if draft.parameters["TAU"].status == "fitted" and any(curve.light == "lit" for curve in curves):
+        warnings.append("TAU was measured under light. It is longer in a packaged circuit.")
+    return warnings
+
+
+def _poor_fit(points: Points, quantity: str, model: Array, error: Array) -> str:
+    rows = points.rows[quantity]
+    v, own = points.v[rows], error[rows]
+    worst = int(np.argmax(np.abs(running_median(own, 1))))
+    # The biases between which the larger part of the squared error lies.
+    order = np.argsort(v, kind="stable")
+    low, high = v[order][np.searchsorted(np.cumsum(own[order] ** 2), np.array([0.1, 0.9]) * np.sum(own**2))]
+    text = (
+        f"Poor fit: {SUBJECTS[quantity]} is off by {100 * rms(own):.1f} % rms, mostly between {low:.2f} and "
+        f"{high:.2f} V, and by {100 * own[worst]:+.0f} % at {v[worst]:.2f} V on "
+        f"{points.curves[points.curve[rows][worst]].device}."
+    )
+    if shape_misfit(points, model, quantity) < 0.5 * rms(own):
+        return f"{text} The curves have the model's shape, but the devices do not scale as their sizes do."
+    if quantity == "c":
+        text += _too_steep(points, model)
+    return f"{text} The values that shape it are a compromise, not the process's own."
+
+
+def _too_steep(points: Points, model: Array) -> str:
+    """Compares the steepest rise of ln C on the longest device, which has the least fringe."""
+    index = max(
+        (k for k, curve in enumerate(points.curves) if curve.quantity == "c"), key=lambda k: points.curves[k].size.l
+    )
+    rows = points.curve == index
+    v, first = np.unique(points.v[rows], return_index=True)
+    if len(v) < 10:
+        return ""
+    slopes = (np.abs(np.gradient(np.log(np.abs(c[rows][first])), v)) for c in (points.measured, model))
+    measured, modelled = (float(running_median(slope, 1).max()) for slope in slopes)
+    if measured < 1.3 * modelled:
+        return ""
+    return (
+        f" ln C rises by up to {measured:.1f} per volt, and the best card's by {modelled:.1f}: kT limits how steeply "
+        "MOSVAR's well can accumulate. A counter-doped surface is steeper, and so is a colder chuck than was recorded."
+    )
