@@ -122,7 +122,7 @@ def _disturbed_process(sim: SimulatedStation, folder: Path, resume: bool, kind: 
     process = _start(folder, resume)
     if kind in SIGNALS:
         while process.is_alive() and _count(sim) < before + at:
-            time.sleep(0.002)
+            time.sleep(0.005)
         _send(process, kind)
     status = _finish(process)
     struck = status == SIGNALS[kind] if kind in SIGNALS else len(sim.struck) > faults_before
@@ -154,8 +154,8 @@ def _send(process: Any, name: str) -> None:
 def _start(folder: Path, resume: bool) -> Any:
     context = multiprocessing.get_context("forkserver")
     drivers = [path.partition(":")[0] for table in DRIVERS.values() for path in table.values()]
-    heavy = ["mosprobe.cli.run", "mosprobe.pipeline.run", "mosprobe.extraction.dc", "alembic.command", __spec__.name]
-    context.set_forkserver_preload([*heavy, *drivers])
+    own = [f"mosprobe.{name}" for name in ("cli.run", "pipeline.run", "extraction.dc", "mocks.station")]
+    context.set_forkserver_preload([*own, *drivers, "alembic.command", "sqlalchemy.dialects.sqlite"])
     process = context.Process(target=_command, args=(folder, resume))
     process.start()
     return process
@@ -226,9 +226,7 @@ def main() -> None:
         for problem in record.problems:
             print(f"seed {seed}, {trial}: {problem}", flush=True)
         seed += 1
-    print(
-        f"{runs} disturbed runs of {len(record.sweeps)} sweeps each in {time.monotonic() - started:.0f} s; {failed} failed."
-    )
+    print(f"{runs} disturbed runs in {time.monotonic() - started:.0f} s; {failed} failed.")
     print(", ".join(f"{kind} {count}" for kind, count in struck.most_common()))
     sys.exit(bool(failed))
 

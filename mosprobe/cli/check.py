@@ -1,10 +1,10 @@
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 from mosprobe.cli.run import Recipe, Station
-from mosprobe.cli.show_run import count, duration
 from mosprobe.cli.terminal import say, table, warn
-from mosprobe.core.describe import describe_value
+from mosprobe.core.describe import count, describe_value, duration
 
 if TYPE_CHECKING:
     from mosprobe.pipeline.run_setup import Prepared
@@ -47,8 +47,6 @@ def _show_cabling(plan: "Plan", visits: Sequence["Visit"], name: str) -> None:
 
 
 def _rows(visits: Sequence["Visit"]) -> Iterator[tuple[object, ...]]:
-    from itertools import groupby
-
     from mosprobe.sequences.listing import describe_steps
 
     for visit in visits:

@@ -9,6 +9,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, TextColumn
 from rich.progress import Progress as Bar
 
 from mosprobe.cli.terminal import console, say
+from mosprobe.core.describe import count, duration
 from mosprobe.sequences.observer import Observer, Progress
 
 if TYPE_CHECKING:
@@ -84,15 +85,3 @@ def show_summary(summary: "RunSummary") -> None:
             say(f"{heading} ({len(lines)}):", "yellow")
             more = [f"... and {len(lines) - _MOST_LINES} more in the report."] * (len(lines) > _MOST_LINES)
             say("\n".join(f"  {line}" for line in lines[:_MOST_LINES] + more))
-
-
-def count(number: int, thing: str) -> str:
-    return f"{number} {thing}{'s' * (number != 1)}"
-
-
-def duration(seconds: float) -> str:
-    """`2 h 05 min`, `4 min 10 s` or `12 s`."""
-    minutes, rest = divmod(round(seconds), 60)
-    if minutes >= 60:
-        return f"{minutes // 60} h {minutes % 60:02} min"
-    return f"{minutes} min {rest:02} s" if minutes else f"{rest} s"

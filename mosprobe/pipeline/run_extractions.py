@@ -11,6 +11,7 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any, Self
 
+from mosprobe.core.describe import count
 from mosprobe.pipeline.run_triggers import Trigger
 from mosprobe.sequences.journal import Journal
 from mosprobe.sequences.observer import Observer
@@ -53,7 +54,7 @@ class Extractions:
 
     def wait(self) -> None:
         if self._pending:
-            self._observer.note(f"Waiting for {self._pending} extraction{'s' * (self._pending > 1)}.")
+            self._observer.note(f"Waiting for {count(self._pending, 'extraction')}.")
         while self._pending:
             self._show_one(0.2)  # short waits, since Windows delivers no Ctrl-C during one
 

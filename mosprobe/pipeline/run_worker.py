@@ -10,6 +10,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from mosprobe.core.describe import count
 from mosprobe.core.errors import InputError, MosprobeError, SimulatorError, unknown_name
 from mosprobe.core.result import Result
 from mosprobe.core.where import Where
@@ -35,7 +36,7 @@ def answer(store: Store, request: Mapping[str, Any]) -> dict[str, Any]:
     except InputError as error:
         notices.append(f"Die {die}: {error}")
     report = {
-        "message": f"{method} on die {die}: {len(results)} result{'s' * (len(results) != 1)}.",
+        "message": f"{method} on die {die}: {count(len(results), 'result')}.",
         "trigger": request["trigger"],
         "results": len(results),
         "failures": failures,

@@ -3,9 +3,9 @@
 The thresholds lie far from any MOS device, since a false alarm costs a device and a miss only reaches the fit.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Protocol
 
 import numpy as np
 
@@ -15,11 +15,13 @@ from mosprobe.sequences.measuring import Measured
 from mosprobe.sequences.steps import Step
 
 LEAST_CAPACITANCE_PER_AREA = 1e-5  # F/m², a 3.5 µm oxide
-LEAST_RF_CAPACITANCE = 0.5e-15
+LEAST_ADDED_CAPACITANCE = 0.5e-15
+LEAST_PAD_CAPACITANCE = 2e-15
 MOST_STRAY_CAPACITANCE = 10e-12
 LEAST_CHANNEL_CURRENT = 1e-9
 # Through a bias tee, the blocking capacitor's leakage comes on top.
 LEAST_RF_CHANNEL_CURRENT = 1e-7
+LEAKAGE_NOISE = 1e-10
 SHORT_OHMS = 1e3
 BREAKDOWN_JUMP = 30.0
 LEAST_BREAKDOWN_CURRENT = 1e-7
@@ -31,19 +33,28 @@ class Flaw:
     evidence: str
 
 
-def find_flaw(step: Step, measured: Measured, open_dummy: Sweep | None = None) -> Flaw | None:
-    """`open_dummy` is the S-parameter sweep of this device's empty pads, if there is one."""
+class Comparisons(Protocol):
+    """Good sweeps that the run already has, at the same temperature."""
+
+    def open_dummy(self, sweep: Sweep) -> Sweep | None:
+        """The same kind of sweep on this device's empty pads."""
+
+    def peers(self, sweep: Sweep) -> Sequence[Sweep]:
+        """The same kind of sweep on the rest of its family on this die, and on this device on other dies."""
+
+
+def find_flaw(step: Step, measured: Measured, others: Comparisons) -> Flaw | None:
     sweep = measured.sweep
     if step.kind in ("cv", "cf"):
-        return _capacitance_flaw(sweep)
+        return _capacitance_flaw(sweep, others.open_dummy(sweep))
     if step.kind == "sparam":
-        return _rf_flaw(step, sweep, measured.limited, open_dummy)
+        return _rf_flaw(step, sweep, measured.limited, others.open_dummy(sweep))
     if step.kind == "iv":
-        return _gate_flaw(sweep["v"], sweep["i"], measured.limited["gate"])
+        return _gate_flaw(sweep["v"], sweep["i"], measured.limited["gate"]) or _missing_leakage(sweep, others)
     return _transistor_flaw(step, sweep, measured.limited)
 
 
-def _capacitance_flaw(sweep: Sweep) -> Flaw | None:
+def _capacitance_flaw(sweep: Sweep, open_dummy: Sweep | None) -> Flaw | None:
     good = sweep.usable("c", "g")
     if good.mean() < 0.5:
         return Flaw("short", "the CVU is overloaded at most points")
@@ -52,10 +63,13 @@ def _capacitance_flaw(sweep: Sweep) -> Flaw | None:
     conducting = (g > 1 / SHORT_OHMS) & (g > 10 * 2 * np.pi * f * c)
     if conducting.mean() > 0.9:
         return Flaw("short", f"the gate reads as {format_quantity(float(1 / np.median(g)), 'ohm')}")
-    if not conducting[0] and conducting[-1] and _jump(g, 1 / SHORT_OHMS) is not None:
-        return Flaw("breakdown", f"the conductance jumps at {v[_jump(g, 1 / SHORT_OHMS)]:g} V")
+    if conducting[-1] and (jump := _jump(g, 1 / SHORT_OHMS)) is not None:
+        return Flaw("breakdown", f"the conductance jumps at {v[jump]:g} V")
     if sweep.meta.get("role") == "open":
         return None
+    pads = float(np.nanmedian(open_dummy["c"])) if open_dummy else 0.0
+    if pads > LEAST_PAD_CAPACITANCE and np.quantile(c, 0.75) < 0.8 * pads:
+        return Flaw("open", "C is less than that of the empty pads")
     largest = float(np.abs(c).max())
     if largest < LEAST_CAPACITANCE_PER_AREA * _area(sweep):
         return Flaw("open", f"{format_quantity(largest, 'F')} is far too little for its area")
@@ -103,6 +117,27 @@ def _gate_flaw(volts: Array, amps: Array, limited: Array) -> Flaw | None:
     return None
 
 
+def _missing_leakage(sweep: Sweep, others: Comparisons) -> Flaw | None:
+    """Lifted probes look just like a thick oxide, so it takes three devices that do leak to tell them apart."""
+    peak = _peak(sweep)
+    if peak > LEAKAGE_NOISE:
+        return None
+    span = np.sort(sweep["v"])
+    alike = [
+        peer
+        for peer in others.peers(sweep)
+        if len(peer) == len(span) and np.allclose(np.sort(peer["v"]), span, atol=0.01)
+    ]
+    expected = [_peak(peer) * (_area(sweep) / _area(peer) if _area(sweep) and _area(peer) else 1) for peer in alike]
+    if len(expected) >= 3 and np.quantile(expected, 0.25, method="lower") > max(1000 * peak, 10 * LEAKAGE_NOISE):
+        return Flaw("open", f"nothing leaks, where its like leak {format_quantity(float(np.median(expected)), 'A')}")
+    return None
+
+
+def _peak(sweep: Sweep) -> float:
+    return float(np.abs(np.nan_to_num(sweep["i"])).max())
+
+
 def _transistor_flaw(step: Step, sweep: Sweep, limited: Mapping[str, Array]) -> Flaw | None:
     if "ig" in sweep and (flaw := _gate_flaw(sweep["vg"], sweep["ig"], limited["gate"])):
         return flaw
@@ -130,16 +165,16 @@ def _rf_flaw(step: Step, sweep: Sweep, limited: Mapping[str, Array], open_dummy:
         return Flaw("short", "the open dummy reflects like a short")
     if step.conducts and abs(sweep.fixed.get("id", np.inf)) < LEAST_RF_CHANNEL_CURRENT:
         return Flaw("open", "no drain current flows at a hot bias")
-    added = _input_admittance(sweep) - (_input_admittance(open_dummy) if open_dummy else 0)
-    if abs(added) < LEAST_RF_CAPACITANCE:
+    least = _input_admittance(open_dummy) + LEAST_ADDED_CAPACITANCE if open_dummy else LEAST_PAD_CAPACITANCE
+    if _input_admittance(sweep) < least:
         return Flaw("open", f"port 1 sees no more than {'the empty pads' if open_dummy else 'lifted probes'}")
     return None
 
 
-def _input_admittance(sweep: Sweep) -> complex:
-    """Y11/jω in farads, averaged over the lower half of the band, where the leads matter least."""
+def _input_admittance(sweep: Sweep) -> float:
+    """|Y11|/ω in farads, averaged over the lower half of the band, where the leads matter least."""
     s11, s12, s21, s22, f = (sweep[name] for name in ("s11", "s12", "s21", "s22", "f"))
     with np.errstate(all="ignore"):
         y11 = ((1 - s11) * (1 + s22) + s12 * s21) / ((1 + s11) * (1 + s22) - s12 * s21) / 50
     low = f <= np.median(f)
-    return complex(y11[low].sum() / (2j * np.pi * f[low].sum()))
+    return float(np.abs(y11[low]).sum() / (2 * np.pi * f[low].sum()))

@@ -72,29 +72,32 @@ class Journal:
         with self._whole(), self.store.database.writing():
             self.add(visit, step, sweep)
             if action != "keep":
-                self.store.sweeps.exclude(self._spoiled(visit, flaw, action), f"{flaw.kind}: {flaw.evidence}")
+                self.store.sweeps.exclude(self._spoiled(visit, sweep, flaw, action), f"{flaw.kind}: {flaw.evidence}")
             self.log("flag", **flag)
         self._apply(flag)
         return str(flag["message"])
 
-    def open_dummy(self, visit: Visit) -> Sweep | None:
-        """The S-parameters of this device's empty pads on this die, if they were measured and are good."""
-        if visit.setup != "rf" or visit.device.role or not visit.device.dummies:
+    def open_dummy(self, sweep: Sweep) -> Sweep | None:
+        if sweep.meta.get("role") in ("open", "short") or "dummies" not in sweep.meta:
             return None
-        where = self._within(visit, role="open", dummies=visit.device.dummies) & Where.parse({"kind": "sparam"})
-        with self._whole():
-            return next((sweep for sweep in self.store.sweeps.find(where) if not sweep.excluded), None)
+        return next(iter(self._good(sweep, [sweep.kind], "die", "dummies", role="open")), None)
 
-    def _spoiled(self, visit: Visit, flaw: Flaw, action: str) -> list[int]:
+    def peers(self, sweep: Sweep) -> list[Sweep]:
+        family = self._good(sweep, [sweep.kind], "die", "family") if "family" in sweep.meta else []
+        found = {peer.id: peer for peer in family + self._good(sweep, [sweep.kind], "device")}
+        return list(found.values())
+
+    def _spoiled(self, visit: Visit, sweep: Sweep, flaw: Flaw, action: str) -> list[int]:
         """The sweeps of this landing. What came before a breakdown is good, unless it is to be measured again."""
-        kinds = Where.parse({"kind": sorted({step.kind for step in visit.steps})})
-        entries = self.store.sweeps.entries(self._within(visit, device=visit.name) & kinds)
-        ids = [entry.id for entry in entries if not entry.excluded]
+        ids = [own.id for own in self._good(sweep, [step.kind for step in visit.steps], "die", "device")]
         return ids[-1:] if flaw.kind == "breakdown" and action == "skip" else ids
 
-    def _within(self, visit: Visit, **names: str) -> Where:
-        conditions = Where.parse({"run": self.run, "temperature": visit.temperature})
-        return conditions & Where.exactly({"die": visit.die, **names})
+    def _good(self, like: Sweep, kinds: list[str], *shared: str, **names: str) -> list[Sweep]:
+        """This run's good sweeps of these kinds that have the temperature and the `shared` metadata of `like`."""
+        where = Where.parse({"run": self.run, "kind": kinds, "temperature": like.meta.get("temperature")})
+        where &= Where.exactly({key: like.meta[key] for key in shared} | names)
+        with self._whole():
+            return [sweep for sweep in self.store.sweeps.find(where) if not sweep.excluded]
 
     def _apply(self, flag: dict[str, Any]) -> None:
         if flag["action"] == "keep":

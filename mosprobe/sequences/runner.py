@@ -54,13 +54,12 @@ class Runner:
 
     def _visit(self, visit: Visit) -> None:
         remaining = self._journal.remaining(visit)
-        open_dummy = self._journal.open_dummy(visit) if remaining else None
         while remaining:
             self._guard.check()
             self._pace.report(visit, remaining)
             step = remaining[0]
             measured = self._retrying(visit.label, partial(self._measure, visit, step))
-            flaw = find_flaw(step, measured, open_dummy)
+            flaw = find_flaw(step, measured, self._journal)
             action = self._store(visit, step, measured, flaw)
             if action == "recontact":
                 self._retrying(visit.label, self._stage.lift)
