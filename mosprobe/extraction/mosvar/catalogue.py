@@ -28,6 +28,9 @@ class Entry(NamedTuple):
     relative: bool = False
     log: bool = False
 
+    def is_vague(self, value: float, stderr: float) -> bool:
+        return not stderr <= self.vague * (abs(value) if self.relative else 1)
+
 
 def _scale(help: str, start: float, vague: float, needs: str) -> Entry:
     return Entry(help, start, 1.0, vague, needs, relative=True, log=True)
@@ -35,8 +38,8 @@ def _scale(help: str, start: float, vague: float, needs: str) -> Entry:
 
 def _tunnelling(branch: Branch, carriers: str, barrier: float) -> dict[str, Entry]:
     return {
-        branch.channel: _scale(f"channel prefactor for {carriers}", 1e4, 1.5, CURRENT),
-        branch.overlap: _scale(f"overlap prefactor for {carriers}", 1e4, 1.5, CURRENT),
+        branch.channel: _scale(f"channel prefactor for {carriers}", 1e4, 0.7, CURRENT),
+        branch.overlap: _scale(f"overlap prefactor for {carriers}", 1e4, 0.7, CURRENT),
         branch.shift: Entry(f"energy shift for {carriers}, in kT", 0.0, 1.0, 1.0, CURRENT),
         branch.linear: Entry(f"linear transmission coefficient for {carriers}", 0.375, 0.3, 0.3, CURRENT),
         branch.quadratic: Entry(f"quadratic transmission coefficient for {carriers}", 0.063, 0.2, 0.2, CURRENT),
@@ -54,8 +57,8 @@ CATALOGUE = {
     "VFBO": Entry("flat-band voltage", 0.0, 0.1, 0.2, DEPLETION),
     "NSUBO": _scale("well doping at the surface", 3e23, 0.7, DEPLETION),
     "MNSUBO": Entry("ceiling on the growth of the doping with bias", 3.0, 2.0, 0.5, GRADING, relative=True),
-    "DNSUBO": _scale("rate of that growth", 1.0, float("inf"), GRADING),
-    "VNSUBO": Entry("voltage at which that growth starts", 0.0, 0.3, float("inf"), GRADING),
+    "DNSUBO": _scale("rate of that growth", 1.0, 1.0, GRADING),
+    "VNSUBO": Entry("voltage at which that growth starts", 0.0, 0.3, 1.0, GRADING),
     "NSLPO": Entry("rounding of that start", 0.15, 0.1, 0.5, GRADING, relative=True),
     "NPO": _scale("gate doping; 1e27 is an ideal metal gate", 2e26, 0.5, "Needs C(V) further into accumulation."),
     "QMC": Entry("strength of the quantum correction", 1.0, 0.3, 0.5, "Needs C(V) with less noise, or TOXO fixed."),
@@ -94,5 +97,6 @@ GIVING_WAY = (
     *("DWR", "UACRED", "UAC", "RPV", "RSHG", "RSHS", "REND"),
     *("LOV", "CHIBO", "CHIBPO", "NOVO", "GCOO", "GCOHVO", "GC3O", "GC3HVO", "GC2O", "GC2HVO"),
     *("IGOVW", "IGOVHVW", "IGINVLW", "IGCHVLW"),
-    *("FETA", "QMC", "EPSROXO", "TAU", "NSLPO", "MNSUBO", "NPO", "CFRL", "DWQ", "CFRW", "DLQ", "NSUBO", "VFBO", "TOXO"),
+    *("FETA", "QMC", "EPSROXO", "TAU", "NSLPO", "MNSUBO", "DNSUBO", "VNSUBO", "NPO"),
+    *("CFRL", "DWQ", "CFRW", "DLQ", "NSUBO", "VFBO", "TOXO"),
 )

@@ -155,8 +155,9 @@ def _as_printed(crossing: Crossing, dimension: int, other: float) -> dict[str, P
     moves = np.array([printed(values | {name: values[name] + errors.own[name]}) for name in errors.names])
     gradient = (moves - printed(values)) / sigma
     note = f"by the paper's eq. ({8 if dimension == LENGTH else 6}); not for a MOSVAR 1.3 card"
-    stderr = float(np.sqrt(abs(gradient @ errors.covariance @ gradient)))
-    return {f"{OF_DIMENSION[dimension][1]}_as_printed": Parameter.fitted(printed(values), stderr, "F/m", note)}
+    fringe = OF_DIMENSION[dimension][1]
+    stderr = max(math.sqrt(abs(gradient @ errors.covariance @ gradient)), errors.total.get(fringe, 0.0))
+    return {f"{fringe}_as_printed": Parameter.fitted(printed(values), stderr, "F/m", note)}
 
 
 def _figures(crossing: Crossing, dimension: int, members: Sequence[Curve]) -> list[Figure]:

@@ -104,6 +104,11 @@ def _search(
         # C climbs again in inversion, and no card explained it: that is evidence enough of a layer that follows.
         ratio = 1.0
     part, wider = attempt(LIGHTS, bottom)
+    if shape_misfit(whole.points, whole.points.model(part.card)) < whole.misfit:
+        # The second search found a better card for all of the curve, so inversion was not to blame.
+        whole = draft.trial(whole.points, part.card, part.names)
+        if whole.misfit < least:
+            return whole, cut
     spoilt = shape_misfit(part.points, part.points.model(whole.card))
     if len(part.points) == len(whole.points) or spoilt <= ratio * part.misfit:
         return whole, cut

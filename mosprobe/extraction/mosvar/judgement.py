@@ -1,43 +1,46 @@
 """Says plainly how good the finished card is, and where it is not."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.fitting import rms
-from mosprobe.extraction.mosvar.catalogue import GEOMETRY
+from mosprobe.extraction.mosvar.catalogue import ELECTROSTATICS, GEOMETRY, GRADED, RESISTANCES
 from mosprobe.extraction.mosvar.curves import Curve, running_median
-from mosprobe.extraction.mosvar.draft import Draft
+from mosprobe.extraction.mosvar.draft import AT_LIMIT, Draft
 from mosprobe.extraction.mosvar.points import Points
 from mosprobe.extraction.mosvar.solver import Solution
 from mosprobe.extraction.mosvar.weights import shape_misfit
-from mosprobe.models.mosvar import Card
+from mosprobe.models.mosvar.tunnelling import ELECTRONS, HOLES
 
 # The relative rms errors, beyond the noise, above which a fit is called poor.
 POOR = {"c": 0.02, "i": 0.2, "g": 0.2}
 FIT_NAMES = {"c": "c_rms", "i": "ig_rms", "g": "g_rms"}
+SHAPED_BY = {"c": (*ELECTROSTATICS, *GRADED), "i": ("NOVO", *ELECTRONS, *HOLES), "g": RESISTANCES}
 SUBJECTS = {"c": "C", "i": "Ig", "g": "the RF loss"}
 
 
-def judge(points: Points, card: Card, solution: Solution) -> tuple[dict[str, float], list[str]]:
-    """The rms errors of the card as a simulator evaluates it, and a warning for each that is poor."""
-    model = points.exact(card)
+def judge(draft: Draft, solution: Solution) -> dict[str, float]:
+    """The rms errors of the card as a simulator evaluates it, with a warning for each that is poor."""
+    points, warnings = solution.points, draft.warnings
+    model = points.exact(draft.card)
     # Noise can take a conductance through zero, so there the model is the yardstick.
     error = (model - points.measured) / np.where(points.rows.get("g", False), model, points.measured)
-    warnings = []
     for quantity, rows in points.rows.items():
         steps = np.diff(error[rows])[np.diff(points.curve[rows]) == 0]
         noise = 1.4826 * np.median(np.abs(steps)) / np.sqrt(2) if len(steps) else 0.0
         if rms(error[rows]) > np.hypot(POOR[quantity], 1.5 * noise):
             warnings.append(_poor_fit(points, quantity, model, error))
+            _mark_as_compromise(draft, SHAPED_BY[quantity])
     shift = np.abs(model / solution.model - 1)[points.rows["c"]].max()
     if not solution.card["SWRES"] and shift > 0.002:
         warnings.append(
             f"The resistances were not measured, and the model's defaults lower C by up to {100 * shift:.2g} % at the "
             "frequency of the measurement. They were kept out of the fit; give better values with --set."
         )
-    return {FIT_NAMES[quantity]: rms(error[rows]) for quantity, rows in points.rows.items()}, warnings
+    return {FIT_NAMES[quantity]: rms(error[rows]) for quantity, rows in points.rows.items()}
 
 
 def caveats(draft: Draft, solution: Solution, curves: Sequence[Curve]) -> list[str]:
@@ -45,7 +48,7 @@ def caveats(draft: Draft, solution: Solution, curves: Sequence[Curve]) -> list[s
     warnings = []
     if not solution.converged:
         warnings.append("The last fit had not converged when it was stopped. Fix the parameters that are known.")
-    if bound := [name for name, verdict in draft.parameters.items() if verdict.note.startswith("at the limit")]:
+    if bound := [name for name, verdict in draft.parameters.items() if verdict.note == AT_LIMIT]:
         warnings.append(f"At the limit of the allowed range, and so not a measurement: {', '.join(bound)}.")
     unknown = [name for name in GEOMETRY if draft.parameters[name].status == "undetermined"]
     if unknown:
@@ -62,6 +65,12 @@ def caveats(draft: Draft, solution: Solution, curves: Sequence[Curve]) -> list[s
     if draft.parameters["TAU"].status == "fitted" and any(curve.light == "lit" for curve in curves):
         warnings.append("TAU was measured under light. It is longer in a packaged circuit.")
     return warnings
+
+
+def _mark_as_compromise(draft: Draft, names: Sequence[str]) -> None:
+    for name, verdict in draft.verdicts(names).items():
+        if verdict.status == "fitted" and not verdict.note:
+            draft.parameters[name] = replace(verdict, note="a compromise in a poor fit")
 
 
 def _poor_fit(points: Points, quantity: str, model: Array, error: Array) -> str:

@@ -46,8 +46,7 @@ def fit_leakage(draft: Draft, curves: Sequence[Curve], kelvin: float) -> Step:
     if not currents:
         return _nothing_to_fit(draft, branches[0], any(curve.quantity == "i" for curve in curves))
     draft.card["SWIGATE"] = 1
-    if not draft.is_given("LOV"):
-        draft.hold("LOV", DEFAULT_LOV, "assumed; only its product with the overlap prefactor matters")
+    draft.stand_in("LOV")
     split, points = _split(draft.card, currents), Points(currents)
     negative = split is not None and _is_negative(draft, split)
     branch, best = min(
@@ -91,8 +90,7 @@ def _nothing_to_fit(draft: Draft, branch: Branch, measured: bool) -> Step:
         draft.give_up(name)
     if any(draft.card[name] for each in (ELECTRONS, HOLES) for name in (each.channel, each.overlap)):
         draft.card["SWIGATE"] = 1
-        if not draft.is_given("LOV"):
-            draft.hold("LOV", DEFAULT_LOV, "assumed")
+        draft.stand_in("LOV")
     summary = "No usable current rises above the noise floor." if measured else "Not measured."
     return Step(NAME, summary, draft.verdicts(TUNNELLING))
 

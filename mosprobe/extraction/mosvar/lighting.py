@@ -71,7 +71,7 @@ def lighting_step(selection: Selection, crossing: Crossing, draft: Draft) -> tup
             f"The lighting was {' or '.join(sorted(lights))}. In the dark Cmin sinks into deep depletion, which biases "
             "NSUBO and the geometry. Measure under light; if these curves were lit, say so with --set light=lit."
         )
-    summary = f"The curves in use are {', '.join(light for light in LIGHTS if light in lights)}."
+    summary = f"Lighting of the curves in use: {', '.join(light for light in LIGHTS if light in lights)}."
     shifts: dict[str, Parameter] = {}
     left_out = []
     for curves in grouped(selection.superseded, lambda curve: curve.light):

@@ -106,8 +106,8 @@ def _fit_everything(draft: Draft, curves: Sequence[Curve], kelvin: float) -> tup
     points = Points(curves)
     solution, errors = draft.fit(points, list(draft.fitted))
     draft.card["SWRES"] = 1
-    fit, poor = judge(points, draft.card, solution)
-    draft.warnings += [*poor, *caveats(draft, solution, points.curves)]
+    fit = judge(draft, solution)
+    draft.warnings += caveats(draft, solution, points.curves)
     if pairs := sorted(errors.correlated(STRONG_CORRELATION), key=lambda pair: -abs(pair[2])):
         named = ", ".join(f"{first} with {second} ({r:+.2f})" for first, second, r in pairs[:8])
         draft.warnings.append(f"Strongly correlated, so change none of them alone: {named}.")

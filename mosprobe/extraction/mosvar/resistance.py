@@ -12,6 +12,7 @@ from mosprobe.extraction.mosvar.curves import RF, Curve, grouped, in_use, near_t
 from mosprobe.extraction.mosvar.draft import Draft
 from mosprobe.extraction.mosvar.figures import fastest, one_per_device, quality, quality_figure
 from mosprobe.extraction.mosvar.points import Points, predict
+from mosprobe.extraction.mosvar.solver import Solution
 from mosprobe.models.mosvar import Card, operating_point
 
 NAME = "Resistance, Q and tuning"
@@ -26,8 +27,7 @@ def fit_resistance(draft: Draft, curves: Sequence[Curve], losses: Sequence[Curve
         return Step(NAME, "There is no usable loss at 30 MHz or more.", draft.verdicts(RESISTANCES) | ratios, [figure])
     names = [*RESISTANCES, *draft.freed(["DWR"])]
     points = Points([*losses, *(curve for curve in capacitance if curve.f >= RF)])
-    start = draft.starting_from({"SWRES": 1, **{name: CATALOGUE[name].start for name in RESISTANCES}})
-    draft.card = dict(draft.trial(points, start, names).card)
+    draft.card = dict(_best_start(draft, points, names).card)
     draft.fit(points, names)
     ratios, tuning = _tuning(draft.card, capacitance)
     top = fastest(losses)
@@ -37,6 +37,17 @@ def fit_resistance(draft: Draft, curves: Sequence[Curve], losses: Sequence[Curve
     figures = [quality_figure("Q of every size", top[:10], draft.card), *_over_frequency(draft.card, losses), tuning]
     summary = f"From the loss of {len(top)} device{'s' * (len(top) > 1)}, up to {at}."
     return Step(NAME, summary, draft.verdicts(names) | q_min | ratios, figures)
+
+
+def _best_start(draft: Draft, points: Points, names: Sequence[str]) -> Solution:
+    """The model limits R_pv to 100 Ω a finger, and a fit can stall on the wrong side of that corner."""
+    start = {"SWRES": 1, **{name: CATALOGUE[name].start for name in RESISTANCES}}
+    best = draft.trial(points, draft.starting_from(start), names)
+    corner = 100 * min(curve.size.l * curve.size.w for curve in points.curves)
+    if best.card["RPV"] < 0.5 * corner:
+        return best
+    starts = [draft.starting_from(best.card | {"RPV": best.card["RPV"] * factor}) for factor in (0.6, 1.6)]
+    return min([best, *(draft.trial(points, card, names, effort=20) for card in starts)], key=lambda each: each.squares)
 
 
 def _nothing_to_fit(draft: Draft, capacitance: Sequence[Curve]) -> None:

@@ -63,7 +63,7 @@ def best_shape(draft: Draft, curves: Sequence[Curve], card: Values, names: Seque
         if not cards:
             continue
         wider = [*best.names, *extra]
-        quick = min((draft.trial(points, each, wider, effort=10) for each in cards), key=squares)
+        quick = min((draft.trial(points, each, wider, effort=10) for each in cards), key=lambda each: each.squares)
         trial = draft.trial(points, quick.card, wider, effort=30)
         clearly_less = trial.misfit < min(0.8 * best.misfit, best.misfit - CLEAN / 2)
         if asked or (clearly_less and gain(best, trial) > 25):
@@ -71,13 +71,9 @@ def best_shape(draft: Draft, curves: Sequence[Curve], card: Values, names: Seque
     return best
 
 
-def squares(solution: Solution) -> float:
-    return float(np.sum(solution.residuals(solution.card) ** 2))
-
-
 def gain(before: Solution, after: Solution) -> float:
     """The fall in χ² between two fits of the same points with the same weights."""
-    return len(after.points) * (squares(before) / max(squares(after), 1e-300) - 1)
+    return len(after.points) * (before.squares / max(after.squares, 1e-300) - 1)
 
 
 def _is_asked_for(draft: Draft, names: Sequence[str]) -> bool:

@@ -12,7 +12,7 @@ from mosprobe.extraction.fitting import Free, Values, fit, rms
 from mosprobe.extraction.mosvar.catalogue import CATALOGUE
 from mosprobe.extraction.mosvar.points import Points
 from mosprobe.extraction.mosvar.uncertainty import Effect, spread
-from mosprobe.extraction.mosvar.weights import first_weights, learnt_weights, misses, shape_misfit
+from mosprobe.extraction.mosvar.weights import misses, shape_misfit
 from mosprobe.models.mosvar import Card
 
 STEP = 1e-5
@@ -46,6 +46,10 @@ class Solution:
     def rms(self) -> float:
         return rms(misses(self.points, self.model) / self.points.measured)
 
+    @cached_property
+    def squares(self) -> float:
+        return float(np.sum(self.residuals(self.card) ** 2))
+
     def residuals(self, card: Card) -> Array:
         return misses(self.points, self.points.model(card)) / self.sigma
 
@@ -66,18 +70,15 @@ class Errors:
         return [(self.names[j], self.names[k], float(matrix[j, k])) for j, k in pairs]
 
 
-def solve(points: Points, card: Card, free: Sequence[Free], *, near: bool = False, effort: int = 60) -> Solution:
-    """One weighted fit. If the card is `near` the data already, the weights are learnt from its residuals."""
-    card = {**card, **{item.name: min(max(item.start, item.low), item.high) for item in free}}
-    sigma = learnt_weights(points, points.model(card)) if near else first_weights(points)
-    found = fit(
-        lambda values: misses(points, points.model(values)) / sigma,
-        free,
-        card,
-        step=STEP,
-        tolerance=1e-5 if near else 1e-4,
-        max_evaluations=effort,
-    )
+def solve(
+    points: Points, card: Card, free: Sequence[Free], sigma: Array, effort: int = 60, tolerance: float = 1e-5
+) -> Solution:
+    """One fit with the weights 1/`sigma`, of at most `effort` iterations."""
+
+    def residuals(values: Values) -> Array:
+        return misses(points, points.model(values)) / sigma
+
+    found = fit(residuals, free, card, step=STEP, tolerance=tolerance, max_evaluations=effort)
     return Solution(points, found.values, free, sigma, found.at_bound, found.converged)
 
 
