@@ -17,8 +17,8 @@ FEWEST_POINTS = 4
 class Curve:
     """`v` is the swept voltage, rising; `held` is Vds for a transfer curve and Vgs for an output curve.
 
-    `dropped` holds the voltages and currents of the points left out, and `back` those of a return sweep. `inverted` says
-    that the stored current had the wrong sign, and `upwards` that the sweep was measured towards the on state.
+    `dropped` holds the voltages and currents of the points left out, and `back` those of a return sweep. The stored
+    current had the wrong sign if `inverted`, and the sweep ran towards the on state if `upwards`.
     """
 
     sweeps: tuple[int, ...]
@@ -37,6 +37,11 @@ class Curve:
     @cached_property
     def noise(self) -> Noise:
         return measure_noise(self.v, self.id)
+
+    @property
+    def end(self) -> float:
+        """How far the sweep went, whether or not its last points are usable."""
+        return float(self.dropped[0].max(initial=self.v[-1]))
 
     def covers(self, v: float) -> bool:
         return bool(self.v[0] - 0.01 <= v <= self.v[-1] + 0.01)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mosprobe.core.errors import ExtractionError, InputError
+from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import LeftOut
 from mosprobe.core.sweep import Sweep
 from mosprobe.core.units import format_quantity
@@ -69,8 +69,6 @@ class Family:
 
 def read_family(sweeps: Sequence[Sweep], vd: float | None = None, vb: float | None = None, *, linear: bool) -> Family:
     """With `linear`, a device without a linear-region threshold is left out rather than kept among the `others`."""
-    if not any(sweep.device.l and sweep.device.w for sweep in sweeps):
-        raise InputError("these sweeps have no sizes. Give l and w with 'mosprobe correct', or when importing.")
     family = Family()
     for own in by_transistor(sweeps):
         transistor = None

@@ -29,13 +29,13 @@ def on_bias(transistor: Transistor, reference: Curve, vdd: float | None) -> tupl
     if vdd is not None:
         return abs(vdd), abs(vdd)
     highest = max(at_same_body_bias(transistor.transfers, reference), key=lambda curve: curve.held)
-    if highest.held >= highest.v[-1] / 2 and highest.covers(highest.held):
+    if highest.end / 2 <= highest.held <= highest.end + 0.01:
         return highest.held, highest.held
     outputs = at_same_body_bias(transistor.outputs, reference)
     if not outputs:
-        return float(highest.v[-1]), highest.held
+        return highest.end, highest.held
     top = max(outputs, key=lambda curve: curve.held)
-    return top.held, min(top.held, float(top.v[-1])) if top.held > 0 else float(top.v[-1])
+    return top.held, min(top.held, top.end) if top.held > 0 else top.end
 
 
 def drain_reading(transistor: Transistor, reference: Curve, vgs: float, vds: float) -> tuple[Parameter, Curve | None]:

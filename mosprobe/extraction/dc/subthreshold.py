@@ -9,6 +9,8 @@ from mosprobe.core.sweep import Array
 from mosprobe.extraction.dc.curve import Curve
 
 CLEAR_OF_FLOOR = 10.0
+# The swing keeps falling slowly below this share of the current at threshold, so it would depend on the meter's floor.
+DEEPEST = 2e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +24,9 @@ class Swing:
 
 
 def find_swing(curve: Curve, vth: float | None) -> Swing | None:
-    """The steepest whole decade that lies clear of the floor and below threshold."""
-    noise, start = curve.noise, _first_clear(curve)
+    """The steepest whole decade that lies clear of the floor, below threshold but not far below."""
+    noise, clear = curve.noise, _first_above(curve, CLEAR_OF_FLOOR * curve.noise.floor)
+    start = clear if vth is None else max(clear, _first_above(curve, DEEPEST * curve.at(vth)) - 1)
     stop = len(curve.v) if vth is None else int(np.searchsorted(curve.v, vth))
     # An offset as large as the floor would bend the logarithm just as noise does.
     scatter = np.hypot(noise.sigma(curve.id), noise.floor)
@@ -39,13 +42,13 @@ def find_swing(curve: Curve, vth: float | None) -> Swing | None:
         error = float(np.linalg.norm(weights * scatter[points] / current)) / np.log(10) / slope**2
         # Of many noisy decades the steepest reads low, so each is marked up by its error.
         if slope > 0 and (best is None or 1 / slope + 4 * error < best.value + 4 * best.error):
-            near = vth is not None and first == start and current[0] > curve.at(vth) / 100
+            near = vth is not None and curve.id[clear] > curve.at(vth) / 100
             best = Swing(1 / slope, error, points, near)
     return best
 
 
-def _first_clear(curve: Curve) -> int:
-    low = np.flatnonzero(curve.id <= CLEAR_OF_FLOOR * curve.noise.floor)
+def _first_above(curve: Curve, level: float) -> int:
+    low = np.flatnonzero(curve.id <= level)
     return int(low[-1]) + 1 if len(low) else 0
 
 

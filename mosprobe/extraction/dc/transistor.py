@@ -81,11 +81,15 @@ def by_transistor(sweeps: Iterable[Sweep]) -> list[list[Sweep]]:
     return grouped((sweep for sweep in sweeps if sweep.meta.get("structure", "transistor") == "transistor"), identity)
 
 
-def by_family(sweeps: Iterable[Sweep]) -> list[list[Sweep]]:
-    """The sweeps of transistors that may share a model. Those with no size join the family, to be named as left out."""
+def by_family(sweeps: Iterable[Sweep], sizes: int = 1) -> list[list[Sweep]]:
+    """The sweeps of transistors that may share a model, for each family with at least `sizes` known sizes."""
     families = grouped(by_transistor(sweeps), lambda own: (_surroundings(own[0]), channel_sign(own)))
-    sized = (family for family in families if any(own[0].device.l and own[0].device.w for own in family))
-    return [[sweep for own in family for sweep in own] for family in list(sized) or families]
+    pooled = ([sweep for own in family for sweep in own] for family in families)
+    return [family for family in pooled if len(set(filter(all, map(_size, family)))) >= sizes]
+
+
+def _size(sweep: Sweep) -> tuple[float | None, float | None]:
+    return sweep.device.l, sweep.device.w
 
 
 def _surroundings(sweep: Sweep) -> Hashable:

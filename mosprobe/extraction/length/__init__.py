@@ -19,13 +19,6 @@ from mosprobe.extraction.length.width import width_series, width_step
 from mosprobe.extraction.method import Method, Options
 
 
-def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
-    """Families of one size are no series; they are kept only when there is nothing else, so as to say why."""
-    families = by_family(sweeps)
-    series = [family for family in families if len({(s.device.l, s.device.w) for s in family if s.device.l}) > 1]
-    return series or families[:1]
-
-
 def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
     family = read_family(sweeps, options["vd"], options["vb"], linear=True)
     results = []
@@ -105,10 +98,10 @@ def _no_lengths() -> Step:
 
 METHOD = Method(
     version=1,
-    summary="ΔL, ΔW, mobility and series resistance from transistors of several sizes.",
+    summary="ΔL, ΔW, mobility and series resistance from transistors of two or more known sizes, l and w.",
     kinds=KINDS,
     options=(*OXIDE_OPTIONS, *BIAS_OPTIONS),
-    split=split,
+    split=lambda sweeps, options: by_family(sweeps, sizes=2),
     extract=extract,
     needs=CV_NEEDS,
 )

@@ -11,18 +11,17 @@ from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.cv_oxide import CV_NEEDS
 from mosprobe.extraction.dc.family import Family, read_family
 from mosprobe.extraction.dc.oxide import OXIDE_OPTIONS, Oxide, find_oxide, plausible
+from mosprobe.extraction.dc.subthreshold import find_swing
 from mosprobe.extraction.dc.transistor import KINDS, by_family
 from mosprobe.extraction.fitting import constrain, rms
 from mosprobe.extraction.level3 import verdict
 from mosprobe.extraction.level3.figures import card_figures, error_figure
 from mosprobe.extraction.level3.parameters import SPECS, STAND_IN_TOX, first_guess, switched_off, unseen
-from mosprobe.extraction.level3.points import POOR_FIT, Points, Trace, gather_traces, temperature_of
-from mosprobe.extraction.level3.stages import Problem, Stage, at_zero, error_factor, joint_fit, staged_fit
+from mosprobe.extraction.level3.points import Points, Trace, gather_traces, temperature_of
+from mosprobe.extraction.level3.stages import SWITCHES, Problem, Stage, at_zero, error_factor, joint_fit, staged_fit
 from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.options import parameter
 from mosprobe.models.level3 import EPS_OXIDE
-
-ON_OVERDRIVE = 0.3
 
 
 def read_traces(sweeps: Sequence[Sweep]) -> tuple[Family, list[Trace]]:
@@ -41,18 +40,20 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
     hidden = {name for name in unseen(points) if options[name] is None}
     problem = _problem(family, points, oxide, hidden, options)
     stages, values = staged_fit(problem)
-    found, fitted = joint_fit(problem, values, [name for name in SPECS if options[name] is None])
+    found, fitted = joint_fit(problem, values, _optional(family, options))
     card = problem.card(found.values | at_zero(found, problem.free))
     given = [name for name in [*SPECS, "RD"] if options[name] is not None and name in problem.held]
     model = points.current(card, problem.sign, problem.temperature)
     errors = points.errors(model)
     fit = _fit_errors(points, errors)
-    evidence = verdict.Evidence(found, problem.free, error_factor(found, fitted), fit["id_rms"] > POOR_FIT)
+    misfit = fit["id_rms"] > 0.01 + 3 * problem.noise
+    evidence = verdict.Evidence(found, problem.free, error_factor(found, fitted), misfit)
     parameters = verdict.judge(evidence, given, hidden, oxide)
     by_device = verdict.device_errors(traces, points, errors)
     transistors = list(dict.fromkeys(trace.transistor for trace in traces))
     warnings = [
         *verdict.coverage_warnings(family, by_device, fit["id_rms"]),
+        *verdict.tail_warnings(points, errors),
         *verdict.stand_in_warnings(oxide, hidden, points),
         *oxide.warnings,
         *family.warnings,
@@ -100,11 +101,17 @@ def _problem(family: Family, points: Points, oxide: Oxide, hidden: set[str], opt
     return Problem(points, free, held, transistor.sign, temperature_of(transistor), noise)
 
 
+def _optional(family: Family, options: Options) -> list[str]:
+    """The terms that may be switched off: not those the user spoke of, nor a tail that the curves plainly have."""
+    tail = any(find_swing(member.curve, member.vth) for member in family.members)
+    return [name for name in SWITCHES if options[name] is None and not (name == "NFS" and tail)]
+
+
 def _fit_errors(points: Points, errors: Array) -> dict[str, float]:
     if not points.counted.any():
         raise ExtractionError("no current stands a hundred times clear of the noise.")
-    on = points.counted & (points.overdrive > ON_OVERDRIVE + 0.3 * np.abs(points.vbs))
-    return {"id_rms": rms(errors[points.counted])} | ({"id_on_rms": rms(errors[on])} if on.any() else {})
+    regions = {"id_rms": points.strong, "id_weak_rms": points.weak}
+    return {name: rms(errors[chosen]) for name, chosen in regions.items() if chosen.any()}
 
 
 def _step(stage: Stage, final: dict[str, Parameter]) -> Step:
@@ -116,7 +123,7 @@ def _step(stage: Stage, final: dict[str, Parameter]) -> Step:
 
 METHOD = Method(
     version=1,
-    summary="A SPICE level 3 card fitted over sizes, body biases and output curves.",
+    summary="A SPICE level 3 card fitted to the Id-Vg and Id-Vd curves of transistors of known l and w.",
     kinds=KINDS,
     options=(
         *OXIDE_OPTIONS,

@@ -100,7 +100,7 @@ def first_guess(family: Family, points: Points, tox: float, nsub: float | None) 
         # Only VMAX/U0 acts, so this start is a critical field of 4 V/µm.
         Free("VMAX", 4e6 * kp / cox, 4e4 * kp / cox, 4e9 * kp / cox, log=True),
         Free("ETA", 0.002 * eta_per_dibl, 0.0, scale=0.005 * eta_per_dibl),
-        Free("KAPPA", 0.3, 1e-4, 1e3, log=True),
+        Free("KAPPA", 0.3, 1e-4, 1e2, log=True),
         Free("WD", 0.0, -narrowest, 0.45 * narrowest, narrowest / 20),
         Free("DELTA", 0.0, scale=0.02 * narrowest * cox / EPS_SILICON),
     ]

@@ -8,13 +8,15 @@ import numpy as np
 from mosprobe.core.metadata import ROOM_TEMPERATURE
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.dc.curve import Curve
-from mosprobe.extraction.dc.family import Family
+from mosprobe.extraction.dc.family import Family, Member
+from mosprobe.extraction.dc.readings import body_series
 from mosprobe.extraction.dc.transistor import Transistor
 from mosprobe.models.level3 import Card, drain_current
 
 # The knee, as a share of the current 0.1 V above threshold at a small Vds: about two decades into the tail.
 KNEE = 0.003
-POOR_FIT = 0.1
+STRONG_OVERDRIVE = 0.2
+POOR_FIT = 0.07
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,7 @@ class Trace:
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """Biases and currents read like an n channel. `trace` numbers each point's curve; `overdrive` is rough."""
+    """Biases and currents read like an n channel. `trace` numbers each point's curve, and `overdrive` is rough."""
 
     trace: Array
     l: Array
@@ -97,25 +99,46 @@ class Points:
         """The points that a relative error is taken over."""
         return np.abs(self.id) > self.knee
 
+    @property
+    def strong(self) -> Array:
+        """The counted points in strong inversion, or all of them if the sweeps stop short of it."""
+        strong = self.counted & (self.overdrive > STRONG_OVERDRIVE)
+        return strong if strong.any() else self.counted
+
+    @property
+    def weak(self) -> Array:
+        return self.counted & ~self.strong
+
 
 def temperature_of(transistor: Transistor) -> float:
     return float(transistor.meta.get("temperature", ROOM_TEMPERATURE))
 
 
 def gather_traces(family: Family) -> list[Trace]:
-    """Every measured curve, less the leakage far below threshold that the model has no term for."""
+    """Every measured curve, with its knee and its threshold."""
     per_square = float(np.median([member.gain * member.l / member.w for member in family.members]))
-    thresholds = {member.transistor: member.vth for member in family.members}
-    usual = float(np.median(list(thresholds.values())))
+    thresholds = {member.transistor: _thresholds(member) for member in family.members}
+    usual = thresholds[family.members[-1].transistor]
     traces = []
     for transistor in [*thresholds, *family.others]:
         device, measured = transistor.device, [] if transistor.cut else list(transistor.transfers)
         knee = KNEE * 0.1**2 / 2 * per_square * (device.w or 0.0) * device.m / (device.l or 1.0)
         noise = float(np.median([curve.noise.absolute for curve in measured] or [0.0]))
         for curve in [*measured, *transistor.outputs]:
-            floor = curve.noise.floor if curve.swept == "vg" else 0.0
-            if curve.swept == "vg":
-                curve = curve.without(np.arange(len(curve.v)) < curve.noise.off - 5, "only noise or leakage")
-            own_knee = max(knee, 100 * noise, 10 * floor)
-            traces.append(Trace(transistor, curve, own_knee, thresholds.get(transistor, usual)))
+            own_knee = max(knee, 100 * noise, 10 * curve.noise.floor if curve.swept == "vg" else 0.0)
+            vth = float(np.interp(-curve.vb, *thresholds.get(transistor, usual)))
+            traces.append(Trace(transistor, _telling(curve), own_knee, vth))
     return traces
+
+
+def _telling(curve: Curve) -> Curve:
+    """Without the points that show only what the model has no term for."""
+    if curve.swept == "vg":
+        return curve.without(np.arange(len(curve.v)) < curve.noise.off - 5, "only noise or leakage")
+    return curve.without(np.abs(curve.v) < 0.003, "at Vd = 0 there is only the meter's offset and the gate's leakage")
+
+
+def _thresholds(member: Member) -> Array:
+    """The reverse body biases, rising, and the threshold at each."""
+    series = body_series(member.transistor, member.curve) or [(member.curve, member.peak)]
+    return np.array([[-curve.vb, peak.vth] for curve, peak in series]).T

@@ -6,16 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.fitting import Fit, Free, Values, fit
+from mosprobe.extraction.fitting import Fit, Free, Values, fit, rms
 from mosprobe.extraction.level3.parameters import HIGH_DRAIN
 from mosprobe.extraction.level3.points import Points
 
 STAGE_POINTS = 400
 JOINT_POINTS = 3000
-# Errors beyond this weigh linearly, so that the model's crude moderate inversion does not bend the rest.
+# Errors beyond this weigh linearly, so that one bad curve does not bend the rest.
 SOFT_ERROR = 0.03
-# At exactly zero each of these selects other equations, which no small value approaches.
-SWITCHES = ("NFS", "XJ", "VMAX")
+LEAST_WEIGHT = 0.03
+# At exactly zero each of these selects other equations, which no small value approaches. The weightiest is first.
+SWITCHES = ("VMAX", "NFS", "XJ")
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,10 @@ class Stage:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`held` has every parameter that is not `free`. RD follows RS unless it is held."""
+    """`held` has every parameter that is not `free`. RD follows RS unless it is held.
+
+    `noise` is the relative noise of a reading, and `weak_weight` multiplies the residuals outside strong inversion.
+    """
 
     points: Points
     free: Sequence[Free]
@@ -35,6 +39,7 @@ class Problem:
     sign: float
     temperature: float
     noise: float
+    weak_weight: float = 1.0
 
     def card(self, values: Values) -> Values:
         return {"RD": values["RS"]} | values
@@ -42,10 +47,11 @@ class Problem:
     def solve(self, points: Points, values: Values, names: Collection[str], budget: int, tolerance: float) -> Fit:
         """Fits `names`, starting from `values`."""
         soft = max(SOFT_ERROR, 4 * self.noise)
+        weights = np.where(points.strong, 1.0, self.weak_weight)
 
         def residuals(trial: Values) -> Array:
             errors = points.errors(points.current(self.card(trial), self.sign, self.temperature))
-            return errors * np.sqrt(2 / (1 + np.sqrt(1 + (errors / soft) ** 2)))
+            return weights * errors * np.sqrt(2 / (1 + np.sqrt(1 + (errors / soft) ** 2)))
 
         free = [replace(item, start=values[item.name]) for item in self.free if item.name in names]
         return fit(residuals, free, values, step=1e-6, tolerance=tolerance, max_evaluations=budget)
@@ -55,13 +61,12 @@ def staged_fit(problem: Problem) -> tuple[list[Stage], Values]:
     points = problem.points
     low = np.abs(points.vds) < HIGH_DRAIN
     body = np.abs(points.vbs) - np.abs(points.vbs).min()
-    # The margin grows with the body bias, which raises the threshold by an amount not yet known.
-    strong = points.overdrive > 0.2 + 0.3 * body
+    strong = points.strong
     plan = [
         ("Linear region", "above threshold at a small Vd", "VTO U0 THETA LD RS WD", low & strong & (body < 0.05)),
         ("Body and size", "the same at every body bias", "VTO U0 THETA LD RS WD GAMMA XJ DELTA", low & strong),
-        ("Subthreshold", "around and below threshold", "NFS", low & (points.overdrive < 0.1 + 0.3 * body)),
-        ("Saturation", "at a high Vd", "VMAX ETA KAPPA", ~low),
+        ("Subthreshold", "around and below threshold", "NFS", low & (points.overdrive < 0.05)),
+        ("Saturation", "at a high Vd", "VMAX ETA KAPPA", ~low & strong),
     ]
     values = problem.held | {item.name: item.start for item in problem.free}
     stages = []
@@ -77,9 +82,11 @@ def joint_fit(problem: Problem, values: Values, optional: Collection[str]) -> tu
     """All parameters together, and the points used. `optional` switches go off if the fit is as good without."""
     sample = problem.points.at_most(2 * STAGE_POINTS)
     names = [item.name for item in problem.free]
+    values = replace(problem, weak_weight=LEAST_WEIGHT).solve(sample, values, names, 15, 1e-3).values
+    problem = replace(problem, weak_weight=_weak_weight(problem, sample, values))
     best = problem.solve(sample, values, names, 30, 1e-4)
-    for switch in SWITCHES:
-        if switch in optional and switch in best.names and _in_doubt(best, switch, problem.noise):
+    for switch in optional:
+        if switch in best.names and _in_doubt(best, switch, problem.noise):
             others = [name for name in best.names if name != switch]
             without = problem.solve(sample, best.values | {switch: 0.0}, others, 15, 1e-3)
             # A parameter that fits only noise lowers the sum of squares by about one variance.
@@ -87,6 +94,18 @@ def joint_fit(problem: Problem, values: Values, optional: Collection[str]) -> tu
                 best = without
     points = problem.points.at_most(JOINT_POINTS)
     return problem.solve(points, best.values, best.names, 30, 1e-6), points
+
+
+def _weak_weight(problem: Problem, points: Points, values: Values) -> float:
+    """Each region weighs as well as the model follows it.
+
+    Level 3 has no moderate inversion. At full weight, a real device's tail drags VTO down and spoils the on state.
+    """
+    if not points.weak.any():
+        return 1.0
+    errors = points.errors(points.current(problem.card(values), problem.sign, problem.temperature))
+    strong, weak = (rms(errors[region]) + 1e-3 for region in (points.strong, points.weak))
+    return float(np.clip((2 * strong / weak) ** 2, LEAST_WEIGHT, 1.0))
 
 
 def _in_doubt(found: Fit, name: str, noise: float) -> bool:

@@ -18,6 +18,7 @@ from mosprobe.models.level3 import EPS_OXIDE
 
 # A value is undetermined when its error exceeds this share of it, or of the change in it that would matter.
 VAGUE = 0.3
+LIKE_THRESHOLD = 0.06
 # These act only together with the oxide or the doping, so a stand-in for either makes them arbitrary.
 NEED_TOX = ("U0", "NFS", "VMAX", "ETA", "DELTA")
 NEED_NSUB = ("XJ", "KAPPA")
@@ -25,12 +26,12 @@ NEED_NSUB = ("XJ", "KAPPA")
 
 @dataclass(frozen=True)
 class Evidence:
-    """`factor` widens the fit's standard errors; the fit is `poor` when the model, not the data, sets them."""
+    """`factor` widens the fit's standard errors, which with `misfit` are set by the model and not by noise."""
 
     found: Fit
     free: Sequence[Free]
     factor: float
-    poor: bool
+    misfit: bool
 
 
 def judge(evidence: Evidence, given: Collection[str], unseen: Collection[str], oxide: Oxide) -> dict[str, Parameter]:
@@ -59,7 +60,11 @@ def _fitted(name: str, evidence: Evidence) -> Parameter:
     found, spec = evidence.found, SPECS[name]
     item = next(item for item in evidence.free if item.name == name)
     value, error = found.values[name], found.stderr[name] * evidence.factor
-    needs = "The card misses the curves too widely to fix it." if evidence.poor else spec.needs
+    needs = (
+        "Its effect is smaller than the model's misfit; give it with --set if it is known."
+        if evidence.misfit
+        else spec.needs
+    )
     if not error <= VAGUE * max(abs(value), item.scale or 0.0):
         return Parameter.undetermined(spec.unit, needs)
     if name in at_zero(found, evidence.free):
@@ -109,33 +114,40 @@ def stand_in_warnings(oxide: Oxide, unseen: Collection[str], points: Points) -> 
 
 
 def device_errors(traces: Sequence[Trace], points: Points, errors: Array) -> list[tuple[Trace, float]]:
-    """One trace of each device, with the device's rms error."""
+    """One trace of each device, with the device's rms error in strong inversion."""
     found = []
     for numbers in grouped(range(len(traces)), lambda number: traces[number].transistor):
-        own = np.isin(points.trace, numbers) & points.counted
+        own = np.isin(points.trace, numbers) & points.strong
         if own.any():
             found.append((traces[numbers[0]], rms(errors[own])))
     return found
 
 
-def coverage_warnings(family: Family, by_device: Sequence[tuple[Trace, float]], overall: float) -> list[str]:
-    worst, error = max(by_device, key=lambda item: item[1])
-    if overall <= POOR_FIT and error <= 2 * POOR_FIT:
+def tail_warnings(points: Points, errors: Array) -> list[str]:
+    if not points.weak.any() or rms(errors[points.weak]) <= 2 * POOR_FIT:
         return []
-    misses = f"the rms error is {overall:.0%}, and {error:.0%} on {worst.transistor.name}"
-    if len({trace.size for trace, _ in by_device}) == 1:
-        return [f"Level 3 follows these curves poorly: the rms error is {overall:.0%}. See the plots for where."]
+    factor = np.exp(rms(errors[points.weak]))
+    return [f"Near and below threshold the card is typically off by a factor of {factor:.2g}; use it above threshold."]
+
+
+def coverage_warnings(family: Family, by_device: Sequence[tuple[Trace, float]], overall: float) -> list[str]:
     series = max(grouped(family.members, lambda member: member.w), key=lambda members: (len(members), members[0].w))
     shortest, longest = series[0], series[-1]
-    cause = ""
-    if shortest.vth > longest.vth + 0.03:
-        cause = (
-            f" |Vth| rises from {longest.vth:.2f} V at L = {list_sizes([longest.l])} to {shortest.vth:.2f} V at "
-            f"{list_sizes([shortest.l])}, and level 3 has no term for that."
+    causes = []
+    if shortest.vth > longest.vth + LIKE_THRESHOLD + 3 * np.hypot(shortest.peak.vth_error, longest.peak.vth_error):
+        causes.append(
+            f"|Vth| rises from {longest.vth:.2f} V at L = {list_sizes([longest.l])} to {shortest.vth:.2f} V at "
+            f"{list_sizes([shortest.l])}. Level 3 has no term for that, so its length parameters are only apparent."
         )
-    alike = [member.l for member in series if abs(member.vth - longest.vth) < 0.06]
+    worst, error = max(by_device, key=lambda item: item[1])
+    if overall <= POOR_FIT and error <= 2 * POOR_FIT:
+        return causes
+    if len({trace.size for trace, _ in by_device}) == 1:
+        return [f"Level 3 follows these curves poorly: the rms error is {overall:.0%}. See the plots for where."]
+    alike = [member.l for member in series if abs(member.vth - longest.vth) < LIKE_THRESHOLD]
     lengths = "..".join(f"{l * 1e6:g}u" for l in sorted({min(alike), longest.l}))
-    subset = f"--where w={longest.w * 1e6:g}u --where l={lengths}"
+    advice = f"Fit a subset, such as --where w={longest.w * 1e6:g}u --where l={lengths}."
     if len(alike) == len(by_device):
-        subset = "fewer sizes or biases, with --where"
-    return [f"One level 3 card cannot cover these devices: {misses}.{cause} Fit a subset, such as {subset}."]
+        advice = "Fit fewer sizes or biases, with --where."
+    misses = f"the rms error is {overall:.0%}, and {error:.0%} on {worst.transistor.name}"
+    return [f"One level 3 card cannot cover these devices: {misses}. {advice}", *causes]

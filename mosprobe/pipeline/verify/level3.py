@@ -25,7 +25,12 @@ def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) ->
     worst = float(np.abs(points.errors(simulated, ours)).max())
     return [
         Check("Id against our model, worst point", "ngspice", worst, SAME_MODEL),
-        Check("Id against the measurement, rms", "ngspice", rms(points.errors(simulated)[points.counted]), POOR_FIT),
+        Check(
+            "Id against the measurement, rms above threshold",
+            "ngspice",
+            rms(points.errors(simulated)[points.strong]),
+            POOR_FIT,
+        ),
     ]
 
 

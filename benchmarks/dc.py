@@ -1,0 +1,92 @@
+"""Accuracy of the dc, length and level3 methods on ngspice's curves: random cards, and seeded draws of noise."""
+
+import time
+
+import numpy as np
+
+from mosprobe.core.errors import ExtractionError
+from mosprobe.models.level3 import CHARGE, EPS_OXIDE, EPS_SILICON
+from tests.extraction.dc.bench import measure, noisy, run, values
+from tests.models.level3_cases import NMOS
+
+CARDS = 60
+DRAWS = 40
+
+
+def random_process(random: np.random.Generator) -> tuple[dict[str, float], dict]:
+    """A card, with each optional term off one time in six, and sizes and biases that suit it."""
+
+    def between(low: float, high: float) -> float:
+        return float(np.exp(random.uniform(np.log(low), np.log(high))))
+
+    def optional(value: float) -> float:
+        return value * (random.random() > 1 / 6)
+
+    tox, sign = between(4e-9, 50e-9), random.choice([1, -1])
+    shortest, nsub, cox = tox * between(60, 250), 1e17 * (8e-9 / tox) ** 1.3 * between(0.5, 2), EPS_OXIDE / tox
+    card = {"TOX": tox, "NSUB": nsub, "VTO": sign * between(0.45, 0.9), "PHI": between(0.6, 0.95)}
+    card |= {"GAMMA": np.sqrt(2 * CHARGE * EPS_SILICON * nsub * 1e6) / cox * between(0.8, 1.3)}
+    card |= {"U0": between(300, 650) if sign > 0 else between(100, 250), "THETA": optional(between(0.03, 0.3))}
+    card |= {"LD": shortest * random.uniform(-0.03, 0.2), "XJ": optional(shortest * between(0.1, 0.4))}
+    card |= {"NFS": optional(between(1e11, 1.5e12)), "VMAX": optional(between(7e4, 3e5)), "KAPPA": between(0.1, 2)}
+    card |= {"ETA": optional(between(0.003, 0.03) * cox * (shortest - 2 * card["LD"]) ** 3 / 8.15e-22)}
+    card["RS"] = card["RD"] = optional(between(10, 150))
+    w, vdd = between(5e-6, 30e-6), 5.0 if tox > 12e-9 else 2.5
+    sizes = [(shortest * factor, w) for factor in (1, 1.7, 4, 12)[: random.integers(3, 5)]]
+    drains = (random.choice([0.05, 0.1]), vdd)[: random.integers(1, 3)]
+    bodies = (0.0, -vdd / 2, -vdd / 4)[: random.integers(2, 4)]
+    return card, {"sizes": sizes, "vdd": vdd, "vd": drains, "vb": bodies, "step": random.choice([0.025, 0.05])}
+
+
+def random_cards(relative: float, floor: float) -> None:
+    rows, seconds = [], []
+    for seed in range(CARDS):
+        card, plan = random_process(np.random.default_rng(seed))
+        sweeps = noisy(measure(card, **plan), relative, floor, seed)
+        start = time.process_time()
+        try:
+            (result,) = run("level3", sweeps, TOX=card["TOX"], NSUB=card["NSUB"])
+        except ExtractionError as error:
+            print(f"  card {seed}: {error}")
+            continue
+        seconds.append(time.process_time() - start)
+        found, shortest = result.model["card"], plan["sizes"][0][0]
+        misses = found["VTO"] - card["VTO"], found["U0"] / card["U0"] - 1, (found["LD"] - card["LD"]) / shortest
+        rows.append(np.abs([*misses, result.fit["id_rms"]]))
+        if result.fit["id_rms"] > 1.5 * relative + 2e-4:
+            print(f"  card {seed} stops at {result.fit['id_rms']:.2%} rms")
+    print(f"{len(rows)} of {CARDS} random cards at {relative:.1%} noise and a floor of {floor:g} A:")
+    for name, column in zip(("VTO (V)", "U0", "LD / shortest L", "id_rms"), np.transpose(rows), strict=True):
+        print(f"  {name:16} median {np.median(column):.1e}  worst {column.max():.1e}")
+    print(f"  CPU seconds      median {np.median(seconds):.2f}  worst {max(seconds):.2f}")
+
+
+def standard_errors(method: str, relative: float, floor: float) -> None:
+    """The scatter over draws against the stated error, and the bias against the method's own noise-free value."""
+    clean = measure(NMOS)
+    clean = [sweep for sweep in clean if method != "dc" or sweep.meta["l"] == 2e-6]
+    settings = {"dc": {}, "length": {"TOX": NMOS["TOX"]}, "level3": {name: NMOS[name] for name in ("TOX", "NSUB")}}
+    truth = values(run(method, clean, **settings[method])[0])
+    draws = [run(method, noisy(clean, relative, floor, seed), **settings[method])[0] for seed in range(DRAWS)]
+    print(f"{method}, {DRAWS} draws at {relative:.1%} noise and a floor of {floor:g} A:")
+    for name, true in truth.items():
+        found = [draw.parameters[name] for draw in draws if draw.parameters[name].stderr]
+        if true is None or len(found) < DRAWS / 2:
+            continue
+        misses, stated = np.array([[item.value - true, item.stderr] for item in found]).T
+        print(
+            f"  {name:12} value {true:10.4g}  bias {misses.mean():9.2g}  scatter {misses.std():8.2g}  "
+            f"rms of miss/error {np.sqrt(np.mean((misses / stated) ** 2)):5.2f}  determined {len(found)}"
+        )
+
+
+def main() -> None:
+    random_cards(0.0, 0.0)
+    random_cards(0.005, 1e-11)
+    for method in ("dc", "length", "level3"):
+        standard_errors(method, 0.002, 1e-12)
+        standard_errors(method, 0.005, 1e-9)
+
+
+if __name__ == "__main__":
+    main()
