@@ -3,6 +3,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.installing import run_demo_from_wheel
 from tests.needs import shared_folder
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -17,6 +18,20 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def shared():
     return shared_folder()
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """The demo, run once from a built wheel and outside the checkout: its folder, output and installed package."""
+    return run_demo_from_wheel(tmp_path_factory.mktemp("demo"))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    # Tests that share the demo go to one worker, so that it runs once.
+    for item in items:
+        if "demo" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("demo"))
 
 
 @pytest.fixture

@@ -68,6 +68,7 @@ class Processes:
     def __init__(self, size: int) -> None:
         self.size = size
         self._pool = _pool(size)
+        self._alone: Processes | None = None
 
     def submit(self, job: Job) -> Future[Outcome]:
         try:
@@ -81,15 +82,17 @@ class Processes:
         try:
             return ticket.result()
         except BrokenExecutor:
-            # One dead worker fails every job in the pool. Run alone, only the culprit fails again.
-            with _pool(1) as alone:
-                try:
-                    return alone.submit(run_on_one_thread, job).result()
-                except BrokenExecutor:
-                    return _lost(job)
+            # One dead worker fails every job in the pool. Run one at a time, only the culprit fails again.
+            self._alone = self._alone or Processes(1)
+            try:
+                return self._alone.submit(job).result()
+            except BrokenExecutor:
+                return _lost(job)
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
+        if self._alone:
+            self._alone.close()
 
 
 def _pool(size: int) -> ProcessPoolExecutor:

@@ -11,9 +11,9 @@ from itertools import chain
 from pathlib import Path
 
 from mosprobe.core.errors import InputError
-from mosprobe.core.result import Result
 from mosprobe.db.store import Store
 from mosprobe.db.sweeps import Filter
+from mosprobe.report import summary
 from mosprobe.report.contents import Contents, Die
 from mosprobe.report.parts import render_part
 from mosprobe.report.templating import render
@@ -57,21 +57,10 @@ def render_page(contents: Contents, served: bool = False) -> str:
         excluded=sum(entry.excluded is not None for entry in entries),
         events=events,
         alerts=[(id, event) for id, log in events.items() for event in log if event.kind in ("flag", "warning")],
-        headline=_headline,
+        summary=summary,
         served=served,
         now=time.time(),
     )
-
-
-def _headline(results: Sequence[Result], most: int) -> list[str]:
-    """The first few parameters that any of these results fitted."""
-    names = (
-        name for result in results for name, parameter in result.parameters.items() if parameter.status == "fitted"
-    )
-    fitted = set(names)
-    return [name for name in dict.fromkeys(name for result in results for name in result.parameters) if name in fitted][
-        :most
-    ]
 
 
 def _listed(contents: Contents) -> list[Die]:

@@ -18,6 +18,11 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "pentagon", "star")
 GREY = "#8a8f98"
 _MARKERS_SHOWN = 150
+_SMITH_GRID = {"gridcolor": "#d5d9de", "linecolor": "#9aa1ab", "tickfont": {"size": 10}}
+_SMITH: Spec = {
+    "smith": {"domain": {"y": [0, 0.93]}, "realaxis": _SMITH_GRID | {"tickangle": 0}, "imaginaryaxis": _SMITH_GRID},
+    "margin": {"b": 22},
+}
 _PLOT_HEIGHT, _STRIP_HEIGHT, _LEGEND_ROW, _LEGEND_LETTERS = 330, 80, 19, 78
 
 
@@ -52,7 +57,7 @@ def plot(figure: Figure) -> Spec:
         trace = _trace(series, names)
         traces.append(trace | strip | {"showlegend": False, "marker": trace["marker"] | {"size": 3}})
     legend = [str(trace["name"]) for trace in traces if trace["showlegend"]]
-    layout = {"smith": {}} if figure.smith else _axes(figure)
+    layout = _SMITH if figure.smith else _axes(figure)
     height = _PLOT_HEIGHT + _STRIP_HEIGHT * bool(figure.residuals) + legend_height(legend)
     traces = [trace | {"type": "scattersmith" if figure.smith else "scatter"} for trace in traces]
     return {"data": traces, "layout": layout | {"height": height, "showlegend": bool(legend)}}
@@ -110,7 +115,7 @@ def _axes(figure: Figure) -> Spec:
         "yaxis": _axis(figure.y, [s.y for s in figure.series]),
     }
     if figure.residuals:
-        layout["xaxis"]["anchor"] = "y2"
+        layout["xaxis"] |= {"anchor": "y2", "mirror": "all"}
         layout["yaxis"]["domain"] = [0.27, 1]
         layout["yaxis2"] = {"domain": [0, 0.2], "title": title("error", "%"), "zeroline": True, "nticks": 4}
     return layout
@@ -128,5 +133,6 @@ def _axis(axis: Axis, values: Sequence[Array]) -> Spec:
         positive = every[np.isfinite(every) & (every > 0)]
         decades = np.ptp(np.log10(positive)) if len(positive) else 0
         # Left alone, plotly labels the ticks between decades with a bare 2 and 5.
-        spec |= {"dtick": 1 + int(decades // 9)} if decades > 2 else {"minorloglabels": "complete"}
+        few = {"tickformat": "~g", **({"dtick": "D2"} if decades > 0.7 else {})}
+        spec |= {"dtick": 1 + int(decades // 9)} if decades > 2 else few
     return spec

@@ -3,7 +3,7 @@
 
 const AXIS = {
   automargin: true, showline: true, mirror: true, linecolor: "#9aa1ab", gridcolor: "#eceef1", zeroline: false,
-  zerolinecolor: "#9aa1ab", ticks: "outside", ticklen: 3, exponentformat: "power", title: { standoff: 6 },
+  zerolinecolor: "#9aa1ab", ticks: "outside", ticklen: 3, exponentformat: "power", title: { standoff: 6, font: { size: 12 } },
 };
 const LOOK = {
   layout: {

@@ -1,0 +1,28 @@
+"""Chooses what the report's first screen shows."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from mosprobe.core.metadata import PLACE_KEYS
+from mosprobe.core.result import Result
+
+
+def few_first(by_method: Mapping[str, Sequence[Result]]) -> list[tuple[str, Sequence[Result]]]:
+    """Models of whole families before the long tables of single devices and biases."""
+    return sorted(by_method.items(), key=lambda item: len(item[1]) > 2)
+
+
+def headline(results: Sequence[Result], most: int) -> list[str]:
+    """The first few parameters that any of these results fitted."""
+    fitted = {name for result in results for name, item in result.parameters.items() if item.status == "fitted"}
+    in_order = dict.fromkeys(name for result in results for name in result.parameters)
+    return [name for name in in_order if name in fitted][:most]
+
+
+def shared_conditions(results: Sequence[Result]) -> dict[str, Any]:
+    """What a table says once in its heading and not on every row."""
+    return {
+        key: value
+        for key, value in results[0].conditions.items()
+        if key not in PLACE_KEYS and all(result.conditions.get(key) == value for result in results)
+    }

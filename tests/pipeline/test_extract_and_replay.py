@@ -1,0 +1,91 @@
+import json
+import sqlite3
+from contextlib import closing
+from dataclasses import replace
+
+import pytest
+
+from mosprobe.core.where import Where
+from mosprobe.pipeline.extract import extract, setting_text
+from mosprobe.pipeline.jobs import nearest_sweeps
+from mosprobe.pipeline.replay import replay
+from mosprobe.pipeline.results import STALE, find_results
+from tests.db.samples import dead, transfer
+
+
+def test_dies_are_never_pooled_and_a_dead_one_does_not_stop_the_rest(store, cli):
+    store.sweeps.add([transfer(die="0,0", vth=0.4), dead(die="0,1"), transfer(die="0,2", vth=0.5)])
+    done = cli("extract", "dc", "--db", store.path, "--json")
+    printed = json.loads(done.out)
+    found = {result["conditions"]["die"]: result["parameters"]["vth"]["value"] for result in printed["results"]}
+    assert (done.status, list(found), "die 0,1" in done.err, len(printed["failures"])) == (1, ["0,0", "0,2"], True, 1)
+    assert found["0,2"] - found["0,0"] == pytest.approx(0.1, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["--where", "die=9,9"], "match --where"),
+        (["--set", "speed=1"], "Unknown option 'speed'"),
+        (["--set", "die=1"], "--where"),
+        (["--card", "x.lib"], "no model card"),
+    ],
+)
+def test_a_mistake_prints_no_data_and_stores_nothing(store, cli, arguments, cause):
+    store.sweeps.add([transfer()])
+    done = cli("extract", "dc", "--db", store.path, "--json", *arguments)
+    assert (done.status, done.out, cause in done.err, store.results.ids()) == (2, "", True, [])
+
+
+def test_an_excluded_sweep_is_left_out_and_named(store):
+    store.sweeps.add([transfer(vth=0.4), transfer(vth=0.7)])
+    store.sweeps.exclude([2], "bad contact")
+    ((result,),) = [outcome.results for outcome in extract(store, "dc")]
+    assert (list(result.sweeps), result.left_out[0].sweep, result.left_out[0].reason) == (
+        [1],
+        2,
+        "excluded: bad contact",
+    )
+
+
+def test_a_replay_sees_the_sweeps_as_they_were_and_says_they_have_changed(store):
+    store.sweeps.add([transfer()])
+    list(extract(store, "dc", settings={"temperature": "85C"}))
+    store.sweeps.correct([1], fixed={"vd": 0.2})
+    store.sweeps.add([transfer(vth=0.9)])
+    (again,) = replay(store)
+    assert (again.same, again.notes, again.results[0].conditions["temperature"]) == (True, [STALE], 358.15)
+    assert next(find_results(store)).warnings[0] == STALE
+
+
+def test_a_replay_says_which_number_differs(store, cli):
+    store.sweeps.add([transfer()])
+    list(extract(store, "dc"))
+    with closing(sqlite3.connect(store.path)) as raw, raw:
+        raw.execute("UPDATE result SET summary = json_set(summary, '$.parameters.vth.value', 0.123)")
+    done = cli("replay", "--db", store.path)
+    assert (done.status, "vth was 0.123" in done.out, "gm_max" in done.out) == (1, True, False)
+
+
+def test_a_new_result_replaces_the_old_one_but_both_are_kept(store):
+    store.sweeps.add([transfer()])
+    first, second = (next(extract(store, "dc")).results[0] for _ in range(2))
+    assert (store.results.ids(), store.results.ids(latest=False)) == ([second.id], [first.id, second.id])
+    (loaded,) = store.results.load([second.id], figures=True)
+    assert loaded.to_json() == second.to_json()
+    assert loaded.steps[0].figures[0].series[0].y == pytest.approx(
+        second.steps[0].figures[0].series[0].y, rel=1e-6, abs=1e-30, nan_ok=True
+    )
+
+
+def test_dummies_come_from_the_die_or_its_wafer_and_never_from_another(store):
+    dummy = transfer(role="open")
+    places = [{"wafer": "1", "die": "0,0"}, {"wafer": "1", "die": "0,1"}, {"wafer": "2", "die": "0,0"}]
+    store.sweeps.add([replace(dummy, meta=dummy.meta | place) for place in places])
+    asked = [places[1], {"wafer": "1", "die": "5,5"}, {"wafer": "3", "die": "0,0"}]
+    assert [nearest_sweeps(store, place, Where.parse(["role=open"])) for place in asked] == [[2], [1, 2], []]
+
+
+def test_a_setting_can_be_a_files_text(tmp_path):
+    (tmp_path / "core.lib").write_text(".model a\n+ b=1\n")
+    assert setting_text(f"@{tmp_path / 'core.lib'}") == ".model a\n+ b=1\n"

@@ -1,0 +1,100 @@
+import re
+
+import mosprobe
+from mosprobe.pipeline.extract import extract
+from mosprobe.report import page as report
+from tests.db.samples import HOSTILE_NAME, transfer
+
+# Opens every fold, draws one figure of each title, and gives those titles and the ones that came out blank.
+DRAW_ALL = """async () => {
+  nearScreen.disconnect();
+  nearScreen.observe = () => {};
+  for (const fold of document.querySelectorAll("details")) fold.open = true;
+  await awaken(document);
+  const figures = new Map([...document.querySelectorAll("figure")].map((item) => [item.dataset.file, item]));
+  const blank = [];
+  for (const [name, figure] of figures) {
+    await draw(figure);
+    if (!figure.querySelector(".point, .js-line, image")) blank.push(name);
+  }
+  return [[...figures.keys()], blank];
+}"""
+
+
+def test_the_demo_report_draws_every_figure_and_gives_its_card(demo, page):
+    page.goto(demo.report.as_uri())
+    (result,) = mosprobe.Database(demo.db).results("mosvar")
+    first_screen = page.locator(".summary").inner_text()
+    assert all(text in first_screen for text in (str(result.parameters["DLQ"]), "c_rms", "Warnings", "sweeps"))
+    with page.expect_download() as download:
+        page.locator(f"#result-{result.id}").get_by_text("Download for ngspice").click()
+    assert download.value.path().read_text(encoding="utf-8") == mosprobe.card(result)
+    titles, blank = page.evaluate(DRAW_ALL)
+    assert blank == []
+    for subject in ("dark", "cross", "gate.current|Ig", "gm", "HD2", "fT", "S11"):
+        assert re.search(subject, " ".join(titles), re.IGNORECASE), subject
+
+
+def test_a_figure_zooms_saves_and_prints(store, page, tmp_path):
+    store.sweeps.add([transfer(f"n{k}") for k in range(8)])
+    report.write_report(store, tmp_path / "r.html")
+    page.goto((tmp_path / "r.html").as_uri())
+    plot = page.locator(".js-plotly-plot").first
+    plot.hover()
+    box = plot.locator(".nsewdrag").bounding_box()
+    page.mouse.move(box["x"] + 100, box["y"] + 50)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 200, box["y"] + 150, steps=4)
+    page.mouse.up()
+    page.wait_for_function("() => document.querySelector('.js-plotly-plot').layout.xaxis.range[1] < 0.8")
+    with page.expect_download() as download:
+        plot.locator(".modebar-btn").first.click()
+    assert download.value.path().read_bytes().startswith(b"\x89PNG")
+    assert page.locator(".js-plotly-plot").count() < 16
+    assert page.pdf().startswith(b"%PDF")
+    assert page.locator(".js-plotly-plot").count() == 16
+
+
+def test_users_text_stays_text_and_excluded_data_is_marked(store, page, tmp_path):
+    run = store.runs.start(HOSTILE_NAME, HOSTILE_NAME, HOSTILE_NAME, {"analyzer": HOSTILE_NAME}, {})
+    for die in ("0,0", HOSTILE_NAME):
+        store.sweeps.add([transfer(HOSTILE_NAME, die=die, family=HOSTILE_NAME)] * 2, run, die)
+    store.sweeps.exclude([1], HOSTILE_NAME)
+    list(extract(store, "dc"))
+    report.write_report(store, tmp_path / "r.html")
+    page.goto((tmp_path / "r.html").as_uri())
+    assert page.evaluate(DRAW_ALL)[1] == []
+    assert HOSTILE_NAME in page.locator("#device-1 > summary").inner_text()
+    assert page.locator("main img").count() == 0
+    page.evaluate("draw(document.querySelector('#device-1 figure'))")
+    assert "excluded" in page.locator(".legendtext").all_text_contents()
+
+
+def test_a_die_on_the_map_leads_to_its_result_and_sweeps(wafer, page, tmp_path):
+    assert report.write_report(wafer, tmp_path / "r.html") == 0
+    assert (tmp_path / "r.html").stat().st_size < 20e6
+    page.goto((tmp_path / "r.html").as_uri())
+    assert "98 of 100 dies" in page.locator("aside").inner_text()
+    vth = page.locator("figure[data-file=Map_of_vth_wafer_1]")
+    vth.scroll_into_view_if_needed()
+    cells = vth.locator("image").bounding_box()
+    page.mouse.click(cells["x"] + 0.35 * cells["width"], cells["y"] + 0.65 * cells["height"], delay=100)
+    result = page.locator("details[open]", has=page.locator("> summary", has_text="die 3,3")).locator("[id^=result-]")
+    result.locator(".badge.fail").first.wait_for()
+    assert "KI4200A" in result.inner_text()
+    result.get_by_role("link", name="n1").click()
+    page.locator("#device-34 .js-plotly-plot").first.wait_for()
+
+
+def test_a_report_keeps_to_its_size_and_says_what_it_left_out(wafer, page, tmp_path, monkeypatch):
+    monkeypatch.setattr(report, "LARGEST", len(report.render_page(report.Contents(wafer)).encode()) + 100_000)
+    assert report.write_report(wafer, tmp_path / "r.html") > 0
+    assert (tmp_path / "r.html").stat().st_size <= report.LARGEST
+    page.goto((tmp_path / "r.html").as_uri() + "#result-98")
+    page.locator("#result-98").get_by_text("left out to keep the report small").wait_for()
+    assert "vth" in page.locator("#result-98").inner_text()
+
+
+def test_the_report_cannot_overwrite_its_database(store, cli):
+    done = cli("report", "--db", store.path, "--out", store.path)
+    assert (done.status, "database itself" in done.err) == (2, True)

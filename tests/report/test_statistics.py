@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+
+from mosprobe.pipeline.extract import extract
+from mosprobe.report import wafer_plots
+from mosprobe.report.contents import Contents
+from tests.db.samples import transfer
+
+
+def test_a_wafer_has_its_median_outliers_and_failures(wafer):
+    contents = Contents(wafer)
+    (track,) = contents.tracks
+    (vth,) = track.spreads["vth"]
+    assert (len(vth.known), vth.outliers, vth.failed) == (99, ["3,3"], ["3,3"])
+    assert vth.median == np.median([result.parameters["vth"].value for result in contents.results.values()])
+    assert vth.sigma == pytest.approx(1.4826 * 0.005, rel=0.25)  # the MAD of a uniform ±10 mV
+    assert [die for die, passed in contents.verdicts.items() if not passed] == ["wafer 1, die 3,3", "wafer 1, die 9,9"]
+
+
+def test_a_die_stands_at_its_column_and_row(wafer):
+    (vth,) = Contents(wafer).tracks[0].spreads["vth"]
+    cells = wafer_plots.wafer_map(vth, ["9,9"])["data"][0]
+    assert cells["z"][7][2] == pytest.approx(1e3 * vth.known["2,7"])
+    assert cells["z"][9][9] is None
+
+
+def test_wafers_and_temperatures_are_compared_and_never_mixed(store):
+    places = [(wafer, kelvin, die) for wafer in "12" for kelvin in (300.15, 358.15) for die in ("0,0", "0,1")]
+    store.sweeps.add([transfer(wafer=wafer, temperature=kelvin, die=die) for wafer, kelvin, die in places])
+    list(extract(store, "dc"))
+    boxes = wafer_plots.comparison(Contents(store).tracks[0].spreads["vth"])["data"]
+    assert {box["name"]: len(box["y"]) for box in boxes} == {
+        f"wafer {wafer}, temperature {celsius} °C": 2 for wafer in "12" for celsius in (27, 85)
+    }
