@@ -51,21 +51,32 @@ def command(
     if path.exists() and not path.read_bytes().startswith(b'{"mosprobe"') and path.stat().st_size:
         raise InputError(f"{path} exists and is not a transcript. Give --out another name.")
 
-    from mosprobe.instruments.doctor.examine import examine
-    from mosprobe.sequences.lock import station_lock
-
     with _station(station) as parts:
         if not any(part for _, part in parts):
             raise InputError(f"{station} names no instrument.")
         if position and not parts.prober:
             raise InputError(f"--die needs a [prober] table in {station}.")
-        with station_lock(parts), path.open("w", encoding="utf-8") as transcript:
-            findings = examine(parts, transcript, _show, tell if yes else None, position)
+        findings = _examine(parts, path, yes, position)
     counts = Counter(finding.verdict for finding in findings)
     say(f"\n{', '.join(f'{count} {verdict}' for verdict, count in counts.items())}. Transcript: {path}")
     if counts["failed"]:
         failed = dict.fromkeys(finding.instrument for finding in findings if finding.verdict == "failed")
         raise MosprobeError(f"The station is not ready: see the lines above for the {' and the '.join(failed)}.")
+
+
+def _examine(station: "Station", path: Path, yes: bool, die: tuple[int, int] | None) -> list["Finding"]:
+    from mosprobe.instruments.doctor.examine import examine
+    from mosprobe.instruments.operators import wait_for_enter
+    from mosprobe.sequences.lock import station_lock
+    from mosprobe.sequences.signals import SignalGuard, Stopped
+
+    with station_lock(station), path.open("w", encoding="utf-8") as transcript, SignalGuard() as guard:
+        try:
+            with guard.interruptible():
+                return examine(station, transcript, _show, tell if yes else wait_for_enter, die)
+        except Stopped as stop:
+            tell(str(stop))
+            raise typer.Exit(stop.exit_status) from None
 
 
 @contextmanager

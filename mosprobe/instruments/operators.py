@@ -45,7 +45,7 @@ class TerminalOperator:
         self._ask = ask
 
     def contact(self, die: str, device: str) -> None:
-        self._ask(f"Land the probes on {device} of die {die}.")
+        self._ask(f"Land the probes on {device} of die {die}, and switch the microscope light off.")
 
     def lift(self) -> None:
         self._ask("Lift the probes.")

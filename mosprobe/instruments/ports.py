@@ -153,9 +153,9 @@ class BridgePort(SocketPort):
         end = time.monotonic() + timeout
         message = b""
         while not message.endswith(b"\n") or select.select([self._socket], [], [], 0)[0]:
-            if (left := end - time.monotonic()) <= 0:
+            if message and time.monotonic() > end:
                 raise TimeoutError
-            message += super().receive(left)
+            message += super().receive(max(end - time.monotonic(), 0))
         return message
 
     def poll(self, timeout: float) -> int:

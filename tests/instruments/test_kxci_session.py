@@ -70,7 +70,7 @@ def test_gpib_reads_no_acknowledgement_and_polls_the_bus():
 def test_an_acknowledged_command_can_still_have_been_refused(error, status):
     bench, expect = connected()
     expect(*FORCE, (":ERROR:LAST:GET", error), ("SP", status), *FORGET_ERRORS)
-    with pytest.raises(RejectedError, match=error[-5:-1]):
+    with pytest.raises(RejectedError, match=error[-5:-1] or "bit"):
         bench.smu.force(GATE)
     assert bench.live() == ["analyzer"]
 

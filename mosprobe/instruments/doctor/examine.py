@@ -14,11 +14,13 @@ from mosprobe.instruments.doctor import checks
 from mosprobe.instruments.doctor.advice import causes
 from mosprobe.instruments.doctor.transcript import Recorder, Replay
 from mosprobe.instruments.kxci.analyzer import Keithley4200
+from mosprobe.instruments.operators import wait_for_enter
 from mosprobe.instruments.protocols import Device
 from mosprobe.instruments.station import Station
 from mosprobe.instruments.toml_model import read_text, validate
 
 Verdict = Literal["ok", "doubt", "failed", "skipped"]
+_STILL_ON = "ITS OUTPUTS MAY STILL BE ON. Switch it off by hand before landing the probes."
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,7 @@ class Round:
         except MosprobeError as error:
             advice = causes(role, self._bench.station, error) if name == "identify" else []
             if name == "switch off":
-                advice = ["ITS OUTPUTS MAY STILL BE ON. Switch it off by hand before landing the probes."]
+                advice = [_STILL_ON]
             finding = Finding(role, name, "failed", str(error), advice)
         self._note(finding)
         return finding.verdict != "failed"
@@ -123,10 +125,12 @@ def _make_round(bench: Bench, die: tuple[int, int] | None, show: Show) -> list[F
         try:
             visit.identify()
             visit.try_commands()
-        except BaseException:  # perhaps it is the printing that failed, so the outputs go off without any
-            bench.switch_off()
+            visit.switch_off()
+        except BaseException:  # perhaps it is the printing that failed, so the outputs go off before any more of it
+            failures = bench.switch_off()
+            for role in bench.live():
+                show(Finding(role, "switch off", "failed", str(failures.get(role, "")), [_STILL_ON]))
             raise
-        visit.switch_off()
     return visit.findings
 
 
@@ -134,7 +138,7 @@ def examine(
     station: Station,
     transcript: TextIO,
     show: Show = lambda finding: None,
-    ask: Callable[[str], None] | None = None,
+    ask: Callable[[str], None] = wait_for_enter,
     die: tuple[int, int] | None = None,
 ) -> list[Finding]:
     """Tries every instrument, showing each finding as it is made. With `die`, the prober also steps there."""
@@ -145,7 +149,10 @@ def examine(
         recorder.write(finding=asdict(finding))
         show(finding)
 
-    return _make_round(assemble(station, ask, recorder.make_port), die, record)
+    def prompt(instruction: str) -> None:
+        recorder.record("terminal", "prompt", lambda: ask(instruction))
+
+    return _make_round(assemble(station, prompt, recorder.make_port), die, record)
 
 
 class _NoWaiting:
@@ -165,7 +172,11 @@ def replay(path: Path, show: Show = lambda finding: None) -> list[str]:
         tape = Replay(line for line in lines if "finding" not in line)
     except (ValueError, LookupError, TypeError):
         raise InputError(f"{path} is not a whole transcript as 'mosprobe doctor' writes them.") from None
-    found = _make_round(assemble(station, lambda instruction: None, tape.make_port, _NoWaiting()), die, show)
+    bench = assemble(station, lambda instruction: tape.play("terminal", "prompt"), tape.make_port, _NoWaiting())
+    try:
+        found = _make_round(bench, die, show)
+    except ConnectionError:  # a prompt that the transcript does not have
+        return tape.differences()
     changed = [
         f"{old.instrument}, {old.check}: was {old.verdict} ({old.detail}), is {new.verdict} ({new.detail})."
         for old, new in zip(recorded, found, strict=False)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, TextIO
 
+from mosprobe.core.errors import InstrumentError
 from mosprobe.instruments.ports import Port, make_port
 
 Event = dict[str, Any]
@@ -15,6 +16,7 @@ _ERRORS: dict[str, type[Exception]] = {
     "refused": ConnectionRefusedError,
     "connection": OSError,
     "value": ValueError,
+    "unanswered": InstrumentError,
 }
 
 
@@ -31,6 +33,18 @@ class Recorder:
     def make_port(self, role: str, resource: str, gpib: bool) -> Port:
         return RecordingPort(make_port(role, resource, gpib), role, self)
 
+    def record(self, role: str, action: str, call: Callable[[], Any], sent: bytes | None = None) -> Any:
+        """Makes the call, and writes down what it sent, returned or raised."""
+        event: Event = {"role": role, action: _as_text(sent)}
+        try:
+            result = call()
+        except tuple(_ERRORS.values()) as error:
+            kind = next(name for name, type_ in _ERRORS.items() if isinstance(error, type_))
+            self.write(**event, error=kind, message=str(getattr(error, "strerror", None) or error))
+            raise
+        self.write(**event | ({} if result is None else {action: _as_text(result)}))
+        return result
+
 
 @dataclass
 class RecordingPort:
@@ -39,30 +53,19 @@ class RecordingPort:
     recorder: Recorder
 
     def open(self, timeout: float) -> None:
-        self._record("open", lambda: self.port.open(timeout))
+        self.recorder.record(self.role, "open", lambda: self.port.open(timeout))
 
     def send(self, data: bytes) -> None:
-        self._record("send", lambda: self.port.send(data), data)
+        self.recorder.record(self.role, "send", lambda: self.port.send(data), data)
 
     def receive(self, timeout: float) -> bytes:
-        return self._record("receive", lambda: self.port.receive(timeout))
+        return self.recorder.record(self.role, "receive", lambda: self.port.receive(timeout))
 
     def poll(self, timeout: float) -> int:
-        return self._record("poll", lambda: self.port.poll(timeout))
+        return self.recorder.record(self.role, "poll", lambda: self.port.poll(timeout))
 
     def close(self) -> None:
         self.port.close()
-
-    def _record(self, action: str, call: Callable[[], Any], sent: bytes | None = None) -> Any:
-        event: Event = {"role": self.role, action: _as_text(sent)}
-        try:
-            result = call()
-        except (OSError, ValueError) as error:
-            kind = next(name for name, type_ in _ERRORS.items() if isinstance(error, type_))
-            self.recorder.write(**event, error=kind, message=str(getattr(error, "strerror", None) or error))
-            raise
-        self.recorder.write(**event | ({} if result is None else {action: _as_text(result)}))
-        return result
 
 
 def _as_text(value: bytes | int | None) -> str | int | None:

@@ -15,6 +15,7 @@ class Keithley4200(Session):
     """PyMeasure's class of this name covers only spot readings over Ethernet, and drops their status."""
 
     def __init__(self, config: AnalyzerConfig, context: Context) -> None:
+        self._smu_channels: dict[int, SmuChannel] = {}
         super().__init__(config, context)
         # What may be on: SMU numbers, "CVU", and until the first switch-off, whatever was left on before us.
         self.outputs: set[int | str] = {"unknown"}
@@ -25,19 +26,23 @@ class Keithley4200(Session):
         return bool(self.outputs)
 
     @property
-    def smu_cards(self) -> dict[int, str]:
-        return {int(card[-1]): card for card in self.cards if re.fullmatch(r"(HP)?SMU(PA)?\d", card)}
+    def smu_channels(self) -> dict[int, SmuChannel]:
+        """The SMUs that are fitted, by number."""
+        if not self._smu_channels:
+            cards = [card for card in self.cards if re.fullmatch(r"(HP)?SMU(PA)?\d", card)]
+            self._smu_channels = {int(card[-1]): SmuChannel(self, int(card[-1]), card) for card in cards}
+        return self._smu_channels
 
     @property
     def has_cvu(self) -> bool:
         return any(card.startswith("CVU") for card in self.cards)
 
     def channel(self, number: int) -> SmuChannel:
-        if number not in self.smu_cards:
+        if number not in self.smu_channels:
             raise InstrumentError(
                 f"The station file names SMU{number}, but the {self.name} has only {', '.join(self.cards)}."
             )
-        return SmuChannel(self, number, self.smu_cards[number])
+        return self.smu_channels[number]
 
     def start(self) -> None:
         self.resynchronise()
@@ -59,8 +64,8 @@ class Keithley4200(Session):
         self.command("US")
         # The drain goes before the gate, and the body last; cards that the station file does not name go too.
         named = [self.config.smus.get(terminal) for terminal in ("drain", "gate", "source", "body")]
-        for number in dict.fromkeys([*named, *self.smu_cards]):
-            if number in self.smu_cards:
+        for number in dict.fromkeys([*named, *self.smu_channels]):
+            if number in self.smu_channels:
                 self.command(f"DV{number}")
         if self.has_cvu:
             self.command(*self.cvu.OFF)

@@ -18,7 +18,7 @@ SMU_ABORT, CVU_ABORT = "ME4", ":CVU:TEST:ABORT"
 _ACK = matching("ACK|", "an acknowledgement")  # old firmware may send a bare NUL
 _ID = matching(r".*KI4200.*", "a 4200's identity")
 _IDN = matching(r"(.*,)?\s*KI4200A?\s*,.*,\s*V?\d+\.\d+.*", "a 4200's identity")
-_CARDS = matching(r"[\s,]*([A-Z]+\d?[\w-]*[\s,]*)+", "a list of cards")
+_CARDS = matching(r"(?=[\s\S]*(SMU|CVU)(PA)?\d)[\w\s,.-]+", "a list of cards")
 _LAST_ERROR = matching(r"|ACK|.*\([+-]?\d+\)\.?|no error.*", "an error message")
 
 

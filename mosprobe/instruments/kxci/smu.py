@@ -137,8 +137,7 @@ class Smus:
     def _prepare(self, request: SmuSweep) -> list[Program]:
         analyzer = self._analyzer
         check_request(request, analyzer.config)
-        channels = {number: analyzer.channel(number) for number in analyzer.smu_cards}
-        tests = programs(request, analyzer.config.smus, channels, self.led)
+        tests = programs(request, analyzer.config.smus, analyzer.smu_channels, self.led)
         self.release()
         if self._ranges_changed:
             self.restore_defaults()

@@ -2,12 +2,13 @@
 
 import re
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from pymeasure.instruments.formfactor.velox import Velox as PyMeasureVelox
 
-from mosprobe.instruments.driver import Context, Driver, brief, matching, number
+from mosprobe.instruments.driver import NUMBER, Context, Driver, brief, matching
 from mosprobe.instruments.errors import BadReplyError, ProberError
 from mosprobe.instruments.link import Link
 from mosprobe.instruments.probers.base import SafeProber
@@ -60,45 +61,46 @@ class Velox(SafeProber, Driver, PyMeasureVelox):
         self.context = context
 
     def shake_hands(self) -> None:
-        self.identity = f"FormFactor Velox {self.ask('ReportSoftwareVersion')}"
+        self.identity = f"FormFactor Velox {self._call('ReportSoftwareVersion')}"
 
-    def ask(self, command: str, query_delay: float | None = None) -> str:
-        """Every call of PyMeasure's channels passes through here, and so gets a deadline and a typed error."""
+    @contextmanager
+    def _checked(self, command: str) -> Iterator[None]:
+        """Gives a call of PyMeasure's our typed errors."""
         with self.exchange(command):
             self.error_code = 0
             try:
-                reply = super().ask(command, query_delay)
+                yield
             except ConnectionError:  # which is also how PyMeasure reports a refusal
                 if not self.error_code:
                     raise
         if self.error_code:  # the end of the wafer map too, which PyMeasure lets pass
             raise ProberError(f"{self.name} refused '{command}' with error {self.error_code}: {self.error_message}")
+
+    def _call(self, command: str, form: str = ".*") -> str:
+        with self._checked(command):
+            reply = self.ask(command)
+            if not self.error_code:
+                matching(form, "what this command returns")(reply)
         return reply
 
     def move_chuck(self, to_contact: bool) -> None:
-        if to_contact:
-            self.chuck.move_contact()
-        else:
-            self.chuck.move_separation()
+        with self._checked("MoveChuckContact" if to_contact else "MoveChuckSeparation"):
+            (self.chuck.move_contact if to_contact else self.chuck.move_separation)()
 
     def step(self, column: int, row: int, site: int) -> tuple[int, ...]:
         # PyMeasure's step_to_die leaves site 0 out, and throws the position in the reply away.
-        command = f"StepNextDie {column} {row} {site}"
-        reply = self.wafermap.ask(command)
-        with self.exchange(command):
-            return tuple(map(int, matching(r"-?\d+( +-?\d+){3}", "a position")(reply).split()[:3]))
+        reply = self._call(f"StepNextDie {column} {row} {site}", r"-?\d+( +-?\d+){3}")
+        return tuple(map(int, reply.split()[:3]))
 
     def scope_light(self, on: bool) -> None:
-        self.ask(f"SetMicroLight {int(on)}")
+        self._call(f"SetMicroLight {int(on)}")
 
     def chuck_celsius(self) -> float:
         """Read twice: with no line end to rely on, a reply that was cut short looks like a smaller number."""
-        replies = [self.ask("GetHeaterTemp C") for _ in range(2)]
-        with self.exchange("GetHeaterTemp C"):
-            first, second = (number(reply.partition(" ")[0]) for reply in replies)
+        first, second = (float(self._call("GetHeaterTemp C", rf"{NUMBER}( .*)?").split()[0]) for _ in range(2))
         if abs(first - second) > 0.5:
             raise BadReplyError(f"{self.name} gave {first:g} °C and at once {second:g} °C for its chuck.")
         return second
 
     def set_chuck_celsius(self, celsius: float) -> None:
-        self.ask(f"SetHeaterTemp {celsius:.2f} C")
+        self._call(f"SetHeaterTemp {celsius:.2f} C")

@@ -1,0 +1,86 @@
+"""Each fault, and an interrupt, at each message of a measurement. MOSPROBE_EVERY_FAULT=1 leaves none out."""
+
+import os
+from contextlib import suppress
+
+import numpy as np
+import pytest
+
+from mosprobe.instruments.errors import TransientError
+from mosprobe.instruments.requests import Ramp, SmuSweep
+from mosprobe.mocks.faults import TRANSIENT, Fault
+from tests.instruments.simulated import JOBS, Rig, do, rig
+
+OTHER = {"bus": "gpib", "firmware": "9.1", "vna": "znb", "light": "smu", "prober": "velox"}
+STATIONS = [{}, OTHER]
+LONG = SmuSweep(Ramp("gate", (0.5, 1.0), 1e-3), hold=600)
+STRIDE = 1 if os.environ.get("MOSPROBE_EVERY_FAULT") else 5
+
+
+def measure_with_retries(bench, measure):
+    for _ in range(3):
+        with suppress(TransientError):
+            return measure(bench)
+        assert bench.switch_off() == {}
+    return measure(bench)
+
+
+def instrument_messages(sim):
+    return sum(entry["instrument"] != "operator" for entry in sim.messages)
+
+
+@pytest.mark.parametrize("options", STATIONS, ids=["usual", "other"])
+@pytest.mark.parametrize("job", JOBS)
+def test_a_fault_at_any_message_ends_in_the_undisturbed_data(job, options):
+    with rig(noise=0, **options) as station:
+        sim, bench, measure = station.sim, station.bench, JOBS[job][2]
+        expected = do(bench, job)
+        before = instrument_messages(sim)
+        measure(bench)
+        count = instrument_messages(sim) - before
+        for offset, kind in enumerate(TRANSIENT):
+            for at in range(1 + offset % STRIDE, count + 1, STRIDE):
+                # Leave other data in the instruments, so that a stale reply would not pass for the right one.
+                bench.operator.cable("iv" if job == "presoaked" else "cv")
+                measure_with_retries(bench, measure)
+                bench.operator.cable(JOBS[job][1])
+                sim.inject(Fault(kind, at=at))
+                found = measure_with_retries(bench, measure)
+                np.testing.assert_allclose(found, expected, rtol=1e-3, err_msg=f"{kind} at {at}")
+                assert sim.outputs_on() == [], f"{kind} at {at}"
+                sim.repair()
+        assert sim.struck and sim.hazards == []
+
+
+@pytest.mark.parametrize("options", STATIONS, ids=["usual", "other"])
+@pytest.mark.parametrize("job", ["family", "presoaked", "biased_s"])
+def test_switching_off_works_after_an_interrupt_at_any_point(job, options):
+    with rig(**options) as station:
+        bench, measure = station.bench, JOBS[job][2]
+        do(bench, job)
+        station.calls = 0
+        measure(bench)
+        for at in range(1, station.calls - 4, STRIDE):
+            station.calls, station.interrupt_at = 0, at
+            with pytest.raises(KeyboardInterrupt):
+                measure(bench)
+            assert bench.live() or not station.sim.outputs_on(), f"on but not known to be, at call {at}"
+            assert bench.switch_off() == {}
+            assert station.sim.outputs_on() == [], f"at call {at}"
+
+
+@pytest.mark.parametrize("options", STATIONS, ids=["usual", "other"])
+@pytest.mark.parametrize("kind", TRANSIENT[:-1])
+def test_the_next_connection_switches_off_through_a_fault(kind, options):
+    with rig(**options) as killed:
+        for at in range(1, 50, STRIDE):
+            killed.bench.start()
+            killed.bench.light.switch(True)
+            killed.bench.smu.launch(LONG)
+            killed.bench.close()
+            assert len(killed.sim.outputs_on()) > 1
+            killed.sim.inject(Fault(kind, at=at))
+            with Rig(killed.sim).bench as bench:
+                bench.start()
+            assert killed.sim.outputs_on() == [], f"at {at}"
+            killed.sim.repair()
