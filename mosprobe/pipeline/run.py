@@ -94,7 +94,7 @@ class _Session:
             with self.guard.interruptible():
                 extractions.wait()
             summary = _summary(journal, extractions.lost)
-            if not summary.sweeps:
+            if all(entry.excluded for entry in self.store.sweeps.entries([f"run={journal.run}", "role!=open,short"])):
                 raise MosprobeError("Every device was flagged as bad. Check the probes and cables, and run again.")
         return summary
 

@@ -12,7 +12,7 @@ _MOST_DIFFERENCES = 10
 
 def same_recipe(runs: Sequence[Run], prepared: Prepared) -> Run | None:
     """The latest run of this recipe, whatever its comments and layout were then."""
-    return next((run for run in reversed(runs) if _recipe(run) == prepared.plan.recipe), None)
+    return next((run for run in reversed(runs) if _recipe(run) and not differences(run.recipe, prepared.text)), None)
 
 
 def run_to_resume(runs: Sequence[Run], prepared: Prepared) -> Run | None:

@@ -1,10 +1,10 @@
 """The `[[measure]]` tables of a recipe, one class for each kind."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
-from mosprobe.core.errors import InputError
+from mosprobe.core.errors import InputError, unknown_name
 from mosprobe.core.units import parse_quantity
 from mosprobe.instruments.limits import BUFFER_POINTS
 from mosprobe.instruments.requests import Speed
@@ -137,6 +137,14 @@ class SparamMeasure(Measure):
         return self
 
 
-AnyMeasure = Annotated[
-    CvMeasure | CfMeasure | LeakageMeasure | TransistorMeasure | SparamMeasure, Field(discriminator="kind")
-]
+def _known_kind(table: Any) -> Any:
+    if isinstance(table, dict) and "kind" not in table:
+        raise ValueError(f"kind is missing. Choose from: {', '.join(KINDS)}.")
+    if isinstance(table, dict) and table["kind"] not in KINDS:
+        raise ValueError(str(unknown_name("kind", str(table["kind"]), KINDS)))
+    return table
+
+
+_Measures = CvMeasure | CfMeasure | LeakageMeasure | TransistorMeasure | SparamMeasure
+KINDS = [kind for table in get_args(_Measures) for kind in get_args(table.model_fields["kind"].annotation)]
+AnyMeasure = Annotated[_Measures, Field(discriminator="kind"), BeforeValidator(_known_kind)]

@@ -168,6 +168,9 @@ def differences(before: str, after: str) -> list[str]:
 def _differences(key: str, old: Any, new: Any, old_text: Any, new_text: Any) -> Iterator[str]:
     if old == new:
         return
+    if key == "dies" and set(old) != set(new):
+        yield from (f"dies: {die} is {'new' if die in new else 'gone'}" for die in sorted(set(old) ^ set(new)))
+        return
     if not (_has_parts(old) and _has_parts(new)):
         yield f"{key}: was {_shown(old, old_text)}, is now {_shown(new, new_text)}"
         return
@@ -188,4 +191,4 @@ def _parts(value: Any) -> Mapping[Any, Any]:
 
 
 def _shown(meant: Any, written: Any) -> str:
-    return "absent" if meant is None else str(meant if written is None else written)
+    return "absent" if meant in (None, ()) else str(meant if written is None else written)

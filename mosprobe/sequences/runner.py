@@ -64,7 +64,8 @@ class Runner:
             if action == "recontact":
                 self._retrying(visit.label, self._stage.lift)
             remaining = self._journal.remaining(visit)
-            if not remaining and action != "skip":
+            # An open dummy passes with the probes in the air too, so it proves nothing about them.
+            if not remaining and action != "skip" and visit.device.role != "open":
                 self._skipped_in_a_row.clear()
         self._pace.report(visit, remaining)
 

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from typing import Any, Self
 
 # A closed terminal sends SIGHUP, and Ctrl-Break on Windows SIGBREAK.
-_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+_NAMES = ("SIGINT", "SIGTERM", "SIGQUIT", "SIGHUP", "SIGBREAK")
+_SIGNALS = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
 
 
 class Stopped(KeyboardInterrupt):

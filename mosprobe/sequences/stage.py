@@ -56,10 +56,10 @@ class Stage:
         if self._lifted:
             return
         self._make_safe()
-        landed, self._place = self._place, None
+        self._place = None
         if self._bench.prober:
             self._bench.prober.separate()
-        elif landed:
+        else:
             self._bench.operator.lift()
         self._lifted = True
 
@@ -81,7 +81,8 @@ class Stage:
     def _cable(self, visit: Visit) -> None:
         cabling = self._plan.cabling(visit)
         if cabling != self._cabling:
-            self.lift()
+            if self._bench.prober or self._place:
+                self.lift()
             self._cabling = self._route = None
             self._bench.operator.cable(visit.setup)
             self._cabling = cabling
@@ -94,8 +95,8 @@ class Stage:
     def _compensate(self) -> None:
         for standard in self._plan.recipe.compensation:
             if standard not in self._compensated:
-                self.lift()
-                self._lifted = False  # a short is made with the probes down
+                self._make_safe()
+                self._place, self._lifted = None, False  # the operator moves the probes
                 self._bench.operator.standard(standard)
                 record = need(self._bench.cvu, "CVU").compensate(standard)
                 self._report("compensation", f"The CVU's {standard} compensation is done.", record=dict(record))
