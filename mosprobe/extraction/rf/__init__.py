@@ -86,7 +86,7 @@ def _cautions(hot: HotFit, found: Resistances) -> list[str]:
             "gm, gds, cgs and cgd are apparent values with the unknown series resistances left in, typically 5 to "
             "20 % off; ri, rgd, tau, cds, cdb and rdb cannot be determined. The card absorbs the resistances in them."
         )
-    elif not hot.whole:
+    elif not hot.within_noise:
         cautions.append(
             "The circuit does not describe this device to within the noise, so ri, rgd, tau, cds, cdb and rdb are "
             "effective values, and the standard errors leave that out."

@@ -1,7 +1,7 @@
 """Fits the small-signal circuit to S-parameters, in which an analyser's noise is about the same at every point."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,16 +15,16 @@ from mosprobe.extraction.rf.spread import Spread
 from mosprobe.models.network import y_to_s
 from mosprobe.models.rf_circuit import Elements, circuit_y
 
-# The weight never starts to fall below this frequency, or the resistances would have nothing to go on.
-LOWEST_CORNER = 3e9
 FEWEST_POINTS = 6
 POOR_FIT = 0.15
+# No analyser resolves S more finely than this.
+_LEAST_NOISE = 1e-4
 _STEP = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`elements(values, bias)` gives the circuit at every point; `bias` is the index of each point's network.
+    """`elements(values, bias, f)` gives the circuit at every point; `bias` is the index of each point's network.
 
     A value in `start` is a number if all biases share it, or else an array with one for each.
     `scales` holds a change that matters for every name, the `held` ones included.
@@ -34,7 +34,7 @@ class Problem:
     start: Mapping[str, Any]
     held: Mapping[str, float]
     scales: Mapping[str, float]
-    elements: Callable[[Mapping[str, Any], Array], Elements] = lambda values, bias: values
+    elements: Callable[[Mapping[str, Any], Array, Array], Elements] = lambda values, bias, f: values
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,23 +56,34 @@ class CircuitFit:
         return sum((spread * self.slopes[name][held] for held, spread in of_held.items()), self.spreads[name])
 
 
-def fit_circuit(problem: Problem, favour_low: bool = False) -> CircuitFit:
+def fit_circuit(problem: Problem, low_band: float | None = None) -> CircuitFit:
     """Fits the whole band, and then again without its spikes.
 
-    The circuit is right to first order in frequency, so what it misses grows as f². With `favour_low`, the weight
-    falls likewise from where that exceeds the noise.
+    The circuit is right to first order in frequency, so what it misses grows as f². Given a `low_band`, the weight
+    falls likewise from where that exceeds the noise, but never from below this frequency.
     """
     solver = _Solver(problem)
-    x = solver.solve(solver.start, np.ones(len(solver.f)), evaluations=12)
+    x = solver.solve(solver.start, np.ones(len(solver.f)), evaluations=40)
     misses = solver.per_network(solver.misses(x))
     spikes = [_spikes(miss) for miss in misses]
     kept = ~np.concatenate(spikes)
     corner = _corner([miss[~spike] for miss, spike in zip(misses, spikes, strict=True)], solver.f[kept])
-    weights = kept / np.sqrt(1 + (solver.f / corner) ** 4) if corner and favour_low else kept * 1.0
-    x = solver.solve(x, weights, evaluations=60)
+    weights = kept * 1.0
+    if corner and low_band:
+        weights /= np.sqrt(1 + (solver.f / max(corner, low_band, 2 * solver.f.min())) ** 4)
+        solver = _Solver(_substrate_held(problem, solver.values(x)))
+        x = solver.start
+    if (weights < 1).any():
+        x = solver.solve(x, weights, evaluations=40)
     spreads, slopes = solver.errors(x, weights)
     s_rms = rms(solver.misses(x)[kept]) / rms(solver.s[kept])
     return CircuitFit(solver.values(x), spreads, slopes, corner is None, spikes, s_rms)
+
+
+def _substrate_held(problem: Problem, values: Mapping[str, Any]) -> Problem:
+    """Rdb shows only at high frequency, and would wander off without it."""
+    start = {name: values[name] for name in problem.start if name != "rdb"}
+    return replace(problem, start=start, held={**problem.held, "rdb": values["rdb"]})
 
 
 def check_points(networks: Sequence[Network]) -> None:
@@ -97,10 +108,10 @@ def _corner(misses: Sequence[Array], f: Array) -> float | None:
     """The frequency at which what the circuit misses grows to the size of the noise; None if it never does."""
     noise = rms(np.concatenate([_roughness(miss) for miss in misses])) / np.sqrt(1.5)
     total = rms(np.concatenate(misses))
-    if total < max(1.25 * noise, 1e-6):
+    if total < max(1.25 * noise, _LEAST_NOISE):
         return None
     # A fit absorbs most of a smooth error, so about a tenth of it shows in the residuals.
-    return float(max(np.sqrt(rms(f**2) * noise / (10 * np.sqrt(total**2 - noise**2))), LOWEST_CORNER, 2 * f.min()))
+    return float(np.sqrt(rms(f**2) * noise / (10 * np.sqrt(total**2 - noise**2))))
 
 
 class _Solver:
@@ -137,7 +148,7 @@ class _Solver:
         def jacobian(x: Array) -> Array:
             return self._jacobian(x, weights, list(self.first))
 
-        return least_squares(residuals, x, jacobian, method="lm", x_scale=1.0, ftol=1e-7, max_nfev=evaluations).x
+        return least_squares(residuals, x, jacobian, ftol=1e-6, gtol=None, max_nfev=evaluations).x
 
     def errors(self, x: Array, weights: Array) -> tuple[dict[str, Spread], dict[str, dict[str, float]]]:
         scales, held = self.problem.scales, list(self.problem.held)
@@ -163,7 +174,7 @@ class _Solver:
 
     def _model(self, values: Mapping[str, Any]) -> Array:
         with np.errstate(all="ignore"):
-            s = y_to_s(circuit_y(self.problem.elements(values, self.bias), self.f))
+            s = y_to_s(circuit_y(self.problem.elements(values, self.bias, self.f), self.f))
         return s.reshape(*s.shape[:-2], 4)
 
     def _jacobian(self, x: Array, weights: Array, names: Sequence[str]) -> Array:

@@ -17,6 +17,7 @@ from mosprobe.extraction.deembedding import Network
 from mosprobe.extraction.deembedding_pads import plateau, within
 from mosprobe.extraction.rf.circuit_fit import CircuitFit, Problem, check_points, fit_circuit
 from mosprobe.extraction.rf.direct import LOW_BAND, inner, output_elements
+from mosprobe.extraction.rf.limits import zero_frequency
 from mosprobe.models.network import entries, inverse
 from mosprobe.models.rf_circuit import SERIES, Elements
 
@@ -24,7 +25,6 @@ from mosprobe.models.rf_circuit import SERIES, Elements
 FEWEST_BIASES = 3
 # Nearer to threshold than this, the channel charge is no longer proportional to Vgs − Vt.
 LEAST_OVERDRIVE = 0.18
-_BAND = (1e9, 15e9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,8 @@ def prepare(networks: Sequence[Network]) -> ColdData:
     check_points(networks)
     vg = gate_voltages(networks)
     parts = [(network.f, resistive_parts(network)) for network in networks]
-    lines = {name: np.array([_at_zero_frequency(f, part[name]) for f, part in parts]) for name in SERIES}
+    # The noise of these parts falls as 1/ω, hence the weights.
+    lines = {name: np.array([zero_frequency(f, part[name], f).value for f, part in parts]) for name in SERIES}
     total = lines["rs"] + lines["rd"]
     sign = 1 if total[np.argmax(vg)] < total[np.argmin(vg)] else -1
     if not total.max() > 1.05 * total.min() > 0:
@@ -89,13 +90,6 @@ def prepare(networks: Sequence[Network]) -> ColdData:
     return ColdData([networks[j] for j in keep], sign, sign * vg[keep], kept_lines, vt, k)
 
 
-def _at_zero_frequency(f: Array, values: Array) -> float:
-    """The intercept of a line in ω². Z's noise falls as 1/ω, hence the weights."""
-    inside = within(f, _BAND)
-    u = f[inside] / f[inside][-1]
-    return float(np.polyfit(u**2, values[inside], 1, w=u)[1])
-
-
 def _threshold(drive: Array, total: Array) -> tuple[float, float]:
     """The Vt that makes Re Z22 most nearly a line in 1/(Vgs − Vt), and that line's slope K."""
     candidates = drive.min() - np.geomspace(0.01, 5, 400)
@@ -106,29 +100,43 @@ def _threshold(drive: Array, total: Array) -> tuple[float, float]:
     return float(candidates[best]), float(slopes[best])
 
 
-def fit_cold(data: ColdData, theta: float | None, given: Mapping[str, float], favour_low: bool = True) -> CircuitFit:
+def fit_cold(data: ColdData, theta: float | None, given: Mapping[str, float], assumed: bool = False) -> CircuitFit:
     """The circuit fitted to all cold biases at once, with the `given` resistances held, and θ too unless it is None.
 
-    They share Rg, Rs, Rd, the output network, K, Vt and Ri·gds = Rgd·gds (`share`); each has its Cgs, Cgd and gm.
+    They share Rg, Rs, Rd, the output network, K, Vt and Ri·gds = Rgd·gds (`share`). Each has its own Cgs, Cgd and gm,
+    and a transcapacitance `cm`, which even 10 mV on the drain brings and which would otherwise pass for Rg.
+    A θ that is merely `assumed` does least harm with no cm and with the whole band at full weight.
     """
 
-    def elements(values: Mapping[str, Any], bias: Array) -> Elements:
+    def elements(values: Mapping[str, Any], bias: Array, f: Array) -> Elements:
         channel = values["k"] * (1 / (data.drive[bias] - values["vt"]) + values["theta"])
-        return {**values, "gds": 1 / channel, "ri": values["share"] * channel, "rgd": values["share"] * channel}
+        ri, gm = values["share"] * channel, values["gm"] - 2j * np.pi * f * values["cm"]
+        return {**values, "gds": 1 / channel, "ri": ri, "rgd": ri, "gm": gm}
 
     series = {name: max(value, 0.0) for name, value in data.extrapolated(theta or 0.0).items()} | dict(given)
-    start = series | {"k": data.k, "vt": data.vt, "share": 1 / 6} | _capacitances(data.networks, series)
+    zeros = np.zeros(len(data.networks))
+    start: dict[str, Any] = series | {
+        "k": data.k,
+        "vt": data.vt,
+        "theta": 0.0,
+        "share": 1 / 6,
+        "gm": zeros,
+        "cm": zeros,
+    }
+    start |= _capacitances(data.networks, series)
     resistance, capacitance = float(np.min(data.lines["rs"] + data.lines["rd"])), abs(float(np.mean(start["cgs"])))
     scales = {
         **dict.fromkeys(("rg", "rs", "rd", "k"), resistance),
-        **dict.fromkeys(("cgs", "cgd", "cds", "cdb"), capacitance),
+        **dict.fromkeys(("cgs", "cgd", "cds", "cdb", "cm"), capacitance),
         **dict.fromkeys(("vt", "theta", "share"), 1.0),
         "gm": 1 / resistance,
         "rdb": start["rdb"],
     }
-    held = dict(given) if theta is None else {**given, "theta": theta}
-    free = {name: value for name, value in (start | {"theta": 0.0}).items() if name not in held}
-    return fit_circuit(Problem(data.networks, free, held, scales, elements), favour_low)
+    held = {**given, **({} if theta is None else {"theta": theta}), **({"cm": 0.0} if assumed else {})}
+    free = {name: value for name, value in start.items() if name not in held}
+    # Low is well below the channel's own RC frequency, but high enough for the capacitances to show.
+    low_band = min(3e9, 0.1 / (2 * np.pi * resistance * 2 * capacitance))
+    return fit_circuit(Problem(data.networks, free, held, scales, elements), None if assumed else low_band)
 
 
 def _capacitances(networks: Sequence[Network], series: Mapping[str, float]) -> dict[str, Any]:
@@ -143,4 +151,4 @@ def _capacitances(networks: Sequence[Network], series: Mapping[str, float]) -> d
     output = output_elements(weakest.f, inner(weakest.y, series).output)
     total = float(np.clip(output["cds"] + output["cdb"], 0.1 * abs(cgd[0]), 5 * abs(cgd[0])))
     rdb = 1 / (2 * np.pi * max(weakest.f[-1], 50e9) * total)
-    return {"cds": 0.3 * total, "cdb": 0.7 * total, "rdb": rdb, "cgs": cgs, "cgd": cgd, "gm": np.zeros(len(networks))}
+    return {"cds": 0.3 * total, "cdb": 0.7 * total, "rdb": rdb, "cgs": cgs, "cgd": cgd}

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mosprobe.core.result import Parameter
+from mosprobe.core.units import format_quantity
 from mosprobe.extraction.deembedding import Network
 from mosprobe.extraction.rf.circuit_fit import CircuitFit, Problem, check_points, fit_circuit
 from mosprobe.extraction.rf.direct import LOW_BAND, inner, read_elements
@@ -22,7 +23,8 @@ HIGH_FREQUENCY = ("ri", "rgd", "tau", "cds", "cdb", "rdb")
 class HotFit:
     """`fit.values` is a whole circuit that can be simulated; `parameters` says which of its inner values to trust.
 
-    `apparent` is what Y shows with the series resistances left in. `whole` says that one fit gave every element.
+    `apparent` is what Y shows with the series resistances left in. `whole` says that one fit gave every element, and
+    `within_noise` that the circuit describes the device as far as the noise lets one tell.
     """
 
     network: Network
@@ -30,6 +32,7 @@ class HotFit:
     parameters: Mapping[str, Parameter]
     apparent: Mapping[str, Parameter]
     whole: bool = False
+    within_noise: bool = False
 
 
 def fit_hot(network: Network, series: Mapping[str, float], spreads: Mapping[str, Spread]) -> HotFit:
@@ -42,7 +45,8 @@ def fit_hot(network: Network, series: Mapping[str, float], spreads: Mapping[str,
         fit = _fit_positive(_holding(problem, {name: problem.start[name] for name in MAIN}))
         return HotFit(network, fit, {name: _unresolved(name, read[name], network) for name in INNER}, apparent)
     fit = fit_circuit(problem)
-    whole = fit.within_noise and min(fit.values[name] for name in HIGH_FREQUENCY) > 0
+    within_noise = fit.within_noise
+    whole = within_noise and min(fit.values[name] for name in HIGH_FREQUENCY) > 0
     if whole:
         errors = {name: fit.spread(name, spreads) for name in INNER}
     else:
@@ -53,7 +57,7 @@ def fit_hot(network: Network, series: Mapping[str, float], spreads: Mapping[str,
         known = {**spreads, **{name: errors[name] for name in MAIN}}
         errors |= {name: fit.spread(name, known) for name in fit.spreads}
     parameters = {name: _judged(name, fit.values[name], errors.get(name)) for name in INNER}
-    return HotFit(network, fit, parameters, apparent, whole)
+    return HotFit(network, fit, parameters | _unsplit_output(parameters, fit), apparent, whole, within_noise)
 
 
 def _first_guess(network: Network, read: Mapping[str, Parameter], series: Mapping[str, float]) -> Problem:
@@ -114,6 +118,16 @@ def _judged(name: str, value: float, spread: Spread | None) -> Parameter:
             unit, f"The fit gives {found}, not clearly above zero. {remedy}, or average more."
         )
     return Parameter.fitted(value, stderr, unit)
+
+
+def _unsplit_output(found: Mapping[str, Parameter], fit: CircuitFit) -> dict[str, Parameter]:
+    """Cds, Cdb and Rdb stand or fall together: a band that hides one leaves only the sum of the capacitances."""
+    names = ("cds", "cdb", "rdb")
+    if all(found[name].value for name in names) and (found["rdb"].stderr or 0.0) < 0.25 * fit.values["rdb"]:
+        return {}
+    total = format_quantity(float(f"{fit.values['cds'] + fit.values['cdb']:.3g}"), "F")
+    needs = f"This band shows only cds + cdb, {total}. Measure to a higher frequency."
+    return {name: Parameter.undetermined(INNER[name], needs) for name in names}
 
 
 def _unresolved(name: str, read: Parameter, network: Network) -> Parameter:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mosprobe.core.sweep import Array
+from mosprobe.extraction.fitting import rms
 from mosprobe.extraction.rf.direct import inner
 from mosprobe.extraction.rf.spread import Spread
 
@@ -27,10 +28,14 @@ def zero_frequency(f: Array, curve: Array, weights: Array) -> Limit:
     counts = np.searchsorted(f, max(WIDEST_BAND, 3 * f[0]) / 2.0 ** np.arange(4) * (1 + 1e-9))
     usable = [count for count in counts[1:] if count >= _FEWEST_POINTS and f[count - 1] >= 3 * f[0]]
     limits = [_line(f, curve, weights, count) for count in (min(max(counts[0], _FEWEST_POINTS), len(f)), *usable)]
+    # A narrow band has too few points to judge its own noise by.
+    widest = slice(len(limits[0].spread.f))
+    noise = rms(np.diff(((curve - limits[0].value) * weights)[widest], 2)) / np.sqrt(6)
+    margins = [3 * noise * np.linalg.norm(limit.response / weights) for limit in limits]
     return next(
         limit
         for k, limit in enumerate(limits)
-        if all(abs(limit.value - other.value) <= 2.5 * other.spread.stderr for other in limits[k + 1 :])
+        if all(abs(limit.value - limits[j].value) <= margins[j] for j in range(k + 1, len(limits)))
     )
 
 

@@ -41,9 +41,9 @@ def find_resistances(transistor: Transistor, given: Mapping[str, float], degrada
     try:
         data = prepare(transistor.cold)
         theta = degradation.theta.value
-        # Rs and Rd together settle θ. An unknown θ does least harm with the whole band at full weight.
+        # Rs and Rd together settle θ.
         start = None if theta is None and {"rs", "rd"} <= given.keys() else theta or 0.0
-        fit = fit_cold(data, start, given, favour_low=start is None or theta is not None)
+        fit = fit_cold(data, start, given, assumed=start is not None and theta is None)
     except ExtractionError as error:
         return _undetermined(given, str(error))
     if not fit.s_rms < POOR_FIT:

@@ -4,6 +4,7 @@ A dummy's noise enters every bias and every device at the same frequency, so the
 Adding them frequency by frequency, and only then in squares, counts that correctly.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -28,3 +29,9 @@ class Spread:
     def __add__(self, other: "Spread") -> "Spread":
         f, position = np.unique(np.concatenate([self.f, other.f]), return_inverse=True)
         return Spread(f, np.bincount(position, np.concatenate([self.pulls, other.pulls]), len(f)))
+
+
+def covariance(spreads: Sequence[Spread]) -> Array:
+    everywhere = sum(spreads, Spread()) * 0.0
+    pulls = np.array([(spread + everywhere).pulls for spread in spreads])
+    return pulls @ pulls.T
