@@ -68,10 +68,10 @@ def per_area(card: Card, curve: Curve, c: Array) -> Array:
 
 def cross(curves: Sequence[Curve], draft: Draft) -> Crossing:
     curves = _comparable(curves)
-    dimensions = varied(curves)
+    dimensions, well = varied(curves), draft.card["TYPE"]
     if len(dimensions) == 1:
         curves = series(curves, dimensions[0]) or curves
-    levels, noise = _levels(curves, LOW_REACH)
+    levels, noise = _levels(curves, well, LOW_REACH)
     l, w = np.array([curve.size[:2] for curve in curves]).T
 
     def residuals(values: Values, levels: Array = levels) -> Array:
@@ -90,7 +90,9 @@ def cross(curves: Sequence[Curve], draft: Draft) -> Crossing:
     variance = (np.maximum(noise.ravel(), 1e-7) * relative) ** 2
     errors = propagated(residuals, values, free, variance, effects, doubts)
     # Ideal devices give one crossing at any biases. As far as real ones do not, the choice of biases is an error too.
-    others = [fit(partial(residuals, levels=_levels(curves, k * LOW_REACH)[0]), free, start).values for k in (0.3, 3)]
+    others = [
+        fit(partial(residuals, levels=_levels(curves, well, k * LOW_REACH)[0]), free, start).values for k in (0.3, 3)
+    ]
     for name in errors.names[len(LEVELS) :]:
         errors.total[name] = math.hypot(errors.total[name], (others[0][name] - others[1][name]) / 2)
     return Crossing(curves, levels, values, errors)
@@ -121,7 +123,7 @@ def _comparable(curves: Sequence[Curve]) -> list[Curve]:
     return lit if lit and varied(lit) == varied(wide) else wide
 
 
-def _levels(curves: Sequence[Curve], reach: float) -> tuple[Array, Array]:
+def _levels(curves: Sequence[Curve], well: float, reach: float) -> tuple[Array, Array]:
     """The means over the lowest and the highest biases, and their relative noise; both (2, curves).
 
     The extremes of a noisy curve are biased outwards. Any two sets of biases give the same crossing, so each set takes
@@ -131,8 +133,12 @@ def _levels(curves: Sequence[Curve], reach: float) -> tuple[Array, Array]:
     if len(v) < 3:
         raise ExtractionError("The devices were swept over different biases. Measure them all over one range.")
     shape = running_median(np.mean(table / table.max(axis=1, keepdims=True), axis=0), len(v) // 60)
+    inverted = well * (v - v[np.argmin(shape)]) > 0
+    if inverted.any() and shape[inverted].max() > 1.15 * shape.min():
+        # Where C climbs again the inversion layer responds, and it does so sooner in a short device.
+        table, shape = table[:, ~inverted], shape[~inverted]
     order = np.argsort(shape, kind="stable")
-    quarter = max(len(v) // 4, 1)
+    quarter = max(len(shape) // 4, 1)
     low, high = order[:quarter], order[-quarter:]
     sets = low[shape[low] <= (1 + reach) * shape.min()], high[shape[high] >= 0.9 * shape.max()]
     noise = np.array([curve.noise for curve in curves])

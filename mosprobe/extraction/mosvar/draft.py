@@ -17,12 +17,13 @@ from mosprobe.models.mosvar import PARAMETERS, Card
 from mosprobe.models.mosvar.parameters import METAL_GATE
 
 DEFAULT_LOV = 10e-9
+NO_CEILING = PARAMETERS["MNSUBO"].high
 AT_LIMIT = "at the limit of its range"
 # The gate's drop vanishes abruptly at METAL_GATE, so a fit stays just below it.
 _FIT_LIMITS = {"NPO": (1e24, 0.999 * METAL_GATE), "UAC": (1e-3, 20), "DNSUBO": (1e-3, 100), "TAU": (1e-13, 10)}
 # The defaults of these would switch off what other parameters describe.
 _STAND_INS = {
-    "MNSUBO": (10.0, "its largest value, since the curves show no ceiling"),
+    "MNSUBO": (NO_CEILING, "its largest value, since the curves show no ceiling"),
     "LOV": (DEFAULT_LOV, "assumed; only its product with the overlap prefactor matters"),
 }
 
@@ -32,12 +33,13 @@ class Draft:
     """`parameters` are the verdicts so far. `fitted` are those that the last joint fit will move again.
 
     `doubts` are the standard deviations of parameters that are held without being known, and widen the others' errors.
-    `shortest` is the smallest drawn length and width.
+    `shortest` is the smallest drawn length and width, and `deepest` the bias furthest from accumulation.
     """
 
     card: Values
     options: Options
     shortest: tuple[float, float]
+    deepest: float
     parameters: dict[str, Parameter] = field(default_factory=dict)
     fitted: list[str] = field(default_factory=list)
     doubts: Values = field(default_factory=dict)
@@ -93,7 +95,7 @@ class Draft:
 
     def free(self, names: Iterable[str], card: Card) -> list[Free]:
         """What the optimiser may move among `names`, starting from `card`."""
-        return constrain([self._free(name, card[name]) for name in dict.fromkeys(names)], self.options)[0]
+        return constrain([self._free(name, card) for name in dict.fromkeys(names)], self.options)[0]
 
     def trial(self, points: Points, card: Card, names: Iterable[str], effort: int = 60) -> Solution:
         """A fit that leaves the draft as it is."""
@@ -120,7 +122,7 @@ class Draft:
         self.parameters[name] = verdict
         self.fitted = [other for other in self.fitted if other != name]
 
-    def _free(self, name: str, value: float) -> Free:
+    def _free(self, name: str, card: Card) -> Free:
         entry, spec = CATALOGUE[name], PARAMETERS[name]
         low, high = _FIT_LIMITS.get(name, (spec.low, spec.high))
         if name in FRINGE:
@@ -128,7 +130,10 @@ class Draft:
             low = -math.inf
         elif name in ("DLQ", "DWQ", "DWR"):
             low = -0.95 * self.shortest[name != "DLQ"]
-        start = entry.start if entry.log and value <= 0 else value
+        elif name == "DNSUBO" and card["MNSUBO"] == NO_CEILING and not self.freed([name]):
+            # Any faster, the doping would meet even this ceiling within the sweep, and put a step into C(V).
+            high = (NO_CEILING - 1) / (max(card["TYPE"] * (self.deepest - card["VNSUBO"]), 0) + 0.3)
+        start = entry.start if entry.log and card[name] <= 0 else card[name]
         return Free(name, start, low, high, entry.spread, entry.log)
 
     def _simpler(self, solution: Solution, found: Errors) -> Solution | None:

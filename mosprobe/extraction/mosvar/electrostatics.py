@@ -25,6 +25,7 @@ from mosprobe.models.mosvar.parameters import METAL_GATE
 
 # Above this misfit, a free geometry would bend to cover the model's own error. The crossings need no model.
 BENDS_GEOMETRY = 0.005
+
 ON_REQUEST = ("QMC", "FETA", "EPSROXO")
 
 
@@ -99,11 +100,7 @@ def _search(
     if whole.misfit < least or all(curve.light == "dark" for curve in whole.points.curves):
         return whole, cut
     v, c = intrinsic_curve(crossing)
-    bottom = float(v[np.argmin(c)])
-    if c[start["TYPE"] * (v - bottom) >= 0].max() > 1.15 * c.min():
-        # C climbs again in inversion, and no card explained it: that is evidence enough of a layer that follows.
-        ratio = 1.0
-    part, wider = attempt(LIGHTS, bottom)
+    part, wider = attempt(LIGHTS, float(v[np.argmin(c)]))
     if shape_misfit(whole.points, whole.points.model(part.card)) < whole.misfit:
         # The second search found a better card for all of the curve, so inversion was not to blame.
         whole = draft.trial(whole.points, part.card, part.names)
@@ -153,6 +150,8 @@ def _close(draft: Draft, search: Solution, solution: Solution, floating: Sequenc
         draft.hold("QMC", 1.0, "the model's own; --set QMC=free fits it, at some cost to TOXO")
     if "DNSUBO" not in draft.parameters:
         draft.hold("DNSUBO", 0.0, "the curves do not call for graded doping")
+    elif "MNSUBO" not in draft.parameters:
+        draft.stand_in("MNSUBO")
     if "TAU" not in draft.parameters:
         draft.give_up("TAU")
     for name in floating:

@@ -61,8 +61,8 @@ def fit_leakage(draft: Draft, curves: Sequence[Curve], kelvin: float) -> Step:
     summary = f"{'Holes' if branch is HOLES else 'Electrons'} tunnel. Ig fits to {100 * solution.rms:.2g} % rms."
     if split is None:
         draft.warnings.append(
-            "The gate current was measured at one length only, so just its shape parts the channel from the overlap. "
-            "The card's Ig is unchecked at other lengths."
+            "No two lengths have a usable gate current at the same biases, so only its shape parts the channel from "
+            "the overlap. The card's Ig is unchecked at other lengths."
         )
         return Step(NAME, summary, draft.verdicts(TUNNELLING))
     summary += f" The channel is the difference of {split.long.device} and {split.short.device}."

@@ -10,7 +10,7 @@ from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import LeftOut, Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.method import Options
-from mosprobe.extraction.mosvar.catalogue import PREFACTORS
+from mosprobe.extraction.mosvar.catalogue import GEOMETRY, PREFACTORS
 from mosprobe.extraction.mosvar.crossings import crossing_step
 from mosprobe.extraction.mosvar.curves import Curve, in_use, left_out, near_temperature
 from mosprobe.extraction.mosvar.draft import Draft
@@ -70,8 +70,9 @@ def _first_draft(sweeps: Sequence[Sweep], selection: Selection, options: Options
     """The model's defaults, with the types and the reference temperature. Resistors join in step 4."""
     used = in_use(selection.curves)
     shortest = min(curve.size.l for curve in used), min(curve.size.w for curve in used)
-    draft = Draft(complete({"SWRES": 0}), options, shortest)
     well = _well(selection)
+    deepest = well * max(float(np.nanmax(well * curve.v)) for curve in used)
+    draft = Draft(complete({"SWRES": 0}), options, shortest, deepest)
     if options["TYPE"] and int(options["TYPE"]) != well:
         raise ExtractionError(
             f"The curves are those of TYPE={well}. Is v gate minus well? If not, set connection=body."
@@ -132,7 +133,10 @@ def _pads(reading: Reading) -> list[Step]:
 
 
 def _in_card_order(draft: Draft) -> dict[str, Parameter]:
-    return {name: draft.parameters[name] for name in PARAMETERS if name in draft.parameters}
+    """The fitted ones first, since the report leads with them, and the undetermined ones last."""
+    verdicts = draft.verdicts(PARAMETERS)
+    order = ("fitted", "fixed", "undetermined")
+    return dict(sorted(verdicts.items(), key=lambda item: (item[0] not in GEOMETRY) * order.index(item[1].status)))
 
 
 def _merged(items: Sequence[LeftOut]) -> list[LeftOut]:

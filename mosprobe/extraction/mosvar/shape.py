@@ -10,11 +10,12 @@ from mosprobe.core.sweep import Array
 from mosprobe.extraction.fitting import Values
 from mosprobe.extraction.mosvar.catalogue import GRADED
 from mosprobe.extraction.mosvar.crossings import Crossing, per_area
-from mosprobe.extraction.mosvar.curves import Curve, common_biases, running_median
-from mosprobe.extraction.mosvar.draft import Draft
+from mosprobe.extraction.mosvar.curves import Curve, common_biases, running_median, scatter
+from mosprobe.extraction.mosvar.draft import NO_CEILING, Draft
 from mosprobe.extraction.mosvar.points import Points
 from mosprobe.extraction.mosvar.solver import Solution
 from mosprobe.models.mosvar import Card
+from mosprobe.models.mosvar.dual import rounded_max
 from mosprobe.models.mosvar.layer import CHARGE, EPS_OXIDE, EPS_SILICON, Stack
 
 # A misfit below this is not worth another parameter.
@@ -53,18 +54,12 @@ def first_guess(crossing: Crossing, card: Card, kelvin: float) -> Values:
 
 def best_shape(draft: Draft, curves: Sequence[Curve], card: Values, names: Sequence[str]) -> Solution:
     """Each refinement is kept only if it takes a clear part of the misfit away, or the user asked for it."""
-    points = Points(curves, SEARCHED)
-    best = draft.trial(points, card, names)
-    for extra, starts in ((("TAU",), _response_times), (GRADED, _gradings)):
-        asked = _is_asked_for(draft, extra)
-        if (best.misfit < CLEAN and not asked) or not draft.free(extra, card):
+    best = draft.trial(Points(curves, SEARCHED), card, names)
+    for extra, refine in ((("TAU",), _with_response_time), (GRADED, _with_grading)):
+        asked = bool(draft.freed(extra)) or (extra is GRADED and (card["DNSUBO"] > 0 or card["MNSUBO"] > 1))
+        if best.misfit < CLEAN and not asked:
             continue
-        cards = [best.card | _not_given(draft, start) for start in starts(best)]
-        if not cards:
-            continue
-        wider = [*best.names, *extra]
-        quick = min((draft.trial(points, each, wider, effort=10) for each in cards), key=lambda each: each.squares)
-        trial = draft.trial(points, quick.card, wider, effort=30)
+        trial = min(refine(draft, best), key=lambda each: each.squares, default=best)
         clearly_less = trial.misfit < min(0.8 * best.misfit, best.misfit - CLEAN / 2)
         if asked or (clearly_less and gain(best, trial) > 25):
             best = trial
@@ -76,25 +71,54 @@ def gain(before: Solution, after: Solution) -> float:
     return len(after.points) * (before.squares / max(after.squares, 1e-300) - 1)
 
 
-def _is_asked_for(draft: Draft, names: Sequence[str]) -> bool:
-    graded = "DNSUBO" in names and (draft.card["DNSUBO"] > 0 or draft.card["MNSUBO"] > 1)
-    return graded or bool(draft.freed(names))
+def _from_best_start(
+    draft: Draft, points: Points, card: Values, starts: Sequence[Values], names: Sequence[str]
+) -> Solution:
+    quick = [draft.trial(points, draft.starting_from(card | start), names, effort=10) for start in starts]
+    return draft.trial(points, min(quick, key=lambda each: each.squares).card, names, effort=30)
 
 
-def _not_given(draft: Draft, values: Values) -> Values:
-    return {name: value for name, value in values.items() if not draft.is_given(name)}
-
-
-def _response_times(best: Solution) -> list[Values]:
+def _with_response_time(draft: Draft, best: Solution) -> list[Solution]:
     known = [curve.f for curve in best.points.curves if not math.isnan(curve.f)]
-    return [{"TAU": lag / (2 * math.pi * min(known))} for lag in (1.0, 10.0)] if known else []
+    if not known or draft.is_given("TAU"):
+        return []
+    starts = [{"TAU": lag / (2 * math.pi * min(known))} for lag in (1.0, 10.0)]
+    return [_from_best_start(draft, best.points, best.card, starts, [*best.names, "TAU"])]
 
 
-def _gradings(best: Solution) -> list[Values]:
-    """A gentle growth from flat band, one that starts later, and a lightly doped surface over a buried layer."""
-    card, well = best.card, best.card["TYPE"]
-    return [
-        {"NSUBO": card["NSUBO"] * share, "MNSUBO": ceiling, "DNSUBO": rate, "NSLPO": 0.15}
-        | {"VNSUBO": float(np.clip(card["VFBO"] + well * start, -4.9, 4.9))}
-        for share, ceiling, rate, start in ((0.7, 3.0, 1.0, 0.0), (0.9, 2.0, 1.5, 0.6), (0.15, 8.0, 15.0, 0.25))
+def _with_grading(draft: Draft, best: Solution) -> list[Solution]:
+    """Where the doping meets its ceiling MNSUBO, C(V) steps down. So it is fitted only to curves that have a step."""
+    if (draft.is_given("DNSUBO") and not draft.card["DNSUBO"]) or (
+        draft.is_given("MNSUBO") and draft.card["MNSUBO"] == 1
+    ):
+        return []
+    card, points, well = best.card, best.points, best.card["TYPE"]
+    names = [*best.names, "DNSUBO", "VNSUBO", "NSLPO"]
+    # A gentle growth from flat band, one that starts later, and a lightly doped surface over a buried layer.
+    starts = [
+        {"NSUBO": card["NSUBO"] * share, "DNSUBO": rate, "NSLPO": 0.15, "VNSUBO": card["VFBO"] + well * onset}
+        for share, rate, onset in ((0.7, 1.0, 0.0), (0.9, 1.5, 0.6), (0.2, 5.0, 0.25))
     ]
+    smooth = _from_best_start(draft, points, card | {"MNSUBO": NO_CEILING}, starts, [*names, *draft.freed(["MNSUBO"])])
+    step = _step(points.curves, well)
+    if step is None or draft.is_given("MNSUBO"):
+        return [smooth]
+    before = Points(
+        [curve.without(well * (curve.v - step) > -0.04, "at or beyond the step") for curve in points.curves], SEARCHED
+    )
+    card = _from_best_start(draft, before, card | {"MNSUBO": 1e3}, starts, names).card
+    ceiling = 1 + card["DNSUBO"] * rounded_max(well * (step - card["VNSUBO"]), 0, card["NSLPO"])
+    return [smooth, draft.trial(points, card | {"MNSUBO": min(ceiling, 0.999 * NO_CEILING)}, [*names, "MNSUBO"])]
+
+
+def _step(curves: Sequence[Curve], well: float) -> float | None:
+    """The bias at which C falls abruptly towards inversion, if it does."""
+    v, table = common_biases(curves)
+    if len(v) < 15:
+        return None
+    shape = np.log(table).mean(axis=0)
+    falls = -well * np.diff(shape)
+    excess = falls - running_median(falls, 2)
+    place = int(np.argmax(excess))
+    sharp = excess[place] > max(0.005, 8 * scatter(shape), 0.5 * falls[place])
+    return float(v[place : place + 2].mean()) if sharp and np.sum(well * (v - v[place]) < 0) > 8 else None

@@ -1,5 +1,7 @@
 """A MOSVAR 1.3 model card, for ngspice with the OSDI-compiled standard model, or for Spectre."""
 
+from collections.abc import Mapping
+
 from mosprobe.core.result import Result
 from mosprobe.core.text import one_line
 from mosprobe.formats.cards import Syntax, provenance
@@ -20,6 +22,15 @@ def write_spectre(result: Result, name: str) -> str:
     return f"{_header(result, '//', usage)}simulator lang=spectre\nmodel {name} mosvar\n{_assignments(result, '//')}"
 
 
+def spectre_text(values: Mapping[str, float], name: str) -> str:
+    """A bare card for any set of MOSVAR parameters."""
+    return f"model {name} mosvar\n" + "".join(map(_assignment, values, values.values()))
+
+
+def _assignment(name: str, value: float) -> str:
+    return f"+ {name.lower()}={value:.10g}\n"
+
+
 def _header(result: Result, comment: str, usage: list[str]) -> str:
     (l_low, l_high), (w_low, w_high), (v_low, v_high) = (result.model["range"][name] for name in "lwv")
     lines = [
@@ -34,14 +45,12 @@ def _header(result: Result, comment: str, usage: list[str]) -> str:
 
 def _assignments(result: Result, comment: str) -> str:
     """One parameter a line. An undetermined one has the model's default, under a comment that says so."""
-    lines = ["+ version=1.3"]
+    text = _assignment("VERSION", 1.3)
     for name, value in result.model["parameters"].items():
         if name in result.model["undetermined"]:
-            lines.append(
-                f"{comment} {name} is undetermined (the model's default). {one_line(result.parameters[name].note)}"
-            )
-        lines.append(f"+ {name.lower()}={value:.10g}")
-    return "".join(f"{line}\n" for line in lines)
+            text += f"{comment} {name} is undetermined (the default). {one_line(result.parameters[name].note)}\n"
+        text += _assignment(name, value)
+    return text
 
 
 SYNTAXES = {"ngspice": Syntax(".lib", write_ngspice), "spectre": Syntax(".scs", write_spectre)}
