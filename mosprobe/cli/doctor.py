@@ -48,7 +48,7 @@ def command(
     if die and position is None:
         raise InputError(f"--die takes COLUMN,ROW, not '{die}'.")
     path = out or Path(f"doctor-{datetime.now():%Y%m%d-%H%M%S}.jsonl")
-    if path.exists() and not path.read_bytes().startswith(b'{"mosprobe"') and path.stat().st_size:
+    if path.is_file() and path.stat().st_size and not path.read_bytes().startswith(b'{"mosprobe"'):
         raise InputError(f"{path} exists and is not a transcript. Give --out another name.")
 
     with _station(station) as parts:

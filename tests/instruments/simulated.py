@@ -25,10 +25,14 @@ class Watched:
     def __init__(self, port, rig):
         self.port, self.rig = port, rig
 
+    def poll(self, timeout):
+        self.send(b"++spoll\n")
+        return int(self.receive(timeout))
+
     def __getattr__(self, name):
         def call(*arguments):
-            if name in ("receive", "poll") and self.rig.sim.struck:  # asking makes the simulator catch up
-                arguments = (0.02,)
+            if name == "receive" and self.rig.sim.struck:  # asking makes the simulator catch up
+                arguments = (0.01,)
             result = getattr(self.port, name)(*arguments)
             if name != "close":
                 self.rig.calls += 1

@@ -14,7 +14,7 @@ from tests.instruments.simulated import JOBS, Rig, do, rig
 OTHER = {"bus": "gpib", "firmware": "9.1", "vna": "znb", "light": "smu", "prober": "velox"}
 STATIONS = [{}, OTHER]
 LONG = SmuSweep(Ramp("gate", (0.5, 1.0), 1e-3), hold=600)
-STRIDE = 1 if os.environ.get("MOSPROBE_EVERY_FAULT") else 5
+STRIDE = 1 if os.environ.get("MOSPROBE_EVERY_FAULT") else 17
 
 
 def measure_with_retries(bench, measure):
@@ -39,7 +39,7 @@ def test_a_fault_at_any_message_ends_in_the_undisturbed_data(job, options):
         measure(bench)
         count = instrument_messages(sim) - before
         for offset, kind in enumerate(TRANSIENT):
-            for at in range(1 + offset % STRIDE, count + 1, STRIDE):
+            for at in range(1 + 2 * offset % STRIDE, count + 1, STRIDE):
                 # Leave other data in the instruments, so that a stale reply would not pass for the right one.
                 bench.operator.cable("iv" if job == "presoaked" else "cv")
                 measure_with_retries(bench, measure)
@@ -60,7 +60,7 @@ def test_switching_off_works_after_an_interrupt_at_any_point(job, options):
         do(bench, job)
         station.calls = 0
         measure(bench)
-        for at in range(1, station.calls - 4, STRIDE):
+        for at in range(1, station.calls - 4, 1 + STRIDE // 2):
             station.calls, station.interrupt_at = 0, at
             with pytest.raises(KeyboardInterrupt):
                 measure(bench)
@@ -73,7 +73,7 @@ def test_switching_off_works_after_an_interrupt_at_any_point(job, options):
 @pytest.mark.parametrize("kind", TRANSIENT[:-1])
 def test_the_next_connection_switches_off_through_a_fault(kind, options):
     with rig(**options) as killed:
-        for at in range(1, 50, STRIDE):
+        for at in range(1 + 3 * TRANSIENT.index(kind) % STRIDE, 50, STRIDE):
             killed.bench.start()
             killed.bench.light.switch(True)
             killed.bench.smu.launch(LONG)

@@ -67,6 +67,8 @@ class Keithley4200(Session):
         for number in dict.fromkeys([*named, *self.smu_channels]):
             if number in self.smu_channels:
                 self.command(f"DV{number}")
+        # A spare SMU may be forcing a current through an LED, and DV is not known to end that.
+        self.command(*(f"DI{number}" for number in self.smu_channels if number not in named))
         if self.has_cvu:
             self.command(*self.cvu.OFF)
         self.expect_no_errors("switching off")

@@ -23,9 +23,8 @@ class Pna(TwoPortVna):
         self.borrow("TRIG:SOUR", "IMM")
         self.send("SENS1:AVER:CLE")  # or the last bias would be averaged in
         if sweeps > 1:
-            self.send(f"SENS1:SWE:GRO:COUN {sweeps}", "SENS1:SWE:MODE GRO")
-        else:
-            self.send("SENS1:SWE:MODE SING")
+            self.borrow("SENS1:SWE:GRO:COUN", sweeps)
+        self.send(f"SENS1:SWE:MODE {'GRO' if sweeps > 1 else 'SING'}")
 
     def correction(self) -> tuple[Correction, str]:
         indicator = self.query("CALC1:CORR:IND?", _INDICATOR).strip('"').upper()
