@@ -8,7 +8,7 @@ import numpy as np
 from mosprobe.core.errors import InputError, unknown_name
 from mosprobe.core.sweep import Array
 from mosprobe.mocks.chuck import Chuck
-from mosprobe.mocks.devices import DRAIN, GATE, SOURCE, Ambient
+from mosprobe.mocks.devices import GATE, Ambient
 from mosprobe.mocks.layout import DEFECTS, DIES, NOMINAL_DIE, SITE_NAMED, SITES, Site
 from mosprobe.mocks.options import CHOICES, Options
 from mosprobe.mocks.process import seeded
@@ -72,9 +72,7 @@ class Bench:
         if self.test and self.test.over:
             self.abort()
         if self._probed:
-            vg, vd = self._steady_bias()
-            self._probed.stress(vg - vd if self._probed.structure.lags else vg)
-            self._probed.dwell(vg - vd, np.array([steady]), self._ambient(self._probed))
+            self._probed.rest(self._steady_bias(self._probed), steady, self._ambient(self._probed))
         self.chuck.advance(seconds)
         self.now += seconds
 
@@ -138,10 +136,11 @@ class Bench:
             self._specimens[key] = Specimen(die, site, self.seed, DEFECTS.get(key) if self.options.defects else None)
         specimen = self._specimens[key]
         specimen.landings += 1
-        specimen.inversion = 0.0
         self.in_contact, self._probed = True, specimen if specimen.makes_contact else None
 
     def _release(self) -> None:
+        if self._probed:
+            self._probed.release()
         self.in_contact, self._probed = False, None
 
     def _warn_if_live(self, event: str) -> None:
@@ -205,18 +204,20 @@ class Bench:
     def _settle(self, specimen: Specimen, drives: Mapping[int, Drive], seconds: Array) -> Settled:
         ambient, before = self._ambient(specimen), np.full(len(seconds), specimen.broken)
         settled = settle(drives, lambda v: specimen.currents(v, before, ambient), 4, len(seconds))
-        gate = settled.volts[GATE] - settled.volts[DRAIN if specimen.structure.lags else SOURCE]
+        gate = settled.volts[GATE] - settled.volts[specimen.structure.under_gate]
         after = specimen.stress(gate)
         specimen.dwell(gate, seconds, ambient)
         if (after != before).any():
             return settle(drives, lambda v: specimen.currents(v, after, ambient), 4, len(seconds))
         return settled
 
-    def _steady_bias(self) -> tuple[Array, Array]:
-        """The voltages asked of gate and drain."""
-        forced = {smu: drive.level for smu, drive in self.smus.items() if drive.forces == "V"}
-        vg, vd = (forced.get(smu, 0.0) if self._smu_reaches(smu) else 0.0 for smu in (1, 2))
-        return np.array([vg + ((self.cvu_bias or 0.0) if self._cvu_reaches() else 0.0)]), np.array([vd])
+    def _steady_bias(self, specimen: Specimen) -> float:
+        """The voltage that the sources ask of the oxide."""
+        forced = {
+            smu - 1: each.level for smu, each in self.smus.items() if each.forces == "V" and self._smu_reaches(smu)
+        }
+        from_cvu = self.cvu_bias if self.cvu_bias and self._cvu_reaches() else 0.0
+        return float(from_cvu + forced.get(GATE, 0.0) - forced.get(specimen.structure.under_gate, 0.0))
 
     def _smu_reaches(self, smu: int) -> bool:
         if self.cabling == "rf":

@@ -16,7 +16,7 @@ class Console(Instrument):
     def answer(self, message: str) -> str:
         try:
             self._obey(json.loads(message))
-        except json.JSONDecodeError:
+        except (ValueError, RecursionError):
             return _failure("A request is one JSON object on one line.")
         except InputError as error:
             return _failure(str(error))

@@ -31,6 +31,7 @@ class Ambient(NamedTuple):
     lag: float
 
 
+@lru_cache(maxsize=16)
 def generation(temperature: float) -> float:
     """Thermal generation relative to room temperature."""
     return float(np.exp(log_intrinsic_density(temperature) - log_intrinsic_density(ROOM_TEMPERATURE)))
@@ -48,6 +49,7 @@ class Structure:
 
     breakdown = np.inf
     lags = False
+    under_gate = SOURCE
 
     def __init__(self, site: Site, process: Process) -> None:
         self.process, self.meta = process, site.meta
@@ -80,6 +82,7 @@ class _TwoTerminal(Structure):
     """No junction feeds its inversion layer, which therefore waits for generation, by heat or by light."""
 
     lags = True
+    under_gate = DRAIN
 
     def currents(self, v: Array, ambient: Ambient) -> Array:
         across = v[GATE] - v[DRAIN]

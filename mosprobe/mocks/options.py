@@ -14,7 +14,7 @@ CHOICES = {
     "bus": ("ethernet", "gpib"),
     "firmware": ("1.13", "1.12", "9.1", "8.2"),
     "cvu": ("4210", "4215", "none"),
-    "calibration": ("full", "interpolated", "changed", "one-port", "off", "none"),
+    "calibration": ("full", "interpolated", "changed", "invalid", "one-port", "off", "none"),
     "cabling": ("iv", "cv", "rf"),
 }
 QUIRKS = {
@@ -23,6 +23,8 @@ QUIRKS = {
     "0e-lists": "KXCI separates the items of a DO list by the byte 0x0E.",
     "bare-ack": "KXCI acknowledges with a NUL alone.",
     "empty-slots": "*OPT? has empty fields for empty slots.",
+    "other-cards": "*OPT? also lists a pulse unit and its remote modules.",
+    "no-idn": "*IDN? is an unknown command, as it may be on a 4200-SCS.",
     "short-idn": "*IDN? leaves out the maker.",
     "no-error-text": ":ERROR:LAST:GET says 'No error. (0)' instead of nothing.",
     "silent-argument-error": "No bad argument sets a status bit.",
@@ -37,6 +39,7 @@ QUIRKS = {
     "led-words": "The DC2200 answers ON and OFF instead of 1 and 0.",
     "led-clamps": "The DC2200 clamps too high a current instead of refusing it.",
     "back-to-contact": "SENTIO starts in the mode that lands the probes after every step.",
+    "soaking": "SENTIO reports Soaking for a minute after the chuck reaches its temperature.",
     "velox-no-lf": "Velox leaves the LF off its Rsp= replies.",
 }
 _BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}

@@ -9,7 +9,7 @@ from mosprobe.mocks.scpi import Handler, illegal_value, number, string, switch, 
 from mosprobe.mocks.vna import CALIBRATED, Trace, Vna
 
 CAL_SET = "CalSet_1"
-_INDICATORS = {"full": "MAST", "one-port": "MAST", "interpolated": "INT", "changed": "DELT"}
+_INDICATORS = {"full": "MAST", "one-port": "MAST", "interpolated": "INT", "changed": "DELT", "invalid": "INV"}
 
 
 class Pna(Vna):

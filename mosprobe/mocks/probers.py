@@ -149,7 +149,9 @@ class Sentio(_Prober):
 
     def _thermal_state(self) -> str:
         chuck = self.bench.chuck
-        return "Controlling" if not chuck.time_to_go else "Heating" if chuck.setpoint > chuck.temperature else "Cooling"
+        if chuck.time_to_go:
+            return "Heating" if chuck.setpoint > chuck.temperature else "Cooling"
+        return "Soaking" if self.has("soaking") and chuck.steady_for < 60 else "Controlling"
 
 
 class Velox(_Prober):

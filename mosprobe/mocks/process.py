@@ -24,7 +24,8 @@ def seeded(*key: object) -> np.random.Generator:
 
 @dataclass(frozen=True)
 class RfLaws:
-    """The scalable RF transistor. Names ending in `_w` are per metre of width, or times width for resistances."""
+    """The scalable RF transistor. `c_overlap` and the other `_w` capacitances are per metre of width, and the
+    `_w` resistances are times width."""
 
     vt: float = 0.35
     kp: float = 3.2e-4
@@ -35,7 +36,7 @@ class RfLaws:
     rd_w: float = 1.55e-4
     rgd_w: float = 2.6e-4
     rdb_w: float = 4.6e-3
-    overlap_w: float = 3.1e-10
+    c_overlap: float = 3.1e-10
     cgb_finger: float = 1.4e-16
     cds_w: float = 1.8e-10
     cdb_w: float = 7.6e-10

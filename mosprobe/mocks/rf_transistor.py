@@ -40,7 +40,7 @@ class RfTransistor(Structure):
         _, gm, gds = self._slopes(laws, vgs, vds)
         overdrive, knee = self._overdrive(laws, vgs)
         on, saturated = -np.expm1(-overdrive / SLOPE), np.tanh(vds / knee) ** 2
-        channel, overlap = on * laws.cox * self.w * self.l, laws.overlap_w * self.w
+        channel, overlap = on * laws.cox * self.w * self.l, laws.c_overlap * self.w
         # A uniform channel charges through a sixth of its resistance from either end; a pinched one through 1/(5·gm).
         linear = on**2 * (1 - saturated) * self.l / (6 * laws.kp * self.w * overdrive)
         pinched = on**2 * saturated / (5 * np.abs(gm) + 1e-12)

@@ -49,10 +49,13 @@ def string(text: str) -> str:
 
 
 def split_outside_quotes(text: str, separator: str) -> list[str]:
+    if separator not in text:
+        return [text.strip()] if text.strip() else []
     parts = re.findall(rf"""(?:"[^"]*"|'[^']*'|[^{separator}])+""", text)
     return [part.strip() for part in parts if part.strip()]
 
 
+@cache
 def _short(mnemonic: str) -> str:
     return re.sub("[a-z]", "", mnemonic)
 

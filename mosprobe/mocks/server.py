@@ -61,12 +61,13 @@ class Server:
         self._thread.start()
 
     def stop(self) -> None:
-        self.catch_up()
-        self._stopping = True
-        self._waker.send(b"!")
-        self._thread.join()
-        self._waker.close()
-        self._woken.close()
+        with self._waker, self._woken:
+            try:
+                self.catch_up()
+            finally:
+                self._stopping = True
+                self._waker.send(b"!")
+                self._thread.join()
 
     def connected(self, name: str) -> bool:
         return any(connection.name == name for connection in self._connections)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mosprobe.core.sweep import Array
 from mosprobe.mocks import devices
-from mosprobe.mocks.devices import DRAIN, GATE, SOURCE, Ambient, Structure, between, generation
+from mosprobe.mocks.devices import GATE, Ambient, Structure, between, generation
 from mosprobe.mocks.layout import Site
 from mosprobe.mocks.process import PADS, PLAIN_PADS, Process, seeded
 from mosprobe.mocks.rf_transistor import RfTransistor
@@ -42,8 +42,14 @@ class Specimen:
         # Generation depends on a few defects in the silicon, so no two devices lag alike in the dark.
         self.dark_lag = DARK_LAG * math.exp(0.6 * seeded(seed, "lifetime", self.name).standard_normal())
         self.landings = 0
-        self.inversion = 0.0
         self.broken = defect == "short"
+        self.release()
+
+    def release(self) -> None:
+        """Left unbiased, it keeps only its damage."""
+        self.inversion = 0.0
+        self._last_asked: object = None
+        self._last_currents = np.zeros(0)
 
     @property
     def makes_contact(self) -> bool:
@@ -51,6 +57,12 @@ class Specimen:
 
     def ambient(self, temperature: float, light: float) -> Ambient:
         return Ambient(temperature, light, 1 / (generation(temperature) / self.dark_lag + light / LIT_LAG))
+
+    def rest(self, v: float, seconds: float, ambient: Ambient) -> None:
+        """`stress` and `dwell` at one voltage. It runs at every message, so it avoids arrays where it can."""
+        self.broken |= abs(v) > self.breakdown
+        if self.structure.lags and (self.inversion or v):
+            self._relax(float(self.structure.equilibrium(np.array(v), ambient.temperature)), seconds, ambient)
 
     def stress(self, v: Array) -> Array:
         """Applies gate voltages in turn, and says at which of them the oxide has failed."""
@@ -62,21 +74,26 @@ class Specimen:
         """Holds each gate-to-well voltage for its time, and gives the inversion charge at the end of each."""
         if not (self.structure.lags and (self.inversion or v.any())):
             return np.zeros_like(v)
-        charges = []
-        for settled, time in zip(self.structure.equilibrium(v, ambient.temperature).tolist(), seconds, strict=True):
-            lag = ambient.lag if self.inversion < settled else RECOMBINATION
-            self.inversion = settled + (self.inversion - settled) * math.exp(-time / lag)
-            charges.append(self.inversion)
-        return np.array(charges)
+        steps = zip(self.structure.equilibrium(v, ambient.temperature).tolist(), seconds.tolist(), strict=True)
+        return np.array([self._relax(settled, time, ambient) for settled, time in steps])
 
     def currents(self, v: Array, broken: Array, ambient: Ambient) -> Array:
-        other = DRAIN if self.structure.lags else SOURCE
-        return self.structure.currents(v, ambient) + between(GATE, other, (v[GATE] - v[other]) * self._leak(broken))
+        # Each SMU and the VNA ask about one bias in turn.
+        asked = v.shape, v.tobytes(), ambient
+        if asked != self._last_asked:
+            self._last_asked, self._last_currents = asked, self.structure.currents(v, ambient)
+        other = self.structure.under_gate
+        return self._last_currents + between(GATE, other, (v[GATE] - v[other]) * self._leak(broken))
 
     def admittance(self, vg: Array, vd: Array, f: Array, inversion: Array, broken: Array, ambient: Ambient) -> Array:
         """Y at the probe tips."""
         leak = pi(0.0, 0.0, self._leak(broken)) if self.structure.lags else pi(self._leak(broken), 0.0, 0.0)
         return self.pads.embed(self.structure.admittance(vg, vd, f, inversion, ambient) + leak, f)
+
+    def _relax(self, settled: float, seconds: float, ambient: Ambient) -> float:
+        lag = ambient.lag if self.inversion < settled else RECOMBINATION
+        self.inversion = settled + (self.inversion - settled) * math.exp(-seconds / lag)
+        return self.inversion
 
     def _leak(self, broken: Array) -> Array:
         return broken / (SHORTED if self.defect == "short" else RUPTURED)

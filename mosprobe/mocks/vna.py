@@ -153,7 +153,7 @@ class Vna(ScpiInstrument):
         """Raw data have the cables' loss, delay and mismatch; a doubtful calibration leaves a ripple."""
         cable = np.exp(-0.08 * np.sqrt(f / 1e9) - 2j * np.pi * f * 4.7e-9)[:, None, None]
         raw = s * cable + 0.03 * np.eye(2)
-        if self.calibration in ("interpolated", "changed"):
+        if self.calibration in ("interpolated", "changed", "invalid"):
             s = s + 0.01 * cable
         return np.where(matrix(*(self.corrects(name) for name in ("S11", "S12", "S21", "S22"))).real > 0, s, raw)
 

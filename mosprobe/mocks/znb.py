@@ -8,7 +8,7 @@ from mosprobe.mocks.vna import Vna
 
 # Row by row, unlike a Touchstone file.
 GROUP = {f"Ch1_SG_{name}": name for name in ("S11", "S12", "S21", "S22")}
-_LABELS = {"full": "CAL", "one-port": "CAL", "interpolated": "CAI", "changed": "CA?"}
+_LABELS = {"full": "CAL", "one-port": "CAL", "interpolated": "CAI", "changed": "CA?", "invalid": "CAV"}
 
 
 class Znb(Vna):

@@ -85,6 +85,8 @@ def test_too_low_a_range_sets_no_status_bit_on_new_firmware(station, firmware, s
     [
         ({}, "*IDN?", "KEITHLEY INSTRUMENTS,KI4200A,0000001,V1.13"),
         ({"quirks": ["short-idn"]}, "*IDN?", "KI4200A,0000001,V1.13"),
+        ({"quirks": ["no-idn"]}, "*IDN?", "ACK"),
+        ({"quirks": ["other-cards"]}, "*OPT?", "SMUPA1,SMUPA2,SMUPA3,SMUPA4,SMUPA5,CVU1,PMU1RPM1-2"),
         ({"firmware": "8.2"}, "ID", "KI4200 V8.2-SP4\r\n"),
         ({"firmware": "9.1"}, "ID", "KI4200 V9.1-SP1"),
         ({"firmware": "1.12"}, ":ERROR:LAST:GET", "ACK"),

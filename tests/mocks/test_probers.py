@@ -48,10 +48,12 @@ def test_a_step_may_land_the_probes(station, quirks, landed):
 
 
 def test_the_chuck_takes_time_to_heat(station):
-    wires = sentio(station)
+    wires = sentio(station, quirks=["soaking"])
     assert wires.prober.ask("status:set_chuck_temp 85.00, False", "status:get_chuck_thermo_state") == "0,0,Heating"
     wires.operator.do("wait", seconds=60)
     assert wires.prober.ask("status:get_chuck_temp") == "0,0,57.00"
+    wires.operator.do("wait", seconds=60)
+    assert wires.prober.ask("status:get_chuck_thermo_state") == "0,0,Soaking"
     wires.operator.do("wait", seconds=60)
     assert wires.prober.ask("status:get_chuck_thermo_state") == "0,0,Controlling"
 

@@ -66,6 +66,15 @@ def test_an_abandoned_test_ends_by_the_wall_clock(station, monkeypatch):
     assert wires.sim.outputs_on() == []
 
 
+def test_truth_follows_the_die_and_the_seed():
+    def oxide(die, seed):
+        return SimulatedStation(seed).truth(die)["mosvar"][0]["parameters"]["TOXO"]
+
+    assert oxide("0,0", 0) == oxide("0,0", 1) < oxide("6,0", 0) != oxide("6,0", 1)
+    with pytest.raises(InputError, match="no die"):
+        oxide("7,0", 0)
+
+
 def test_waiting_takes_station_time(station):
     operator = station().operator
     assert operator.do("time") + 3600 == pytest.approx(operator.do("wait", seconds=3600))

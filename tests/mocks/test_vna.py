@@ -85,6 +85,7 @@ def test_a_refusal_has_no_reply_and_waits_in_the_queue(station, options, message
         ("full", "SENS1:SWE:POIN 101", "INT", "'CAI'"),
         ("full", "SENS1:BAND 100", "DELT", "'CA?'"),
         ("full", "*RST", "NONE", "''"),
+        ("invalid", "*CLS", "INV", "'CAV'"),
         ("one-port", "*CLS", "NONE", "''"),
         ("off", "SENS1:CORR ON", "MAST", "'CAL'"),
     ],

@@ -89,7 +89,7 @@ class Cvu:
             "CABLE:COMP:MEASCUSTOM": lambda: setattr(self, "custom_measured", True),
             "CABLE:COMP:OPEN": partial(self._compensate, "OPEN"),
             "CABLE:COMP:SHORT": partial(self._compensate, "SHORT"),
-            "CABLE:COMP:LOAD": lambda length, ohms: self._compensate("LOAD" if number(ohms, 1) else "", length),
+            "CABLE:COMP:LOAD": self._compensate_load,
             "SWEEP:DCV": self._sweep_bias,
             "SWEEP:LISTDCV": lambda *biases: self._use_biases([number(bias) for bias in biases]),
             "BIAS:DCV:SAMPLE": lambda v, count: self._use_biases([number(v)] * whole(count, range(MOST_POINTS + 1))),
@@ -168,6 +168,11 @@ class Cvu:
         self.standards[kind] = self.bench.read_cvu(0 * FREQUENCIES, FREQUENCIES, 0 * FREQUENCIES)
         self.bench.advance(COMPENSATION_TIME)
         self.mainframe.deaf_until = time.monotonic() + COMPENSATION_SILENCE
+
+    def _compensate_load(self, length: str, ohms: str) -> None:
+        """It takes its time but changes no reading, since these cables have no gain error."""
+        number(ohms, 1)
+        self._compensate("LOAD", length)
 
     def _sweep_bias(self, start: str, stop: str, step: str) -> None:
         first, last, stride = number(start), number(stop), number(step)

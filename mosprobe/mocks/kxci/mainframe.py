@@ -76,6 +76,8 @@ class Kxci(Instrument):
         if self.options.firmware == "1.13":
             commands[":ERROR:LAST:GET"] = Command(lambda: self.last_error or self._no_error())
             commands[":ERROR:LAST:CLEAR"] = Command(self._clear_error)
+        if self.has("no-idn"):
+            del commands["*IDN?"]
         if self.gpib:
             # A socket has no bus lines, so serial poll and device clear are spelled as on a Prologix bridge.
             commands |= {"++spoll": Command(lambda: self._poll(clears=True)), "++clr": Command(lambda: None)}
@@ -176,6 +178,7 @@ class Kxci(Instrument):
 
     def _cards(self) -> str:
         cards = [f"SMU{'PA' * self.options.preamps}{smu}" for smu in CHANNELS] + ["CVU1"] * (self.options.cvu != "none")
+        cards += ["PMU1RPM1-2"] * self.has("other-cards")
         return ",".join(cards + [""] * 3 * self.has("empty-slots"))
 
     # The CVIV

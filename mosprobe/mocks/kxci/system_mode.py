@@ -168,15 +168,18 @@ class SystemMode:
             levels = leader.level * self.ratios.get(smu, 1.0) + self.offsets.get(smu, 0.0)
             drives[smu] = self.smus.drive(leader.forces, levels, f"{leader.compliance:g}")
         drives |= {smu: drive._replace(level=np.repeat(drive.level, inner)) for smu, drive in stepped.items() if drive}
-        for smu in self._with(CONSTANT):
-            forces = self.channels[smu].forces
-            drive = Drive("V", 0.0, MOST["I"]) if forces == "common" else self.constants.get(smu)
-            require(drive and drive.forces == forces.replace("common", "V"))
-            drives[smu] = drive._replace(level=np.full(inner * outer, drive.level)) if drive else drives[smu]
+        drives |= {smu: self._held(smu, inner * outer) for smu in self._with(CONSTANT)}
         readings = self.smus.reading_time * max(len(self.measured), 1)
         durations = np.full(inner, self.times["DT"] + readings if swept else max(self.times["IN"], readings))
         durations[0] += self.times["HT" if swept else "WT"]
         return drives, np.tile(durations, outer)
+
+    def _held(self, smu: int, points: int) -> Drive:
+        forces = self.channels[smu].forces
+        if forces == "common":
+            return Drive("V", np.zeros(points), MOST["I"])
+        require(smu in self.constants and self.constants[smu].forces == forces)
+        return self.constants[smu]._replace(level=np.full(points, self.constants[smu].level))
 
     def _with(self, function: int) -> list[int]:
         return sorted(smu for smu, channel in self.channels.items() if channel.function == function)
