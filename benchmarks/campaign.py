@@ -92,7 +92,7 @@ def undisturbed(station: str, extracts: bool) -> Record:
 
 def _run(trial: Trial, messages: int) -> Record:
     record = Record()
-    options = STATIONS[trial.station] | {"timeout": _TIMEOUT_SECONDS}
+    options: dict[str, Any] = STATIONS[trial.station] | {"timeout": _TIMEOUT_SECONDS}
     with tempfile.TemporaryDirectory() as scratch, SimulatedStation(**options) as sim:
         folder = Path(scratch)
         sim.write_station(folder / "station.toml")
@@ -225,6 +225,8 @@ def main() -> None:
         failed += bool(record.problems)
         for problem in record.problems:
             print(f"seed {seed}, {trial}: {problem}", flush=True)
+        if record.struck and runs % 20 == 0:
+            print(f"{runs} of {arguments.runs}, {failed} failed so far", file=sys.stderr)
         seed += 1
     print(f"{runs} disturbed runs in {time.monotonic() - started:.0f} s; {failed} failed.")
     print(", ".join(f"{kind} {count}" for kind, count in struck.most_common()))
