@@ -20,10 +20,11 @@ from mosprobe.extraction.cv_fit import (
     Wishes,
     fit_stack,
     fitted_parameter,
+    rough_fit,
     stack_options,
     wishes_from,
-    without_unexplained_inversion,
 )
+from mosprobe.extraction.cv_misfit import best_fit
 from mosprobe.extraction.cv_readings import readings
 from mosprobe.extraction.cv_result import curve_result, describe_stack, fit_warnings, named
 from mosprobe.extraction.cv_survey import doping_from_minimum, survey
@@ -51,7 +52,7 @@ def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
     rough = survey(read_curve(group[0], support), wishes)
     if np.sum(rough.x < -0.1) < 3:
         raise ExtractionError(f"{group[0].label} does not reach accumulation. Sweep 1 V or more past flat band.")
-    whole = without_unexplained_inversion(fit_stack(rough.curve, [rough.stack], rough.response, wishes), wishes)
+    whole = best_fit(rough)
     steps = [_exact_step("Exact model", whole, named(whole.parameters(), _NAMES))]
     exact, headline = _accumulation_alone(whole, rough, wishes) or (whole, whole.parameters())
     headline = named(headline, _NAMES)
@@ -91,7 +92,7 @@ def _accumulation_alone(
     )
     held = {"nbody": wishes["nbody"] or Constraint(nwell.value, *RANGES["nbody"])}
     held["cstray"] = wishes["cstray"] or Constraint(whole.found.values["cstray"], 0.0, 0.0)
-    deep = fit_stack(curve, [whole.stack], whole.response, {**wishes, **held})
+    deep = fit_stack(rough_fit(curve, whole.stack, whole.response, {**wishes, **held}))
     if deep.c_rms > whole.c_rms / 3:
         return None
     found = deep.parameters() | {name: item for name, item in whole.parameters().items() if name == "cstray"}

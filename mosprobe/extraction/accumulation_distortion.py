@@ -8,7 +8,7 @@ import numpy as np
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.cv_fit import StackFit
+from mosprobe.extraction.cv_fit import StackFit, stack_with
 from mosprobe.extraction.fitting import Values, propagate
 from mosprobe.extraction.method import Options
 from mosprobe.models.accumulation import distortion
@@ -60,7 +60,7 @@ def distortion_step(exact: StackFit, drive: Drive, explicit: Mapping[str, CurveM
 
 def _model(exact: StackFit, values: Values) -> CurveModel:
     """A signal is too fast for an inversion layer to form."""
-    stack = replace(exact.stack, tox=values["tox"], nbody=values["nbody"], ngate=values["ngate"], vfb=values["vfb"])
+    stack = stack_with(exact.stack, values)
     return lambda v: stack.capacitance(v, "deep-depletion") + values["cstray"] / exact.curve.area
 
 

@@ -17,6 +17,7 @@ from mosprobe.extraction.bsim3_cv_model import body_factor, capacitances
 from mosprobe.extraction.cv_curve import FEWEST_POINTS, OPENS, Curve, read_curve, single_curves
 from mosprobe.extraction.cv_figures import cv_figure
 from mosprobe.extraction.cv_fit import POOR_FIT, StackFit, fitted_parameter
+from mosprobe.extraction.cv_misfit import best_fit
 from mosprobe.extraction.cv_result import curve_result, describe_stack
 from mosprobe.extraction.cv_survey import OTHER_TYPE, survey
 from mosprobe.extraction.fitting import Fit, Free, Values, constrain, covariance, rms
@@ -47,7 +48,7 @@ def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
 def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
     find_ngspice()
     # The card stands for the whole curve, edges and all, so no stray capacitance is taken out.
-    rough = survey(read_curve(group[0], support), {"cstray": Constraint(0.0, 0.0, 0.0)})
+    rough = best_fit(survey(read_curve(group[0], support), {"cstray": Constraint(0.0, 0.0, 0.0)}))
     curve, channel = _reachable_part(rough), OTHER_TYPE[rough.stack.body]
     free, held = constrain(_first_guess(rough), options)
     free = [item for item in free if rough.shows_inversion or item.name not in _INVERSION_ONLY]

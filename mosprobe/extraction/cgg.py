@@ -6,21 +6,23 @@ import numpy as np
 
 from mosprobe.core.result import Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
-from mosprobe.extraction.cgg_calibration import NEEDS_INVERSION, WIDTHS, calibrate
+from mosprobe.extraction.cgg_calibration import NEEDS_INVERSION, calibrate
 from mosprobe.extraction.cv_curve import OPENS, Curve, read_curve, single_curves
 from mosprobe.extraction.cv_figures import cv_figure
 from mosprobe.extraction.cv_fit import (
     UNITS,
     StackFit,
     fit_stack,
+    rough_fit,
     stack_options,
     wishes_from,
-    without_unexplained_inversion,
 )
+from mosprobe.extraction.cv_misfit import best_fit
 from mosprobe.extraction.cv_readings import equivalent_thickness, readings
 from mosprobe.extraction.cv_result import curve_result, describe_stack, fit_warnings, named
 from mosprobe.extraction.cv_survey import survey
 from mosprobe.extraction.method import Method, Options
+from mosprobe.models.mos_capacitor import MosCapacitor
 
 _NAMES = {"nbody": "nch"}
 
@@ -34,11 +36,9 @@ def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
     curve = read_curve(group[0], support)
     if curve.sweep.meta.get("connection") == "gate-channel":
         return [_channel_result(curve)]
-    wishes = wishes_from(options, _NAMES)
-    rough = survey(curve, wishes)
-    calibration = calibrate(rough, wishes)
-    whole = fit_stack(rough.curve, [calibration.model.stack, rough.stack], rough.response, wishes)
-    exact = without_unexplained_inversion(whole, wishes)
+    scouted = best_fit(survey(curve, wishes_from(options, _NAMES)))
+    calibration = calibrate(scouted)
+    exact = _refitted(scouted, calibration.model.stack)
     headline = _headline(exact)
     figure = cv_figure("Gate capacitance", exact.curve, {"exact model": exact.capacitance(exact.curve.v)})
     direct = readings(exact)
@@ -54,6 +54,12 @@ def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
     return [result]
 
 
+def _refitted(scouted: StackFit, start: MosCapacitor) -> StackFit:
+    """The exact fit from the seven steps' values, unless they lead to a worse minimum than the survey found."""
+    refitted = fit_stack(rough_fit(scouted.curve, start, scouted.response, scouted.wishes))
+    return refitted if refitted.found.rms <= 1.001 * scouted.found.rms else scouted
+
+
 def _headline(exact: StackFit) -> dict[str, Parameter]:
     found = exact.parameters()
     if not exact.shows_inversion and found["ngate"].status != "fixed":
@@ -66,7 +72,6 @@ def _channel_result(curve: Curve) -> Result:
     """Gate to source and drain sees no body: it gives the overlap, and the thickness in inversion."""
     needs = "Measure the gate against source, drain and body together."
     lacking = named({name: Parameter.undetermined(UNITS[name], needs) for name in UNITS if name != "cstray"}, _NAMES)
-    lacking |= dict.fromkeys(WIDTHS, Parameter.undetermined("V", needs))
     sign = 1 if curve.smooth[-1] > curve.smooth[0] else -1
     on = float(curve.c[-1 if sign > 0 else 0])
     found = {

@@ -11,7 +11,7 @@ from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.cv_curve import Curve
 from mosprobe.extraction.cv_figures import cv_figure
-from mosprobe.extraction.cv_fit import RANGES, UNITS, USUAL_DOPING, StackFit, Wishes, fitted_parameter
+from mosprobe.extraction.cv_fit import RANGES, UNITS, USUAL_DOPING, StackFit, Wishes, fitted_parameter, stack_with
 from mosprobe.extraction.cv_survey import doping_from_minimum, flat_band_voltage
 from mosprobe.extraction.fitting import Fit, Free, Values, constrain, fit, propagate, rms
 from mosprobe.models import regional
@@ -61,13 +61,13 @@ class Calibration:
     steps: list[Step]
 
 
-def calibrate(rough: StackFit, wishes: Wishes) -> Calibration:
+def calibrate(rough: StackFit) -> Calibration:
     """`rough` supplies the types, and any physical value whose region the sweep does not reach."""
     curve = replace(rough.curve, c=rough.curve.c - rough.stray, unused_c=rough.curve.unused_c - rough.stray)
     curve = curve.without(curve.c < 0.1 * rough.stray, "nearly all stray capacitance")
     if not rough.shows_inversion:
         curve = curve.without(_x(curve, rough.stack) > 0.85 * rough.stack.threshold_offset, "no inversion branch")
-    stack, steps = _physical_steps(curve, rough, wishes)
+    stack, steps = _physical_steps(curve, rough)
     model = RegionalModel(stack, 0.12, 0.05, 0.015, stack.gate_layer.gamma * math.sqrt(stack.gate_layer.phit) / 2)
     model, body_step = _body_at_flat_band(model)
     model, threshold_step = _threshold(curve, model, rough.shows_inversion)
@@ -87,8 +87,9 @@ def _c_rms(curve: Curve, model: RegionalModel) -> float:
     return rms(model.capacitance(curve.v) / curve.c - 1) if len(curve.v) else math.nan
 
 
-def _physical_steps(curve: Curve, rough: StackFit, wishes: Wishes) -> tuple[MosCapacitor, list[Step]]:
+def _physical_steps(curve: Curve, rough: StackFit) -> tuple[MosCapacitor, list[Step]]:
     """Steps 1 to 3, repeated because each region also feels the other two values."""
+    wishes = rough.wishes
     depletes = rough.shows_inversion and rough.stack.gate != rough.stack.body
     usable = [region for region in _REGIONS if (depletes or region.name != "ngate")]
     usable = [region for region in usable if _window(region, curve, rough.stack).sum() >= 2]
@@ -99,7 +100,7 @@ def _physical_steps(curve: Curve, rough: StackFit, wishes: Wishes) -> tuple[MosC
             stack = _with_flat_band(curve, stack, wishes)
             if (used := _window(region, curve, stack)).sum() >= 2:
                 found = _fit_region(region, _x(curve, stack)[used], curve.c[used], stack, wishes)
-                stack = replace(stack, **found.values)  # type: ignore[arg-type]
+                stack = stack_with(stack, found.values)
                 fits[region.name] = found, used, curve.c[used] * (1 + found.residuals)
     stack = _with_flat_band(curve, stack, wishes)
     steps = [_region_step(region, curve, stack, fits.get(region.name)) for region in _REGIONS]
@@ -115,7 +116,7 @@ def _first_guess(curve: Curve, rough: StackFit, fitted: set[str]) -> MosCapacito
         "nbody": doping_from_minimum(float(curve.smooth.min()), cox, curve.temperature),
         "ngate": USUAL_DOPING["ngate"],
     }
-    return replace(rough.stack, **{name: guess[name] for name in fitted})  # type: ignore[arg-type]
+    return stack_with(rough.stack, {name: guess[name] for name in fitted})
 
 
 def _with_flat_band(curve: Curve, stack: MosCapacitor, wishes: Wishes) -> MosCapacitor:
@@ -138,7 +139,7 @@ def _window(region: _Region, curve: Curve, stack: MosCapacitor) -> Array:
 
 def _fit_region(region: _Region, x: Array, c: Array, stack: MosCapacitor, wishes: Wishes) -> Fit:
     def misfit(values: Values) -> Array:
-        return region.capacitance(replace(stack, **values), x) / c - 1  # type: ignore[arg-type]
+        return region.capacitance(stack_with(stack, values), x) / c - 1
 
     free, held = constrain([Free(region.name, getattr(stack, region.name), *RANGES[region.name], log=True)], wishes)
     return fit(misfit, free, held, step=1e-4, tolerance=1e-5)

@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import median_filter
 
 from mosprobe.core.errors import ExtractionError, InputError
@@ -195,13 +196,19 @@ def _loss_warnings(sweep: Sweep, usable: Array) -> list[str]:
 
 
 def _spikes(c: Array) -> Array:
-    """Single points that stand far off a curve that is calm on both sides of them."""
-    padded = np.pad(c, 2, mode="reflect")
-    far_before, before, after, far_after = padded[:-4], padded[1:-3], padded[3:-1], padded[4:]
-    height = np.abs(c - np.median([before, c, after], axis=0))
-    unrest = np.max(np.abs([after - before, before - far_before, far_after - after]), axis=0)
+    """Up to a few points together that stand far off a curve that is calm on both sides, as when a probe lifts."""
+    found = np.zeros(len(c), bool)
     noise = np.median(np.abs(np.diff(c, 2)))
-    return (height > 4 * unrest) & (height > 8 * noise) & (height > 0.02 * c)
+    for width in range(1, min(max(len(c) // 40, 1), 5) + 1):
+        windows = sliding_window_view(np.pad(c, 2, mode="reflect"), width + 4)
+        (far_before, before), inner, (after, far_after) = windows.T[:2], windows.T[2:-2], windows.T[-2:]
+        height = np.maximum(inner.min(0) - np.maximum(before, after), np.minimum(before, after) - inner.max(0))
+        unrest = np.max(np.abs([after - before, before - far_before, far_after - after]), axis=0)
+        starts = (height > 4 * unrest) & (height > 8 * noise) & (height > 0.02 * before)
+        found |= np.convolve(starts, np.ones(width)) > 0
+    # On a coarse sweep, a dip in an otherwise level curve is depletion itself.
+    level = c[~found].min() > 0.8 * c[~found].max()
+    return found & (c > np.median(c)) if level else found
 
 
 def _settling_points(curve: Curve) -> int:
@@ -210,12 +217,15 @@ def _settling_points(curve: Curve) -> int:
     They climb to a plateau that is not accumulation, since the curve's main rise is still to come.
     """
     c = curve.smooth
+    if min(curve.v[0] - curve.v.min(), curve.v.max() - curve.v[0]) > 0.02 * np.ptp(curve.v):
+        return 0
     span = max(4, len(c) // 12)
-    settled = next((k for k in range(len(c) // 4) if c[k] >= 0.99 * c[k : k + span].max()), 0)
+    to_come = sliding_window_view(c, span).max(axis=1)[: len(c) // 4] - c[: len(c) // 4]
+    settled = int(np.argmax(to_come <= np.maximum(0.01 * c, 0.05 * (c - c[0]))[: len(to_come)]))
     rise_follows = np.max(c[settled:] / np.minimum.accumulate(c[settled:])) > 1.3
     # On a high plateau a depleting gate also makes the first points low, but only gently.
     low = 0.95 if c[settled] < 0.5 * c.max() else 0.5
-    return settled if rise_follows and c[0] < low * c[settled] else 0
+    return settled + settled // 4 if rise_follows and c[0] < low * c[settled] else 0
 
 
 def _one_pass(curve: Curve) -> Curve:

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.cv_curve import FEWEST_POINTS, Curve
+from mosprobe.extraction.cv_curve import Curve
 from mosprobe.extraction.fitting import Fit, Free, Values, constrain, fit, rms
 from mosprobe.extraction.options import Constraint, Option, parameter
 from mosprobe.models.mos_capacitor import MosCapacitor, Response
@@ -45,6 +46,7 @@ class StackFit:
     curve: Curve
     stack: MosCapacitor
     response: Response
+    wishes: Wishes
     found: Fit
 
     @property
@@ -106,9 +108,10 @@ class StackFit:
             return "Measure a gate of 10 µm or more: on this one the edges hold too much of the capacitance."
         if name == "tox" and (vague or self.curve.c.max() - self.stray < 0.5 * self.stack.cox):
             return "Sweep further into accumulation."
-        if name == "nbody" and (vague or not self.shows_depletion):
+        if name == "nbody" and (vague or not self.shows_depletion or value > self.stack.ngate / 2):
             return "Sweep through depletion, in steps of 0.1 V or less."
-        if name == "vfb" and (vague or ("nbody" in self.found.names and not self.shows_depletion)):
+        anchored = self.shows_depletion and (self.x.min() < 0.1 or self.shows_inversion)
+        if name == "vfb" and (vague or ("nbody" in self.found.names and not anchored)):
             return "Sweep through flat band into depletion."
         if name == "ngate" and (vague or value > _HIGHEST_REAL_GATE_DOPING):
             side = "accumulation" if self.stack.gate == self.stack.body else "inversion"
@@ -121,24 +124,26 @@ def wishes_from(options: Mapping[str, Constraint | None], names: Mapping[str, st
     return {name: options[names.get(name, name)] for name in UNITS}
 
 
-def rough_fit(curve: Curve, start: MosCapacitor, response: Response, wishes: Wishes) -> StackFit:
+def rough_fit(
+    curve: Curve, start: MosCapacitor, response: Response, wishes: Wishes, *, free_temperature: bool = False
+) -> StackFit:
     """A quick fit on few points, good enough to compare one reading of a curve with another."""
     free, held = _unknowns(curve, start, wishes)
+    free += [Free("temperature", start.temperature, 4.0, 700.0, log=True)] * free_temperature
     found = fit(_misfit(curve.thinned(), start, response), free, held, tolerance=1e-3, max_evaluations=25)
-    return StackFit(curve, _stack(start, found.values), response, found)
+    return StackFit(curve, stack_with(start, found.values), response, wishes, found)
 
 
-def fit_stack(curve: Curve, starts: Sequence[MosCapacitor], response: Response, wishes: Wishes) -> StackFit:
-    """The best fit from any of the starts, with standard errors that allow for uneven noise and for misfit.
+def fit_stack(rough: StackFit) -> StackFit:
+    """The fit on every point, with standard errors that allow for uneven noise and for misfit.
 
     A doping that the curve hardly shows is kept within a decade or so of the usual value by one extra residual, worth
     one point. So it cannot run away, and its vagueness enters the other values' errors.
     """
-    first = min((rough_fit(curve, start, response, wishes) for start in starts), key=lambda trial: trial.found.rms)
-    misfit = _misfit(curve, first.stack, response)
-    free, held = _unknowns(curve, first.stack, wishes)
+    misfit = _misfit(rough.curve, rough.stack, rough.response)
+    free, held = _unknowns(rough.curve, rough.stack, rough.wishes)
     loose = [item.name for item in free if item.name in USUAL_DOPING]
-    found, count = first.found, len(curve.v)
+    found, count = rough.found, len(rough.curve.v)
     for _ in range(2):
         scatter = rms(found.residuals[:count]) * math.sqrt(serial_factor(found.residuals[:count]))
 
@@ -149,40 +154,13 @@ def fit_stack(curve: Curve, starts: Sequence[MosCapacitor], response: Response, 
         free = [replace(item, start=found.values[item.name]) for item in free]
         found = fit(residuals, free, held, tolerance=1e-7, max_evaluations=60)
     found = _with_robust_errors(found, residuals, free, count, scatter)
-    return StackFit(curve, _stack(first.stack, found.values), response, found)
+    return replace(rough, stack=stack_with(rough.stack, found.values), found=found)
 
 
-def without_unexplained_inversion(whole: StackFit, wishes: Wishes) -> StackFit:
-    """Refits short of threshold if the points beyond it spoil the fit, as light or slow minority carriers make them."""
-    beyond = whole.x > 0.85 * whole.stack.threshold_offset
-    harmless = whole.response == "quasi-static" and whole.found.rms < POOR_FIT
-    if harmless or not beyond.any() or np.sum(~beyond) < FEWEST_POINTS or whole.found.rms < 1e-4:
-        return whole
-    near = whole.curve.without(beyond, "beyond threshold, where the curve follows no ideal response")
-    part = fit_stack(near, [whole.stack], whole.response, wishes)
-    # A plateau says little that depletion has not, so it goes more readily than a branch that carries information.
-    gain = 1.3 if whole.response == "high-frequency" else 3.0
-    enough = part.shows_depletion and part.parameters()["tox"].value is not None
-    return part if enough and whole.found.rms > gain * part.found.rms else whole
-
-
-def better_temperature(exact: StackFit) -> float | None:
-    """Another temperature at which most of the misfit goes away, if there is one."""
-    if exact.found.rms < 5e-4 or serial_factor(exact.found.residuals) < 2:
-        return None
-    curve, stated = exact.curve.thinned(), exact.stack.temperature
-    free = [item for item in _unknowns(curve, exact.stack, {})[0] if item.name in exact.found.names]
-    free.append(Free("temperature", stated, 4.0, 700.0, log=True))
-
-    def misfit(values: Values) -> Array:
-        return _misfit(curve, replace(exact.stack, temperature=values["temperature"]), exact.response)(values)
-
-    found = fit(misfit, free, exact.found.values, tolerance=1e-3, max_evaluations=15)
-    kelvin = found.values["temperature"]
-    explained = found.rms < exact.found.rms / 4 or (
-        found.rms < exact.found.rms and serial_factor(found.residuals) < 1.4
-    )
-    return kelvin if explained and abs(kelvin - stated) > max(10.0, 5 * found.stderr["temperature"]) else None
+def stack_with(like: MosCapacitor, values: Values) -> MosCapacitor:
+    """A stack with those of the values that describe one."""
+    changes: dict[str, Any] = {name: value for name, value in values.items() if name != "cstray"}
+    return replace(like, **changes)
 
 
 def serial_factor(residuals: Array) -> float:
@@ -204,13 +182,11 @@ def _unknowns(curve: Curve, start: MosCapacitor, wishes: Wishes) -> tuple[list[F
     free = [Free(name, getattr(start, name), *RANGES[name], log=True) for name in RANGES]
     free.append(Free("vfb", start.vfb, scale=0.2))
     if wishes.get("cstray") or curve.short_gate:
-        free.append(Free("cstray", 0.0, scale=0.3 * curve.area * float(curve.c.min())))
+        lowest = int(curve.c.argmin())
+        surplus = max(float(curve.c[lowest] - start.capacitance(curve.v[lowest], "high-frequency")), 0.0)
+        free.append(Free("cstray", curve.area * surplus, scale=0.3 * curve.area * float(curve.c[lowest])))
     remaining, held = constrain(free, wishes)
     return remaining, {"cstray": 0.0} | held
-
-
-def _stack(like: MosCapacitor, values: Values) -> MosCapacitor:
-    return replace(like, tox=values["tox"], nbody=values["nbody"], ngate=values["ngate"], vfb=values["vfb"])
 
 
 def _misfit(curve: Curve, like: MosCapacitor, response: Response) -> Callable[[Values], Array]:
@@ -219,7 +195,9 @@ def _misfit(curve: Curve, like: MosCapacitor, response: Response) -> Callable[[V
     scale = np.sqrt(curve.c * curve.c.max())
 
     def misfit(values: Values) -> Array:
-        return (_stack(like, values).capacitance(curve.v, response) + values["cstray"] / curve.area - curve.c) / scale
+        return (
+            stack_with(like, values).capacitance(curve.v, response) + values["cstray"] / curve.area - curve.c
+        ) / scale
 
     return misfit
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from mosprobe.core.errors import ExtractionError, InputError
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.cv_curve import OPENS, read_curve
-from mosprobe.extraction.cv_fit import fit_stack, without_unexplained_inversion
+from mosprobe.extraction.cv_misfit import best_fit
 from mosprobe.extraction.cv_survey import OTHER_TYPE, survey
 
 CV_NEEDS = ({"kind": "cv"}, *OPENS)
@@ -55,8 +55,7 @@ def measured_oxide(support: Sequence[Sweep], polarity: str, family: str | None =
 
 def _oxide(sweep: Sweep, support: Sequence[Sweep], polarity: str) -> Oxide | None:
     try:
-        rough = survey(read_curve(sweep, support), {})
-        exact = without_unexplained_inversion(fit_stack(rough.curve, [rough.stack], rough.response, {}), {})
+        exact = best_fit(survey(read_curve(sweep, support), {}))
     except (ExtractionError, InputError):
         return None
     stack, found = exact.stack, exact.parameters()

@@ -7,9 +7,10 @@ from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import Parameter, Result, Step
 from mosprobe.core.units import ZERO_CELSIUS
 from mosprobe.extraction.cv_curve import Curve
-from mosprobe.extraction.cv_fit import POOR_FIT, StackFit, better_temperature
+from mosprobe.extraction.cv_fit import POOR_FIT, StackFit, serial_factor
+from mosprobe.extraction.cv_misfit import better_temperature
 
-_HOPELESS_FIT = 0.25
+_HOPELESS_FIT = 0.15
 
 
 def curve_result(
@@ -60,7 +61,7 @@ def fit_warnings(exact: StackFit) -> list[str]:
             f"The curve fits far better at {kelvin - ZERO_CELSIUS:.0f} °C, and the values depend on it. "
             f"If it was measured there, add --set temperature={kelvin - ZERO_CELSIUS:.0f}C."
         )
-    if exact.c_rms > POOR_FIT:
+    if exact.c_rms > POOR_FIT and serial_factor(exact.found.residuals) > 1.6:
         warnings.append(
             f"The model misses the curve by {100 * exact.c_rms:.2g} % rms, so the values are effective ones. "
             "Non-uniform doping, interface traps, quantum confinement and stray capacitance (--set cstray=free) "

@@ -8,7 +8,7 @@ import numpy as np
 
 from mosprobe.core.errors import ExtractionError, InputError
 from mosprobe.extraction.cv_curve import Curve
-from mosprobe.extraction.cv_fit import RANGES, USUAL_DOPING, StackFit, Wishes, rough_fit
+from mosprobe.extraction.cv_fit import POOR_FIT, RANGES, USUAL_DOPING, StackFit, Wishes, rough_fit
 from mosprobe.models.mos_capacitor import CHARGE, EPS_OX, EPS_SI, Layer, MosCapacitor
 
 OTHER_TYPE = {"n": "p", "p": "n"}
@@ -19,7 +19,7 @@ _FINEST = 1e-4
 def survey(curve: Curve, wishes: Wishes) -> StackFit:
     """A rough fit of the likeliest reading of the curve. Stated types are kept unless the curve rules them out."""
     _refuse_flat(curve)
-    best = {body: min(_trials(curve, body, wishes), key=_score) for body in "pn"}
+    best = {body: _best_for(curve, body, wishes) for body in "pn"}
     stated = _stated_body(curve)
     expected = stated or _accumulating_body(curve)
     if expected is None:
@@ -29,6 +29,8 @@ def survey(curve: Curve, wishes: Wishes) -> StackFit:
         return best[expected]
     if stated is None:
         return other
+    if other.found.rms > POOR_FIT:
+        return best[expected]
     key = "well" if "well" in curve.sweep.meta else "polarity"
     doubt = (
         f"{key}={curve.sweep.meta[key]} means a body of type {stated}, but the curve is that of type {other.stack.body}"
@@ -84,20 +86,24 @@ def _accumulating_body(curve: Curve) -> str | None:
     return "p" if left > right else "n"
 
 
-def _trials(curve: Curve, body: str, wishes: Wishes) -> Iterator[StackFit]:
-    """Rough fits for one body type: each likely start and response, and then the best of them with the other gate."""
-    stated_gate = curve.sweep.meta.get("gate")
+def with_likelier_gate(trial: StackFit) -> StackFit:
+    """The fit as it is or with the other type of gate, unless the type is stated."""
+    if "gate" in trial.curve.sweep.meta:
+        return trial
+    swapped = replace(trial.stack, gate=OTHER_TYPE[trial.stack.gate], ngate=USUAL_DOPING["ngate"])
+    return min(trial, rough_fit(trial.curve, swapped, trial.response, trial.wishes), key=_score)
+
+
+def _best_for(curve: Curve, body: str, wishes: Wishes) -> StackFit:
+    """The likeliest fit for one body type, over its starts, responses and gates."""
+    inversion_end = curve.smooth[-1 if body == "p" else 0]
     trials = []
-    for start in _starts(curve, body, stated_gate):
+    for start in _starts(curve, body, curve.sweep.meta.get("gate")):
         trials.append(rough_fit(curve, start, "quasi-static", wishes))
-        inversion_end = curve.smooth[-1 if body == "p" else 0]
-        if inversion_end < curve.smooth.min() + 0.5 * np.ptp(curve.smooth):
+        reach = np.max(start.sign * (curve.v - start.vfb))
+        if reach > 0 and inversion_end < curve.smooth.min() + 0.5 * np.ptp(curve.smooth):
             trials += _slow_trials(curve, start, wishes)
-    best = min(trials, key=_score)
-    yield best
-    if stated_gate is None:
-        swapped = replace(best.stack, gate=OTHER_TYPE[best.stack.gate], ngate=USUAL_DOPING["ngate"])
-        yield rough_fit(curve, swapped, best.response, wishes)
+    return with_likelier_gate(min(trials, key=_score))
 
 
 def _slow_trials(curve: Curve, start: MosCapacitor, wishes: Wishes) -> list[StackFit]:
@@ -112,6 +118,9 @@ def _slow_trials(curve: Curve, start: MosCapacitor, wishes: Wishes) -> list[Stac
 
 
 def _starts(curve: Curve, body: str, gate: str | None) -> Iterator[MosCapacitor]:
+    if curve.short_gate:
+        # Most of a short gate's smallest capacitance is overlap.
+        curve = replace(curve, c=curve.c - 0.7 * curve.c.min())
     c = curve.smooth
     cox = 1.05 * float(c.max())
     nbody = doping_from_minimum(float(c.min()), cox, curve.temperature)
@@ -128,5 +137,10 @@ def _starts(curve: Curve, body: str, gate: str | None) -> Iterator[MosCapacitor]
 
 
 def _score(trial: StackFit) -> float:
-    """The misfit, raised for a flat-band voltage that only much oxide charge could explain."""
-    return math.hypot(trial.found.rms, _FINEST) * (1 + 0.25 * min(abs(trial.stack.vfb - trial.stack.phi_ms), 2.0))
+    """The misfit, raised for each unlikely trait of the reading."""
+    stack = trial.stack
+    oxide_charge = 1 + 0.25 * min(abs(stack.vfb - stack.phi_ms), 2.0)
+    inversion_alone = 1.3 if trial.x.min() > 0.7 * stack.threshold_offset else 1.0
+    # The stack is symmetric, so a body doped like a gate under a gate doped like a body fits just as well.
+    upside_down = 1 + max(math.log10(stack.nbody / 3e24), 0.0) + max(math.log10(5e24 / stack.ngate), 0.0)
+    return math.hypot(trial.found.rms, _FINEST) * oxide_charge * inversion_alone * upside_down

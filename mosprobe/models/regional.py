@@ -11,7 +11,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import wrightomega
 
 from mosprobe.core.sweep import Array
@@ -66,11 +65,9 @@ def inverted(v: Array, layer: Layer) -> Array:
 
 def neutral_width(forward_width: float, layer: Layer) -> float:
     """The accumulation side's smoothing width that cancels the depletion side's at flat band."""
-    left_over = depleted(np.asarray(forward_width), layer)
-    reach = forward_width
-    while accumulated(np.asarray(-reach), layer) + left_over > 0 and reach < 1e6:
-        reach *= 4
-    return float(brentq(lambda width: accumulated(np.asarray(-width), layer) + left_over, 0.0, reach, xtol=1e-15))
+    left_over = float(depleted(np.asarray(forward_width), layer))
+    # The inverse of `accumulated`. Only on a cryogenic chuck would the exponent pass its cap.
+    return float(left_over + layer.gamma * math.sqrt(layer.phit) * np.expm1(min(left_over / (2 * layer.phit), 50.0)))
 
 
 def oxide_drop(x: Array, body: Potential, gate: Potential) -> Array:

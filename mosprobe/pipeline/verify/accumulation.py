@@ -15,6 +15,7 @@ from mosprobe.extraction.ngspice import run_ngspice
 from mosprobe.models.accumulation import harmonic_levels
 from mosprobe.models.mos_capacitor import MosCapacitor
 from mosprobe.pipeline.cards import card_text, model_name
+from mosprobe.pipeline.verify.accumulation_verilog_a import installed, verilog_a_capacitance
 from mosprobe.pipeline.verify.check import Check
 
 SAME_MODEL = 1e-3
@@ -40,6 +41,10 @@ def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) ->
         Check("C against our model, worst point", "ngspice", float(np.abs(simulated / ours - 1).max()), SAME_MODEL),
         Check("C against the measurement, rms", "ngspice", rms(simulated / measured - 1), POOR_FIT),
     ]
+    if installed():
+        compiled = verilog_a_capacitance(card_text(result, "verilog-a"), model_name(result), v, stack.temperature)
+        worst = float(np.abs(compiled / ours - 1).max())
+        checks.append(Check("Verilog-A C against our model, worst point", "VACASK", worst, SAME_MODEL))
     for name, level in zip(("hd2", "hd3"), harmonic_levels(_transient_current(result)), strict=True):
         if (expected := result.parameters[name].value) is not None:
             apart = abs(max(float(level), _FLOOR_DB) - max(expected, _FLOOR_DB))

@@ -1,0 +1,90 @@
+"""Looks for the usual causes when the exact model misses a curve by more than its noise."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mosprobe.core.units import format_quantity
+from mosprobe.extraction.cv_curve import FEWEST_POINTS
+from mosprobe.extraction.cv_fit import POOR_FIT, StackFit, fit_stack, rough_fit, serial_factor
+from mosprobe.extraction.cv_survey import with_likelier_gate
+from mosprobe.extraction.options import Constraint
+
+
+def best_fit(rough: StackFit) -> StackFit:
+    """The exact model's fit, with a stray capacitance or without the points past threshold if the curve demands it."""
+    whole = fit_stack(rough)
+    if not _misses(whole):
+        return whole
+    padded = _with_stray(whole)
+    if padded and _explains(padded, whole):
+        advice = "It is fitted as cstray; measure an open dummy to be sure, or --set cstray=0."
+        return _warned(padded, f"The curve fits only with {_stray_words(padded)}. {advice}")
+    best = _short_of_threshold(whole) or whole
+    if padded and padded.found.rms < best.found.rms / 3:
+        # A doping that rises with depth looks much the same, so the choice is the user's.
+        doping = format_quantity(float(f"{padded.stack.nbody:.2g}"), "m^-3")
+        return _warned(
+            best,
+            f"Most of the misfit goes with {_stray_words(padded)}, and the body doping is then {doping}. "
+            "Measure an open dummy, or try --set cstray=free.",
+        )
+    return best
+
+
+def better_temperature(exact: StackFit) -> float | None:
+    """Another temperature at which the misfit goes away, if there is one."""
+    if not _misses(exact):
+        return None
+    trial = rough_fit(exact.curve, exact.stack, exact.response, exact.wishes, free_temperature=True)
+    kelvin = trial.stack.temperature
+    apart = abs(kelvin - exact.stack.temperature) > max(10.0, 5 * trial.found.stderr["temperature"])
+    return kelvin if apart and _explains(trial, exact) else None
+
+
+def _misses(exact: StackFit) -> bool:
+    return exact.found.rms > 5e-4 and serial_factor(exact.found.residuals) > 1.6
+
+
+def _explains(better: StackFit, worse: StackFit) -> bool:
+    return not _misses(better) and worse.found.rms > 1.15 * better.found.rms
+
+
+def _warned(exact: StackFit, warning: str) -> StackFit:
+    return replace(exact, curve=exact.curve.warned(warning))
+
+
+def _with_stray(whole: StackFit) -> StackFit | None:
+    """The fit with a constant capacitance, if that helps. Unnoticed, one passes for a thin oxide and a high doping."""
+    if whole.wishes.get("cstray") or "cstray" in whole.found.names:
+        return None
+    wishes = {**whole.wishes, "cstray": Constraint(None, -math.inf, math.inf)}
+    trial = rough_fit(whole.curve, whole.stack, whole.response, wishes)
+    if trial.found.rms > whole.found.rms / 1.1:
+        return None
+    trial = fit_stack(with_likelier_gate(trial))
+    return trial if abs(trial.found.values["cstray"]) > 5 * trial.found.stderr["cstray"] else None
+
+
+def _stray_words(padded: StackFit) -> str:
+    size = format_quantity(float(f"{padded.found.values['cstray']:.3g}"), "F" if padded.curve.area != 1 else "F/m^2")
+    return f"a constant {size} beside the gate, as from pads or overlap"
+
+
+def _short_of_threshold(whole: StackFit) -> StackFit | None:
+    """Light, or minority carriers that half follow the signal, spoil only the points past threshold."""
+    beyond = whole.x > 0.85 * whole.stack.threshold_offset
+    if not beyond.any() or np.sum(~beyond) < FEWEST_POINTS:
+        return None
+    near = whole.curve.without(beyond, "beyond threshold, where the curve follows no ideal response")
+    part = fit_stack(with_likelier_gate(rough_fit(near, whole.stack, whole.response, whole.wishes)))
+    if not part.shows_depletion or part.parameters()["tox"].value is None:
+        return None
+    gain = whole.found.rms / max(part.found.rms, 1e-12)
+    if whole.shows_inversion:
+        # This branch gives the gate doping, so it goes only if it is plainly at fault and the rest is sound.
+        sound = not _misses(part) or (whole.found.rms > POOR_FIT and part.found.rms < 0.01)
+        return part if gain > 3 and whole.found.rms > 0.005 and sound else None
+    # A plateau says little that depletion has not, unlike deep depletion, which reaches further into the body.
+    return part if gain > (3.0 if whole.response == "deep-depletion" and _misses(part) else 1.3) else None
