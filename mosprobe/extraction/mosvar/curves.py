@@ -95,6 +95,11 @@ def common_biases(curves: Sequence[Curve]) -> tuple[Array, Array]:
     return v[covered], table[:, covered]
 
 
+def susceptance(loss: Curve) -> Array:
+    """Im(Y) beside a conductance curve."""
+    return 2 * np.pi * loss.f * np.asarray(loss.other)
+
+
 def running_median(values: Array, reach: int) -> Array:
     """The median of each value and its `reach` neighbours on either side."""
     padded = np.pad(values, min(reach, len(values) - 1), mode="reflect")

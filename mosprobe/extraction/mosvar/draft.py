@@ -18,6 +18,7 @@ from mosprobe.models.mosvar.parameters import METAL_GATE
 
 DEFAULT_LOV = 10e-9
 NO_CEILING = PARAMETERS["MNSUBO"].high
+NEGLIGIBLE_FRINGE = 1e-13
 AT_LIMIT = "at the limit of its range"
 # The gate's drop vanishes abruptly at METAL_GATE, so a fit stays just below it.
 _FIT_LIMITS = {"NPO": (1e24, 0.999 * METAL_GATE), "UAC": (1e-3, 20), "DNSUBO": (1e-3, 100), "TAU": (1e-13, 10)}
@@ -81,10 +82,14 @@ class Draft:
 
     def refuse_negative(self, name: str, value: float, stderr: float) -> None:
         shown = format_quantity(value, PARAMETERS[name].unit, stderr)
-        self.give_up(name, f"It came out negative, {shown}.", stderr)
-        cause = "Was too much pad capacitance taken off, or is a size or m wrong?"
-        cause = cause if value < -2 * stderr else "It is zero within its error."
-        self.warnings.append(f"{name} came out negative, {shown}, which no card can hold; the card has 0. {cause}")
+        if is_negative(value, stderr):
+            self.give_up(name, f"It came out negative, {shown}.", stderr)
+            cause = "Was too much pad capacitance taken off, or is a size or m wrong?"
+        else:
+            self.adopt(name, Parameter.fitted(0.0, stderr, PARAMETERS[name].unit, "zero within its error"))
+            cause = "It is zero within its error."
+        if value < -NEGLIGIBLE_FRINGE:
+            self.warnings.append(f"{name} came out negative, {shown}, which no card can hold; the card has 0. {cause}")
 
     def verdicts(self, names: Iterable[str]) -> dict[str, Parameter]:
         return {name: self.parameters[name] for name in names if name in self.parameters}
@@ -142,7 +147,7 @@ class Draft:
         A vague parameter still stays if the fit cannot do without it: the data then rule its default out.
         """
         for name in (name for name in GIVING_WAY if name in solution.names):
-            value, stderr, entry = solution.card[name], found.own[name], CATALOGUE[name]
+            value, stderr = solution.card[name], found.own[name]
             if name in FRINGE and value < 0:
                 self.refuse_negative(name, value, stderr)
                 return self._without(solution, name, 0.0)
@@ -156,9 +161,7 @@ class Draft:
             if name in _STAND_INS:
                 self.stand_in(name)
             else:
-                # At their defaults NPO and TAU switch an effect off, and have no slope to carry a doubt.
-                spread = 0.0 if name in ("NPO", "TAU") else entry.spread * (default if entry.log else 1)
-                self.give_up(name, doubt=min(spread, stderr))
+                self.give_up(name, doubt=_doubt(name, value, stderr))
             return simpler
         return None
 
@@ -174,3 +177,15 @@ class Draft:
         card = solution.card | {name: value}
         free = self.free([other for other in solution.names if other != name], card)
         return solve(solution.points, card, free, solution.sigma, effort=30)
+
+
+def is_negative(fringe: float, stderr: float) -> bool:
+    return fringe < -max(2 * stderr, NEGLIGIBLE_FRINGE)
+
+
+def _doubt(name: str, value: float, stderr: float) -> float:
+    """How far from its default a parameter may be that was fitted as `value` and then given up."""
+    entry, default = CATALOGUE[name], PARAMETERS[name].default
+    if name == "NPO":
+        return max(value * math.exp(-stderr / value), entry.start / 2) - default
+    return 0.0 if name == "TAU" else min(entry.spread * (default if entry.log else 1), stderr)

@@ -12,12 +12,12 @@ from mosprobe.extraction.fitting import Values
 from mosprobe.extraction.mosvar.catalogue import CATALOGUE, ELECTROSTATICS, FRINGE, GEOMETRY, GRADED
 from mosprobe.extraction.mosvar.crossings import Crossing, cross, per_area
 from mosprobe.extraction.mosvar.curves import RF, Curve, in_use, near_temperature
-from mosprobe.extraction.mosvar.draft import Draft
+from mosprobe.extraction.mosvar.draft import Draft, is_negative
 from mosprobe.extraction.mosvar.figures import against_model, one_per_device
 from mosprobe.extraction.mosvar.lighting import InversionCut, unlit_lights
 from mosprobe.extraction.mosvar.points import Points
 from mosprobe.extraction.mosvar.selection import LIGHTS, Selection, plainest
-from mosprobe.extraction.mosvar.shape import SEARCHED, best_shape, first_guess, gain, intrinsic_curve
+from mosprobe.extraction.mosvar.shape import CLEAN, SEARCHED, best_shape, first_guess, gain, intrinsic_curve
 from mosprobe.extraction.mosvar.solver import Solution
 from mosprobe.extraction.mosvar.weights import shape_misfit
 from mosprobe.models.mosvar import PARAMETERS
@@ -54,11 +54,16 @@ def fit_electrostatics(draft: Draft, selection: Selection) -> Electrostatics:
     for name in unknown:
         draft.give_up(name, doubt=CATALOGUE[name].spread)
     names = [name for name in search.names if name not in floating]
-    if unknown or search.misfit > BENDS_GEOMETRY:
+    negative = any(
+        is_negative(crossing.values[name], crossing.errors.total[name]) for name in FRINGE if name in crossing.geometry
+    )
+    if unknown or negative or search.misfit > BENDS_GEOMETRY:
         names = [name for name in names if name not in _take_geometry(draft, crossing)]
     points = Points(search.points.curves)
     names = _without_an_ideal_gate(draft, points, names)
     solution, _ = draft.fit(points, names)
+    if not unknown:
+        _question_qmc(draft, solution)
     _close(draft, search, solution, floating)
     shown = draft.verdicts((*GEOMETRY, *ELECTROSTATICS, *GRADED, *ON_REQUEST, "TAU"))
     summary = (
@@ -142,6 +147,19 @@ def _without_an_ideal_gate(draft: Draft, points: Points, names: list[str]) -> li
     draft.card = dict(ideal.card)
     draft.hold("NPO", METAL_GATE, "an ideal gate: the curves show no gate depletion")
     return others
+
+
+def _question_qmc(draft: Draft, solution: Solution) -> None:
+    """QMC trades against TOXO, so where the curves plainly want another, the errors must allow for it."""
+    if solution.misfit < CLEAN or "QMC" in draft.parameters:
+        return
+    freed = draft.trial(solution.points, draft.card, [*solution.names, "QMC"], effort=20)
+    if freed.misfit < 0.5 * solution.misfit and freed.rms < 0.9 * solution.rms:
+        draft.doubts["QMC"] = abs(freed.card["QMC"] - 1)
+        draft.warnings.append(
+            f"With --set QMC=free, C would fit to {100 * freed.rms:.2g} % rms instead of {100 * solution.rms:.2g} %, "
+            f"with QMC = {freed.card['QMC']:.2f} and TOXO = {freed.card['TOXO'] * 1e9:.3f} nm."
+        )
 
 
 def _close(draft: Draft, search: Solution, solution: Solution, floating: Sequence[str]) -> None:

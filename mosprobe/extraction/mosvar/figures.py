@@ -8,7 +8,7 @@ import numpy as np
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.sweep import Array
 from mosprobe.core.units import format_quantity
-from mosprobe.extraction.mosvar.curves import Curve, grouped, in_use
+from mosprobe.extraction.mosvar.curves import Curve, grouped, in_use, susceptance
 from mosprobe.extraction.mosvar.points import predict
 from mosprobe.extraction.mosvar.selection import LIGHTS
 from mosprobe.extraction.mosvar.sizes import LENGTH, WIDTH, series
@@ -34,7 +34,7 @@ def capacitance_axis(curves: Sequence[Curve]) -> Axis:
 
 def quality(loss: Curve) -> Array:
     """Q = Im(Y)/Re(Y) of a conductance curve."""
-    return 2 * np.pi * loss.f * np.asarray(loss.other) / np.where(loss.values == 0, np.nan, loss.values)
+    return susceptance(loss) / np.where(loss.values == 0, np.nan, loss.values)
 
 
 def one_per_device(curves: Sequence[Curve]) -> list[Curve]:

@@ -99,7 +99,7 @@ def _shifts(curves: Sequence[Curve], crossing: Crossing, draft: Draft) -> tuple[
     if theirs.keys() == mine.keys():
         change = other.values["Cmin"] / crossing.values["Cmin"] - 1
         shifts["Cmin"] = Parameter.fitted(change, None, "", "relative")
-        words.append(f"Cmin by {100 * change:.1f} %")
+        words.append(f"Cmin by {100 * change:.2g} %")
     return shifts, ", ".join(words)
 
 

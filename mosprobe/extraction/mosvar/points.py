@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.mosvar.curves import Curve, in_use
+from mosprobe.extraction.mosvar.curves import Curve, in_use, susceptance
 from mosprobe.models.mosvar import Card, OperatingPoint, Size, operating_point
 from mosprobe.models.mosvar.dual import Dual
 from mosprobe.models.mosvar.electrostatics import Surface, surface
@@ -51,6 +51,7 @@ class Points:
         self.curve = np.repeat(np.arange(len(rows)), [len(own) for own in rows])
         self.v = np.concatenate([curve.v[own] for curve, own in zip(self.curves, rows, strict=True)])
         self.measured = np.concatenate([curve.values[own] for curve, own in zip(self.curves, rows, strict=True)])
+        self._picked = rows
         self.device = self._numbered([curve.device for curve in self.curves])
         self.setup = self._numbered([curve.setup for curve in self.curves])
         quantity = np.array([curve.quantity for curve in self.curves])[self.curve]
@@ -85,6 +86,12 @@ class Points:
         """What a simulator would give."""
         blocks = self._blocks.items()
         return np.concatenate([observe(operating_point(card, size, v, t), name, f) for name, (size, t, v, f) in blocks])
+
+    @cached_property
+    def susceptance(self) -> Array:
+        """ωC beside each conductance, and 0 in the other rows."""
+        pairs = zip(self.curves, self._picked, strict=True)
+        return np.concatenate([susceptance(curve)[own] if curve.quantity == "g" else 0.0 * own for curve, own in pairs])
 
     def _numbered(self, keys: Sequence[Any]) -> Array:
         numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}

@@ -61,21 +61,22 @@ def _is_shorted(curve: Curve) -> bool:
 
 
 def _start_up(c: Array, noise: float) -> Array:
-    """A sweep that starts in inversion may climb out of deep depletion first: a knee where C(V) can only be convex."""
+    """The first points, if they settle quickly onto the line of a flat stretch that follows them."""
     index = np.arange(len(c))
-    low_side = int(np.argmax(running_median(c, 2) > c.min() + 0.3 * np.ptp(c)))
-    if low_side < 10:
-        return index < 0
-    level = c[:low_side]
-    # How far each point stands above the lowest chord that starts at the first point and ends beyond it.
-    chords = (level[1:] - level[0]) / index[1:low_side]
-    excess = level[1:] - level[0] - np.minimum.accumulate(chords[::-1])[::-1] * index[1:low_side]
-    knee = 1 + int(np.argmax(excess[: low_side // 2]))
-    rise, afterwards = level[knee] - level[0], np.median(level[knee : 2 * knee + 1]) - level[knee]
-    significant = min(excess[knee - 1], rise) > max(0.02, 8 * noise) * level[knee]
-    # On a flat plateau the knee could be anywhere; the transient is over once the climb is.
-    end = int(np.argmax(level >= level[knee] - max(0.02 * rise, 2 * noise * level[knee])))
-    return index < (2 * end if significant and afterwards < 0.2 * rise else 0)
+    for reach in (len(c) // 8, len(c) // 4):
+        flat, rest = c[reach : 2 * reach], c[2 * reach :]
+        if reach < 3 or np.ptp(flat) > 0.15 * np.ptp(c) or np.ptp(rest) < 0.5 * np.ptp(c):
+            continue
+        off = c[:reach] / np.polyval(np.polyfit(index[reach : 2 * reach], flat, 1), index[:reach]) - 1
+        left = off / off[0]
+        half_life = int(np.argmax(left < 0.5))
+        # The curve's own bend fades more slowly, and a step in it does not fade before it comes.
+        fades = np.abs(left[reach // 2 :]).max() < (0.3 if off[0] < 0 else 0.15)
+        gradual = half_life <= 2 or left[half_life // 2] < 0.93
+        if abs(off[0]) > max(0.03, 10 * noise) and fades and gradual:
+            last = np.flatnonzero(np.abs(off) > max(0.002, 3 * noise))[-1]
+            return index <= min(last, 7 * half_life - 1)
+    return index < 0
 
 
 def _spikes(values: Array, least: float) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.metadata import ROOM_TEMPERATURE
-from mosprobe.extraction.mosvar.curves import RF, Curve, grouped, in_use, near_temperature
+from mosprobe.extraction.mosvar.curves import RF, Curve, grouped, in_use, near_temperature, susceptance
 from mosprobe.extraction.mosvar.outliers import outliers
 from mosprobe.extraction.mosvar.screening import (
     OPEN,
@@ -71,29 +71,35 @@ def loss_curves(curves: Sequence[Curve], leakage_modelled: bool) -> list[Curve]:
     conductances = [replace(curve, quantity="g", values=np.asarray(curve.other), other=curve.values) for curve in lossy]
     found = []
     for curve, loss in zip(lossy, conductances, strict=True):
-        if curve.f < RF or curve.noise * (curve.source == "analyser") > NOISY_G * curve.loss_tangent:
+        if curve.f < RF:
             continue
+        if curve.source == "analyser":
+            # g goes as C², which judges each point without favouring those that noise happened to raise.
+            c = curve.values / np.median(curve.values[curve.used])
+            loss = loss.without(
+                curve.noise > NOISY_G * curve.loss_tangent * c**2 / c[curve.used].max(), UNDER_THE_FLOOR
+            )
         own = [item for item in conductances if (item.device, item.temperature) == (loss.device, loss.temperature)]
         slowest = min(own, key=lambda item: item.f)
         if not leakage_modelled and slowest.f < min(RF, loss.f / 20):
             loss = replace(loss, values=loss.values - slowest.at(loss.v))
             loss = loss.without(np.isnan(loss.values), "its leakage is unknown")
         # A conductance that is mostly negative was over-corrected, and holds no resistance.
-        found += [loss] if np.mean(loss.values[loss.used] > 0) > 0.7 else []
+        found += [loss] if loss.used.any() and np.mean(loss.values[loss.used] > 0) > 0.7 else []
     return _without_bad_contacts(found)
 
 
 def series_resistance(loss: Curve) -> Curve:
     """Re(1/Y) of a conductance curve."""
-    return replace(loss, values=(1 / (loss.values + 2j * np.pi * loss.f * np.asarray(loss.other))).real)
+    return replace(loss, values=(1 / (loss.values + 1j * susceptance(loss))).real)
 
 
 def _without_series_loss(curve: Curve) -> Curve:
     """In the gigahertz range resistance rules the loss, and the series capacitance is the device's own."""
     if curve.other is None or not curve.f >= 1e9:
         return curve
-    susceptance = 2 * np.pi * curve.f * curve.values
-    return replace(curve, values=curve.values * (1 + (curve.other / susceptance) ** 2), f=math.nan, other=None)
+    tangent = curve.other / (2 * np.pi * curve.f * curve.values)
+    return replace(curve, values=curve.values * (1 + tangent**2), f=math.nan, other=None)
 
 
 def _screened(curves: Sequence[Curve]) -> list[Curve]:

@@ -55,7 +55,11 @@ def first_guess(crossing: Crossing, card: Card, kelvin: float) -> Values:
 def best_shape(draft: Draft, curves: Sequence[Curve], card: Values, names: Sequence[str]) -> Solution:
     """Each refinement is kept only if it takes a clear part of the misfit away, or the user asked for it."""
     best = draft.trial(Points(curves, SEARCHED), card, names)
-    for extra, refine in ((("TAU",), _with_response_time), (GRADED, _with_grading)):
+    response, grading = (("TAU",), _with_response_time), (GRADED, _with_grading)
+    # A graded well can hide the inversion layer's response, so that gets a second turn.
+    for turn, (extra, refine) in enumerate((response, grading, response)):
+        if turn == 2 and ("TAU" in best.names or "DNSUBO" not in best.names):
+            break
         asked = bool(draft.freed(extra)) or (extra is GRADED and (card["DNSUBO"] > 0 or card["MNSUBO"] > 1))
         if best.misfit < CLEAN and not asked:
             continue

@@ -116,7 +116,12 @@ def propagated(
     total = own.copy()
     for name, doubt in doubts.items():
         if name in card and name not in names and doubt:
-            total += (found.gain @ slope(name, 1e-2 * doubt) * doubt) ** 2
+            # NPO's default switches the gate's drop off, so there only the whole step shows.
+            total += (found.gain @ slope(name, doubt * (1 if name == "NPO" else 0.01)) * doubt) ** 2
+    for k, item in enumerate(free):
+        if item.log:
+            # A large error of a logarithm reaches much further up than down; this is the upper side.
+            total[k] = (card[item.name] * math.expm1(min(math.sqrt(total[k]) / card[item.name], 10))) ** 2
     own, total = (dict(zip(names, map(math.sqrt, part), strict=True)) for part in (own, total))
     return Errors(names, own, total, found.covariance)
 
@@ -126,7 +131,7 @@ def _at_top(item: Free, card: Values) -> bool:
 
 
 def _effects(solution: Solution) -> list[Effect]:
-    """Each device's own gain, pad capacitance and flat band, and a misfit that all devices share at each bias."""
+    """Each device's own gain, pads, flat band and contact; each setup's dummies; a misfit common to each bias."""
     points, card = solution.points, solution.card
     band = np.minimum((points.v - points.v.min()) / (np.ptp(points.v) or 1) * BIAS_BANDS, BIAS_BANDS - 1).astype(int)
     effects = []
@@ -137,4 +142,9 @@ def _effects(solution: Solution) -> list[Effect]:
         step = STEP * CATALOGUE["VFBO"].spread
         shifted = solution.residuals(card | {"VFBO": card["VFBO"] + step}) - solution.residuals(card)
         effects += [Effect(points.device, points.rows["c"] / solution.sigma), Effect(points.device, shifted / step)]
+        effects.append(Effect(points.setup, points.rows["c"] / solution.sigma))
+    if "g" in points.rows:
+        shunt = points.rows["g"] / solution.sigma
+        in_series = shunt * points.susceptance**2
+        effects += [Effect(points.device, in_series), Effect(points.setup, in_series), Effect(points.setup, shunt)]
     return effects

@@ -66,7 +66,7 @@ def _strengths(
         probe = sparse.csc_array(matrix / np.sqrt(matrix.power(2).sum(axis=0)))
         visible = left_by_the_fit(probe, probe)
         # The fit swallows an effect whole when there are no more groups than parameters to take it.
-        if np.trace(visible) < 1e-4:
+        if np.trace(visible) < 0.3:
             continue
         freedom = np.trace(visible) ** 2 / np.sum(visible**2)
         from_noise = np.diag(visible) @ (probe.power(2).T @ variance)

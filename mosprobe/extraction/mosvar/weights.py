@@ -43,6 +43,8 @@ def learnt_weights(points: Points, model: Array) -> Array:
             weight = (size**2 / ((fraction * size) ** 2 + floor**2)) ** 2
             fraction = np.sqrt(max(np.average((miss[own] ** 2 - floor**2) / size**2, weights=weight), 0.0))
         sigma[own] = np.hypot(max(fraction, BEST[quantity]) * size, floor)
+        if quantity != "c":
+            sigma[own] *= _redundancy(miss[own] / sigma[own])
     return sigma
 
 
@@ -60,6 +62,12 @@ def shape_misfit(points: Points, model: Array, quantity: str = "c") -> float:
     products, steps = (error[1:] * error[:-1])[neighbours], np.diff(error)[neighbours]
     chance = 2.5 * np.sqrt(np.mean(steps**4) / 12 / len(steps))
     return float(np.sqrt(max(products.mean() - chance, 0.0)))
+
+
+def _redundancy(residuals: Array) -> float:
+    """A smooth misfit is a few pieces of evidence, not one for each point; else it would pull C(V)'s parameters."""
+    alike = np.clip(residuals[1:] @ residuals[:-1] / max(residuals @ residuals, len(residuals)), 0, 0.95)
+    return float(np.sqrt((1 + alike) / (1 - alike)))
 
 
 def _noise_floor(miss: Array, size: Array, curve: Array) -> float:
