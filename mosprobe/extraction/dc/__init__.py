@@ -16,6 +16,7 @@ from mosprobe.extraction.fitting import Fit
 from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.options import quantity
 
+HEADLINE = ("vth", "gm_max", "ss", "dibl", "id_on", "id_off")
 BIAS_OPTIONS = (
     quantity("vd", "V", "drain voltage of the transfer curve to use, of either sign; by default the smallest"),
     quantity("vb", "V", "body voltage of the transfer curve to use; by default the nearest to zero"),
@@ -39,9 +40,10 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
     ]
     used = dict.fromkeys([curve, drains[-1], *(other for other, _ in bodies), *read])
     bias = {"vd": transistor.volts(curve.held), "vb": transistor.volts(curve.vb)}
+    found = {name: parameter for step in steps for name, parameter in step.parameters.items()}
     result = Result(
         [transistor.name],
-        {name: parameter for step in steps for name, parameter in step.parameters.items()},
+        {name: found[name] for name in HEADLINE} | found,
         conditions=transistor.conditions | bias,
         fit={"lin_rms": law.rms} if law else {},
         warnings=[*transistor.warnings, *peak.warnings, *_warnings(transistor, curve, peak, swing, options)],

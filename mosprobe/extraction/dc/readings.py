@@ -49,6 +49,9 @@ def drain_reading(transistor: Transistor, reference: Curve, vgs: float, vds: flo
             if abs(current) <= 3 * scatter:
                 needs = f"Below {3 * scatter:.1g} A {where}, which is the noise; measure on a lower range."
                 return Parameter.undetermined("A", needs), curve
+            if current < 0:
+                needs = f"The current {where} runs against Vds, so it is the gate's leakage or the meter's offset."
+                return Parameter.undetermined("A", needs), curve
             error = np.hypot(scatter, curve.noise.relative * current) if curve.swept == "vg" else scatter
             return Parameter.fitted(transistor.sign * current, float(error), "A", where), curve
     return Parameter.undetermined("A", f"Measure Id {where}."), None

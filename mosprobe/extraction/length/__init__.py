@@ -13,10 +13,13 @@ from mosprobe.extraction.dc.family import Family, Member, read_family
 from mosprobe.extraction.dc.oxide import OXIDE_OPTIONS, Oxide, find_oxide
 from mosprobe.extraction.dc.transistor import KINDS, by_family, grouped
 from mosprobe.extraction.length import y_function
+from mosprobe.extraction.length.biases import with_biases
 from mosprobe.extraction.length.gate_current import gate_current_step
 from mosprobe.extraction.length.gm_line import MOBILITY, gm_step, sensitivity_step
 from mosprobe.extraction.length.width import width_series, width_step
 from mosprobe.extraction.method import Method, Options
+
+HEADLINE = ("delta_l", "mobility", "kp", "delta_l_y", "mobility_y", "kp_y", "rsd", "theta", "delta_w", "delta_w_y")
 
 
 def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
@@ -67,9 +70,11 @@ def _result(series: list[Member], widths: list[Member], family: Family, oxide: O
         conditions |= {"w": series[0].w} if series else {"l": widths[0].l}
     notes = [f"{m.name}: {text}" for m in members for text in [*m.transistor.warnings, *m.peak.warnings]]
     left_out = [item for member in members for item in [*member.transistor.left_out, *member.curve.left_out]]
+    found = {name: parameter for step in steps for name, parameter in step.parameters.items()}
+    found = with_biases(found, series) if series else found
     return Result(
         [member.name for member in series or widths],
-        {name: parameter for step in steps for name, parameter in step.parameters.items()} | {"cox": oxide.parameter},
+        {name: found[name] for name in HEADLINE} | found | {"cox": oxide.parameter},
         conditions=conditions,
         fit=fit,
         warnings=[*warnings, *width_warnings, *oxide.warnings, *family.warnings, *notes[:4]],

@@ -3,7 +3,7 @@
 Differentiating amplifies noise, so the current law behind the straight Y is fitted, and Y itself is only plotted.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -22,11 +22,19 @@ STRONG_INVERSION = 0.5
 UNITS = {"delta_l_y": "m", "kp_y": "A/V^2", "mobility_y": MOBILITY, "rsd": "ohm", "theta": "1/V"}
 
 
-def y_steps(members: Sequence[Member], oxide: Oxide) -> tuple[list[Step], list[str]]:
-    available = min(member.curve.v[-1] - member.vth for member in members)
-    overdrive = min(STRONG_INVERSION, available / 2)
+def fit_laws(members: Sequence[Member]) -> tuple[dict[Member, Fit], float]:
+    """The linear-region law of each device that has enough points, and the overdrive from which all were fitted."""
+    overdrive = min(STRONG_INVERSION, _highest_overdrive(members) / 2)
     fits = {member: fit_linear_region(member.curve, member.peak, overdrive) for member in members}
-    laws = {member: law for member, law in fits.items() if law is not None}
+    return {member: law for member, law in fits.items() if law is not None}, overdrive
+
+
+def _highest_overdrive(members: Iterable[Member]) -> float:
+    return min(float(member.curve.v[-1]) - member.vth for member in members)
+
+
+def y_steps(members: Sequence[Member], oxide: Oxide) -> tuple[list[Step], list[str]]:
+    laws, overdrive = fit_laws(members)
     if len({member.l for member in laws}) < 2:
         needs = "Measure five or more points in strong inversion on two or more lengths."
         return [
@@ -52,7 +60,7 @@ def y_steps(members: Sequence[Member], oxide: Oxide) -> tuple[list[Step], list[s
         f"β, Vt and θ* of L = {list_sizes(list(l))}, from {overdrive:.2g} V above threshold; then lines through them."
     )
     step = Step("Y function", summary, parameters | degradation, figures)
-    return [step, *_crossing_step(laws, overdrive, available)], warnings
+    return [step, *_crossing_step(laws, overdrive)], warnings
 
 
 def _degradation(laws: dict[Member, Fit], beta: Array) -> tuple[dict[str, Parameter], Figure, list[str]]:
@@ -109,13 +117,14 @@ def _y_figure(laws: dict[Member, Fit], overdrive: float) -> Figure:
     return Figure("Y function", GATE, Axis("Y/√(β·Vds)", "V"), series, residuals, caption)
 
 
-def _crossing_step(laws: dict[Member, Fit], lowest: float, available: float) -> list[Step]:
+def _crossing_step(laws: dict[Member, Fit], lowest: float) -> list[Step]:
     """A cross-check: the lines of Vds/Id against L at several overdrives meet at (ΔL, Rsd)."""
     l, vds = np.array([member.l for member in laws]), next(iter(laws)).curve.held
-    if len({member.w for member in laws}) > 1 or available - vds < 1.5 * lowest:
+    highest = _highest_overdrive(laws) - vds
+    if len({member.w for member in laws}) > 1 or highest < 1.5 * lowest:
         return []
     series, lines = [], []
-    for v in np.linspace(lowest, available - vds, 4):
+    for v in np.linspace(lowest, highest, 4):
         currents = [member.curve.at(law.values["vt"] + vds / 2 + v) / member.m for member, law in laws.items()]
         resistance = vds / np.array(currents)
         lines.append(line_fit(l, resistance, 1 / resistance))

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from mosprobe.core.errors import ExtractionError
-from mosprobe.core.result import Parameter, Result, Step
+from mosprobe.core.result import LeftOut, Parameter, Result, Step
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.cv_oxide import CV_NEEDS
 from mosprobe.extraction.dc.family import Family, read_family
 from mosprobe.extraction.dc.oxide import OXIDE_OPTIONS, Oxide, find_oxide, plausible
 from mosprobe.extraction.dc.subthreshold import find_swing
-from mosprobe.extraction.dc.transistor import KINDS, by_family
-from mosprobe.extraction.fitting import constrain, rms
+from mosprobe.extraction.dc.transistor import KINDS, Transistor, by_family
+from mosprobe.extraction.fitting import Free, constrain, rms
 from mosprobe.extraction.level3 import verdict
 from mosprobe.extraction.level3.figures import card_figures, error_figure
 from mosprobe.extraction.level3.parameters import SPECS, STAND_IN_TOX, first_guess, switched_off, unseen
@@ -50,28 +50,24 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
     evidence = verdict.Evidence(found, problem.free, error_factor(found, fitted), misfit)
     parameters = verdict.judge(evidence, given, hidden, oxide)
     by_device = verdict.device_errors(traces, points, errors)
-    transistors = list(dict.fromkeys(trace.transistor for trace in traces))
     warnings = [
         *verdict.coverage_warnings(family, by_device, fit["id_rms"]),
-        *verdict.tail_warnings(points, errors),
+        *verdict.tail_warnings(family, card, points, errors),
         *verdict.stand_in_warnings(oxide, hidden, points),
         *oxide.warnings,
-        *family.warnings,
-        *[f"{transistor.name}: {text}" for transistor in transistors for text in transistor.warnings][:4],
-        *["No temperature is recorded, so 27 °C is assumed."] * ("temperature" not in first.meta),
+        *_data_warnings(family, traces),
         *["The fit had not settled when it was stopped."] * (not found.converged),
     ]
     figures = [*card_figures(traces, points, model), *[error_figure(by_device)] * (len(by_device) > 1)]
     joint = Step("Joint fit", f"All parameters together, on {len(fitted)} of {len(points)} points.", {}, figures)
-    left_out = [item for source in (family, *transistors, *(t.curve for t in traces)) for item in source.left_out]
     result = Result(
-        [transistor.name for transistor in transistors],
+        [transistor.name for transistor in _transistors(traces)],
         parameters,
         conditions=first.conditions | {"temperature": problem.temperature},
         fit=fit,
         warnings=warnings,
         sweeps=sorted({*oxide.sweeps, *(id for trace in traces for id in trace.curve.sweeps)}),
-        left_out=left_out,
+        left_out=_left_out(family, traces),
         steps=[*(_step(stage, parameters) for stage in stages), joint],
         model={
             "polarity": first.polarity,
@@ -82,6 +78,21 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
         },
     )
     return [result]
+
+
+def _transistors(traces: Sequence[Trace]) -> list[Transistor]:
+    return list(dict.fromkeys(trace.transistor for trace in traces))
+
+
+def _data_warnings(family: Family, traces: Sequence[Trace]) -> list[str]:
+    own = [f"{transistor.name}: {text}" for transistor in _transistors(traces) for text in transistor.warnings]
+    assumed = [] if "temperature" in traces[0].transistor.meta else ["No temperature is recorded, so 27 °C is assumed."]
+    return [*family.warnings, *own[:4], *assumed]
+
+
+def _left_out(family: Family, traces: Sequence[Trace]) -> list[LeftOut]:
+    sweeps = [item for transistor in _transistors(traces) for item in transistor.left_out]
+    return [*family.left_out, *sweeps, *(item for trace in traces for item in trace.curve.left_out)]
 
 
 def _problem(family: Family, points: Points, oxide: Oxide, hidden: set[str], options: Options) -> Problem:
@@ -96,6 +107,9 @@ def _problem(family: Family, points: Points, oxide: Oxide, hidden: set[str], opt
         if 2 * held.get(name, 0.0) >= size:
             raise ExtractionError(f"{name}={held[name]:g} leaves no channel in the device drawn {size:g} m.")
     free = [replace(item, start=min(max(item.start, item.low), item.high)) for item in free if item.name not in off]
+    if oxide.doping is None and any(item.name == "XJ" for item in free):
+        # Held at a guess, the doping would bend VTO and LD. It trades against XJ and KAPPA, so it is not reported.
+        free.append(Free("NSUB", held.pop("NSUB"), max(nsub / 100, 1e12), nsub * 100, log=True))
     transistor = family.members[0].transistor
     noise = float(np.median([member.curve.noise.relative for member in family.members]))
     return Problem(points, free, held, transistor.sign, temperature_of(transistor), noise)

@@ -38,10 +38,10 @@ _STRONG = "Measure Id-Vg of a long device well above threshold, at a small Vd."
 SPECS = {
     "VTO": Spec("V", "threshold of a long device at zero body bias", _STRONG, low=-np.inf),
     "U0": Spec("cm^2/(V*s)", "low-field mobility", _STRONG, low=1e-3),
+    "LD": Spec("m", "lateral diffusion, half of ΔL", _LENGTHS, low=-1e-4, high=1e-4),
     "THETA": Spec("1/V", "fall of mobility with gate voltage", _STRONG),
     "GAMMA": Spec("V^0.5", "body factor", _BODY),
     "PHI": Spec("V", "surface potential", _BODY, low=0.1),
-    "LD": Spec("m", "lateral diffusion, half of ΔL", _LENGTHS, low=-1e-4, high=1e-4),
     "RS": Spec("ohm", "source resistance of one unit", _LENGTHS),
     "XJ": Spec("m", "junction depth in the charge-sharing term; 0 for none", _LENGTHS, high=1e-4),
     "NFS": Spec("cm^-2", "fast surface states, which set the swing; 0 for no tail", "Measure Id-Vg below threshold."),

@@ -7,14 +7,15 @@ import numpy as np
 
 from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.dc.family import Family, list_sizes, rounded
+from mosprobe.extraction.dc.family import Family, Member, list_sizes, rounded
 from mosprobe.extraction.dc.oxide import Oxide
+from mosprobe.extraction.dc.subthreshold import find_swing
 from mosprobe.extraction.dc.transistor import grouped
 from mosprobe.extraction.fitting import Fit, Free, rms
 from mosprobe.extraction.level3.parameters import SPECS
-from mosprobe.extraction.level3.points import POOR_FIT, Points, Trace
+from mosprobe.extraction.level3.points import POOR_FIT, Points, Trace, temperature_of
 from mosprobe.extraction.level3.stages import at_zero
-from mosprobe.models.level3 import EPS_OXIDE
+from mosprobe.models.level3 import EPS_OXIDE, Card, drain_current
 
 # A value is undetermined when its error exceeds this share of it, or of the change in it that would matter.
 VAGUE = 0.3
@@ -49,7 +50,7 @@ def judge(evidence: Evidence, given: Collection[str], unseen: Collection[str], o
         elif name in NEED_NSUB and oxide.doping is None:
             parameters[name] = Parameter.undetermined(spec.unit, "Needs NSUB.")
         else:
-            parameters[name] = _fitted(name, evidence)
+            parameters[name] = _with_process_error(name, _fitted(name, evidence), oxide)
     parameters["RD"] = replace(parameters["RS"], note="tied to RS")
     if "RD" in given:
         parameters["RD"] = Parameter.fixed(found.values["RD"], "ohm", "given")
@@ -72,6 +73,13 @@ def _fitted(name: str, evidence: Evidence) -> Parameter:
     if name in found.at_bound:
         return Parameter.undetermined(spec.unit, f"It ran to the end of its range, {value:.3g}. {needs}")
     return Parameter.fitted(value, error, spec.unit)
+
+
+def _with_process_error(name: str, found: Parameter, oxide: Oxide) -> Parameter:
+    """The fit takes TOX and NSUB as exact, but these parameters are only as good as they are."""
+    if found.value and name in NEED_TOX:
+        return replace(found, stderr=float(np.hypot(found.stderr or 0.0, found.value * oxide.cox_error)) or None)
+    return replace(found, note="for this NSUB") if found.value and name in NEED_NSUB else found
 
 
 def _gain_factor(evidence: Evidence) -> Parameter:
@@ -123,11 +131,25 @@ def device_errors(traces: Sequence[Trace], points: Points, errors: Array) -> lis
     return found
 
 
-def tail_warnings(points: Points, errors: Array) -> list[str]:
+def tail_warnings(family: Family, card: Card, points: Points, errors: Array) -> list[str]:
     if not points.weak.any() or rms(errors[points.weak]) <= 2 * POOR_FIT:
         return []
-    factor = np.exp(rms(errors[points.weak]))
-    return [f"Near and below threshold the card is typically off by a factor of {factor:.2g}; use it above threshold."]
+    text = (
+        f"Use the card above threshold only: near it, Id is off by a factor of {np.exp(rms(errors[points.weak])):.2g}"
+    )
+    longest = family.members[-1]
+    swing = find_swing(longest.curve, longest.vth)
+    if swing is None or swing.near_threshold or not card["NFS"]:
+        return [f"{text}."]
+    modelled, measured = (rounded(value, "V/decade") for value in (_card_swing(card, longest), swing.value))
+    return [f"{text}, and below it the card's swing is {modelled} against a measured {measured}."]
+
+
+def _card_swing(card: Card, member: Member) -> float:
+    mirrored, curve = {**card, "VTO": member.transistor.sign * card["VTO"]}, member.curve
+    vgs, kelvin = mirrored["VTO"] - np.array([0.15, 0.14]), temperature_of(member.transistor)
+    tail = drain_current(mirrored, member.l, member.w, vgs, curve.held, curve.vb, temperature=kelvin)
+    return float(0.01 / np.log10(tail[1] / tail[0]))
 
 
 def coverage_warnings(family: Family, by_device: Sequence[tuple[Trace, float]], overall: float) -> list[str]:

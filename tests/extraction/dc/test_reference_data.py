@@ -99,6 +99,7 @@ def test_one_card_cannot_cover_the_foundry_series_but_fits_the_subset_it_suggest
     suggestion = whole["warnings"][0].split("such as ")[1].rstrip(".").split()
     (subset,) = extract("level3", folder, *ROOM_NMOS, *suggestion)["results"]
     assert len(subset["devices"]) == 3 and subset["fit"]["id_rms"] < 0.05
+    assert any("above threshold only" in text and "measured 73" in text for text in subset["warnings"])
     assert not any("cannot cover" in text for text in subset["warnings"])
 
 

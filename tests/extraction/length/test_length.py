@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from mosprobe.core.sweep import Sweep
 from tests.extraction.dc.bench import LENGTHS, close, measure, noisy, numbered, run, values, with_columns
 from tests.models.level3_cases import NMOS, PLAIN, PMOS
 
-LINEAR = {"vd": (0.05,), "vb": (0.0,), "gates": 0}
+LINEAR = {"vd": (np.float64(0.05),), "vb": (0.0,), "gates": 0}
 
 
 @pytest.fixture(scope="module")
@@ -32,6 +33,13 @@ def test_the_y_function_recovers_what_biases_the_gm_line(card):
     assert found["delta_l"] < 0.235e-6 and found["mobility"] < 0.99 * found["mobility_y"]
 
 
+def test_the_known_biases_are_stated_at_about_their_true_size():
+    result = length(measure(NMOS | {"VMAX": 1e5}, **LINEAR), TOX="12n")
+    for name in ("delta_l", "delta_l_y"):
+        stated = float(re.search(r"about (\d+) nm low", result.parameters[name].note)[1]) * 1e-9
+        assert stated == close(0.24e-6 - values(result)[name], 0.3)
+
+
 def test_without_cox_the_gain_factor_is_still_given(plain):
     result = length(plain)
     assert values(result)["kp"] == close(450e-4 * 3.9 * 8.854e-12 / 12e-9, 1e-3)
@@ -44,6 +52,11 @@ def test_a_width_series_gives_the_width_offset_with_or_without_lengths():
     both, alone = values(length(sweeps)), values(length(sweeps[3:]))
     assert both["delta_w"] == close(0.4e-6, 1e-3) and both["delta_l"] == close(0.24e-6, 1e-3)
     assert alone["delta_w"] == close(0.4e-6, 1e-3) and alone["delta_l"] is None
+
+
+def test_a_resistance_that_does_not_scale_biases_only_the_width_offset_from_gm():
+    found = values(length(measure(NMOS | {"WD": 0.1e-6}, [(4e-6, w) for w in (5e-6, 15e-6, 50e-6)], **LINEAR)))
+    assert found["delta_w_y"] == close(0.2e-6, 0.02) and found["delta_w"] < 0.1e-6
 
 
 def test_families_polarities_temperatures_and_drain_voltages_are_not_pooled(plain):
@@ -106,7 +119,7 @@ def test_standard_errors_match_the_scatter():
 
 
 def test_cox_without_its_unit_is_refused(plain):
-    with pytest.raises(InputError, match="4.5fF/um2"):
+    with pytest.raises(InputError, match="fF/um2"):
         length(plain, cox=4.5)
 
 
