@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from mosprobe.core.describe import count
 from mosprobe.core.sweep import Sweep
 from mosprobe.formats.channels import Channel, read_curve, setting_number, stepped
 from mosprobe.formats.columns import Table
@@ -88,7 +89,7 @@ def _read_record(grid: Grid, record: Record) -> Iterator[Sweep]:
     for index in places:
         row = grid.rows[index]
         if len(row) <= len(names) or any(row[len(names) + 1 :]):
-            raise grid.error(f"{len(row) - 1} values stand under {len(names)} names.", index)
+            raise grid.error(f"the row has {count(len(row) - 1, 'value')} under {len(names)} names.", index)
     if places[-1] == len(grid.rows) - 1 and not grid.sheet:
         refuse_cut_number(grid.source, grid.rows[-1][-1], grid.rows[-2][-1])
     header = record.header | ({"sheet": target} if (target := record.cell("testrecord.testtarget")) else {})
@@ -98,29 +99,29 @@ def _read_record(grid: Grid, record: Record) -> Iterator[Sweep]:
         if own:
             body = Grid(grid.source, [grid.rows[k] for k in own], [grid.lines[k] for k in own], grid.sheet)
             cells = list(zip(*body.rows, strict=False))[1 : len(names) + 1]
-            table = Table(names, list(cells), body, grid.lines[top], [])
+            table = Table(names, list(cells), body, grid.lines[top])
             yield from read_curve(table, _channels(grid.source, record, curve, points, curves), header)
 
 
 def _dimensions(grid: Grid, record: Record) -> tuple[int, int]:
     """Points a curve, and curves. Each is given column by column, and a scalar's is 1."""
-    count = len(record.places) - 1
+    rows = len(record.places) - 1
     try:
-        points = max(map(int, record.settings.get("dimension1") or [str(count)]))
+        points = max(map(int, record.settings.get("dimension1") or [str(rows)]))
         curves = max(map(int, record.settings.get("dimension2") or ["1"]))
     except ValueError:
         raise grid.error("Dimension1 and Dimension2 above must be whole numbers.", record.places[0]) from None
-    if points * curves != count or min(points, curves) < 1:
-        cause = "so it is cut short" if count < points * curves or not count else "so one of them is wrong"
-        problem = f"the test has {count} rows and promises {curves} curves of {points} points, {cause}."
+    if points * curves != rows or min(points, curves) < 1:
+        cause = "so it is cut short" if rows < points * curves or not rows else "so one of them is wrong"
+        problem = f"the test has {rows} rows and promises {curves} curves of {points} points, {cause}."
         raise grid.error(problem, record.places[-1])
     grid.source.limit(curves, "sweeps")
     return points, curves
 
 
 def _channels(source: Source, record: Record, curve: int, points: int, curves: int) -> list[Channel]:
-    count = max(len(record.settings.get(key, ())) for key in ("channel.vname", "channel.iname"))
-    channels = [channel for index in range(count) if (channel := _channel(record, index, curve, points))]
+    sources = max(len(record.settings.get(key, ())) for key in ("channel.vname", "channel.iname"))
+    channels = [channel for index in range(sources) if (channel := _channel(record, index, curve, points))]
     frequencies = record.settings.get("measurement.secondary.frequency", [])
     if len(frequencies) in (1, curves):
         channels.append(Channel("f", level=setting_number(frequencies[curve % len(frequencies)], "Hz")))
@@ -159,20 +160,20 @@ def _bias(record: Record, key: str, index: int) -> float | None:
 
 
 def _secondary_step(record: Record) -> float | None:
-    start, stop, count, step = (record.number(f"measurement.secondary.{k}") for k in ("start", "stop", "count", "step"))
-    if step is None and start is not None and stop is not None and count:
-        return (stop - start) / max(count - 1, 1)
+    start, stop, steps, step = (record.number(f"measurement.secondary.{k}") for k in ("start", "stop", "count", "step"))
+    if step is None and start is not None and stop is not None and steps:
+        return (stop - start) / max(steps - 1, 1)
     return step
 
 
 def _primary(record: Record, points: int) -> list[float]:
     start, stop = (record.number(f"measurement.primary.{key}") for key in ("start", "stop"))
     double = record.cell("measurement.primary.locus").lower() == "double"
-    count = points // 2 if double else points
+    one_way = points // 2 if double else points
     if start is None or stop is None or record.cell("measurement.primary.scale").upper() not in ("", "LINEAR"):
         return []
-    step = abs(record.number("measurement.primary.step") or (stop - start) / max(count - 1, 1))
-    values = [stepped(start, step if stop > start else -step, index) or 0.0 for index in range(count)]
+    step = abs(record.number("measurement.primary.step") or (stop - start) / max(one_way - 1, 1))
+    values = [stepped(start, step if stop > start else -step, index) or 0.0 for index in range(one_way)]
     return values + values[::-1] if double else values
 
 

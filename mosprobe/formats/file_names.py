@@ -21,7 +21,10 @@ _SIZE = rf"\d+u\d+|{_DECIMAL}(?:[uµμn]m?|mm)?"
 _WIDTH, _LENGTH, _FINGER = (_word(rf"{key}[=_]?({_SIZE})") for key in ("w", "lg?", "wf"))
 _JOINED = _word(rf"w({_SIZE})x?l({_SIZE})|({_SIZE})_by_({_SIZE})")
 _COUNTS = {"m": _word(r"m=?(\d+)"), "fingers": _word(r"nf=?(\d+)")}
-_TEMPERATURE = _word(rf"(?:t(?:emp)?[=_]?)?((?:(?<![A-Za-z0-9]-)(?<=[_ =(~t])-|m)?{_DECIMAL})(?-i:(K|C|degC|°C))")
+_SMALL_K = r"(?:(?<=\D77)|(?<=\D300)|(?<=\D[234]\d[1-9]))k"  # 100k is likelier a frequency
+_TEMPERATURE = _word(
+    rf"(?:t(?:emp)?[=_]?)?((?:(?<![A-Za-z0-9]-)(?<=[_ =(~t])-|m)?{_DECIMAL})(?-i:(K|C|degC|°C|{_SMALL_K}))"
+)
 _PLACES = {key: _word(rf"(?:{words})[=_ -]?([A-Z]{{0,3}}\d+(?:[,.]-?\d+|y-?\d+)?)") for key, words in
            (("lot", "lot"), ("wafer", "wafer"), ("die", "die|chip"))}  # fmt: skip
 _TRANSISTOR = _word(r"(?:[lh]v)?([np])(?:mos(?:fet)?|fet|ch)(?:[lh]vt?|\d+)?")

@@ -14,7 +14,7 @@ from mosprobe.formats.source import Source
 from mosprobe.formats.workbook import is_workbook, read_workbook
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
-_NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eEdD][+-]?\d+)?")
+_NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _DECLARED = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^()\[\]]*[)\]])?)')
 
@@ -50,7 +50,9 @@ def first_rows(source: Source) -> list[list[list[str]]]:
     """The top of each grid, to recognise a format by without parsing a long text."""
     if is_workbook(source):
         return [grid.rows[:500] for grid in grids(source)]
-    return [[row for row in _sample(source.start, _separator(source.start)) if any(row)]]
+    if "first rows" not in source.cache:
+        source.cache["first rows"] = [row for row in _sample(source.start, _separator(source.start)) if any(row)]
+    return [source.cache["first rows"]] if source.cache["first rows"] else []
 
 
 def is_number(cell: str) -> bool:

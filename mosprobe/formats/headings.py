@@ -88,11 +88,10 @@ def read_heading(text: str, source: Source) -> Heading:
     for old, new in source.hints.columns.items():
         if old.casefold() in (text.casefold(), bare.casefold()):
             source.mapped.add(old)
-            meant = parse_heading(new)
-            if unit and meant.known and not meant.unit and old.casefold() != text.casefold():
-                meant = parse_heading(f"{new} ({unit})")
-            elif unit and meant.known and not meant.unit:
-                meant = with_unit if (with_unit := parse_heading(f"{new} ({unit})")).known else meant
+            meant, with_unit = parse_heading(new), parse_heading(f"{new} ({unit})")
+            # The file's unit stays unless the user gives one, or maps a whole heading whose bracket is no unit.
+            if unit and meant.known and not meant.unit and (with_unit.known or old.casefold() != text.casefold()):
+                meant = with_unit
             return replace(meant, text=text)
     return parse_heading(text)
 

@@ -17,10 +17,15 @@ from mosprobe.formats.registry import Reader
 from mosprobe.formats.source import Source, quoted
 from mosprobe.formats.table import read_table, side_by_side
 
+_LABEL = re.compile(rb'(?i)[\r\n] *"?(Device Terminal|KTEI Version|Clarius\+ Version)"? *[,;\t]')
+_END = 200_000
+
 
 def recognises(source: Source) -> bool:
     if source.start:
-        return re.search(rb"(?i)Device Terminal|(KTEI|Clarius\+) Version", source.data.replace(b"\0", b"")) is not None
+        # The settings stand before or after the data. Without its zeros, UTF-16 reads as ASCII.
+        ends = (source.data[:_END] + b"\n" + source.data[-_END:]).replace(b"\0", b"")
+        return _LABEL.search(ends) is not None
     return any(map(has_settings, first_rows(source)))
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mosprobe.core.describe import count
 from mosprobe.core.errors import InputError
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.formats.annotation import MARK, restore
@@ -117,7 +118,7 @@ def _first_fault(source: Source, lines: list[str], first: int, width: int) -> In
                 problem = "comes before END_DB" if word == "BEGIN_DB" else "is not a number"
                 return source.error(f"{quoted(word)} {problem}.", number)
         if words and len(words) != width:
-            return source.error(f"{len(words)} numbers stand under {width} column names.", number)
+            return source.error(f"the row has {count(len(words), 'number')} under {width} column names.", number)
     return source.error("the numbers of this block cannot be read.", first)
 
 
@@ -134,7 +135,7 @@ def _check_counts(source: Source, header: Header, blocks: list[Block]) -> None:
             raise source.error(f"this block has no ICCAP_VAR for {quoted(min(lacking))}.", block.line)
     if header.blocks not in (None, len(blocks)):
         cause = "so it is cut short" if len(blocks) < (header.blocks or 0) else "so one of them is wrong"
-        problem = f"the file has {len(blocks)} blocks and its header promises {header.blocks}, {cause}."
+        problem = f"the file has {count(len(blocks), 'block')} and its header promises {header.blocks}, {cause}."
         raise source.error(problem, line_at(source.text, len(source.text.rstrip())))
 
 

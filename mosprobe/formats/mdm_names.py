@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ from mosprobe.formats.curves import separate_held
 from mosprobe.formats.headings import read_heading
 from mosprobe.formats.mdm_header import WRITTEN_BY, Header, header_metadata
 from mosprobe.formats.source import Source, quoted
-from mosprobe.formats.terminals import bipolar_names, connection_of
+from mosprobe.formats.terminals import connection_of
 
 
 class Names:
@@ -21,13 +22,9 @@ class Names:
         self._ours = any(comment.startswith(WRITTEN_BY) for comment in header.sections.get("comments", ()))
         self._shared = {name: self._usual(name) for name in written}
         self.metadata: dict[str, Any] = {}
+        self._part_rivals()
         if not self._ours:
-            self._name_bipolar()
             self._name_capacitance()
-        shared = list(self._shared.values())
-        for name in written:
-            if shared.count(self._shared[name]) > 1 and name.lower() != self._shared[name]:
-                self._shared[name] = name  # two candidates for one quantity: the user picks with --map
         source.renamed |= {old: new for old, new in self._shared.items() if old.lower() != new.lower()}
         raw = [name for name, kind in header.outputs.items() if kind == "S" and not re.search("(?i)de_?emb", name)]
         self._raw_s = next((name for name in written if self._shared[name] == "s"), raw[0] if raw else None)
@@ -80,13 +77,12 @@ class Names:
     def _mapped(self, written: str) -> bool:
         return any(old.casefold() == written.casefold() for old in self._source.hints.columns)
 
-    def _name_bipolar(self) -> None:
-        renamed = bipolar_names([name.lower() for name in self._shared.values()])
+    def _part_rivals(self) -> None:
+        """Two candidates for one quantity keep their own names, until the user picks one with --map."""
+        claims = Counter(self._shared.values())
         for written, name in self._shared.items():
-            if not self._mapped(written):
-                self._shared[written] = renamed.get(name.lower(), name)
-        if renamed:
-            self.metadata["structure"] = "transistor"
+            if claims[name] > 1 and written.lower() != name and not self._mapped(written):
+                self._shared[written] = written
 
     def _name_capacitance(self) -> None:
         """A lone capacitance is `c`, and the voltage swept for it is `v`, whatever the setup calls them."""

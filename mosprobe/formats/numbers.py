@@ -10,7 +10,7 @@ from mosprobe.core.errors import InputError
 from mosprobe.core.sweep import Array
 from mosprobe.core.units import parse_quantity
 from mosprobe.formats.grid import Grid, is_number
-from mosprobe.formats.source import Source, line_at, quoted
+from mosprobe.formats.source import Source, line_at, narrow, quoted
 
 _MISSING = re.compile(r"(?i)|-+|—|–|n/?a|nan|none|null|#[a-z/0]+[!?]?")
 _GROUPED = {
@@ -36,27 +36,27 @@ def decimal_mark(grid: Grid, columns: Iterable[Sequence[str]]) -> str:
     for column in columns:
         for row, cell in enumerate(column):
             if ("," in cell or "." in cell) and (number := _LEADING.match(cell)):
-                shown.setdefault(_mark_shown(number[0]), (row, cell))
+                shown.setdefault(_mark_shown(number[0], cell), (row, cell))
     if "," in shown and "." in shown:
         (row, cell), (_, other) = sorted((shown[","], shown["."]), reverse=True)
         raise grid.error(f"{quoted(cell)} and {quoted(other)} use different decimal marks. Make them alike.", row)
     mark = "," if "," in shown else "."
     doubtful = shown.get("?." if mark == "," else "?,")
-    if doubtful and not (mark == "." and "." in shown):
-        raise grid.error(
-            f"{quoted(doubtful[1])} may hold a decimal mark or a thousands mark. Give --decimal , or --decimal .",
-            doubtful[0],
-        )
+    if doubtful and "." not in shown:
+        row, cell = doubtful
+        raise grid.error(f"{quoted(cell)} may hold a decimal or a thousands mark. Give --decimal , or --decimal .", row)
     return mark
 
 
-def _mark_shown(number: str) -> str:
+def _mark_shown(number: str, cell: str) -> str:
+    """`.` or `,`; with `?` before it if it could as well part thousands."""
     if _EITHER.fullmatch(number):
         return "?" + number[-4]
     for mark, grouped in _GROUPED.items():
         if grouped.fullmatch(number):
             return mark
-    return "," if "," in number else "." if "." in number else ""
+    # A spreadsheet set to commas leaves 1.5e-12 and 0.13u as the text they were, so these prove nothing.
+    return "," if "," in number else "." if number == cell and "e" not in cell.lower() else ""
 
 
 def with_point(cell: str, mark: str) -> str:
@@ -81,7 +81,7 @@ def parse_column(
     for row, cell in enumerate(cells):
         if is_missing(cell):
             continue
-        text = with_point(cell, mark).replace("–", "-")
+        text = with_point(narrow(cell), mark).replace("–", "-")
         try:
             if is_number(text) or text.lower().lstrip("+-") == "inf":
                 values[row] = scaled(np.float64(text.lower().replace("d", "e")), shift)
@@ -90,7 +90,8 @@ def parse_column(
             else:
                 raise ValueError(text)
         except (ValueError, InputError):
-            raise grid.error(f"{quoted(cell)} in column {quoted(heading)} is not a number.", row) from None
+            advice = "" if row else f" If the column is something else, rename it, as in --map '{heading}=other'."
+            raise grid.error(f"{quoted(cell)} in column {quoted(heading)} is not a number.{advice}", row) from None
     return values
 
 
@@ -101,17 +102,18 @@ def scaled(values: Any, shift: int) -> Any:
 
 
 def refuse_cut_number(source: Source, last: str, above: str) -> None:
-    """A text that stops inside its last number still parses, but 5.3e-14 has become 5.3 or 5.3e-1."""
-    if not (source.text.endswith(last) and is_number(last) and is_number(above)):
+    """A text that stops inside its last number still parses, but 5.3e-14 has become 5.3e-1, 5.3 or nothing."""
+    if source.text.rstrip(" \t").endswith("\n") or not is_number(above):
         return
+    if last in ("", "-") or _lost_exponent(last, above):
+        problem = f"the file stops at {quoted(last)}, under {quoted(above)}, so it looks cut short."
+        raise source.error(f"{problem} If it is whole, end its last line.", line_at(source.text, len(source.text)))
+
+
+def _lost_exponent(last: str, above: str) -> bool:
     exponent, exponent_above = (number.lower().partition("e")[2] for number in (last, above))
     try:
         value, value_above = (abs(float(number.replace(",", "."))) for number in (last, above))
     except ValueError:
-        return
-    if len(exponent) < len(exponent_above) and value > 300 * value_above > 0:
-        raise source.error(
-            f"the file stops at {quoted(last)}, under {quoted(above)}, so it looks cut short. "
-            "If that number is whole, end the line.",
-            line_at(source.text, len(source.text)),
-        )
+        return False
+    return len(exponent) < len(exponent_above) and value > 300 * value_above > 0

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from mosprobe.core.registry import load
 from mosprobe.core.sweep import Sweep
 from mosprobe.formats.source import Source
+from mosprobe.formats.terminals import with_bipolar_names
 
 # Asked in this order, so the formats that mark themselves come before the plain table.
 READERS = {
@@ -64,4 +65,4 @@ def recognise(source: Source) -> str | None:
 def read(source: Source, format: str) -> list[Sweep]:
     sweeps: list[Sweep] = load("format", format, READERS).read(source)
     source.limit(len(sweeps), "sweeps")
-    return sweeps
+    return [with_bipolar_names(source, sweep) for sweep in sweeps]

@@ -3,6 +3,7 @@
 import codecs
 import hashlib
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,9 +13,10 @@ from typing import Any
 from mosprobe.core.errors import InputError
 from mosprobe.core.text import one_line
 
-LIMITS = {"bytes": 250_000_000, "cells": 25_000_000, "columns": 20_000, "sweeps": 200_000}
+LIMITS = {"bytes": 250_000_000, "lines": 5_000_000, "cells": 25_000_000, "columns": 20_000, "sweeps": 200_000}
 
 _START = 65_536
+_LONGEST_LINE = 10_000_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -24,6 +26,7 @@ _MARKS = (
 )
 # A typeset minus, no-break spaces, a stray byte-order mark and DOS's end-of-file mark.
 _PLAIN = {"\r\n": "\n", "\r": "\n", "\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff": "", "\x1a": ""}
+_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 
 class NotMeasured(InputError):
@@ -61,7 +64,7 @@ class Source:
         try:
             self.limit(self.path.stat().st_size, "bytes")
             with self.path.open("rb") as file:
-                data = file.read(LIMITS["bytes"] + 1) if not self.path.is_file() else file.read()
+                data = file.read(-1 if self.path.is_file() else LIMITS["bytes"] + 1)  # a pipe tells no size
         except OSError as error:
             raise self.error(f"{error.strerror}.") from None
         self.limit(len(data), "bytes")
@@ -74,8 +77,8 @@ class Source:
     @cached_property
     def start(self) -> str:
         """The first of the text, to recognise a format by; empty for a binary file."""
-        text = _plain(self.data[:_START].decode(self._encoding, "replace"))
-        return "" if re.search(r"[\x00-\x08]", text[:512]) else text
+        text = plain_text(self.data[:_START].decode(self._encoding, "replace"))
+        return "" if len(re.findall(r"[\x00-\x08]", text[:512])) > 4 else text
 
     @cached_property
     def text(self) -> str:
@@ -84,7 +87,11 @@ class Source:
             text = self.data.decode(self._encoding)
         except UnicodeDecodeError as error:
             text = self._legacy_text(error)
-        text = _plain(text)
+        text = plain_text(text)
+        self.limit(text.count("\n"), "lines")
+        for start in range(0, len(text) - _LONGEST_LINE, _LONGEST_LINE):
+            if text.find("\n", start, start + _LONGEST_LINE) < 0:
+                raise self.error(f"the line is over the limit of {_LONGEST_LINE:,} characters.", line_at(text, start))
         if "\0" in text:
             raise self.error(
                 "zero bytes stand in place of text, so the file is damaged.", line_at(text, text.index("\0"))
@@ -106,6 +113,10 @@ class Source:
         line = self.data[: error.start].decode(self._encoding, "replace").count("\n") + 1
         if self._encoding != "utf-8" or self.hints.encoding:
             raise self.error(f"this is not {self._encoding} text. The file is cut short or has another encoding.", line)
+        text = self.data.decode("utf-8", "replace")
+        if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > text.count("\ufffd"):
+            self.warn(f"line {line} has a byte that is not UTF-8, which was replaced.")
+            return text
         text = self.data.decode("cp1252", "replace")
         if set(re.findall(r"[^\x00-\x7f]", text)) - set("µ°²³±\xa0"):
             self.warn(f"line {line} is not UTF-8 and was read as Windows-1252. If names look wrong, give --encoding.")
@@ -126,6 +137,11 @@ class Source:
             raise self.error(f"{count:,} {what} are over the limit of {LIMITS[what]:,} for one file. Split it.")
 
 
+def narrow(text: str) -> str:
+    """With the full-width letters, digits and brackets of East Asian keyboards as ASCII."""
+    return text.translate(_NARROW)
+
+
 def line_at(text: str, position: int) -> int:
     return text.count("\n", 0, position) + 1
 
@@ -136,8 +152,8 @@ def quoted(text: object) -> str:
     return f"'{shown if len(shown) <= 60 else shown[:57] + '...'}'"
 
 
-def _plain(text: str) -> str:
+def plain_text(text: str) -> str:
     for odd, plain in _PLAIN.items():
         if odd[0] in text:
             text = text.replace(odd, plain)
-    return text
+    return unicodedata.normalize("NFC", text)

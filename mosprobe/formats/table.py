@@ -2,30 +2,34 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from mosprobe.core.errors import InputError
 from mosprobe.core.metadata import KEYS
 from mosprobe.core.sweep import Sweep
 from mosprobe.formats.columns import Table, find_heading_row, find_table, is_known
 from mosprobe.formats.grid import first_rows, grids, is_number
-from mosprobe.formats.headings import parse_heading
 from mosprobe.formats.registry import Reader
+from mosprobe.formats.remarks import stated_value, stated_values
 from mosprobe.formats.results_table import is_results_table
-from mosprobe.formats.settings import is_setting, parse_setting
 from mosprobe.formats.source import NotMeasured, Source, quoted
-from mosprobe.formats.tidy import is_export, read_tidy
+from mosprobe.formats.table_values import is_export
+from mosprobe.formats.tidy import read_tidy
 
+# Such files may quote a table without being one.
+_PROSE = re.compile(
+    r"(?i)(readme|licen[cs]e|notice|changelog).*|.*\.(md|rst|html?|json|toml|ya?ml|xml|py|m|lib|scs|va)"
+)
 _NUMBERED = re.compile(r"(.+?)\s*\((\d+)\)(\s*[(\[].*)?")
 _AT_BIAS = re.compile(r"(.+?)[\s_]*(?:[(\[@,]|\bat\b|[\s_])\s*([A-Za-z]+)\s*=\s*([^()\[\]]+?)\s*[)\]]?(\s*[(\[].*)?")
-_STATED = re.compile(r"([A-Za-z_]+(?: ?[(\[][^()\[\]]{1,8}[)\]])?) ?[=:] ?([^=:;]+?)(?=[,;] |[,;]?$| \w+ ?[=:])")
 
 
 def recognises(source: Source) -> bool:
+    if _PROSE.fullmatch(source.path.name):
+        return False
     for rows in first_rows(source):
         top = find_heading_row(rows, source)
         if top is None or not any(is_known(cell.lstrip("# "), source) for cell in rows[top]):
@@ -53,15 +57,28 @@ def read(source: Source) -> list[Sweep]:
 
 
 def read_table(table: Table) -> list[Sweep]:
-    """The curves of one table, with what its title rows state."""
-    stated = _stated(table.remarks)
+    """The curves of one table, with what the rows above them state."""
     header: dict[str, Any] = {"sheet": table.body.sheet} if table.body.sheet else {}
-    if table.remarks:
-        header["remarks"] = [" ".join(filter(None, row)) for row in table.remarks[:200]]
+    if remarks := [" ".join(filter(None, row)) for rows in table.remarks.values() for row in rows]:
+        header["remarks"] = remarks[:200]
     sweeps = []
-    for _, part, values in side_by_side(table):
-        sweeps += [_completed(sweep, stated | values, header) for sweep in read_tidy(part)]
+    for section, stated in _sections(table):
+        for _, part, values in side_by_side(section):
+            sweeps += [_completed(sweep, stated | values, header) for sweep in read_tidy(part)]
+        table.body.source.limit(len(sweeps), "sweeps")
     return sweeps
+
+
+def _sections(table: Table) -> Iterator[tuple[Table, dict[str, Any]]]:
+    """A row such as `Vd = 1 V` holds from there on, until another changes it. What stands below all holds for all."""
+    count = len(table.body.rows)
+    changes = {start: stated_values(rows) for start, rows in sorted(table.remarks.items())}
+    starts = [0, *(start for start, values in changes.items() if values and 0 < start < count)]
+    stated = changes.get(count, {})
+    for start, stop in pairwise([*starts, count]):
+        stated = stated | changes.get(start, {})
+        cells = [column[start:stop] for column in table.cells]
+        yield replace(table, cells=cells, body=table.body.part(start, stop)), stated
 
 
 def side_by_side(table: Table) -> Iterator[tuple[str, Table, dict[str, Any]]]:
@@ -78,7 +95,7 @@ def side_by_side(table: Table) -> Iterator[tuple[str, Table, dict[str, Any]]]:
             pass
         elif match := _NUMBERED.fullmatch(text):
             label, name = match[2], match[1] + (match[3] or "")
-        elif (match := _AT_BIAS.fullmatch(text)) and (setting := _setting(match[2], match[3])):
+        elif (match := _AT_BIAS.fullmatch(text)) and (setting := stated_value(match[2], match[3])):
             label, name = str(setting), match[1] + (match[4] or "")
             values[label] = setting
         groups.setdefault(label, {})[index] = name
@@ -96,27 +113,6 @@ def side_by_side(table: Table) -> Iterator[tuple[str, Table, dict[str, Any]]]:
         if end:
             cells: list[Sequence[str]] = [table.cells[index][:end] for index in members]
             yield label, replace(table, headings=list(members.values()), cells=cells), values.get(label, {})
-
-
-def _stated(remarks: Sequence[Sequence[str]]) -> dict[str, Any]:
-    """Rows such as `W = 10um, L = 1um` or `Temperature,300K`. A key stated with two values says nothing."""
-    found: dict[str, set[Any]] = {}
-    for row in remarks[:200]:
-        cells = [cell for cell in row if cell]
-        text = ", ".join(cells)[:500].lstrip("#!%/ ")
-        pairs = _STATED.findall(text) or ([(cells[0].strip("#:= "), cells[1])] if len(cells) == 2 else [])
-        for key, value in pairs:
-            for name, parsed in _setting(key, value.lstrip(", ")).items():
-                found.setdefault(name, set()).add(parsed)
-    return {name: values.pop() for name, values in found.items() if len(values) == 1}
-
-
-def _setting(key: str, text: str) -> dict[str, Any]:
-    heading = parse_heading(key)
-    if is_setting(heading):
-        with suppress(InputError):  # free text, which stays in the header
-            return {heading.name: parse_setting(heading, text, "," if re.search(r"\d,\d", text) else ".")}
-    return {}
 
 
 def _completed(sweep: Sweep, values: Mapping[str, Any], header: Mapping[str, Any]) -> Sweep:

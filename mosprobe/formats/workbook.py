@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Iterator
 from typing import Any
 
-from mosprobe.formats.source import Source
+from mosprobe.formats.source import Source, plain_text
 
 _OLE, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
 _SUFFIXES = (".xls", ".xlsx", ".xlsm", ".ods")
@@ -42,7 +42,7 @@ def read_workbook(source: Source) -> list[tuple[str, Iterator[list[str]]]]:
 def _text(cell: Any) -> str:
     if isinstance(cell, float):
         return repr(cell).removesuffix(".0")
-    return str(cell).replace("\u2212", "-").replace("\xa0", " ").strip()
+    return plain_text(str(cell)).strip()
 
 
 def _check_size(source: Source) -> None:

@@ -12,7 +12,7 @@ from mosprobe.core.where import Where
 from mosprobe.db.store import Store
 from mosprobe.extraction.deembedding import Network, deembed
 from mosprobe.models.network import Z0, to_columns, y_to_s
-from mosprobe.pipeline.import_metadata import NO_DUMMIES
+from mosprobe.pipeline.import_dummies import NO_DUMMIES
 from mosprobe.pipeline.jobs import nearest_sweeps
 
 _DUMMIES = Where.parse({"kind": "sparam", "role": ["open", "short"]})

@@ -3,11 +3,13 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
 from mosprobe.core.errors import InputError
+from mosprobe.core.metadata import CONDITION_KEYS, PLACE_KEYS
 from mosprobe.core.sweep import QUANTITIES, Sweep
 from mosprobe.core.where import Where
 from mosprobe.db.store import Store
@@ -15,6 +17,7 @@ from mosprobe.formats import registry
 from mosprobe.formats.name_pattern import NamePattern
 from mosprobe.formats.settings import parse_settings
 from mosprobe.formats.source import LIMITS, Hints, NotMeasured, Source
+from mosprobe.pipeline.import_dummies import DummySets, is_dummy
 from mosprobe.pipeline.import_metadata import Describer, Origins
 from mosprobe.pipeline.import_plan import Planned, plan
 
@@ -68,7 +71,7 @@ class Importer:
         self._mapped: set[str] = set()
         self._items = plan([Path(path) for path in paths], hints, self._mapped)
         self._seen: dict[str, dict[str, str]] = {}  # in this run, for each content, the name under each variant
-        self._linked: set[str] = set()  # the dummy sets that this run's devices use
+        self._doubted: set[Path] = set()  # the folders in which a repeated device was already pointed out
 
     @property
     def unused_columns(self) -> list[str]:
@@ -78,69 +81,102 @@ class Importer:
     def run(
         self, store: Store | None, dry_run: bool = False, progress: Callable[[int, int], None] | None = None
     ) -> Iterator[Imported]:
+        sets = DummySets(store, self._arriving_dummies())
         for done, item in enumerate(self._items, 1):
             try:
-                yield self._import(item, store, dry_run)
+                outcome = self._import(item, store, sets, dry_run)
+            except NotMeasured as error:
+                outcome = Imported(
+                    item.path, "failed" if item.named else "skipped", str(error) if item.named else _OTHER
+                )
             except InputError as error:
-                harmless = isinstance(error, NotMeasured) and not item.named
-                yield Imported(item.path, "skipped", _OTHER) if harmless else Imported(item.path, "failed", str(error))
+                outcome = Imported(item.path, "failed", str(error))
+            yield outcome
             if progress:
                 progress(done, len(self._items))
 
-    def _import(self, item: Planned, store: Store | None, dry_run: bool) -> Imported:
-        if item.error:
-            raise item.error
-        opened = self._open(item)
-        if opened is None:
-            return Imported(item.path, "skipped", _OTHER)
-        source, format = opened
+    def _arriving_dummies(self) -> Iterator[Sweep]:
+        for item in self._items:
+            if item.may_be_dummy:
+                with suppress(InputError):  # named when its turn comes
+                    yield from self._read(item, None)[1]
+
+    def _read(self, item: Planned, dummies: str | None) -> tuple[Source, list[Sweep], Imported]:
+        source, format = self._open(item)
         describer = Describer(source, item, self._settings, self._pattern)
-        sweeps = describer.describe(registry.read(source, format))
-        self._mapped |= source.mapped
-        earlier = (store.sweeps.imports_of(source.sha256) if store else {}) | self._seen.setdefault(source.sha256, {})
-        variant = self._variant(item, sweeps, earlier, store)
-        if variant in earlier:
-            return Imported(item.path, "duplicate", f"already stored, from {earlier[variant]}", format)
-        ids = _store(store, sweeps, item.name, source.sha256, format, variant) if store and not dry_run else []
-        self._seen[source.sha256][variant] = item.name
-        self._linked |= {sweep.meta.get("dummies", "") for sweep in sweeps if not _is_dummy(sweep)}
+        try:
+            sweeps = describer.describe(registry.read(source, format), dummies)
+        finally:
+            self._mapped |= source.mapped
         unknown = list(dict.fromkeys(name for sweep in sweeps for name in sweep.columns if name not in QUANTITIES))
         kinds = dict(Counter(sweep.kind for sweep in sweeps))
         if unknown and set(kinds) == {"other"} and "structure" not in describer.origins.get("file", {}):
-            source.warn(f"no method knows these columns. To name one, import with, say, --map '{unknown[0]}=v'.")
+            advice = f"Say what they hold, as in --map '{unknown[0]}=v', here or with 'mosprobe correct'."
+            source.warn(f"no method can use these columns. {advice}")
         warnings = [*item.warnings, *source.warnings]
-        return Imported(
-            item.path, "stored", "", format, ids, kinds, describer.origins, source.renamed, unknown, warnings
-        )
+        details = format, [], kinds, describer.origins, source.renamed, unknown, warnings
+        return source, sweeps, Imported(item.path, "stored", "", *details)
 
-    def _open(self, item: Planned) -> tuple[Source, str] | None:
-        """The file and its format; None for something else that lies in a folder."""
+    def _open(self, item: Planned) -> tuple[Source, str]:
+        if item.error:
+            raise item.error
         meant = item.named or _MEASUREMENT_SUFFIX.fullmatch(item.path.suffix)
-        if not meant and item.path.exists() and item.path.stat().st_size > LIMITS["bytes"]:
-            return None
+        if not meant and not (item.path.exists() and item.path.stat().st_size <= LIMITS["bytes"]):
+            raise NotMeasured(_OTHER)
         source = Source(item.path, self._hints)
         # The table reader is the one that explains what is wrong with a file that nobody recognises.
-        format = registry.recognise(source) or ("table" if meant else None)
-        return (source, format) if format else None
+        if format := registry.recognise(source) or ("table" if meant else None):
+            return source, format
+        raise NotMeasured(_OTHER)
 
-    def _variant(self, item: Planned, sweeps: Sequence[Sweep], earlier: Mapping[str, str], store: Store | None) -> str:
-        """Content is stored once, unless a manifest places it again or another folder's devices need it as a dummy."""
-        dummies = sweeps[0].meta.get("dummies")
-        if dummies and all(map(_is_dummy, sweeps)):
-            own = f"{item.variant} {dummies}"
-            return own if own in earlier or not earlier or self._is_used(dummies, store) else next(iter(earlier))
-        if item.variant and "" not in earlier:
-            return item.variant
-        return next(iter(earlier), "")
+    def _import(self, item: Planned, store: Store | None, sets: DummySets, dry_run: bool) -> Imported:
+        source, sweeps, outcome = self._read(item, sets.nearest(item.folders))
+        earlier = (store.sweeps.imports_of(source.sha256) if store else {}) | self._seen.setdefault(source.sha256, {})
+        variant = _variant(item, sweeps, earlier, sets)
+        if variant in earlier:
+            unused = ", without the manifest" * bool(item.variant and not variant)
+            return Imported(item.path, "duplicate", f"already stored, from {earlier[variant]}{unused}", outcome.format)
+        if store and item.path.parent not in self._doubted and (doubt := _repetition(store, sweeps, item.name)):
+            self._doubted.add(item.path.parent)
+            outcome.warnings.append(doubt)
+        if store and not dry_run:
+            outcome.ids = _store(store, sweeps, item.name, source.sha256, outcome.format, variant)
+        self._seen[source.sha256][variant] = item.name
+        sets.note(sweeps)
+        return outcome
 
-    def _is_used(self, dummies: str, store: Store | None) -> bool:
-        if dummies in self._linked or store is None:
-            return dummies in self._linked
-        return any(store.sweeps.entries(Where.exactly({"dummies": dummies}) & Where.parse(["role!=open,short"])))
+
+def _variant(item: Planned, sweeps: Sequence[Sweep], earlier: Mapping[str, str], sets: DummySets) -> str:
+    """Content is stored once, unless a manifest places it again or another folder's devices need it as a dummy."""
+    dummies = sweeps[0].meta.get("dummies")
+    if dummies and all(map(is_dummy, sweeps)):
+        own = f"{item.variant} {dummies}"
+        needed = not any(variant.endswith(f" {dummies}") for variant in earlier) and sets.is_used(dummies)
+        return own if not earlier or needed else next(iter(earlier))
+    if item.variant and "" not in earlier:
+        return item.variant
+    return next(iter(earlier), "")
 
 
-def _is_dummy(sweep: Sweep) -> bool:
-    return sweep.meta.get("role") in ("open", "short")
+def _repetition(store: Store, sweeps: Sequence[Sweep], name: str) -> str | None:
+    """Two files with one device's same measurement may well be of two devices, which methods would then pool."""
+    sweep = sweeps[0]
+    place = Where.exactly({key: sweep.meta.get(key) for key in (*PLACE_KEYS, "device")})
+    for entry in () if is_dummy(sweep) else store.sweeps.entries(place):
+        same = all(entry.meta.get(key) == sweep.meta.get(key) for key in ("family", *CONDITION_KEYS))
+        if (
+            same
+            and entry.source
+            and (entry.kind, entry.fixed) == (sweep.kind, sweep.fixed)
+            and entry.points == len(sweep)
+        ):
+            folder = name.rpartition("/")[0]
+            files = f"{folder}/*" if folder and not entry.source.startswith(f"{folder}/") else name
+            return (
+                f"device {sweep.meta.get('device', '')} has this measurement already, from {entry.source}. If that is "
+                f"another device, part them: mosprobe correct --where 'source={files}' --set family=NAME (or die=NAME)."
+            )
+    return None
 
 
 def _store(store: Store, sweeps: Sequence[Sweep], name: str, sha256: str, format: str, variant: str) -> list[int]:

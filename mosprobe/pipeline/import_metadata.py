@@ -16,12 +16,12 @@ from mosprobe.formats.name_pattern import NamePattern
 from mosprobe.formats.settings import outdated_sizes
 from mosprobe.formats.source import Source
 from mosprobe.formats.status import flag_overflows
-from mosprobe.pipeline.import_plan import Planned, dummy_set
+from mosprobe.pipeline.import_dummies import NO_DUMMIES, set_name
+from mosprobe.pipeline.import_plan import DUMMY_ROLES, Planned
 
 # origin: key: the distinct values
 Origins = dict[str, dict[str, list[Any]]]
 
-NO_DUMMIES = "none"
 _GIVEN = ("manifest", "--set")
 _SIZES = ("l", "w", "m", "fingers", "w_finger", "area")
 
@@ -33,6 +33,7 @@ class Describer:
         self._source, self._item, self._settings = source, item, settings
         self._pattern = self._match(pattern) if pattern else {}
         self._names: dict[tuple[str, str], dict[str, Any]] = {}
+        self._dummies: str | None = None
         self._varying: set[str] = set()
         self._origins: dict[str, dict[str, dict[Any, None]]] = {}
 
@@ -40,7 +41,9 @@ class Describer:
     def origins(self) -> Origins:
         return {origin: {key: list(found) for key, found in keys.items()} for origin, keys in self._origins.items()}
 
-    def describe(self, sweeps: Sequence[Sweep]) -> list[Sweep]:
+    def describe(self, sweeps: Sequence[Sweep], dummies: str | None) -> list[Sweep]:
+        """`dummies` is the set that S-parameters are linked to, unless they name their own."""
+        self._dummies = dummies
         facts = [{**sweep.meta, **sweep.fixed, "sheet": str(sweep.header.get("sheet"))} for sweep in sweeps]
         self._varying = {
             key for other in facts for key in other.keys() | facts[0] if other.get(key) != facts[0].get(key)
@@ -118,15 +121,15 @@ class Describer:
         return name != "f" or sweep.kind not in ("iv", "idvg", "idvd")
 
     def _link_dummies(self, settled: dict[str, tuple[Any, str]], sweep: Sweep) -> None:
-        dummy = settled.get("role", ("", ""))[0] in ("open", "short")
+        dummy = settled.get("role", ("", ""))[0] in DUMMY_ROLES
         if dummy and settled.get("device", ("", ""))[1] in ("name", "file") and "role" not in sweep.meta:
             # A dummy's header is often a copy of its device's.
             for key in (*_SIZES, "structure", "polarity", "family"):
                 if key in settled and settled[key][1] not in _GIVEN:
                     del settled[key]
             settled["device"] = (self._source.path.stem, "name")
-        if sweep.kind == "sparam" and "dummies" not in settled and (dummy or self._item.dummies):
-            settled["dummies"] = (self._item.dummies or dummy_set(self._source.path.parent), "folder")
+        if sweep.kind == "sparam" and "dummies" not in settled and (dummy or self._dummies):
+            settled["dummies"] = (set_name(self._item.folders[0]) if dummy else self._dummies, "folder")
 
 
 def _from_data(sweep: Sweep) -> dict[str, Any]:

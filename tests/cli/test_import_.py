@@ -1,0 +1,153 @@
+import hashlib
+import shutil
+
+import pytest
+
+from mosprobe.db.store import Store
+from tests.formats.samples import CV, MDM, S2P, TIDY, workbook
+from tests.needs import ROOT
+
+RF = ROOT / "docs" / "examples" / "rf"
+
+
+@pytest.fixture(autouse=True)
+def in_scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(name, text):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_bytes(text.encode())
+        return name
+
+    return write
+
+
+def stored(where=None):
+    with Store.open("a.db") as store:
+        return list(store.sweeps.find(where))
+
+
+def test_the_header_beats_the_name_and_set_beats_both(cli, write):
+    done = cli("import", write("pmos_w1u_l2u_m3.mdm", MDM), "--db", "a.db", "--set", "L=0.5u")
+    meta = stored()[0].meta
+    assert (meta["l"], meta["w"], meta["m"], meta["polarity"]) == (5e-7, 0.008, 3, "n")
+    assert "from --set: l 500 nm" in done.out and "from name: m 3" in done.out
+    assert "w is 8000 µm in the file but 1 µm in its name" in done.err
+
+
+def test_set_supplies_a_bias_but_never_flattens_a_family(cli, write):
+    write("d/one.csv", "vg,id\n0,1\n1,2\n"), write("d/family.mdm", MDM), write("d/cap.csv", CV)
+    done = cli("import", "d", "--db", "a.db", "--set", "Vds=0.1", "--set", "f=1MHz")
+    assert [sweep.fixed["vd"] for sweep in stored("kind=idvg")] == [0.05, 1.2, 0.1]
+    assert [sweep.fixed.get("f") for sweep in stored()] == [1e6, None, None, None]
+    assert "vd from --set was not used" in done.err
+
+
+def test_a_finger_width_outranks_a_width_from_the_name(cli, write):
+    cli("import", write("w5u_l1u.csv", CV), "--db", "a.db", "--set", "w_finger=2u", "--set", "fingers=4")
+    assert stored()[0].device.w == 8e-6
+
+
+def test_an_implausible_size_is_questioned(cli, write):
+    assert "Did you mean l=0.5u?" in cli("import", write("a.csv", CV), "--db", "a.db", "--set", "l=0.5").err
+
+
+def test_pattern_and_map(cli):
+    table = ROOT / "docs" / "examples" / "odd-table" / "T7-500.csv"
+    options = ["--pattern", "{device}-{l:nm}", "--map", "Ugs=vg", "--map", "Strom=id", "--map", "typo=c"]
+    assert "No file has a column 'typo'" in cli("import", table, "--db", "a.db", *options).err
+    (sweep,) = stored()
+    assert (sweep.kind, sweep.meta["device"], sweep.meta["l"]) == ("idvg", "T7", 5e-7)
+    assert 1e-4 < sweep["id"][-1] < 1e-3
+
+
+def test_the_same_content_again_adds_nothing(cli, write):
+    cli("import", write("a.csv", TIDY), "--db", "a.db")
+    again = cli("import", "a.csv", write("copy.csv", TIDY), "--db", "a.db", "--set", "wafer=2")
+    assert (again.status, len(stored())) == (0, 4)
+    assert "already stored, from a.csv" in again.out and "mosprobe correct" in again.err
+    with Store.open("a.db") as store:
+        assert store.sweeps.imports_of(hashlib.sha256(TIDY.encode()).hexdigest()) == {"": "a.csv"}
+
+
+def test_in_a_folder_a_bad_file_is_named_and_the_rest_are_stored(cli, write):
+    for name, text in {"good.csv": CV, "cut.mdm": MDM[:-12], "empty.s2p": "", "README.md": CV, "x.json": "{}"}.items():
+        write(name, text)
+    done = cli("import", ".", "--db", "a.db")
+    assert (done.status, len(stored())) == (1, 1)
+    assert "cut.mdm, line 34" in done.err and "empty.s2p: the file is empty" in done.err
+    assert "a.db: skipped" in cli("import", ".", "--db", "a.db").out
+
+
+@pytest.mark.parametrize(
+    "arguments", [["missing.csv"], ["cut.mdm"], ["ok.csv", "--set", "lenght=1u"], ["ok.csv", "--map", "c"]]
+)
+def test_bad_input_has_status_2(cli, write, arguments):
+    write("cut.mdm", MDM[:-12]), write("ok.csv", CV)
+    done = cli("import", *arguments, "--db", "a.db")
+    assert (done.status, done.err.count("\n")) == (2, 1)
+
+
+def test_a_dry_run_stores_nothing(cli, write, tmp_path):
+    assert "Would store 4 sweeps from 1 file" in cli("import", write("a.csv", TIDY), "--db", "a.db", "--dry-run").out
+    assert not (tmp_path / "a.db").exists()
+    cli("import", write("b.csv", CV), "--db", "a.db")
+    assert "1 already stored" in cli("import", "a.csv", "b.csv", "--db", "a.db", "--dry-run").out
+    assert len(stored()) == 1
+
+
+def test_a_folder_with_a_manifest_imports_each_file_once(cli):
+    assert cli("import", RF, "--db", "a.db").status == 0
+    assert [sweep.fixed for sweep in stored("device=rf1")] == [{"vg": 0.6, "vd": 1.2}, {"vg": 0.8, "vd": 1.2}]
+    for again in (RF, RF / "manifest.csv", RF / "a.s2p", RF / "open.s2p", shutil.copytree(RF, "moved")):
+        cli("import", again, "--db", "a.db")
+    assert len(stored()) == 4
+
+
+def test_a_manifest_may_place_one_content_twice(cli, write):
+    write("sub/a.csv", CV)
+    cli("import", write("list.csv", "File;Die;L (um)\nsub\\a.csv;1,1;0,5\nsub/a.csv;1,2;0,5\n"), "--db", "a.db")
+    assert [(sweep.meta["die"], sweep.meta["l"]) for sweep in stored()] == [("1,1", 5e-7), ("1,2", 5e-7)]
+
+
+def test_a_faulty_manifest_holds_back_only_its_own_files(cli, write):
+    write("d/list.csv", "file,l\na.csv,wide\n"), write("d/a.csv", CV), write("d/b.s2p", S2P)
+    done = cli("import", "d", "--db", "a.db")
+    assert (done.status, [sweep.source for sweep in stored()]) == (1, ["d/b.s2p"])
+    assert "list.csv, line 2" in done.err
+
+
+def test_folders_keep_their_own_dummies_even_if_these_are_identical(cli, write):
+    for lot, comment in (("one", "! 1\n"), ("two", "! 2\n")):
+        write(f"{lot}/rf/devices/dut.s2p", comment + S2P)
+        shutil.copy(RF / "open.s2p", f"{lot}/rf")
+        cli("import", lot, "--db", "a.db")
+    first, first_open, second, second_open = (sweep.meta["dummies"] for sweep in stored())
+    assert first == first_open != second == second_open
+
+
+def test_a_short_channel_is_no_dummy_and_a_lone_device_is_not_linked(cli, write):
+    write("d/nmos_short.s2p", S2P), write("d/short_idvg.mdm", MDM)
+    cli("import", "d", RF / "a.s2p", "--db", "a.db")
+    assert [sweep.meta.keys() & {"role", "dummies"} for sweep in stored()] == [set()] * 4
+
+
+def test_devices_without_names_are_told_apart_by_size_or_sheet(cli, write, tmp_path):
+    rows = [["v", "c"], [0, 1], [1, 2]]
+    workbook(tmp_path / "caps.xlsx", {"W5_L1": rows, "W5_L2": rows})
+    cli("import", "caps.xlsx", write("t.csv", "l,v,c\n1u,0,1\n1u,1,2\n2u,0,1\n2u,1,2\n"), "--db", "a.db")
+    assert [sweep.meta["l"] for sweep in stored()] == [1e-6, 2e-6] * 2
+    assert len({sweep.meta["device"] for sweep in stored()}) == 4
+
+
+def test_one_name_in_two_folders_is_pointed_out(cli, write):
+    write("d/x/T1.csv", CV), write("d/y/T1.csv", CV.replace("6.5", "6.6"))
+    assert "--where 'source=d/y/*' --set family=NAME" in cli("import", "d", "--db", "a.db").err
+
+
+def test_an_instruments_mark_for_no_reading_is_flagged(cli, write):
+    cli("import", write("a.csv", "v,i\n0,1e-9\n1,9.91e37\n"), "--db", "a.db")
+    assert stored()[0].usable("i").tolist() == [True, False]
