@@ -133,16 +133,17 @@ def fit(
         raise ExtractionError(f"The model cannot be evaluated at the first guess for {', '.join(names)}.")
     if not free:
         return Fit(values_at(start), {}, (), np.zeros((0, 0)), first, (), True)
-    found = least_squares(
-        objective,
-        np.ones(len(free)),
-        jacobian,
-        bounds=(low - shift, high - shift),
-        xtol=tolerance,
-        ftol=tolerance,
-        gtol=None,
-        max_nfev=max_evaluations,
-    )
+    with np.errstate(all="ignore"):  # SciPy divides by a zero gradient at an exact fit
+        found = least_squares(
+            objective,
+            np.ones(len(free)),
+            jacobian,
+            bounds=(low - shift, high - shift),
+            xtol=tolerance,
+            ftol=tolerance,
+            gtol=None,
+            max_nfev=max_evaluations,
+        )
     x = found.x + shift
     values = values_at(x)
     inner, blind = covariance(found.jac, found.fun)

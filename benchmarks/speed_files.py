@@ -1,0 +1,70 @@
+"""De-embedding 1,000 networks of 201 points, and parsing the reference MDM files."""
+
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.timing import Work
+from mosprobe.core.sweep import Array
+from mosprobe.models.network import Pads, open_short, y_to_s
+from tests.needs import shared_folder
+
+F = np.linspace(1e8, 5e10, 201)
+
+
+def _networks() -> tuple[Array, Array, Array, Array]:
+    """The devices' true Y, and the S of the devices in their pads, the open and the short."""
+    pads = Pads(15e-15, 16e-15, 3e-16, 0.7, 42e-12, 0.85, 36e-12, 0.1, 4e-12)
+    scale = np.random.default_rng(0).uniform(0.5, 2, (1000, 1, 2, 2))
+    y = scale * (
+        np.array([[1e-4, 0], [2e-2, 2e-3]]) + 2j * np.pi * F[:, None, None] * np.array([[4, -1], [-1, 2]]) * 1e-14
+    )
+    return y, y_to_s(pads.embed(y, F)), y_to_s(pads.y_open(F)), y_to_s(pads.y_short(F))
+
+
+def deembed(folder: Path) -> Work:
+    y, *measured = _networks()
+    return lambda: np.testing.assert_allclose(open_short(*measured)[-1], y[-1], rtol=1e-6)
+
+
+def deembed_skrf(folder: Path) -> Work:
+    from skrf import Network
+    from skrf.calibration import OpenShort
+
+    y, devices, *dummies = _networks()
+    networks = [Network(f=F, f_unit="Hz", s=s) for s in (*dummies, *devices)]
+
+    def work() -> None:
+        method = OpenShort(*networks[:2])
+        found = [method.deembed(network).y for network in networks[2:]]
+        np.testing.assert_allclose(found[-1], y[-1], rtol=1e-6)
+
+    return work
+
+
+def _mdm_files() -> list[Path]:
+    return sorted((shared_folder() / "data").rglob("*.mdm"))
+
+
+def parse(folder: Path) -> Work:
+    from mosprobe.formats import mdm
+    from mosprobe.formats.source import Source
+
+    paths = _mdm_files()
+
+    def work() -> dict[str, float]:
+        assert all(mdm.read(Source(path)) for path in paths)
+        return {"bytes": sum(path.stat().st_size for path in paths)}
+
+    return work
+
+
+def parse_dmt(folder: Path) -> Work:
+    from DMT.core.data_reader import read_mdm
+
+    paths = _mdm_files()
+
+    def work() -> None:
+        assert all(len(read_mdm(path)) for path in paths)
+
+    return work

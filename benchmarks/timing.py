@@ -1,0 +1,80 @@
+"""Medians of CPU time, wall time and peak memory, each side in a process of its own. Needs a POSIX system."""
+
+import json
+import os
+import resource
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+
+# A side prepares its input, untimed, and gives the work to time. The work may return facts to report.
+Work = Callable[[], dict[str, float] | None]
+Side = Callable[[Path], Work]
+_MAXRSS_BYTES = 1 if sys.platform == "darwin" else 1024
+
+
+@dataclass(frozen=True)
+class Cost:
+    cpu: float
+    wall: float
+    peak: float
+    facts: dict[str, float] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        return f"{self.cpu:.3g} / {self.wall:.3g} s, {self.peak / 1e6:.0f} MB"
+
+
+def measure(side: Side, folder: Path, repeats: int = 5) -> Cost:
+    command = [sys.executable, "-m", __name__, side.__module__, side.__name__, str(folder), str(repeats)]
+    return Cost(**json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout.splitlines()[-1]))
+
+
+def measure_command(*arguments: object, repeats: int = 5) -> Cost:
+    """A whole Python process, start-up included."""
+    costs = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            raise RuntimeError(f"{arguments} ended with status {process.returncode}")
+        costs.append((usage.ru_utime + usage.ru_stime, time.perf_counter() - start, usage.ru_maxrss * _MAXRSS_BYTES))
+    return Cost(*map(statistics.median, zip(*costs, strict=True)))
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> bool:
+    """A Markdown table whose rows each end with whether their target is met, and whether all are."""
+    print(f"| {' | '.join(headings)} |\n|{'---|' * len(headings)}")
+    met = True
+    for *cells, passed in rows:
+        print(f"| {' | '.join(map(str, cells))}{'' if passed else ' **missed**'} |", flush=True)
+        met &= bool(passed)
+    print()
+    return met
+
+
+def _cpu() -> float:
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
+def _time_side(module: str, name: str, folder: str, repeats: str) -> None:
+    work = getattr(import_module(module), name)(Path(folder))
+    times, facts = [], None
+    for _ in range(int(repeats)):
+        cpu, wall = _cpu(), time.perf_counter()
+        facts = work()
+        times.append((_cpu() - cpu, time.perf_counter() - wall))
+    cpu, wall = map(statistics.median, zip(*times, strict=True))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * _MAXRSS_BYTES
+    print(json.dumps({"cpu": cpu, "wall": wall, "peak": peak, "facts": facts or {}}))
+
+
+if __name__ == "__main__":
+    _time_side(*sys.argv[1:])
