@@ -17,6 +17,7 @@ from mosprobe.extraction.registry import get_method
 from mosprobe.models.mos_capacitor import MosCapacitor, Response
 
 NOISE = 0.003
+AREA = 1e-8
 # Method, response, and the sweep's ends as distances from flat band, given the threshold's and a scale for the oxide.
 Span = Callable[[float, float], tuple[float, float]]
 SCENES: dict[str, tuple[str, Response, Span]] = {
@@ -45,8 +46,8 @@ def draw(scene: str, seed: int) -> tuple[MosCapacitor, Sweep]:
     stack = random_stack(rng, method)
     x = np.linspace(*span(stack.threshold_offset, 1.0 + stack.tox * 1.5e8), rng.choice([61, 121, 301]))
     v = stack.vfb + stack.sign * x
-    c = stack.capacitance(v, response) * (1 + NOISE * rng.standard_normal(len(v)))
-    return stack, Sweep({"v": v, "c": c}, meta={"area": 1.0, "temperature": stack.temperature})
+    c = AREA * stack.capacitance(v, response) * (1 + NOISE * rng.standard_normal(len(v)))
+    return stack, Sweep({"v": v, "c": c}, meta={"area": AREA, "temperature": stack.temperature})
 
 
 def errors(scene: str, seed: int) -> list[tuple[float, float]]:

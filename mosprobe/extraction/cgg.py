@@ -12,7 +12,6 @@ from mosprobe.extraction.cv_figures import cv_figure
 from mosprobe.extraction.cv_fit import (
     UNITS,
     StackFit,
-    fit_stack,
     rough_fit,
     stack_options,
     wishes_from,
@@ -22,7 +21,6 @@ from mosprobe.extraction.cv_readings import equivalent_thickness, readings
 from mosprobe.extraction.cv_result import curve_result, describe_stack, fit_warnings, named
 from mosprobe.extraction.cv_survey import survey
 from mosprobe.extraction.method import Method, Options
-from mosprobe.models.mos_capacitor import MosCapacitor
 
 _NAMES = {"nbody": "nch"}
 
@@ -36,9 +34,13 @@ def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
     curve = read_curve(group[0], support)
     if curve.sweep.meta.get("connection") == "gate-channel":
         return [_channel_result(curve)]
-    scouted = best_fit(survey(curve, wishes_from(options, _NAMES)))
-    calibration = calibrate(scouted)
-    exact = _refitted(scouted, calibration.model.stack)
+    rough = survey(curve, wishes_from(options, _NAMES))
+    exact = best_fit(rough)
+    calibration = calibrate(exact)
+    # The seven steps' values are a second start, in case the survey settled in a lesser minimum.
+    restarted = rough_fit(rough.curve, calibration.model.stack, rough.response, rough.wishes)
+    if restarted.found.rms < 0.8 * rough.found.rms:
+        exact = best_fit(restarted)
     headline = _headline(exact)
     figure = cv_figure("Gate capacitance", exact.curve, {"exact model": exact.capacitance(exact.curve.v)})
     direct = readings(exact)
@@ -52,12 +54,6 @@ def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
         steps=[*calibration.steps, Step("Exact model", describe_stack(exact), headline, [figure]), direct],
     )
     return [result]
-
-
-def _refitted(scouted: StackFit, start: MosCapacitor) -> StackFit:
-    """The exact fit from the seven steps' values, unless they lead to a worse minimum than the survey found."""
-    refitted = fit_stack(rough_fit(scouted.curve, start, scouted.response, scouted.wishes))
-    return refitted if refitted.found.rms <= 1.001 * scouted.found.rms else scouted
 
 
 def _headline(exact: StackFit) -> dict[str, Parameter]:

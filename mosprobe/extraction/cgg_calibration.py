@@ -69,7 +69,7 @@ def calibrate(rough: StackFit) -> Calibration:
         curve = curve.without(_x(curve, rough.stack) > 0.85 * rough.stack.threshold_offset, "no inversion branch")
     stack, steps = _physical_steps(curve, rough)
     model = RegionalModel(stack, 0.12, 0.05, 0.015, stack.gate_layer.gamma * math.sqrt(stack.gate_layer.phit) / 2)
-    model, body_step = _body_at_flat_band(model)
+    model, body_step = _body_at_flat_band(curve, model)
     model, threshold_step = _threshold(curve, model, rough.shows_inversion)
     model, gate_step = _gate_at_flat_band(curve, model)
     steps += [body_step, threshold_step, gate_step]
@@ -154,7 +154,7 @@ def _region_step(region: _Region, curve: Curve, stack: MosCapacitor, outcome: tu
     summary = f"Fitted in {region.place}, from {curve.v[used][0]:.2f} to {curve.v[used][-1]:.2f} V."
     if region.name == "tox" and np.max(_x(curve, stack)[used]) > -_DEEP + 0.05:
         summary += f" The sweep ends less than {_DEEP} V past flat band, so this value is rough."
-    figure = cv_figure(f"Regional model in {region.place}", curve, {"regional model": modelled}, used)
+    figure = cv_figure(f"{region.title}, in {region.place}", curve, {"regional model": modelled}, used)
     value = fitted_parameter(found, region.name, unit)
     if found.names and not (value.stderr or math.inf) < found.values[region.name]:
         value = Parameter.undetermined(unit, f"Sweep further into {region.place}.")
@@ -200,15 +200,16 @@ def _fit_widths(
     return changed(found.values), {name: widths[name] for name in WIDTHS if name in widths}
 
 
-def _body_at_flat_band(model: RegionalModel) -> tuple[RegionalModel, Step]:
+def _body_at_flat_band(curve: Curve, model: RegionalModel) -> tuple[RegionalModel, Step]:
     """Step 4. The measured curve mixes in the gate, so the target is the exact solution without one."""
-    stack = model.stack
-    v = stack.vfb + np.linspace(-_NEAR, _NEAR, 81)
-    target = replace(stack, ngate=1e28).capacitance(v)
-    ideal, widths = _fit_widths(replace(model, rho_f=None), ["sigma_f"], v, target)
-    widths = {name: widths.get(name, _NO_EFFECT) for name in ("sigma_f", "sigma_a")}
+    title, stack = "Step 4: body across flat band", model.stack
+    v = stack.vfb + np.linspace(-_NEAR, _NEAR, 41)
+    target = Curve(curve.sweep, v, replace(stack, ngate=1e28).capacitance(v), curve.area)
+    ideal, found = _fit_widths(replace(model, rho_f=None), ["sigma_f"], v, target.c)
+    widths = {name: found.get(name, _NO_EFFECT) for name in ("sigma_f", "sigma_a")}
+    figure = cv_figure(title, target, {"regional model": ideal.capacitance(v)}, points="exact model, ideal gate")
     summary = "Fitted, with an ideal gate, to the exact solution for a gate doping of 10²² cm⁻³."
-    return replace(model, sigma_f=ideal.sigma_f), Step("Step 4: body across flat band", summary, widths)
+    return replace(model, sigma_f=ideal.sigma_f), Step(title, summary, widths, [figure])
 
 
 def _threshold(curve: Curve, model: RegionalModel, inverts: bool) -> tuple[RegionalModel, Step]:

@@ -199,7 +199,7 @@ def _spikes(c: Array) -> Array:
     """Up to a few points together that stand far off a curve that is calm on both sides, as when a probe lifts."""
     found = np.zeros(len(c), bool)
     noise = np.median(np.abs(np.diff(c, 2)))
-    for width in range(1, min(max(len(c) // 40, 1), 5) + 1):
+    for width in range(1, min(max(len(c) // 30, 1), 5) + 1):
         windows = sliding_window_view(np.pad(c, 2, mode="reflect"), width + 4)
         (far_before, before), inner, (after, far_after) = windows.T[:2], windows.T[2:-2], windows.T[-2:]
         height = np.maximum(inner.min(0) - np.maximum(before, after), np.minimum(before, after) - inner.max(0))

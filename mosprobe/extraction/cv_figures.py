@@ -13,13 +13,13 @@ CAPACITANCE = Axis("Capacitance per area", "fF/um^2")
 
 
 def cv_figure(
-    title: str, curve: Curve, models: Mapping[str, Array], used: Array | None = None, caption: str = ""
+    title: str, curve: Curve, models: Mapping[str, Array], used: Array | None = None, points: str = "measured"
 ) -> Figure:
     """Each model is given at the curve's `used` points, by default all. The first is the main one."""
     used = np.ones(len(curve.v), bool) if used is None else used
     v, c = curve.v[used], curve.c[used]
     pick = spread(len(v))
-    series = [Series("measured", v[pick], c[pick])]
+    series = [Series(points, v[pick], c[pick])]
     other_v = np.concatenate([curve.v[~used], curve.unused_v])
     other_c = np.concatenate([curve.c[~used], curve.unused_c])
     # An overflow code among the left-out points would flatten the rest of the plot.
@@ -31,4 +31,4 @@ def cv_figure(
     for position, (name, model) in enumerate(models.items()):
         series.append(Series(name, v[pick], model[pick], "dashed" if position else "line"))
         residuals.append(Series(name, v[pick], model[pick] / c[pick] - 1))
-    return Figure(title, GATE_VOLTAGE, CAPACITANCE, series, residuals, caption)
+    return Figure(title, GATE_VOLTAGE, CAPACITANCE, series, residuals)

@@ -15,14 +15,17 @@ from mosprobe.extraction.options import Constraint
 def best_fit(rough: StackFit) -> StackFit:
     """The exact model's fit, with a stray capacitance or without the points past threshold if the curve demands it."""
     whole = fit_stack(rough)
-    if not _misses(whole):
-        return whole
-    padded = _with_stray(whole)
-    if padded and _explains(padded, whole):
+    may_have_pads = whole.curve.area != 1 and not whole.curve.dummies and whole.shows_depletion
+    padded = _with_stray(whole) if may_have_pads or _misses(whole) else None
+    shows = padded is not None and abs(padded.found.values["cstray"]) > 3 * padded.found.stderr["cstray"]
+    if padded and shows and not _misses(padded):
         advice = "It is fitted as cstray; measure an open dummy to be sure, or --set cstray=0."
-        return _warned(padded, f"The curve fits only with {_stray_words(padded)}. {advice}")
+        matters = abs(padded.stray) > 0.01 * padded.curve.c.min()
+        return _warned(padded, f"The curve fits only with {_stray_words(padded)}. {advice}") if matters else padded
+    if not _misses(whole):
+        return _allowing_for(padded, whole) if padded else whole
     best = _short_of_threshold(whole) or whole
-    if padded and padded.found.rms < best.found.rms / 3:
+    if padded and shows and padded.found.rms < best.found.rms / 3:
         # A doping that rises with depth looks much the same, so the choice is the user's.
         doping = format_quantity(float(f"{padded.stack.nbody:.2g}"), "m^-3")
         return _warned(
@@ -40,15 +43,11 @@ def better_temperature(exact: StackFit) -> float | None:
     trial = rough_fit(exact.curve, exact.stack, exact.response, exact.wishes, free_temperature=True)
     kelvin = trial.stack.temperature
     apart = abs(kelvin - exact.stack.temperature) > max(10.0, 5 * trial.found.stderr["temperature"])
-    return kelvin if apart and _explains(trial, exact) else None
+    return kelvin if apart and not _misses(trial) else None
 
 
 def _misses(exact: StackFit) -> bool:
     return exact.found.rms > 5e-4 and serial_factor(exact.found.residuals) > 1.6
-
-
-def _explains(better: StackFit, worse: StackFit) -> bool:
-    return not _misses(better) and worse.found.rms > 1.15 * better.found.rms
 
 
 def _warned(exact: StackFit, warning: str) -> StackFit:
@@ -56,15 +55,19 @@ def _warned(exact: StackFit, warning: str) -> StackFit:
 
 
 def _with_stray(whole: StackFit) -> StackFit | None:
-    """The fit with a constant capacitance, if that helps. Unnoticed, one passes for a thin oxide and a high doping."""
+    """The fit with a constant capacitance. Unnoticed, one passes for a thin oxide and a high doping."""
     if whole.wishes.get("cstray") or "cstray" in whole.found.names:
         return None
     wishes = {**whole.wishes, "cstray": Constraint(None, -math.inf, math.inf)}
-    trial = rough_fit(whole.curve, whole.stack, whole.response, wishes)
-    if trial.found.rms > whole.found.rms / 1.1:
-        return None
-    trial = fit_stack(with_likelier_gate(trial))
-    return trial if abs(trial.found.values["cstray"]) > 5 * trial.found.stderr["cstray"] else None
+    return fit_stack(with_likelier_gate(rough_fit(whole.curve, whole.stack, whole.response, wishes)))
+
+
+def _allowing_for(padded: StackFit, whole: StackFit) -> StackFit:
+    """The fit without a stray capacitance, its errors widened by how far one too small to see would move it."""
+    found = whole.found
+    shift = np.array([padded.found.values[name] - found.values[name] for name in found.names])
+    stderr = {name: math.hypot(found.stderr[name], moved) for name, moved in zip(found.names, shift, strict=True)}
+    return replace(whole, found=replace(found, stderr=stderr, covariance=found.covariance + np.outer(shift, shift)))
 
 
 def _stray_words(padded: StackFit) -> str:

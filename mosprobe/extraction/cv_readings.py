@@ -72,7 +72,7 @@ def _slope_doping(exact: StackFit, c: Array) -> tuple[Parameter, list[Figure]]:
     pick = spread(len(v))
     series = [
         Series("measured", v[pick], squared[pick]),
-        Series("line", v[used][[0, -1]], line.values["intercept"] + slope.value * x[used][[0, -1]], "line"),
+        Series("straight line", v[used][[0, -1]], line.values["intercept"] + slope.value * x[used][[0, -1]], "line"),
     ]
     caption = "Uniform doping gives a straight line in depletion."
     figure = Figure("Doping from the slope of 1/C²", GATE_VOLTAGE, Axis("(Cox/C)²"), series, caption=caption)

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+
+from mosprobe.core.errors import ExtractionError
+from mosprobe.models.accumulation import distortion
+from tests.extraction.cv_sweeps import (
+    NMOS,
+    VARACTOR,
+    assert_meets,
+    extract_file,
+    noisy,
+    off,
+    reference_entries,
+    run,
+    step_values,
+    sweep_of,
+    values,
+)
+from tests.models.tcad import ACCUMULATION_CASES, tcad_case
+
+
+@pytest.mark.parametrize("name", ACCUMULATION_CASES)
+def test_recovers_a_device_simulators_stack_and_distortion(shared, name):
+    stack, v, c = tcad_case(shared, name)
+    result = run("accumulation", sweep_of(v, c, area=1.0, temperature=stack.temperature))
+    found = values(result.parameters)
+    assert max(off(found["tox"], stack.tox), off(found["nwell"], stack.nbody), off(found["npoly"], stack.ngate)) < 1e-3
+    assert abs(found["vfb"] - stack.vfb) < 1e-4
+    for title, tox, npoly in (
+        ("Explicit model as published", 0.03, 0.7),
+        ("Explicit model with the corr", 0.005, 0.12),
+    ):
+        explicit = step_values(result, title)
+        assert off(explicit["tox"], stack.tox) < tox
+        assert off(explicit["npoly"], stack.ngate) < npoly
+    simulated = distortion(lambda volts: np.interp(volts, v, c), found["bias"], found["amplitude"])
+    np.testing.assert_allclose([found["hd2"], found["hd3"]], simulated, atol=0.05)
+
+
+def test_accumulation_alone_does_not_give_the_well_or_flat_band():
+    v = np.linspace(0.5, 3.5, 61)
+    sweep = sweep_of(v, noisy(VARACTOR.capacitance(v), level=5e-4))
+    found = values(run("accumulation", sweep).parameters)
+    assert (found["nwell"], found["vfb"]) == (None, None)
+    assert off(found["tox"], VARACTOR.tox) < 0.005
+    assert run("accumulation", sweep, nwell="1e17cm-3").parameters["vfb"].value == pytest.approx(-0.16, abs=0.02)
+
+
+def test_the_drive_can_be_set_and_is_questioned_outside_the_sweep():
+    v = np.linspace(-1, 2, 61)
+    result = run("accumulation", sweep_of(v, VARACTOR.capacitance(v)), bias="2.5", amplitude="100m")
+    assert result.parameters["hd2"].value == pytest.approx(
+        float(distortion(VARACTOR.capacitance, 2.5, 0.1)[0]), abs=0.01
+    )
+    assert "extrapolated" in result.warnings[0]
+
+
+def test_a_sweep_short_of_accumulation_is_refused():
+    v = np.linspace(-0.5, 2.5, 61)
+    with pytest.raises(ExtractionError, match="does not reach accumulation"):
+        run("accumulation", sweep_of(v, NMOS.capacitance(v)))
+
+
+def test_meets_the_reference_values_of_a_real_implanted_varactor(shared, cli, tmp_path):
+    (entry,) = reference_entries(shared, "accumulation_model")
+    done = extract_file(cli, tmp_path, shared / "data" / entry["files"][0], "accumulation")
+    names = {
+        "cet_at_cmax_nm": ("cet_max", 1e-9),
+        "n_well_cm3": ("nwell", 1e6),
+        "tox_nm": ("tox", 1e-9),
+        "npoly_cm3": ("npoly", 1e6),
+    }
+    assert_meets(done, entry, names)
+    assert "start-up transient" in done.out
