@@ -50,7 +50,7 @@ class Bench:
             raise type(first)("\n".join(lines)) from first
 
     def resynchronise(self) -> None:
-        """Brings every link back in step after a TransientError. Follow it with `switch_off`."""
+        """Renews every link and ends a running test. A driver whose exchange failed does this by itself."""
         for failure in self._on_each(lambda device: retry(device.resynchronise)).values():
             raise failure
 

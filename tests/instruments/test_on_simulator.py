@@ -18,7 +18,9 @@ ALTERNATIVES = {"vna": "znb", "light": "smu", "prober": "velox", "bus": "gpib", 
 VARIANTS = [
     *({key: value} for key, value in ALTERNATIVES.items()),
     *({"firmware": firmware, "bus": bus} for firmware in CHOICES["firmware"][1:] for bus in CHOICES["bus"]),
-    *({"quirks": [quirk], **others} for quirk in QUIRKS for others in ({}, {**ALTERNATIVES, "firmware": "9.1"})),
+    *({"quirks": [quirk]} for quirk in QUIRKS if quirk != "no-idn"),  # a 4200A is known to answer *IDN?
+    *({"quirks": [quirk], **ALTERNATIVES, "firmware": "9.1"} for quirk in QUIRKS),
+    {"quirks": ["no-idn"], "firmware": "8.2"},
     {"light": "manual", "cvu": "4215"},
 ]
 
@@ -109,6 +111,14 @@ def test_an_smu_led_that_a_cvu_test_puts_out_is_noticed():
 def test_the_chuck_reaches_its_temperature(prober):
     with rig(prober=prober) as station:
         assert station.bench.prober.reach_temperature(358.15) == pytest.approx(358.15, abs=0.5)
+
+
+def test_resynchronising_ends_a_running_test():
+    with rig(light="smu") as station:
+        station.bench.smu.launch(replace(FAMILY, hold=600))
+        assert station.sim.outputs_on()
+        station.bench.resynchronise()
+        assert station.sim.outputs_on() == []
 
 
 def test_a_dead_analyzer_does_not_keep_the_light_on():
