@@ -1,4 +1,4 @@
-"""MOSVAR's Y and Ig on nine devices at 121 biases, ours and the standard model's; and a whole card from those devices."""
+"""MOSVAR's Y and Ig on nine devices at 121 biases, ours and the standard model's; and a whole card from them."""
 
 import json
 from contextlib import ExitStack

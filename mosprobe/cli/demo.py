@@ -31,10 +31,18 @@ def command(
     show_summary(demo.summary)
     say("\nExtracted from the stored sweeps, against the simulated wafer's true values:")
     table(("method", "of", "parameter", "extracted", "true", "difference"), map(_row, demo.comparisons), indent=2)
+    notes = {(item.method, item.extracted.note) for item in demo.comparisons if item.extracted.note and _far(item)}
+    for method, note in sorted(notes):
+        say(f"  {method}: {note}")
     say(f"\nDatabase: {demo.db}\nCards:    {', '.join(path.name for path in demo.cards)}, in {out}")
     say(f"Report:   {out / 'report.html'}", "bold")
     if demo.summary.failures:
         raise MosprobeError("Some of the demo's extractions failed; see above.")
+
+
+def _far(item: "Comparison") -> bool:
+    """Where a value is off, the method's own note on it says why."""
+    return item.extracted.value is None or abs(item.extracted.value - item.true) > 0.01 * abs(item.true)
 
 
 def _row(item: "Comparison") -> tuple[object, ...]:

@@ -6,7 +6,7 @@ import sys
 import threading
 import traceback
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import wraps
 from importlib import import_module
 
@@ -97,7 +97,8 @@ def _sigterm_as_interrupt() -> Iterator[None]:
 
 
 def _stopped(stop: KeyboardInterrupt) -> int:
-    print(str(stop) or "Stopped.", file=sys.stderr)
+    with suppress(OSError):  # after a hang-up there is no terminal to tell
+        print(str(stop) or "Stopped.", file=sys.stderr)
     return getattr(stop, "exit_status", 130)
 
 

@@ -22,7 +22,7 @@ def pick_syntax(method: str, syntax: str | None = None, suffix: str = "") -> Syn
 
 def model_name(result: Result) -> str:
     """The name of the model or subcircuit on a result's card."""
-    subject = result.conditions.get("family") or ""
+    subject = result.conditions.get("family") or "model"  # a bare "mosvar" is a simulator's own primitive
     return identifier(f"{result.method}_{subject}").lower()
 
 
