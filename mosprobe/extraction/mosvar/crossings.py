@@ -17,6 +17,7 @@ from typing import Any
 
 import numpy as np
 
+from mosprobe.core.describe import count
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
@@ -109,7 +110,7 @@ def crossing_step(crossing: Crossing) -> Step:
             parameters |= _as_printed(crossing, dimension, members[0].size[1 - dimension])
             figures += _figures(crossing, dimension, members)
     sizes = len({curve.size[:2] for curve in crossing.curves})
-    summary = f"Cmin and Cmax of {sizes} size{'s' * (sizes > 1)}, each the mean over the same biases on every device."
+    summary = f"Cmin and Cmax of {count(sizes, 'size')}, each the mean over the same biases on every device."
     if unknown:
         summary += f" {', '.join(unknown)} did not come from the crossings."
     return Step("Geometry and fringe", summary, parameters, figures)

@@ -24,7 +24,8 @@ def by_device(curve: Curve) -> str:
 
 
 def thinned(indices: Array, most: int = MOST_POINTS) -> Array:
-    return indices[:: max(1, -(-len(indices) // most))]
+    """Evenly spread, and with both ends."""
+    return np.union1d(indices[:: max(1, -(-len(indices) // most))], indices[-1:])
 
 
 def capacitance_axis(curves: Sequence[Curve]) -> Axis:
@@ -48,9 +49,11 @@ def one_per_device(curves: Sequence[Curve]) -> list[Curve]:
     return [min(own, key=rank) for own in grouped(curves, by_device)]
 
 
-def fastest(losses: Sequence[Curve]) -> list[Curve]:
-    """Each device's curve at its highest frequency."""
-    return [max(own, key=lambda curve: curve.f) for own in grouped(losses, by_device)]
+def at_one_frequency(losses: Sequence[Curve]) -> list[Curve]:
+    """Each device's curve at the frequency that most of them share; of several, the nearest to a typical VCO's."""
+    setups = grouped(in_use(losses), lambda curve: curve.setup)
+    shared = min(setups, key=lambda setup: (-len(set(map(by_device, setup))), abs(np.log(setup[0].f / 5e9))))
+    return [own[0] for own in grouped(shared, by_device)]
 
 
 def against_model(

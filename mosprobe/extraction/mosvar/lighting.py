@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mosprobe.core.errors import ExtractionError
-from mosprobe.core.figure import Figure, Series
+from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import LeftOut, Parameter, Step
 from mosprobe.core.units import format_quantity
 from mosprobe.extraction.mosvar.crossings import Crossing, cross
@@ -82,7 +82,7 @@ def lighting_step(selection: Selection, crossing: Crossing, draft: Draft) -> tup
         summary += f" {effect[0].upper()}{effect[1:]}." if words else ""
         ids = dict.fromkeys(int(sweep) for curve in curves for sweep in curve.sweep)
         left_out += [LeftOut(sweep, f"{light}, and a better lit curve exists; {effect}") for sweep in ids]
-    return Step("Lighting", summary, shifts, _figures(selection)), left_out
+    return Step("Lighting", summary, shifts, _figures(selection, draft.card["TYPE"])), left_out
 
 
 def _shifts(curves: Sequence[Curve], crossing: Crossing, draft: Draft) -> tuple[dict[str, Parameter], str]:
@@ -103,17 +103,27 @@ def _shifts(curves: Sequence[Curve], crossing: Crossing, draft: Draft) -> tuple[
     return shifts, ", ".join(words)
 
 
-def _figures(selection: Selection) -> list[Figure]:
+def _figures(selection: Selection, well: float) -> list[Figure]:
     """The longest device that was measured both ways, where the intrinsic capacitor shows best."""
     if not selection.superseded:
         return []
     example = max(near_temperature(selection.superseded, selection.temperature), key=lambda curve: curve.size.l)
     everything = [*in_use(selection.curves, "c"), *selection.superseded]
     alike = [curve for curve in everything if (curve.device, curve.setup) == (example.device, example.setup)]
-    series = []
-    for curve in alike[:8]:
-        shown = thinned(np.flatnonzero(np.isfinite(curve.values)), 81)
-        name = f"{curve.light}, {'rising' if curve.v[-1] > curve.v[0] else 'falling'}"
-        series.append(Series(name, curve.v[shown], curve.values[shown], "joined"))
+    c = alike[0].values[alike[0].used]
+    depleted = well * alike[0].v[alike[0].used][c < c.min() + 0.06 * np.ptp(c)]
+
+    def drawn(edge: float) -> list[Series]:
+        series = []
+        for curve in alike[:8]:
+            shown = thinned(np.flatnonzero(np.isfinite(curve.values) & (well * curve.v >= edge)), 81)
+            name = f"{curve.light}, {'rising' if curve.v[-1] > curve.v[0] else 'falling'}"
+            series.append(Series(name, curve.v[shown], curve.values[shown], "joined"))
+        return series
+
+    title = f"Light against dark, {example.device}"
     caption = "Without light the inversion layer lags the sweep, so Cmin depends on its rate and direction."
-    return [Figure(f"Light against dark, {example.device}", BIAS, capacitance_axis(alike), series, caption=caption)]
+    return [
+        Figure(title, BIAS, capacitance_axis(alike), drawn(-np.inf)),
+        Figure(f"{title}: Cmin", BIAS, Axis("Capacitance", "fF"), drawn(depleted.min()), caption=caption),
+    ]

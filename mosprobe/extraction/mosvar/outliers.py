@@ -29,7 +29,7 @@ def outliers(curves: Sequence[Curve], quantity: str) -> dict[str, float]:
     l, w = l / np.median(l), w / np.median(w)
     terms = [w / (l * ngcon**2), 1 / (l * w), 1 / w, l / w] if quantity == "r" else [l * w, l, w, np.ones(len(l))]
     design = np.column_stack(terms)
-    kept, found = np.ones(len(curves), bool), {}
+    kept, found = np.ones(len(curves), bool), dict[str, float]()
     while (~kept).sum() < len(curves) // 3 and (worst := _worst(design, table, kept, TOLERANCE[quantity])):
         kept[list(worst)] = False
         found |= {curves[index].device: deviation for index, deviation in worst.items()}

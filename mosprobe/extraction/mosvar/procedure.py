@@ -15,7 +15,7 @@ from mosprobe.extraction.mosvar.crossings import crossing_step
 from mosprobe.extraction.mosvar.curves import Curve, in_use, left_out, near_temperature
 from mosprobe.extraction.mosvar.draft import Draft
 from mosprobe.extraction.mosvar.electrostatics import fit_electrostatics
-from mosprobe.extraction.mosvar.figures import fastest, one_per_device, over_sizes
+from mosprobe.extraction.mosvar.figures import at_one_frequency, one_per_device, over_sizes
 from mosprobe.extraction.mosvar.grouping import well_type
 from mosprobe.extraction.mosvar.judgement import caveats, judge
 from mosprobe.extraction.mosvar.leakage import fit_leakage
@@ -116,7 +116,9 @@ def _fit_everything(draft: Draft, curves: Sequence[Curve], kelvin: float) -> tup
     for quantity, subject in (("c", "Capacitance"), ("i", "Gate current"), ("g", "Q")):
         own = near_temperature([curve for curve in curves if curve.quantity == quantity], kelvin)
         if in_use(own):
-            figures += over_sizes(subject, fastest(own) if quantity == "g" else one_per_device(own), draft.card)
+            figures += over_sizes(
+                subject, at_one_frequency(own) if quantity == "g" else one_per_device(own), draft.card
+            )
     summary = f"{len(solution.free)} parameters against {len(points):,} points of {len(points.curves)} curves."
     return Step("Joint fit", summary, draft.verdicts(solution.names), figures), fit
 
@@ -152,7 +154,7 @@ def _model(draft: Draft, curves: Sequence[Curve]) -> dict[str, Any]:
     draft.card["SWIGATE"] = int(any(draft.card[name] for name in PREFACTORS))
     names = [name for name in PARAMETERS if name in draft.parameters or name in ("SWRES", "SWIGATE")]
     used = in_use(curves, "c")
-    ranges = {
+    ranges: dict[str, Any] = {
         "l": [curve.size.l for curve in used],
         "w": [curve.size.w for curve in used],
         "v": np.concatenate([curve.v[curve.used] for curve in used]),

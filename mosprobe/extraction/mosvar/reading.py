@@ -110,7 +110,7 @@ def _curve(quantity: Any, sweep: Sweep, device: str, points: Array, values: Arra
         "",
     ).astype(object)
     ids = np.full(int(points.sum()), sweep.id)
-    rows = {"v": bias[points], "values": values[points], "sweep": ids, "why": why[points]}
+    rows: dict[str, Any] = {"v": bias[points], "values": values[points], "sweep": ids, "why": why[points]}
     return Curve(quantity, **_conditions(sweep, device), **rows, **more)
 
 
@@ -211,8 +211,12 @@ def _over_bias(spectra: Sequence[_Spectrum], device: str) -> list[Curve]:
             continue
         ids, v, f, c, g, count = np.array([row for row in rows if row]).T
         noise = siemens / np.sqrt(np.median(count)) / (2 * np.pi * centre * np.median(np.abs(c)) or np.inf)
-        points = {"v": v, "values": c, "sweep": ids.astype(int), "why": np.full(len(v), "", object)}
-        more = {"f": float(np.median(f)), "other": g if np.isfinite(g).all() else None, "noise": float(noise)}
+        points: dict[str, Any] = {"v": v, "values": c, "sweep": ids.astype(int), "why": np.full(len(v), "", object)}
+        more: dict[str, Any] = {
+            "f": float(np.median(f)),
+            "other": g if np.isfinite(g).all() else None,
+            "noise": float(noise),
+        }
         curve = Curve("c", **_conditions(spectra[0].sweep, device), **points, **more)
         curves.append(curve.without(np.abs(f / curve.f - 1) > 0.005, "its frequencies differ from the other biases'"))
     return curves

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mosprobe.core.describe import count
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.units import format_quantity
 from mosprobe.extraction.mosvar.catalogue import CATALOGUE, RESISTANCES
 from mosprobe.extraction.mosvar.curves import RF, Curve, grouped, in_use, near_temperature
 from mosprobe.extraction.mosvar.draft import Draft
-from mosprobe.extraction.mosvar.figures import fastest, one_per_device, quality, quality_figure
+from mosprobe.extraction.mosvar.figures import at_one_frequency, one_per_device, quality, quality_figure
 from mosprobe.extraction.mosvar.points import Points, predict
 from mosprobe.extraction.mosvar.solver import Solution
 from mosprobe.models.mosvar import Card, operating_point
@@ -30,12 +31,12 @@ def fit_resistance(draft: Draft, curves: Sequence[Curve], losses: Sequence[Curve
     draft.card = dict(_best_start(draft, points, names).card)
     draft.fit(points, names)
     ratios, tuning = _tuning(draft.card, capacitance)
-    top = fastest(losses)
+    top = at_one_frequency(losses)
     lowest = min(float(np.median(np.sort(np.abs(quality(loss)[loss.used]))[:3])) for loss in top)
-    at = format_quantity(float(f"{max(loss.f for loss in top):.3g}"), "Hz")
+    at, highest = (format_quantity(float(f"{f:.2g}"), "Hz") for f in (top[0].f, max(loss.f for loss in losses)))
     q_min = {"q_min": Parameter.fitted(lowest, None, "", f"the lowest of any device and bias at {at}")}
     figures = [quality_figure("Q of every size", top[:10], draft.card), *_over_frequency(draft.card, losses), tuning]
-    summary = f"From the loss of {len(top)} device{'s' * (len(top) > 1)}, up to {at}."
+    summary = f"From the loss of {count(len({loss.device for loss in losses}), 'device')}, up to {highest}."
     return Step(NAME, summary, draft.verdicts(names) | q_min | ratios, figures)
 
 

@@ -122,7 +122,7 @@ def _screened(curves: Sequence[Curve]) -> list[Curve]:
 
 
 def _best_lit(curves: Sequence[Curve]) -> tuple[list[Curve], list[Curve]]:
-    kept, superseded = [], []
+    kept, superseded = list[Curve](), list[Curve]()
     for alike in grouped(curves, lambda curve: (curve.device, curve.setup)):
         best = min((LIGHTS.index(curve.light) for curve in in_use(alike)), default=len(LIGHTS))
         for curve in alike:

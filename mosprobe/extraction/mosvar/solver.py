@@ -122,8 +122,8 @@ def propagated(
         if item.log:
             # A large error of a logarithm reaches much further up than down; this is the upper side.
             total[k] = (card[item.name] * math.expm1(min(math.sqrt(total[k]) / card[item.name], 10))) ** 2
-    own, total = (dict(zip(names, map(math.sqrt, part), strict=True)) for part in (own, total))
-    return Errors(names, own, total, found.covariance)
+    alone, in_all = (dict(zip(names, map(math.sqrt, part), strict=True)) for part in (own, total))
+    return Errors(names, alone, in_all, found.covariance)
 
 
 def _at_top(item: Free, card: Values) -> bool:

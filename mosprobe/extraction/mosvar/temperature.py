@@ -9,7 +9,7 @@ from mosprobe.core.result import Step
 from mosprobe.extraction.mosvar.catalogue import CATALOGUE
 from mosprobe.extraction.mosvar.curves import SAME_TEMPERATURE, Curve, grouped, in_use
 from mosprobe.extraction.mosvar.draft import Draft
-from mosprobe.extraction.mosvar.figures import comparison, fastest, one_per_device
+from mosprobe.extraction.mosvar.figures import at_one_frequency, comparison, one_per_device
 from mosprobe.extraction.mosvar.points import Points
 from mosprobe.models.mosvar import Card
 from mosprobe.models.mosvar.parameters import ZERO_CELSIUS
@@ -45,7 +45,7 @@ def _figure(card: Card, curves: Sequence[Curve]) -> Figure:
     """The longest of the devices that were measured at the most temperatures."""
     devices = grouped(curves, lambda curve: curve.device)
     own = max(devices, key=lambda own: (len({round(curve.temperature) for curve in own}), own[0].size.l))
-    pick = fastest if own[0].quantity == "g" else one_per_device
+    pick = at_one_frequency if own[0].quantity == "g" else one_per_device
     shown = [pick(alike)[0] for alike in grouped(own, lambda curve: round(curve.temperature))][:10]
     title = f"{WORDS[own[0].quantity]} over temperature, {own[0].device}"
     return comparison(title, shown, card, name=lambda curve: f"{curve.temperature - ZERO_CELSIUS:.0f} °C")

@@ -73,7 +73,7 @@ class Vacask:
         outputs = [self.folder / f"{analysis}.raw" for analysis in ("static", "signal")]
         for output in outputs:
             output.unlink(missing_ok=True)
-        _call([str(self.program), "--quiet-progress", "deck.sim"], self.folder, outputs)
+        run_program([str(self.program), "--quiet-progress", "deck.sim"], self.folder, outputs)
         static, signal = (read_raw(output.read_bytes())[0] for output in outputs)
         current, admittance = (
             np.array([plot[f"v{k}:flow(br)"] for k in range(len(sizes))]) for plot in (static, signal)
@@ -89,7 +89,7 @@ def standard_model() -> Iterator[Vacask]:
     program, compiler, source = map(locate, (SIMULATOR, COMPILER, SOURCE))
     with tempfile.TemporaryDirectory(prefix="mosprobe-") as scratch:
         folder = Path(scratch)
-        _call([str(compiler), str(source), "-o", "mosvar.osdi"], folder, [folder / "mosvar.osdi"])
+        run_program([str(compiler), str(source), "-o", "mosvar.osdi"], folder, [folder / "mosvar.osdi"])
         yield Vacask(folder, program)
 
 
@@ -113,7 +113,7 @@ def _listed(values: Array) -> str:
     return f"[{', '.join(f'{value:.15e}' for value in values)}]"
 
 
-def _call(command: Sequence[str], folder: Path, outputs: Sequence[Path]) -> None:
+def run_program(command: Sequence[str], folder: Path, outputs: Sequence[Path]) -> None:
     name = Path(command[0]).stem
     try:
         done = subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, timeout=300)
