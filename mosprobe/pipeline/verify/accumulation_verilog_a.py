@@ -10,8 +10,7 @@ from mosprobe.core.errors import SimulatorError
 from mosprobe.core.sweep import Array
 from mosprobe.core.units import ZERO_CELSIUS
 from mosprobe.extraction.ngspice import read_raw
-from mosprobe.pipeline.verify.vacask import COMPILER, SIMULATOR, locate
-from mosprobe.pipeline.verify.vacask import _call as run_program
+from mosprobe.pipeline.verify.vacask import COMPILER, SIMULATOR, locate, run_program
 
 _FREQUENCY = 1e5
 
