@@ -123,7 +123,7 @@ def _strip(batch: Sequence[_Measured], dummies: Sequence[Sweep]) -> list[Network
     s = np.stack(matrices)[:, np.isin(grids[0], f)]
     raw = s_to_y(s, z0)
     y = remove_pads(s, *_fixture(f, dummies), z0) if dummies else raw
-    finite = np.isfinite(y).all(axis=(2, 3))
+    finite: Array = np.asarray(np.isfinite(y).all(axis=(2, 3)))
     found = zip(sweeps, y, raw, finite, strict=True)
     return [Network(sweep, f[good], inner[good], outer[good]) for sweep, inner, outer, good in found if good.any()]
 

@@ -35,8 +35,8 @@ def scattering(sweep: Sweep) -> tuple[Array, Array]:
 
 def pick_dummies(device: Sweep, support: Sequence[Sweep], wanted: Sequence[str] = ("open", "short")) -> Dummies:
     """The set that the device's `dummies` key names, or else the nearest one, with a warning wherever it is a guess."""
-    pool = [item for item in support if item.kind == "sparam" and ports(item) == ports(device)]
-    pool = _named_set(device, pool)
+    dummies = [item for item in support if item.kind == "sparam" and item.meta.get("role") in ("open", "short")]
+    pool = _named_set(device, [item for item in dummies if ports(item) == ports(device)])
     warnings: list[str] = []
     found: dict[str, Sweep] = {}
     for role in ("open", "short"):

@@ -1,6 +1,7 @@
 """The pads as a Π of capacitors and the leads as a T of R + L, and how well those constants hold over frequency."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -54,6 +55,17 @@ def thinned(count: int, most: int = 40) -> Array:
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
 
 
+def framed(axis: Axis, series: Sequence[Series]) -> Axis:
+    """The axis with limits that leave out the noise of the lowest frequencies, if it would dwarf the rest."""
+    points = [item.y[np.isfinite(item.y)] for item in series]
+    upper = np.concatenate([[0.0], *(y[len(y) // 4 :] for y in points)])
+    low, high = float(upper.min()), float(upper.max())
+    margin = 0.5 * (high - low)
+    if axis.log or all(np.all((y >= low - margin) & (y <= high + margin)) for y in points):
+        return axis
+    return replace(axis, limits=(low - margin / 2, high + margin))
+
+
 def _arms(m: Array, middle: str, sign: int) -> dict[str, Array]:
     """The three elements of a Π (from Y, sign −1) or of a T (from Z, sign 1); the only one of a one-port."""
     if m.shape[-1] == 1:
@@ -70,4 +82,4 @@ def _figure(title: str, unit: str, f: Array, curves: Mapping[str, Array], found:
         level = np.full(2, found[name].value, float)
         series += [Series(name, f[shown], curve[shown]), Series(name, f[[0, -1]], level, "line")]
     caption = "Lines are the reported values. A lumped, lossless fixture is flat."
-    return Figure(title, FREQUENCY, Axis(title.split()[1].capitalize(), unit), series, caption=caption)
+    return Figure(title, FREQUENCY, framed(Axis(title.split()[1].capitalize(), unit), series), series, caption=caption)

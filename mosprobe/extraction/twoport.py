@@ -108,7 +108,7 @@ def _result(
     curves = _capacitances(f, y)
     capacitances = {name: plateau(f, curve, "F", CAPACITANCE_BAND) for name, curve in curves.items()}
     capacitances.setdefault("c12", Parameter.undetermined("F", "Measure both ports."))
-    drawn = {name: curves[name] for name in ("c11", "c12", "c22") if name in curves}
+    drawn: dict[str, Array] = {name: curves[name] for name in ("c11", "c12", "c22") if name in curves}
     caption = "Im Y/ω, with c12 counted positive. Lines are the medians from 2 to 10 GHz."
     figures = frequency_figure("Capacitances", Axis("Capacitance", "fF"), f, drawn, capacitances, caption)
     steps = [Step("Capacitances from Y", figures=figures)]

@@ -9,7 +9,7 @@ from mosprobe.core.describe import describe
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.deembedding_pads import FREQUENCY, thinned
+from mosprobe.extraction.deembedding_pads import FREQUENCY, framed, thinned
 
 _MOST_LINES = 5
 
@@ -48,7 +48,7 @@ def frequency_figure(
             series.append(Series(name, f[shown], curve[shown]))
         if (value := found[name].value) is not None:
             series.append(Series(name, f[[0, -1]], np.full(2, value), "line"))
-    return [Figure(title, FREQUENCY, y, series, caption=caption)] if series else []
+    return [Figure(title, FREQUENCY, framed(y, series), series, caption=caption)] if series else []
 
 
 def bias_figures(biases: Sequence[Mapping[str, float]], found: Sequence[Mapping[str, Parameter]]) -> list[Figure]:

@@ -18,6 +18,7 @@ from mosprobe.extraction.deembedding_pads import plateau, within
 from mosprobe.extraction.rf.circuit_fit import CircuitFit, Problem, check_points, fit_circuit
 from mosprobe.extraction.rf.direct import LOW_BAND, inner, output_elements
 from mosprobe.extraction.rf.limits import zero_frequency
+from mosprobe.extraction.rf.spread import Spread
 from mosprobe.models.network import entries, inverse
 from mosprobe.models.rf_circuit import SERIES, Elements
 
@@ -25,6 +26,8 @@ from mosprobe.models.rf_circuit import SERIES, Elements
 FEWEST_BIASES = 3
 # Nearer to threshold than this, the channel charge is no longer proportional to Vgs − Vt.
 LEAST_OVERDRIVE = 0.18
+# What a good short dummy may still leave in each lead. The fit holds these at zero, and reports their effect.
+LEFTOVER_INDUCTANCE = {"lg": 2e-12, "ls": 1e-12, "ld": 2e-12}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +35,14 @@ class ColdData:
     """The cold sweeps in strong inversion, and the first guess that straight lines through them give.
 
     `drive` is each gate voltage, negated for a p channel, as `vt` is. `lines` holds the real parts of Z at ω = 0,
-    by the resistance that each tends to.
+    by the resistance that each tends to, and `noise` their errors.
     """
 
     networks: Sequence[Network]
     sign: int
     drive: Array
     lines: Mapping[str, Array]
+    noise: Mapping[str, Sequence[Spread]]
     vt: float
     k: float
 
@@ -72,9 +76,12 @@ def prepare(networks: Sequence[Network]) -> ColdData:
     """Finds the channel's type and threshold, and drops the biases that are too near it."""
     check_points(networks)
     vg = gate_voltages(networks)
-    parts = [(network.f, resistive_parts(network)) for network in networks]
-    # The noise of these parts falls as 1/ω, hence the weights.
-    lines = {name: np.array([zero_frequency(f, part[name], f).value for f, part in parts]) for name in SERIES}
+    # Noise in Z grows with the gate's impedance: as 1/ω² in Z11, and as 1/ω in Z12.
+    limits = {
+        name: [zero_frequency(item.f, resistive_parts(item)[name], item.f**power) for item in networks]
+        for name, power in (("rg", 2), ("rs", 1), ("rd", 1))
+    }
+    lines = {name: np.array([limit.value for limit in found]) for name, found in limits.items()}
     total = lines["rs"] + lines["rd"]
     sign = 1 if total[np.argmax(vg)] < total[np.argmin(vg)] else -1
     if not total.max() > 1.05 * total.min() > 0:
@@ -87,7 +94,8 @@ def prepare(networks: Sequence[Network]) -> ColdData:
             break
         keep.pop(0)
     kept_lines = {name: line[keep] for name, line in lines.items()}
-    return ColdData([networks[j] for j in keep], sign, sign * vg[keep], kept_lines, vt, k)
+    noise = {name: [found[j].spread for j in keep] for name, found in limits.items()}
+    return ColdData([networks[j] for j in keep], sign, sign * vg[keep], kept_lines, noise, vt, k)
 
 
 def _threshold(drive: Array, total: Array) -> tuple[float, float]:
@@ -111,7 +119,8 @@ def fit_cold(data: ColdData, theta: float | None, given: Mapping[str, float], as
     def elements(values: Mapping[str, Any], bias: Array, f: Array) -> Elements:
         channel = values["k"] * (1 / (data.drive[bias] - values["vt"]) + values["theta"])
         ri, gm = values["share"] * channel, values["gm"] - 2j * np.pi * f * values["cm"]
-        return {**values, "gds": 1 / channel, "ri": ri, "rgd": ri, "gm": gm}
+        leads = {name: values[name] + 2j * np.pi * f * values[f"l{name[1]}"] for name in SERIES}
+        return {**values, **leads, "gds": 1 / channel, "ri": ri, "rgd": ri, "gm": gm}
 
     series = {name: max(value, 0.0) for name, value in data.extrapolated(theta or 0.0).items()} | dict(given)
     zeros = np.zeros(len(data.networks))
@@ -129,10 +138,12 @@ def fit_cold(data: ColdData, theta: float | None, given: Mapping[str, float], as
         **dict.fromkeys(("rg", "rs", "rd", "k"), resistance),
         **dict.fromkeys(("cgs", "cgd", "cds", "cdb", "cm"), capacitance),
         **dict.fromkeys(("vt", "theta", "share"), 1.0),
+        **LEFTOVER_INDUCTANCE,
         "gm": 1 / resistance,
         "rdb": start["rdb"],
     }
     held = {**given, **({} if theta is None else {"theta": theta}), **({"cm": 0.0} if assumed else {})}
+    held |= dict.fromkeys(LEFTOVER_INDUCTANCE, 0.0)
     free = {name: value for name, value in start.items() if name not in held}
     # Low is well below the channel's own RC frequency, but high enough for the capacitances to show.
     low_band = min(3e9, 0.1 / (2 * np.pi * resistance * 2 * capacitance))

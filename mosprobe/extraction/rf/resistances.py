@@ -5,12 +5,17 @@ from dataclasses import dataclass, field
 
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import LeftOut, Parameter
-from mosprobe.extraction.rf.circuit_fit import POOR_FIT, CircuitFit
+from mosprobe.extraction.rf.circuit_fit import CircuitFit
 from mosprobe.extraction.rf.cold import FEWEST_BIASES, ColdData, bias_count, fit_cold, prepare
+from mosprobe.extraction.rf.imperfect import reconciled
 from mosprobe.extraction.rf.spread import Spread
 from mosprobe.extraction.rf.transistors import Transistor
 from mosprobe.extraction.rf.two_lengths import Degradation
 from mosprobe.models.rf_circuit import SERIES
+
+# Beyond these relative rms errors in S, the fitted resistances can be several times off.
+_POOR_COLD_FIT = 0.04
+_POOR_WITH_LEADS = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +51,17 @@ def find_resistances(transistor: Transistor, given: Mapping[str, float], degrada
         fit = fit_cold(data, start, given, assumed=start is not None and theta is None)
     except ExtractionError as error:
         return _undetermined(given, str(error))
-    if not fit.s_rms < POOR_FIT:
-        return _undetermined(given, f"The cold sweeps do not follow the circuit: it misses S by {fit.s_rms:.0%} rms.")
+    leads_remain = transistor.deembedding.kind in ("raw", "open")
+    if not (fit.within_noise or fit.s_rms < (_POOR_WITH_LEADS if leads_remain else _POOR_COLD_FIT)):
+        cause = "the leads are still in them" if leads_remain else "check the dummies, or narrow the band"
+        return _undetermined(given, f"The cold sweeps miss the circuit by {fit.s_rms:.1%} rms in S; {cause}.")
     of_theta = {"theta": degradation.spread} if start is not None else {}
     spreads = {name: fit.spread(name, of_theta) for name in SERIES if name not in given}
-    parameters = {name: fixed.get(name) or _judged(fit.values[name], spreads[name].stderr) for name in SERIES}
-    values = {name: max(fit.values[name], 0.0) for name in SERIES}
+    found = {name: fit.values[name] for name in spreads}
+    if not fit.within_noise:
+        found, spreads = reconciled(data, fit, spreads)
+    parameters = {name: fixed.get(name) or _judged(found[name], spreads[name].stderr) for name in SERIES}
+    values = {**given, **{name: max(value, 0.0) for name, value in found.items()}}
     weak = [
         LeftOut(item.sweep.id, "cold, but too near threshold") for item in transistor.cold if item not in data.networks
     ]
@@ -94,8 +104,8 @@ def _cautions(
         )
     elif not fit.within_noise:
         found.append(
-            "The cold circuit misses by more than the noise, so rg, rs and rd may be off by more than their standard "
-            "errors: rs + rd is surer than its split, and rg is least sure for narrow fingers."
+            "The cold circuit misses by more than the noise, so the errors of rg, rs and rd allow for a picohenry or "
+            "two left by the short dummy. Their sum rs + rd is surer than its split."
         )
     if unclear := [name for name, parameter in parameters.items() if parameter.value is None]:
         found.append(f"Not clearly above zero: {', '.join(unclear)}. The circuit uses the fitted value, or else zero.")

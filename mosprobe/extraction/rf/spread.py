@@ -19,6 +19,11 @@ class Spread:
     f: Array = field(default_factory=lambda: np.zeros(0))
     pulls: Array = field(default_factory=lambda: np.zeros(0))
 
+    @classmethod
+    def of(cls, error: float, source: int) -> "Spread":
+        """An error that belongs to no frequency. Those of one `source`, numbered from 1, move together."""
+        return cls(np.array([-float(source)]), np.array([error]))
+
     @property
     def stderr(self) -> float:
         return float(np.linalg.norm(self.pulls))

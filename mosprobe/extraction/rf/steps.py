@@ -8,7 +8,7 @@ from mosprobe.core.describe import describe
 from mosprobe.core.figure import Axis, Figure, Series, Style
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.deembedding_pads import FREQUENCY, thinned
+from mosprobe.extraction.deembedding_pads import FREQUENCY, framed, thinned
 from mosprobe.extraction.rf.cold import ColdData, paper_resistances
 from mosprobe.extraction.rf.direct import curves, inner, output_elements, paper_substrate
 from mosprobe.extraction.rf.hot import HotFit
@@ -49,7 +49,7 @@ def device_steps(transistor: Transistor, found: Resistances, degradation: Degrad
             "theta": theta,
         }
         summary = f"{len(data.networks)} cold sweeps fitted at once, with Rch = k·(1/|Vgs − vt| + theta)."
-        plots = [_cold_figure(data, fit.values)] if figures else []
+        plots = [_cold_figure(data, {**fit.values, **found.values})] if figures else []
         steps.append(Step("Cold fit", summary, {**found.parameters, **channel}, plots))
     if transistor.cold:
         network, values = paper_resistances(transistor.cold)
@@ -90,7 +90,7 @@ def over_bias_step(fits: Sequence[HotFit]) -> list[Step]:
     name, lines = axis
     line = max(lines.values(), key=len)
     held = next(label for label, points in lines.items() if points is line)
-    caption = f"{held.capitalize()}. " * bool(held) + "Dashed: with the series resistances left in."
+    caption = f"At {held}. " * bool(held) + "Dashed: with the series resistances left in."
     figures = []
     for y, names in PLOTS:
         series = [series for element in names for series in _over_bias(element, fits, line)]
@@ -130,7 +130,7 @@ def _flatness_figures(hot: HotFit, removed: bool) -> list[Figure]:
     figures = []
     for axis, names in PLOTS:
         series: list[Series] = []
-        for name in (name for name in names if values[name] > 0):
+        for name in (name for name in names if values["cdb"] > 0 or name not in ("cdb", "rdb")):
             series.append(Series(name, f[shown], after[name][shown]))
             if hot.parameters[name].value is not None:
                 series.append(Series(name, f[[0, -1]], np.full(2, values[name]), "line"))
@@ -138,18 +138,8 @@ def _flatness_figures(hot: HotFit, removed: bool) -> list[Figure]:
                 series.append(Series(name, f[shown], before[name][shown], "dashed"))
         if series:
             title = f"{', '.join(dict.fromkeys(item.name for item in series))} over frequency"
-            figures.append(Figure(title, FREQUENCY, _framed(axis, series), series, caption=caption))
+            figures.append(Figure(title, FREQUENCY, framed(axis, series), series, caption=caption))
     return figures
-
-
-def _framed(axis: Axis, series: Sequence[Series]) -> Axis:
-    """Limits that leave out the noise of the lowest frequencies."""
-    if axis.log:
-        return axis
-    upper = np.concatenate([item.y[len(item.y) // 3 :] for item in series])
-    low, high = np.nanquantile(upper, [0.02, 0.98])
-    low, high = min(low, 0.0), max(high, 0.0)
-    return Axis(axis.label, axis.unit, limits=(float(1.2 * low), float(1.2 * high)))
 
 
 def _s_figures(hot: HotFit) -> list[Figure]:

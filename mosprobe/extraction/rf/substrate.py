@@ -10,6 +10,7 @@ from mosprobe.extraction.rf.direct import inner
 from mosprobe.extraction.rf.limits import zero_frequency
 
 OFF_ELEMENTS = {"cj": "F", "rsub": "ohm", "cov": "F"}
+_LOSS_FROM = 2e9
 
 
 def channel_off(network: Network, series: Mapping[str, float]) -> dict[str, Parameter]:
@@ -17,8 +18,13 @@ def channel_off(network: Network, series: Mapping[str, float]) -> dict[str, Para
     f, branches = network.f, inner(network.y, series)
     omega = 2 * np.pi * f
     junction = zero_frequency(f, branches.output.imag / omega, f)
-    # Y22, since Yo also holds the gate's coupling to the body. The smooth ω·cj keeps noise out of the divisor.
-    loss = zero_frequency(f, (branches.output + branches.gate_drain).real / (omega * junction.value) ** 2, f**2)
+    # Y22, since Yo also holds the gate's coupling to the body. Below the band, the channel's leakage swamps the loss.
+    real = (branches.output + branches.gate_drain).real
+    leak = zero_frequency(f, real, np.ones(len(f)))
+    real = real - (leak.value if leak.value > 3 * leak.spread.stderr else 0.0)
+    high = f >= min(_LOSS_FROM, f[-1] / 4)
+    # The smooth ω·cj in place of Im Yo keeps noise out of the divisor.
+    loss = zero_frequency(f[high], (real / (omega * junction.value) ** 2)[high], f[high] ** 2)
     overlap = zero_frequency(f, branches.gate_drain.imag / omega, f)
     limits = {"cj": junction, "rsub": loss, "cov": overlap}
     return {

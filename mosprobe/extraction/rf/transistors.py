@@ -1,4 +1,4 @@
-"""Picks the field-effect transistors out of a die's S-parameter sweeps, and sorts their biases into off, cold and hot."""
+"""Picks the FETs out of a die's S-parameter sweeps, and sorts their biases into off, cold and hot."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace

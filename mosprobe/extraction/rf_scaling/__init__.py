@@ -125,9 +125,7 @@ def _device_warnings(study: Study) -> list[str]:
     found = [
         text if len(names) == len(study.members) else f"{', '.join(names)}: {text}" for text, names in named.items()
     ]
-    return found + [
-        f"A device was left out: {reason}" for reason in dict.fromkeys(item.reason for item in study.left_out)
-    ]
+    return [*found, *dict.fromkeys(item.reason for item in study.left_out)]
 
 
 def _cautions(study: Study, found: Mapping[str, Parameter], fit: Mapping[str, float], complete: bool) -> list[str]:
@@ -141,7 +139,8 @@ def _cautions(study: Study, found: Mapping[str, Parameter], fit: Mapping[str, fl
         cautions.append("There is one gate length, so the laws hold at that length only.")
     if found["cgb_finger"].value is None or (complete and found["rsh_gate"].value is None):
         cautions.append(
-            "The sizes do not part what goes with width from what goes with each finger: the laws hold at the measured finger widths only."
+            "The sizes do not part what goes with width from what goes with each finger: "
+            "the laws hold at the measured finger widths only."
         )
     if negative := [name for name in UNITS if name in _HEADLINE and (found[name].value or 0.0) < 0]:
         cautions.append(

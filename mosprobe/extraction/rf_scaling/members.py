@@ -18,7 +18,7 @@ from mosprobe.extraction.rf.transistors import Transistor, devices, load_transis
 from mosprobe.extraction.rf.two_lengths import Degradation
 from mosprobe.extraction.rf_scaling.laws import Size
 from mosprobe.extraction.twoport import spot_frequency, transit_frequency
-from mosprobe.extraction.twoport_naming import bias_of
+from mosprobe.extraction.twoport_naming import bias_of, device_name
 from mosprobe.models.rf_circuit import SERIES
 
 Bias = tuple[tuple[str, float], ...]
@@ -50,10 +50,10 @@ def load_family(
     for group in devices(sweeps):
         try:
             if not is_sized(group[0]):
-                raise ExtractionError("its l and w_finger (or w) are not recorded")
+                raise ExtractionError("its l and w_finger (or w) are not recorded.")
             loaded.append(load_transistor(group, support, options["deembed"], options["band"]))
         except ExtractionError as error:
-            left_out += [LeftOut(sweep.id, str(error)) for sweep in group]
+            left_out += [LeftOut(sweep.id, f"{device_name(sweep)} was left out: {error}") for sweep in group]
     return loaded, left_out
 
 

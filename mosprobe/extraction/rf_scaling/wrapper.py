@@ -119,14 +119,17 @@ def calibrate(bench: Bench, settings: Coefficients, hot: Sequence[Point], off: S
     settings = _with_junctions(bench, settings, off or hot)
     measured, simulated = bench.excess(settings, hot)
     sizes = Size(*np.array([size for size, _ in hot], float).T)
+    # What grows with the length is the core's own error. It is fitted so that it passes for no fringe, and dropped.
+    area = {"area": sizes.width * (sizes.l - sizes.l.min())}
     terms = {
-        "cgs": {"cfs_w": sizes.width, "cfb_finger": sizes.nf},
-        "cgd": {"cfd_w": sizes.width},
-        "cout": {"cfo_w": sizes.width},
+        "cgs": {"cfs_w": sizes.width, **area, "cfb_finger": sizes.nf},
+        "cgd": {"cfd_w": sizes.width, **area},
+        "cout": {"cfo_w": sizes.width, **area},
     }
     parameters = {name: Parameter.fitted(settings[name], None, ADDED[name]) for name in ("ldiff", "cjx_w")}
     for element, own in terms.items():
         values, stderr = solve(own, measured[element] - simulated[element], np.zeros(len(hot)), 1 / sizes.width)
+        del values["area"]
         settings |= values
         for name, value in values.items():
             unknown = Parameter.undetermined(ADDED[name], "Measure a second finger width.")

@@ -57,7 +57,10 @@ def _laws_check(result: Result) -> Check:
 def _ft_checks(result: Result, transistors: Sequence[Transistor], label: str, limit: float | None) -> list[Check]:
     name, checks = model_name(result), []
     points = [point for _, point in active_points(transistors)]
-    if at_bias := [point for point in points if dict(rounded_bias(point[1])) == result.model["bias"]]:
+    # Outside the fitted lengths only the core model can say anything.
+    lengths = [size[0] for size in result.model["sizes"]]
+    spanned = [point for point in points if min(lengths) <= point[0].l <= max(lengths)]
+    if at_bias := [point for point in spanned if dict(rounded_bias(point[1])) == result.model["bias"]]:
         placed = [Instance(name + SMALL_SIGNAL, size._asdict()) for size, _ in at_bias]
         checks.append(Check(f"small-signal fT against {label}", "ngspice", _ft_error(result, placed, at_bias), limit))
     if points and result.model["core"]["bins"]:

@@ -82,7 +82,8 @@ class Wafer:
         values = self.elements(l, wf, nf, vg, vd)
         inner = (
             "Ri gi x {ri}\nCgs x si {cgs}\nRgd gi y {rgd}\nCgd y di {cgd}\nRds di si {rds}\nCds di si {cds}\n"
-            "Rdb di z {rdb}\nCdb z si {cdb}\nE1 t1 0 x si 1\nT1 t1 0 t2 0 z0=1 td={delay}\nRt t2 0 1\nG1 di si t2 0 {gm}"
+            "Rdb di z {rdb}\nCdb z si {cdb}\nE1 t1 0 x si 1\nT1 t1 0 t2 0 z0=1 td={delay}\nRt t2 0 1\n"
+            "G1 di si t2 0 {gm}"
         )
         return outer + inner.format(rds=1 / values["gds"], delay=values["tau"] or 1e-18, **values)
 
@@ -143,3 +144,13 @@ def errors(result, truth):
     """Each determined parameter's relative error."""
     found = result.parameters
     return {name: found[name].value / value - 1 for name, value in truth.items() if name in found and found[name].value}
+
+
+def edited(sweep, keep=slice(None), **meta):
+    """A copy with only the points to `keep`, and with metadata changed, or removed where None."""
+    merged = {key: value for key, value in (sweep.meta | meta).items() if value is not None}
+    return replace(sweep, columns={name: column[keep] for name, column in sweep.columns.items()}, meta=merged)
+
+
+def says(result, words):
+    return any(words in warning for warning in result.warnings)
