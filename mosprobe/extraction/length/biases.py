@@ -26,7 +26,7 @@ def with_biases(parameters: Mapping[str, Parameter], members: Sequence[Member]) 
     drift = (value("mobility") or USUAL_MOBILITY[members[0].transistor.polarity]) * vds / SATURATION_VELOCITY
     resistive = 2 * at_peak * value("kp") * members[0].w * value("rsd")
     degraded = 1 - 1 / (1 + theta * (at_peak + vds / 2)) / (1 + theta * at_peak)
-    low_field = f"at peak gm, about {degraded:.0%} below the low-field value" if degraded >= 0.005 else ""
+    low_field = f"at peak gm, about {degraded:.0%} below the low-field value if θ is right" if degraded >= 0.005 else ""
     spice = f"about {theta * vds / 2:.1%} below SPICE's low-field value" if theta * vds >= 0.001 else ""
     notes = {
         "delta_l": f"Rsd and velocity saturation may make it about {nanometres(drift + resistive)} low",
