@@ -66,7 +66,7 @@ def errors(scene: str, seed: int) -> list[tuple[float, float]]:
     return rows
 
 
-def main(draws: int = 100) -> None:
+def main(draws: int = 40) -> None:
     print(f"{draws} stacks a row, {100 * NOISE:g} % noise")
     print(f"{'sweep':24}{'value':7}{'given':>7}{'median error':>14}{'within 2σ':>11}{'beyond 5σ':>11}")
     for scene, (method, _, _) in SCENES.items():

@@ -9,13 +9,7 @@ from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.cgg_calibration import NEEDS_INVERSION, calibrate
 from mosprobe.extraction.cv_curve import OPENS, Curve, read_curve, single_curves
 from mosprobe.extraction.cv_figures import cv_figure
-from mosprobe.extraction.cv_fit import (
-    UNITS,
-    StackFit,
-    rough_fit,
-    stack_options,
-    wishes_from,
-)
+from mosprobe.extraction.cv_fit import UNITS, StackFit, rough_fit, stack_options, wishes_from
 from mosprobe.extraction.cv_misfit import best_fit
 from mosprobe.extraction.cv_readings import equivalent_thickness, readings
 from mosprobe.extraction.cv_result import curve_result, describe_stack, fit_warnings, named
@@ -44,11 +38,10 @@ def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
     headline = _headline(exact)
     figure = cv_figure("Gate capacitance", exact.curve, {"exact model": exact.capacitance(exact.curve.v)})
     direct = readings(exact)
+    read_off = {name: item for name, item in direct.parameters.items() if item.value}
     result = curve_result(
         exact.curve,
-        parameters=headline
-        | calibration.widths
-        | {name: item for name, item in direct.parameters.items() if item.value},
+        parameters=headline | calibration.widths | read_off,
         fit={"c_rms": exact.c_rms, "c_rms_regional": calibration.c_rms},
         warnings=fit_warnings(exact),
         steps=[*calibration.steps, Step("Exact model", describe_stack(exact), headline, [figure]), direct],

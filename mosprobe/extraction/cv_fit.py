@@ -35,7 +35,7 @@ def stack_options(body: str, gate: str) -> tuple[Option, ...]:
         parameter(body, "m^-3", "body doping, such as 2e17cm-3", *RANGES["nbody"]),
         parameter(gate, "m^-3", "gate doping; 1e24cm-3 stands for a metal gate", *RANGES["ngate"]),
         parameter("vfb", "V", "flat-band voltage"),
-        parameter("cstray", "F", "constant overlap, fringe and pad capacitance of the device; 0 unless l < 5 µm"),
+        parameter("cstray", "F", "constant overlap, fringe and pad capacitance; by default fitted only where it shows"),
     )
 
 

@@ -17,23 +17,18 @@ def best_fit(rough: StackFit) -> StackFit:
     whole = fit_stack(rough)
     may_have_pads = whole.curve.area != 1 and not whole.curve.dummies and whole.shows_depletion
     padded = _with_stray(whole) if may_have_pads or _misses(whole) else None
-    shows = padded is not None and abs(padded.found.values["cstray"]) > 3 * padded.found.stderr["cstray"]
-    if padded and shows and not _misses(padded):
-        advice = "It is fitted as cstray; measure an open dummy to be sure, or --set cstray=0."
-        matters = abs(padded.stray) > 0.01 * padded.curve.c.min()
-        return _warned(padded, f"The curve fits only with {_stray_words(padded)}. {advice}") if matters else padded
     if not _misses(whole):
-        return _allowing_for(padded, whole) if padded else whole
-    best = _short_of_threshold(whole) or whole
-    if padded and shows and padded.found.rms < best.found.rms / 3:
-        # A doping that rises with depth looks much the same, so the choice is the user's.
-        doping = format_quantity(float(f"{padded.stack.nbody:.2g}"), "m^-3")
-        return _warned(
-            best,
-            f"Most of the misfit goes with {_stray_words(padded)}, and the body doping is then {doping}. "
-            "Measure an open dummy, or try --set cstray=free.",
-        )
-    return best
+        if padded is None:
+            return whole
+        return _adopted(padded) if _shows(padded) else _allowing_for(padded, whole)
+    part = _short_of_threshold(whole)
+    if padded is None or not _shows(padded):
+        return part or whole
+    if not _misses(padded):
+        # A plateau that is merely not ideal also looks like a stray, so the rest of the curve must agree.
+        disputed = part is not None and not _misses(part) and not _shows(_with_stray(part))
+        return _allowing_for(padded, part) if part and disputed else _adopted(padded)
+    return _mentioning(padded, part or whole)
 
 
 def better_temperature(exact: StackFit) -> float | None:
@@ -62,8 +57,30 @@ def _with_stray(whole: StackFit) -> StackFit | None:
     return fit_stack(with_likelier_gate(rough_fit(whole.curve, whole.stack, whole.response, wishes)))
 
 
+def _shows(padded: StackFit | None) -> bool:
+    return padded is not None and abs(padded.found.values["cstray"]) > 3 * padded.found.stderr["cstray"]
+
+
+def _adopted(padded: StackFit) -> StackFit:
+    if abs(padded.stray) < 0.01 * padded.curve.c.min():
+        return padded
+    advice = "It is fitted as cstray; measure an open dummy to be sure, or --set cstray=0."
+    return _warned(padded, f"The curve fits only with {_stray_words(padded)}. {advice}")
+
+
+def _mentioning(padded: StackFit, best: StackFit) -> StackFit:
+    """A stray that explains only most of a misfit may be a doping that rises with depth, so the user must choose."""
+    if padded.found.rms > best.found.rms / 3:
+        return best
+    doping = format_quantity(float(f"{padded.stack.nbody:.2g}"), "m^-3")
+    advice = "Measure an open dummy, or try --set cstray=free."
+    return _warned(
+        best, f"Most of the misfit goes with {_stray_words(padded)}, and the doping is then {doping}. {advice}"
+    )
+
+
 def _allowing_for(padded: StackFit, whole: StackFit) -> StackFit:
-    """The fit without a stray capacitance, its errors widened by how far one too small to see would move it."""
+    """The fit without a stray capacitance, its errors widened by how far one that cannot be ruled out would move it."""
     found = whole.found
     shift = np.array([padded.found.values[name] - found.values[name] for name in found.names])
     stderr = {name: math.hypot(found.stderr[name], moved) for name, moved in zip(found.names, shift, strict=True)}
@@ -90,4 +107,4 @@ def _short_of_threshold(whole: StackFit) -> StackFit | None:
         sound = not _misses(part) or (whole.found.rms > POOR_FIT and part.found.rms < 0.01)
         return part if gain > 3 and whole.found.rms > 0.005 and sound else None
     # A plateau says little that depletion has not, unlike deep depletion, which reaches further into the body.
-    return part if gain > (3.0 if whole.response == "deep-depletion" and _misses(part) else 1.3) else None
+    return part if gain > (3.0 if whole.response == "deep-depletion" and _misses(part) else 1.1) else None

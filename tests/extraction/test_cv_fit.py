@@ -84,6 +84,14 @@ def test_unsubtracted_pads_are_found_and_do_not_pass_for_doping():
     assert_recovers(exact, NMOS, "tox", "nbody", "ngate", "vfb")
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_plateau_that_is_not_ideal_does_not_pass_for_pads(seed):
+    held_at_threshold = NMOS.capacitance(np.minimum(WIDE, NMOS.vfb + NMOS.threshold_offset), "deep-depletion")
+    exact = best_fit(survey(read_curve(sweep_of(WIDE, noisy(held_at_threshold, seed, 0.005))), {}))
+    assert exact.stray == 0
+    assert off(exact.stack.nbody, NMOS.nbody) < 0.02
+
+
 def test_a_wrong_temperature_is_noticed():
     c = replace(VARACTOR, temperature=398.0).capacitance(WIDE, "high-frequency")
     assert better_temperature(fitted(WIDE[40:], c[40:])) == pytest.approx(398, abs=10)

@@ -5,7 +5,7 @@ import pytest
 
 from mosprobe.extraction.cv_ngspice import simulate_capacitance
 from mosprobe.extraction.ngspice import run_ngspice
-from mosprobe.pipeline.cards import card_text
+from mosprobe.pipeline.cards import card_text, model_name
 from mosprobe.pipeline.verify.accumulation import verify
 from mosprobe.pipeline.verify.accumulation_verilog_a import installed, verilog_a_capacitance
 from tests.extraction.cv_sweeps import NMOS, VARACTOR, WIDE, noisy, off, run, sweep_of
@@ -42,7 +42,7 @@ def test_a_card_that_is_not_the_measured_device_fails(room_temperature_result):
 def test_the_subcircuit_predicts_a_device_simulator_at_another_temperature_and_size(shared, room_temperature_result):
     hot, v, c = tcad_case(shared, "acc_8p5nm_398k")
     v, c = v[v > -0.6][::10], c[v > -0.6][::10]
-    instance = "X{n} {n} 0 accumulation area=25e-12"
+    instance = f"X{{n}} {{n}} 0 {model_name(room_temperature_result)} area=25e-12"
     (farads,) = simulate_capacitance(card_text(room_temperature_result), [instance], v, hot.temperature)
     np.testing.assert_allclose(farads / 25e-12, c, rtol=1e-4)
 
@@ -52,15 +52,16 @@ def test_the_verilog_a_module_predicts_it_too(shared, room_temperature_result):
         missing("OpenVAF and VACASK are not installed")
     hot, v, c = tcad_case(shared, "acc_8p5nm_398k")
     v, c = v[v > -0.6][::10], c[v > -0.6][::10]
-    farads = verilog_a_capacitance(card_text(room_temperature_result, "verilog-a"), "accumulation", v, hot.temperature)
+    source = card_text(room_temperature_result, "verilog-a")
+    farads = verilog_a_capacitance(source, model_name(room_temperature_result), v, hot.temperature)
     np.testing.assert_allclose(farads / room_temperature_result.model["area"], c, rtol=1e-4)
 
 
 def test_the_subcircuit_conserves_charge_under_hard_switching_at_default_tolerances(room_temperature_result):
-    circuit = """.options temp=26.85
+    circuit = f""".options temp=26.85
 V1 in 0 pulse(-3 3 1n 0.1n 0.1n 49.9n 100n)
 R1 in g 10
-X1 g sum accumulation
+X1 g sum {model_name(room_temperature_result)}
 C1 sum 0 10n ic=0
 R2 sum 0 1e9"""
     (plot,) = run_ngspice(card_text(room_temperature_result) + circuit, "tran 0.1n 1u\nwrite out.raw")
