@@ -37,7 +37,7 @@ def well_type(v: Array, c: Array) -> int:
     order = np.argsort(v, kind="stable")
     v, smooth = v[order], running_median(c[order], len(c) // 25)
     bottom, swing = int(np.argmin(smooth)), float(np.ptp(smooth))
-    if swing < max(0.03 * abs(smooth.max()), 8 * scatter(c)):
+    if swing <= max(0.03 * abs(smooth.max()), 8 * scatter(c)):
         return 0
     height = (smooth - smooth[bottom]) / swing
     left, right = height[: bottom + 1].max(), height[bottom:].max()

@@ -59,6 +59,11 @@ def caveats(draft: Draft, solution: Solution, curves: Sequence[Curve]) -> list[s
     for name, shortest in zip(("DLQ", "DWQ"), draft.shortest, strict=True):
         if abs(draft.card[name]) > max(0.5 * shortest, 1e-7):
             warnings.append(f"{name} is over half of the smallest drawn size. Check l, w and m of every device.")
+    if draft.card["TYPEP"] == draft.card["TYPE"] and draft.card["TYPE"] * draft.card["VFBO"] < -0.6:
+        other = "n" if draft.card["TYPE"] > 0 else "p"
+        warnings.append(
+            f"VFBO is that of a gate of the other type than the well. If it is one, use --set gate={other}."
+        )
     if _stops_short(draft.card, curves, draft.deepest):
         warnings.append(
             "The sweeps stop well short of Cmin. VFBO and NSUBO may be further off than their errors say, and so may "

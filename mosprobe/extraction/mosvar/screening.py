@@ -38,7 +38,9 @@ def screen_currents(curves: Sequence[Curve]) -> tuple[list[Curve], list[str]]:
     floors = [_noise_floor(curve) for curve in signed]
     # One meter measured them all, so the typical floor holds for a curve that happens to show less.
     typical = float(np.median(floors)) if floors else 0.0
-    screened = [_screen_current(curve, max(floor, typical)) for curve, floor in zip(signed, floors, strict=True)]
+    limits = {limit for curve in signed if (limit := _compliance(curve))}
+    pairs = zip(signed, floors, strict=True)
+    screened = [_screen_current(curve, max(floor, typical), limits) for curve, floor in pairs]
     warning = (
         f"The gate current of {', '.join(dict.fromkeys(turned))} runs against the bias. It was taken as a magnitude, "
         "or as measured at the well, and given the sign of the bias."
@@ -63,7 +65,7 @@ def _is_shorted(curve: Curve) -> bool:
 def _start_up(c: Array, noise: float) -> Array:
     """The first points, if they settle quickly onto the line of a flat stretch that follows them."""
     index = np.arange(len(c))
-    for reach in (len(c) // 8, len(c) // 4):
+    for reach in (len(c) // 8, len(c) // 4, len(c) // 16):
         flat, rest = c[reach : 2 * reach], c[2 * reach :]
         if reach < 3 or np.ptp(flat) > 0.15 * np.ptp(c) or np.ptp(rest) < 0.5 * np.ptp(c):
             continue
@@ -108,13 +110,19 @@ def _noise_floor(curve: Curve) -> float:
     return float(1.4826 * np.median(np.abs(curve.values[false]))) if false.any() else 0.0
 
 
-def _screen_current(curve: Curve, floor: float) -> Curve:
+def _compliance(curve: Curve) -> float | None:
+    """The level of a flat top. A file has no status, and another curve may touch the same limit at one point only."""
+    size = np.where(curve.used, np.abs(curve.values), 0.0)
+    flat = len(np.unique(curve.v[size > 0.998 * size.max()])) >= 3
+    return float(size.max()) if flat and size.max() > CLEAR_OF_NOISE * _noise_floor(curve) else None
+
+
+def _screen_current(curve: Curve, floor: float, limits: set[float]) -> Curve:
     if np.mean(curve.why == "in compliance") > 0.8:
         return curve.without(True, SHORTED)
     size = np.where(curve.used, np.abs(curve.values), 0.0)
-    clamped = size > 0.998 * size.max()
-    if len(np.unique(curve.v[clamped])) >= 4 and size.max() > CLEAR_OF_NOISE * floor:
-        curve = curve.without(clamped, "in compliance")
+    if any(abs(size.max() / limit - 1) < 0.002 for limit in limits):
+        curve = curve.without(size > 0.998 * size.max(), "in compliance")
     # Below a few millivolts the source's own offset matters.
     weak = (size <= CLEAR_OF_NOISE * floor) | (curve.values * curve.v <= 0) | (np.abs(curve.v) < 5e-3)
     spikes = _among_used(curve, _spikes(curve.values[curve.used], 0.5))

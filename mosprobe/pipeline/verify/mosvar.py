@@ -22,6 +22,8 @@ from mosprobe.pipeline.verify.vacask import Vacask, standard_model
 
 SIMULATOR = "VACASK"
 AGREEMENT = 1e-4
+# Smaller values are compared as if they were this large, since the simulator rounds them off.
+ROUND_OFF = {"c": 1e-21, "g": 1e-15, "i": 1e-18}
 # Where the frequency was not recorded, that of most C-V meters.
 USUAL_FREQUENCY = 1e6
 
@@ -37,7 +39,7 @@ def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) ->
         ours = np.concatenate([predict(card, curve, curve.v[curve.used]) for curve in alike])
         measured = np.concatenate([curve.values[curve.used] for curve in alike])
         theirs = np.array([np.concatenate([run[curve] for curve in alike]) for run in runs])
-        worst = float(np.max(np.abs(theirs - ours) / np.maximum(np.abs(ours), 1e-300)))
+        worst = float(np.max(np.abs(theirs - ours) / np.maximum(np.abs(ours), ROUND_OFF[quantity])))
         checks.append(Check(f"{SUBJECTS[quantity]} against our model, worst point", SIMULATOR, worst, AGREEMENT))
         # The loss is often so noisy that its rms error says little about the card.
         limit, yardstick = (None, theirs[0]) if quantity == "g" else (POOR[quantity], measured)

@@ -129,3 +129,26 @@ def random_sizes(rng):
     else:
         pairs = zip(np.geomspace(lengths[0], lengths[-1], 8), rng.permutation(np.geomspace(1, 8, 8)), strict=True)
     return [Size(round(l, 3) * 1e-6, round(w, 2) * 1e-6, m) for l, w in pairs]
+
+
+def assert_recovered(result, card, names, rel):
+    for name in names:
+        assert abs(result.parameters[name].value / card[name] - 1) < rel, f"{name} = {result.parameters[name]}"
+
+
+def assert_covered(result, card, names, sigmas=3):
+    for name in names:
+        found = result.parameters[name]
+        assert abs(found.value - card[name]) < sigmas * found.stderr, f"{name} = {found}"
+
+
+def undetermined(result, names=GEOMETRY):
+    return [name for name in names if result.parameters[name].status == "undetermined"]
+
+
+def warned(result, words):
+    return any(words in warning for warning in result.warnings)
+
+
+def reasons(result, sweep):
+    return " ".join(item.reason for item in result.left_out if item.sweep == sweep)
