@@ -17,6 +17,7 @@ from mosprobe.models.level3 import EPS_OXIDE
 # Below this, gate depletion and the channel's own thickness take a tenth or more off the charge that εox/tox implies.
 THIN_OXIDE = 3.5e-9
 SHORT_GATE = 1e-6
+OTHER_OXIDE = 0.15
 
 
 def plausible(name: str, unit: str, help: str, low: float, high: float, example: str) -> Option:
@@ -80,6 +81,9 @@ def _measured(transistor: Transistor, support: Sequence[Sweep]) -> Oxide:
     if sweep.meta.get("die") not in (None, transistor.meta.get("die")):
         source += f" on die {sweep.meta['die']}"
     if family is None or sweep.meta.get("family") != family:
+        if rival := _rival(found, related, transistor.polarity):
+            doubt = f"The C-V curves of {sweep.label} and {rival.label} disagree, and no family says which applies."
+            return Oxide(cox_note=f"{doubt} Give --set cox= or TOX=.", doping_note=f"{doubt} Give --set NSUB=.")
         warnings.append(
             f"The oxide is taken {source}, but no shared family says that it belongs to these transistors. "
             "If it does not, give its values with --set."
@@ -93,3 +97,16 @@ def _measured(transistor: Transistor, support: Sequence[Sweep]) -> Oxide:
         note += f", which gives {rounded(found.c_inversion, 'F/m^2')} in inversion"
     oxide = Oxide(cox, error, note, sweeps=(sweep.id,), warnings=tuple(warnings))
     return replace(oxide, doping=found.nbody, doping_note=source) if found.nbody else oxide
+
+
+def _rival(found: cv_oxide.Oxide, related: Sequence[Sweep], polarity: str) -> Sweep | None:
+    """A C-V with as good a claim as the one found, but another oxide. A few are enough to show a mixed database."""
+    rest = [sweep for sweep in related if sweep is not found.sweep and (sweep.device.l or 1.0) >= SHORT_GATE]
+    for _ in range(3):
+        other = cv_oxide.measured_oxide(rest, polarity)
+        if other is None:
+            break
+        if abs(other.tox / found.tox - 1) > OTHER_OXIDE:
+            return other.sweep
+        rest.remove(other.sweep)
+    return None

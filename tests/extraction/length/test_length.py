@@ -146,6 +146,12 @@ def test_a_c_v_of_no_family_is_used_with_a_warning_and_a_setting_overrides_it(pl
     assert values(given)["cox"] == 2e-3 and 99 not in given.sweeps and not given.warnings
 
 
+def test_c_v_curves_that_disagree_are_not_chosen_between(plain, cv):
+    thinner = replace(with_columns(cv, c=1.5 * cv["c"]), id=98)
+    assert "disagree" in length(plain, [cv, thinner]).parameters["cox"].note
+    assert values(length(plain, [cv, replace(cv, id=98)]))["mobility"]
+
+
 @pytest.mark.parametrize("meta", [{"family": "b"}, {"structure": "varactor"}, {"polarity": "p"}])
 def test_an_unrelated_c_v_is_never_used(plain, cv, meta):
     assert values(length(tagged(plain, family="a"), tagged([cv], **meta)))["mobility"] is None
