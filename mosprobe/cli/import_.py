@@ -50,11 +50,13 @@ def command(
     counts: Counter[str] = Counter()
     opened = nullcontext() if dry_run and not db.exists() else Store.open(db, "read" if dry_run else "create")
     with opened as store, progress("Importing") as update:
-        for file in importer.run(store, dry_run, update):
-            if file.status == "failed" and paths == [file.path]:
-                raise InputError(file.message)
-            counts.update({file.status: 1, "sweeps": sum(file.kinds.values())})
-            _show(file)
+        # Shown afterwards, so that a reader who stops early, as head does, cannot stop the import halfway.
+        files = list(importer.run(store, dry_run, update))
+    if len(files) == 1 and files[0].status == "failed" and paths == [files[0].path]:
+        raise InputError(files[0].message)
+    for file in files:
+        counts.update({file.status: 1, "sweeps": sum(file.kinds.values())})
+        _show(file)
     for name in importer.unused_columns:
         warn(f"No file has a column '{name}' to map.")
     _conclude(counts, paths, db, dry_run, bool(settings or columns or pattern))

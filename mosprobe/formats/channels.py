@@ -116,5 +116,5 @@ def _compliance(sweep: Sweep, channels: Sequence[Channel], names: Mapping[str, s
     for channel in channels:
         if channel.compliance and names.get(channel.sensed) in sweep.columns:
             reading = np.abs(sweep.columns[names[channel.sensed]])
-            status[np.abs(reading / abs(channel.compliance) - 1) < 2e-3] |= np.uint8(Status.COMPLIANCE)
+            status[np.isclose(reading, abs(channel.compliance), rtol=2e-3, atol=0)] |= np.uint8(Status.COMPLIANCE)
     return status if status.any() else None

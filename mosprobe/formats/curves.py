@@ -22,14 +22,14 @@ def split_curves(columns: Mapping[str, Array], swept: str) -> Iterator[Array]:
 
 
 def find_swept(columns: Mapping[str, Array]) -> str:
-    if "s11" in columns and "f" in columns and np.ptp(columns["f"]) != 0:
+    if "s11" in columns and "f" in columns and _varies(columns["f"]):
         return "f"
     levels = {name: _levels(name, values) for name, values in columns.items() if name in FORCED}
     counts = {name: int(found.max()) + 1 for name, found in levels.items()}
     moving = [name for name in levels if counts[name] > 1]
     if not moving:
         unknown = [name for name in columns if name not in QUANTITIES and columns[name].dtype.kind == "f"]
-        varying = [name for name in (*levels, "t", *unknown) if name in columns and np.ptp(columns[name]) > 0]
+        varying = [name for name in (*levels, "t", *unknown) if name in columns and _varies(columns[name])]
         return next(iter([*varying, *levels, *columns]))
     fastest = max(moving, key=lambda name: np.count_nonzero(np.diff(levels[name])))
     return fastest if counts[fastest] >= _SHORTEST_SWEEP else max(moving, key=lambda name: counts[name])
@@ -73,6 +73,10 @@ def separate_held(
         if np.isfinite(values[0]) and (values == values[0]).all()
     }
     return {name: columns[name] for name in (swept, *columns) if name not in fixed}, fixed
+
+
+def _varies(values: Array) -> bool:
+    return bool(values.real.max() > values.real.min())
 
 
 def _levels(name: str, values: Array) -> Array:

@@ -35,6 +35,7 @@ _LIGHT = {"dark": _word("dark|light[_ -]?off|no[_ -]?light"), "presoak": _word("
 _CONNECTIONS = {"gate": _word("c?_?g_?dsb|cgg"), "gate-channel": _word("c?_?g_?ds|cgc"), "drain-gate": _word("c_d_g")}
 _DUMMY = {role: _word(rf"(?:dummy|pad)?{role}\d*") for role in ("open", "short")}
 _DEEMBEDDED = re.compile(r"(?i)de[_-]?emb")
+_NOT_DEEMBEDDED = re.compile(r"(?i)(non?|not|un)[_-]?de[_-]?emb|^de[_-]?emb[a-z]*[_ -](open|short)\d*$")
 _BIAS_VALUE = rf"(?:-|m(?=\d))?{_DECIMAL}"
 _BIAS = _word(rf"v([gdb])s?[=_ ]?({_BIAS_VALUE})(m?V)")
 _FREQUENCY = _word(rf"(?:f=?)?({_DECIMAL})([kMG]?Hz)")
@@ -69,8 +70,16 @@ def dummy_role(path: Path) -> str | None:
     return roles[0] if len(roles) == 1 and not is_deembedded(path) else None
 
 
+def dummy_device(path: Path) -> str:
+    """`T1` for `T1_open`, so that a device's own dummies carry its name."""
+    stem = _stem(path)
+    for pattern in (*_DUMMY.values(), _word("dummy")):
+        stem = pattern.sub("\0", stem)
+    return _device(stem, "sparam") or _stem(path)
+
+
 def is_deembedded(path: Path) -> bool:
-    return _DEEMBEDDED.search(path.stem) is not None and not re.search(r"(?i)(non?|not|un)[_-]?de[_-]?emb", path.stem)
+    return _DEEMBEDDED.search(path.stem) is not None and not _NOT_DEEMBEDDED.search(path.stem)
 
 
 def _stem(path: Path) -> str:

@@ -1,7 +1,6 @@
 """Rows of cells, from delimited text or from the sheets of a workbook."""
 
 import csv
-import io
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -14,8 +13,10 @@ from mosprobe.formats.source import Source
 from mosprobe.formats.workbook import is_workbook, read_workbook
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
+_REMEMBERED = 50_000
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _DECLARED = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
+_LINE = re.compile(r".*\n|.+")
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^()\[\]]*[)\]])?)')
 
 
@@ -61,12 +62,15 @@ def is_number(cell: str) -> bool:
 
 def _grid(source: Source, numbered: Iterator[tuple[int, list[str]]], sheet: str = "") -> Grid:
     grid, cells = Grid(source, [], [], sheet), 0
+    recent: dict[str, str] = {}  # a tidy table repeats most of its cells, which then share their memory
     for line, row in numbered:
         if any(row):
             cells += len(row)
             source.limit(len(row), "columns")
             source.limit(cells, "cells")
-            grid.rows.append(row)
+            if len(recent) > _REMEMBERED:
+                recent.clear()
+            grid.rows.append(list(map(recent.setdefault, row, row)))
             grid.lines.append(line)
     return grid
 
@@ -96,7 +100,9 @@ def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
             yield line, content.split() if plain else [inside or word for inside, word in _WORD.findall(content)]
         return
     unpadded = re.sub(r'" +(?=[,;\t|\n]|$)', '"', text) if '" ' in text else text
-    reader = csv.reader(io.StringIO(unpadded), delimiter=separator, skipinitialspace=True, strict=True)
+    reader = csv.reader(
+        (line[0] for line in _LINE.finditer(unpadded)), delimiter=separator, skipinitialspace=True, strict=True
+    )
     for row in reader:
         yield reader.line_num, list(map(str.strip, row))
 

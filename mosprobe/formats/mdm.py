@@ -45,6 +45,7 @@ def read(source: Source) -> list[Sweep]:
         raise source.error("END_HEADER is missing, so the file is cut short.", line_at(text, len(text.rstrip())))
     header = parse_header(source, text[: end.start()])
     blocks = list(_blocks(source, end.end()))
+    source.limit(len(header.inputs) * len(blocks), "cells")
     _check_counts(source, header, blocks)
     names = Names(source, header, [*_column_names(blocks[0]), *blocks[0].variables])
     meta = names.metadata | header_metadata(source, header.values)

@@ -20,6 +20,7 @@ class Names:
         self._header = header
         written = list(dict.fromkeys([*written, *(item.name for item in header.inputs)]))
         self._ours = any(comment.startswith(WRITTEN_BY) for comment in header.sections.get("comments", ()))
+        self._frequencies = {item.name for item in header.inputs if item.mode == "F"}
         self._shared = {name: self._usual(name) for name in written}
         self.metadata: dict[str, Any] = {}
         self._part_rivals()
@@ -69,7 +70,7 @@ class Names:
             return heading.name
         if written.lower() == "s":
             return "s"
-        if any(item.name == written and item.mode == "F" for item in self._header.inputs):
+        if written in self._frequencies:
             return "f"
         plain = heading.name in QUANTITIES and not heading.shift and not heading.part
         return heading.name if plain and not self._ours else written

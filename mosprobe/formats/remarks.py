@@ -13,6 +13,8 @@ _KEY = r"[A-Za-z_]+(?: ?[(\[][^()\[\]]{1,8}[)\]])?"
 _STATED = re.compile(
     rf"(?:^|[,;] )?(?P<before>\w+ )?(?P<key>{_KEY}) ?[=:],? ?(?P<value>[^=:;]+?)(?=[,;] \D|[,;]?$| {_KEY} ?[=:])"
 )
+# 1,000 may be one or a thousand, and the "device" of a title is often the instrument.
+_UNSAFE = re.compile(r"(?i)(?<![\d,.])[1-9]\d{0,2},\d{3}(?!\d)|keithley|keysight|agilent")
 _QUALIFIERS = ("test", "measurement", "chuck", "ac", "at")
 
 
@@ -26,8 +28,8 @@ def stated_values(rows: Sequence[Sequence[str]]) -> dict[str, Any]:
 
 
 def stated_value(key: str, text: str) -> dict[str, Any]:
-    heading = parse_heading(key)
-    if is_setting(heading) and re.search(r"(?<![\d,.])[1-9]\d{0,2},\d{3}(?!\d)", text) is None:
+    heading = parse_heading("temperature" if key.lower() == "t" and text.endswith(("K", "C")) else key)
+    if is_setting(heading) and not _UNSAFE.search(text):
         with suppress(InputError):
             return {heading.name: parse_setting(heading, text, "," if re.search(r"\d,\d", text) else ".")}
     return {}

@@ -54,7 +54,8 @@ def _filled_down(heading: Heading, cells: Sequence[str]) -> Sequence[str]:
         return cells
     if any(above and below for above, below in pairwise(cells)):
         return cells
-    return list(accumulate(cells, lambda above, cell: cell or above))
+    filled: list[str] = list(accumulate(cells, lambda above, cell: cell or above))
+    return filled
 
 
 def holds_numbers(heading: Heading, cells: Sequence[str]) -> bool:

@@ -95,7 +95,7 @@ def _settled(temperatures: list[Any]) -> list[Any]:
     if "" in temperatures or changes < len(set(temperatures)):
         return temperatures
     distinct = np.unique(temperatures)
-    settled = {}
+    settled: dict[float, float] = {}
     for near in np.split(distinct, np.flatnonzero(np.diff(distinct) > 0.5) + 1):
         if len(near) > 1 and near[-1] - near[0] < 2:
             settled |= dict.fromkeys(near.tolist(), round(float(np.median(near)), 2))

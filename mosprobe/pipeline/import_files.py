@@ -9,9 +9,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from mosprobe.core.errors import InputError
-from mosprobe.core.metadata import CONDITION_KEYS, PLACE_KEYS
 from mosprobe.core.sweep import QUANTITIES, Sweep
-from mosprobe.core.where import Where
 from mosprobe.db.store import Store
 from mosprobe.formats import registry
 from mosprobe.formats.name_pattern import NamePattern
@@ -20,6 +18,7 @@ from mosprobe.formats.source import LIMITS, Hints, NotMeasured, Source
 from mosprobe.pipeline.import_dummies import DummySets, is_dummy
 from mosprobe.pipeline.import_metadata import Describer, Origins
 from mosprobe.pipeline.import_plan import Planned, plan
+from mosprobe.pipeline.import_repeats import Repeats
 
 # A file with such a name is meant as a measurement, so failing to read it is a failure.
 _MEASUREMENT_SUFFIX = re.compile(r"(?i)\.(mdm|csv|tsv|xlsx?|s\d+p)")
@@ -71,7 +70,6 @@ class Importer:
         self._mapped: set[str] = set()
         self._items = plan([Path(path) for path in paths], hints, self._mapped)
         self._seen: dict[str, dict[str, str]] = {}  # in this run, for each content, the name under each variant
-        self._doubted: set[Path] = set()  # the folders in which a repeated device was already pointed out
 
     @property
     def unused_columns(self) -> list[str]:
@@ -81,10 +79,10 @@ class Importer:
     def run(
         self, store: Store | None, dry_run: bool = False, progress: Callable[[int, int], None] | None = None
     ) -> Iterator[Imported]:
-        sets = DummySets(store, self._arriving_dummies())
+        sets, repeats = DummySets(store, self._arriving_dummies()), Repeats(store)
         for done, item in enumerate(self._items, 1):
             try:
-                outcome = self._import(item, store, sets, dry_run)
+                outcome = self._import(item, store, sets, repeats, dry_run)
             except NotMeasured as error:
                 outcome = Imported(
                     item.path, "failed" if item.named else "skipped", str(error) if item.named else _OTHER
@@ -113,9 +111,9 @@ class Importer:
         if unknown and set(kinds) == {"other"} and "structure" not in describer.origins.get("file", {}):
             advice = f"Say what they hold, as in --map '{unknown[0]}=v', here or with 'mosprobe correct'."
             source.warn(f"no method can use these columns. {advice}")
-        warnings = [*item.warnings, *source.warnings]
-        details = format, [], kinds, describer.origins, source.renamed, unknown, warnings
-        return source, sweeps, Imported(item.path, "stored", "", *details)
+        outcome = Imported(item.path, "stored", format=format, kinds=kinds, origins=describer.origins, unknown=unknown)
+        outcome.renamed, outcome.warnings = source.renamed, [*item.warnings, *source.warnings]
+        return source, sweeps, outcome
 
     def _open(self, item: Planned) -> tuple[Source, str]:
         if item.error:
@@ -129,15 +127,14 @@ class Importer:
             return source, format
         raise NotMeasured(_OTHER)
 
-    def _import(self, item: Planned, store: Store | None, sets: DummySets, dry_run: bool) -> Imported:
+    def _import(self, item: Planned, store: Store | None, sets: DummySets, repeats: Repeats, dry_run: bool) -> Imported:
         source, sweeps, outcome = self._read(item, sets.nearest(item.folders))
         earlier = (store.sweeps.imports_of(source.sha256) if store else {}) | self._seen.setdefault(source.sha256, {})
         variant = _variant(item, sweeps, earlier, sets)
         if variant in earlier:
             unused = ", without the manifest" * bool(item.variant and not variant)
             return Imported(item.path, "duplicate", f"already stored, from {earlier[variant]}{unused}", outcome.format)
-        if store and item.path.parent not in self._doubted and (doubt := _repetition(store, sweeps, item.name)):
-            self._doubted.add(item.path.parent)
+        if doubt := repeats.doubt(sweeps[0], item.name):
             outcome.warnings.append(doubt)
         if store and not dry_run:
             outcome.ids = _store(store, sweeps, item.name, source.sha256, outcome.format, variant)
@@ -156,27 +153,6 @@ def _variant(item: Planned, sweeps: Sequence[Sweep], earlier: Mapping[str, str],
     if item.variant and "" not in earlier:
         return item.variant
     return next(iter(earlier), "")
-
-
-def _repetition(store: Store, sweeps: Sequence[Sweep], name: str) -> str | None:
-    """Two files with one device's same measurement may well be of two devices, which methods would then pool."""
-    sweep = sweeps[0]
-    place = Where.exactly({key: sweep.meta.get(key) for key in (*PLACE_KEYS, "device")})
-    for entry in () if is_dummy(sweep) else store.sweeps.entries(place):
-        same = all(entry.meta.get(key) == sweep.meta.get(key) for key in ("family", *CONDITION_KEYS))
-        if (
-            same
-            and entry.source
-            and (entry.kind, entry.fixed) == (sweep.kind, sweep.fixed)
-            and entry.points == len(sweep)
-        ):
-            folder = name.rpartition("/")[0]
-            files = f"{folder}/*" if folder and not entry.source.startswith(f"{folder}/") else name
-            return (
-                f"device {sweep.meta.get('device', '')} has this measurement already, from {entry.source}. If that is "
-                f"another device, part them: mosprobe correct --where 'source={files}' --set family=NAME (or die=NAME)."
-            )
-    return None
 
 
 def _store(store: Store, sweeps: Sequence[Sweep], name: str, sha256: str, format: str, variant: str) -> list[int]:

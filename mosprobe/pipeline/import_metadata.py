@@ -11,7 +11,7 @@ from mosprobe.core.describe import describe, describe_value
 from mosprobe.core.errors import InputError
 from mosprobe.core.metadata import KEYS, doubts, parse_metadata
 from mosprobe.core.sweep import Sweep
-from mosprobe.formats.file_names import dummy_role, from_name, is_deembedded
+from mosprobe.formats.file_names import dummy_device, dummy_role, from_name, is_deembedded
 from mosprobe.formats.name_pattern import NamePattern
 from mosprobe.formats.settings import outdated_sizes
 from mosprobe.formats.source import Source
@@ -127,7 +127,7 @@ class Describer:
             for key in (*_SIZES, "structure", "polarity", "family"):
                 if key in settled and settled[key][1] not in _GIVEN:
                     del settled[key]
-            settled["device"] = (self._source.path.stem, "name")
+            settled["device"] = (dummy_device(self._source.path), "name")
         if sweep.kind == "sparam" and "dummies" not in settled and (dummy or self._dummies):
             settled["dummies"] = (set_name(self._item.folders[0]) if dummy else self._dummies, "folder")
 

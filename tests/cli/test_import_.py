@@ -1,8 +1,10 @@
 import hashlib
 import shutil
+from pathlib import Path
 
 import pytest
 
+from mosprobe.cli import import_
 from mosprobe.db.store import Store
 from tests.formats.samples import CV, MDM, S2P, TIDY, workbook
 from tests.needs import ROOT
@@ -89,6 +91,16 @@ def test_bad_input_has_status_2(cli, write, arguments):
     write("cut.mdm", MDM[:-12]), write("ok.csv", CV)
     done = cli("import", *arguments, "--db", "a.db")
     assert (done.status, done.err.count("\n")) == (2, 1)
+
+
+def test_a_closed_pipe_does_not_stop_the_import_halfway(monkeypatch):
+    def closed(*_):
+        raise BrokenPipeError
+
+    monkeypatch.setattr(import_, "say", closed)
+    with pytest.raises(BrokenPipeError):
+        import_.command([RF], Path("a.db"))
+    assert len(stored()) == 4
 
 
 def test_a_dry_run_stores_nothing(cli, write, tmp_path):

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from mosprobe.core.errors import InputError
-from mosprobe.formats.file_names import dummy_role, from_name
+from mosprobe.formats.file_names import dummy_device, dummy_role, from_name
 from mosprobe.formats.name_pattern import NamePattern
 
 
@@ -58,10 +58,25 @@ def test_a_counter_in_the_name_does_not_break_up_a_length_series():
 
 @pytest.mark.parametrize(
     ("name", "role"),
-    [("Open.s2p", "open"), ("dummy_short_D3.mdm", "short"), ("dut_open_short.s2p", None), ("reopened.s2p", None)],
+    [
+        ("Open.s2p", "open"),
+        ("dummy_short_D3.mdm", "short"),
+        ("dut_open_short.s2p", None),
+        ("reopened.s2p", None),
+        ("deembed_open.s2p", "open"),
+        ("dut_open_deembedded.s2p", None),
+    ],
 )
 def test_dummies(name, role):
     assert dummy_role(Path(name)) == role
+
+
+def test_a_devices_own_dummy_carries_its_name():
+    assert [dummy_device(Path(name)) for name in ("T1_open.s2p", "dummy_short_T1.s2p", "open.s2p")] == [
+        "T1",
+        "T1",
+        "open",
+    ]
 
 
 def test_a_pattern_reaches_into_folders_and_gives_units():

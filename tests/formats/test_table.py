@@ -179,6 +179,10 @@ def test_title_rows_give_metadata(title):
     assert (sweep.meta, sweep.fixed) == ({"w": 1e-5, "l": 5e-7}, {"f": 1e6})
 
 
+def test_a_title_names_the_temperature_but_not_the_instrument():
+    assert read("Device: Keithley 4200\nT = 85 C\n" + CV)[0].meta == {"temperature": 358.15}
+
+
 def test_unknown_columns_are_kept():
     (sweep,) = read(",Vg,Id,Id_uA,D,Time,note\n0,0,1e-6,1,#REF!,12:00,ok\n1,1,2e-6,2,0.5,12:01,ok\n")
     assert list(sweep.columns) == ["vg", "column1", "id", "Id_uA", "D"]

@@ -63,7 +63,10 @@ def test_the_directly_read_values_and_the_geometry(shared, imported):
         for name, expected in entry["expected"].items():
             if expected["method"] == "read":
                 close = pytest.approx(expected["value"], rel=expected.get("tol_rel", 0), abs=expected.get("tol_abs", 0))
-                assert READ[name](sweeps, at) == close, (entry["files"][0], name)
+                assert READ[name](sweeps, at) == (expected["value"] if name == "columns" else close), (
+                    entry["files"][0],
+                    name,
+                )
                 checked += 1
         if entry["kind"] in ("mosfet_idvg", "varactor_cv"):
             device = sweeps[0].device
