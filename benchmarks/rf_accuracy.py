@@ -40,9 +40,10 @@ def bsim3_study(name: str, wafer: Wafer) -> None:
             worst[element] = max(worst.get(element, 0.0), error, key=abs)
     core = card_text(wafer.card | {"vth0": wafer.vt * (1 if wafer.polarity == "n" else -1)}, polarity=wafer.polarity)
     [scaling] = run("rf-scaling", sweeps, core=core)
+    laws = {law: value for law, value in wafer.laws.items() if law != "cgb_finger"}
     print(f"BSIM3v3, no noise, {name}")
     print("  worst", "  ".join(f"{element} {100 * error:+.1f} %" for element, error in worst.items()))
-    print("  laws ", "  ".join(f"{law} {100 * error:+.1f} %" for law, error in errors(scaling, wafer.laws).items()))
+    print("  laws ", "  ".join(f"{law} {100 * error:+.1f} %" for law, error in errors(scaling, laws).items()))
     print("  fit  ", "  ".join(f"{what} {100 * error:.2f} %" for what, error in scaling.fit.items()))
 
 

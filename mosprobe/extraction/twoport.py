@@ -62,7 +62,9 @@ def transit_frequency(f: Array, y: Array, spot: float) -> Parameter:
     if not np.median(gain[:3]) > 1:
         return Parameter.undetermined("Hz", "There is no current gain in this band. Bias the device on.")
     value, stderr = _spot(f, f * gain, spot)
-    return Parameter.fitted(value, stderr, "Hz", "the gain is below one here; choose a lower f" if value < spot else "")
+    return Parameter.fitted(
+        value, stderr, "Hz", "overstated, as the gain is below one at f; choose a lower one" if value < spot else ""
+    )
 
 
 def oscillation_frequency(f: Array, y: Array, spot: float) -> Parameter:

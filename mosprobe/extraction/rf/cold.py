@@ -88,7 +88,7 @@ def prepare(networks: Sequence[Network]) -> ColdData:
         raise ExtractionError("The channel resistance hardly changes with the gate voltage; check the gate's contact.")
     keep = list(np.argsort(sign * vg, kind="stable"))
     while True:
-        vt, k = _threshold(sign * vg[keep], total[keep])
+        vt, k = straightest_line(sign * vg[keep], total[keep])
         weak = sign * vg[keep[0]] - vt < LEAST_OVERDRIVE
         if not weak or bias_count([networks[j] for j in keep[1:]]) < FEWEST_BIASES:
             break
@@ -98,7 +98,7 @@ def prepare(networks: Sequence[Network]) -> ColdData:
     return ColdData([networks[j] for j in keep], sign, sign * vg[keep], kept_lines, noise, vt, k)
 
 
-def _threshold(drive: Array, total: Array) -> tuple[float, float]:
+def straightest_line(drive: Array, total: Array) -> tuple[float, float]:
     """The Vt that makes Re Z22 most nearly a line in 1/(Vgs − Vt), and that line's slope K."""
     candidates = drive.min() - np.geomspace(0.01, 5, 400)
     x = 1 / (drive - candidates[:, None])

@@ -39,7 +39,7 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
     if not all(laws.get(name) for name in ("gm_w", "cgs_w", "cgd_w")):
         raise ExtractionError("The hot sweeps do not determine gm, cgs and cgd; see what the rf method says of them.")
     complete = all(name in laws for name in GIVEN_LAWS)
-    wrapped = wrap_core(transistors, laws, options["core"]) if complete else Subcircuit({})
+    wrapped = wrap_core(transistors, laws, study.core) if complete else Subcircuit({})
     found = {**study.hot.parameters, **study.off.parameters, **study.series.parameters}
     found |= derived(found, study.l_ref)
     if found["c_overlap"].value is None and found["cgd_w"].value is not None:

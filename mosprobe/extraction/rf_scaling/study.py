@@ -1,15 +1,17 @@
 """The order of work for one family: cold fits, series laws, then the off and hot elements and their laws."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import LeftOut
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.method import Options, group_by
 from mosprobe.extraction.rf.settings import given_values
-from mosprobe.extraction.rf.transistors import Transistor, is_hot, relatives
+from mosprobe.extraction.rf.transistors import Transistor, is_hot, polarity, relatives
 from mosprobe.extraction.rf.two_lengths import Degradation, degradation_of
+from mosprobe.extraction.rf_scaling.core_model import CoreModel, pick_core
+from mosprobe.extraction.rf_scaling.core_theta import core_degradation
 from mosprobe.extraction.rf_scaling.family_laws import hot_laws, off_laws, series_laws, shared_gate_bulk
 from mosprobe.extraction.rf_scaling.law_fit import Laws
 from mosprobe.extraction.rf_scaling.laws import elements_at
@@ -28,6 +30,7 @@ class Study:
     pool: Sequence[Member]
     bias: Bias
     l_ref: float
+    core: CoreModel
     degradation: Degradation
     series: Laws
     off: Laws
@@ -48,7 +51,8 @@ def study_family(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Opt
     if not any(item.hot for item in own):
         raise ExtractionError(left_out[0].reason if left_out else "No hot sweep has a usable point.")
     flavours = [own, *(_other_flavours(sweeps, support, options) if options["parasitics"] == "shared" else ())]
-    degradations = _degradations(flavours, options)
+    core = _core_of(own, options["core"])
+    degradations = _degradations(flavours, core, options)
     cold = [[cold_member(item, theta) for item in group] for group, theta in zip(flavours, degradations, strict=True)]
     l_ref = min(item.device.l or 0.0 for item in own if item.hot)
     given = given_values(options, GIVEN_LAWS)
@@ -57,7 +61,15 @@ def study_family(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Opt
     pool = [member for group in groups for member in group]
     hot = hot_laws(groups[0], l_ref, shared_gate_bulk(groups, l_ref) if len(groups) > 1 else {})
     bias, all_given = reference_bias(own), len(given) == len(GIVEN_LAWS)
-    return Study(groups[0], pool, bias, l_ref, degradations[0], series, off_laws(pool, l_ref), hot, all_given, left_out)
+    return Study(
+        groups[0], pool, bias, l_ref, core, degradations[0], series, off_laws(pool, l_ref), hot, all_given, left_out
+    )
+
+
+def _core_of(transistors: Sequence[Transistor], models: Sequence[CoreModel] | None) -> CoreModel:
+    channel = polarity([network.sweep for item in transistors for network in item.deembedding.networks])
+    core = pick_core(models or [CoreModel("core")], channel, transistors[0].meta.get("family", ""))
+    return replace(core, polarity=channel)
 
 
 def _other_flavours(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[list[Transistor]]:
@@ -67,10 +79,12 @@ def _other_flavours(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: 
     return [loaded for group in group_by(others, "family") if (loaded := load_family(group, support, options)[0])]
 
 
-def _degradations(flavours: Sequence[Sequence[Transistor]], options: Options) -> list[Degradation]:
-    """Each flavour's θ. One that has a single length borrows another's."""
+def _degradations(flavours: Sequence[Sequence[Transistor]], core: CoreModel, options: Options) -> list[Degradation]:
+    """Each flavour's θ. One that has a single length borrows another's, or else the core model's."""
     found = [degradation_of(group, (), (), options) for group in flavours]
     known = [item for item in found if item.theta.value is not None]
+    if not known and (from_core := core_degradation(core, flavours[0])):
+        known = [from_core]
     return [known[0] if known and item.theta.value is None else item for item in found]
 
 

@@ -1,7 +1,7 @@
 """The stage of `rf-scaling` that wraps the core model, and what the user must know about the outcome."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,8 @@ from mosprobe.core.result import Step
 from mosprobe.core.units import format_quantity
 from mosprobe.extraction.fitting import rms
 from mosprobe.extraction.rf.substrate import quietest
-from mosprobe.extraction.rf.transistors import Transistor, polarity
-from mosprobe.extraction.rf_scaling.core_model import CoreModel, pick_core
+from mosprobe.extraction.rf.transistors import Transistor
+from mosprobe.extraction.rf_scaling.core_model import CoreModel
 from mosprobe.extraction.rf_scaling.figures import wrapper_figure
 from mosprobe.extraction.rf_scaling.laws import Coefficients, Size
 from mosprobe.extraction.rf_scaling.members import measured_ft
@@ -52,13 +52,11 @@ def active_points(transistors: Sequence[Transistor]) -> list[tuple[str, Point]]:
     return points
 
 
-def wrap_core(transistors: Sequence[Transistor], laws: Coefficients, cores: Sequence[CoreModel] | None) -> Subcircuit:
+def wrap_core(transistors: Sequence[Transistor], laws: Coefficients, core: CoreModel) -> Subcircuit:
     meta = transistors[0].meta
-    channel = polarity([network.sweep for item in transistors for network in item.deembedding.networks])
-    core = pick_core(cores or [CoreModel("core")], channel, meta.get("family", ""))
     temperature = meta.get("temperature", ROOM_TEMPERATURE)
     settings = first_settings(laws, core)
-    model = {"core": vars(core) | {"polarity": channel}, "wrapper": settings, "temperature": temperature}
+    model = {"core": asdict(core), "wrapper": settings, "temperature": temperature}
     warnings = [] if laws.get("rsub_w") else ["With no off bias, the substrate resistance is a hot, effective value."]
     named = active_points(transistors)
     if not core.bins:

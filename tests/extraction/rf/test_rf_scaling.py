@@ -93,6 +93,13 @@ def test_the_subcircuit_adds_only_what_the_core_lacks_and_predicts_another_width
     assert done["subcircuit's fT against devices left out of the fit"].error < 0.02
 
 
+def test_a_single_length_takes_its_mobility_degradation_from_the_core(bsim3):
+    [result] = run("rf-scaling", bsim3, lambda sweep: sweep.meta["l"] < 3e-7, core=card_text())
+    total = result.parameters["rs_w"].value + result.parameters["rd_w"].value
+    assert total / (LAWS["rs_w"] + LAWS["rd_w"]) == pytest.approx(1, abs=0.05)
+    assert result.fit["subcircuit_ft_rms"] < 0.01
+
+
 def test_a_binned_p_channel_core_is_picked_from_a_library():
     card = CARD | {"u0": 200, "vth0": -0.42}
     sweeps = Wafer(lumped=False, polarity="p", card=card, sizes=SIZES[1:], sweep="lin 40 0.2G 39.2G").measure()
