@@ -1,7 +1,7 @@
 """The cells of a table as named columns of numbers and of text."""
 
 from collections.abc import Mapping, Sequence
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 import numpy as np
 
@@ -54,7 +54,9 @@ def _filled_down(heading: Heading, cells: Sequence[str]) -> Sequence[str]:
         return cells
     if any(above and below for above, below in pairwise(cells)):
         return cells
-    filled: list[str] = list(accumulate(cells, lambda above, cell: cell or above))
+    filled: list[str] = []
+    for cell in cells:
+        filled.append(cell or filled[-1])
     return filled
 
 
