@@ -103,6 +103,12 @@ def test_compliance_noise_floor_and_magnitudes(curves, currents):
     assert_recovered(result, N_WELL, ["IGINVLW", "IGOVW", "GC2O"], 0.05)
 
 
+def test_leakage_that_shunts_the_capacitance_is_named():
+    card = N_WELL | {"TOXO": 1.6e-9, "IGINVLW": 4e5}
+    sweeps = [sweep for size in CROSS for sweep in (cv(card, size, v=BIASES[::2]), iv(card, size, BIASES[::2]))]
+    assert warned(extract(sweeps, DNSUBO=0, TAU=0.1), "Leakage through the series resistance")
+
+
 def test_a_current_that_is_all_noise_gives_no_tunnelling(curves, currents):
     result = extract(curves + noisy(currents, np.random.default_rng(4), "i", floor=1e-7))
     assert undetermined(result, ["IGINVLW", "IGOVW"]) == ["IGINVLW", "IGOVW"]
