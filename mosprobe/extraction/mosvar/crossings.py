@@ -185,7 +185,8 @@ def _figures(crossing: Crossing, dimension: int, members: Sequence[Curve]) -> li
     lines, zoomed = ([Series(name, x, line(name, x), "line") for name in LEVELS] for x in (whole, near))
     held = f"{'WL'[dimension]} = {format_quantity(other, 'm')}"
     y = Axis("Capacitance per finger", "fF")
-    caption = f"The lines cross at −{offset} = {format_quantity(at, 'm', crossing.errors.total.get(offset))}; the height there is the fringe."
+    where = format_quantity(at, "m", crossing.errors.total.get(offset))
+    caption = f"The lines cross at −{offset} = {where}; the height there is the fringe."
     title = f"Cmin and Cmax against {word}"
     return [
         Figure(f"{title}, {held}", Axis(f"Drawn {word}", "um"), y, [*measured, *lines, mark], residuals),

@@ -108,6 +108,7 @@ class Draft:
 
     def fit(self, points: Points, names: Sequence[str]) -> tuple[Solution, Errors]:
         """Fits from the present values, gives up what proves undetermined, and takes the rest onto the card."""
+        points.anchor(self.card)
         sigma = learnt_weights(points, points.model(self.card))
         simpler: Solution | None = solve(points, self.card, self.free(names, self.card), sigma)
         while simpler:

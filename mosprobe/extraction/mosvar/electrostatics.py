@@ -54,11 +54,9 @@ def fit_electrostatics(draft: Draft, selection: Selection) -> Electrostatics:
     for name in unknown:
         draft.give_up(name, doubt=CATALOGUE[name].spread)
     names = [name for name in search.names if name not in floating]
-    negative = any(
-        is_negative(crossing.values[name], crossing.errors.total[name]) for name in FRINGE if name in crossing.geometry
-    )
-    if unknown or negative or search.misfit > BENDS_GEOMETRY:
-        names = [name for name in names if name not in _take_geometry(draft, crossing)]
+    if unknown or _has_a_negative_fringe(crossing) or search.misfit > BENDS_GEOMETRY:
+        taken = _take_geometry(draft, crossing)
+        names = [name for name in names if name not in taken]
     points = Points(search.points.curves)
     names = _without_an_ideal_gate(draft, points, names)
     solution, _ = draft.fit(points, names)
@@ -122,6 +120,11 @@ def _search(
     return part, wider
 
 
+def _has_a_negative_fringe(crossing: Crossing) -> bool:
+    stderr = crossing.errors.total
+    return any(is_negative(crossing.values[name], stderr[name]) for name in FRINGE if name in stderr)
+
+
 def _take_geometry(draft: Draft, crossing: Crossing) -> list[str]:
     """Puts the crossings' values on the card for good, and gives their names."""
     taken = [name for name in crossing.geometry if not draft.freed([name])]
@@ -168,8 +171,10 @@ def _close(draft: Draft, search: Solution, solution: Solution, floating: Sequenc
         draft.hold("QMC", 1.0, "the model's own; --set QMC=free fits it, at some cost to TOXO")
     if "DNSUBO" not in draft.parameters:
         draft.hold("DNSUBO", 0.0, "the curves do not call for graded doping")
-    elif "MNSUBO" not in draft.parameters:
+    if "MNSUBO" not in draft.parameters and draft.card["DNSUBO"]:
         draft.stand_in("MNSUBO")
+    elif "MNSUBO" not in draft.parameters:
+        draft.card["MNSUBO"] = PARAMETERS["MNSUBO"].default
     if "TAU" not in draft.parameters:
         draft.give_up("TAU")
     for name in floating:

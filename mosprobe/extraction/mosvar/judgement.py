@@ -40,13 +40,11 @@ def judge(draft: Draft, solution: Solution) -> dict[str, float]:
             f"The resistances were not measured, and the model's defaults lower C by up to {100 * shift:.2g} % at the "
             "frequency of the measurement. They were kept out of the fit; give better values with --set."
         )
-    if draft.card["SWIGATE"]:
-        shunted = np.abs(model / points.model(draft.card | {"SWIGATE": 0}) - 1)[points.rows["c"]].max()
-        if shunted > 0.01:
-            warnings.append(
-                f"Leakage through the series resistance lowers C by up to {100 * shunted:.2g} %, which biases the "
-                "crossings. Use shorter devices, or a narrower sweep."
-            )
+    if (shunted := points.shunting(draft.card)) > 0.01:
+        warnings.append(
+            f"Leakage through the series resistance lowers C by up to {100 * shunted:.2g} %, which biases the "
+            "crossings. Use shorter devices, or a narrower sweep."
+        )
     return {FIT_NAMES[quantity]: rms(_relative_error(points, model)[rows]) for quantity, rows in points.rows.items()}
 
 

@@ -51,7 +51,7 @@ class Points:
         self.curve = np.repeat(np.arange(len(rows)), [len(own) for own in rows])
         self.v = np.concatenate([curve.v[own] for curve, own in zip(self.curves, rows, strict=True)])
         self.measured = np.concatenate([curve.values[own] for curve, own in zip(self.curves, rows, strict=True)])
-        self._picked = rows
+        self._picked, self._correction = rows, np.zeros(len(self.v))
         self.device = self._numbered([curve.device for curve in self.curves])
         self.setup = self._numbered([curve.setup for curve in self.curves])
         quantity = np.array([curve.quantity for curve in self.curves])[self.curve]
@@ -67,7 +67,7 @@ class Points:
         return len(self.v)
 
     def model(self, card: Card) -> Array:
-        """For a complete card. The microvolts that leakage drops in the resistors count to first order only."""
+        """For a complete card. The voltage that leakage drops in the resistors is exact only near an `anchor`."""
         per_area = self._densities(tuple(card[name] for name in (*_SURFACE, *_TUNNELLING)))
         parts = []
         for quantity, (size, kelvin, v, f) in self._blocks.items():
@@ -80,7 +80,18 @@ class Points:
                 )
                 point = OperatingPoint(card, size, kelvin, moved)
             parts.append(observe(point, quantity, f))
-        return np.concatenate(parts)
+        return np.concatenate(parts) + self._correction
+
+    def anchor(self, card: Card) -> None:
+        """Adds to `model` what it leaves out at this card, which hardly changes as a fit moves on from there."""
+        if card["SWIGATE"] and card["SWRES"]:
+            self._correction = self._correction + self.exact(card) - self.model(card)
+
+    def shunting(self, card: Card) -> float:
+        """The largest relative change of C that the leakage makes, by dividing the signal with the resistors."""
+        if not card["SWIGATE"]:
+            return 0.0
+        return float(np.abs(self.exact(card) / self.exact({**card, "SWIGATE": 0}) - 1)[self.rows["c"]].max())
 
     def exact(self, card: Card) -> Array:
         """What a simulator would give."""

@@ -29,7 +29,13 @@ def fit_resistance(draft: Draft, curves: Sequence[Curve], losses: Sequence[Curve
     names = [*RESISTANCES, *draft.freed(["DWR"])]
     points = Points([*losses, *(curve for curve in capacitance if curve.f >= RF)])
     draft.card = dict(_best_start(draft, points, names).card)
-    draft.fit(points, names)
+    if "c" in points.rows and points.shunting(draft.card) > 1e-3:
+        # The earlier steps knew no resistors, and at this much leakage their error would be taken for resistance.
+        points = Points([*losses, *capacitance, *near_temperature(in_use(curves, "i"), kelvin)])
+        draft.card = dict(draft.trial(points, draft.card, [*draft.fitted, *names]).card)
+        draft.fit(points, [*draft.fitted, *names])
+    else:
+        draft.fit(points, names)
     ratios, tuning = _tuning(draft.card, capacitance)
     top = at_one_frequency(losses)
     lowest = min(float(np.median(np.sort(np.abs(quality(loss)[loss.used]))[:3])) for loss in top)

@@ -14,7 +14,7 @@ from mosprobe.extraction.mosvar.curves import Curve, common_biases, running_medi
 from mosprobe.extraction.mosvar.draft import NO_CEILING, Draft
 from mosprobe.extraction.mosvar.points import Points
 from mosprobe.extraction.mosvar.solver import Solution
-from mosprobe.models.mosvar import Card
+from mosprobe.models.mosvar import PARAMETERS, Card
 from mosprobe.models.mosvar.dual import rounded_max
 from mosprobe.models.mosvar.layer import CHARGE, EPS_OXIDE, EPS_SILICON, Stack
 
@@ -92,9 +92,7 @@ def _with_response_time(draft: Draft, best: Solution) -> list[Solution]:
 
 def _with_grading(draft: Draft, best: Solution) -> list[Solution]:
     """Where the doping meets its ceiling MNSUBO, C(V) steps down. So it is fitted only to curves that have a step."""
-    if (draft.is_given("DNSUBO") and not draft.card["DNSUBO"]) or (
-        draft.is_given("MNSUBO") and draft.card["MNSUBO"] == 1
-    ):
+    if any(draft.is_given(name) and draft.card[name] == PARAMETERS[name].default for name in ("DNSUBO", "MNSUBO")):
         return []
     card, points, well = best.card, best.points, best.card["TYPE"]
     names = [*best.names, "DNSUBO", "VNSUBO", "NSLPO"]
