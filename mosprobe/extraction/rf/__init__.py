@@ -31,24 +31,29 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
     own = [*sweeps, *(sweep for sweep in others if identity(sweep) == identity(sweeps[0]))]
     transistor = load_transistor(own, support, options["deembed"], options["band"])
     if not transistor.hot:
-        raise ExtractionError("No hot sweep has a usable point.")
+        reasons = dict.fromkeys(
+            item.reason for item in transistor.left_out if item.sweep in {sweep.id for sweep in sweeps}
+        )
+        raise ExtractionError(f"No hot sweep is usable: {'; '.join(reasons) or 'none has a valid point'}.")
     given = given_values(options, SERIES)
     # θ is of no use when every resistance is given.
     neighbours = [sweep for sweep in others if sweep not in own and len(given) < len(SERIES)]
     degradation = degradation_of([transistor], neighbours, support, options)
     found = find_resistances(transistor, given, degradation)
     fits = [fit_hot(network, found.values, found.spreads) for network in transistor.hot]
-    shared, later = (device_steps(transistor, found, degradation, figures) for figures in (True, False))
-    # The plots that are the same for all of a device's biases go on its first result.
-    steps = [[*later, *bias_steps(hot, bool(found.values))] for hot in fits]
-    steps[0] = [*shared, *steps[0][len(later) :], *over_bias_step(fits)]
     conditions = conditions_of([network.sweep for network in transistor.hot])
-    return [
-        replace(
-            _result(transistor, found, degradation, hot, options["deembed"]), conditions=own_conditions, steps=own_steps
-        )
-        for hot, own_conditions, own_steps in zip(fits, conditions, steps, strict=True)
-    ]
+    shared = device_steps(transistor, found, degradation)
+    results: list[Result] = []
+    for hot, own_conditions in zip(fits, conditions, strict=True):
+        steps = bias_steps(hot, bool(found.values))
+        # The plots that are the same for all of a device's biases go on its first result.
+        if results:
+            steps = [*(replace(step, figures=()) for step in shared), *steps]
+        else:
+            steps = [*shared, *steps, *over_bias_step(fits)]
+        result = _result(transistor, found, degradation, hot, options["deembed"])
+        results.append(replace(result, conditions=own_conditions, steps=steps))
+    return results
 
 
 def _result(transistor: Transistor, found: Resistances, degradation: Degradation, hot: HotFit, mode: str) -> Result:
@@ -62,7 +67,7 @@ def _result(transistor: Transistor, found: Resistances, degradation: Degradation
         left_out.append(LeftOut(sweep.id, "a spike in the S-parameters", spikes))
     usable = hot.fit.values["cgs"] > 0 and hot.fit.values["cgd"] > 0
     model = {
-        "elements": {name: float(hot.fit.values[name]) for name in ELEMENTS},
+        "elements": {name: max(float(hot.fit.values[name]), 0.0) for name in ELEMENTS},
         "sweep": sweep.id,
         "deembed": mode,
         "bias": bias_of(sweep),
@@ -91,6 +96,8 @@ def _cautions(hot: HotFit, found: Resistances) -> list[str]:
             "The circuit does not describe this device to within the noise, so ri, rgd, tau, cds, cdb and rdb are "
             "effective values, and the standard errors leave that out."
         )
+    if hot.parameters["gm"].value is None:
+        cautions.append("The device shows no gain at this bias. If it should, check that the bias reached it.")
     if hot.fit.s_rms > POOR_FIT:
         cautions.append(
             f"Poor fit: the circuit misses S by {hot.fit.s_rms:.0%} rms. Check the calibration and the dummies, "

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
-from mosprobe.core.errors import ExtractionError
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.deembedding import Network
 from mosprobe.extraction.fitting import rms
@@ -84,13 +83,6 @@ def _substrate_held(problem: Problem, values: Mapping[str, Any]) -> Problem:
     """Rdb shows only at high frequency, and would wander off without it."""
     start = {name: values[name] for name in problem.start if name != "rdb"}
     return replace(problem, start=start, held={**problem.held, "rdb": values["rdb"]})
-
-
-def check_points(networks: Sequence[Network]) -> None:
-    if short := [network for network in networks if len(network.f) < FEWEST_POINTS]:
-        raise ExtractionError(
-            f"{short[0].sweep.label} has {len(short[0].f)} usable frequencies; the circuit needs {FEWEST_POINTS}."
-        )
 
 
 def _roughness(miss: Array) -> Array:

@@ -15,7 +15,7 @@ from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.deembedding import Network
 from mosprobe.extraction.deembedding_pads import plateau, within
-from mosprobe.extraction.rf.circuit_fit import CircuitFit, Problem, check_points, fit_circuit
+from mosprobe.extraction.rf.circuit_fit import CircuitFit, Problem, fit_circuit
 from mosprobe.extraction.rf.direct import LOW_BAND, inner, output_elements
 from mosprobe.extraction.rf.limits import zero_frequency
 from mosprobe.extraction.rf.spread import Spread
@@ -74,7 +74,6 @@ def paper_resistances(networks: Sequence[Network]) -> tuple[Network, dict[str, P
 
 def prepare(networks: Sequence[Network]) -> ColdData:
     """Finds the channel's type and threshold, and drops the biases that are too near it."""
-    check_points(networks)
     vg = gate_voltages(networks)
     # Noise in Z grows with the gate's impedance: as 1/ω² in Z11, and as 1/ω in Z12.
     limits = {

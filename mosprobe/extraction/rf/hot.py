@@ -8,7 +8,7 @@ import numpy as np
 from mosprobe.core.result import Parameter
 from mosprobe.core.units import format_quantity
 from mosprobe.extraction.deembedding import Network
-from mosprobe.extraction.rf.circuit_fit import CircuitFit, Problem, check_points, fit_circuit
+from mosprobe.extraction.rf.circuit_fit import CircuitFit, Problem, fit_circuit
 from mosprobe.extraction.rf.direct import LOW_BAND, inner, read_elements
 from mosprobe.extraction.rf.limits import main_elements
 from mosprobe.extraction.rf.spread import Spread
@@ -37,7 +37,6 @@ class HotFit:
 
 def fit_hot(network: Network, series: Mapping[str, float], spreads: Mapping[str, Spread]) -> HotFit:
     """`series` holds those of Rg, Rs and Rd that are known, and `spreads` the errors of the measured ones."""
-    check_points([network])
     apparent = read_elements(network.f, inner(network.y, {}))
     read = read_elements(network.f, inner(network.y, series))
     problem = _first_guess(network, read, dict.fromkeys(SERIES, 0.0) | dict(series))

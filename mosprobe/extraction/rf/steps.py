@@ -33,9 +33,9 @@ _PARTS = {"rg": "Re(Z11 − Z12)", "rs": "Re Z12", "rd": "Re(Z22 − Z12)"}
 _POINTS = 28
 
 
-def device_steps(transistor: Transistor, found: Resistances, degradation: Degradation, figures: bool) -> list[Step]:
+def device_steps(transistor: Transistor, found: Resistances, degradation: Degradation) -> list[Step]:
     """The stages that all of a device's biases share."""
-    steps = [transistor.deembedding.step(figures)]
+    steps = [transistor.deembedding.step()]
     if found.fit is not None and found.data is not None:
         fit, data = found.fit, found.data
         theta = degradation.theta
@@ -49,7 +49,7 @@ def device_steps(transistor: Transistor, found: Resistances, degradation: Degrad
             "theta": theta,
         }
         summary = f"{len(data.networks)} cold sweeps fitted at once, with Rch = k·(1/|Vgs − vt| + theta)."
-        plots = [_cold_figure(data, {**fit.values, **found.values})] if figures else []
+        plots = [_cold_figure(data, {**fit.values, **found.values})]
         steps.append(Step("Cold fit", summary, {**found.parameters, **channel}, plots))
     if transistor.cold:
         network, values = paper_resistances(transistor.cold)

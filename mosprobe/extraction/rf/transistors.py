@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from mosprobe.core.device import Device
-from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import LeftOut
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.deembedding import Deembedding, Network, deembed, gain_direction
 from mosprobe.extraction.deembedding_dummies import ports, reference, scattering
 from mosprobe.extraction.method import DUMMIES, group_by
+from mosprobe.extraction.rf.circuit_fit import FEWEST_POINTS
 from mosprobe.extraction.twoport_naming import SIZE_KEYS, bias_of, device_name, identity, origin
 from mosprobe.models.network import s_to_y
 
@@ -133,22 +133,31 @@ def load_transistor(
     """De-embeds one device's sweeps, keeps the `band`, and sorts them by their role or else by what they show."""
     deembedding = deembed(sweeps, support, mode)
     networks = [_cut(network, band) if band else network for network in deembedding.networks]
-    hot = [network for network in networks if is_hot(network.sweep)]
-    rest = [network for network in networks if network not in hot]
+    reasons = {network: reason for network in networks if (reason := _unusable(network))}
+    hot = [network for network in networks if network not in reasons and is_hot(network.sweep)]
+    rest = [network for network in networks if network not in reasons and network not in hot]
     floor = max(_OFF_CONDUCTANCE, 0.01 * max(map(_conductance, rest), default=0.0))
-    off = [network for network in rest if _conductance(network) < floor]
-    on = [network for network in rest if network not in off]
-    reasons = {network: _unfit_for_cold(network.sweep, on) for network in on}
-    left_out = [LeftOut(network.sweep.id, reason) for network, reason in reasons.items() if reason]
-    cold = [network for network in on if not reasons[network]]
+    on = [network for network in rest if _conductance(network) >= floor]
+    reasons |= {network: reason for network in on if (reason := _unfit_for_cold(network.sweep, on))}
+    dead = [network for network in rest if network not in on and network.sweep.meta.get("role") == "cold"]
+    reasons |= dict.fromkeys(dead, "its role is cold, but its channel does not conduct")
+    off = [network for network in rest if network not in on and network not in reasons]
+    cold = [network for network in on if network not in reasons]
+    left_out = [LeftOut(network.sweep.id, reason) for network, reason in reasons.items()]
     return Transistor(device_name(sweeps[0]), sweeps[0].meta, deembedding, off, cold, hot, left_out)
 
 
 def _cut(network: Network, band: tuple[float, float]) -> Network:
     inside = (network.f >= band[0] * (1 - 1e-9)) & (network.f <= band[1] * (1 + 1e-9))
-    if inside.sum() < 3:
-        raise ExtractionError(f"{network.sweep.label} has {inside.sum()} frequencies in the band that was set.")
     return Network(network.sweep, network.f[inside], network.y[inside], network.raw_y[inside])
+
+
+def _unusable(network: Network) -> str:
+    if len(network.f) < FEWEST_POINTS:
+        return f"fewer than {FEWEST_POINTS} usable frequencies"
+    low = slice(len(network.f) // 2)
+    gate = np.median(network.y[low, 0, 0].imag / (2 * np.pi * network.f[low]))
+    return "" if gate > 1e-17 else "no gate capacitance, as if a probe had not landed"
 
 
 def _conductance(network: Network) -> float:

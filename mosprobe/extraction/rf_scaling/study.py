@@ -49,7 +49,7 @@ def study_family(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Opt
     missing = [sweep for sweep in relatives(sweeps, support) if identity(sweep) in picked and not is_hot(sweep)]
     own, left_out = load_family([*sweeps, *missing], support, options)
     if not any(item.hot for item in own):
-        raise ExtractionError(left_out[0].reason if left_out else "No hot sweep has a usable point.")
+        raise ExtractionError(left_out[0].reason if left_out else "No hot sweep is usable; the rf method says why.")
     flavours = [own, *(_other_flavours(sweeps, support, options) if options["parasitics"] == "shared" else ())]
     core = _core_of(own, options["core"])
     degradations = _degradations(flavours, core, options)

@@ -136,8 +136,15 @@ def test_a_spike_is_left_out_and_so_is_whatever_lies_outside_the_band(wafer, mea
 
 
 def test_too_few_frequencies_are_refused(measured):
-    with pytest.raises(ExtractionError, match="4 usable frequencies"):
+    with pytest.raises(ExtractionError, match="6 usable frequencies"):
         run("rf", [edited(sweep, slice(4)) for sweep in measured], one_bias)
+
+
+def test_a_cut_off_sweep_or_a_lifted_probe_costs_only_that_sweep(wafer, measured):
+    lifted = replace(measured[4], columns=measured[0].columns)
+    results = run("rf", [*measured[:4], lifted, *measured[5:8], edited(measured[8], slice(3))], theta=0.4)
+    assert [item.sweep for item in results[0].left_out] == [5, 9]
+    assert worst(wafer, results) < 1e-4
 
 
 def test_varactors_and_bipolars_are_not_its_business(measured):
