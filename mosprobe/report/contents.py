@@ -92,19 +92,25 @@ class Contents:
 
     @cached_property
     def verdicts(self) -> dict[str, bool]:
-        """For each die that has a limit to meet, whether it meets them all. A die with no result meets none."""
+        """For each die that has limits to meet, whether it meets them all."""
         passed = {}
         for die in self.dies:
             runs = {entry.run for entries in die.devices.values() for entry in entries}
             limits = [limit for run in self.runs.values() if run.id in runs for limit in run.plan.get("limits", ())]
-            judged = [
-                [self.verdict(item, name) for item in die.results if applies(limit, item) and name in item.parameters]
-                for limit in limits
-                for name in [limit["parameter"]]
-            ]
-            if judged:
-                passed[die.name] = all(verdicts and "fail" not in verdicts for verdicts in judged)
+            if limits:
+                passed[die.name] = all(self._meets(die, limit) for limit in limits)
         return passed
+
+    def _meets(self, die: Die, limit: Mapping[str, Any]) -> bool:
+        """A dead device has no result that could fail, and must not pass for that reason."""
+        name = limit["parameter"]
+        judged = [result for result in die.results if applies(limit, result) and name in result.parameters]
+        entries = [entry for device in limit.get("devices", die.devices) for entry in die.devices.get(device, ())]
+        used = {sweep for result in judged for sweep in result.sweeps}
+        entries = [entry for entry in entries if entry.meta.get("role") not in ("open", "short")]
+        spoilt = {(device_name(entry), entry.meta.get("temperature")) for entry in entries if entry.excluded}
+        covered = {(device_name(entry), entry.meta.get("temperature")) for entry in entries if entry.id in used}
+        return bool(judged) and spoilt <= covered and all(self.verdict(result, name) != "fail" for result in judged)
 
     @cached_property
     def warnings(self) -> list[tuple[Result, str, int]]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from mosprobe.core.metadata import PLACE_KEYS
 from mosprobe.core.result import Result
+from mosprobe.report.statistics import Spread, Track
 
 
 def few_first(by_method: Mapping[str, Sequence[Result]]) -> list[tuple[str, Sequence[Result]]]:
@@ -26,3 +27,13 @@ def shared_conditions(results: Sequence[Result]) -> dict[str, Any]:
         for key, value in results[0].conditions.items()
         if key not in PLACE_KEYS and all(result.conditions.get(key) == value for result in results)
     }
+
+
+def over_dies(tracks: Sequence[Track]) -> list[tuple[Track, list[Spread]]]:
+    """A row of three parameters for each track and population that has several dies."""
+    rows: dict[tuple[int, str], tuple[Track, list[Spread]]] = {}
+    for track in tracks:
+        for spreads in list(track.spreads.values())[:3]:
+            for spread in (item for item in spreads if len(item.values) > 1):
+                rows.setdefault((track.id, spread.population), (track, []))[1].append(spread)
+    return list(rows.values())

@@ -81,11 +81,16 @@ def histogram(spread: Spread) -> Spec:
         return {"name": name, "mode": "lines", "x": x, "y": y, "line": {"color": colour, "dash": dash}}
 
     traces.append(upright("median", [spread.median], "black", "solid"))
-    if spread.limit:
-        bounds = [bound for bound in (spread.limit.low, spread.limit.high) if bound is not None]
+    bounds = [bound for bound in (spread.limit.low, spread.limit.high) if bound is not None] if spread.limit else []
+    if bounds:
         traces.append(upright("limit", bounds, COLOURS[1], "dash"))
+    ends = np.array([*edges, *(bound * factor for bound in bounds)])
+    span = [float(ends.min() - 0.05 * np.ptp(ends)), float(ends.max() + 0.05 * np.ptp(ends))]
     whole = {"dtick": 1} if counts.max() < 6 else {}
-    axes = {"xaxis": {"title": title(spread.parameter, unit)}, "yaxis": {"title": title("dies", ""), **whole}}
+    axes = {
+        "xaxis": {"title": title(spread.parameter, unit), "range": span},
+        "yaxis": {"title": title("dies", ""), **whole},
+    }
     return {"data": traces, "layout": axes | {"height": _HEIGHT, "showlegend": True}}
 
 

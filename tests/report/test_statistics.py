@@ -32,3 +32,14 @@ def test_wafers_and_temperatures_are_compared_and_never_mixed(store):
     assert {box["name"]: len(box["y"]) for box in boxes} == {
         f"wafer {wafer}, temperature {celsius} °C": 2 for wafer in "12" for celsius in (27, 85)
     }
+
+
+def test_a_die_does_not_pass_on_its_good_devices_alone(store):
+    limits = [{"method": "dc", "parameter": "vth", "low": 0.3, "high": 0.5, "devices": ["a", "b"]}]
+    run = store.runs.start("r", "", "", {}, {"limits": limits})
+    store.sweeps.add(
+        [transfer(name, die=die) for die in ("0,0", "0,1") for name in "ab"] + [transfer("b", die="0,1")], run, "x"
+    )
+    store.sweeps.exclude([2, 4], "open")  # on the second die, contacting again helped
+    list(extract(store, "dc"))
+    assert Contents(store).verdicts == {"die 0,0": False, "die 0,1": True}
