@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from mosprobe.cli.terminal import say, table
-from mosprobe.core.describe import describe, describe_devices, describe_fit, describe_left_out
+from mosprobe.core.describe import describe, describe_devices, describe_fit, describe_left_out, undetermined
 from mosprobe.core.result import Parameter, Result
 
 
@@ -27,5 +27,8 @@ def _show_parameters(parameters: Mapping[str, Parameter], indent: int) -> None:
     rows = [
         (name, parameter, "; ".join(filter(None, ["fixed" * (parameter.status == "fixed"), parameter.note])))
         for name, parameter in parameters.items()
+        if parameter.value is not None
     ]
     table(("parameter", "value", "note"), rows, indent)
+    for names, needs in undetermined(parameters):
+        say(f"{' ' * indent}{names}: undetermined. {needs}")

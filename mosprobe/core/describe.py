@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from mosprobe.core.metadata import KEYS
-from mosprobe.core.result import LeftOut, Result
+from mosprobe.core.result import LeftOut, Parameter, Result
 from mosprobe.core.sweep import QUANTITIES
 from mosprobe.core.units import ZERO_CELSIUS, format_quantity
 
@@ -16,7 +16,7 @@ def describe_value(key: str, value: Any) -> str:
         return str(value)
     if key == "temperature":
         return f"{value - ZERO_CELSIUS:.4g} °C"
-    unit = KEYS[key].unit if key in KEYS else QUANTITIES.get(key)
+    unit = KEYS[key].unit if key in KEYS else QUANTITIES.get(key, {"v": "V", "i": "A"}.get(key[:1]))
     return f"{value:.4g} V" if unit == "V" else format_quantity(value, unit or "")
 
 
@@ -47,6 +47,15 @@ def describe_left_out(result: Result) -> list[str]:
         points = f"{count(sum(item.points or 0 for item in items), 'point')} of " if partly else ""
         lines.append(f"{points}{sweeps}: {reason}")
     return lines
+
+
+def undetermined(parameters: Mapping[str, Parameter]) -> list[tuple[str, str]]:
+    """The undetermined parameters' names, gathered by the measurement that they need."""
+    needs: dict[str, list[str]] = {}
+    for name, parameter in parameters.items():
+        if parameter.value is None:
+            needs.setdefault(parameter.note, []).append(name)
+    return [(", ".join(names), note) for note, names in needs.items()]
 
 
 def count(number: int, noun: str) -> str:

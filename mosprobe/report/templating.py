@@ -47,6 +47,7 @@ def _environment() -> Environment:
         devices=describe.describe_devices,
         fit=describe.describe_fit,
         left_out=describe.describe_left_out,
+        undetermined=describe.undetermined,
         plot=plot,
         script_json=script_json,
         file_name=file_name,
