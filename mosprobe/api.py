@@ -91,7 +91,9 @@ class Database:
     def correct(self, where: Filter, *, set: Settings = None, columns: Mapping[str, str] | None = None) -> list[int]:
         """Corrects metadata, held values or column names without touching raw data, and gives the sweeps' ids."""
         with Store.open(self.path, "write") as store:
-            return import_corrections.correct(store, where, set, columns)
+            done = import_corrections.correct(store, where, set, columns)
+        _warn(done.warnings)
+        return done.ids
 
     def exclude(self, where: Filter, reason: str | None) -> list[int]:
         """Keeps sweeps out of later extractions, and gives their ids. A reason of None lets them back in."""

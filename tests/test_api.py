@@ -1,8 +1,7 @@
+import csv
 import io
 import json
 
-import numpy as np
-import pandas as pd
 import pytest
 
 import mosprobe
@@ -18,8 +17,8 @@ def db(tmp_path):
 
 def test_the_api_gives_what_the_commands_print(db, cli):
     assert db.import_files(EXAMPLES / "varactors", set={"wafer": 7}) == [1, 2, 3, 4, 5]
-    table = pd.read_csv(io.StringIO(cli("export", "--db", db.path, "--out", "-").out), float_precision="round_trip")
-    assert np.array_equal(db.points()[["v", "c", "l"]], table[["v", "c", "l"]])
+    rows = csv.DictReader(io.StringIO(cli("export", "--db", db.path, "--out", "-").out))
+    assert db.points()[["v", "c", "l"]].to_numpy().tolist() == [[float(row[key]) for key in "vcl"] for row in rows]
     assert sorted(db.sweeps({"l": ["1u", "2u"], "wafer": 7})["m"]) == [50, 100]
     (result,) = db.extract("mosvar")
     assert json.loads(cli("results", "--db", db.path, "--json").out)["results"] == [result.to_json()]
