@@ -178,6 +178,8 @@ def _with_unit(text: str, name: str, unit: str) -> Heading:
 def _shift(unit: str, wanted: str) -> int | None:
     """Letter case is not trusted: on a wafer `MA` is milliamperes and `mhz` megahertz."""
     spelled = re.sub(r"(?i)farads?$", "F", re.sub(r"(?i)microns?$", "um", unit))
+    if "^" in wanted:  # the power applies to the prefix too
+        return decades(spelled.lower(), wanted)
     prefix = spelled[:1].lower()
     if spelled[1:].lower() == wanted.lower() and prefix == "m":
         return 6 if wanted == "Hz" else -3
