@@ -107,14 +107,18 @@ def _with_settings(source: Source, sweep: Sweep, channels: Sequence[Channel], na
             fixed[name] = channel.level
         if name in columns and np.allclose(columns[name], channel.level, rtol=1e-6, atol=0):
             del columns[name]
-    return replace(sweep, columns=columns, fixed=fixed, status=_compliance(sweep, channels, names))
+    return replace(sweep, columns=columns, fixed=fixed, status=_compliance(source, sweep, channels, names))
 
 
-def _compliance(sweep: Sweep, channels: Sequence[Channel], names: Mapping[str, str]) -> Array | None:
+def _compliance(source: Source, sweep: Sweep, channels: Sequence[Channel], names: Mapping[str, str]) -> Array | None:
     """The files keep no status, but a reading at its limit shows that the source gave way."""
     status = np.zeros(len(sweep), np.uint8) if sweep.status is None else sweep.status.copy()
     for channel in channels:
-        if channel.compliance and names.get(channel.sensed) in sweep.columns:
+        is_read = names.get(channel.sensed) in sweep.columns
+        is_live = (channel.sweeps or channel.level) and channel.forced != "f"
+        if is_live and (not channel.sensed or (is_read and not channel.compliance)):
+            source.warn(f"the settings do not show the compliance of {quoted(channel.forced)}, so none is flagged.")
+        elif channel.compliance and is_read:
             reading = np.abs(sweep.columns[names[channel.sensed]])
             status[np.isclose(reading, abs(channel.compliance), rtol=2e-3, atol=0)] |= np.uint8(Status.COMPLIANCE)
     return status if status.any() else None

@@ -125,7 +125,10 @@ def _channels(source: Source, record: Record, curve: int, points: int, curves: i
     frequencies = record.settings.get("measurement.secondary.frequency", [])
     if len(frequencies) in (1, curves):
         channels.append(Channel("f", level=setting_number(frequencies[curve % len(frequencies)], "Hz")))
-    if any(not channel.sweeps and channel.level is None for channel in channels) or (curves > 1 and not channels):
+    described = any(key in record.settings for key in ("channel.func", "channel.mode"))
+    if (sources or described) and not any(channel.forced != "f" for channel in channels):
+        source.warn("the settings do not say what each channel does, so they give no bias and no compliance.")
+    elif any(not channel.sweeps and channel.level is None for channel in channels) or (curves > 1 and not channels):
         source.warn("the settings do not give every bias. One that is no column must be set with 'mosprobe correct'.")
     return channels
 

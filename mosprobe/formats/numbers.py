@@ -101,13 +101,24 @@ def scaled(values: Any, shift: int) -> Any:
         return values / 10.0**-shift if shift < 0 else values * 10.0**shift
 
 
-def refuse_cut_number(source: Source, last: str, above: str) -> None:
-    """A text that stops inside its last number still parses, but 5.3e-14 has become 5.3e-1, 5.3 or nothing."""
+def refuse_cut_number(source: Source, last: str, above: str, *, may_be_round: bool = True) -> None:
+    """A text that stops inside its last number still parses, but 5.3e-14 has become 5.3e-1, 5.3 or nothing.
+
+    Where the number `may_be_round`, as a bias or a compliance is, lost digits alone bring only a warning.
+    """
     if source.text.rstrip(" \t").endswith("\n") or not is_number(above):
         return
-    if last in ("", "-") or _lost_exponent(last, above):
-        problem = f"the file stops at {quoted(last)}, under {quoted(above)}, so it looks cut short."
+    problem = f"the file stops at {quoted(last)}, under {quoted(above)}, so it looks cut short."
+    short = is_number(last) and "e" not in last.lower() and _digits(last) <= 3 and _digits(above) >= 6
+    if last in ("", "-") or _lost_exponent(last, above) or (short and not may_be_round):
         raise source.error(f"{problem} If it is whole, end its last line.", line_at(source.text, len(source.text)))
+    if short:
+        source.warn(f"{problem} Check its last value.")
+
+
+def _digits(number: str) -> int:
+    """How many significant digits are written."""
+    return len("".join(filter(str.isdigit, number.lower().partition("e")[0])).lstrip("0"))
 
 
 def _lost_exponent(last: str, above: str) -> bool:

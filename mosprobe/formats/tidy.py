@@ -1,6 +1,6 @@
 """A table with one column a quantity and one row a point, as sweeps."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from mosprobe.core.errors import InputError
 from mosprobe.core.metadata import KEYS
-from mosprobe.core.sweep import Array, Sweep
+from mosprobe.core.sweep import QUANTITIES, Array, Sweep
 from mosprobe.formats.columns import Table
 from mosprobe.formats.curves import find_swept, group_rows, separate_held, split_curves
 from mosprobe.formats.grid import Grid
@@ -53,7 +53,28 @@ def read_tidy(table: Table, swept: str | None = None) -> list[Sweep]:
             header = _texts_of(texts, rows) | ({"exported": True} if is_export(table) else {})
             sweeps.append(Sweep(own_columns, fixed, meta, flags, header, excluded=layout.get("excluded") or None))
         body.source.limit(len(sweeps), "sweeps")
+    if not is_export(table) and (name := _unread_label(sweeps)):
+        text = next((heading.text for heading in cells if heading.name == name), name)
+        body.source.warn(
+            f"some curves differ only in {quoted(text)}, which no method reads, so they pass for repeats. If it is a "
+            f"device, bias or condition, say which, as in --map '{text}=device' or --map '{text}=temperature (K)'."
+        )
     return sweeps
+
+
+def _unread_label(sweeps: Sequence[Sweep]) -> str | None:
+    """A column with one value a curve, such as `Sample` or `T`, that alone tells two of the curves apart."""
+    seen: dict[Hashable, Any] = {}
+    for sweep in sweeps:
+        labels: dict[str, Any] = {name: text for name, text in sweep.header.items() if isinstance(text, str)}
+        for name, values in sweep.columns.items():
+            if (name == "t" or name not in QUANTITIES) and len(values) > 1 and (values == values[0]).all():
+                labels[name] = values[0]
+        known = frozenset(sweep.meta.items()), frozenset(sweep.fixed.items())
+        for name, label in labels.items():
+            if name not in LAYOUT and seen.setdefault((known, name), label) != label:
+                return name
+    return None
 
 
 def _groups(table: Table, metadata: dict[str, list[Any]], numbering: Sequence[str] | None) -> list[Array]:

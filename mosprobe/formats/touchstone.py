@@ -151,7 +151,7 @@ def _records(source: Source, lines: Lines, ports: int) -> list[list[str]]:
     if promised != str(len(records)):
         raise source.error(f"the file has {len(records)} frequencies but promises {promised}.", lines.data[-1][0])
     if len(records) > 1:
-        refuse_cut_number(source, records[-1][-1], records[-2][-1])
+        refuse_cut_number(source, records[-1][-1], records[-2][-1], may_be_round=False)
     return records
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from mosprobe.core.errors import InputError
-from tests.formats.samples import EASYEXPERT, assert_same, read
+from tests.formats.samples import EASYEXPERT, assert_same, read, source_of
 
 
 def test_a_stepped_voltage_is_rebuilt_and_compliance_is_flagged():
@@ -47,3 +47,11 @@ def test_several_tests_in_a_file_and_a_european_resaving():
 def test_a_faulty_file_is_refused_with_its_line(text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize("name", ["Primary.Compliance", "Channel.IName", "Channel.VName", "Channel.Func"])
+def test_a_garbled_setting_does_not_lose_the_compliance_silently(name):
+    read(whole := source_of(EASYEXPERT))
+    read(garbled := source_of(EASYEXPERT.replace(name, name[:-1])))
+    assert not whole.warnings
+    assert "compliance" in garbled.warnings[0]

@@ -227,3 +227,26 @@ def test_one_far_cell_in_a_workbook_is_refused_before_it_takes_all_memory(tmp_pa
     book.save(tmp_path / "sparse.xlsx")
     with pytest.raises(InputError, match="cells are over the limit"):
         read(tmp_path / "sparse.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("unit", "area"), [("um^2", 1e-10), ("µm²", 1e-10), ("UM2", 1e-10), ("mm^2", 1e-4), ("cm^2", 1e-2), ("m^2", 100)]
+)
+def test_the_prefix_of_an_area_is_squared(unit, area):
+    assert read(f"v,c,Area ({unit})\n0,1,100\n1,2,100\n")[0].meta == {"area": area}
+
+
+@pytest.mark.parametrize(("heading", "labels"), [("Sample", "AB"), ("T", (300, 400)), ("Vwell2", (0, 1))])
+def test_curves_that_differ_only_in_an_unread_column_are_questioned(heading, labels):
+    text = f"v,c,{heading}\n" + "".join(f"{v},1,{label}\n" for label in labels for v in range(4))
+    read(unread := source_of(text))
+    assert f"differ only in '{heading}'" in unread.warnings[0]
+    read(mapped := source_of(text, columns={heading: "device"}))
+    assert not mapped.warnings
+
+
+def test_a_last_number_that_has_lost_its_digits_is_questioned():
+    read(cut := source_of("v,c\n0,1.234567\n1,1."))
+    read(whole := source_of("v,c\n0,1.234567\n1,1.\n"))
+    assert "cut short" in cut.warnings[0]
+    assert not whole.warnings

@@ -85,3 +85,8 @@ def test_a_pickle_is_never_loaded(tmp_path):
     with pytest.raises(InputError):
         read(pickle.dumps(Touch()), "a.s2p")
     assert not (tmp_path / "loaded").exists()
+
+
+def test_a_file_cut_inside_its_last_number_is_refused():
+    with pytest.raises(InputError, match=r"line 3: the file stops at '-0\.4'"):
+        read("# GHz S RI R 50\n1 0.8928153 -0.4503362\n2 0.8907581 -0.4", "a.s1p")
