@@ -102,13 +102,15 @@ def _manifest(path: Path, hints: Hints) -> Source | None:
 def _listed(manifest: Planned, source: Source) -> list[Planned]:
     repeats: Counter[str] = Counter()
     planned: list[Planned] = []
+    # A manifest that is named by itself gives its files the names that its folder would, which keeps two sets apart.
+    folder = _storable(manifest.path.resolve().parent.name) if manifest.named else PurePosixPath(manifest.name).parent
     for row in read_manifest(source):
         # Sizes and biases are left out, so that mending one in the manifest does not store the file twice.
         placed = json.dumps([row.name, *(row.values.get(key) for key in (*PLACE_KEYS, "device"))])
         repeats[placed] += 1
         variant = hashlib.sha256(f"{placed}{repeats[placed]}".encode()).hexdigest()[:16]
         warnings = [] if planned else [f"{source.path.name}: {warning}" for warning in source.warnings]
-        name = str(PurePosixPath(manifest.name).parent / row.name)
+        name = str(PurePosixPath(folder, row.name))
         planned.append(Planned(row.path, name, True, manifest.folders, row.values, row.notes, variant, warnings))
     return planned
 

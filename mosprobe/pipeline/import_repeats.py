@@ -28,9 +28,10 @@ class Repeats:
             return None
         self._told.add(folder)
         files = source if PurePosixPath(earlier).is_relative_to(folder) else f"{folder}/*"
+        where = "id=IDS" if earlier == source else f"'source={files}'"
         return (
             f"device {sweep.meta.get('device', '')} has this measurement already, from {earlier}. If that is another "
-            f"device, part them: mosprobe correct --where 'source={files}' --set family=NAME (or die=NAME)."
+            f"device, part them: mosprobe correct --where {where} --set family=NAME (or die=NAME)."
         )
 
     def _measured(self, sweep: Sweep) -> dict[Hashable, str]:

@@ -163,3 +163,11 @@ def test_one_name_in_two_folders_is_pointed_out(cli, write):
 def test_an_instruments_mark_for_no_reading_is_flagged(cli, write):
     cli("import", write("a.csv", "v,i\n0,1e-9\n1,9.91e37\n"), "--db", "a.db")
     assert stored()[0].usable("i").tolist() == [True, False]
+
+
+def test_two_manifests_with_the_same_names_can_be_parted_as_advised(cli, write):
+    for folder, comment in (("one", "! 1\n"), ("two", "! 2\n")):
+        write(f"{folder}/a.s2p", comment + S2P)
+        done = cli("import", write(f"{folder}/list.csv", "file,device\na.s2p,T1\n"), "--db", "a.db")
+    assert "--where 'source=two/*'" in done.err
+    assert [sweep.source for sweep in stored("source=two/*")] == ["two/a.s2p"]
