@@ -87,8 +87,8 @@ class Cvu(Protocol):
     def sweep(self, request: CvSweep | CfSweep, while_soaking: Callable[[], None] | None = None) -> CvuCurve:
         """Runs on the instrument and ends in standby.
 
-        `while_soaking` is called with the soak voltage applied, which then stays on into the sweep and its
-        `soak_seconds`. A presoak switches the light on, waits and switches it off there.
+        `while_soaking` is called with the soak voltage applied, and a presoak switches the light on, waits and
+        switches it off there. That the voltage stays on into the sweep is not certain: the curve's `soaked` tells.
         """
 
     def compensate(self, standard: Standard) -> Mapping[str, Any]:

@@ -123,7 +123,10 @@ class CfSweep(CvuSettings):
 
 @dataclass(frozen=True, eq=False)
 class CvuCurve:
-    """Parallel C and G at each point, with the bias and frequency that the instrument says it used."""
+    """Parallel C and G at each point, with the bias and frequency that the instrument says it used.
+
+    `soaked` is C at the soak voltage before and after `while_soaking`, if the sweep had one.
+    """
 
     volts: Array
     frequency: Array
@@ -131,6 +134,7 @@ class CvuCurve:
     conductance: Array
     status: NDArray[np.uint8]
     settings: Mapping[str, Any]
+    soaked: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,7 @@ QUIRKS = {
     "silent-refusal": "A refused query gets no reply on Ethernet.",
     "name-endings": "DO and RD always read a final T or S as time stamps or status.",
     "smu-drops": "A CVU test switches off the SMUs that user mode left on.",
+    "cvu-drops": "The CVU's user-mode bias goes off for a moment as a test starts.",
     "4145": "KXCI starts in 4145 emulation.",
     "left-running": "An earlier client left a test running, without standby, and the LED on.",
     "form-plus": "The PNA answers FORM? with REAL,+64.",

@@ -9,12 +9,15 @@ import numpy as np
 
 from mosprobe.core.errors import InstrumentError
 from mosprobe.core.sweep import Status, Sweep
+from mosprobe.core.units import format_quantity
 from mosprobe.instruments.bench import Bench
-from mosprobe.instruments.requests import CfSweep, CvSweep, SmuSweep
+from mosprobe.instruments.requests import CfSweep, CvSweep, CvuCurve, SmuSweep
 from mosprobe.sequences.steps import BiasedVnaSweep, Step
 
 Part = TypeVar("Part")
 _CURRENTS = {"drain": "id", "gate": "ig", "source": "is", "body": "ib"}
+# Where the light changes C by less than this, there is no deep depletion to fall back into.
+_LEAST_PRESOAK_GAIN = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,7 @@ class Measured:
 
     sweep: Sweep
     limited: Mapping[str, Any]
+    warning: str | None = None
 
 
 def need(part: Part | None, name: str) -> Part:
@@ -54,14 +58,29 @@ def _capacitance(
         bench.clock.sleep(step.presoak)
         light(False)
 
-    presoaked = step.light == "presoak"
-    curve = need(bench.cvu, "CVU").sweep(request, presoak if presoaked else None)
+    curve = need(bench.cvu, "CVU").sweep(request, presoak if step.light == "presoak" else None)
     values = {"c": curve.capacitance, "g": curve.conductance}
-    header = {**curve.settings} | ({"presoak_light_seconds": step.presoak} if presoaked else {})
+    header, warning = dict(curve.settings), None
+    if curve.soaked:
+        header |= {"presoak_light_seconds": step.presoak, "presoak_c": list(curve.soaked)}
+        if warning := _lost_presoak(curve, *curve.soaked):
+            meta = {**meta, "light": "dark"}  # or an extraction would trust its Cmin
     if isinstance(request, CfSweep):
         return Measured(Sweep({"f": curve.frequency} | values, step.fixed, meta, curve.status, header), {})
     used = {"f": float(np.median(curve.frequency))}  # the CVU rounds the frequency that it is given
-    return Measured(Sweep({"v": curve.volts} | values, used, meta, curve.status, header), {})
+    return Measured(Sweep({"v": curve.volts} | values, used, meta, curve.status, header), {}, warning)
+
+
+def _lost_presoak(curve: CvuCurve, dark: float, soaked: float) -> str | None:
+    """The light raises C out of deep depletion. Any break in the bias lets the charge recombine, and C fall back."""
+    swept = float(curve.capacitance[np.abs(curve.volts - curve.settings["soak"]).argmin()])
+    if not (soaked - dark > _LEAST_PRESOAK_GAIN * abs(soaked) and swept < (dark + soaked) / 2):
+        return None
+    before, after, then = (format_quantity(float(f"{c:.4g}"), "F") for c in (dark, soaked, swept))
+    return (
+        f"the presoak raised C from {before} to {after}, but the sweep read {then}, so it is stored as dark. "
+        'Start the sweep in inversion; if it does, the CVU drops its bias in between, so use light = "lit".'
+    )
 
 
 def _currents(bench: Bench, step: Step, request: SmuSweep, meta: Mapping[str, Any]) -> Measured:

@@ -61,6 +61,8 @@ class Runner:
             measured = self._retrying(visit.label, partial(self._measure, visit, step))
             flaw = find_flaw(step, measured, self._journal)
             action = self._store(visit, step, measured, flaw)
+            if measured.warning and not flaw:
+                self._warn(f"{visit.label}: {measured.warning}")
             if action == "recontact":
                 self._retrying(visit.label, self._stage.lift)
             remaining = self._journal.remaining(visit)

@@ -64,13 +64,14 @@ def test_the_reset_frequency_is_not_taken_for_the_one_asked_for():
 
 def test_the_soak_voltage_is_on_for_the_callback_and_is_not_reset_before_the_sweep():
     bench, expect = connected()
-    expect(*measuring(mode=0), *NO_ERRORS, *cvu("DCV 1", "OUTPUT 1"), *NO_ERRORS)
+    expect(*measuring(mode=0), *NO_ERRORS, *cvu("DCV 1", "OUTPUT 1"), *NO_ERRORS, (":CVU:MEASZ?", "1E-12,2E-9"))
 
     def while_soaking():
         assert bench.live() == ["analyzer"]
-        expect(":CVU:MODE 1", *sweeping("SWEEP:DCV 1,-1,-2"), *data(), *CVU_OFF, *NO_ERRORS)
+        after = (":CVU:MEASZ?", "1.5E-12,2E-9")
+        expect(after, ":CVU:MODE 1", *sweeping("SWEEP:DCV 1,-1,-2"), *data(), *CVU_OFF, *NO_ERRORS)
 
-    bench.cvu.sweep(CvSweep((1, -1), 1e6), while_soaking)
+    assert bench.cvu.sweep(CvSweep((1, -1), 1e6), while_soaking).soaked == (1e-12, 1.5e-12)
     expect()
     assert bench.live() == []
 

@@ -23,6 +23,17 @@ def test_light_and_presoak_prevent_the_deep_depletion_of_a_dark_sweep(lab, light
     assert presoaked["c"][0] / lit["c"][0] == pytest.approx(1, abs=0.005)
 
 
+@pytest.mark.parametrize(("quirks", "direction"), [("cvu-drops", '"forward"'), ("", '"reverse"')])
+def test_a_presoak_that_does_not_last_into_its_sweep_is_stored_as_dark(lab, quirks, direction):
+    with SimulatedStation(quirks=quirks) as sim:
+        lab.run(recipe(cv(light="presoak", direction=direction), cv("nmos_l5_w20", "presoak")), sim)
+    assert [sweep.meta["light"] for sweep in lab.sweeps(device="var_l600_w4")] == ["dark"]
+    (warning,) = lab.events("warning")
+    assert "var_l600_w4 on die 0,0: the presoak raised C" in warning["message"]
+    # A transistor's junctions feed its channel, so it has nothing to lose.
+    assert [sweep.meta["light"] for sweep in lab.sweeps(device="nmos_l5_w20")] == ["presoak"]
+
+
 def test_leakage_is_dark_even_after_a_lit_sweep_on_the_same_landing(lab):
     with SimulatedStation(cviv=True) as sim:
         lab.run(recipe(cv(light="lit"), leakage()), sim)

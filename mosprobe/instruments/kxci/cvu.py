@@ -1,6 +1,7 @@
 """The capacitance-voltage unit, a 4210-CVU or 4215-CVU."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -39,13 +40,7 @@ class CvuCard:
         first = request.volts[0] if isinstance(request, CvSweep) else request.volts
         soak = first if request.soak is None else request.soak
         self._set("RESET", f"MODE {0 if while_soaking else 1}", *self._measuring(request))
-        if while_soaking:
-            analyzer.expect_no_errors("setting up the CVU")
-            analyzer.outputs.add("CVU")
-            self._set(f"DCV {wire.text(soak)}", "OUTPUT 1")
-            analyzer.expect_no_errors("applying the presoak voltage")
-            while_soaking()
-            self._set("MODE 1")
+        soaked = self._presoak(soak, while_soaking) if while_soaking else None
         self._set(
             f"SOAK:DCV {wire.text(soak)}",
             f"DELAY:STEP {wire.text(request.soak_seconds)}",  # despite its name, how long the presoak lasts
@@ -61,7 +56,20 @@ class CvuCard:
             analyzer.command(*self.OFF)
             analyzer.expect_no_errors("removing the presoak voltage")
         analyzer.outputs.discard("CVU")
-        return curve
+        return replace(curve, soaked=soaked)
+
+    def _presoak(self, volts: float, meanwhile: Callable[[], None]) -> tuple[float, float]:
+        """In user mode, since a running test would refuse to switch an LED on an SMU. Gives C before and after."""
+        analyzer = self._analyzer
+        analyzer.expect_no_errors("setting up the CVU")
+        analyzer.outputs.add("CVU")
+        self._set(f"DCV {wire.text(volts)}", "OUTPUT 1")
+        analyzer.expect_no_errors("applying the presoak voltage")
+        before = analyzer.query(":CVU:MEASZ?", wire.spot_capacitance)
+        meanwhile()
+        after = analyzer.query(":CVU:MEASZ?", wire.spot_capacitance)
+        self._set("MODE 1")
+        return before, after
 
     def compensate(self, standard: Standard) -> dict[str, Any]:
         analyzer, length = self._analyzer, self._analyzer.config.cable_length

@@ -78,6 +78,11 @@ def pairs(reply: str, count: int | None) -> Array:
     return np.array([_match(_PAIR, item).groups() for item in items(reply, count)], float).T
 
 
+def spot_capacitance(reply: str) -> float:
+    """From a user-mode reading of Cp and Gp, which a comma parts."""
+    return float(numbers(reply, 2)[0])
+
+
 def _match(pattern: re.Pattern[str], item: str) -> re.Match[str]:
     if match := pattern.fullmatch(item):
         return match

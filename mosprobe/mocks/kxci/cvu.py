@@ -197,6 +197,9 @@ class Cvu:
         )
         if "smu-drops" in self.options.quirks:
             self.bench.smus = {}
+        if "cvu-drops" in self.options.quirks:
+            self.bench.cvu_bias = None
+            self.bench.advance(LINE_CYCLE)
         self.clear()
         self.bench.start(CvuTest(self, v, f))
 
