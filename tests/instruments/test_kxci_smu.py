@@ -150,6 +150,12 @@ def test_numbers_fit_twelve_characters(value):
     assert float(wire.text(value)) == pytest.approx(value, rel=5e-6, abs=1e-16)
 
 
+def test_a_value_that_no_smu_could_read_is_an_overflow_whatever_its_status():
+    values, statuses = wire.points("N-210.0E+00,N 10.00E+21,C 9.91E+37", 3)
+    np.testing.assert_array_equal(values, [-210, np.nan, np.nan])
+    assert list(statuses) == [0, Status.OVERFLOW, Status.OVERFLOW | Status.COMPLIANCE]
+
+
 def test_linear_mode_is_used_only_where_it_gives_the_same_points():
     assert wire.linear_step(np.linspace(1, -1, 41), 1024) == -0.05
     for volts in ([0.0], [1, 1], [0, 1, 0], [5e-4, 1.0005], np.linspace(0, 2, 1025)):

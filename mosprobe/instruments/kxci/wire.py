@@ -22,7 +22,8 @@ _STATUS = {
 _VALUE = r"\s*([+-]?\d+\.?\d*E[+-]\d\d)"
 _POINT = re.compile(rf"([NCTVXL]){_VALUE}")
 _PAIR = re.compile(rf"({NUMBER})\s*;\s*({NUMBER})")
-_OVERFLOW = 1e30
+# Which number stands for an overflow is not known, so any that no SMU could read is taken for one.
+_OVERFLOW = 1e3
 
 
 def text(value: float) -> str:
