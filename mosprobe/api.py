@@ -93,7 +93,7 @@ class Database:
         with Store.open(self.path, "write") as store:
             done = import_corrections.correct(store, where, set, columns)
         _warn(done.warnings)
-        return done.ids
+        return list(done.ids)
 
     def exclude(self, where: Filter, reason: str | None) -> list[int]:
         """Keeps sweeps out of later extractions, and gives their ids. A reason of None lets them back in."""

@@ -31,9 +31,9 @@ def command(
     show_summary(demo.summary)
     say("\nExtracted from the stored sweeps, against the simulated wafer's true values:")
     table(("method", "of", "parameter", "extracted", "true", "difference"), map(_row, demo.comparisons), indent=2)
-    notes = {(item.method, item.extracted.note) for item in demo.comparisons if item.extracted.note and _far(item)}
-    for method, note in sorted(notes):
-        say(f"  {method}: {note}")
+    for item in demo.comparisons:
+        if item.extracted.note and _far(item):
+            say(f"  Note on {item.name}: {item.extracted.note}")
     say(f"\nDatabase: {demo.db}\nCards:    {', '.join(path.name for path in demo.cards)}, in {out}")
     say(f"Report:   {out / 'report.html'}", "bold")
     if demo.summary.failures:

@@ -117,7 +117,7 @@ def _axes(figure: Figure) -> Spec:
     if figure.residuals:
         layout["xaxis"] |= {"anchor": "y2", "mirror": "all"}
         layout["yaxis"]["domain"] = [0.27, 1]
-        layout["yaxis2"] = {"domain": [0, 0.2], "title": title("error", "%"), "zeroline": True, "nticks": 4}
+        layout["yaxis2"] = {"domain": [0, 0.2], "title": title("error", "%"), "zeroline": True, "nticks": 6}
     return layout
 
 
