@@ -12,7 +12,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, Self
 
 from mosprobe.core.describe import count
-from mosprobe.pipeline.run_triggers import Trigger
+from mosprobe.pipeline.run_triggers import Trigger, finished_triggers
 from mosprobe.sequences.journal import Journal
 from mosprobe.sequences.observer import Observer
 from mosprobe.sequences.plan import Visit
@@ -31,7 +31,7 @@ class Extractions:
         self._due: dict[Visit, list[Trigger]] = {}
         for trigger in triggers:
             self._due.setdefault(trigger.visits[-1], []).append(trigger)
-        self._done = {event.details["trigger"] for event in journal.store.runs.events(journal.run, "extraction")}
+        self._done = finished_triggers(journal.store, journal.run)
         self._worker = Worker(journal.store.path.resolve())
         self._pending = 0
 

@@ -8,6 +8,7 @@ from typing import Any
 from mosprobe.core.errors import InputError
 from mosprobe.core.units import parse_quantity
 from mosprobe.core.where import Where
+from mosprobe.db.store import Store
 from mosprobe.extraction.method import Method
 from mosprobe.extraction.registry import get_method
 from mosprobe.pipeline.extract import setting_text
@@ -57,6 +58,11 @@ def plan_triggers(plan: Plan) -> list[Trigger]:
 
 def all_limits(triggers: Sequence[Trigger]) -> list[Mapping[str, Any]]:
     return [limit for limits in {trigger.index: trigger.limits for trigger in triggers}.values() for limit in limits]
+
+
+def finished_triggers(store: Store, run: int) -> set[str]:
+    """The keys of those whose results are stored."""
+    return {event.details["trigger"] for event in store.runs.events(run, "extraction")}
 
 
 def _settings(table: Extract) -> dict[str, str]:

@@ -1,7 +1,7 @@
 """The process in which a run's extractions happen, so that no slow, stuck or crashing fit can touch the measurement.
 
 It reads one JSON request a line and answers each with one line. It ends when its input does, and so outlives a
-killed run by one extraction at most.
+killed run by one extraction at most. The resumed run may by then have asked for the same one.
 """
 
 import json
@@ -16,26 +16,50 @@ from mosprobe.core.result import Result
 from mosprobe.core.where import Where
 from mosprobe.db.store import Store
 from mosprobe.extraction.ngspice import find_ngspice
-from mosprobe.pipeline.extract import extract
+from mosprobe.pipeline.executors import run_jobs
+from mosprobe.pipeline.jobs import Outcome, dies_with_sweeps, plan_jobs
+from mosprobe.pipeline.run_triggers import finished_triggers
 from mosprobe.sequences.specs import breaches
 
 
 def answer(store: Store, request: Mapping[str, Any]) -> dict[str, Any]:
-    """Runs one trigger and logs the `extraction` event that marks it as no longer owed."""
-    method, run, die = request["method"], request["run"], request["die"]
-    where = Where.parse(request["where"]) & Where.parse({"run": run}) & Where.exactly({"die": die})
-    results: list[Result] = []
-    failures, notices = [], []
+    """Runs one trigger. Its results and the event that marks it as done are stored as one, and so exactly once."""
     try:
-        for outcome in extract(store, method, where, request["settings"], run=run):
-            results += outcome.results
-            if isinstance(outcome.error, SimulatorError) and not _has_ngspice():
-                notices.append(f"{method} was left out: {outcome.error}")
-            elif outcome.error:
-                failures.append(f"{outcome.label}: {outcome.error}")
+        outcomes, notices = _outcomes(store, request), []
     except InputError as error:
-        notices.append(f"Die {die}: {error}")
-    report = {
+        outcomes, notices = [], [f"Die {request['die']}: {error}"]
+    report, run = _report(request, outcomes, notices), request["run"]
+    with store.database.writing():
+        if request["trigger"] not in finished_triggers(store, run):
+            for outcome in outcomes:
+                if not outcome.error:
+                    store.results.add(outcome.extraction, outcome.results)
+            store.runs.log(run, "extraction", **report)
+            for failure in report["failures"]:
+                store.runs.log(run, "warning", message=failure)
+    return report
+
+
+def _outcomes(store: Store, request: Mapping[str, Any]) -> list[Outcome]:
+    method, run = request["method"], request["run"]
+    where = Where.parse(request["where"]) & Where.parse({"run": run}) & Where.exactly({"die": request["die"]})
+    dies = dies_with_sweeps(store, method, where).values()
+    outcomes = list(run_jobs(job for ids in dies for job in plan_jobs(store, method, ids, request["settings"], run)))
+    if not outcomes:
+        raise InputError(f"nothing to extract with {method}: its sweeps are missing, excluded or not suited to it.")
+    return outcomes
+
+
+def _report(request: Mapping[str, Any], outcomes: Sequence[Outcome], notices: list[str]) -> dict[str, Any]:
+    method, die = request["method"], request["die"]
+    results = [result for outcome in outcomes for result in outcome.results]
+    failures = []
+    for outcome in outcomes:
+        if isinstance(outcome.error, SimulatorError) and not _has_ngspice():
+            notices = [*notices, f"{method} was left out: {outcome.error}"]
+        elif outcome.error:
+            failures.append(f"{outcome.label}: {outcome.error}")
+    return {
         "message": f"{method} on die {die}: {count(len(results), 'result')}.",
         "trigger": request["trigger"],
         "results": len(results),
@@ -43,11 +67,6 @@ def answer(store: Store, request: Mapping[str, Any]) -> dict[str, Any]:
         "notices": notices + _idle_limits(request["limits"], results),
         "out_of_limits": [line for result in results for line in breaches(request["limits"], result)],
     }
-    with store.database.writing():
-        store.runs.log(run, "extraction", **report)
-        for failure in failures:
-            store.runs.log(run, "warning", message=failure)
-    return report
 
 
 def _has_ngspice() -> bool:

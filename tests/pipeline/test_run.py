@@ -9,9 +9,12 @@ from pathlib import Path
 import pytest
 
 from mosprobe.core.errors import InputError
+from mosprobe.db.runs import Runs
+from mosprobe.db.store import Store
 from mosprobe.instruments.station import parse_station
 from mosprobe.pipeline import run_extractions
 from mosprobe.pipeline.run_setup import prepare
+from mosprobe.pipeline.run_worker import answer
 from mosprobe.sequences.signals import Stopped
 from mosprobe.sequences.templates import DEMO_RECIPE
 from tests.sequences.conftest import lab, sim
@@ -105,6 +108,19 @@ def test_a_stuck_extraction_delays_no_sweep_and_a_resume_makes_it_up(lab, sim, m
     assert (len(lab.sweeps()), lab.results()) == (4, [])
     assert lab.run(TWO_DIES + DC, sim, resume=True).results == 4
     assert lab.run(TWO_DIES + DC, sim, resume=True).results == len(lab.results()) == 4
+
+
+def test_an_extraction_that_is_cut_short_or_done_twice_stores_its_results_once(lab, sim, monkeypatch):
+    lab.run(TWO_DIES, sim)
+    request = {"method": "dc", "where": [], "settings": {}, "trigger": "1|0,0|2", "run": 1, "die": "0,0", "limits": []}
+    with Store.open(lab.db, "write") as store:
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(Runs, "log", lambda *_, **__: signal.raise_signal(signal.SIGINT))
+            answer(store, request)
+        assert lab.results() == []
+        # A killed run's worker, and then that of the resumed run.
+        assert answer(store, request) == answer(store, request)
+    assert (len(lab.results()), len(lab.events("extraction"))) == (2, 1)
 
 
 @pytest.mark.parametrize("code", ["raise SystemExit(1)", "input(); input()"], ids=["crash", "deadline"])
