@@ -9,6 +9,8 @@ from mosprobe.instruments.requests import Bias, CfSweep, CvSweep, SmuSweep
 from mosprobe.instruments.station import AnalyzerConfig
 
 BUFFER_POINTS = 4096
+# The least range and compliance of an SMU with no preamplifier. Only the instrument knows which have one.
+PLAIN_SMU_FLOOR = 1e-7
 
 
 def check_request(request: SmuSweep | CvSweep | CfSweep, analyzer: AnalyzerConfig) -> None:
@@ -26,7 +28,7 @@ def check_biases(biases: Mapping[str, Bias], analyzer: AnalyzerConfig) -> None:
 
 
 def _check_smu_sweep(request: SmuSweep, analyzer: AnalyzerConfig) -> None:
-    ramps = [request.swept, *([request.stepped] if request.stepped else [])]
+    ramps, compliances = request.ramps, request.compliances
     terminals = [*(ramp.terminal for ramp in ramps), *request.held]
     if len(set(terminals)) < len(terminals):
         raise InputError(f"A terminal is driven twice in one sweep: {', '.join(terminals)}.")
@@ -38,8 +40,6 @@ def _check_smu_sweep(request: SmuSweep, analyzer: AnalyzerConfig) -> None:
     _within("The delay per point", [request.delay], 0, 6.553, "s")
     if request.lowest_range is not None:
         _within("The lowest current range", [request.lowest_range], 1e-12, 0.1, "A")
-    compliances = {ramp.terminal: ramp.compliance for ramp in ramps}
-    compliances |= {terminal: bias.compliance for terminal, bias in request.held.items()}
     for terminal, amps in request.ranges.items():
         if terminal not in compliances or terminal not in analyzer.smus:
             raise InputError(f"A current range is given for the {terminal}, which no SMU drives in this sweep.")
@@ -68,7 +68,7 @@ def _check_cvu_sweep(request: CvSweep | CfSweep) -> None:
     _within("The CVU frequency", frequencies, 1e3, 1e7, "Hz")
     # A 4215-CVU reaches 1 V, but KXCI does not tell it from a 4210, and a MOS C(V) is smeared long before that.
     _within("The CVU's AC drive", [request.ac_volts], 0.01, 0.1, "V")
-    _within("The presoak time", [request.soak_seconds], 0, 999, "s")
+    _within("The hold time", [request.soak_seconds], 0, 999, "s")
     _within("The delay per point", [request.delay], 0, 999, "s")
 
 

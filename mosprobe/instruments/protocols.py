@@ -71,6 +71,9 @@ class Device(Protocol):
 class Smu(Protocol):
     """Source-measure units, addressed by the terminals of the station file."""
 
+    def check_compliances(self, compliances: Mapping[str, float]) -> None:
+        """InputError if the SMU that is fitted on a terminal cannot limit that low. Nothing is sent."""
+
     def force(self, biases: Mapping[str, Bias], speed: Speed = "normal") -> None:
         """Applies the biases in the order given. They stay on until `release`."""
 

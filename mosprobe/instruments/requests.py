@@ -54,6 +54,15 @@ class SmuSweep:
     ranges: Mapping[str, float] = field(default_factory=dict)
 
     @property
+    def ramps(self) -> list[Ramp]:
+        return [ramp for ramp in (self.swept, self.stepped) if ramp]
+
+    @property
+    def compliances(self) -> dict[str, float]:
+        held = {terminal: bias.compliance for terminal, bias in self.held.items()}
+        return {ramp.terminal: ramp.compliance for ramp in self.ramps} | held
+
+    @property
     def seconds(self) -> float:
         curves = len(self.stepped.volts) if self.stepped else 1
         return curves * (self.hold + len(self.swept.volts) * (self.delay + _SMU_SECONDS[self.speed]))

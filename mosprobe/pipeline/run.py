@@ -12,7 +12,7 @@ from mosprobe.instruments.station import Station, parse_station
 from mosprobe.pipeline.run_extractions import Extractions
 from mosprobe.pipeline.run_resume import run_to_resume, same_recipe
 from mosprobe.pipeline.run_setup import Prepared, StationSource, prepare, station_file
-from mosprobe.sequences.checks import work_by_hand
+from mosprobe.sequences.checks import check_fitted_smus, work_by_hand
 from mosprobe.sequences.journal import Journal
 from mosprobe.sequences.lock import exclusive, station_lock
 from mosprobe.sequences.observer import Observer
@@ -123,6 +123,8 @@ class _Session:
     def _measure(self, earlier: Run | None, ask: Callable[[str], None], held: ExitStack) -> tuple[Journal, Extractions]:
         plan = self.prepared.plan
         with connected(self.station, ask, self._warn, self._alarm) as bench:
+            if bench.smu:
+                check_fitted_smus(plan, bench.smu)
             self._open_record(earlier, bench.identities)
             journal, extractions = self._begin_extractions(held)
             with self.guard.interruptible():

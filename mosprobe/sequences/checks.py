@@ -1,12 +1,14 @@
 """Checks a whole plan against the devices' limits and the station, before anything is switched on."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import combinations
 
 from mosprobe.core.errors import InputError
 from mosprobe.core.metadata import die_position
 from mosprobe.core.units import format_quantity
-from mosprobe.instruments.limits import check_biases, check_request
+from mosprobe.instruments.limits import PLAIN_SMU_FLOOR, check_biases, check_request
+from mosprobe.instruments.protocols import Smu
 from mosprobe.instruments.requests import CfSweep, CvSweep, SmuSweep
 from mosprobe.instruments.station import Station
 from mosprobe.sequences.plan import Plan, Visit
@@ -16,18 +18,25 @@ from mosprobe.sequences.steps import BiasedVnaSweep, Step
 
 def check_plan(plan: Plan, station: Station) -> None:
     """InputError, naming the recipe's key and the device, for the first thing that cannot or must not be done."""
-    distinct = {(visit.name, visit.setup): visit for visit in plan.visits}.values()
-    for visit in sorted(distinct, key=lambda visit: bool(visit.device.role)):
+    for visit, step in _distinct_steps(plan):
         if station.prober and visit.device.site is None:
             raise InputError(f"devices.{visit.name}.site is missing: the prober needs the device's subsite index.")
-        for step in visit.steps:
-            try:
-                _check_device(step, visit.device)
-                _check_station(step, station)
-            except InputError as error:
-                raise InputError(f"measure[{step.measure}] on {visit.name}: {error}") from None
+        with _naming(visit, step):
+            _check_device(step, visit.device)
+            _check_station(step, station)
     if station.prober:
         _check_dies(plan.recipe.dies)
+
+
+def needs_preamplifiers(plan: Plan) -> bool:
+    return any(amps < PLAIN_SMU_FLOOR for _, step in _distinct_steps(plan) for amps in step.compliances.values())
+
+
+def check_fitted_smus(plan: Plan, smu: Smu) -> None:
+    """What `check_plan` cannot know, since only the connected analyzer tells which SMUs have preamplifiers."""
+    for visit, step in _distinct_steps(plan):
+        with _naming(visit, step):
+            smu.check_compliances(step.compliances)
 
 
 def work_by_hand(plan: Plan, station: Station, remaining: Sequence[Visit]) -> list[str]:
@@ -46,6 +55,21 @@ def work_by_hand(plan: Plan, station: Station, remaining: Sequence[Visit]) -> li
         "connect the CVU's standards": bool(plan.recipe.compensation) and any(step.setup == "cv" for step in steps),
     }
     return [work for work, due in needed.items() if due]
+
+
+def _distinct_steps(plan: Plan) -> list[tuple[Visit, Step]]:
+    """Dies and temperatures repeat the same steps. Dummies come last, so that an error names a device of the table."""
+    visits = {(visit.name, visit.setup): visit for visit in plan.visits}.values()
+    ordered = sorted(visits, key=lambda visit: bool(visit.device.role))
+    return [(visit, step) for visit in ordered for step in visit.steps]
+
+
+@contextmanager
+def _naming(visit: Visit, step: Step) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"measure[{step.measure}] on {visit.name}: {error}") from None
 
 
 def _check_dies(dies: Sequence[str]) -> None:

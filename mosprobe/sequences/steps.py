@@ -60,6 +60,12 @@ class Step:
         return _SETUPS[self.kind]
 
     @property
+    def compliances(self) -> Mapping[str, float]:
+        if isinstance(self.request, BiasedVnaSweep):
+            return {terminal: bias.compliance for terminal, bias in self.request.biases.items()}
+        return self.request.compliances if isinstance(self.request, SmuSweep) else {}
+
+    @property
     def seconds(self) -> float:
         return _OVERHEAD_SECONDS + self.presoak + self.request.seconds
 

@@ -8,7 +8,7 @@ import pytest
 
 from mosprobe.mocks.station import SimulatedStation
 from mosprobe.sequences.templates import write_templates
-from tests.sequences.recipes import Lab, checked_plan, cv, idvg, recipe
+from tests.sequences.recipes import Lab, checked_plan, cv, idvg, leakage, recipe
 
 
 @pytest.fixture
@@ -42,6 +42,18 @@ def test_the_commented_parts_of_the_templates_are_valid_too(cli, bench):
 def test_placeholders_are_refused_for_a_run(cli, bench):
     ran = cli("run", "recipe.toml", "--station", "station.toml", "--db", "wafer.db")
     assert (ran.status, "is a placeholder" in ran.err, bench.db.exists()) == (2, True, False)
+
+
+def test_a_compliance_that_needs_a_preamplifier_is_refused_before_anything_is_on(cli, bench):
+    bench.recipe.write_text(recipe(cv(), leakage(compliance='"10 nA"')), encoding="utf-8")
+    with SimulatedStation(preamps=False) as sim:
+        sim.write_station("sim.toml")
+        checked = cli("check", "recipe.toml", "--station", "sim.toml")
+        ran = cli("run", "recipe.toml", "--station", "sim.toml", "--db", "wafer.db")
+        assert not any(message["outputs_on"] for message in sim.messages)
+    assert (checked.status, "needs a preamplifier" in checked.err) == (0, True)
+    assert (ran.status, bench.runs()) == (2, [])
+    assert "measure[2] on var_l600_w4: SMU1 has no preamplifier" in ran.err
 
 
 def test_init_never_overwrites(cli, tmp_path):

@@ -33,13 +33,8 @@ class Program:
     step: float | None = None
 
     @property
-    def ramps(self) -> list[Ramp]:
-        return [ramp for ramp in (self.request.swept, self.request.stepped) if ramp]
-
-    @property
     def compliances(self) -> dict[str, float]:
-        held = {terminal: bias.compliance for terminal, bias in self.request.held.items() if terminal in self.smus}
-        return {ramp.terminal: ramp.compliance for ramp in self.ramps} | held
+        return {terminal: amps for terminal, amps in self.request.compliances.items() if terminal in self.smus}
 
     @property
     def wiring(self) -> dict[str, int]:
@@ -48,12 +43,12 @@ class Program:
 
     @property
     def points(self) -> int:
-        return int(np.prod([len(ramp.volts) for ramp in self.ramps]))
+        return int(np.prod([len(ramp.volts) for ramp in self.request.ramps]))
 
     @property
     def measured(self) -> list[str]:
         """A name that is not listed reads as zero, with no error. The stepped voltage is the one that can be spared."""
-        swept, *stepped = (f"V{_SUFFIX[ramp.terminal]}" for ramp in self.ramps)
+        swept, *stepped = (f"V{_SUFFIX[ramp.terminal]}" for ramp in self.request.ramps)
         currents = [f"I{_SUFFIX[terminal]}" for terminal in self.wiring] + ([LED_CURRENT] if self.led else [])
         return [swept, *currents, *stepped][:_MOST_NAMES]
 
@@ -65,7 +60,7 @@ class Program:
     def _definitions(self) -> Iterator[str]:
         # Every channel goes first, so that no name or function is ever claimed twice.
         yield from (f"CH{number}" for number in self.channels)
-        functions = {ramp.terminal: function for function, ramp in enumerate(self.ramps, 1)}
+        functions = {ramp.terminal: function for function, ramp in enumerate(self.request.ramps, 1)}
         for terminal, number in self.wiring.items():
             suffix = _SUFFIX[terminal]
             yield f"CH{number},'V{suffix}','I{suffix}',1,{functions.get(terminal, 3)}"
@@ -152,8 +147,6 @@ def programs(
 ) -> list[Program]:
     """One test if the instrument can do the stepping and hold all the points, or else one for each step."""
     whole = Program(request, smus, channels, led)
-    for terminal, compliance in whole.compliances.items():
-        channels[smus[terminal]].check_compliance(compliance)
     stepped = request.stepped
     if stepped is None or (wire.linear_step(stepped.volts, 32) and whole.points <= BUFFER_POINTS):
         return [whole]

@@ -13,7 +13,7 @@ from mosprobe.instruments.errors import LightError
 from mosprobe.instruments.kxci import wire
 from mosprobe.instruments.kxci.program import INTEGRATION, LED_CURRENT, Program, programs
 from mosprobe.instruments.kxci.session import SMU_ABORT
-from mosprobe.instruments.limits import check_biases, check_request
+from mosprobe.instruments.limits import PLAIN_SMU_FLOOR, check_biases, check_request
 from mosprobe.instruments.requests import Bias, Reading, SmuCurve, SmuSweep, Speed
 
 if TYPE_CHECKING:
@@ -47,11 +47,11 @@ class SmuChannel(Channel):
     def lowest_range(self, wanted: float | None) -> float:
         """The floor of autoranging that is nearest to the one wanted."""
         if not self.preamplifier:
-            return max(wanted or 0.0, 1e-7)
+            return max(wanted or 0.0, PLAIN_SMU_FLOOR)
         return wanted or 1e-9
 
     def check_compliance(self, amps: float) -> None:
-        if amps < 1e-7 and not self.preamplifier:
+        if amps < PLAIN_SMU_FLOOR and not self.preamplifier:
             raise InputError(
                 f"SMU{self.id} has no preamplifier, and would silently raise a compliance of "
                 f"{format_quantity(amps, 'A')} to 100 nA."
@@ -87,12 +87,16 @@ class Smus:
     def forget_outputs(self) -> None:
         self._forced, self.led = [], None
 
+    def check_compliances(self, compliances: Mapping[str, float]) -> None:
+        for terminal, amps in compliances.items():
+            if terminal in self._analyzer.config.smus:
+                self._channel(terminal).check_compliance(amps)
+
     def force(self, biases: Mapping[str, Bias], speed: Speed = "normal") -> None:
         analyzer = self._analyzer
         check_biases(biases, analyzer.config)
+        self.check_compliances({terminal: bias.compliance for terminal, bias in biases.items()})
         wired = [(self._channel(name), bias) for name, bias in biases.items() if name in analyzer.config.smus]
-        for channel, bias in wired:
-            channel.check_compliance(bias.compliance)
         if self._ranges_changed:
             self.restore_defaults()
             self.light_led()
@@ -137,6 +141,7 @@ class Smus:
     def _prepare(self, request: SmuSweep) -> list[Program]:
         analyzer = self._analyzer
         check_request(request, analyzer.config)
+        self.check_compliances(request.compliances)
         tests = programs(request, analyzer.config.smus, analyzer.smu_channels, self.led)
         self.release()
         if self._ranges_changed:
