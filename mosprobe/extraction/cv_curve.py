@@ -14,10 +14,12 @@ from mosprobe.core.metadata import ROOM_TEMPERATURE
 from mosprobe.core.result import LeftOut
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.core.units import format_quantity
+from mosprobe.extraction.display import ASSUMED_TEMPERATURE, evenly, rounded
 from mosprobe.models.mos_capacitor import EPS_OX
 
 OPENS = ({"role": "open", "kind": "cv"}, {"role": "open", "kind": "cf"})
 FEWEST_POINTS = 8
+ENOUGH_POINTS = 160  # for a rough fit or a plot
 # No structure on a wafer has 10 µF, so such numbers are per square metre whatever the metadata say.
 _LARGEST_CAPACITANCE = 1e-5
 _POSSIBLE_OXIDE = (0.4e-9, 5e-6)
@@ -81,16 +83,11 @@ class Curve:
 
     def thinned(self) -> Self:
         """Enough of the points for a rough fit or a plot."""
-        pick = spread(len(self.v))
+        pick = evenly(len(self.v), ENOUGH_POINTS)
         return replace(self, v=self.v[pick], c=self.c[pick])
 
     def warned(self, *warnings: str) -> Self:
         return replace(self, warnings=(*self.warnings, *warnings))
-
-
-def spread(count: int, most: int = 160) -> Array:
-    """Up to `most` evenly spread indices, both ends among them."""
-    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
 
 
 def single_curves(
@@ -112,7 +109,7 @@ def read_curve(sweep: Sweep, support: Sequence[Sweep] = ()) -> Curve:
     curve = Curve(sweep, _gate_voltage(sweep), (sweep["c"] - stray) / area, area, (dummy.id,) if dummy else ())
     curve = curve.warned(*area_warnings, *_loss_warnings(sweep, usable))
     if "temperature" not in sweep.meta:
-        curve = curve.warned("No temperature is recorded, so 27 °C is assumed.")
+        curve = curve.warned(ASSUMED_TEMPERATURE)
     curve = curve.without(~usable, "flagged by the instrument or not a number")
     if dummy and np.mean(curve.c <= 0) > 0.5:
         raise ExtractionError(f"The open dummy, {dummy.label}, has more capacitance than {sweep.label}.")
@@ -269,7 +266,7 @@ def _checked_size(curve: Curve) -> Curve:
     size = f"area = {format_quantity(curve.area, 'm^2')}" if curve.area != 1 else "area = 1 m²"
     if drawn:
         size = f"l = {format_quantity(device.l or 0, 'm')}, w = {format_quantity(device.w or 0, 'm')}, m = {device.m}"
-    doubt = f"With {size}, {curve.sweep.label} implies an oxide of {format_quantity(float(f'{thickness:.2g}'), 'm')}"
+    doubt = f"With {size}, {curve.sweep.label} implies an oxide of {rounded(thickness, 'm', 2)}"
     advice = (
         f"Is the geometry right, and c in farads? Override it with --set {'l=... or w=...' if drawn else 'area=...'}"
     )

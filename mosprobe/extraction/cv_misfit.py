@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mosprobe.core.units import format_quantity
 from mosprobe.extraction.cv_curve import FEWEST_POINTS
 from mosprobe.extraction.cv_fit import POOR_FIT, StackFit, fit_stack, rough_fit, serial_factor
 from mosprobe.extraction.cv_survey import with_likelier_gate
+from mosprobe.extraction.display import rounded
 from mosprobe.extraction.options import Constraint
 
 
@@ -72,7 +72,7 @@ def _mentioning(padded: StackFit, best: StackFit) -> StackFit:
     """A stray that explains only most of a misfit may be a doping that rises with depth, so the user must choose."""
     if padded.found.rms > best.found.rms / 3:
         return best
-    doping = format_quantity(float(f"{padded.stack.nbody:.2g}"), "m^-3")
+    doping = rounded(padded.stack.nbody, "m^-3", 2)
     advice = "Measure an open dummy, or try --set cstray=free."
     return _warned(
         best, f"Most of the misfit goes with {_stray_words(padded)}, and the doping is then {doping}. {advice}"
@@ -88,7 +88,7 @@ def _allowing_for(padded: StackFit, whole: StackFit) -> StackFit:
 
 
 def _stray_words(padded: StackFit) -> str:
-    size = format_quantity(float(f"{padded.found.values['cstray']:.3g}"), "F" if padded.curve.area != 1 else "F/m^2")
+    size = rounded(padded.found.values["cstray"], "F" if padded.curve.area != 1 else "F/m^2")
     return f"a constant {size} beside the gate, as from pads or overlap"
 
 

@@ -7,9 +7,10 @@ import numpy as np
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.cv_curve import spread
+from mosprobe.extraction.cv_curve import ENOUGH_POINTS
 from mosprobe.extraction.cv_figures import GATE_VOLTAGE
 from mosprobe.extraction.cv_fit import StackFit, fitted_parameter
+from mosprobe.extraction.display import evenly
 from mosprobe.extraction.fitting import line_fit
 from mosprobe.models.mos_capacitor import CHARGE, EPS_OX, EPS_SI
 
@@ -69,7 +70,7 @@ def _slope_doping(exact: StackFit, c: Array) -> tuple[Parameter, list[Figure]]:
         return lacking, []
     doping = 2 * exact.stack.cox**2 / (CHARGE * EPS_SI * slope.value)
     v = exact.curve.v
-    pick = spread(len(v))
+    pick = evenly(len(v), ENOUGH_POINTS)
     series = [
         Series("measured", v[pick], squared[pick]),
         Series("straight line", v[used][[0, -1]], line.values["intercept"] + slope.value * x[used][[0, -1]], "line"),

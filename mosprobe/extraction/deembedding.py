@@ -1,6 +1,6 @@
 """Takes the pads and leads out of one device's S-parameter sweeps, and says how that was done."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,9 +8,10 @@ import numpy as np
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import LeftOut, Step
 from mosprobe.core.sweep import Array, Sweep
-from mosprobe.core.units import format_quantity
-from mosprobe.extraction.deembedding_dummies import Dummies, folder, name_of, pick_dummies, ports, reference, scattering
+from mosprobe.extraction.deembedding_dummies import Dummies, name_of, pick_dummies, ports, reference, scattering
 from mosprobe.extraction.deembedding_pads import pad_step
+from mosprobe.extraction.display import rounded
+from mosprobe.extraction.grouping import folder, grouped
 from mosprobe.extraction.options import choice
 from mosprobe.models.network import lead_impedance, remove_pads, s_to_y, s_to_z, swap_ports
 
@@ -63,10 +64,8 @@ class Deembedding:
 
 def deembed(sweeps: Sequence[Sweep], support: Sequence[Sweep], mode: str = "open-short") -> Deembedding:
     """De-embeds the one- or two-port sweeps of one device. `mode` is a key of ROLES."""
-    sittings: dict[Hashable, list[Sweep]] = {}
-    for sweep in sweeps:
-        sittings.setdefault((ports(sweep), sweep.meta.get("dummies"), sweep.run, folder(sweep)), []).append(sweep)
-    parts = [_deembed_sitting(members, support, mode) for members in sittings.values()]
+    sittings = grouped(sweeps, lambda sweep: (ports(sweep), sweep.meta.get("dummies"), sweep.run, folder(sweep)))
+    parts = [_deembed_sitting(members, support, mode) for members in sittings]
     by_sweep = {network.sweep: network for part in parts for network in part.networks}
     networks, reversal = _gate_first([by_sweep[sweep] for sweep in sweeps if sweep in by_sweep])
     return Deembedding(
@@ -100,7 +99,7 @@ def _deembed_sitting(sweeps: Sequence[Sweep], support: Sequence[Sweep], mode: st
 
 
 def describe_band(f: Array) -> str:
-    low, high = (format_quantity(float(f"{value:.4g}"), "Hz") for value in (f[0], f[-1]))
+    low, high = (rounded(value, "Hz", 4) for value in (f[0], f[-1]))
     return low if low == high else f"{low} to {high}"
 
 
@@ -109,10 +108,7 @@ _Measured = tuple[Sweep, Array, Array]
 
 def _batches(measured: Sequence[_Measured]) -> list[list[_Measured]]:
     """Sweeps on one grid, which can be done at once."""
-    batches: dict[tuple[bytes, float], list[_Measured]] = {}
-    for sweep, f, s in measured:
-        batches.setdefault((f.tobytes(), reference(sweep)), []).append((sweep, f, s))
-    return list(batches.values())
+    return grouped(measured, lambda item: (item[1].tobytes(), reference(item[0])))
 
 
 def _strip(batch: Sequence[_Measured], dummies: Sequence[Sweep]) -> list[Network]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.sweep import Array, Sweep
+from mosprobe.extraction.grouping import folder
 from mosprobe.models.network import S_NAMES, Z0, from_columns
 
 
@@ -124,11 +125,6 @@ def _key(name: str) -> Callable[[Sweep], object]:
 
 def _run(sweep: Sweep) -> int | None:
     return sweep.run
-
-
-def folder(sweep: Sweep) -> str | None:
-    # A Windows path splits on either kind of slash, so a database reads the same on every system.
-    return str(PureWindowsPath(sweep.source).parent) if sweep.source else None
 
 
 def _looks_like(dummy: Sweep) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
-from mosprobe.core.units import format_quantity
+from mosprobe.extraction.display import evenly, rounded
 from mosprobe.models.network import entries
 
 FREQUENCY = Axis("Frequency", "GHz")
@@ -44,15 +44,10 @@ def plateau(f: Array, curve: Array, unit: str, band: tuple[float, float] = PAD_B
     stderr = 1.86 * np.median(np.abs(curve[inside] - value)) / np.sqrt(inside.sum()) if inside.sum() > 2 else None
     start = f[inside][0]
     stray = np.quantile(np.abs(curve[f >= start] - value), 0.9)
-    amount = f"{100 * stray / abs(value):.1f} %" if stray < abs(value) else format_quantity(float(f"{stray:.2g}"), unit)
+    amount = f"{100 * stray / abs(value):.1f} %" if stray < abs(value) else rounded(stray, unit, 2)
     return Parameter.fitted(
         value, stderr, unit, f"flat within {amount} from {start / 1e9:.3g} to {f[-1] / 1e9:.3g} GHz"
     )
-
-
-def thinned(count: int, most: int = 40) -> Array:
-    """Indices of evenly spread points, as many as a plot needs."""
-    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
 
 
 def framed(axis: Axis, series: Sequence[Series]) -> Axis:
@@ -76,7 +71,7 @@ def _arms(m: Array, middle: str, sign: int) -> dict[str, Array]:
 
 
 def _figure(title: str, unit: str, f: Array, curves: Mapping[str, Array], found: Mapping[str, Parameter]) -> Figure:
-    shown = thinned(len(f))
+    shown = evenly(len(f), 40)
     series = []
     for name, curve in curves.items():
         level = np.full(2, found[name].value, float)

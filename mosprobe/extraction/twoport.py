@@ -13,6 +13,7 @@ from mosprobe.core.units import format_quantity
 from mosprobe.extraction.deembedding import DEEMBED, SAME_FREQUENCY, Deembedding, Network, deembed, describe_band
 from mosprobe.extraction.deembedding_dummies import ports
 from mosprobe.extraction.deembedding_pads import plateau
+from mosprobe.extraction.grouping import grouped
 from mosprobe.extraction.method import DUMMIES, Method, Options
 from mosprobe.extraction.options import quantity
 from mosprobe.extraction.twoport_figures import bias_figures, frequency_figure
@@ -25,11 +26,12 @@ CAPACITANCE_BAND = (2e9, 10e9)
 
 def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
     """One group for each device, temperature and way of measuring it."""
-    groups: dict[Hashable, list[Sweep]] = {}
-    for sweep in sweeps:
+
+    def sitting(sweep: Sweep) -> Hashable:
         setup = origin(sweep), ports(sweep), frozenset(bias_of(sweep))
-        groups.setdefault((identity(sweep), sweep.meta.get("temperature"), setup), []).append(sweep)
-    return list(groups.values())
+        return identity(sweep), sweep.meta.get("temperature"), setup
+
+    return grouped(sweeps, sitting)
 
 
 def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:

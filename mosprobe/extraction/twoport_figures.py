@@ -9,7 +9,8 @@ from mosprobe.core.describe import describe
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.deembedding_pads import FREQUENCY, framed, thinned
+from mosprobe.extraction.deembedding_pads import FREQUENCY, framed
+from mosprobe.extraction.display import evenly
 
 _MOST_LINES = 5
 
@@ -42,7 +43,7 @@ def frequency_figure(
     title: str, y: Axis, f: Array, curves: Mapping[str, Array], found: Mapping[str, Parameter], caption: str
 ) -> list[Figure]:
     """Each curve with a level line at its reported value; nothing if no curve has a finite point."""
-    shown, series = thinned(len(f), 30), []
+    shown, series = evenly(len(f), 30), []
     for name, curve in curves.items():
         if np.isfinite(curve[shown]).any():
             series.append(Series(name, f[shown], curve[shown]))

@@ -6,7 +6,7 @@ from typing import Any
 
 from mosprobe.core.sweep import Sweep
 from mosprobe.core.units import format_quantity
-from mosprobe.extraction.deembedding_dummies import folder
+from mosprobe.extraction.grouping import folder
 
 SIZE_KEYS = ("l", "w", "m", "fingers", "w_finger", "area")
 

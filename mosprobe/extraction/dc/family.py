@@ -8,7 +8,6 @@ import numpy as np
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import LeftOut
 from mosprobe.core.sweep import Sweep
-from mosprobe.core.units import format_quantity
 from mosprobe.extraction.dc.curve import Curve
 from mosprobe.extraction.dc.peak import Peak, find_peak
 from mosprobe.extraction.dc.transistor import Transistor, by_transistor, read_transistor, transistor_name
@@ -119,8 +118,3 @@ def _oddest(members: Sequence[Member]) -> tuple[Member, float] | None:
 def list_sizes(sizes: Sequence[float]) -> str:
     """`0.13, 0.5, 10 µm`"""
     return ", ".join(f"{size * 1e6:.4g}" for size in sorted(set(sizes))) + " µm"
-
-
-def rounded(value: float, unit: str) -> str:
-    """A quantity for a sentence, to three digits."""
-    return format_quantity(float(f"{value:.3g}"), unit)

@@ -12,8 +12,10 @@ from mosprobe.extraction.dc.linear_region import linear_current, linear_points
 from mosprobe.extraction.dc.peak import Peak
 from mosprobe.extraction.dc.readings import SURFACE_POTENTIAL, BodySeries
 from mosprobe.extraction.dc.subthreshold import Swing
-from mosprobe.extraction.dc.transistor import Item, Transistor
+from mosprobe.extraction.dc.transistor import Transistor
+from mosprobe.extraction.display import evenly
 from mosprobe.extraction.fitting import Fit
+from mosprobe.extraction.grouping import Item
 
 GATE = Axis("Vgs", "V")
 LOG_CURRENT = Axis("|Id|", "A", log=True)
@@ -25,13 +27,13 @@ def axis_for(label: str, unit: str, values: Array) -> Axis:
 
 
 def thinned(name: str, x: Array, y: Array, style: Style = "points", most: int = 80) -> Series:
-    keep = spread(range(len(x)), most)
+    keep = evenly(len(x), most)
     return Series(name, x[keep], y[keep], style)
 
 
 def spread(items: Sequence[Item], most: int) -> list[Item]:
     """At most `most` of the items, evenly spaced and with the first and last among them."""
-    return [items[k] for k in np.unique(np.linspace(0, len(items) - 1, min(len(items), most)).round().astype(int))]
+    return [items[k] for k in evenly(len(items), most)]
 
 
 def dropped_points(name: str, curve: Curve, sign: float) -> list[Series]:

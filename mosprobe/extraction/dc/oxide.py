@@ -8,8 +8,8 @@ from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Sweep
 from mosprobe.core.units import parse_quantity
 from mosprobe.extraction import cv_oxide
-from mosprobe.extraction.dc.family import rounded
 from mosprobe.extraction.dc.transistor import Transistor
+from mosprobe.extraction.display import rounded
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.options import Option
 from mosprobe.models.level3 import EPS_OXIDE

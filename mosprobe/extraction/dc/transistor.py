@@ -1,8 +1,8 @@
 """Gathers sweeps into transistors, and transistors into families."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +10,11 @@ from mosprobe.core.device import Device
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import LeftOut
 from mosprobe.core.sweep import Array, Sweep
-from mosprobe.core.units import format_quantity
 from mosprobe.extraction.dc.curve import FEWEST_POINTS, Curve, read_curve, same_bias
+from mosprobe.extraction.display import rounded
+from mosprobe.extraction.grouping import grouped
 
 KINDS = ("idvg", "idvd")
-Item = TypeVar("Item")
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,13 +61,6 @@ class Transistor:
     def volts(self, v: float) -> float:
         """A curve's bias with the sign it was measured with, to the millivolt."""
         return round(self.sign * v, 3) + 0.0
-
-
-def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:
-    groups: dict[Hashable, list[Item]] = {}
-    for item in items:
-        groups.setdefault(key(item), []).append(item)
-    return list(groups.values())
 
 
 def by_transistor(sweeps: Iterable[Sweep]) -> list[list[Sweep]]:
@@ -170,7 +163,7 @@ def _responsive(curve: Curve) -> Curve:
     rise = top - max(curve.id.min(), 0.0)
     scatter = np.median(np.abs(np.diff(curve.id, 2))) if len(curve.v) > 15 else 0.0
     if rise <= 0.15 * abs(top) or rise <= 8 * scatter:
-        largest = format_quantity(float(f"{np.abs(curve.id).max():.2g}"), "A")
+        largest = rounded(np.abs(curve.id).max(), "A", 2)
         raise ExtractionError(f"Id (at most {largest}) does not follow the gate, as with an open or shorted device")
     return curve
 
@@ -185,7 +178,7 @@ def _refuse_gate_short(sweeps: Sequence[Sweep]) -> None:
     gate = float(np.percentile(np.abs(gates), 90))
     drain = max(float(np.abs(finite(sweep, "id")).max(initial=0.0)) for sweep in sweeps)
     if gate > 0.5 * drain and gate > 10 * np.median(np.abs(np.diff(gates, 2))):
-        currents = (format_quantity(float(f"{current:.2g}"), "A") for current in (gate, drain))
+        currents = (rounded(current, "A", 2) for current in (gate, drain))
         raise ExtractionError(
             "the gate draws {} where the drain draws at most {}: it is shorted or leaks, or the drain is open.".format(
                 *currents

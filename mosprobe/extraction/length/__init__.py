@@ -11,7 +11,8 @@ from mosprobe.extraction.dc import BIAS_OPTIONS
 from mosprobe.extraction.dc.curve import same_bias
 from mosprobe.extraction.dc.family import Family, Member, read_family
 from mosprobe.extraction.dc.oxide import OXIDE_OPTIONS, Oxide, find_oxide
-from mosprobe.extraction.dc.transistor import KINDS, by_family, grouped
+from mosprobe.extraction.dc.transistor import KINDS, by_family
+from mosprobe.extraction.grouping import grouped
 from mosprobe.extraction.length import y_function
 from mosprobe.extraction.length.biases import with_biases
 from mosprobe.extraction.length.gate_current import gate_current_step

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from mosprobe.core.result import Parameter
-from mosprobe.core.units import format_quantity
 from mosprobe.extraction.dc.family import Member
+from mosprobe.extraction.display import rounded
 
 # Usual values for silicon, good enough for the size of a bias.
 SATURATION_VELOCITY = 1e5
@@ -19,7 +19,7 @@ def with_biases(parameters: Mapping[str, Parameter], members: Sequence[Member]) 
         return max(parameters[name].value or 0.0, 0.0)
 
     def nanometres(length: float) -> str:
-        return format_quantity(float(f"{length:.1g}"), "m")
+        return rounded(length, "m", 1)
 
     vds, theta = members[0].curve.held, value("theta")
     at_peak = float(np.median([member.curve.v[member.peak.gm.index] - member.vth - vds / 2 for member in members]))

@@ -7,9 +7,10 @@ import numpy as np
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
-from mosprobe.extraction.dc.family import Member, list_sizes, rounded
+from mosprobe.extraction.dc.family import Member, list_sizes
 from mosprobe.extraction.dc.lines import noisy_line, on_line, x_intercept
 from mosprobe.extraction.dc.oxide import Oxide
+from mosprobe.extraction.display import rounded
 from mosprobe.extraction.fitting import Fit, rms
 
 LENGTH = Axis("Drawn length", "um")

@@ -7,10 +7,11 @@ import numpy as np
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.dc.family import Member, list_sizes, rounded
+from mosprobe.extraction.dc.family import Member, list_sizes
 from mosprobe.extraction.dc.lines import noisy_line, on_line, x_intercept
-from mosprobe.extraction.dc.transistor import grouped
+from mosprobe.extraction.display import rounded
 from mosprobe.extraction.fitting import Fit, rms
+from mosprobe.extraction.grouping import grouped
 from mosprobe.extraction.length.gm_line import POOR_LINE
 from mosprobe.extraction.length.y_function import fit_laws
 

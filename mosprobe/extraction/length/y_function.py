@@ -10,11 +10,12 @@ import numpy as np
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.dc.family import Member, list_sizes, rounded
+from mosprobe.extraction.dc.family import Member, list_sizes
 from mosprobe.extraction.dc.figures import GATE, spread, thinned
 from mosprobe.extraction.dc.linear_region import fit_linear_region, linear_current, linear_points
 from mosprobe.extraction.dc.lines import noisy_line, on_line
 from mosprobe.extraction.dc.oxide import Oxide
+from mosprobe.extraction.display import rounded
 from mosprobe.extraction.fitting import Fit, line_fit
 from mosprobe.extraction.length.gm_line import LENGTH, MOBILITY, gain_factor, length_offset, mobility
 

@@ -13,6 +13,7 @@ from mosprobe.extraction.dc.family import Family, read_family
 from mosprobe.extraction.dc.oxide import OXIDE_OPTIONS, Oxide, find_oxide, plausible
 from mosprobe.extraction.dc.subthreshold import find_swing
 from mosprobe.extraction.dc.transistor import KINDS, Transistor, by_family
+from mosprobe.extraction.display import ASSUMED_TEMPERATURE
 from mosprobe.extraction.fitting import Free, constrain, rms
 from mosprobe.extraction.level3 import verdict
 from mosprobe.extraction.level3.figures import card_figures, error_figure
@@ -86,7 +87,7 @@ def _transistors(traces: Sequence[Trace]) -> list[Transistor]:
 
 def _data_warnings(family: Family, traces: Sequence[Trace]) -> list[str]:
     own = [f"{transistor.name}: {text}" for transistor in _transistors(traces) for text in transistor.warnings]
-    assumed = [] if "temperature" in traces[0].transistor.meta else ["No temperature is recorded, so 27 °C is assumed."]
+    assumed = [] if "temperature" in traces[0].transistor.meta else [ASSUMED_TEMPERATURE]
     return [*family.warnings, *own[:4], *assumed]
 
 

@@ -8,7 +8,7 @@ from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.dc.curve import same_bias
 from mosprobe.extraction.dc.figures import GATE, LOG_CURRENT, axis_for, dropped_points, spread, thinned
-from mosprobe.extraction.dc.transistor import grouped
+from mosprobe.extraction.grouping import grouped
 from mosprobe.extraction.level3.points import Points, Trace
 
 

@@ -7,11 +7,12 @@ import numpy as np
 
 from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.dc.family import Family, Member, list_sizes, rounded
+from mosprobe.extraction.dc.family import Family, Member, list_sizes
 from mosprobe.extraction.dc.oxide import Oxide
 from mosprobe.extraction.dc.subthreshold import find_swing
-from mosprobe.extraction.dc.transistor import grouped
+from mosprobe.extraction.display import rounded
 from mosprobe.extraction.fitting import Fit, Free, rms
+from mosprobe.extraction.grouping import grouped
 from mosprobe.extraction.level3.parameters import SPECS
 from mosprobe.extraction.level3.points import POOR_FIT, Points, Trace, temperature_of
 from mosprobe.extraction.level3.stages import at_zero

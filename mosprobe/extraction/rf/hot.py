@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mosprobe.core.result import Parameter
-from mosprobe.core.units import format_quantity
 from mosprobe.extraction.deembedding import Network
+from mosprobe.extraction.display import rounded
 from mosprobe.extraction.rf.circuit_fit import CircuitFit, Problem, fit_circuit
 from mosprobe.extraction.rf.direct import LOW_BAND, inner, read_elements
 from mosprobe.extraction.rf.limits import main_elements
@@ -124,7 +124,7 @@ def _unsplit_output(found: Mapping[str, Parameter], fit: CircuitFit) -> dict[str
     names = ("cds", "cdb", "rdb")
     if all(found[name].value for name in names) and (found["rdb"].stderr or 0.0) < 0.25 * fit.values["rdb"]:
         return {}
-    total = format_quantity(float(f"{fit.values['cds'] + fit.values['cdb']:.3g}"), "F")
+    total = rounded(fit.values["cds"] + fit.values["cdb"], "F")
     needs = f"This band shows only cds + cdb, {total}. Measure to a higher frequency."
     return {name: Parameter.undetermined(INNER[name], needs) for name in names}
 

@@ -8,7 +8,8 @@ from mosprobe.core.describe import describe
 from mosprobe.core.figure import Axis, Figure, Series, Style
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.deembedding_pads import FREQUENCY, framed, thinned
+from mosprobe.extraction.deembedding_pads import FREQUENCY, framed
+from mosprobe.extraction.display import evenly
 from mosprobe.extraction.rf.cold import ColdData, paper_resistances
 from mosprobe.extraction.rf.direct import curves, inner, output_elements, paper_substrate
 from mosprobe.extraction.rf.hot import HotFit
@@ -121,7 +122,7 @@ def _cold_figure(data: ColdData, values: Mapping[str, float]) -> Figure:
 
 def _flatness_figures(hot: HotFit, removed: bool) -> list[Figure]:
     f, y, values = hot.network.f, hot.network.y, hot.fit.values
-    shown = thinned(len(f), _POINTS)
+    shown = evenly(len(f), _POINTS)
     after = curves(f, inner(y, values), values)
     bare = inner(y, {})
     before = curves(f, bare, output_elements(f, bare.output))
@@ -144,7 +145,7 @@ def _flatness_figures(hot: HotFit, removed: bool) -> list[Figure]:
 
 def _s_figures(hot: HotFit) -> list[Figure]:
     f, spikes = hot.network.f, hot.fit.spikes[0]
-    shown = np.flatnonzero(~spikes)[thinned(int((~spikes).sum()), _POINTS)]
+    shown = np.flatnonzero(~spikes)[evenly(int((~spikes).sum()), _POINTS)]
     measured, model = (y_to_s(y).reshape(-1, 4).T for y in (hot.network.y, circuit_y(hot.fit.values, f)))
     smith: list[Series] = []
     size: list[Series] = []

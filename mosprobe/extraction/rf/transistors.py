@@ -11,6 +11,7 @@ from mosprobe.core.result import LeftOut
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.deembedding import Deembedding, Network, deembed, gain_direction
 from mosprobe.extraction.deembedding_dummies import ports, reference, scattering
+from mosprobe.extraction.grouping import grouped
 from mosprobe.extraction.method import DUMMIES, group_by
 from mosprobe.extraction.rf.circuit_fit import FEWEST_POINTS
 from mosprobe.extraction.twoport_naming import SIZE_KEYS, bias_of, device_name, identity, origin
@@ -82,10 +83,7 @@ def polarity(sweeps: Sequence[Sweep]) -> str:
 
 
 def devices(sweeps: Iterable[Sweep]) -> list[list[Sweep]]:
-    found: dict[Hashable, list[Sweep]] = {}
-    for sweep in sweeps:
-        found.setdefault(identity(sweep), []).append(sweep)
-    return list(found.values())
+    return grouped(sweeps, identity)
 
 
 def families(sweeps: Iterable[Sweep], keys: Sequence[str] = ("family", "temperature")) -> list[list[Sweep]]:

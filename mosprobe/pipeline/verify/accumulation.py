@@ -7,9 +7,10 @@ import numpy as np
 from mosprobe.core.result import Result
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.core.units import ZERO_CELSIUS
-from mosprobe.extraction.cv_curve import read_curve, spread
+from mosprobe.extraction.cv_curve import ENOUGH_POINTS, read_curve
 from mosprobe.extraction.cv_fit import POOR_FIT
 from mosprobe.extraction.cv_ngspice import simulate_capacitance
+from mosprobe.extraction.display import evenly
 from mosprobe.extraction.fitting import rms
 from mosprobe.extraction.ngspice import run_ngspice
 from mosprobe.models.accumulation import harmonic_levels
@@ -30,7 +31,7 @@ def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) ->
     model, curve = result.model, read_curve(sweeps[0], support)
     stack = MosCapacitor(**model["stack"])
     inside = np.flatnonzero((curve.v >= model["range"][0]) & (curve.v <= model["range"][1]))
-    inside = inside[spread(len(inside))]
+    inside = inside[evenly(len(inside), ENOUGH_POINTS)]
     v = curve.v[inside]
     ours = model["area"] * (stack.capacitance(v, "deep-depletion") + model["stray"])
     (simulated,) = simulate_capacitance(

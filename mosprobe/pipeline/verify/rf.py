@@ -7,7 +7,7 @@ import numpy as np
 from mosprobe.core.result import Result
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.deembedding import deembed
-from mosprobe.extraction.deembedding_pads import thinned
+from mosprobe.extraction.display import evenly
 from mosprobe.extraction.fitting import rms
 from mosprobe.extraction.rf.circuit_fit import POOR_FIT
 from mosprobe.extraction.rf.simulate import Instance, simulate_y
@@ -21,7 +21,7 @@ def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) ->
     model = result.model
     [network] = deembed([sweep for sweep in sweeps if sweep.id == model["sweep"]], support, model["deembed"]).networks
     inside = np.flatnonzero((network.f >= model["band"][0]) & (network.f <= model["band"][1]))
-    points = inside[thinned(len(inside), 25)]
+    points = inside[evenly(len(inside), 25)]
     f, measured = network.f[points], y_to_s(network.y[points])
     simulated = y_to_s(simulate_y(card_text(result), [Instance(model_name(result))], f)[0])
     ours = y_to_s(circuit_y(model["elements"], f))
