@@ -16,7 +16,8 @@ def command(recipe: Recipe, station: Station) -> None:
 
     Example: mosprobe check recipe.toml --station station.toml
     """
-    from mosprobe.pipeline.run_setup import parse_draft_station, prepare, station_file
+    from mosprobe.pipeline.run_setup import prepare
+    from mosprobe.pipeline.run_station import parse_draft_station, station_file
     from mosprobe.sequences.checks import needs_preamplifiers, work_by_hand
 
     with station_file(station) as (text, source):

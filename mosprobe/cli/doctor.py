@@ -1,6 +1,4 @@
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -51,7 +49,11 @@ def command(
     if path.is_file() and path.stat().st_size and not path.read_bytes().startswith(b'{"mosprobe"'):
         raise InputError(f"{path} exists and is not a transcript. Give --out another name.")
 
-    with _station(station) as parts:
+    from mosprobe.instruments.station import parse_station
+    from mosprobe.pipeline.run_station import station_file
+
+    with station_file(station) as (text, source):
+        parts = parse_station(text, source)
         if not any(part for _, part in parts):
             raise InputError(f"{station} names no instrument.")
         if position and not parts.prober:
@@ -68,28 +70,15 @@ def _examine(station: "Station", path: Path, yes: bool, die: tuple[int, int] | N
     from mosprobe.instruments.doctor.examine import examine
     from mosprobe.instruments.operators import wait_for_enter
     from mosprobe.sequences.lock import station_lock
-    from mosprobe.sequences.signals import SignalGuard, Stopped
+    from mosprobe.sequences.signals import SignalGuard
 
-    with station_lock(station), path.open("w", encoding="utf-8") as transcript, SignalGuard() as guard:
-        try:
-            with guard.interruptible():
-                return examine(station, transcript, _show, tell if yes else wait_for_enter, die)
-        except Stopped as stop:
-            tell(str(stop))
-            raise typer.Exit(stop.exit_status) from None
-
-
-@contextmanager
-def _station(name: str) -> Iterator["Station"]:
-    from mosprobe.instruments.station import load_station, parse_station
-
-    if name == "sim":
-        from mosprobe.mocks.station import SimulatedStation
-
-        with SimulatedStation() as simulator:
-            yield parse_station(simulator.station_text())
-    else:
-        yield load_station(Path(name))
+    with (
+        station_lock(station),
+        path.open("w", encoding="utf-8") as transcript,
+        SignalGuard() as guard,
+        guard.interruptible(),
+    ):
+        return examine(station, transcript, _show, tell if yes else wait_for_enter, die)
 
 
 def _replay(path: Path) -> None:

@@ -49,11 +49,6 @@ class Bench:
             lines = [*dict.fromkeys(map(str, failures.values())), "'mosprobe doctor' explains the usual causes."]
             raise type(first)("\n".join(lines)) from first
 
-    def resynchronise(self) -> None:
-        """Renews every link and ends a running test. A driver whose exchange failed does this by itself."""
-        for failure in self._on_each(lambda device: retry(device.resynchronise)).values():
-            raise failure
-
     def switch_off(self) -> dict[str, InstrumentError]:
         """Switches everything off, the analyzer first. It returns the failures by role, and raises none."""
         return self._on_each(lambda device: device.switch_off())

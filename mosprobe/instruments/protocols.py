@@ -59,9 +59,6 @@ class Device(Protocol):
     def start(self) -> None:
         """Connects, identifies the instrument, ends any test and switches its outputs off."""
 
-    def resynchronise(self) -> None:
-        """Drops whatever is in flight, reconnecting if need be, so that the next reply answers the next question."""
-
     def switch_off(self) -> None:
         """Ends any test and removes every output, from any state of the link. Raises unless that was confirmed."""
 

@@ -1,14 +1,13 @@
 """The station file: which instruments there are, where they listen, and how they are cabled."""
 
 import re
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, StrictBool, field_validator, model_validator
 
 from mosprobe.core.errors import unknown_name
 from mosprobe.instruments.registry import DRIVERS
-from mosprobe.instruments.toml_model import Table, in_unit, parse_toml, read_text
+from mosprobe.instruments.toml_model import Table, in_unit, parse_toml
 
 TERMINALS = ("gate", "drain", "source", "body")
 _RESOURCE = re.compile(r"(?i)(TCPIP|GPIB|USB|VICP)\d*::\S+|ASRL\S+")
@@ -165,7 +164,3 @@ class Station(Table):
 
 def parse_station(text: str, source: str = "station file") -> Station:
     return parse_toml(Station, text, source)
-
-
-def load_station(path: Path) -> Station:
-    return parse_station(read_text(path), str(path))

@@ -11,7 +11,8 @@ from mosprobe.db.store import Store
 from mosprobe.instruments.station import Station, parse_station
 from mosprobe.pipeline.run_extractions import Extractions
 from mosprobe.pipeline.run_resume import run_to_resume, same_recipe
-from mosprobe.pipeline.run_setup import Prepared, StationSource, prepare, station_file
+from mosprobe.pipeline.run_setup import Prepared, prepare
+from mosprobe.pipeline.run_station import StationSource, station_file
 from mosprobe.sequences.checks import check_fitted_smus, work_by_hand
 from mosprobe.sequences.journal import Journal
 from mosprobe.sequences.lock import exclusive, station_lock

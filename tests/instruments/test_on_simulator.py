@@ -118,7 +118,7 @@ def test_resynchronising_ends_a_running_test():
     with rig(light="smu") as station:
         station.bench.smu.launch(replace(FAMILY, hold=600))
         assert station.sim.outputs_on()
-        station.bench.resynchronise()
+        station.bench.devices["analyzer"].resynchronise()
         assert station.sim.outputs_on() == []
 
 

@@ -6,7 +6,8 @@ import pytest
 from mosprobe.core.errors import InputError
 from mosprobe.instruments.limits import check_request
 from mosprobe.instruments.requests import Bias, CfSweep, CvSweep, Ramp, SmuSweep
-from mosprobe.instruments.station import load_station, parse_station
+from mosprobe.instruments.station import parse_station
+from mosprobe.instruments.toml_model import read_text
 from tests.instruments.script import BUS, SOCKET
 from tests.needs import ROOT
 
@@ -54,7 +55,7 @@ def test_a_mistake_is_named_by_file_and_key(text, complaint):
 def test_a_file_saved_on_windows_is_read(tmp_path, encoding):
     text = f'[analyzer]\nresource = "{BUS}"\ncable_length = "1.5m"\n{LED}smu = 5\ncurrent = "500 µA"'
     (tmp_path / "station.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
-    station = load_station(tmp_path / "station.toml")
+    station = parse_station(read_text(tmp_path / "station.toml"))
     assert (station.analyzer.gpib, station.analyzer.cable_length, station.light.current) == (True, 1.5, 5e-4)
 
 

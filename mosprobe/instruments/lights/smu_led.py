@@ -73,6 +73,4 @@ class SmuLed:
         if self.live:
             self._analyzer.switch_off()
 
-    def resynchronise(self) -> None: ...
-
     def close(self) -> None: ...
