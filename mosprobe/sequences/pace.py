@@ -39,6 +39,8 @@ class Pace:
 
     def report(self, visit: Visit, remaining: Sequence[Step]) -> None:
         """`remaining` are this visit's steps still to do."""
+        if not remaining and not self._owed[visit][0]:  # done before a resume, so the probes are not going there
+            return
         self._update(visit, remaining)
         if len(remaining) < len(visit.steps):
             self._waits.pop(visit, None)

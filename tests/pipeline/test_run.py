@@ -46,7 +46,9 @@ def test_a_run_records_its_recipe_station_instruments_and_outcome(lab, sim):
 
 def test_resume_measures_only_what_is_missing_and_then_nothing(lab, sim):
     interrupted(lab, sim, TWO_DIES, after=3)
-    assert lab.run("# a comment is no change\n" + TWO_DIES, sim, resume=True).sweeps == 4
+    listener = Listener()
+    assert lab.run("# a comment is no change\n" + TWO_DIES, sim, resume=True, observer=listener).sweeps == 4
+    assert [(seen.done, seen.die, seen.device) for seen in listener.seen] == [(n, "1,0", "nmos_l5_w20") for n in (3, 4)]
     assert sum("ME1" in message["command"] for message in sim.messages) == 4
     heard = len(sim.messages)
     assert lab.run(TWO_DIES, sim, resume=True).sweeps == 4
