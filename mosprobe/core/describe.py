@@ -5,7 +5,7 @@ from typing import Any
 
 from mosprobe.core.metadata import KEYS
 from mosprobe.core.result import LeftOut, Parameter, Result
-from mosprobe.core.sweep import QUANTITIES
+from mosprobe.core.sweep import UNITS
 from mosprobe.core.units import ZERO_CELSIUS, format_quantity
 
 
@@ -16,7 +16,7 @@ def describe_value(key: str, value: Any) -> str:
         return str(value)
     if key == "temperature":
         return f"{value - ZERO_CELSIUS:.4g} °C"
-    unit = KEYS[key].unit if key in KEYS else QUANTITIES.get(key, {"v": "V", "i": "A"}.get(key[:1]))
+    unit = KEYS[key].unit if key in KEYS else UNITS.get(key)
     return f"{value:.4g} V" if unit == "V" else format_quantity(value, unit or "")
 
 

@@ -23,6 +23,12 @@ QUANTITIES = {
     "z0": "ohm",
     **dict.fromkeys(("s11", "s12", "s21", "s22"), ""),
 }
+# Imported bipolar files add these, whose names keep a base from passing for a MOSFET's body.
+UNITS = {
+    **QUANTITIES,
+    **dict.fromkeys(("vbase", "vc", "ve", "vbe", "vsubstrate"), "V"),
+    **dict.fromkeys(("ibase", "ic", "ie", "isubstrate"), "A"),
+}
 KINDS = ("cv", "cf", "iv", "idvg", "idvd", "sparam", "other")
 
 

@@ -8,18 +8,15 @@ from typing import Any
 
 from mosprobe.core.errors import InputError, unknown_name
 from mosprobe.core.metadata import DEFAULTS, KEYS
-from mosprobe.core.sweep import KINDS, QUANTITIES
+from mosprobe.core.sweep import KINDS, UNITS
 from mosprobe.core.units import parse_quantity
 
 _TERM = re.compile(r"\s*([\w-]+)\s*(!=|>=|<=|=|>|<)(.*)", re.DOTALL)
 _UNITS = {
-    **QUANTITIES,
+    **UNITS,
     **{name: key.unit or "" for name, key in KEYS.items() if key.numeric},
     "sweep": "",
     "run": "",
-    # A bipolar transistor's terminals, as imported files name them.
-    **dict.fromkeys(("vbase", "vc", "ve"), "V"),
-    **dict.fromkeys(("ibase", "ic", "ie"), "A"),
 }
 _CHOICES = {name: key.choices for name, key in KEYS.items() if not key.numeric} | {"kind": KINDS, "source": ()}
 _ABSENT = DEFAULTS | {"m": 1, "fingers": 1}

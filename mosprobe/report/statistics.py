@@ -99,7 +99,7 @@ class Track:
     def spreads(self) -> dict[str, list[Spread]]:
         """For each parameter that was fitted or has a limit, one Spread per wafer and temperature."""
         populations: dict[str, dict[str, Result]] = {}
-        for result in self.results:
+        for result in sorted(self.results, key=lambda result: result.conditions.get("temperature") or 0):
             name = describe({key: result.conditions.get(key) for key in _POPULATION_KEYS})
             populations.setdefault(name, {})[str(result.conditions.get("die", ""))] = result
         names = dict.fromkeys(

@@ -6,7 +6,7 @@ import numpy as np
 
 from mosprobe.core.describe import describe
 from mosprobe.core.figure import Axis, Figure, Series
-from mosprobe.core.sweep import QUANTITIES, Array, Sweep
+from mosprobe.core.sweep import UNITS, Array, Sweep
 from mosprobe.core.units import customary
 
 MOST_CURVES = 10
@@ -30,8 +30,9 @@ def _views(group: Sequence[Sweep]) -> Iterator[Figure]:
     if first.kind == "sparam":
         yield from _network_views(shown, caption)
         return
+    real = [name for name, column in first.columns.items() if name != first.swept and column.dtype.kind != "c"]
     quantities = {"cv": ["c"], "cf": ["c"], "idvg": ["id"], "idvd": ["id"], "iv": ["i" if "i" in first else "ig"]}
-    for name in quantities.get(first.kind, list(first.columns)[1:4]):
+    for name in quantities.get(first.kind, real[:3]):
         for log in {"iv": (True,), "idvg": (False, True)}.get(first.kind, (False,)):
             values = [np.abs(sweep[name]) if log else sweep[name].real for sweep in shown]
             y = Axis(f"|{_symbol(name)}|", "A", log=True) if log else _axis(name, values)
@@ -89,13 +90,13 @@ def _names(sweeps: Sequence[Sweep]) -> list[str]:
 
 
 def _axis(name: str, values: Sequence[Array]) -> Axis:
-    unit = QUANTITIES.get(name, "")
+    unit = UNITS.get(name, "")
     largest = max(float(np.max(np.abs(part[np.isfinite(part)]), initial=0)) for part in values)
     return Axis(_symbol(name), unit if unit == "V" else customary(unit, largest)[0])
 
 
 def _symbol(name: str) -> str:
-    return name.capitalize() if name in QUANTITIES and name not in ("f", "t") else name
+    return name.capitalize() if name in UNITS and name not in ("f", "t") else name
 
 
 def _spread(total: int, most: int) -> Array:
