@@ -16,6 +16,7 @@ from mosprobe.extraction.cv_fit import (
     POOR_FIT,
     RANGES,
     UNITS,
+    USUAL_DOPING,
     StackFit,
     Wishes,
     fit_stack,
@@ -90,7 +91,7 @@ def _accumulation_alone(
         f"No uniformly doped well gives this curve's depletion side ({100 * whole.c_rms:.2g} % rms), as happens under "
         "a threshold implant. Only deep accumulation is fitted, and the card holds only there."
     )
-    held = {"nbody": wishes["nbody"] or Constraint(nwell.value, *RANGES["nbody"])}
+    held = {"nbody": wishes["nbody"] or Constraint(nwell.value or USUAL_DOPING["nbody"], *RANGES["nbody"])}
     held["cstray"] = wishes["cstray"] or Constraint(whole.found.values["cstray"], 0.0, 0.0)
     deep = fit_stack(rough_fit(curve, whole.stack, whole.response, {**wishes, **held}))
     if deep.c_rms > whole.c_rms / 3:
@@ -109,11 +110,13 @@ def _accumulation_alone(
 
 def _rough_well_doping(whole: StackFit, rough: StackFit) -> Parameter:
     """From the smallest capacitance if the sweep has one. Its error is its distance from the whole curve's fit."""
-    fitted = whole.stack.nbody
     if rough.response == "deep-depletion" or rough.x.max() < rough.stack.threshold_offset:
-        return Parameter.fitted(fitted, whole.found.stderr.get("nbody"), UNITS["nbody"], "an average over the depth")
-    c = rough.curve.smooth - whole.stray
+        average = whole.parameters()["nbody"]
+        return average if average.value is None else replace(average, note="an average over the depth")
+    fitted, c = whole.stack.nbody, rough.curve.smooth - whole.stray
     doping = doping_from_minimum(float(c.min()), float(c.max()), rough.curve.temperature)
+    if not RANGES["nbody"][0] < doping < RANGES["nbody"][1]:
+        return Parameter.undetermined(UNITS["nbody"], "Edges or pads hide the smallest capacitance: use a larger gate.")
     return Parameter.fitted(doping, abs(doping - fitted), UNITS["nbody"], "rough, from the smallest capacitance")
 
 

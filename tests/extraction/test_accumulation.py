@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 
@@ -72,3 +74,11 @@ def test_meets_the_reference_values_of_a_real_implanted_varactor(shared, cli, tm
     }
     assert_meets(done, entry, names)
     assert "start-up transient" in done.out
+
+
+def test_a_well_doping_at_the_limit_of_its_range_is_undetermined(shared, cli, tmp_path):
+    (short_gate,) = (shared / "data/sky130").rglob("varactor*3181_10_11*")
+    database = tmp_path / "short.db"
+    cli("import", short_gate, "--db", database)
+    (result,) = json.loads(cli("extract", "accumulation", "--db", database, "--json").out)["results"]
+    assert result["parameters"]["nwell"]["status"] == "undetermined"
