@@ -25,7 +25,8 @@ def folder(sweep: Sweep) -> str | None:
 def pooling_warnings(sweeps: Iterable[Sweep]) -> list[str]:
     """For devices that share a fit without a family, though two folders or tables each hold a series of their own."""
     series: dict[str, set[Hashable]] = {}
-    for own in grouped((sweep for sweep in sweeps if "family" not in sweep.meta), lambda sweep: sweep.source):
+    untagged = (sweep for sweep in sweeps if sweep.source and "family" not in sweep.meta)
+    for own in grouped(untagged, lambda sweep: sweep.source):
         devices: set[Hashable] = {sweep.meta.get("device") for sweep in own}
         place = own[0].source if len(devices) > 1 else f"{folder(own[0])}/*"
         series.setdefault(str(place), set()).update(devices)

@@ -36,7 +36,7 @@ def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
 
 def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
     deembedding = deembed(sweeps, support, options["deembed"])
-    conditions = conditions_of([network.sweep for network in deembedding.networks])
+    conditions = conditions_of([network.sweep for network in deembedding.networks], support)
     results = [
         _result(network, deembedding, own, options["f"])
         for network, own in zip(deembedding.networks, conditions, strict=True)

@@ -37,12 +37,19 @@ def bias_of(sweep: Sweep) -> dict[str, float]:
     return {name: level for name, level in levels.items() if level is not None}
 
 
-def conditions_of(sweeps: Sequence[Sweep]) -> list[dict[str, Any]]:
+def set_of(sweep: Sweep, support: Sequence[Sweep]) -> dict[str, Any]:
+    """A condition that parts imported sets with no family, since they may use the same device names."""
+    sets = {item.meta.get("dummies") for item in support if item.source and item.meta.get("role") == "open"}
+    needed = len(sets) > 1 and "dummies" in sweep.meta and "family" not in sweep.meta
+    return {"dummies": sweep.meta["dummies"]} if needed else {}
+
+
+def conditions_of(sweeps: Sequence[Sweep], support: Sequence[Sweep]) -> list[dict[str, Any]]:
     """What tells each sweep's result from the others'. A repeated measurement is told apart by its id."""
-    described = [
-        {key: sweep.meta[key] for key in ("family", "temperature", "light") if key in sweep.meta} | bias_of(sweep)
-        for sweep in sweeps
+    tags = [
+        {key: sweep.meta[key] for key in ("family", "temperature", "light") if key in sweep.meta} for sweep in sweeps
     ]
+    described = [own | set_of(sweep, support) | bias_of(sweep) for sweep, own in zip(sweeps, tags, strict=True)]
     return [
         own | {"sweep": sweep.id} if described.count(own) > 1 else own
         for sweep, own in zip(sweeps, described, strict=True)

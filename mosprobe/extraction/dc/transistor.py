@@ -71,7 +71,24 @@ def by_transistor(sweeps: Iterable[Sweep]) -> list[list[Sweep]]:
         origin = None if device.name or (device.l and device.w) else sweep.source or sweep.id
         return device.name, device.l, device.w, device.m, origin, sweep.meta.get("polarity"), _surroundings(sweep)
 
-    return grouped((sweep for sweep in sweeps if sweep.meta.get("structure", "transistor") == "transistor"), identity)
+    named = grouped((sweep for sweep in sweeps if sweep.meta.get("structure", "transistor") == "transistor"), identity)
+    return [own for alike in named for own in _by_channel(alike)]
+
+
+def _by_channel(sweeps: list[Sweep]) -> list[list[Sweep]]:
+    """An n and a p device may share a name and size. Each shows by turning on towards its own drain voltage."""
+    sides = grouped(sweeps, lambda sweep: _drain_sign(sweep) < 0)
+    if "polarity" in sweeps[0].meta or len(sides) == 1:
+        return [sweeps]
+    return sides if all(_turn_on(side, 1.5) == _drain_sign(side[0]) for side in sides) else [sweeps]
+
+
+def _drain_sign(sweep: Sweep) -> float:
+    return -1.0 if _vds(sweep) < 0 else 1.0
+
+
+def _vds(sweep: Sweep) -> float:
+    return (sweep.level("vd") or 0.0) - (sweep.level("vs") or 0.0)
 
 
 def by_family(sweeps: Iterable[Sweep], sizes: int = 1) -> list[list[Sweep]]:
@@ -101,8 +118,7 @@ def channel_sign(sweeps: Sequence[Sweep]) -> float:
     """From the metadata; or else from the way the gate turns the current on; or else from the sign of Vds."""
     if "polarity" in sweeps[0].meta:
         return 1.0 if sweeps[0].meta["polarity"] == "n" else -1.0
-    drain = sum((sweep.level("vd") or 0.0) - (sweep.level("vs") or 0.0) for sweep in sweeps)
-    return _turn_on(sweeps, 1.5) or (-1.0 if drain < 0 else 1.0)
+    return _turn_on(sweeps, 1.5) or (-1.0 if sum(map(_vds, sweeps)) < 0 else 1.0)
 
 
 def _turn_on(sweeps: Sequence[Sweep], ratio: float) -> float:

@@ -12,7 +12,7 @@ from mosprobe.extraction.dc.curve import same_bias
 from mosprobe.extraction.dc.family import Family, Member, read_family
 from mosprobe.extraction.dc.oxide import OXIDE_OPTIONS, Oxide, find_oxide
 from mosprobe.extraction.dc.transistor import KINDS, by_family
-from mosprobe.extraction.grouping import grouped
+from mosprobe.extraction.grouping import grouped, pooling_warnings
 from mosprobe.extraction.length import y_function
 from mosprobe.extraction.length.biases import with_biases
 from mosprobe.extraction.length.gate_current import gate_current_step
@@ -38,7 +38,12 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
     used = {id for result in results for id in result.sweeps}
     firsts = [member.curve.sweeps[0] for member in family.members]
     spare = [LeftOut(id, "its size or bias is in no series") for id in firsts if id not in used]
-    return [replace(result, left_out=[*result.left_out, *spare]) for result in results]
+    return [_completed(result, sweeps, spare) for result in results]
+
+
+def _completed(result: Result, sweeps: Sequence[Sweep], spare: Sequence[LeftOut]) -> Result:
+    pooled = pooling_warnings(sweep for sweep in sweeps if sweep.id in result.sweeps)
+    return replace(result, warnings=[*pooled, *result.warnings], left_out=[*result.left_out, *spare])
 
 
 def _by_bias(members: Sequence[Member]) -> list[list[Member]]:

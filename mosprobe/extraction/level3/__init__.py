@@ -15,6 +15,7 @@ from mosprobe.extraction.dc.subthreshold import find_swing
 from mosprobe.extraction.dc.transistor import KINDS, Transistor, by_family
 from mosprobe.extraction.display import ASSUMED_TEMPERATURE
 from mosprobe.extraction.fitting import Free, constrain, rms
+from mosprobe.extraction.grouping import pooling_warnings
 from mosprobe.extraction.level3 import verdict
 from mosprobe.extraction.level3.figures import card_figures, error_figure
 from mosprobe.extraction.level3.parameters import SPECS, STAND_IN_TOX, first_guess, switched_off, unseen
@@ -52,6 +53,7 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
     parameters = verdict.judge(evidence, given, hidden, oxide)
     by_device = verdict.device_errors(traces, points, errors)
     warnings = [
+        *pooling_warnings(sweeps),
         *verdict.coverage_warnings(family, by_device, fit["id_rms"]),
         *verdict.tail_warnings(family, card, points, errors),
         *verdict.stand_in_warnings(oxide, hidden, points),

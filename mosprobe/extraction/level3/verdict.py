@@ -170,7 +170,7 @@ def coverage_warnings(family: Family, by_device: Sequence[tuple[Trace, float]], 
     alike = [member.l for member in series if abs(member.vth - longest.vth) < LIKE_THRESHOLD]
     lengths = "..".join(f"{l * 1e6:g}u" for l in sorted({min(alike), longest.l}))
     advice = f"Fit a subset, such as --where w={longest.w * 1e6:g}u --where l={lengths}."
-    if len(alike) == len(by_device):
+    if len(alike) >= len(by_device):
         advice = "Fit fewer sizes or biases, with --where."
     misses = f"the rms error is {overall:.0%}, and {error:.0%} on {worst.transistor.name}"
     return [f"One level 3 card cannot cover these devices: {misses}. {advice}", *causes]

@@ -9,6 +9,7 @@ from dataclasses import replace
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import LeftOut, Result
 from mosprobe.core.sweep import Sweep
+from mosprobe.extraction.grouping import pooling_warnings
 from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.rf.circuit_fit import POOR_FIT
 from mosprobe.extraction.rf.hot import HotFit, fit_hot
@@ -17,7 +18,7 @@ from mosprobe.extraction.rf.settings import SHARED_OPTIONS, given_values, resist
 from mosprobe.extraction.rf.steps import bias_steps, device_steps, over_bias_step
 from mosprobe.extraction.rf.transistors import NEEDS, Transistor, devices, families, is_hot, load_transistor, relatives
 from mosprobe.extraction.rf.two_lengths import Degradation, degradation_of
-from mosprobe.extraction.twoport_naming import bias_of, conditions_of, identity
+from mosprobe.extraction.twoport_naming import bias_of, conditions_of, identity, origin
 from mosprobe.models.rf_circuit import ELEMENTS, SERIES
 
 
@@ -37,11 +38,12 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
         raise ExtractionError(f"No hot sweep is usable: {'; '.join(reasons) or 'none has a valid point'}.")
     given = given_values(options, SERIES)
     # θ is of no use when every resistance is given.
-    neighbours = [sweep for sweep in others if sweep not in own and len(given) < len(SERIES)]
+    neighbours = _neighbours(own, others) if len(given) < len(SERIES) else []
     degradation = degradation_of([transistor], neighbours, support, options)
     found = find_resistances(transistor, given, degradation)
     fits = [fit_hot(network, found.values, found.spreads) for network in transistor.hot]
-    conditions = conditions_of([network.sweep for network in transistor.hot])
+    conditions = conditions_of([network.sweep for network in transistor.hot], support)
+    pooled = pooling_warnings([*own, *neighbours]) if degradation.pair else []
     shared = device_steps(transistor, found, degradation)
     results: list[Result] = []
     for hot, own_conditions in zip(fits, conditions, strict=True):
@@ -52,8 +54,16 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
         else:
             steps = [*shared, *steps, *over_bias_step(fits)]
         result = _result(transistor, found, degradation, hot, options["deembed"])
-        results.append(replace(result, conditions=own_conditions, steps=steps))
+        results.append(replace(result, conditions=own_conditions, steps=steps, warnings=[*pooled, *result.warnings]))
     return results
+
+
+def _neighbours(own: Sequence[Sweep], others: Sequence[Sweep]) -> list[Sweep]:
+    """The sweeps of the other devices. Another set of files may be another process, so it is a last resort."""
+    rest = [sweep for sweep in others if sweep not in own]
+    near = [sweep for sweep in rest if origin(sweep) == origin(own[0])]
+    has_other_length = any(sweep.device.l not in (None, own[0].device.l) for sweep in near)
+    return near if has_other_length and "family" not in own[0].meta else rest
 
 
 def _result(transistor: Transistor, found: Resistances, degradation: Degradation, hot: HotFit, mode: str) -> Result:

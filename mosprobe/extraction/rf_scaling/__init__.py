@@ -10,6 +10,7 @@ from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import LeftOut, Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.fitting import rms
+from mosprobe.extraction.grouping import pooling_warnings
 from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.options import Option, choice
 from mosprobe.extraction.rf.settings import SHARED_OPTIONS, resistance
@@ -21,6 +22,7 @@ from mosprobe.extraction.rf_scaling.laws import UNITS
 from mosprobe.extraction.rf_scaling.members import is_sized, measured_ft
 from mosprobe.extraction.rf_scaling.study import GIVEN_LAWS, Study, study_family
 from mosprobe.extraction.rf_scaling.subcircuit import POOR_FT, Subcircuit, wrap_core
+from mosprobe.extraction.twoport_naming import origin, set_of
 
 _HEADLINE = (
     *("rsh_gate", "r_contact", "rs_w", "rd_w", "c_overlap", "c_area", "cgb_finger", "w_half"),
@@ -46,12 +48,19 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
         found["c_overlap"] = replace(found["cgd_w"], note="cgd_w in saturation, since there is no off bias")
     fit = _fit(study)
     place = {key: sweeps[0].meta[key] for key in ("family", "temperature", "polarity") if key in sweeps[0].meta}
+    if len(set(map(origin, sweeps))) == 1:
+        place |= set_of(sweeps[0], support)
     result = Result(
         devices=[item.name for item in transistors],
         parameters={name: found[name] for name in _HEADLINE} | {"l_ref": Parameter.fixed(study.l_ref, "m")},
         conditions=place | dict(study.bias),
         fit=fit | dict(wrapped.fit),
-        warnings=[*_device_warnings(study), *_cautions(study, found, fit, complete), *wrapped.warnings],
+        warnings=[
+            *pooling_warnings(sweeps),
+            *_device_warnings(study),
+            *_cautions(study, found, fit, complete),
+            *wrapped.warnings,
+        ],
         sweeps=_sweeps_used(study),
         left_out=[*study.left_out, *_points_left_out(study)],
         steps=[*_steps(study), *wrapped.steps],

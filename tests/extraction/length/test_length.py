@@ -155,3 +155,23 @@ def test_c_v_curves_that_disagree_are_not_chosen_between(plain, cv):
 @pytest.mark.parametrize("meta", [{"family": "b"}, {"structure": "varactor"}, {"polarity": "p"}])
 def test_an_unrelated_c_v_is_never_used(plain, cv, meta):
     assert values(length(tagged(plain, family="a"), tagged([cv], **meta)))["mobility"] is None
+
+
+def test_an_n_and_a_p_series_with_the_same_names_are_both_extracted(plain):
+    mirrored = [
+        replace(with_columns(sweep, vg=-sweep["vg"], id=-sweep["id"]), fixed={"vd": -0.05, "vb": 0.0})
+        for sweep in plain
+    ]
+    n, p = run("length", numbered([*plain, *mirrored]))
+    assert (n.conditions["polarity"], p.conditions["polarity"]) == ("n", "p")
+    assert values(p)["delta_l"] == close(values(n)["delta_l"], 1e-9)
+
+
+@pytest.mark.parametrize("method", ["length", "level3"])
+def test_two_folders_without_a_family_are_not_pooled_silently(plain, method):
+    def advice(folders, **meta):
+        sweeps = [replace(s, source=f"{f}/{s.id}.csv", meta=s.meta | meta) for s, f in zip(plain, folders, strict=True)]
+        return [text for result in run(method, sweeps) for text in result.warnings if "fitted together" in text]
+
+    assert "--where 'source=b/*'" in advice("aabb")[0]
+    assert advice("aabb", family="one") == advice("aaaa") == advice("abcd") == []

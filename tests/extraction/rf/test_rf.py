@@ -159,3 +159,14 @@ def test_two_data_sets_with_the_same_names_are_kept_apart(wafer, measured):
     sweeps += [edited(replace(sweep, id=sweep.id + 100), dummies="b") for sweep in other.measure()]
     first, second = run("rf", sweeps, one_bias)
     assert max(worst(wafer, [first]), worst(other, [second])) < 1e-4
+
+
+def test_a_device_takes_its_second_length_from_its_own_set_of_files(wafer, measured):
+    def imported(sweeps, name, offset):
+        named = [edited(s, dummies=name, family=None, device=f"{name} {s.meta.get('device')}") for s in sweeps]
+        return [replace(s, id=s.id + offset, source=f"{name}/{s.id}.s2p") for s in named]
+
+    sweeps = [*imported(replace(wafer, theta=0.0).measure(), "a", 0), *imported(measured, "b", 100)]
+    result = run("rf", sweeps, lambda sweep: sweep.meta["device"] == f"b {FIRST}")[0]
+    assert step(result, "Cold fit").parameters["theta"].value == pytest.approx(0.4, rel=1e-4)
+    assert not result.warnings

@@ -59,3 +59,12 @@ def test_every_bias_has_its_own_result_and_the_first_has_the_plots_over_bias(mea
     results = run("twoport", [*measured[:9], replace(measured[8], id=99)])
     assert len({tuple(result.conditions.items()) for result in results}) == 8
     assert [any(step.name == "Over bias" for step in result.steps) for result in results] == [True] + [False] * 7
+
+
+def test_two_imported_sets_with_the_same_device_names_have_their_own_conditions(measured):
+    sweeps = [
+        replace(edited(sweep, dummies=name, family=None), id=sweep.id + offset, source=f"{name}/{sweep.id}.s2p")
+        for name, offset in (("one", 0), ("two", 100))
+        for sweep in measured[:3]
+    ]
+    assert [result.conditions["dummies"] for result in run("twoport", sweeps)] == ["one", "two"]
