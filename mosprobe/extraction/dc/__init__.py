@@ -8,10 +8,11 @@ from mosprobe.core.result import Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.dc import figures, readings
 from mosprobe.extraction.dc.curve import Curve, same_bias
+from mosprobe.extraction.dc.groups import KINDS, by_transistor
 from mosprobe.extraction.dc.linear_region import fit_linear_region
 from mosprobe.extraction.dc.peak import Peak, find_peak
 from mosprobe.extraction.dc.subthreshold import Swing, barrier_lowering, find_swing
-from mosprobe.extraction.dc.transistor import KINDS, Transistor, by_transistor, read_transistor
+from mosprobe.extraction.dc.transistor import Transistor, read_transistor
 from mosprobe.extraction.fitting import Fit
 from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.options import quantity

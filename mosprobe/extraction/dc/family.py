@@ -9,8 +9,9 @@ from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import LeftOut
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.dc.curve import Curve
+from mosprobe.extraction.dc.groups import by_transistor, transistor_name
 from mosprobe.extraction.dc.peak import Peak, find_peak
-from mosprobe.extraction.dc.transistor import Transistor, by_transistor, read_transistor, transistor_name
+from mosprobe.extraction.dc.transistor import Transistor, read_transistor
 
 # How far a device's gain per square may lie from its neighbours'. ΔL and ΔW move the smallest device furthest.
 ODD_GAIN = 2.5

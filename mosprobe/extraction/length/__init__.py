@@ -10,8 +10,8 @@ from mosprobe.extraction.cv_oxide import CV_NEEDS
 from mosprobe.extraction.dc import BIAS_OPTIONS
 from mosprobe.extraction.dc.curve import same_bias
 from mosprobe.extraction.dc.family import Family, Member, read_family
+from mosprobe.extraction.dc.groups import KINDS, by_family
 from mosprobe.extraction.dc.oxide import OXIDE_OPTIONS, Oxide, find_oxide
-from mosprobe.extraction.dc.transistor import KINDS, by_family
 from mosprobe.extraction.grouping import grouped, pooling_warnings
 from mosprobe.extraction.length import y_function
 from mosprobe.extraction.length.biases import with_biases

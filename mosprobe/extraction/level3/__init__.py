@@ -10,9 +10,10 @@ from mosprobe.core.result import LeftOut, Parameter, Result, Step
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.cv_oxide import CV_NEEDS
 from mosprobe.extraction.dc.family import Family, read_family
+from mosprobe.extraction.dc.groups import KINDS, by_family
 from mosprobe.extraction.dc.oxide import OXIDE_OPTIONS, Oxide, find_oxide, plausible
 from mosprobe.extraction.dc.subthreshold import find_swing
-from mosprobe.extraction.dc.transistor import KINDS, Transistor, by_family
+from mosprobe.extraction.dc.transistor import Transistor
 from mosprobe.extraction.display import ASSUMED_TEMPERATURE
 from mosprobe.extraction.fitting import Free, constrain, rms
 from mosprobe.extraction.grouping import pooling_warnings
