@@ -137,7 +137,8 @@ def check_headings(headings: Sequence[Heading], source: Source, line: int | None
             example = f"{heading.misfit} ({_unit_of(heading.misfit)})".removesuffix(" ()")
             raise source.error(
                 f"{quoted(heading.unit)} in column {quoted(heading.text)} is not a unit of {heading.misfit}. "
-                f"Say what the column holds, as in --map '{heading.text}={example}', or give it another name.",
+                f"If it is a misspelling, give the true unit, as in --map '{heading.text}={example}'. "
+                "Otherwise convert the column, or give it another name.",
                 line,
                 sheet,
             )
@@ -170,7 +171,7 @@ def _with_unit(text: str, name: str, unit: str) -> Heading:
         return Heading(text, name)
     if wanted and (shift := _shift(unit, wanted)) is not None:
         return Heading(text, name, unit, shift)
-    if name in ("c", "g", "i") and (shift := decades(unit, f"{wanted}/m^2")) is not None:
+    if name in ("c", "g", "i") and (shift := decades(re.sub("^M", "m", unit), f"{wanted}/m^2")) is not None:
         return Heading(text, name, unit, shift, per_area=True)
     return Heading(text, text, unit, misfit=name if wanted else "")
 

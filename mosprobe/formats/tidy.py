@@ -35,6 +35,9 @@ def read_tidy(table: Table, swept: str | None = None) -> list[Sweep]:
     if status is not None:
         del texts["status"]
     metadata = {h.name: _metadata_column(body, h, cells[h], mark) for h in cells if h.name in KEYS}
+    if "area" in metadata:  # the densities are then those of devices of a known size
+        areas = np.array([area or 1.0 for area in metadata["area"]])
+        numbers |= {heading.name: numbers[heading.name] * areas for heading in cells if heading.per_area}
     implied = _implied(list(cells))
     written = {heading.name: column for heading, column in cells.items()}
     sweeps = []

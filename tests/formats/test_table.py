@@ -250,3 +250,10 @@ def test_a_last_number_that_has_lost_its_digits_is_questioned():
     read(whole := source_of("v,c\n0,1.234567\n1,1.\n"))
     assert "cut short" in cut.warnings[0]
     assert not whole.warnings
+
+
+def test_a_density_is_read_in_any_letter_case_and_follows_an_area_column():
+    (density,) = read("V,C (MF/M2)\n0,5\n1,6\n")
+    (device,) = read("v,c (fF/um2),area (um2)\n0,5,100\n1,6,100\n")
+    assert density["c"] / density.meta["area"] == pytest.approx([5e-3, 6e-3])
+    assert device["c"] / device.meta["area"] == pytest.approx([5e-3, 6e-3])
