@@ -99,7 +99,7 @@ def doubts(meta: Mapping[str, Any]) -> list[str]:
             found.append(f"{key}={size:g} m is under 2 nm, which is implausible. Was the unit applied twice?")
     area = meta.get("area")
     if area is not None and area > 1e-3 and area != 1:
-        found.append(f"area={area:g} is in square metres, which is implausible. Did you mean area={area:g}um2?")
+        found.append(f"area={area:g} is in square metres, which is implausible. Give its unit, as in area=2500um2.")
     kelvin = meta.get("temperature")
     if kelvin is not None and kelvin in (20, 21, 22, 23, 24, 25, 26, 27, 85, 125):
         found.append(f"temperature={kelvin:g} is in kelvin. Did you mean temperature={kelvin:g}C?")

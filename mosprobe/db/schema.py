@@ -97,6 +97,7 @@ sweep = Table(
     Column("header_id", ForeignKey("header.id"), nullable=False),
     Column("stored", Float, nullable=False),
     Column("role", String, nullable=False),
+    Column("kind", String, nullable=False),
     Column("conditions", Text, nullable=False),
     Column("fixed", Text, nullable=False),
     Column("layout", Text, nullable=False),
@@ -105,7 +106,7 @@ sweep = Table(
     # The arrays come last, so that a listing never reads their pages.
     Column("status", LargeBinary),
     Column("data", LargeBinary, nullable=False),
-    Index("sweep_device", "device_id", "role"),
+    Index("sweep_device", "device_id", "role", "kind"),
     Index("sweep_step", "run_id", "step", "part", unique=True),
     Index("sweep_source", "source_id"),
 )

@@ -49,6 +49,7 @@ class SweepWriter:
             "header_id": self._find_or_add(connection, schema.header, {"sha256": digest}, content=content),
             "stored": time.time(),
             "role": sweep.meta.get("role", "device"),
+            "kind": sweep.kind,
             "conditions": to_text({key: sweep.meta[key] for key in CONDITION_KEYS if key in sweep.meta}),
             "fixed": to_text({name: float(value) for name, value in sweep.fixed.items()}),
             "layout": layout,

@@ -23,7 +23,14 @@ Filter = Where | Mapping[str, Any] | Iterable[str] | None
 
 _BATCH = 500
 _PLACED = sweep.join(device).join(die).join(wafer).join(lot)
-_INDEXED = {"lot": lot.c.name, "wafer": wafer.c.name, "die": die.c.name, "device": device.c.name, "role": sweep.c.role}
+_INDEXED = {
+    "lot": lot.c.name,
+    "wafer": wafer.c.name,
+    "die": die.c.name,
+    "device": device.c.name,
+    "role": sweep.c.role,
+    "kind": sweep.c.kind,
+}
 _ENTRIES = (
     select(
         *(lot.c.name, wafer.c.name, die.c.name, device.c.name, device.c.attributes, sweep.c.conditions),
@@ -127,7 +134,7 @@ class Sweeps:
         self._add_corrections(ids, {"excluded": reason})
 
     def _add_corrections(self, ids: Sequence[int], changes: Mapping[str, Any]) -> None:
-        moves = not _INDEXED.keys().isdisjoint(changes.get("meta", {}))
+        moves = "columns" in changes or not _INDEXED.keys().isdisjoint(changes.get("meta", {}))
         row = {"time": time.time(), "moves": moves, "changes": to_text(changes)}
         if ids:
             with self._database.writing() as connection:

@@ -1,11 +1,12 @@
 """What every extraction method declares."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from mosprobe.core.result import Result
 from mosprobe.core.sweep import Sweep
+from mosprobe.extraction.grouping import grouped
 from mosprobe.extraction.options import Option
 
 Options = Mapping[str, Any]
@@ -36,7 +37,4 @@ DUMMIES = ({"role": "open"}, {"role": "short"})
 
 def group_by(sweeps: Iterable[Sweep], *keys: str) -> list[list[Sweep]]:
     """Sweeps that agree on the given metadata keys, in order of first appearance."""
-    groups: dict[Hashable, list[Sweep]] = {}
-    for sweep in sweeps:
-        groups.setdefault(tuple(sweep.meta.get(key) for key in keys), []).append(sweep)
-    return list(groups.values())
+    return grouped(sweeps, lambda sweep: tuple(sweep.meta.get(key) for key in keys))

@@ -8,6 +8,7 @@ from mosprobe.core.describe import describe
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.sweep import UNITS, Array, Sweep
 from mosprobe.core.units import customary
+from mosprobe.extraction.display import evenly
 
 MOST_CURVES = 10
 MOST_POINTS = 400
@@ -24,7 +25,7 @@ def sweep_figures(sweeps: Sequence[Sweep]) -> list[Figure]:
 
 
 def _views(group: Sequence[Sweep]) -> Iterator[Figure]:
-    shown = [group[k] for k in _spread(len(group), MOST_CURVES)]
+    shown = [group[k] for k in evenly(len(group), MOST_CURVES)]
     caption = f"{len(shown)} of {len(group)} sweeps, evenly picked." if len(shown) < len(group) else ""
     first = shown[0]
     if first.kind == "sparam":
@@ -63,7 +64,7 @@ def _against_swept(heading: str, sweeps: Sequence[Sweep], y: Axis, values: Seque
 def _curves(sweeps: Sequence[Sweep], xs: Sequence[Array], ys: Sequence[Array]) -> list[Series]:
     curves = []
     for sweep, name, x, y in zip(sweeps, _names(sweeps), xs, ys, strict=True):
-        kept = _spread(len(sweep), MOST_POINTS)
+        kept = evenly(len(sweep), MOST_POINTS)
         good = sweep.usable()[kept] & (sweep.excluded is None)
         if good.any():
             curves.append(Series(name, x[kept], np.where(good, y[kept], np.nan), "joined"))
@@ -97,7 +98,3 @@ def _axis(name: str, values: Sequence[Array]) -> Axis:
 
 def _symbol(name: str) -> str:
     return name.capitalize() if name in UNITS and name not in ("f", "t") else name
-
-
-def _spread(total: int, most: int) -> Array:
-    return np.unique(np.linspace(0, total - 1, min(total, most)).round().astype(int))

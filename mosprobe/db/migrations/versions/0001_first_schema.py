@@ -145,6 +145,7 @@ def upgrade() -> None:
         sa.Column("header_id", sa.Integer(), nullable=False),
         sa.Column("stored", sa.Float(), nullable=False),
         sa.Column("role", sa.String(), nullable=False),
+        sa.Column("kind", sa.String(), nullable=False),
         sa.Column("conditions", sa.Text(), nullable=False),
         sa.Column("fixed", sa.Text(), nullable=False),
         sa.Column("layout", sa.Text(), nullable=False),
@@ -170,7 +171,7 @@ def upgrade() -> None:
         ),
         sa.PrimaryKeyConstraint("id"),
     )
-    op.create_index("sweep_device", "sweep", ["device_id", "role"])
+    op.create_index("sweep_device", "sweep", ["device_id", "role", "kind"])
     op.create_index("sweep_source", "sweep", ["source_id"])
     op.create_index("sweep_step", "sweep", ["run_id", "step", "part"], unique=True)
     op.create_table(
