@@ -102,10 +102,6 @@ class Sweeps:
             loaded += [self._sweep(entry, headers[row[-4]], row[-3], row[-2], row[-1]) for entry, row in rows]
         return loaded
 
-    def last_id(self) -> int:
-        with self._database.transaction() as connection:
-            return connection.scalar(select(func.max(sweep.c.id))) or 0
-
     def last_correction(self, ids: Sequence[int] | None = None) -> int:
         """The id of the newest correction, to any sweep or to these; 0 if there is none."""
         newest = select(func.max(correction.c.id))

@@ -88,10 +88,6 @@ def s_to_z(s: Array, z0: float = Z0) -> Array:
     return _cayley(-s, z0)
 
 
-def z_to_s(z: Array, z0: float = Z0) -> Array:
-    return -_cayley(z / z0)
-
-
 @np.errstate(all="ignore")
 def add_series(y: Array, z: Array) -> Array:
     """(y⁻¹ + z)⁻¹: Y of a network behind the impedances z. A negative z removes them.

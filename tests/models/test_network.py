@@ -23,7 +23,7 @@ def test_conversions_agree_with_scikit_rf(ports, z0):
     s = random_s(30, ports, ports)
     y, z = skrf.network.s2y(s, z0), skrf.network.s2z(s, z0)
     pairs = [(network.s_to_y(s, z0), y), (network.s_to_z(s, z0), z), (network.inverse(y), z)]
-    for ours, theirs in [*pairs, (network.y_to_s(y, z0), s), (network.z_to_s(z, z0), s)]:
+    for ours, theirs in [*pairs, (network.y_to_s(y, z0), s)]:
         np.testing.assert_allclose(ours, theirs, rtol=1e-8)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -71,13 +71,6 @@ class Curve:
 
 def in_use(curves: Iterable[Curve], quantity: str | None = None) -> list[Curve]:
     return [curve for curve in curves if curve.used.any() and quantity in (None, curve.quantity)]
-
-
-def grouped(curves: Iterable[Curve], key: Callable[[Curve], Hashable]) -> list[list[Curve]]:
-    groups: dict[Hashable, list[Curve]] = {}
-    for curve in curves:
-        groups.setdefault(key(curve), []).append(curve)
-    return list(groups.values())
 
 
 def near_temperature(curves: Sequence[Curve], kelvin: float) -> list[Curve]:

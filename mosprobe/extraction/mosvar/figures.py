@@ -8,7 +8,8 @@ import numpy as np
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.sweep import Array
 from mosprobe.core.units import format_quantity
-from mosprobe.extraction.mosvar.curves import Curve, grouped, in_use, susceptance
+from mosprobe.extraction.grouping import grouped
+from mosprobe.extraction.mosvar.curves import Curve, in_use, susceptance
 from mosprobe.extraction.mosvar.points import predict
 from mosprobe.extraction.mosvar.selection import LIGHTS
 from mosprobe.extraction.mosvar.sizes import LENGTH, WIDTH, series

@@ -12,8 +12,9 @@ from mosprobe.core.errors import ExtractionError
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import LeftOut, Parameter, Step
 from mosprobe.core.units import format_quantity
+from mosprobe.extraction.grouping import grouped
 from mosprobe.extraction.mosvar.crossings import Crossing, cross
-from mosprobe.extraction.mosvar.curves import Curve, grouped, in_use, near_temperature
+from mosprobe.extraction.mosvar.curves import Curve, in_use, near_temperature
 from mosprobe.extraction.mosvar.draft import Draft
 from mosprobe.extraction.mosvar.figures import BIAS, capacitance_axis, thinned
 from mosprobe.extraction.mosvar.selection import LIGHTS, Selection, plainest

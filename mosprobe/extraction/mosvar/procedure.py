@@ -9,6 +9,8 @@ import numpy as np
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import LeftOut, Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
+from mosprobe.extraction.display import ASSUMED_TEMPERATURE
+from mosprobe.extraction.grouping import pooling_warnings
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.mosvar.catalogue import GEOMETRY, PREFACTORS
 from mosprobe.extraction.mosvar.crossings import crossing_step
@@ -57,7 +59,9 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
         parameters=_in_card_order(draft),
         conditions=family | {"well": "n" if draft.card["TYPE"] < 0 else "p", "temperature": kelvin},
         fit=fit,
-        warnings=list(dict.fromkeys([*reading.warnings, *selection.warnings, *draft.warnings])),
+        warnings=list(
+            dict.fromkeys([*pooling_warnings(sweeps), *reading.warnings, *selection.warnings, *draft.warnings])
+        ),
         sweeps=sorted(used | reading.dummies.keys()),
         left_out=_merged([*reading.left_out, *superseded, *left_out(curves), *bad_loss]),
         steps=[*steps, leakage, resistance, temperature, joint],
@@ -90,7 +94,7 @@ def _first_draft(sweeps: Sequence[Sweep], selection: Selection, options: Options
     else:
         draft.hold("TR", round(selection.temperature - ZERO_CELSIUS, 6), "the temperature of the measurement")
     if any("temperature" not in sweep.meta for sweep in sweeps):
-        draft.warnings.append("Where no temperature was recorded, 27 °C was assumed.")
+        draft.warnings.append(ASSUMED_TEMPERATURE)
     return draft
 
 

@@ -7,9 +7,10 @@ import numpy as np
 from mosprobe.core.describe import count
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
-from mosprobe.core.units import format_quantity
+from mosprobe.extraction.display import rounded
+from mosprobe.extraction.grouping import grouped
 from mosprobe.extraction.mosvar.catalogue import CATALOGUE, RESISTANCES
-from mosprobe.extraction.mosvar.curves import RF, Curve, grouped, in_use, near_temperature
+from mosprobe.extraction.mosvar.curves import RF, Curve, in_use, near_temperature
 from mosprobe.extraction.mosvar.draft import Draft
 from mosprobe.extraction.mosvar.figures import at_one_frequency, one_per_device, quality, quality_figure
 from mosprobe.extraction.mosvar.points import Points, predict
@@ -39,7 +40,7 @@ def fit_resistance(draft: Draft, curves: Sequence[Curve], losses: Sequence[Curve
     ratios, tuning = _tuning(draft.card, capacitance)
     top = at_one_frequency(losses)
     lowest = min(float(np.median(np.sort(np.abs(quality(loss)[loss.used]))[:3])) for loss in top)
-    at, highest = (format_quantity(float(f"{f:.2g}"), "Hz") for f in (top[0].f, max(loss.f for loss in losses)))
+    at, highest = (rounded(f, "Hz", 2) for f in (top[0].f, max(loss.f for loss in losses)))
     q_min = {"q_min": Parameter.fitted(lowest, None, "", f"the lowest of any device and bias at {at}")}
     figures = [quality_figure("Q of every size", top[:10], draft.card), *_over_frequency(draft.card, losses), tuning]
     summary = f"From the loss of {count(len({loss.device for loss in losses}), 'device')}, up to {highest}."

@@ -9,7 +9,8 @@ import numpy as np
 
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.metadata import ROOM_TEMPERATURE
-from mosprobe.extraction.mosvar.curves import RF, Curve, grouped, in_use, near_temperature, susceptance
+from mosprobe.extraction.grouping import grouped
+from mosprobe.extraction.mosvar.curves import RF, Curve, in_use, near_temperature, susceptance
 from mosprobe.extraction.mosvar.outliers import outliers
 from mosprobe.extraction.mosvar.screening import (
     OPEN,

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mosprobe.extraction.mosvar.curves import Curve, grouped
+from mosprobe.extraction.grouping import grouped
+from mosprobe.extraction.mosvar.curves import Curve
 
 LENGTH, WIDTH = 0, 1
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from mosprobe.core.figure import Figure
 from mosprobe.core.result import Step
+from mosprobe.extraction.grouping import grouped
 from mosprobe.extraction.mosvar.catalogue import CATALOGUE
-from mosprobe.extraction.mosvar.curves import SAME_TEMPERATURE, Curve, grouped, in_use
+from mosprobe.extraction.mosvar.curves import SAME_TEMPERATURE, Curve, in_use
 from mosprobe.extraction.mosvar.draft import Draft
 from mosprobe.extraction.mosvar.figures import at_one_frequency, comparison, one_per_device
 from mosprobe.extraction.mosvar.points import Points

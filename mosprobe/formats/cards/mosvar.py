@@ -1,7 +1,5 @@
 """A MOSVAR 1.3 model card, for ngspice with the OSDI-compiled standard model, or for Spectre."""
 
-from collections.abc import Mapping
-
 from mosprobe.core.result import Result
 from mosprobe.core.text import one_line
 from mosprobe.formats.cards import Syntax, provenance
@@ -20,11 +18,6 @@ def write_ngspice(result: Result, name: str) -> str:
 def write_spectre(result: Result, name: str) -> str:
     usage = [f"Use: c1 (gate inner well) {name} l=0.5u w=3u m=20"]
     return f"{_header(result, '//', usage)}simulator lang=spectre\nmodel {name} mosvar\n{_assignments(result, '//')}"
-
-
-def spectre_text(values: Mapping[str, float], name: str) -> str:
-    """A bare card for any set of MOSVAR parameters."""
-    return f"model {name} mosvar\n" + "".join(map(_assignment, values, values.values()))
 
 
 def _assignment(name: str, value: float) -> str:

@@ -5,7 +5,7 @@ import pytest
 
 from mosprobe.core.errors import ExtractionError
 from mosprobe.extraction.deembedding import deembed
-from mosprobe.models.network import from_columns, s_to_z, swap_ports, to_columns, z_to_s
+from mosprobe.models.network import from_columns, s_to_y, swap_ports, to_columns, y_to_s
 from mosprobe.models.rf_circuit import circuit_y
 from tests.extraction.rf.wafer import SIZES, edited, says
 
@@ -64,7 +64,7 @@ def test_dummies_wholly_outside_the_band_are_refused(parts):
 
 
 def test_each_sweep_has_its_own_reference_impedance(parts, miss):
-    device = with_s(parts[2], lambda s: z_to_s(s_to_z(s), 75.0), fixed={"z0": 75.0})
+    device = with_s(parts[2], lambda s: y_to_s(s_to_y(s), 75.0), fixed={"z0": 75.0})
     assert miss(deembed([device], parts[:2])) < 1e-6
 
 

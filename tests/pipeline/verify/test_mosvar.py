@@ -6,12 +6,15 @@ import numpy as np
 import pytest
 
 from mosprobe.core.errors import SimulatorError
-from mosprobe.formats.cards.mosvar import spectre_text
 from mosprobe.models.mosvar import Size, operating_point
 from mosprobe.pipeline.verify import vacask
 from mosprobe.pipeline.verify.mosvar import verify
 from tests.extraction.mosvar.wafer import BIASES, CROSS, N_WELL, P_WELL, cv, extract, iv, numbered, random_card
 from tests.needs import missing
+
+
+def spectre_text(values, name):
+    return f"model {name} mosvar {' '.join(f'{key.lower()}={value:.10g}' for key, value in values.items())}\n"
 
 
 @pytest.fixture(scope="module")
