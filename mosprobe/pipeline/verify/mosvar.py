@@ -9,7 +9,8 @@ import numpy as np
 from mosprobe.core.result import Result
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.fitting import rms
-from mosprobe.extraction.mosvar.curves import Curve, grouped, in_use
+from mosprobe.extraction.grouping import grouped
+from mosprobe.extraction.mosvar.curves import Curve, in_use
 from mosprobe.extraction.mosvar.judgement import POOR, SUBJECTS
 from mosprobe.extraction.mosvar.lighting import InversionCut
 from mosprobe.extraction.mosvar.points import predict

@@ -77,3 +77,8 @@ def test_fingers_share_the_width():
     sweeps = [cv(CARD, size) for size in CROSS]
     folded = [replace(each, meta=each.meta | {"w": 4 * each.meta["w"], "fingers": 4, "m": 5}) for each in sweeps]
     assert_recovered(extract(folded), CARD, GEOMETRY, 1e-3)
+
+
+def test_two_untagged_tables_are_not_pooled_silently():
+    sweeps = [replace(cv(CARD, size), source="a.csv" if k < 5 else "b.csv") for k, size in enumerate(CROSS)]
+    assert warned(extract(sweeps), "no family says")
