@@ -60,7 +60,7 @@ def test_bare_capacitance_gives_a_partial_card():
     assert len(undetermined(result, ["RSHG", "REND", "IGINVLW", "STVFB"])) == 4
     assert (result.model["parameters"]["SWIGATE"], result.model["parameters"]["RSHS"]) == (0, 1000)
     assert result.devices[0] == "L0.13_W3_m20"
-    assert warned(result, "27 °C was assumed")
+    assert warned(result, "27 °C is assumed")
 
 
 def test_unmeasured_resistors_do_not_bias_a_large_capacitor():
