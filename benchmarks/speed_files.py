@@ -29,7 +29,7 @@ def deembed(folder: Path) -> Work:
 
 def deembed_skrf(folder: Path) -> Work:
     from skrf import Network
-    from skrf.calibration import OpenShort
+    from skrf.calibration.deembedding import OpenShort
 
     y, devices, *dummies = _networks()
     networks = [Network(f=F, f_unit="Hz", s=s) for s in (*dummies, *devices)]

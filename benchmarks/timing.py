@@ -1,7 +1,6 @@
 """Medians of CPU time, wall time and peak memory, each side in a process of its own. Needs a POSIX system."""
 
 import json
-import os
 import resource
 import statistics
 import subprocess
@@ -16,6 +15,14 @@ from pathlib import Path
 Work = Callable[[], dict[str, float] | None]
 Side = Callable[[Path], Work]
 _MAXRSS_BYTES = 1 if sys.platform == "darwin" else 1024
+# A process's peak memory starts at its parent's, so a bare interpreter stands between it and this large one.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, time.perf_counter() - start, usage.ru_maxrss)
+"""
 
 
 @dataclass(frozen=True)
@@ -30,22 +37,17 @@ class Cost:
 
 
 def measure(side: Side, folder: Path, repeats: int = 5) -> Cost:
-    command = [sys.executable, "-m", __name__, side.__module__, side.__name__, str(folder), str(repeats)]
-    return Cost(**json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout.splitlines()[-1]))
+    answer = folder / "side.json"
+    whole = measure_command("-m", __name__, side.__module__, side.__name__, folder, repeats, answer, repeats=1)
+    return Cost(peak=whole.peak, **json.loads(answer.read_text(encoding="utf-8")))
 
 
 def measure_command(*arguments: object, repeats: int = 5) -> Cost:
     """A whole Python process, start-up included."""
-    costs = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            raise RuntimeError(f"{arguments} ended with status {process.returncode}")
-        costs.append((usage.ru_utime + usage.ru_stime, time.perf_counter() - start, usage.ru_maxrss * _MAXRSS_BYTES))
-    return Cost(*map(statistics.median, zip(*costs, strict=True)))
+    command = [sys.executable, "-S", "-c", _LAUNCHER, sys.executable, *map(str, arguments)]
+    runs = [subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout.split() for _ in range(repeats)]
+    cpu, wall, peak = (statistics.median(map(float, column)) for column in zip(*runs, strict=True))
+    return Cost(cpu, wall, peak * _MAXRSS_BYTES)
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> bool:
@@ -64,7 +66,7 @@ def _cpu() -> float:
     return time.process_time() + children.ru_utime + children.ru_stime
 
 
-def _time_side(module: str, name: str, folder: str, repeats: str) -> None:
+def _time_side(module: str, name: str, folder: str, repeats: str, answer: str) -> None:
     work = getattr(import_module(module), name)(Path(folder))
     times, facts = [], None
     for _ in range(int(repeats)):
@@ -72,8 +74,7 @@ def _time_side(module: str, name: str, folder: str, repeats: str) -> None:
         facts = work()
         times.append((_cpu() - cpu, time.perf_counter() - wall))
     cpu, wall = map(statistics.median, zip(*times, strict=True))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * _MAXRSS_BYTES
-    print(json.dumps({"cpu": cpu, "wall": wall, "peak": peak, "facts": facts or {}}))
+    Path(answer).write_text(json.dumps({"cpu": cpu, "wall": wall, "facts": facts or {}}), encoding="utf-8")
 
 
 if __name__ == "__main__":
