@@ -44,13 +44,17 @@ def surface(card: Card, stack: Stack, v: Array, inversion: Any = None) -> Surfac
 
     # The standard applies the gate's drop once, to an estimate made with an ideal gate. It does not iterate.
     has_drop = np.any(card["NPO"] < METAL_GATE)
-    u_0 = u - _gate_drop(card, stack, u - band_bending(u, phi_t, gamma, phi)) if has_drop else u
-    x_0 = band_bending(u_0, phi_t, gamma, phi) / phi_t
+    u_0 = (
+        u - _gate_drop(card, stack, "settled gate", u - band_bending(stack, "settled estimate", u, gamma, phi))
+        if has_drop
+        else u
+    )
+    x_0 = band_bending(stack, "settled well", u_0, gamma, phi) / phi_t
     n_eq = gamma * np.sqrt(phi_t) * _minority_share(x_0, phi / phi_t)
 
     n = Dual(n_eq.value if inversion is None else inversion, 0.0, 1.0)
-    u_s = u - _gate_drop(card, stack, u - band_bending(u - n, phi_t, gamma)) if has_drop else u
-    psi = band_bending(u_s - n, phi_t, gamma)
+    u_s = u - _gate_drop(card, stack, "gate", u - band_bending(stack, "estimate", u - n, gamma)) if has_drop else u
+    psi = band_bending(stack, "well", u_s - n, gamma)
     c_q = stack.c_ox / (1 + kappa * _confinement(card, stack, doping, u_s - n - psi, n))
     sheet = gamma * np.sqrt(phi_t) * c_q * exp(-0.5 * rounded_min(x_0, 10, 0.01))
     accumulation = sheet / (1 + card["UACRED"] * rounded_max(-u, 0, 0.04))
@@ -73,10 +77,10 @@ def _quantised_well(stack: Stack, doping: Any, kappa: Any) -> tuple[Any, Any]:
     return gamma * (1 + shift / (0.75 * bulk)), phi + shift
 
 
-def _gate_drop(card: Card, stack: Stack, across: Dual) -> Dual:
+def _gate_drop(card: Card, stack: Stack, layer: str, across: Dual) -> Dual:
     """The part of the voltage `across` oxide and gate that falls in the gate."""
     sign, doping = -card["TYPE"] * card["TYPEP"], card["NPO"]
-    drop = band_bending(sign * across, stack.phi_t, stack.body_factor(doping), stack.inversion_potential(doping))
+    drop = band_bending(stack, layer, sign * across, stack.body_factor(doping), stack.inversion_potential(doping))
     return drop * (sign * (doping < METAL_GATE))
 
 

@@ -35,6 +35,8 @@ class Stack:
     gap: Any
     n_0: Any
     c_ox: Any
+    # While one operating point settles: each layer's last root, from which its next one starts.
+    roots: dict[str, tuple[Any, Any, Any]] | None = None
 
     @classmethod
     def of(cls, card: Card, kelvin: Any) -> "Stack":
@@ -57,25 +59,27 @@ class Stack:
         return self.gap + 2 * self.phi_t * log(doping / self.n_0)
 
 
-def band_bending(u: Dual, phi_t: Any, gamma: Any, phi: Any = None) -> Dual:
+def band_bending(stack: Stack, layer: str, u: Dual, gamma: Any, phi: Any = None) -> Dual:
     """ψ with minority carriers in equilibrium, or without them if `phi` is None."""
+    phi_t, roots = stack.phi_t, {} if stack.roots is None else stack.roots
     drive, g = u.value / phi_t, plain(gamma) / np.sqrt(phi_t)
     onset = None if phi is None else np.minimum(plain(phi) / phi_t, LARGEST_EXPONENT)
     least = FLAT_BAND * (1 + g)
     off_zero = np.where(np.abs(drive) < least, least, drive)
-    x, slope, field, minority = _solve(off_zero, g, onset)
+    start = _near_last_root(off_zero, *roots[layer]) if layer in roots else None
+    x, slope, root, minority = _solve(_first_guess(off_zero, g, onset) if start is None else start, off_zero, g, onset)
+    roots[layer] = off_zero, x, slope
     # The root's slopes follow from the balance: whatever pushes on it, divided by its stiffness.
     push = u
     if isinstance(gamma, Dual):
-        push = push - gamma * (np.sqrt(phi_t) * field)
+        push = push - gamma * (np.sqrt(phi_t) * root)
     if isinstance(phi, Dual):
-        push = push + phi * (0.5 * g * minority / field)
+        push = push + phi * (0.5 * g * minority / root)
     return Dual(x * u.value / off_zero, push.dv / slope, push.dn / slope)
 
 
-def _solve(drive: Any, g: Any, onset: Any) -> tuple[Any, Any, Any, Any]:
+def _solve(x: Any, drive: Any, g: Any, onset: Any) -> tuple[Any, Any, Any, Any]:
     """Newton's method on the balance: x, the right side's slope, the signed root, and Δ·A(−x)."""
-    x = _first_guess(drive, g, onset)
     sign, half_g, minority = np.sign(drive), 0.5 * g, 0.0
     delta = None if onset is None else np.exp(-onset)
     for _ in range(50):
@@ -85,13 +89,22 @@ def _solve(drive: Any, g: Any, onset: Any) -> tuple[Any, Any, Any, Any]:
             rising = np.expm1(x)
             minority = delta * (rising - x)
             square, square_slope = square + minority, square_slope + delta * rising
-        field = sign * np.sqrt(square)
-        slope = 1 + half_g * square_slope / field
-        step = (x + g * field - drive) / slope
+        root = sign * np.sqrt(square)
+        slope = 1 + half_g * square_slope / root
+        step = (x + g * root - drive) / slope
         x = x - step
         if not (np.abs(step) > 2e-8).any():
             break
-    return x, slope, field, minority
+    return x, slope, root, minority
+
+
+def _near_last_root(drive: Any, last_drive: Any, x: Any, slope: Any) -> Any:
+    """Along the tangent, if the drive has moved as little as a resistor's drop moves it; otherwise None."""
+    change = drive - last_drive
+    guess = x + change / slope
+    if not np.abs(change).max(initial=0) < 0.5:
+        return None
+    return np.where(guess * drive > 0, guess, drive / slope)  # at flat band the tangent may land on the wrong side
 
 
 def _first_guess(drive: Any, g: Any, onset: Any) -> Any:

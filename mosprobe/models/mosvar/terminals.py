@@ -5,7 +5,7 @@ gate ─ R_sal ─┬─ R_pv ─┬─ [ Q and I_c ] ─ 1/G_w ─┬─ R_end 
               └──────────────── C_fr ────────────┘
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -51,11 +51,10 @@ class Resistors(NamedTuple):
     mobility: Any
 
 
-def densities(card: Card, v: Array, temperature: Any, v_overlap: Any = None, inversion: Any = None) -> Densities:
+def densities(card: Card, stack: Stack, v: Array, v_overlap: Array, inversion: Any) -> Densities:
     """For a complete card, at the voltages across the intrinsic capacitor and the overlap."""
-    stack = Stack.of(card, temperature)
     state = surface(card, stack, v, inversion)
-    overlap = overlap_density(card, stack, v if v_overlap is None else v_overlap)
+    overlap = overlap_density(card, stack, v_overlap)
     return Densities(state.charge, channel_density(card, stack, v, state), overlap, state.accumulation, state.n_eq)
 
 
@@ -164,9 +163,9 @@ def operating_point(
     `equilibrium_inversion`: 0 is deep depletion.
     """
     card, v = complete(card), np.asarray(v, float)
-    v_inner = v_overlap = v
+    stack, v_inner, v_overlap = replace(Stack.of(card, temperature), roots={}), v, v
     for _ in range(60):
-        point = OperatingPoint(card, size, temperature, densities(card, v_inner, temperature, v_overlap, inversion))
+        point = OperatingPoint(card, size, temperature, densities(card, stack, v_inner, v_overlap, inversion))
         if not (card["SWIGATE"] and card["SWRES"]):
             break
         inner_step, outer_step = point.voltage_steps(v, v_inner, v_overlap, follows=inversion is None)

@@ -57,7 +57,7 @@ def overlap_density(card: Card, stack: Stack, v: Array) -> Dual:
         return total
     bias = Dual(v, 1.0)
     u = s * (bias - (0 if p == s else p * stack.gap))
-    psi = band_bending(u, stack.phi_t, stack.body_factor(card["NOVO"]))
+    psi = band_bending(stack, "overlap", u, stack.body_factor(card["NOVO"]))
     region = Region(bias, s * psi, s * (u - psi), (stack.gap + s * (stack.gap + 6 * stack.phi_t)) / 2)
     for branch in branches:
         total = total + card[branch.overlap] * _density(card, stack, branch, region)

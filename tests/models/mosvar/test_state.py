@@ -1,22 +1,26 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from mosprobe.core.errors import InputError
-from mosprobe.models.mosvar import Size, equilibrium_inversion, operating_point
+from mosprobe.models.mosvar import Size, complete, equilibrium_inversion, operating_point
 from mosprobe.models.mosvar.dual import Dual
-from mosprobe.models.mosvar.layer import band_bending
+from mosprobe.models.mosvar.layer import Stack, band_bending
 from tests.extraction.mosvar.wafer import N_WELL
 
 SIZE = Size(1e-6, 4e-6, 10)
 V = np.linspace(-2.5, 2.5, 41)
 
 
-@given(st.floats(-40, 40), st.floats(-3, 2), st.floats(0.3, 1.3))
-def test_band_bending_balances_the_voltages(u, log_gamma, phi):
-    phi_t, gamma = 0.0259, 10**log_gamma
-    x = band_bending(Dual(np.array(u), 1.0), phi_t, gamma, phi).value / phi_t
+@given(st.floats(-40, 40), st.floats(-3, 2), st.floats(0.3, 1.3), st.sampled_from([1e-6, -0.01, 0.012, 5.0]))
+def test_band_bending_balances_the_voltages(u, log_gamma, phi, moved):
+    stack = replace(Stack.of(complete({}), 300.0), roots={})
+    phi_t, gamma = stack.phi_t, 10**log_gamma
+    band_bending(stack, "well", Dual(np.array(u + moved), 1.0), gamma, phi)  # leaves a root to start from
+    x = band_bending(stack, "well", Dual(np.array(u), 1.0), gamma, phi).value / phi_t
     charge = np.expm1(-x) + x + np.exp(-phi / phi_t) * (np.expm1(x) - x)
     assert phi_t * x + gamma * np.sign(x) * np.sqrt(phi_t * charge) == pytest.approx(u, rel=1e-8, abs=1e-9)
 
