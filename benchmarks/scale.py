@@ -16,7 +16,7 @@ from tests.db.samples import transfer
 DIES = {"one": 1, "tenth": 250, "lot": 2500}
 LENGTHS = (0.5e-6, 0.7e-6, 1e-6, 2e-6, 3e-6, 5e-6, 10e-6)
 ONE_DIE = {"wafer": "1", "die": "0,0"}
-VARACTOR_DIES = 40
+VARACTOR_DIES = 100
 MOST_MEMORY = 1e9
 
 

@@ -3,13 +3,14 @@
 import hashlib
 import json
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from sqlalchemy import func, insert, null, select
 
 from mosprobe.core.errors import InputError
+from mosprobe.core.extraction import Extraction
 from mosprobe.core.result import Result
 from mosprobe.core.version import VERSION
 from mosprobe.db.codec import pack_result, to_text, unpack_result
@@ -17,24 +18,6 @@ from mosprobe.db.database import Database
 from mosprobe.db.schema import extraction, result
 
 _BATCH = 200
-
-
-@dataclass(frozen=True)
-class Extraction:
-    """All that is needed to run a method again on one group: the options as typed, and which sweeps it was given.
-
-    `excluded` are the group's sweeps that the user had excluded. `corrections` is the last correction that it saw.
-    """
-
-    method: str
-    version: int
-    options: Mapping[str, str]
-    sweeps: Sequence[int]
-    support: Sequence[int] = ()
-    excluded: Sequence[int] = ()
-    corrections: int = 0
-    run: int | None = None
-    id: int = 0
 
 
 class Results:

@@ -13,7 +13,7 @@ from mosprobe.db.store import Store
 from mosprobe.extraction.deembedding import Network, deembed
 from mosprobe.models.network import Z0, to_columns, y_to_s
 from mosprobe.pipeline.import_dummies import NO_DUMMIES
-from mosprobe.pipeline.jobs import nearest_sweeps
+from mosprobe.pipeline.job_inputs import nearest_sweeps
 
 _DUMMIES = Where.parse({"kind": "sparam", "role": ["open", "short"]})
 

@@ -11,7 +11,8 @@ from mosprobe.db.store import Store
 from mosprobe.db.sweeps import Filter
 from mosprobe.extraction.registry import get_method
 from mosprobe.pipeline.executors import run_jobs
-from mosprobe.pipeline.jobs import Job, Outcome, dies_with_sweeps, plan_jobs, split_settings
+from mosprobe.pipeline.job_inputs import dies_with_sweeps, plan_jobs
+from mosprobe.pipeline.jobs import Job, Outcome, split_settings
 
 Progress = Callable[[int, int], None]
 

@@ -10,7 +10,8 @@ from mosprobe.core.result import Parameter, Result
 from mosprobe.db.store import Store
 from mosprobe.extraction.registry import get_method
 from mosprobe.pipeline.executors import run_jobs
-from mosprobe.pipeline.jobs import Outcome, load_job
+from mosprobe.pipeline.job_inputs import load_job
+from mosprobe.pipeline.jobs import Outcome
 from mosprobe.pipeline.results import STALE, is_stale
 
 # On one machine a replay is exact. Another processor rounds differently, and a fit then stops a hair's breadth away.

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from mosprobe.core.errors import unknown_name
+from mosprobe.core.extraction import Extraction
 from mosprobe.core.result import Result
 from mosprobe.core.where import Where
-from mosprobe.db.results import Extraction
 from mosprobe.db.store import Store
 from mosprobe.db.sweeps import Filter
 from mosprobe.extraction.registry import METHODS

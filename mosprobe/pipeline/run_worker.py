@@ -17,7 +17,8 @@ from mosprobe.core.where import Where
 from mosprobe.db.store import Store
 from mosprobe.extraction.ngspice import find_ngspice
 from mosprobe.pipeline.executors import run_jobs
-from mosprobe.pipeline.jobs import Outcome, dies_with_sweeps, plan_jobs
+from mosprobe.pipeline.job_inputs import dies_with_sweeps, plan_jobs
+from mosprobe.pipeline.jobs import Outcome
 from mosprobe.pipeline.run_triggers import finished_triggers
 from mosprobe.sequences.specs import breaches
 

@@ -6,9 +6,9 @@ import pytest
 import skrf
 from skrf.calibration.deembedding import OpenShort
 
+from mosprobe.core.extraction import Extraction
 from mosprobe.core.result import Parameter, Result
 from mosprobe.core.sweep import Sweep
-from mosprobe.db.results import Extraction
 from mosprobe.db.store import Store
 from mosprobe.pipeline.import_files import import_files
 from tests.formats.samples import assert_same, read

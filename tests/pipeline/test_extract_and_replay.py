@@ -7,7 +7,7 @@ import pytest
 
 from mosprobe.core.where import Where
 from mosprobe.pipeline.extract import extract, setting_text
-from mosprobe.pipeline.jobs import nearest_sweeps
+from mosprobe.pipeline.job_inputs import nearest_sweeps
 from mosprobe.pipeline.replay import replay
 from mosprobe.pipeline.results import STALE, find_results
 from tests.db.samples import dead, transfer

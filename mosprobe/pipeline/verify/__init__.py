@@ -10,7 +10,7 @@ from mosprobe.core.registry import load
 from mosprobe.core.result import Result
 from mosprobe.db.store import Store
 from mosprobe.db.sweeps import Filter
-from mosprobe.pipeline.jobs import load_job
+from mosprobe.pipeline.job_inputs import load_job
 from mosprobe.pipeline.results import find_results
 from mosprobe.pipeline.verify.check import Check
 
