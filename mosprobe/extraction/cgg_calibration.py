@@ -188,7 +188,8 @@ def _fit_widths(
         return changed(values).capacitance(v) / c - 1
 
     free = [Free(name, getattr(model, name), *_WIDTH_RANGE, log=True) for name in names]
-    found = fit(misfit, free, step=1e-4, tolerance=1e-5, max_evaluations=40)
+    # The valley is flat: stopped early, the widths would depend on rounding and not replay on another machine.
+    found = fit(misfit, free, step=1e-4, tolerance=1e-9, max_evaluations=100)
     spread = {name: math.inf if name in found.at_bound else found.stderr[name] / found.values[name] for name in names}
     if not all(value < 2 for value in spread.values()):
         return _fit_widths(model, sorted(names, key=spread.__getitem__)[:-1], v, c)

@@ -18,6 +18,7 @@ from mosprobe.pipeline.results import STALE, is_stale
 RELATIVE = 1e-6
 OF_STDERR = 0.01
 OF_UNCERTAINTY = 0.02
+WITHOUT_STDERR = 1e-4  # such a value may be derived from fitted ones, and then moves with them
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ def compare(old: Result, new: Result) -> Iterator[str]:
 def _agree(old: Parameter, new: Parameter) -> bool:
     if old.value is None or new.value is None or old.status != new.status:
         return old.status == new.status
-    floor = RELATIVE * abs(old.value)
+    floor = (WITHOUT_STDERR if old.stderr is None else RELATIVE) * abs(old.value)
     same_value = abs(old.value - new.value) <= max(floor, OF_STDERR * (old.stderr or 0.0))
     return same_value and math.isclose(old.stderr or 0.0, new.stderr or 0.0, rel_tol=OF_UNCERTAINTY, abs_tol=floor)
 

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import pytest
 
+from mosprobe.core.result import Parameter, Result
 from mosprobe.core.where import Where
 from mosprobe.pipeline.extract import extract, setting_text
 from mosprobe.pipeline.job_inputs import nearest_sweeps
-from mosprobe.pipeline.replay import replay
+from mosprobe.pipeline.replay import compare, replay
 from mosprobe.pipeline.results import STALE, find_results
 from tests.db.samples import dead, transfer
 
@@ -89,3 +90,12 @@ def test_dummies_come_from_the_die_or_its_wafer_and_never_from_another(store):
 def test_a_setting_can_be_a_files_text(tmp_path):
     (tmp_path / "core.lib").write_text(".model a\n+ b=1\n")
     assert setting_text(f"@{tmp_path / 'core.lib'}") == ".model a\n+ b=1\n"
+
+
+@pytest.mark.parametrize(
+    ("value", "stderr", "same"),
+    [(1.00005, 0.01, True), (1.001, 0.01, False), (1.00002, None, True), (1.001, None, False)],
+)
+def test_a_replay_allows_for_rounding_and_no_more(value, stderr, same):
+    old, new = (Result(["a"], {"x": Parameter.fitted(number, stderr, "V")}) for number in (1.0, value))
+    assert (list(compare(old, new)) == []) is same
