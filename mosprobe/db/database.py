@@ -28,7 +28,7 @@ class Database:
         address = f"{path.resolve().as_uri()}?{_access(path, mode)}"
         self._engine = create_engine(
             "sqlite://",
-            creator=lambda: sqlite3.connect(address, LOCK_WAIT, isolation_level=None, uri=True),
+            creator=lambda: sqlite3.connect(address, timeout=LOCK_WAIT, isolation_level=None, uri=True),
             poolclass=NullPool,
         )
         try:
