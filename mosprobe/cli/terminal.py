@@ -12,7 +12,13 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from mosprobe.core.text import one_line
 
 
+# The console of the bar now showing. Only what is printed through it goes above the bar and not into its line.
+_under_bar: list[Console] = []
+
+
 def console(stderr: bool = False) -> Console:
+    if _under_bar and (stderr or sys.stdout.isatty()):
+        return _under_bar[-1]
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
@@ -67,4 +73,8 @@ def progress(description: str) -> Iterator[Callable[[int, int], None]]:
     hidden = not screen.is_terminal
     with Progress(*columns, console=screen, transient=True, disable=hidden, redirect_stdout=sys.stdout.isatty()) as bar:
         task = bar.add_task(description, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+        _under_bar.extend([] if hidden else [screen])
+        try:
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+        finally:
+            _under_bar.clear()
