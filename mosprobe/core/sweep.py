@@ -1,7 +1,7 @@
 """One measured curve, the unit of storage."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntFlag
 from typing import Any
 
@@ -107,6 +107,20 @@ class Sweep:
     def label(self) -> str:
         """How messages name this sweep."""
         return f"sweep {self.id} ({self.meta['device']})" if "device" in self.meta else f"sweep {self.id}"
+
+    def in_order(self) -> "Sweep":
+        """Sorted along the swept quantity if its points are in no order, as in a table sorted by another column.
+
+        Methods read noise and transients from neighbouring points. One pass, or a few, keep the order measured.
+        """
+        x = self.columns[self.swept].real
+        steps = np.diff(x)
+        turns = np.count_nonzero(steps[1:] * steps[:-1] < 0)
+        if turns <= max(2, len(x) // 10):
+            return self
+        order = np.argsort(x, kind="stable")
+        columns = {name: column[order] for name, column in self.columns.items()}
+        return replace(self, columns=columns, status=None if self.status is None else self.status[order])
 
     def usable(self, *names: str) -> NDArray[np.bool_]:
         """The points that the instrument did not flag and at which the named quantities are finite."""

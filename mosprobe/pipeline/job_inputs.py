@@ -31,12 +31,12 @@ def plan_jobs(
     method = get_method(name)
     options, overrides = split_settings(name, settings)
     corrections = store.sweeps.last_correction()
-    sweeps = _overridden(store.sweeps.load(ids, corrections), overrides)
+    sweeps = _overridden(_load(store, ids, corrections), overrides)
     groups = [group for group in method.split([sweep for sweep in sweeps if not sweep.excluded], options) if group]
     if not groups:
         return
     found = {id for need in method.needs for id in nearest_sweeps(store, sweeps[0].meta, Where.parse(need))}
-    support = store.sweeps.load(sorted(found), corrections)
+    support = _load(store, sorted(found), corrections)
     # An excluded sweep is named in the results of the group that it would have joined.
     whole = method.split(sweeps, options) if any(sweep.excluded for sweep in sweeps) else []
     for group in groups:
@@ -67,10 +67,14 @@ def load_job(store: Store, extraction: Extraction) -> Job:
     """A stored extraction's input exactly as it was, whatever was corrected or measured since."""
     _, overrides = split_settings(extraction.method, extraction.options)
     sweeps, support, excluded = (
-        store.sweeps.load(ids, extraction.corrections)
+        _load(store, ids, extraction.corrections)
         for ids in (extraction.sweeps, extraction.support, extraction.excluded)
     )
     return Job(extraction, _overridden(sweeps, overrides), support, excluded)
+
+
+def _load(store: Store, ids: Sequence[int], corrections: int) -> list[Sweep]:
+    return [sweep.in_order() for sweep in store.sweeps.load(ids, corrections)]
 
 
 def _overridden(sweeps: list[Sweep], overrides: Mapping[str, Any]) -> list[Sweep]:

@@ -3,6 +3,7 @@ import sqlite3
 from contextlib import closing
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from mosprobe.core.result import Parameter, Result
@@ -99,3 +100,18 @@ def test_a_setting_can_be_a_files_text(tmp_path):
 def test_a_replay_allows_for_rounding_and_no_more(value, stderr, same):
     old, new = (Result(["a"], {"x": Parameter.fitted(number, stderr, "V")}) for number in (1.0, value))
     assert (list(compare(old, new)) == []) is same
+
+
+def test_points_in_no_order_give_the_same_numbers_and_stay_as_stored(store):
+    ordered, order = transfer(die="0,0"), np.random.default_rng(0).permutation(61)
+    columns = {name: column[order] for name, column in ordered.columns.items()}
+    store.sweeps.add([ordered, replace(transfer(die="0,1"), columns=columns)])
+    first, second = (outcome.results[0].parameters for outcome in extract(store, "dc"))
+    assert first == second
+    assert np.array_equal(store.sweeps.load([2])[0]["vg"], columns["vg"])
+
+
+def test_a_sweep_there_and_back_keeps_its_order():
+    sweep = transfer()
+    both = replace(sweep, columns={name: np.r_[column, column[::-1]] for name, column in sweep.columns.items()})
+    assert both.in_order() is both
