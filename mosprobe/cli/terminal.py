@@ -11,7 +11,6 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from mosprobe.core.text import one_line
 
-
 # The console of the bar now showing. Only what is printed through it goes above the bar and not into its line.
 _under_bar: list[Console] = []
 
