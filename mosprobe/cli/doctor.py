@@ -68,7 +68,7 @@ def command(
 
 def _examine(station: "Station", path: Path, yes: bool, die: tuple[int, int] | None) -> list["Finding"]:
     from mosprobe.instruments.doctor.examine import examine
-    from mosprobe.instruments.operators import wait_for_enter
+    from mosprobe.instruments.keyboard import wait_for_enter
     from mosprobe.sequences.lock import station_lock
     from mosprobe.sequences.signals import SignalGuard
 

@@ -7,8 +7,9 @@ from typing import Self
 from mosprobe.core.errors import InstrumentError
 from mosprobe.core.registry import load
 from mosprobe.instruments.driver import Context, PortMaker, retry
+from mosprobe.instruments.keyboard import wait_for_enter
 from mosprobe.instruments.kxci.analyzer import Keithley4200
-from mosprobe.instruments.operators import Console, TerminalOperator, WallClock, wait_for_enter
+from mosprobe.instruments.operators import Console, TerminalOperator, WallClock
 from mosprobe.instruments.ports import make_port
 from mosprobe.instruments.protocols import Clock, Cvu, Device, Light, Operator, Prober, Smu, Switch, Vna
 from mosprobe.instruments.registry import DRIVERS

@@ -9,6 +9,7 @@ from typing import Any
 from mosprobe.core.errors import InstrumentError
 from mosprobe.core.units import ZERO_CELSIUS
 from mosprobe.instruments.driver import Driver, PortMaker, brief, retry
+from mosprobe.instruments.keyboard import wait_for_enter
 from mosprobe.instruments.link import Link
 from mosprobe.instruments.requests import Setup, Standard
 from mosprobe.instruments.station import OperatorConfig
@@ -31,13 +32,6 @@ class WallClock:
 
     def sleep(self, seconds: float) -> None:
         time.sleep(max(seconds, 0))
-
-
-def wait_for_enter(instruction: str) -> None:
-    print(f"{instruction} Then press Enter. ", end="", file=sys.stderr, flush=True)
-    if not sys.stdin or not sys.stdin.readline():
-        print(file=sys.stderr)
-        raise InstrumentError(f"Nobody is at the terminal to do this: {instruction}")
 
 
 class TerminalOperator:

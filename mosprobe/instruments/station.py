@@ -127,6 +127,9 @@ class ProberConfig(Table):
     driver: Annotated[str, _driver("prober")]
     resource: Resource
     timeout: Timeout = 60.0
+    # Neither prober's protocol tells the chuck's range; these are the widest usual ones, -65 and 300 °C.
+    min_temperature: Annotated[float, in_unit("K"), Field(gt=0)] = 208.15
+    max_temperature: Annotated[float, in_unit("K"), Field(gt=0)] = 573.15
 
 
 class OperatorConfig(Table):

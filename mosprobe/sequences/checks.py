@@ -4,13 +4,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import combinations
 
+from mosprobe.core.describe import describe_value
 from mosprobe.core.errors import InputError
 from mosprobe.core.metadata import die_position
 from mosprobe.core.units import format_quantity
 from mosprobe.instruments.limits import PLAIN_SMU_FLOOR, check_biases, check_request
 from mosprobe.instruments.protocols import Smu
 from mosprobe.instruments.requests import CfSweep, CvSweep, SmuSweep
-from mosprobe.instruments.station import Station
+from mosprobe.instruments.station import ProberConfig, Station
 from mosprobe.sequences.plan import Plan, Visit
 from mosprobe.sequences.recipe import DeviceTable
 from mosprobe.sequences.steps import BiasedVnaSweep, Step
@@ -26,6 +27,7 @@ def check_plan(plan: Plan, station: Station) -> None:
             _check_station(step, station)
     if station.prober:
         _check_dies(plan.recipe.dies)
+        _check_chuck(plan.recipe.temperatures, station.prober)
 
 
 def needs_preamplifiers(plan: Plan) -> bool:
@@ -80,6 +82,19 @@ def _check_dies(dies: Sequence[str]) -> None:
             raise InputError(f"dies: the prober cannot find '{die}'. Name a die by its column and row, as in \"3,-2\".")
         if seen.setdefault(position, die) != die:
             raise InputError(f"dies: '{seen[position]}' and '{die}' are the same die.")
+
+
+def _check_chuck(temperatures: Sequence[float], prober: ProberConfig) -> None:
+    for kelvin in temperatures:
+        if not prober.min_temperature <= kelvin <= prober.max_temperature:
+            asked, low, high = (
+                describe_value("temperature", value)
+                for value in (kelvin, prober.min_temperature, prober.max_temperature)
+            )
+            raise InputError(
+                f"temperatures: {asked} is outside the chuck's {low} to {high} "
+                "(prober.min_temperature and max_temperature in the station file)."
+            )
 
 
 def _check_device(step: Step, device: DeviceTable) -> None:

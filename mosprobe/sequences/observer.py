@@ -3,7 +3,7 @@
 import sys
 from dataclasses import dataclass
 
-from mosprobe.instruments.operators import wait_for_enter
+from mosprobe.instruments.keyboard import wait_for_enter
 
 
 @dataclass(frozen=True)
@@ -35,19 +35,4 @@ class Observer:
 
     def ask(self, instruction: str) -> None:
         """Returns once the operator has done it."""
-        if sys.stdin and sys.stdin.isatty():
-            _forget_typed_keys()
         wait_for_enter(instruction)
-
-
-def _forget_typed_keys() -> None:
-    """An Enter pressed twice would answer the next prompt, and file this device's sweeps under the next one's name."""
-    if sys.platform == "win32":
-        import msvcrt
-
-        while msvcrt.kbhit():
-            msvcrt.getwch()
-    else:
-        import termios
-
-        termios.tcflush(sys.stdin, termios.TCIFLUSH)

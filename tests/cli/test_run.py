@@ -92,3 +92,11 @@ def test_the_tables_in_the_recipe_manual_make_one_valid_recipe(cli, bench):
         "idvd",
         "sparam",
     }
+
+
+def test_check_refuses_a_temperature_beyond_the_chuck(cli, tmp_path):
+    cli("init", tmp_path)
+    recipe = tmp_path / "recipe.toml"
+    recipe.write_text('temperatures = ["27C", "600C"]\n' + recipe.read_text(encoding="utf-8"), encoding="utf-8")
+    done = cli("check", recipe, "--station", "sim")
+    assert (done.status, "600 °C is outside the chuck's -65 °C to 300 °C" in done.err) == (2, True)

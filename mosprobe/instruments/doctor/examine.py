@@ -13,8 +13,8 @@ from mosprobe.instruments.bench import Bench, assemble
 from mosprobe.instruments.doctor import checks
 from mosprobe.instruments.doctor.advice import causes
 from mosprobe.instruments.doctor.transcript import Recorder, Replay
+from mosprobe.instruments.keyboard import wait_for_enter
 from mosprobe.instruments.kxci.analyzer import Keithley4200
-from mosprobe.instruments.operators import wait_for_enter
 from mosprobe.instruments.protocols import Device
 from mosprobe.instruments.station import Station
 from mosprobe.instruments.toml_model import read_text, validate
