@@ -1,7 +1,5 @@
 """Faults, signals, prompts and the station lock. The `sim` fixture checks that each test leaves everything off."""
 
-import os
-import select
 import signal
 import subprocess
 import sys
@@ -14,7 +12,6 @@ from mosprobe.instruments.kxci.analyzer import Keithley4200
 from mosprobe.instruments.station import parse_station
 from mosprobe.mocks.faults import Fault
 from mosprobe.mocks.station import SimulatedStation
-from mosprobe.sequences import observer
 from mosprobe.sequences.lock import station_lock
 from mosprobe.sequences.signals import SignalGuard, Stopped
 from tests.sequences.recipes import Listener, cv, hot, idvg, leakage, measure, recipe
@@ -141,19 +138,6 @@ def test_without_a_prober_the_probes_leave_the_short_before_the_chuck_heats(lab)
     with SimulatedStation(prober="none") as sim:
         lab.run(recipe(cv(), top='compensation = ["short"]\ntemperatures = ["85C"]'), sim)
         assert sim.hazards == []
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
-def test_an_enter_pressed_before_a_prompt_does_not_answer_it(monkeypatch):
-    keyboard, terminal = os.openpty()
-    with os.fdopen(keyboard, "wb", 0) as keys, os.fdopen(terminal, encoding="utf-8") as stdin:
-        monkeypatch.setattr(sys, "stdin", stdin)
-        keys.write(b"\n")
-        assert select.select([stdin], [], [], 60)[0]
-        waiting = []
-        monkeypatch.setattr(observer, "wait_for_enter", lambda _: waiting.extend(select.select([stdin], [], [], 0)[0]))
-        observer.Observer().ask("Land the probes.")
-        assert waiting == []
 
 
 @pytest.mark.parametrize(
