@@ -10,6 +10,7 @@ from functools import lru_cache
 from mosprobe.core.errors import InputError
 
 ZERO_CELSIUS = 273.15
+SIGMA_PER_MEDIAN = 1.4826  # a normal distribution's standard deviation over its median absolute deviation
 PREFIXES = {"a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "c": -2, "": 0, "k": 3, "M": 6, "G": 9, "T": 12}
 
 _BASES = ("decade", "ohm", "deg", "dBm", "Hz", "dB", "sq", "m", "s", "V", "A", "F", "H", "S", "K", "W", "C")

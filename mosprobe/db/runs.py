@@ -50,6 +50,10 @@ class Event:
     kind: str
     details: dict[str, Any]
 
+    @property
+    def is_alert(self) -> bool:
+        return self.kind in ("flag", "warning")
+
 
 class Runs:
     def __init__(self, database: Database) -> None:

@@ -57,13 +57,6 @@ class Fit:
     def rms(self) -> float:
         return rms(self.residuals)
 
-    def correlated(self, above: float = 0.98) -> list[tuple[str, str, float]]:
-        """The pairs that the data can hardly tell apart, with their correlation."""
-        sigma = np.sqrt(np.diag(self.covariance))
-        known = [k for k, name in enumerate(self.names) if 0 < self.stderr[name] < math.inf]
-        pairs = [(j, k, self.covariance[j, k] / (sigma[j] * sigma[k])) for j in known for k in known if j < k]
-        return [(self.names[j], self.names[k], float(r)) for j, k, r in pairs if abs(r) > above]
-
 
 def rms(values: Array) -> float:
     return float(np.sqrt(np.mean(np.abs(values) ** 2)))

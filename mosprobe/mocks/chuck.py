@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from mosprobe.core.metadata import ROOM_TEMPERATURE
 
-ZERO_CELSIUS = 273.15
 COLDEST, HOTTEST = 233.0, 473.2
 RAMP = 0.5  # K/s
 

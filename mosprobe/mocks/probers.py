@@ -5,8 +5,9 @@ import re
 from collections.abc import Callable, Mapping
 from inspect import signature
 
+from mosprobe.core.units import ZERO_CELSIUS
 from mosprobe.mocks.bench import Bench
-from mosprobe.mocks.chuck import COLDEST, HOTTEST, ZERO_CELSIUS
+from mosprobe.mocks.chuck import COLDEST, HOTTEST
 from mosprobe.mocks.instrument import Instrument, Refusal
 from mosprobe.mocks.layout import DIES, SITES
 from mosprobe.mocks.options import Options

@@ -31,7 +31,7 @@ def live_panels(store: Store, run_id: int | None) -> dict[str, str]:
         "latest": latest,
         "figures": sweep_figures(latest),
         "wafer": progress_map(states) if len(states) > 1 else None,
-        "alerts": [event for event in events if event.kind in ("flag", "warning")],
+        "alerts": [event for event in events if event.is_alert],
         "results": list(store.results.load(result_ids[-_RECENT:][::-1])),
     }
     return {panel: render("panels.html", panel=panel, **values) for panel in PANELS}

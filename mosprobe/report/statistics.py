@@ -9,7 +9,7 @@ import numpy as np
 
 from mosprobe.core.describe import describe
 from mosprobe.core.result import Result
-from mosprobe.core.units import customary, format_quantity
+from mosprobe.core.units import SIGMA_PER_MEDIAN, customary, format_quantity
 
 OUTLYING = 3.5  # robust standard deviations from the median (Iglewicz and Hoaglin's rule)
 FEWEST_FOR_OUTLIERS = 8
@@ -57,7 +57,7 @@ class Spread:
     @cached_property
     def sigma(self) -> float:
         """From the median absolute deviation, so that a few dead dies do not widen it."""
-        return 1.4826 * float(np.median(np.abs(np.array(list(self.known.values())) - self.median)))
+        return SIGMA_PER_MEDIAN * float(np.median(np.abs(np.array(list(self.known.values())) - self.median)))
 
     @cached_property
     def outliers(self) -> list[str]:

@@ -6,9 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mosprobe.core.sweep import Array
-
-# The standard deviation of normal noise, over the median of its magnitude.
-SIGMA_PER_MEDIAN = 1.4826
+from mosprobe.core.units import SIGMA_PER_MEDIAN
 
 
 @dataclass(frozen=True)

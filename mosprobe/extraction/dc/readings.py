@@ -7,9 +7,10 @@ import numpy as np
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array
+from mosprobe.core.units import SIGMA_PER_MEDIAN
 from mosprobe.extraction.dc.curve import Curve, same_bias
 from mosprobe.extraction.dc.lines import noisy_line
-from mosprobe.extraction.dc.noise import SIGMA_PER_MEDIAN, roughness
+from mosprobe.extraction.dc.noise import roughness
 from mosprobe.extraction.dc.peak import Peak, find_peak
 from mosprobe.extraction.dc.subthreshold import crossing
 from mosprobe.extraction.dc.transistor import Transistor

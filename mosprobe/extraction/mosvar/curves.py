@@ -11,6 +11,7 @@ import numpy as np
 
 from mosprobe.core.result import LeftOut
 from mosprobe.core.sweep import Array
+from mosprobe.core.units import SIGMA_PER_MEDIAN
 from mosprobe.models.mosvar import Size
 
 # Below this frequency the loss of a varactor is mostly leakage, traps and cabling, not series resistance.
@@ -103,7 +104,7 @@ def scatter(values: Array) -> float:
     """The white noise on a smooth, evenly sampled curve; 0 if it is too short to tell noise from shape."""
     if len(values) < 15:
         return 0.0
-    return float(1.4826 * np.median(np.abs(np.diff(values, 4))) / math.sqrt(70))
+    return float(SIGMA_PER_MEDIAN * np.median(np.abs(np.diff(values, 4))) / math.sqrt(70))
 
 
 def left_out(curves: Sequence[Curve]) -> list[LeftOut]:

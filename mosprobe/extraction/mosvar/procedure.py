@@ -9,6 +9,7 @@ import numpy as np
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import LeftOut, Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
+from mosprobe.core.units import ZERO_CELSIUS
 from mosprobe.extraction.display import ASSUMED_TEMPERATURE
 from mosprobe.extraction.grouping import pooling_warnings
 from mosprobe.extraction.method import Options
@@ -28,7 +29,6 @@ from mosprobe.extraction.mosvar.resistance import fit_resistance
 from mosprobe.extraction.mosvar.selection import Selection, loss_curves, plainest, select
 from mosprobe.extraction.mosvar.temperature import fit_temperature
 from mosprobe.models.mosvar import PARAMETERS, complete
-from mosprobe.models.mosvar.parameters import ZERO_CELSIUS
 
 TYPES = {"n": -1, "p": 1}
 STRONG_CORRELATION = 0.95

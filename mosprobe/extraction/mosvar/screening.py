@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mosprobe.core.sweep import Array
+from mosprobe.core.units import SIGMA_PER_MEDIAN
 from mosprobe.extraction.mosvar.curves import Curve, running_median, scatter
 
 OPEN = "the device is open: its capacitance does not follow the bias"
@@ -107,7 +108,7 @@ def _with_the_sign_of_the_bias(curve: Curve) -> Curve:
 def _noise_floor(curve: Curve) -> float:
     """No current flows at zero bias or against it, so such readings are noise and offset alone."""
     false = curve.used & ((np.abs(curve.v) < 1e-4) | (curve.values * curve.v < 0))
-    return float(1.4826 * np.median(np.abs(curve.values[false]))) if false.any() else 0.0
+    return float(SIGMA_PER_MEDIAN * np.median(np.abs(curve.values[false]))) if false.any() else 0.0
 
 
 def _compliance(curve: Curve) -> float | None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from mosprobe.core.figure import Figure
 from mosprobe.core.result import Step
+from mosprobe.core.units import ZERO_CELSIUS
 from mosprobe.extraction.grouping import grouped
 from mosprobe.extraction.mosvar.catalogue import CATALOGUE
 from mosprobe.extraction.mosvar.curves import SAME_TEMPERATURE, Curve, in_use
@@ -13,7 +14,6 @@ from mosprobe.extraction.mosvar.draft import Draft
 from mosprobe.extraction.mosvar.figures import at_one_frequency, comparison, one_per_device
 from mosprobe.extraction.mosvar.points import Points
 from mosprobe.models.mosvar import Card
-from mosprobe.models.mosvar.parameters import ZERO_CELSIUS
 
 COEFFICIENTS = {"c": ("STVFB",), "i": ("STIG",), "g": ("STRSHG", "STRPV", "STREND", "STRSHS", "STUAC")}
 WORDS = {"c": "Capacitance", "i": "Gate current", "g": "Q"}

@@ -5,12 +5,12 @@ from math import inf
 from typing import Any, NamedTuple
 
 from mosprobe.core.errors import unknown_name
+from mosprobe.core.units import ZERO_CELSIUS
 
 # Values are numbers or arrays; the types and the two switches are always plain numbers.
 Card = Mapping[str, Any]
 
 METAL_GATE = 1e27
-ZERO_CELSIUS = 273.15
 
 
 class Spec(NamedTuple):
