@@ -6,7 +6,7 @@ import numpy as np
 
 from mosprobe.core.errors import ExtractionError
 from mosprobe.models.level3 import CHARGE, EPS_OXIDE, EPS_SILICON
-from tests.extraction.dc.bench import measure, noisy, run, values
+from tests.extraction.methods.dc.bench import measure, noisy, run, values
 from tests.models.level3_cases import NMOS
 
 CARDS = 60

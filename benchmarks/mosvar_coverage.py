@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from mosprobe.core.units import format_quantity
 from mosprobe.models.mosvar import PARAMETERS, Size
-from tests.extraction.mosvar.wafer import CROSS, GEOMETRY, N_WELL, P_WELL, cv, extract, noisy
+from tests.extraction.methods.mosvar.wafer import CROSS, GEOMETRY, N_WELL, P_WELL, cv, extract, noisy
 
 NAMES = (*GEOMETRY, "TOXO")
 BIASES = np.linspace(-1.5, 1.5, 121)

@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 
-from tests.extraction.rf.wafer import CARD, Wafer, card_text, errors, noisy, run
+from tests.extraction.methods.rf.wafer import CARD, Wafer, card_text, errors, noisy, run
 
 CASES = {
     "to 40 GHz": Wafer(theta=0.4),

@@ -47,7 +47,7 @@ def _mdm_files() -> list[Path]:
 
 
 def parse(folder: Path) -> Work:
-    from mosprobe.formats import mdm
+    from mosprobe.formats.mdm import reader as mdm
     from mosprobe.formats.source import Source
 
     paths = _mdm_files()

@@ -36,7 +36,7 @@ def evaluate(folder: Path) -> Work:
 
 
 def evaluate_vacask(folder: Path) -> Work:
-    from mosprobe.pipeline.verify.vacask import standard_model
+    from mosprobe.simulators.vacask import standard_model
 
     card, sizes, _ = _case()
     simulator = _HELD.enter_context(standard_model())  # compiling is not timed
@@ -52,7 +52,7 @@ def evaluate_vacask(folder: Path) -> Work:
 
 def extract_card(folder: Path) -> Work:
     import mosprobe
-    from mosprobe.extraction.mosvar.points import Points
+    from mosprobe.extraction.methods.mosvar.points import Points
 
     db = mosprobe.Database(folder / "mosvar.db")
     db.import_files([_case()[2] / name for name in ("cv.csv", "ig.csv")])

@@ -11,7 +11,7 @@ from pathlib import Path
 import mosprobe
 from benchmarks.timing import Work
 from mosprobe.mocks.station import SimulatedStation
-from mosprobe.pipeline.run import run_recipe
+from mosprobe.pipeline.running.run import run_recipe
 from mosprobe.sequences.templates import DEMO_RECIPE
 
 _TWO_SWEEPS = """

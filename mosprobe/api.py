@@ -11,16 +11,16 @@ from mosprobe.core.where import Where
 from mosprobe.db.store import Store
 from mosprobe.db.sweeps import Filter
 from mosprobe.formats.frames import to_frame, to_network
-from mosprobe.formats.results_table import result_rows
-from mosprobe.pipeline import import_corrections
-from mosprobe.pipeline.cards import card_text
-from mosprobe.pipeline.export import export_sweeps
-from mosprobe.pipeline.export_deembedded import deembedded
-from mosprobe.pipeline.extract import extract
-from mosprobe.pipeline.import_files import import_files
-from mosprobe.pipeline.replay import replay
-from mosprobe.pipeline.results import find_results
-from mosprobe.pipeline.verify import verify
+from mosprobe.formats.table.results import result_rows
+from mosprobe.pipeline.exporting.cards import card_text
+from mosprobe.pipeline.exporting.deembedded import deembedded
+from mosprobe.pipeline.exporting.export import export_sweeps
+from mosprobe.pipeline.extracting.extract import extract
+from mosprobe.pipeline.extracting.replay import replay
+from mosprobe.pipeline.extracting.results import find_results
+from mosprobe.pipeline.extracting.verify import verify
+from mosprobe.pipeline.importing import corrections as import_corrections
+from mosprobe.pipeline.importing.files import import_files
 
 __all__ = ["Database", "Parameter", "Result", "card", "run"]
 
@@ -157,7 +157,7 @@ def card(result: Result, syntax: str | None = None) -> str:
 
 def run(recipe: str | Path, station: str | Path, db: str | Path, *, resume: bool = False, yes: bool = False) -> int:
     """Measures a recipe on a station file or on "sim", waits for its extractions, and gives the run's number."""
-    from mosprobe.pipeline.run import run_recipe
+    from mosprobe.pipeline.running.run import run_recipe
 
     summary = run_recipe(recipe, station, db, resume=resume, yes=yes)
     _warn([*summary.flags, *summary.failures, *summary.out_of_limits, *summary.notices])

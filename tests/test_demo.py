@@ -3,8 +3,7 @@ import json
 import pytest
 
 import mosprobe
-from mosprobe.extraction.registry import METHODS
-from mosprobe.formats.cards import CARDS
+from mosprobe.extraction.registry import METHODS, methods_with_cards
 from mosprobe.mocks.station import SimulatedStation
 from tests.installing import install
 from tests.needs import ROOT, missing, program
@@ -19,7 +18,7 @@ def truth():
 def test_the_demo_runs_every_method_and_leaves_its_cards(demo):
     program("ngspice")
     assert {result.method for result in mosprobe.Database(demo.db).results()} == set(METHODS)
-    assert {path.stem for path in demo.folder.iterdir()} == {"demo", "report", *CARDS}
+    assert {path.stem for path in demo.folder.iterdir()} == {"demo", "report", *methods_with_cards()}
     assert all(word in demo.out for word in ("extracted", "true", "DLQ", "report.html"))
 
 

@@ -7,7 +7,7 @@ from mosprobe.cli.terminal import say, table, warn
 from mosprobe.core.describe import count, describe_value, duration
 
 if TYPE_CHECKING:
-    from mosprobe.pipeline.run_setup import Prepared
+    from mosprobe.pipeline.running.setup import Prepared
     from mosprobe.sequences.plan import Plan, Visit
 
 
@@ -16,8 +16,8 @@ def command(recipe: Recipe, station: Station) -> None:
 
     Example: mosprobe check recipe.toml --station station.toml
     """
-    from mosprobe.pipeline.run_setup import prepare
-    from mosprobe.pipeline.run_station import parse_draft_station, station_file
+    from mosprobe.pipeline.running.setup import prepare
+    from mosprobe.pipeline.running.station import parse_draft_station, station_file
     from mosprobe.sequences.checks import needs_preamplifiers, work_by_hand
 
     with station_file(station) as (text, source):

@@ -24,7 +24,7 @@ def command(
     Example: mosprobe correct --db wafer.db --where 'device=*Cgdsb3*' --set l=10u
     """
     from mosprobe.db.store import Store
-    from mosprobe.pipeline.import_corrections import correct
+    from mosprobe.pipeline.importing.corrections import correct
 
     with Store.open(db, "write") as store:
         done = correct(store, where, pairs("--set", settings), column_pairs(columns))

@@ -50,7 +50,7 @@ def command(
         raise InputError(f"{path} exists and is not a transcript. Give --out another name.")
 
     from mosprobe.instruments.station import parse_station
-    from mosprobe.pipeline.run_station import station_file
+    from mosprobe.pipeline.running.station import station_file
 
     with station_file(station) as (text, source):
         parts = parse_station(text, source)

@@ -18,7 +18,7 @@ def command(
     Example: mosprobe exclude --db wafer.db --where sweep=12,14 --reason "probe slipped"
     """
     from mosprobe.db.store import Store
-    from mosprobe.pipeline.import_corrections import exclude
+    from mosprobe.pipeline.importing.corrections import exclude
 
     with Store.open(db, "write") as store:
         changed = count(len(exclude(store, where, None if undo else reason)), "sweep")

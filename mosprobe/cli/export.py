@@ -28,7 +28,7 @@ def command(
     Example: mosprobe export --db wafer.db --where kind=cv --format csv --out cv.csv
     """
     from mosprobe.db.store import Store
-    from mosprobe.pipeline.export import export_results, export_sweeps
+    from mosprobe.pipeline.exporting.export import export_results, export_sweeps
 
     results = results or method is not None
     if results and (deembed or (format or "csv").lower() != "csv"):

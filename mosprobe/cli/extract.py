@@ -32,9 +32,9 @@ def command(
     Example: mosprobe extract mosvar --db wafer.db --where die=0,0 --set LOV=12n --card varactor.lib
     """
     from mosprobe.db.store import Store
-    from mosprobe.pipeline.cards import pick_syntax, write_cards
-    from mosprobe.pipeline.extract import extract
-    from mosprobe.pipeline.jobs import Outcome
+    from mosprobe.pipeline.exporting.cards import pick_syntax, write_cards
+    from mosprobe.pipeline.extracting.extract import extract
+    from mosprobe.pipeline.extracting.jobs import Outcome
 
     get_method(method)
     if card:

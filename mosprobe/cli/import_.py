@@ -12,7 +12,7 @@ from mosprobe.core.errors import InputError, MosprobeError
 from mosprobe.core.text import one_line
 
 if TYPE_CHECKING:
-    from mosprobe.pipeline.import_files import Imported
+    from mosprobe.pipeline.importing.files import Imported
 
 
 def command(
@@ -44,7 +44,7 @@ def command(
     """
     from mosprobe.db.store import Store
     from mosprobe.formats.source import Hints
-    from mosprobe.pipeline.import_files import Importer
+    from mosprobe.pipeline.importing.files import Importer
 
     importer = Importer(paths, pairs("--set", settings), Hints(column_pairs(columns), encoding, decimal), pattern)
     counts: Counter[str] = Counter()

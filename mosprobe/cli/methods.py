@@ -11,7 +11,7 @@ def command(method: Annotated[str | None, typer.Argument(help="A method whose op
 
     Example: mosprobe methods mosvar
     """
-    from mosprobe.formats.cards import syntaxes
+    from mosprobe.pipeline.exporting.cards import syntaxes
 
     if method is None:
         table(("method", "does"), ((name, get_method(name).summary) for name in METHODS))

@@ -8,7 +8,7 @@ from mosprobe.core.describe import count
 from mosprobe.core.errors import MosprobeError
 
 if TYPE_CHECKING:
-    from mosprobe.pipeline.replay import Replay
+    from mosprobe.pipeline.extracting.replay import Replay
 
 
 def command(db: Db, as_json: AsJson = False, jobs: Jobs = 1, scheduler: Scheduler = None) -> None:
@@ -17,7 +17,7 @@ def command(db: Db, as_json: AsJson = False, jobs: Jobs = 1, scheduler: Schedule
     Example: mosprobe replay --db wafer.db --jobs 2
     """
     from mosprobe.db.store import Store
-    from mosprobe.pipeline.replay import replay
+    from mosprobe.pipeline.extracting.replay import replay
 
     same = Counter[bool]()
     with Store.open(db) as store, progress("Replaying") as update:

@@ -5,7 +5,7 @@ import typer
 from mosprobe.cli.arguments import AsJson, Card, CardSyntax, Db, Filters
 from mosprobe.cli.show_result import show_result
 from mosprobe.cli.terminal import print_json_list, say, tell
-from mosprobe.core.describe import count
+from mosprobe.core.describe import count_verdicts, describe_failure
 from mosprobe.core.errors import InputError
 
 
@@ -24,20 +24,25 @@ def command(
     Example: mosprobe results mosvar --db wafer.db --where die=0,0 --card varactor.scs
     """
     from mosprobe.db.store import Store
-    from mosprobe.pipeline.cards import write_cards
-    from mosprobe.pipeline.results import find_results
+    from mosprobe.pipeline.exporting.cards import write_cards
+    from mosprobe.pipeline.extracting.results import find_failures, find_results
 
     if card and method is None:
         raise InputError("--card needs a method, as in: mosprobe results mosvar --db FILE --card FILE.")
     with Store.open(db) as store:
         found = list(find_results(store, method, where, latest=not every))
+        failures = find_failures(store, method, where)
     if card and not found:
         raise InputError(f"{db} has no such {method} result. Run 'mosprobe extract {method}' first.")
     if as_json:
-        print_json_list("results", (result.to_json() for result in found))
+        print_json_list(
+            "results",
+            (result.to_json() for result in found),
+            lambda: {"failures": [describe_failure(item) for item in failures]},
+        )
     elif not card:
-        for result in found:
+        for result in [*found, *failures]:
             show_result(result, steps)
-        say(count(len(found), "result"))
+        say(count_verdicts([*found, *failures]))
     for path in write_cards(found, card, syntax) if card else ():
         tell(f"Wrote {path}")

@@ -23,7 +23,7 @@ def command(
 
     Example: mosprobe run recipe.toml --station sim --db wafer.db
     """
-    from mosprobe.pipeline.run import run_recipe
+    from mosprobe.pipeline.running.run import run_recipe
 
     with run_display() as observer:
         summary = run_recipe(recipe, station, db, resume=resume, yes=yes, observer=observer)

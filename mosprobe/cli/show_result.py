@@ -6,10 +6,15 @@ from mosprobe.cli.terminal import say, table
 from mosprobe.core.describe import describe, describe_devices, describe_fit, describe_left_out, undetermined
 from mosprobe.core.result import Parameter, Result
 
+_COLOURS = {"good": "green", "doubtful": "yellow", "poor": "red"}
+
 
 def show_result(result: Result, steps: bool = False) -> None:
     about = ", ".join(filter(None, [describe_devices(result), describe(result.conditions)]))
     say(f"Result {result.id}: {result.method}" + (f" on {about}" if about else ""), "bold cyan")
+    say(f"  Verdict: {result.verdict}", _COLOURS[result.verdict])
+    for reason in result.reasons:
+        say(f"    {reason}", _COLOURS[result.verdict])
     for step in result.steps if steps else ():
         say(f"  {step.name}. {step.summary}".rstrip())
         _show_parameters(step.parameters, indent=4)
@@ -18,7 +23,7 @@ def show_result(result: Result, steps: bool = False) -> None:
         say(f"  Fit: {describe_fit(result)}")
     for line in describe_left_out(result):
         say(f"  Left out {line}")
-    for warning in result.warnings:
+    for warning in result.remarks:
         say(f"  Warning: {warning}", "yellow")
     say()
 

@@ -13,7 +13,7 @@ from mosprobe.core.describe import count, duration
 from mosprobe.sequences.observer import Observer, Progress
 
 if TYPE_CHECKING:
-    from mosprobe.pipeline.run import RunSummary
+    from mosprobe.pipeline.running.run import RunSummary
 
 _LOG_LINE_SECONDS = 30.0
 _MOST_LINES = 20

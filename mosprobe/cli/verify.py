@@ -9,7 +9,7 @@ from mosprobe.core.describe import count
 from mosprobe.core.errors import MosprobeError
 
 if TYPE_CHECKING:
-    from mosprobe.pipeline.verify import Verification
+    from mosprobe.pipeline.extracting.verify import Verification
 
 
 def command(
@@ -23,7 +23,7 @@ def command(
     Example: mosprobe verify --db wafer.db
     """
     from mosprobe.db.store import Store
-    from mosprobe.pipeline.verify import verify
+    from mosprobe.pipeline.extracting.verify import verify
 
     with Store.open(db) as store, progress("Simulating") as update:
         done = verify(store, method, where, update)

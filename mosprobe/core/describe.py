@@ -1,10 +1,11 @@
 """Metadata, biases and results in words, for the terminal and the pages alike."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mosprobe.core.metadata import KEYS
-from mosprobe.core.result import LeftOut, Parameter, Result
+from mosprobe.core.result import WORST_FIRST, LeftOut, Parameter, Result
 from mosprobe.core.sweep import UNITS
 from mosprobe.core.units import ZERO_CELSIUS, format_quantity
 
@@ -31,6 +32,20 @@ def describe_devices(result: Result) -> str:
 
 def describe_fit(result: Result) -> str:
     return ", ".join(f"{name} {100 * value:.3g} %" for name, value in result.fit.items())
+
+
+def describe_failure(result: Result) -> str:
+    about = ", ".join(filter(None, [describe_devices(result), describe(result.conditions)]))
+    return f"{result.method} on {about}: {result.failure}"
+
+
+def count_verdicts(results: Sequence[Result]) -> str:
+    """`12 results: 9 good, 2 doubtful, 1 poor; 1 group failed`"""
+    tally = Counter(result.verdict for result in results if not result.failure)
+    verdicts = ", ".join(f"{tally[verdict]} {verdict}" for verdict in reversed(WORST_FIRST) if tally[verdict])
+    text = ": ".join(filter(None, [count(tally.total(), "result"), verdicts]))
+    failed = len(results) - tally.total()
+    return f"{text}; {count(failed, 'group')} failed" if failed else text
 
 
 def describe_left_out(result: Result) -> list[str]:

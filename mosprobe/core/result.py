@@ -2,22 +2,30 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from mosprobe.core.figure import Figure
 from mosprobe.core.units import format_quantity
 
+Verdict = Literal["good", "doubtful", "poor"]
+WORST_FIRST: tuple[Verdict, ...] = ("poor", "doubtful", "good")
+
 
 @dataclass(frozen=True)
 class Parameter:
-    """A value with its standard error. For an undetermined one, `note` names the measurement that would fix it."""
+    """A value with its standard error. For an undetermined one, `note` names the measurement that would fix it.
+
+    `bias` says in a few words how the method is known to misread the value, as in "reads about 8 % low". It is shown
+    wherever the value is.
+    """
 
     value: float | None
     stderr: float | None
     unit: str
     status: Literal["fitted", "fixed", "undetermined"]
     note: str = ""
+    bias: str = ""
 
     @classmethod
     def fitted(cls, value: float, stderr: float | None, unit: str, note: str = "") -> "Parameter":
@@ -34,12 +42,26 @@ class Parameter:
     def undetermined(cls, unit: str, needs: str) -> "Parameter":
         return cls(None, None, unit, "undetermined", needs)
 
+    def biased(self, bias: str) -> "Parameter":
+        return replace(self, bias=bias) if self.status == "fitted" else self
+
     def __str__(self) -> str:
-        return "undetermined" if self.value is None else format_quantity(self.value, self.unit, self.stderr)
+        if self.value is None:
+            return "undetermined"
+        text = format_quantity(self.value, self.unit, self.stderr)
+        return f"{text} ({self.bias})" if self.bias else text
 
     def to_json(self) -> dict[str, Any]:
         plain = {"value": self.value, "stderr": self.stderr, "unit": self.unit, "status": self.status}
-        return plain | ({"note": self.note} if self.note else {})
+        return plain | {key: text for key, text in (("note", self.note), ("bias", self.bias)) if text}
+
+
+@dataclass(frozen=True)
+class Concern:
+    """A reason not to trust a result: check it before use if `doubtful`, and do not use it if `poor`."""
+
+    verdict: Literal["doubtful", "poor"]
+    reason: str
 
 
 @dataclass(frozen=True)
@@ -67,6 +89,8 @@ class Result:
 
     `conditions` tells it from its siblings (temperature, family, bias). `fit` holds relative rms errors.
     `model` is plain JSON data: whatever its card writer and `verify` need; empty if there is no card.
+    The worst of the `concerns` is the verdict. `warnings` may also say things that leave the numbers sound.
+    A group that gave nothing is stored as a result with a `failure` and no parameters.
     """
 
     devices: Sequence[str]
@@ -78,11 +102,35 @@ class Result:
     left_out: Sequence[LeftOut] = ()
     steps: Sequence[Step] = ()
     model: Mapping[str, Any] = field(default_factory=dict)
+    concerns: Sequence[Concern] = ()
+    failure: str = ""
     # The pipeline and the store set the rest, and add lot, wafer and die to the conditions.
     method: str = ""
     version: int = 0
     options: Mapping[str, str] = field(default_factory=dict)
     id: int = 0
+
+    @property
+    def verdict(self) -> Verdict:
+        found: list[Verdict] = [concern.verdict for concern in self.concerns]
+        return min(found, key=WORST_FIRST.index) if found else "good"
+
+    @property
+    def reasons(self) -> list[str]:
+        """Why the verdict is not good, worst first."""
+        ranked = sorted(self.concerns, key=lambda concern: WORST_FIRST.index(concern.verdict))
+        return list(dict.fromkeys(concern.reason for concern in ranked))
+
+    @property
+    def remarks(self) -> list[str]:
+        """The warnings that are not reasons for the verdict."""
+        reasons = self.reasons
+        return [warning for warning in self.warnings if warning not in reasons]
+
+    def with_concerns(self, *concerns: Concern) -> "Result":
+        """The same with these added. Every reason then stands among the warnings too: once, and worst first."""
+        judged = replace(self, concerns=list(dict.fromkeys([*self.concerns, *concerns])))
+        return replace(judged, warnings=list(dict.fromkeys([*judged.reasons, *self.warnings])))
 
     def to_json(self) -> dict[str, Any]:
         """The form that `extract --json` prints: everything but the plots and the card's data."""
@@ -94,6 +142,8 @@ class Result:
             "conditions": dict(self.conditions),
             "parameters": _parameters_json(self.parameters),
             "fit": {name: float(value) if math.isfinite(value) else None for name, value in self.fit.items()},
+            "verdict": self.verdict,
+            "reasons": self.reasons,
             "warnings": list(self.warnings),
             "options": dict(self.options),
             "sweeps": [int(sweep) for sweep in self.sweeps],

@@ -156,7 +156,8 @@ def format_quantity(value: float, unit: str = "", stderr: float | None = None) -
     power = power if power > 4 or power < -3 else 0
     value, stderr = value / 10.0**power, stderr / 10.0**power
     finest = 5 - math.floor(math.log10(max(abs(value), stderr)))
-    places = max(0, min(1 - math.floor(math.log10(stderr)), finest))
-    error = f"{stderr:.{places}f}" if stderr >= 10.0**-places else f"{stderr:.0e}"
-    text = f"{value:.{places}f} ± {error}"
+    places = min(1 - math.floor(math.log10(stderr)), finest)
+    # An error below the sixth digit is shown as one unit of that digit.
+    rounded = round(value, places) + 0.0, max(round(stderr, places), 10.0**-places)
+    text = " ± ".join(f"{number:.{max(places, 0)}f}" for number in rounded)
     return f"{f'({text})e{power}' if power else text} {shown}".strip()

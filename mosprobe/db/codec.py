@@ -10,10 +10,15 @@ from typing import Any
 import numpy as np
 
 from mosprobe.core.figure import Axis, Figure, Series
-from mosprobe.core.result import LeftOut, Parameter, Result, Step
+from mosprobe.core.result import Concern, LeftOut, Parameter, Result, Step
 from mosprobe.core.sweep import Array
 
 Layout = tuple[tuple[str, str], ...]
+
+_DERIVED = ("id", "verdict", "reasons")
+_NEVER_JUDGED = Concern(
+    "doubtful", "It was stored by a release that gave no verdicts. Extract again to have it judged."
+)
 
 
 def _plain(value: Any) -> Any:
@@ -79,7 +84,8 @@ def pack_result(result: Result) -> tuple[str, bytes]:
         ]
         for step in result.steps
     ]
-    summary = {key: value for key, value in result.to_json().items() if key != "id"} | {"model": result.model}
+    summary = {key: value for key, value in result.to_json().items() if key not in _DERIVED}
+    summary |= {"model": result.model, "concerns": list(map(asdict, result.concerns)), "failure": result.failure}
     return to_text(summary), zlib.compress(b"".join([to_text(steps).encode(), b"\0", *arrays]), 3)
 
 
@@ -93,6 +99,7 @@ def unpack_result(id: int, summary: str, figures: bytes | None) -> Result:
         "fit": {name: float("nan") if value is None else value for name, value in fields["fit"].items()},
         "left_out": [LeftOut(**item) for item in fields["left_out"]],
         "steps": steps,
+        "concerns": [Concern(**item) for item in fields["concerns"]] if "concerns" in fields else [_NEVER_JUDGED],
     }
     return Result(id=id, **(fields | decoded))
 

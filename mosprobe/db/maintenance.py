@@ -60,7 +60,7 @@ def problems(store: Store, progress: Callable[[int, int], None] = lambda done, t
         sweeps = [] if structure else list(connection.scalars(select(sweep.c.id).order_by(sweep.c.id)))
     yield from structure
     yield from (f"{table} {row} points to a {parent} that is missing." for table, row, parent, _ in orphans)
-    results = [] if structure else store.results.ids(latest=False)
+    results = [] if structure else [*store.results.ids(latest=False), *store.results.ids(latest=False, failures=True)]
     for start in range(0, len(sweeps), _BATCH):
         progress(start, len(sweeps) + len(results))
         if _fault(store.sweeps.load, sweeps[start : start + _BATCH]):

@@ -18,6 +18,7 @@ from mosprobe.db.database import Database
 from mosprobe.db.schema import extraction, result
 
 _BATCH = 200
+_FAILED = "failed:"  # starts the subject of a failure, which so never replaces a result
 
 
 class Results:
@@ -75,10 +76,15 @@ class Results:
         latest: bool = True,
         run: int | None = None,
         extraction_id: int | None = None,
+        failures: bool = False,
     ) -> list[int]:
-        """Result ids in order. `latest` drops those that a newer one on the same devices and conditions replaced."""
+        """Result ids in order. `latest` drops those that a newer one on the same devices and conditions replaced.
+
+        With `failures` they are the ids of the groups that gave nothing instead.
+        """
         query = select(func.max(result.c.id)).group_by(result.c.subject) if latest else select(result.c.id)
-        query = query.join_from(result, extraction)
+        failed = result.c.subject.startswith(_FAILED)
+        query = query.join_from(result, extraction).where(failed if failures else ~failed)
         for column, value in (("method", method), ("run_id", run), ("id", extraction_id)):
             if value is not None:
                 query = query.where(extraction.c[column] == value)
@@ -108,7 +114,8 @@ class Results:
 def _subject(item: Result) -> str:
     """What a result is about; a later result on the same subject replaces it in reports."""
     about = [item.method, sorted(item.devices), sorted(item.conditions.items())]
-    return hashlib.sha256(to_text(about).encode()).hexdigest()[:24]
+    digest = hashlib.sha256(to_text(about + ([list(item.sweeps)] if item.failure else [])).encode()).hexdigest()[:24]
+    return _FAILED + digest if item.failure else digest
 
 
 def _extraction(row: Any) -> Extraction:

@@ -1,13 +1,16 @@
 """What every extraction method declares."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from mosprobe.core.result import Result
 from mosprobe.core.sweep import Sweep
-from mosprobe.extraction.grouping import grouped
+from mosprobe.extraction.cards import Syntax
+from mosprobe.extraction.check import Check
+from mosprobe.extraction.curves.grouping import grouped
 from mosprobe.extraction.options import Option
+from mosprobe.extraction.verdict import FitLimits, Range, judge
 
 Options = Mapping[str, Any]
 
@@ -21,6 +24,12 @@ class Method:
     `extract(group, support, options)` gives one group's results, or raises ExtractionError, which fails only that
     group. `support` holds the sweeps that match any filter in `needs`, whatever `--where` says: those of the same die,
     or else of the same wafer, or else of no wafer. `version` rises when the same input would give other numbers.
+
+    `cards` are the syntaxes of its card, the usual one first. `verify(result, sweeps, support)` runs that card in a
+    circuit simulator, given the sweeps exactly as `extract` saw them.
+
+    `headline` names the few parameters that a table of many results shows. `fit_limits`, by the keys of `Result.fit`,
+    and `physical`, by parameter, are what each result is judged by.
     """
 
     version: int
@@ -30,6 +39,15 @@ class Method:
     split: Callable[[Sequence[Sweep], Options], Sequence[Sequence[Sweep]]]
     extract: Callable[[Sequence[Sweep], Sequence[Sweep], Options], Sequence[Result]]
     needs: tuple[Mapping[str, str], ...] = ()
+    cards: Mapping[str, Syntax] = field(default_factory=dict)
+    verify: Callable[[Result, Sequence[Sweep], Sequence[Sweep]], list[Check]] | None = None
+    headline: tuple[str, ...] = ()
+    fit_limits: Mapping[str, FitLimits] = field(default_factory=dict)
+    physical: Mapping[str, Range] = field(default_factory=dict)
+
+    def run(self, sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
+        """One group's results, each with its verdict."""
+        return [judge(result, self.fit_limits, self.physical) for result in self.extract(sweeps, support, options)]
 
 
 DUMMIES = ({"role": "open"}, {"role": "short"})

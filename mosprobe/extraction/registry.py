@@ -1,25 +1,32 @@
-"""The methods that `extract` knows."""
+"""The methods that `extract` knows. A new one is a package in `methods` and one line here, or an entry point."""
 
 from typing import TYPE_CHECKING
 
-from mosprobe.core.registry import load
+from mosprobe.core.registry import Registry, load
 
 if TYPE_CHECKING:
     from mosprobe.extraction.method import Method
 
-METHODS = {
-    "mosvar": "mosprobe.extraction.mosvar:METHOD",
-    "dc": "mosprobe.extraction.dc:METHOD",
-    "length": "mosprobe.extraction.length:METHOD",
-    "level3": "mosprobe.extraction.level3:METHOD",
-    "cgg": "mosprobe.extraction.cgg:METHOD",
-    "accumulation": "mosprobe.extraction.accumulation:METHOD",
-    "bsim3-cv": "mosprobe.extraction.bsim3_cv:METHOD",
-    "twoport": "mosprobe.extraction.twoport:METHOD",
-    "rf": "mosprobe.extraction.rf:METHOD",
-    "rf-scaling": "mosprobe.extraction.rf_scaling:METHOD",
-}
+METHODS = Registry(
+    "mosprobe.methods",
+    {
+        "mosvar": "mosprobe.extraction.methods.mosvar.method:METHOD",
+        "dc": "mosprobe.extraction.methods.dc.method:METHOD",
+        "length": "mosprobe.extraction.methods.length.method:METHOD",
+        "level3": "mosprobe.extraction.methods.level3.method:METHOD",
+        "cgg": "mosprobe.extraction.methods.cgg.method:METHOD",
+        "accumulation": "mosprobe.extraction.methods.accumulation.method:METHOD",
+        "bsim3-cv": "mosprobe.extraction.methods.bsim3_cv.method:METHOD",
+        "twoport": "mosprobe.extraction.methods.twoport.method:METHOD",
+        "rf": "mosprobe.extraction.methods.rf.method:METHOD",
+        "rf-scaling": "mosprobe.extraction.methods.rf_scaling.method:METHOD",
+    },
+)
 
 
 def get_method(name: str) -> "Method":
     return load("method", name, METHODS)
+
+
+def methods_with_cards() -> list[str]:
+    return [name for name in METHODS if get_method(name).cards]

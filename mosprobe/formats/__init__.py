@@ -1,1 +1,1 @@
-"""Measurement files in and out, model cards out."""
+"""Measurement files in and out."""

@@ -8,8 +8,8 @@ import numpy as np
 from mosprobe.core.errors import InputError
 from mosprobe.core.metadata import KEYS
 from mosprobe.core.sweep import Sweep
-from mosprobe.formats.status import status_text
-from mosprobe.formats.tidy_writer import in_order, real_values
+from mosprobe.formats.table.status import status_text
+from mosprobe.formats.table.writer import in_order, real_values
 from mosprobe.models.network import from_columns
 
 

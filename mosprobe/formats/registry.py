@@ -6,21 +6,21 @@ from dataclasses import dataclass
 
 from mosprobe.core.registry import load
 from mosprobe.core.sweep import Sweep
+from mosprobe.formats.metadata.terminals import with_bipolar_names
 from mosprobe.formats.source import Source
-from mosprobe.formats.terminals import with_bipolar_names
 
 # Asked in this order, so the formats that mark themselves come before the plain table.
 READERS = {
-    "mdm": "mosprobe.formats.mdm:READER",
-    "touchstone": "mosprobe.formats.touchstone:READER",
-    "easyexpert": "mosprobe.formats.easyexpert:READER",
-    "keithley": "mosprobe.formats.keithley:READER",
-    "table": "mosprobe.formats.table:READER",
+    "mdm": "mosprobe.formats.mdm.reader:READER",
+    "touchstone": "mosprobe.formats.touchstone.reader:READER",
+    "easyexpert": "mosprobe.formats.analysers.easyexpert:READER",
+    "keithley": "mosprobe.formats.analysers.keithley:READER",
+    "table": "mosprobe.formats.table.reader:READER",
 }
 WRITERS = {
-    "csv": "mosprobe.formats.tidy_writer:WRITER",
-    "mdm": "mosprobe.formats.mdm_writer:WRITER",
-    "touchstone": "mosprobe.formats.touchstone_writer:WRITER",
+    "csv": "mosprobe.formats.table.writer:WRITER",
+    "mdm": "mosprobe.formats.mdm.writer:WRITER",
+    "touchstone": "mosprobe.formats.touchstone.writer:WRITER",
 }
 
 

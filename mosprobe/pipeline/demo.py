@@ -7,12 +7,11 @@ from pathlib import Path
 from mosprobe.core.errors import InputError
 from mosprobe.core.result import Parameter, Result
 from mosprobe.db.store import Store
-from mosprobe.formats.cards import syntaxes
 from mosprobe.mocks.station import SimulatedStation
 from mosprobe.mocks.truth import Truth
-from mosprobe.pipeline.cards import write_cards
-from mosprobe.pipeline.results import find_results
-from mosprobe.pipeline.run import RunSummary, run_recipe
+from mosprobe.pipeline.exporting.cards import syntaxes, write_cards
+from mosprobe.pipeline.extracting.results import find_results
+from mosprobe.pipeline.running.run import RunSummary, run_recipe
 from mosprobe.sequences.observer import Observer
 from mosprobe.sequences.templates import DEMO_RECIPE
 

@@ -14,7 +14,7 @@ from mosprobe.db.entry import Entry
 from mosprobe.db.store import Store
 from mosprobe.db.sweeps import Filter
 from mosprobe.extraction.registry import METHODS
-from mosprobe.pipeline.results import find_results
+from mosprobe.pipeline.extracting.results import find_results
 from mosprobe.report.statistics import Limit, Track, tracks
 from mosprobe.sequences.specs import applies
 

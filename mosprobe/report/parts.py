@@ -7,8 +7,7 @@ from markupsafe import Markup
 
 from mosprobe.core.errors import MosprobeError
 from mosprobe.core.result import Result
-from mosprobe.formats.cards import syntaxes
-from mosprobe.pipeline.cards import card_stem, card_text
+from mosprobe.pipeline.exporting.cards import card_stem, card_text, syntaxes
 from mosprobe.report import wafer_plots
 from mosprobe.report.contents import Contents
 from mosprobe.report.sweep_figures import sweep_figures

@@ -10,7 +10,7 @@ from mosprobe.core.extraction import Extraction
 from mosprobe.core.result import Parameter, Result
 from mosprobe.core.sweep import Sweep
 from mosprobe.db.store import Store
-from mosprobe.pipeline.import_files import import_files
+from mosprobe.pipeline.importing.files import import_files
 from tests.formats.samples import assert_same, read
 from tests.needs import ROOT
 

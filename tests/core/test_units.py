@@ -59,6 +59,8 @@ def test_odd_text_gives_a_number_or_our_own_error(text, unit):
 @pytest.mark.parametrize(
     ("value", "unit", "stderr", "text"),
     [
+        (0.589145, "V", 5e-8, "589.145 ± 0.001 mV"),
+        (0.15263, "m^2/(V*s)", 0.0162, "1530 ± 160 cm²/(V·s)"),
         (-1.802e-8, "m", 1.7e-10, "-18.02 ± 0.17 nm"),
         (4.2e23, "m^-3", 2e21, "(4.200 ± 0.020)e17 cm⁻³"),
         (3.4e-10, "F/m", None, "0.34 fF/µm"),

@@ -7,7 +7,7 @@ import pytest
 from mosprobe.db import schema
 from mosprobe.db.maintenance import problems
 from mosprobe.db.store import Store
-from mosprobe.pipeline.replay import replay
+from mosprobe.pipeline.extracting.replay import replay
 from mosprobe.report.page import write_report
 from tests.needs import ROOT
 

@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 
 from mosprobe.core.errors import InputError
-from mosprobe.formats.file_names import dummy_device, dummy_role, from_name
-from mosprobe.formats.name_pattern import NamePattern
+from mosprobe.formats.metadata.file_names import dummy_device, dummy_role, from_name
+from mosprobe.formats.metadata.name_pattern import NamePattern
 
 
 def facts(name, kind="cv"):

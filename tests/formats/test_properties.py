@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from mosprobe.core.errors import InputError
 from mosprobe.core.metadata import parse_metadata
 from mosprobe.core.sweep import Sweep
-from mosprobe.formats.manifest import is_manifest, read_manifest
+from mosprobe.formats.metadata.manifest import is_manifest, read_manifest
 from mosprobe.formats.registry import writer_for
 from tests.formats import samples
 from tests.formats.samples import assert_same, read, source_of

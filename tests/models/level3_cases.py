@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mosprobe.extraction.ngspice import run_ngspice
+from mosprobe.simulators.ngspice import run_ngspice
 from tests.needs import program
 
 PLAIN = {"TOX": 12e-9, "U0": 450.0, "VTO": 0.7, "GAMMA": 0.55, "PHI": 0.75, "LD": 0.12e-6}

@@ -4,8 +4,8 @@ import signal
 
 import pytest
 
-from mosprobe.pipeline.extract import extract
-from mosprobe.pipeline.replay import replay
+from mosprobe.pipeline.extracting.extract import extract
+from mosprobe.pipeline.extracting.replay import replay
 from tests.db.samples import dead, transfer
 
 DIES = 60
@@ -52,5 +52,5 @@ def test_a_dask_cluster_gives_the_serial_numbers_even_if_a_worker_is_killed(stor
         workers = list(client.run(os.getpid).values())
         outcomes = extract(store, "dc", scheduler=cluster.scheduler_address)
         assert numbers(killing_one(outcomes, lambda: workers)) == serial
-        assert [item.same for item in replay(store, scheduler=cluster.scheduler_address)] == [True] * 2 * (DIES - 1)
+        assert [item.same for item in replay(store, scheduler=cluster.scheduler_address)] == [True] * 2 * DIES
         assert workers[0] not in client.run(os.getpid).values()

@@ -8,10 +8,10 @@ import pytest
 
 from mosprobe.core.result import Parameter, Result
 from mosprobe.core.where import Where
-from mosprobe.pipeline.extract import extract, setting_text
-from mosprobe.pipeline.job_inputs import nearest_sweeps
-from mosprobe.pipeline.replay import compare, replay
-from mosprobe.pipeline.results import STALE, find_results
+from mosprobe.pipeline.extracting.extract import extract, setting_text
+from mosprobe.pipeline.extracting.job_inputs import nearest_sweeps
+from mosprobe.pipeline.extracting.replay import compare, replay
+from mosprobe.pipeline.extracting.results import STALE, find_failures, find_results
 from tests.db.samples import dead, transfer
 
 
@@ -115,3 +115,16 @@ def test_a_sweep_there_and_back_keeps_its_order():
     sweep = transfer()
     both = replace(sweep, columns={name: np.r_[column, column[::-1]] for name, column in sweep.columns.items()})
     assert both.in_order() is both
+
+
+def test_a_failed_group_is_stored_shown_and_replayed_until_it_is_extracted_again(store, cli):
+    store.sweeps.add([transfer(die="0,0"), dead(die="0,1")])
+    for _ in range(2):
+        list(extract(store, "dc"))
+    printed = json.loads(cli("results", "--db", store.path, "--json").out)
+    assert [result["conditions"]["die"] for result in printed["results"]] == ["0,0"]
+    (failure,) = printed["failures"]
+    assert "die 0,1" in failure
+    assert "1 group failed" in cli("results", "--db", store.path).out
+    assert all(again.same for again in replay(store))
+    assert find_failures(store, where=["die=0,0"]) == []

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from mosprobe.db.store import Store
-from mosprobe.pipeline.export import export_sweeps
-from mosprobe.pipeline.import_files import import_files
+from mosprobe.pipeline.exporting.export import export_sweeps
+from mosprobe.pipeline.importing.files import import_files
 from tests.formats.samples import assert_same, read
 
 

@@ -12,9 +12,9 @@ from mosprobe.core.errors import InputError
 from mosprobe.db.runs import Runs
 from mosprobe.db.store import Store
 from mosprobe.instruments.station import parse_station
-from mosprobe.pipeline import run_extractions
-from mosprobe.pipeline.run_setup import prepare
-from mosprobe.pipeline.run_worker import answer
+from mosprobe.pipeline.running import extractions as run_extractions
+from mosprobe.pipeline.running.setup import prepare
+from mosprobe.pipeline.running.worker import answer
 from mosprobe.sequences.signals import Stopped
 from mosprobe.sequences.templates import DEMO_RECIPE
 from tests.sequences.conftest import lab, sim

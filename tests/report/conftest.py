@@ -4,7 +4,7 @@ import shutil
 import numpy as np
 import pytest
 
-from mosprobe.pipeline.extract import extract
+from mosprobe.pipeline.extracting.extract import extract
 from tests.db.samples import transfer
 from tests.needs import missing
 

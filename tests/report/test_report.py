@@ -1,7 +1,7 @@
 import re
 
 import mosprobe
-from mosprobe.pipeline.extract import extract
+from mosprobe.pipeline.extracting.extract import extract
 from mosprobe.report import page as report
 from tests.db.samples import HOSTILE_NAME, transfer
 

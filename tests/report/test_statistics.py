@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mosprobe.pipeline.extract import extract
+from mosprobe.pipeline.extracting.extract import extract
 from mosprobe.report import wafer_plots
 from mosprobe.report.contents import Contents
 from tests.db.samples import transfer

@@ -4,7 +4,7 @@ from http.client import HTTPConnection
 
 import pytest
 
-from mosprobe.pipeline.extract import extract
+from mosprobe.pipeline.extracting.extract import extract
 from mosprobe.report.server import WatchServer
 from tests.db.samples import HOSTILE_NAME, transfer
 

@@ -104,7 +104,7 @@ class Lab:
         self.folder, self.recipe, self.db = folder, folder / "recipe.toml", folder / "wafer.db"
 
     def run(self, text, station, **options):
-        from mosprobe.pipeline.run import run_recipe
+        from mosprobe.pipeline.running.run import run_recipe
 
         self.recipe.write_text(text, encoding="utf-8")
         return run_recipe(self.recipe, station, self.db, **options)

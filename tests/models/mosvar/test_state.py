@@ -9,7 +9,7 @@ from mosprobe.core.errors import InputError
 from mosprobe.models.mosvar import Size, complete, equilibrium_inversion, operating_point
 from mosprobe.models.mosvar.dual import Dual
 from mosprobe.models.mosvar.layer import Stack, band_bending
-from tests.extraction.mosvar.wafer import N_WELL
+from tests.extraction.methods.mosvar.wafer import N_WELL
 
 SIZE = Size(1e-6, 4e-6, 10)
 V = np.linspace(-2.5, 2.5, 41)

@@ -1,0 +1,52 @@
+"""What all model cards share: their name, their heading, and the ways in which they can be written."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from mosprobe.core.result import Result
+from mosprobe.core.text import identifier, one_line, shorten
+from mosprobe.core.version import VERSION
+
+
+@dataclass(frozen=True)
+class Syntax:
+    """`write(result, name)` gives the text of a card whose model or subcircuit is called `name`."""
+
+    suffix: str
+    write: Callable[[Result, str], str]
+
+    def text(self, result: Result) -> str:
+        return self.write(result, model_name(result))
+
+
+def model_name(result: Result) -> str:
+    """The name of the model or subcircuit on a result's card."""
+    subject = result.conditions.get("family") or "model"  # a bare "mosvar" is a simulator's own primitive
+    return identifier(f"{result.method}_{subject}").lower()
+
+
+def provenance(result: Result, comment: str) -> str:
+    """Comment lines that say where a card came from and what to beware of."""
+    lines = [
+        f"mosprobe {VERSION}, method {result.method} version {result.version}, result {result.id}",
+        f"Verdict: {result.verdict}",
+        f"Devices: {', '.join(result.devices)}",
+        f"Conditions: {_pairs(result.conditions)}",
+        f"Options: {_pairs(result.options)}",
+        f"Relative rms errors: {_pairs({name: f'{value:.3g}' for name, value in result.fit.items()})}",
+        *(f"Known bias: {name} {item.bias}" for name, item in result.parameters.items() if item.bias),
+        *(f"Warning: {warning}" for warning in [*result.reasons, *result.remarks]),
+    ]
+    return "".join(f"{comment} {one_line(line)}\n" for line in lines)
+
+
+def _pairs(values: Mapping[str, object]) -> str:
+    return ", ".join(f"{name}={shorten(str(value))}" for name, value in values.items()) or "none"
+
+
+def _write_json(result: Result, name: str) -> str:
+    return json.dumps({"name": name, "mosprobe": VERSION, **result.model, "result": result.to_json()}, indent=2) + "\n"
+
+
+JSON = Syntax(".json", _write_json)

@@ -1,0 +1,1 @@
+"""What methods share: reading, screening, grouping and de-embedding of measured curves."""

@@ -1,0 +1,82 @@
+"""The classical figures that are read off a C-V curve with no model of the whole, as cross-checks of a fit."""
+
+import math
+
+import numpy as np
+
+from mosprobe.core.figure import Axis, Figure, Series
+from mosprobe.core.result import Parameter, Step
+from mosprobe.core.sweep import Array
+from mosprobe.extraction.curves.cv.curve import ENOUGH_POINTS
+from mosprobe.extraction.curves.cv.figures import GATE_VOLTAGE
+from mosprobe.extraction.curves.cv.fit import StackFit, fitted_parameter
+from mosprobe.extraction.display import evenly
+from mosprobe.extraction.fitting import line_fit
+from mosprobe.models.mos_capacitor import CHARGE, EPS_OX, EPS_SI
+
+
+def equivalent_thickness(c: float, note: str) -> Parameter:
+    """The capacitance-equivalent thickness: that of an oxide alone with this capacitance per area."""
+    return Parameter.fitted(EPS_OX / c, None, "m", note)
+
+
+def readings(exact: StackFit) -> Step:
+    """The fit serves only to say where each region lies, and what stray capacitance to take from the two slopes."""
+    x, c = exact.x, exact.curve.c
+    found = {"cet_max": equivalent_thickness(float(exact.curve.smooth.max()), "at the largest capacitance")}
+    figures: list[Figure] = []
+    if x.min() < 0:
+        found["cet_accumulation"] = equivalent_thickness(c[x.argmin()], "at the sweep's accumulation end")
+    if exact.shows_inversion:
+        found["c_inversion"] = Parameter.fitted(c[x.argmax()], None, "F/m^2", "at the sweep's inversion end")
+        found["cet_inversion"] = equivalent_thickness(c[x.argmax()], "at the sweep's inversion end")
+    if not exact.edges_dominate and exact.stray < 0.9 * c.min():
+        found["tox_extrapolated"] = _mcnutt_sah(exact, c - exact.stray)
+        found["n_slope"], figures = _slope_doping(exact, c - exact.stray)
+    summary = "Read from the curve itself, as a check on the fit."
+    return Step("Direct readings", summary, found, figures)
+
+
+def _mcnutt_sah(exact: StackFit, c: Array) -> Parameter:
+    """In accumulation 1/C is linear in √|d(1/C²)/dV|, and is 1/Cox where that is zero."""
+    if exact.stack.gate == exact.stack.body and exact.parameters()["ngate"].value is not None:
+        return Parameter.undetermined("m", "The extrapolation needs a gate that does not deplete in accumulation.")
+    x = exact.x[:: exact.stack.sign]
+    inverse = 1 / c[:: exact.stack.sign]
+    deep = x < min(-0.02, x[0] / 8)
+    if deep.sum() < 6 or x[0] > -0.25:
+        return Parameter.undetermined("m", "Sweep further into accumulation, with six or more points there.")
+    # Averaging down to a few points keeps noise out of the derivative.
+    x, inverse = (np.array([part.mean() for part in np.array_split(y[deep], min(deep.sum(), 8))]) for y in (x, inverse))
+    slope = np.abs(np.gradient(inverse**2, x))[1:-1]
+    line = line_fit(np.sqrt(slope), EPS_OX * inverse[1:-1])
+    if not 0 < line.stderr["intercept"] < 0.2 * line.values["intercept"]:
+        return Parameter.undetermined("m", "Too noisy for a derivative: average longer.")
+    return Parameter.fitted(line.values["intercept"], line.stderr["intercept"], "m", "McNutt-Sah extrapolation")
+
+
+def _slope_doping(exact: StackFit, c: Array) -> tuple[Parameter, list[Figure]]:
+    """1/C² rises by 2/(q·εs·N) a volt in depletion, until minority carriers answer the signal."""
+    x, threshold = exact.x, exact.stack.threshold_offset
+    last = 1.0 if exact.response == "deep-depletion" else 0.75
+    used = (x > (last - 0.5) * threshold) & (x < last * threshold)
+    lacking = Parameter.undetermined("m^-3", "Sweep through depletion, in steps of 0.1 V or less.")
+    if used.sum() < 3:
+        return lacking, []
+    squared = (exact.stack.cox / c) ** 2
+    line = line_fit(x[used], squared[used])
+    slope = fitted_parameter(line, "slope", "")
+    if slope.value is None or slope.value < 2 * (slope.stderr or math.inf):
+        return lacking, []
+    doping = 2 * exact.stack.cox**2 / (CHARGE * EPS_SI * slope.value)
+    v = exact.curve.v
+    pick = evenly(len(v), ENOUGH_POINTS)
+    series = [
+        Series("measured", v[pick], squared[pick]),
+        Series("straight line", v[used][[0, -1]], line.values["intercept"] + slope.value * x[used][[0, -1]], "line"),
+    ]
+    caption = "Uniform doping gives a straight line in depletion."
+    figure = Figure("Doping from the slope of 1/C²", GATE_VOLTAGE, Axis("(Cox/C)²"), series, caption=caption)
+    return Parameter.fitted(doping, doping * (slope.stderr or 0) / slope.value, "m^-3", "from the slope of 1/C²"), [
+        figure
+    ]

@@ -1,0 +1,1 @@
+"""A transistor's currents."""

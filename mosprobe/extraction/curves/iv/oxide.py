@@ -1,0 +1,112 @@
+"""Where a fit of currents gets its oxide and doping: from the user, or from a C-V of the same family."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from mosprobe.core.errors import InputError
+from mosprobe.core.result import Parameter
+from mosprobe.core.sweep import Sweep
+from mosprobe.core.units import parse_quantity
+from mosprobe.extraction.curves.cv import oxide as cv_oxide
+from mosprobe.extraction.curves.iv.transistor import Transistor
+from mosprobe.extraction.display import rounded
+from mosprobe.extraction.method import Options
+from mosprobe.extraction.options import Option
+from mosprobe.models.level3 import EPS_OXIDE
+
+# Below this, gate depletion and the channel's own thickness take a tenth or more off the charge that εox/tox implies.
+THIN_OXIDE = 3.5e-9
+SHORT_GATE = 1e-6
+OTHER_OXIDE = 0.15
+
+
+def plausible(name: str, unit: str, help: str, low: float, high: float, example: str) -> Option:
+    """A quantity whose range catches a forgotten unit."""
+
+    def parse(text: str) -> float:
+        value = parse_quantity(text, unit)
+        if not low <= value <= high:
+            raise InputError(f"'{text}' is {value:g} {unit}, which is implausible. Write it like {name}={example}.")
+        return value
+
+    return Option(name, help, parse)
+
+
+OXIDE_OPTIONS = (
+    plausible("cox", "F/m^2", "gate capacitance per area; by default from a stored C-V", 1e-6, 0.2, "4.5fF/um2"),
+    plausible("TOX", "m", "oxide thickness, as another way to give cox", 2e-10, 3e-5, "7.6n"),
+)
+
+
+@dataclass(frozen=True)
+class Oxide:
+    """In SI, and None where unknown. `cox_error` is relative, and the notes say where each value came from."""
+
+    cox: float | None = None
+    cox_error: float = 0.0
+    cox_note: str = "Measure a C-V of this family, or give --set cox= or TOX=."
+    doping: float | None = None
+    doping_note: str = "Measure a C-V of this family, or give --set NSUB=."
+    sweeps: tuple[int, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def parameter(self) -> Parameter:
+        if self.cox is None:
+            return Parameter.undetermined("F/m^2", self.cox_note)
+        return Parameter.fixed(self.cox, "F/m^2", self.cox_note)
+
+
+def find_oxide(transistor: Transistor, support: Sequence[Sweep], options: Options) -> Oxide:
+    """The doping is looked for only if the method has an NSUB option."""
+    if options["cox"] and options["TOX"]:
+        raise InputError("cox and TOX say the same thing; give only one of them.")
+    cox = options["cox"] or (options["TOX"] and EPS_OXIDE / options["TOX"])
+    oxide = Oxide() if cox and options.get("NSUB", True) else _measured(transistor, support)
+    if cox:
+        oxide = replace(oxide, cox=cox, cox_error=0.0, cox_note="given")
+    return replace(oxide, doping=options["NSUB"] * 1e6, doping_note="given") if options.get("NSUB") else oxide
+
+
+def _measured(transistor: Transistor, support: Sequence[Sweep]) -> Oxide:
+    family = transistor.meta.get("family")
+    related = [s for s in support if "role" in s.meta or family is None or s.meta.get("family") in (family, None)]
+    found = cv_oxide.measured_oxide(related, transistor.polarity, family)
+    if found is None:
+        if not any("role" not in sweep.meta and sweep.meta.get("structure") != "varactor" for sweep in support):
+            return Oxide()
+        return Oxide(cox_note="No stored C-V is of this family and polarity and fits well; give --set cox= or TOX=.")
+    sweep, warnings = found.sweep, []
+    source = f"from the C-V of {sweep.label}"
+    if sweep.meta.get("die") not in (None, transistor.meta.get("die")):
+        source += f" on die {sweep.meta['die']}"
+    if family is None or sweep.meta.get("family") != family:
+        if rival := _rival(found, related, transistor.polarity):
+            doubt = f"The C-V curves of {sweep.label} and {rival.label} disagree, and no family says which applies."
+            return Oxide(cox_note=f"{doubt} Give --set cox= or TOX=.", doping_note=f"{doubt} Give --set NSUB=.")
+        warnings.append(
+            f"The oxide is taken {source}, but no shared family says that it belongs to these transistors. "
+            "If it does not, give its values with --set."
+        )
+    if (sweep.device.l or 1.0) < SHORT_GATE:
+        warnings.append(f"The gate of {sweep.label} is short, so overlap makes its Cox read high.")
+    cox, error, note = found.cox, (found.tox_stderr or 0.0) / found.tox, source
+    if found.c_inversion and found.tox < THIN_OXIDE:
+        cox, error, note = found.c_inversion, 0.0, f"{source}, in inversion, since the oxide is thin"
+    elif found.c_inversion:
+        note += f", which gives {rounded(found.c_inversion, 'F/m^2')} in inversion"
+    oxide = Oxide(cox, error, note, sweeps=(sweep.id,), warnings=tuple(warnings))
+    return replace(oxide, doping=found.nbody, doping_note=source) if found.nbody else oxide
+
+
+def _rival(found: cv_oxide.Oxide, related: Sequence[Sweep], polarity: str) -> Sweep | None:
+    """A C-V with as good a claim as the one found, but another oxide. A few are enough to show a mixed database."""
+    rest = [sweep for sweep in related if sweep is not found.sweep and (sweep.device.l or 1.0) >= SHORT_GATE]
+    for _ in range(3):
+        other = cv_oxide.measured_oxide(rest, polarity)
+        if other is None:
+            break
+        if abs(other.tox / found.tox - 1) > OTHER_OXIDE:
+            return other.sweep
+        rest.remove(other.sweep)
+    return None

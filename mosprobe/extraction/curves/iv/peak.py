@@ -1,0 +1,124 @@
+"""The transconductance, its peak, and the threshold voltage extrapolated from there."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mosprobe.core.errors import ExtractionError
+from mosprobe.core.sweep import Array
+from mosprobe.extraction.curves.iv.curve import Curve
+
+# A derivative is smoothed until its noise is this share of the peak, or its window reaches a third of the overdrive.
+WANTED_NOISE = 0.005
+WIDEST_WINDOW = 1 / 3
+
+
+@dataclass(frozen=True, eq=False)
+class Tangent:
+    """The steepest tangent to a rising curve. `slopes` is the derivative at every point."""
+
+    slopes: Array
+    index: int
+    slope: float
+    slope_error: float
+    intercept: float
+    intercept_error: float
+
+
+@dataclass(frozen=True, eq=False)
+class Peak:
+    """`reached` is false if gm still climbs steeply where the sweep ends.
+
+    In a `saturated` curve Vth comes from √Id, and is None if the sweep ends below threshold.
+    """
+
+    gm: Tangent
+    vth: float | None
+    vth_error: float
+    reached: bool
+    saturated: bool
+    warnings: tuple[str, ...]
+
+
+def find_peak(curve: Curve) -> Peak:
+    gm = steepest_tangent(curve.v, curve.id, curve.noise.sigma(curve.id))
+    reached = _climb(curve.v, gm) < 0.08
+    peak = Peak(gm, gm.intercept - curve.held / 2, gm.intercept_error, reached, False, tuple(_doubts(curve, gm)))
+    if curve.held > 0.25 and curve.v[gm.index] - gm.intercept < 2 * curve.held:
+        root = np.sqrt(np.maximum(curve.id, 0.0))
+        sigma = curve.noise.sigma(curve.id) / (2 * np.maximum(root, np.sqrt(curve.noise.absolute) + 1e-30))
+        tangent = steepest_tangent(curve.v, root, sigma)
+        vth = tangent.intercept if _climb(curve.v, tangent) < 0.08 else None
+        return replace(peak, vth=vth, vth_error=tangent.intercept_error, saturated=True)
+    return peak if reached else replace(peak, vth=None)
+
+
+def steepest_tangent(v: Array, y: Array, sigma: Array) -> Tangent:
+    """Central differences on clean data, and local parabolas over as many points as the noise asks for."""
+    slopes, errors, levels, level_errors = _local_fits(v, y, sigma, 1)
+    span = max(1, len(v) // 20)
+    rough = np.maximum((y[span:] - y[:-span]) / (v[span:] - v[:-span]), 0.0).max()
+    if rough <= 0:
+        raise ExtractionError("the current never rises with the gate voltage.")
+    room = WIDEST_WINDOW * (y - max(y.min(), 0.0)) / rough / np.gradient(v)
+    half = 2
+    while (
+        half <= room.max() and 2 * half < len(v) and (wider := (errors > WANTED_NOISE * rough) & (room >= half)).any()
+    ):
+        fits = _local_fits(v, y, sigma, half)
+        for kept, found in zip((slopes, errors, levels, level_errors), fits, strict=True):
+            kept[wider] = found[wider]
+        half += max(1, half // 3)
+    # The largest of many noisy slopes reads high, so each is marked down by its error; a tie goes to the first.
+    surest = np.where(y > 0, slopes - 2 * errors, -np.inf)
+    k = int(np.argmax(surest >= surest.max() - 1e-6 * abs(surest.max())))
+    if slopes[k] <= 2 * errors[k]:
+        raise ExtractionError("the transconductance is lost in the noise.")
+    run = levels[k] / slopes[k]
+    error = float(np.hypot(run * errors[k], level_errors[k]) / slopes[k])
+    return Tangent(slopes, k, float(slopes[k]), float(errors[k]), float(v[k] - run), error)
+
+
+def _local_fits(v: Array, y: Array, sigma: Array, half: int) -> tuple[Array, Array, Array, Array]:
+    """The slope and level at each point, with their errors, of a parabola through 2·half + 1 points."""
+    first = np.clip(np.arange(len(v)) - half, 0, len(v) - 2 * half - 1)
+    window = first[:, None] + np.arange(2 * half + 1)
+    reach = np.ptp(v[window], axis=1, keepdims=True)
+    design = ((v[window] - v[:, None]) / reach)[:, :, None] ** np.arange(3)
+    transposed = design.transpose(0, 2, 1)
+    weights = np.linalg.solve(transposed @ design, transposed)
+    level, slope = weights[:, 0], weights[:, 1] / reach
+    return (
+        np.sum(slope * y[window], axis=1),
+        np.linalg.norm(slope * sigma[window], axis=1),
+        np.sum(level * y[window], axis=1),
+        np.linalg.norm(level * sigma[window], axis=1),
+    )
+
+
+def _climb(v: Array, tangent: Tangent) -> float:
+    """For a peak at the end of the sweep, the share that the slope gained over the last quarter of its overdrive."""
+    quarter = (v[tangent.index] - tangent.intercept) / 4
+    if tangent.index < len(v) - 2 and v[-1] - v[tangent.index] > quarter:
+        return 0.0
+    if tangent.slopes[-1] < tangent.slope - 4 * tangent.slope_error - 1e-6 * tangent.slope:
+        return 0.0
+    earlier = np.interp(v[tangent.index] - quarter, v, tangent.slopes)
+    return float((tangent.slope - earlier - 2 * tangent.slope_error) / tangent.slope)
+
+
+def _doubts(curve: Curve, gm: Tangent) -> list[str]:
+    doubts = []
+    if 0.005 < _climb(curve.v, gm) < 0.08:
+        doubts.append("gm is still rising where the sweep ends, so its peak may lie higher.")
+    if curve.id[0] > 0.6 * curve.id[gm.index] and gm.index < len(curve.v) // 2:
+        doubts.append("The sweep starts above threshold and may have missed the peak of gm, so gm and Vth may be low.")
+    steps = np.diff(curve.id) / np.diff(curve.v)
+    near = np.arange(max(gm.index - 1, 1), min(gm.index + 1, len(steps) - 1))
+    excess = steps[near] - np.maximum(steps[near - 1], steps[near + 1])
+    noise = 6 * curve.noise.sigma(curve.id[near]) / np.diff(curve.v)[near]
+    if np.any(excess > 0.15 * gm.slope + noise):
+        doubts.append("The peak of gm rests on one step: the sweep is too coarse, or the current jumps there.")
+    elif np.diff(curve.v).mean() > 0.1 * np.ptp(curve.v):
+        doubts.append(f"The gate steps of {np.diff(curve.v).mean():.2g} V are coarse, so gm and Vth are rough.")
+    return doubts

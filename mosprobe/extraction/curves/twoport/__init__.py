@@ -1,0 +1,1 @@
+"""S-parameters, with their pads and leads taken out."""

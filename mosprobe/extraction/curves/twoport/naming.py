@@ -1,0 +1,56 @@
+"""How the S-parameter methods tell devices and biases apart, whatever metadata the sweeps lack."""
+
+from collections.abc import Hashable, Sequence
+from pathlib import PureWindowsPath
+from typing import Any
+
+from mosprobe.core.sweep import Sweep
+from mosprobe.core.units import format_quantity
+from mosprobe.extraction.curves.grouping import folder
+
+SIZE_KEYS = ("l", "w", "m", "fingers", "w_finger", "area")
+
+
+def identity(sweep: Sweep) -> Hashable:
+    """The same for all sweeps of one device. With no name, size or bias, each file is a device of its own."""
+    known = tuple(sweep.meta.get(key) for key in ("device", "family", *SIZE_KEYS))
+    return known if any(known) or bias_of(sweep) else sweep.source
+
+
+def origin(sweep: Sweep) -> Hashable:
+    """The set of files that a sweep came from. Two sets may well use the same device names."""
+    return folder(sweep), sweep.meta.get("dummies")
+
+
+def device_name(sweep: Sweep) -> str:
+    device = sweep.device
+    if device.name:
+        return device.name
+    if device.l and device.w_finger:
+        return f"{device.fingers} × {format_quantity(device.w_finger, 'm')} / {format_quantity(device.l, 'm')}"
+    return PureWindowsPath(sweep.source).stem if sweep.source and not bias_of(sweep) else "unnamed device"
+
+
+def bias_of(sweep: Sweep) -> dict[str, float]:
+    """The voltages at which a sweep was held, under their own names: `vg` and `vd`, or a bipolar's `vb` and `vc`."""
+    levels = {name: sweep.level(name) for name in (*sweep.fixed, *sweep.columns) if name.startswith("v")}
+    return {name: level for name, level in levels.items() if level is not None}
+
+
+def set_of(sweep: Sweep, support: Sequence[Sweep]) -> dict[str, Any]:
+    """A condition that parts imported sets with no family, since they may use the same device names."""
+    sets = {item.meta.get("dummies") for item in support if item.source and item.meta.get("role") == "open"}
+    needed = len(sets) > 1 and "dummies" in sweep.meta and "family" not in sweep.meta
+    return {"dummies": sweep.meta["dummies"]} if needed else {}
+
+
+def conditions_of(sweeps: Sequence[Sweep], support: Sequence[Sweep]) -> list[dict[str, Any]]:
+    """What tells each sweep's result from the others'. A repeated measurement is told apart by its id."""
+    tags = [
+        {key: sweep.meta[key] for key in ("family", "temperature", "light") if key in sweep.meta} for sweep in sweeps
+    ]
+    described = [own | set_of(sweep, support) | bias_of(sweep) for sweep, own in zip(sweeps, tags, strict=True)]
+    return [
+        own | {"sweep": sweep.id} if described.count(own) > 1 else own
+        for sweep, own in zip(sweeps, described, strict=True)
+    ]

@@ -1,0 +1,1 @@
+"""One package for each method. Start reading at its `method.py`."""

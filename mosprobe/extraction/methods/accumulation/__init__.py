@@ -1,0 +1,1 @@
+"""The `accumulation` method. Start reading at `method.py`."""

@@ -1,0 +1,117 @@
+"""An accumulation capacitor as a charge-based ngspice subcircuit or Verilog-A module, with terminals gate and well.
+
+Both solve the exact model without minority carriers. Each layer's band bending is a function of an inner node's
+voltage, chosen so that the layer's charge grows no faster than that voltage: Newton's method then meets no exponential.
+"""
+
+from dataclasses import replace
+
+from mosprobe.core.result import Result
+from mosprobe.extraction.cards import Syntax, provenance
+from mosprobe.models.mos_capacitor import BOLTZMANN, CHARGE, EPS_OX, EPS_SI, MosCapacitor
+
+
+def _values(result: Result) -> dict[str, tuple[float, str]]:
+    """The card's parameters, each with what it means."""
+    stack = MosCapacitor(**result.model["stack"])
+    drift = replace(stack, temperature=stack.temperature + 1).phi_ms - stack.phi_ms
+    return {
+        "area": (result.model["area"], "gate area, m^2"),
+        "tox": (stack.tox, "oxide thickness, m"),
+        "nwell": (stack.nbody, "well doping, m^-3"),
+        "npoly": (stack.ngate, "gate doping, m^-3"),
+        "vfb": (stack.vfb, "flat-band voltage at tref, V"),
+        "tcvfb": (drift, "its slope with temperature, from the two dopings, V/K"),
+        "tref": (stack.temperature, "temperature of the measurement, K"),
+        "cstray": (result.model["stray"], "constant capacitance per gate area, F/m^2"),
+    }
+
+
+def _signs(result: Result) -> tuple[int, int]:
+    """For the well and for the gate: +1 if a positive gate voltage accumulates it."""
+    stack = result.model["stack"]
+    return 1 if stack["body"] == "n" else -1, 1 if stack["gate"] == "p" else -1
+
+
+def _header(result: Result, comment: str) -> str:
+    stack, (low, high) = result.model["stack"], result.model["range"]
+    lines = [
+        f"Accumulation capacitor: {stack['gate']} gate on {stack['body']} well. Terminals: gate, well.",
+        f"Fitted from {low:.3g} to {high:.3g} V. It has no inversion layer, series resistance or leakage.",
+    ]
+    return provenance(result, comment) + "".join(f"{comment} {line}\n" for line in lines)
+
+
+def write_spice(result: Result, name: str) -> str:
+    values, (well, gate) = _values(result), _signs(result)
+    meanings = "".join(f"* {key}: {meaning}\n" for key, (_, meaning) in values.items())
+    defaults = "".join(f"+ {key}={value:.9g}\n" for key, (value, _) in values.items())
+    return f"""{_header(result, "*")}{meanings}.subckt {name} gate well params:
+{defaults}.param cox={{{EPS_OX:.10g}/tox}}
+.param gwell={{sqrt({2 * CHARGE * EPS_SI:.10g}*nwell)/cox}}
+.param gpoly={{sqrt({2 * CHARGE * EPS_SI:.10g}*npoly)/cox}}
+* Band bending in kT/q, positive in accumulation, and the surface field that goes with it.
+.func bending(a) {{2*asinh(a) + a + 1 - sqrt(1 + a*a)}}
+.func field(u) {{abs(u) < 1e-3 ? u*(1 + u/6 + u*u/36)/sqrt(2) : sgn(u)*sqrt(exp(u) - u - 1)}}
+.func phit() {{{BOLTZMANN / CHARGE:.10g}*(temper + 273.15)}}
+* The oxide holds the charge. Flat band and the two layers' band bending lie in series with it.
+Cox gate inner {{cox*area}}
+Bsilicon inner well V = vfb + tcvfb*(temper + 273.15 - tref)
++ + phit()*(({well})*bending(v(a)) + ({gate})*bending(v(b)))
+* Nodes a and b settle where the well's charge and the gate's each equal the oxide's.
+Bwell a 0 V = v(a) + ({well})*v(gate,inner) - gwell*sqrt(phit())*field(bending(v(a)))
+Bgate b 0 V = v(b) + ({gate})*v(gate,inner) - gpoly*sqrt(phit())*field(bending(v(b)))
+Cstray gate well {{cstray*area}}
+.ends {name}
+"""
+
+
+def write_verilog_a(result: Result, name: str) -> str:
+    well, gate = _signs(result)
+    positive = ("area", "tox", "nwell", "npoly", "tref")
+    parameters = "".join(
+        f"    parameter real {key} = {value:.9e}{' from (0:inf)' * (key in positive)};  // {meaning}\n"
+        for key, (value, meaning) in _values(result).items()
+    )
+    return f"""{_header(result, "//")}`include "disciplines.vams"
+
+module {name}(gate, well);
+    inout gate, well;
+    electrical gate, well, a, b;
+{parameters}
+    real cox, phit, scale, uwell, ugate, vox;
+
+    // Band bending in kT/q, positive in accumulation.
+    analog function real bending;
+        input x;
+        real x;
+        bending = 2 * asinh(x) + x + 1 - sqrt(1 + x * x);
+    endfunction
+
+    // The surface field that goes with it.
+    analog function real field;
+        input u;
+        real u;
+        if (abs(u) < 1e-3)
+            field = u * (1 + u / 6 + u * u / 36) / sqrt(2.0);
+        else
+            field = u * sqrt((exp(u) - u - 1) / (u * u));
+    endfunction
+
+    analog begin
+        cox = {EPS_OX:.9e} / tox;
+        phit = {BOLTZMANN / CHARGE:.9e} * $temperature;
+        scale = sqrt({2 * CHARGE * EPS_SI:.9e} * phit) / cox;
+        uwell = bending(V(a));
+        ugate = bending(V(b));
+        vox = V(gate, well) - vfb - tcvfb * ($temperature - tref) - phit * (({well}) * uwell + ({gate}) * ugate);
+        // Nodes a and b settle where the well's charge and the gate's each equal the oxide's.
+        I(a) <+ 1e-3 * (scale * sqrt(nwell) * field(uwell) - ({well}) * vox);
+        I(b) <+ 1e-3 * (scale * sqrt(npoly) * field(ugate) - ({gate}) * vox);
+        I(gate, well) <+ ddt(area * (cox * vox + cstray * V(gate, well)));
+    end
+endmodule
+"""
+
+
+SYNTAXES = {"spice": Syntax(".lib", write_spice), "verilog-a": Syntax(".va", write_verilog_a)}

@@ -1,0 +1,102 @@
+"""The harmonic distortion of a fitted accumulation capacitor, at one drive and over bias and amplitude."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mosprobe.core.figure import Axis, Figure, Series
+from mosprobe.core.result import Parameter, Step
+from mosprobe.core.sweep import Array
+from mosprobe.extraction.curves.cv.fit import StackFit, stack_with
+from mosprobe.extraction.fitting import Values, propagate
+from mosprobe.extraction.method import Options
+from mosprobe.models.accumulation import distortion
+
+CurveModel = Callable[[Array], Array]
+_USUAL_DEPTH = 1.5
+_USUAL_AMPLITUDE = 0.5
+_VAGUEST_DB = 10.0
+
+
+@dataclass(frozen=True)
+class Drive:
+    """A sine voltage from gate to well."""
+
+    bias: float
+    amplitude: float
+
+
+def choose_drive(exact: StackFit, options: Options) -> Drive:
+    """By default 0.5 V peak, 1.5 V into accumulation, brought in as far as the sweep demands."""
+    deepest, shallowest = -float(exact.x.min()), max(-float(exact.x.max()), 0.0)
+    amplitude = options["amplitude"] or min(_USUAL_AMPLITUDE, max(round((deepest - shallowest) / 3, 2), 0.01))
+    depth = max(min(_USUAL_DEPTH, deepest - amplitude), shallowest + amplitude)
+    usual = round(exact.stack.vfb - exact.stack.sign * depth, 2)
+    return Drive(usual if options["bias"] is None else options["bias"], amplitude)
+
+
+def drive_warnings(exact: StackFit, drive: Drive) -> list[str]:
+    low, high = drive.bias - drive.amplitude, drive.bias + drive.amplitude
+    warnings = []
+    if low < exact.curve.v[0] - 0.02 or high > exact.curve.v[-1] + 0.02:
+        warnings.append(
+            f"HD2 and HD3 are extrapolated: the signal spans {low:.2f} to {high:.2f} V, and the fitted points "
+            f"{exact.curve.v[0]:.2f} to {exact.curve.v[-1]:.2f} V."
+        )
+    stack = exact.stack
+    if max(stack.sign * (low - stack.vfb), stack.sign * (high - stack.vfb)) > stack.threshold_offset:
+        warnings.append("The signal passes threshold. HD2, HD3 and the card assume that no inversion layer forms.")
+    return warnings
+
+
+def distortion_step(exact: StackFit, drive: Drive, explicit: Mapping[str, CurveModel]) -> Step:
+    levels = {name: _level(exact, drive, order) for order, name in enumerate(("hd2", "hd3"))}
+    given = {"bias": Parameter.fixed(drive.bias, "V"), "amplitude": Parameter.fixed(drive.amplitude, "V", "peak")}
+    summary = "Harmonics of the current under a sine voltage, against the fundamental, from the exact model."
+    figures = [_over_bias(exact, drive, explicit, order) for order in (0, 1)]
+    return Step("Harmonic distortion", summary, levels | given, [*figures, _over_amplitude(exact, drive)])
+
+
+def _model(exact: StackFit, values: Values) -> CurveModel:
+    """A signal is too fast for an inversion layer to form."""
+    stack = stack_with(exact.stack, values)
+    return lambda v: stack.capacitance(v, "deep-depletion") + values["cstray"] / exact.curve.area
+
+
+def _level(exact: StackFit, drive: Drive, order: int) -> Parameter:
+    def decibels(values: Values) -> float:
+        return float(distortion(_model(exact, values), drive.bias, drive.amplitude)[order])
+
+    value, stderr = propagate(exact.found, decibels)
+    if not stderr < _VAGUEST_DB:
+        return Parameter.undetermined("dB", "Near a null, or lost in the noise: choose another bias or average longer.")
+    return Parameter.fitted(value, stderr or None, "dB")
+
+
+def _over_bias(exact: StackFit, drive: Drive, explicit: Mapping[str, CurveModel], order: int) -> Figure:
+    curve, stack = exact.curve, exact.stack
+    deepest = max(-float(exact.x.min()) - drive.amplitude, drive.amplitude + 0.5)
+    bias = np.sort(stack.vfb - stack.sign * np.linspace(drive.amplitude + 1e-6, deepest, 48))
+
+    def series(name: str, model: CurveModel) -> Series:
+        levels = distortion(model, bias, drive.amplitude)[order]
+        return Series(name, bias[np.isfinite(levels)], levels[np.isfinite(levels)])
+
+    lines = [
+        series("measured", lambda v: np.interp(v, curve.v, curve.c, left=np.nan, right=np.nan)),
+        replace(series("exact model", _model(exact, exact.found.values)), style="line"),
+        *(replace(series(name, model), style="dashed") for name, model in explicit.items()),
+    ]
+    name = f"HD{order + 2}"
+    caption = "The measured points come from the C-V curve as it stands, so they level off at its noise."
+    title = f"{name} against bias, at {drive.amplitude:g} V peak"
+    return Figure(title, Axis("Bias", "V"), Axis(name, "dB"), [line for line in lines if len(line.x)], caption=caption)
+
+
+def _over_amplitude(exact: StackFit, drive: Drive) -> Figure:
+    amplitude = drive.amplitude * np.geomspace(0.05, 2, 24)
+    levels = distortion(_model(exact, exact.found.values), drive.bias, amplitude)
+    series = [Series(name, amplitude, level, "line") for name, level in zip(("HD2", "HD3"), levels, strict=True)]
+    title = f"Distortion against amplitude, at a bias of {drive.bias:g} V"
+    return Figure(title, Axis("Peak amplitude", "V", log=True), Axis("Harmonic", "dB"), series)

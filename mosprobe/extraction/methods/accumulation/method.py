@@ -1,0 +1,197 @@
+"""`accumulation`: a MOS capacitor biased in accumulation, its distortion, and a card for circuit design."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from mosprobe.core.errors import ExtractionError
+from mosprobe.core.result import Parameter, Result, Step
+from mosprobe.core.sweep import Array, Sweep
+from mosprobe.extraction.curves.cv.curve import FEWEST_POINTS, OPENS, read_curve, single_curves
+from mosprobe.extraction.curves.cv.figures import cv_figure
+from mosprobe.extraction.curves.cv.fit import (
+    POOR_FIT,
+    RANGES,
+    UNITS,
+    USUAL_DOPING,
+    StackFit,
+    Wishes,
+    fit_stack,
+    fitted_parameter,
+    rough_fit,
+    stack_options,
+    wishes_from,
+)
+from mosprobe.extraction.curves.cv.misfit import best_fit
+from mosprobe.extraction.curves.cv.readings import readings
+from mosprobe.extraction.curves.cv.result import curve_result, describe_stack, fit_warnings, named
+from mosprobe.extraction.curves.cv.survey import doping_from_minimum, survey
+from mosprobe.extraction.fitting import Free, Values, constrain, fit, rms
+from mosprobe.extraction.method import Method, Options
+from mosprobe.extraction.methods.accumulation.card import SYNTAXES
+from mosprobe.extraction.methods.accumulation.distortion import (
+    CurveModel,
+    choose_drive,
+    distortion_step,
+    drive_warnings,
+)
+from mosprobe.extraction.methods.accumulation.verify import verify
+from mosprobe.extraction.options import Constraint, quantity
+from mosprobe.models import accumulation as explicit
+
+_NAMES = {"nbody": "nwell", "ngate": "npoly"}
+# How far into accumulation the explicit model, and a fit that leaves depletion out, begin.
+_DEEP = 0.5
+_GATE_TERMS: dict[explicit.GateTerm, str] = {
+    "ideal": "with an ideal gate",
+    "published": "as published",
+    "corrected": "with the corrected gate term",
+}
+
+
+def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
+    return single_curves(sweeps, ("capacitor", None), ("varactor",), ("transistor",))
+
+
+def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
+    wishes = wishes_from(options, _NAMES)
+    rough = survey(read_curve(group[0], support), wishes)
+    if np.sum(rough.x < -0.1) < 3:
+        raise ExtractionError(f"{group[0].label} does not reach accumulation. Sweep 1 V or more past flat band.")
+    whole = best_fit(rough)
+    steps = [_exact_step("Exact model", whole, named(whole.parameters(), _NAMES))]
+    exact, headline = _accumulation_alone(whole, rough, wishes) or (whole, whole.parameters())
+    headline = named(headline, _NAMES)
+    if exact is not whole:
+        effective = replace(exact.parameters()["vfb"], note="places the curve; not the physical flat band")
+        steps.append(_exact_step("Exact model, accumulation alone", exact, headline | {"vfb_effective": effective}))
+    explicit_steps, explicit_models, explicit_fits = _explicit_models(exact, wishes)
+    drive = choose_drive(exact, options)
+    harmonics, direct = distortion_step(exact, drive, explicit_models), readings(whole)
+    result = curve_result(
+        exact.curve,
+        parameters=headline | dict(harmonics.parameters) | {"cet_max": direct.parameters["cet_max"]},
+        fit={"c_rms": exact.c_rms} | explicit_fits,
+        warnings=[*fit_warnings(exact), *drive_warnings(exact, drive), *_card_warnings(headline)],
+        steps=[*steps, *explicit_steps, harmonics, direct],
+        model=_card_data(exact) | asdict(drive) if headline["tox"].value else {},
+    )
+    return [result]
+
+
+def _exact_step(title: str, exact: StackFit, parameters: dict[str, Parameter]) -> Step:
+    figure = cv_figure(title, exact.curve, {"exact model": exact.capacitance(exact.curve.v)})
+    return Step(title, describe_stack(exact), parameters, [figure])
+
+
+def _accumulation_alone(
+    whole: StackFit, rough: StackFit, wishes: Wishes
+) -> tuple[StackFit, dict[str, Parameter]] | None:
+    """A fit that leaves depletion out, if no uniform well gives that part and it spoils the rest."""
+    shallow = whole.x > -_DEEP
+    if whole.c_rms <= POOR_FIT or np.sum(~shallow) < FEWEST_POINTS or not shallow.any():
+        return None
+    nwell = _rough_well_doping(whole, rough)
+    curve = whole.curve.without(shallow, "outside deep accumulation, where no uniform well fits").warned(
+        f"No uniformly doped well gives this curve's depletion side ({100 * whole.c_rms:.2g} % rms), as happens under "
+        "a threshold implant. Only deep accumulation is fitted, and the card holds only there."
+    )
+    held = {"nbody": wishes["nbody"] or Constraint(nwell.value or USUAL_DOPING["nbody"], *RANGES["nbody"])}
+    held["cstray"] = wishes["cstray"] or Constraint(whole.found.values["cstray"], 0.0, 0.0)
+    deep = fit_stack(rough_fit(curve, whole.stack, whole.response, {**wishes, **held}))
+    if deep.c_rms > whole.c_rms / 3:
+        return None
+    found = deep.parameters() | {name: item for name, item in whole.parameters().items() if name == "cstray"}
+    if "cstray" in whole.found.names:
+        # The stray capacitance was held at the whole curve's value, so the oxide is no surer than it was there.
+        tox = whole.parameters()["tox"]
+        found["tox"] = replace(tox, value=tox.value and deep.stack.tox)
+    if not wishes["nbody"]:
+        found["nbody"] = nwell
+    if not wishes["vfb"]:
+        found["vfb"] = Parameter.undetermined("V", "Needs a uniformly doped well: here it trades against the doping.")
+    return deep, found
+
+
+def _rough_well_doping(whole: StackFit, rough: StackFit) -> Parameter:
+    """From the smallest capacitance if the sweep has one. Its error is its distance from the whole curve's fit."""
+    if rough.response == "deep-depletion" or rough.x.max() < rough.stack.threshold_offset:
+        average = whole.parameters()["nbody"]
+        return average if average.value is None else replace(average, note="an average over the depth")
+    fitted, c = whole.stack.nbody, rough.curve.smooth - whole.stray
+    doping = doping_from_minimum(float(c.min()), float(c.max()), rough.curve.temperature)
+    if not RANGES["nbody"][0] < doping < RANGES["nbody"][1]:
+        return Parameter.undetermined(UNITS["nbody"], "Edges or pads hide the smallest capacitance: use a larger gate.")
+    return Parameter.fitted(doping, abs(doping - fitted), UNITS["nbody"], "rough, from the smallest capacitance")
+
+
+def _explicit_models(exact: StackFit, wishes: Wishes) -> tuple[list[Step], dict[str, CurveModel], dict[str, float]]:
+    """The paper's model fitted beside the exact one: its steps, its curves and its rms errors."""
+    used = exact.x < -_DEEP
+    if used.sum() < 4:
+        return [Step("Explicit model", f"Skipped: it needs points more than {_DEEP} V into accumulation.")], {}, {}
+    depletes = exact.stack.gate == exact.stack.body and exact.parameters()["ngate"].value is not None
+    terms: tuple[explicit.GateTerm, ...] = ("published", "corrected") if depletes else ("ideal",)
+    steps, models, errors = [], {}, {}
+    v = exact.curve.v[used]
+    for term in terms:
+        model, found = _fit_explicit(exact, used, term, wishes)
+        models[f"explicit, {term}"] = model
+        errors[f"c_rms_{term}"] = error = rms(model(v) / exact.curve.c[used] - 1)
+        summary = f"Well doping and flat band are held at the exact model's. The rms error is {100 * error:.2g} %."
+        steps.append(Step(f"Explicit model {_GATE_TERMS[term]}", summary, named(found, _NAMES)))
+    curves = {"exact model": exact.capacitance(v)} | {name: model(v) for name, model in models.items()}
+    window = replace(exact.curve, v=v, c=exact.curve.c[used], unused_v=v[:0], unused_c=v[:0])
+    steps[-1] = replace(steps[-1], figures=[cv_figure("The models in accumulation", window, curves)])
+    return steps, models, errors
+
+
+def _fit_explicit(
+    exact: StackFit, used: Array, term: explicit.GateTerm, wishes: Wishes
+) -> tuple[CurveModel, dict[str, Parameter]]:
+    def model(values: Values) -> CurveModel:
+        stack = replace(exact.stack, tox=values["tox"], ngate=values.get("ngate", exact.stack.ngate))
+        return lambda v: explicit.capacitance(stack, v, term) + exact.stray
+
+    names = ["tox"] if term == "ideal" else ["tox", "ngate"]
+    free, held = constrain([Free(name, getattr(exact.stack, name), *RANGES[name], log=True) for name in names], wishes)
+    found = fit(lambda values: model(values)(exact.curve.v[used]) / exact.curve.c[used] - 1, free, held)
+    return model(found.values), {name: fitted_parameter(found, name, UNITS[name]) for name in names}
+
+
+def _card_data(exact: StackFit) -> dict[str, Any]:
+    """The stack, and the voltages at which it was fitted short of threshold, where the card's response holds."""
+    inside = exact.curve.v[(exact.x < 0.85 * exact.stack.threshold_offset) | (exact.response == "deep-depletion")]
+    size = exact.curve.sweep.device.area or 1.0
+    return {
+        "stack": asdict(exact.stack),
+        "stray": exact.stray,
+        "area": size if size != 1 else 1e-10,
+        "range": [float(inside[0]), float(inside[-1])],
+    }
+
+
+def _card_warnings(headline: dict[str, Parameter]) -> list[str]:
+    unknown = [name for name, parameter in headline.items() if parameter.value is None]
+    if not unknown or "tox" in unknown:
+        return []
+    return [f"For {' and '.join(unknown)}, the card holds values that give the fitted curve but are not measurements."]
+
+
+METHOD = Method(
+    version=1,
+    summary="An accumulation capacitor's oxide, dopings, flat band and harmonic distortion, with a circuit model.",
+    kinds=("cv",),
+    options=(
+        *stack_options("nwell", "npoly"),
+        quantity("bias", "V", "gate minus well voltage for hd2 and hd3; by default 1.5 V into accumulation"),
+        quantity("amplitude", "V", "peak signal for hd2 and hd3; by default 0.5 V", positive=True),
+    ),
+    split=split,
+    extract=extract,
+    needs=OPENS,
+    cards=SYNTAXES,
+    verify=verify,
+)

@@ -1,0 +1,1 @@
+"""The `bsim3-cv` method. Start reading at `method.py`."""

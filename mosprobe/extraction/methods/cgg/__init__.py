@@ -1,0 +1,1 @@
+"""The `cgg` method. Start reading at `method.py`."""

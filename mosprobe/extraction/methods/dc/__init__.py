@@ -1,0 +1,1 @@
+"""The `dc` method. Start reading at `method.py`."""

@@ -1,0 +1,1 @@
+"""The `length` method. Start reading at `method.py`."""

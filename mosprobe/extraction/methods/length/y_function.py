@@ -1,0 +1,147 @@
+"""The Y function, Id/√gm = √(β·Vds)·v, which holds neither mobility degradation nor series resistance.
+
+Differentiating amplifies noise, so the current law behind the straight Y is fitted, and Y itself is only plotted.
+"""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from mosprobe.core.figure import Axis, Figure, Series
+from mosprobe.core.result import Parameter, Step
+from mosprobe.core.sweep import Array
+from mosprobe.extraction.curves.iv.family import Member, list_sizes
+from mosprobe.extraction.curves.iv.figures import GATE, spread, thinned
+from mosprobe.extraction.curves.iv.linear_region import fit_linear_region, linear_current, linear_points
+from mosprobe.extraction.curves.iv.oxide import Oxide
+from mosprobe.extraction.display import rounded
+from mosprobe.extraction.fitting import Fit, line_fit
+from mosprobe.extraction.fitting.lines import noisy_line, on_line
+from mosprobe.extraction.methods.length.gm_line import LENGTH, MOBILITY, gain_factor, length_offset, mobility
+
+STRONG_INVERSION = 0.5
+UNITS = {"delta_l_y": "m", "kp_y": "A/V^2", "mobility_y": MOBILITY, "rsd": "ohm", "theta": "1/V"}
+
+
+def fit_laws(members: Sequence[Member]) -> tuple[dict[Member, Fit], float]:
+    """The linear-region law of each device that has enough points, and the overdrive from which all were fitted."""
+    overdrive = min(STRONG_INVERSION, _highest_overdrive(members) / 2)
+    fits = {member: fit_linear_region(member.curve, member.peak, overdrive) for member in members}
+    return {member: law for member, law in fits.items() if law is not None}, overdrive
+
+
+def _highest_overdrive(members: Iterable[Member]) -> float:
+    return min(float(member.curve.v[-1]) - member.vth for member in members)
+
+
+def y_steps(members: Sequence[Member], oxide: Oxide) -> tuple[list[Step], list[str]]:
+    laws, overdrive = fit_laws(members)
+    if len({member.l for member in laws}) < 2:
+        needs = "Measure five or more points in strong inversion on two or more lengths."
+        return [
+            Step("Y function", needs, {name: Parameter.undetermined(unit, needs) for name, unit in UNITS.items()})
+        ], []
+    l, w = np.array([[member.l, member.w] for member in laws]).T
+    beta, beta_error = np.array(
+        [[law.values["beta"] / member.m, law.stderr["beta"] / member.m] for member, law in laws.items()]
+    ).T
+    line = noisy_line(l, w / beta, w * beta_error / beta**2, weights=beta / w)
+    kp = Parameter.fitted(*gain_factor(line), "A/V^2")
+    degradation, theta_figure, warnings = _degradation(laws, beta)
+    warnings += _window_warnings(laws, overdrive)
+    parameters = {"delta_l_y": length_offset(line, list(laws)), "kp_y": kp, "mobility_y": mobility(kp, oxide)}
+    series = [Series("W/β", l, w / beta), Series("W/β", l, on_line(line, l), "line")]
+    misses = [Series("W/β", l, on_line(line, l) * beta / w - 1)]
+    figures = [
+        _y_figure(laws, overdrive),
+        Figure("W/β against length", LENGTH, Axis("W/β", "m*V^2/A"), series, misses),
+        theta_figure,
+    ]
+    summary = (
+        f"β, Vt and θ* of L = {list_sizes(list(l))}, from {overdrive:.2g} V above threshold; then lines through them."
+    )
+    step = Step("Y function", summary, parameters | degradation, figures)
+    return [step, *_crossing_step(laws, overdrive)], warnings
+
+
+def _degradation(laws: dict[Member, Fit], beta: Array) -> tuple[dict[str, Parameter], Figure, list[str]]:
+    """θ* = θ + β·Rsd."""
+    theta = np.array([law.values["theta"] for law in laws.values()])
+    slope = line_fit(beta, theta).values["slope"]
+    # A device's β and θ* err together, so what counts is its error across the line.
+    across = [np.array([-slope / member.m, 0.0, 1.0]) for member in laws]
+    sigma = np.sqrt([abs(way @ law.covariance @ way) for way, law in zip(across, laws.values(), strict=True)])
+    line = noisy_line(beta, theta, sigma)
+    rsd = Parameter.fitted(slope, line.stderr["slope"], "ohm", "source plus drain, of one unit")
+    warnings = []
+    if slope < -3 * line.stderr["slope"] and -slope * beta.max() > 0.01:
+        warnings.append(f"θ* falls as β grows, which would make Rsd {rounded(slope, 'ohm')}: θ changes with length.")
+        rsd = Parameter.undetermined("ohm", "It comes out negative; use shorter devices that share one mobility.")
+    ends = np.array([0.0, beta.max()])
+    series = [Series("θ*", beta, theta, stderr=sigma), Series("θ*", ends, on_line(line, ends), "line")]
+    caption = "The slope is Rsd and the intercept θ."
+    figure = Figure(
+        "Mobility degradation against gain", Axis("β", "mA/V^2"), Axis("θ*", "1/V"), series, caption=caption
+    )
+    intercept = Parameter.fitted(line.values["intercept"], line.stderr["intercept"], "1/V")
+    return {"rsd": rsd, "theta": intercept}, figure, warnings
+
+
+def _window_warnings(laws: dict[Member, Fit], overdrive: float) -> list[str]:
+    """Where the law holds, β is the same whichever part of the curve it comes from."""
+    member, law = list(laws.items())[-1]
+    whole = fit_linear_region(member.curve, member.peak) or law
+    change = whole.values["beta"] - law.values["beta"]
+    if abs(change) < 0.05 * law.values["beta"] + 3 * law.stderr["beta"]:
+        return []
+    return [
+        f"Mobility does not follow 1/(1 + θ·v): β of the longest device moves by {change / law.values['beta']:+.0%} if "
+        f"its fit starts at the peak of gm and not {overdrive:.2g} V above threshold. The Y function's values "
+        "are apparent ones."
+    ]
+
+
+def _y_figure(laws: dict[Member, Fit], overdrive: float) -> Figure:
+    series, residuals = [], []
+    for member in spread(list(laws), 6):
+        curve, values, sign = member.curve, laws[member].values, member.transistor.sign
+        name, gm = f"L = {list_sizes([member.l])}", member.peak.gm.slopes
+        shown, fitted = (curve.v > member.vth) & (gm > 0), linear_points(curve, member.peak, overdrive)
+        # Over √(β·Vds), every device's Y is its own overdrive and all fit on one plot.
+        y = curve.id[shown] / np.sqrt(gm[shown] * values["beta"] * curve.held)
+        start = values["vt"] + curve.held / 2
+        ends = np.array([start, curve.v[-1]])
+        series += [thinned(name, sign * curve.v[shown], y, most=25), Series(name, sign * ends, ends - start, "line")]
+        misses = linear_current(values, curve.v[fitted], curve.held) / curve.id[fitted] - 1
+        residuals.append(thinned(name, sign * curve.v[fitted], misses, most=25))
+    caption = "The residuals are those of the current, over the fitted range."
+    return Figure("Y function", GATE, Axis("Y/√(β·Vds)", "V"), series, residuals, caption)
+
+
+def _crossing_step(laws: dict[Member, Fit], lowest: float) -> list[Step]:
+    """A cross-check: the lines of Vds/Id against L at several overdrives meet at (ΔL, Rsd)."""
+    l, vds = np.array([member.l for member in laws]), next(iter(laws)).curve.held
+    highest = _highest_overdrive(laws) - vds
+    if len({member.w for member in laws}) > 1 or highest < 1.5 * lowest:
+        return []
+    series, lines = [], []
+    for v in np.linspace(lowest, highest, 4):
+        currents = [member.curve.at(law.values["vt"] + vds / 2 + v) / member.m for member, law in laws.items()]
+        resistance = vds / np.array(currents)
+        lines.append(line_fit(l, resistance, 1 / resistance))
+        name, ends = f"v = {v:.2f} V", np.array([0.0, l[-1]])
+        series += [Series(name, l, resistance), Series(name, ends, on_line(lines[-1], ends), "line")]
+    slopes, intercepts = np.array([[line.values["slope"], line.values["intercept"]] for line in lines]).T
+    meeting = line_fit(slopes, intercepts).values
+    summary = (
+        f"As a cross-check, the lines of Vds/Id against L meet at ΔL = {rounded(-meeting['slope'], 'm')} and "
+        f"Rsd = {rounded(meeting['intercept'], 'ohm')}."
+    )
+    return [
+        Step(
+            "Resistance lines",
+            summary,
+            {},
+            [Figure("Resistance against length", LENGTH, Axis("Vds/Id", "kohm"), series)],
+        )
+    ]

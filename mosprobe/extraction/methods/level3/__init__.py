@@ -1,0 +1,1 @@
+"""The `level3` method. Start reading at `method.py`."""

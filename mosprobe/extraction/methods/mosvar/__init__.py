@@ -1,0 +1,1 @@
+"""The `mosvar` method. Start reading at `method.py`."""

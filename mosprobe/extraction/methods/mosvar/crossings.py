@@ -1,0 +1,194 @@
+"""Step 1: the size offsets and the fringe, from where the lines of Cmin and Cmax against size cross.
+
+Per finger, C = Co(V)·(L + DLQ)·(W + DWQ) + 2·CFRW·W + 2·CFRL·L at every bias, whatever the shape of Co(V). So the
+lines cross at L = −DLQ and W = −DWQ. The paper's eqs. (6) and (8) read the fringe from the crossings' heights as if it
+scaled with the effective size. In the standard model it scales with the drawn size, and the heights are
+
+    2·(CFRW·W₀ − CFRL·DLQ) for the length series,        2·(CFRL·L₀ − CFRW·DWQ) for the width series.
+
+Both series are fitted at once, which also serves sizes that form no series at all.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mosprobe.core.describe import count
+from mosprobe.core.errors import ExtractionError
+from mosprobe.core.figure import Axis, Figure, Series
+from mosprobe.core.result import Parameter, Step
+from mosprobe.core.sweep import Array
+from mosprobe.core.units import format_quantity
+from mosprobe.extraction.fitting import Free, Values, fit
+from mosprobe.extraction.methods.mosvar.catalogue import CATALOGUE, GEOMETRY, OF_DIMENSION
+from mosprobe.extraction.methods.mosvar.curves import Curve, common_biases, running_median
+from mosprobe.extraction.methods.mosvar.draft import Draft
+from mosprobe.extraction.methods.mosvar.sizes import LENGTH, WIDTH, series, varied
+from mosprobe.extraction.methods.mosvar.solver import Errors, propagated
+from mosprobe.extraction.methods.mosvar.uncertainty import Effect
+from mosprobe.models.mosvar import PARAMETERS, Card
+
+LEVELS = ("Cmin", "Cmax")
+DIMENSIONS = ("length", "width")
+# Cmin is the mean over the biases at which C is within this fraction of its least.
+LOW_REACH = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Crossing:
+    """`levels` is each curve's Cmin and Cmax per finger. `values` has the geometry, and both levels per unit area."""
+
+    curves: Sequence[Curve]
+    levels: Array
+    values: Values
+    errors: Errors
+
+    @property
+    def geometry(self) -> dict[str, Parameter]:
+        names = [name for name in GEOMETRY if name in self.errors.names]
+        return {name: self.parameter(name, PARAMETERS[name].unit) for name in names}
+
+    def parameter(self, name: str, unit: str) -> Parameter:
+        return Parameter.fitted(self.values[name], self.errors.total[name], unit)
+
+
+def per_finger(card: Card, intrinsic: Any, l: Any, w: Any) -> Any:
+    """The capacitance of one finger, given that of the intrinsic capacitor per unit area."""
+    return intrinsic * (l + card["DLQ"]) * (w + card["DWQ"]) + 2 * (card["CFRW"] * w + card["CFRL"] * l)
+
+
+def per_area(card: Card, curve: Curve, c: Array) -> Array:
+    """Co(V) as one device shows it."""
+    l, w, m, _ = curve.size
+    return (c / m - per_finger(card, 0.0, l, w)) / ((l + card["DLQ"]) * (w + card["DWQ"]))
+
+
+def cross(curves: Sequence[Curve], draft: Draft) -> Crossing:
+    curves = _comparable(curves)
+    dimensions, well = varied(curves), draft.card["TYPE"]
+    if len(dimensions) == 1:
+        curves = series(curves, dimensions[0]) or curves
+    levels, noise = _levels(curves, well, LOW_REACH)
+    l, w = np.array([curve.size[:2] for curve in curves]).T
+
+    def residuals(values: Values, levels: Array = levels) -> Array:
+        intrinsic = np.array([[values[level]] for level in LEVELS])
+        return ((per_finger(values, intrinsic, l, w) - levels) / levels[1]).ravel()
+
+    unknown = [name for name in GEOMETRY if not draft.is_given(name)]
+    start = draft.starting_from(dict.fromkeys(GEOMETRY, 0.0))
+    names = [name for dimension in dimensions for name in OF_DIMENSION[dimension]]
+    free = [Free(name, float(np.min(level / (l * w)))) for name, level in zip(LEVELS, levels, strict=True)]
+    free += draft.free(names, start)
+    values = fit(residuals, free, start).values
+    device, relative = np.tile(np.arange(len(curves)), 2), (levels / levels[1]).ravel()
+    effects = [Effect(device, relative), Effect(np.arange(levels.size), relative)]
+    doubts = {name: CATALOGUE[name].spread for name in unknown}
+    variance = (np.maximum(noise.ravel(), 1e-7) * relative) ** 2
+    errors = propagated(residuals, values, free, variance, effects, doubts)
+    # Ideal devices give one crossing at any biases. As far as real ones do not, the choice of biases is an error too.
+    others = [
+        fit(partial(residuals, levels=_levels(curves, well, k * LOW_REACH)[0]), free, start).values for k in (0.3, 3)
+    ]
+    for name in errors.names[len(LEVELS) :]:
+        errors.total[name] = math.hypot(errors.total[name], (others[0][name] - others[1][name]) / 2)
+    return Crossing(curves, levels, values, errors)
+
+
+def crossing_step(crossing: Crossing) -> Step:
+    found = crossing.geometry
+    unknown = [name for name in GEOMETRY if name not in found]
+    parameters = found | {f"{level}_per_area": crossing.parameter(level, "F/m^2") for level in LEVELS}
+    figures = []
+    for dimension in (LENGTH, WIDTH):
+        members = series(crossing.curves, dimension)
+        if members and set(OF_DIMENSION[dimension]) & found.keys():
+            parameters |= _as_printed(crossing, dimension, members[0].size[1 - dimension])
+            figures += _figures(crossing, dimension, members)
+    sizes = len({curve.size[:2] for curve in crossing.curves})
+    summary = f"Cmin and Cmax of {count(sizes, 'size')}, each the mean over the same biases on every device."
+    if unknown:
+        summary += f" {', '.join(unknown)} did not come from the crossings."
+    return Step("Geometry and fringe", summary, parameters, figures)
+
+
+def _comparable(curves: Sequence[Curve]) -> list[Curve]:
+    """Without those that cover much less bias than the rest, or are lit worse, as long as the rest say as much."""
+    spans = np.array([np.ptp(curve.v[curve.used]) for curve in curves])
+    wide = [curve for curve, span in zip(curves, spans, strict=True) if span >= 0.5 * np.median(spans)]
+    lit = [curve for curve in wide if curve.light == "lit"]
+    return lit if lit and varied(lit) == varied(wide) else wide
+
+
+def _levels(curves: Sequence[Curve], well: float, reach: float) -> tuple[Array, Array]:
+    """The means over the lowest and the highest biases, and their relative noise; both (2, curves).
+
+    The extremes of a noisy curve are biased outwards. Any two sets of biases give the same crossing, so each set takes
+    up to a quarter of the sweep, but stays off the steep part, where a millivolt of mismatch would show.
+    """
+    v, table = common_biases(curves)
+    if len(v) < 3:
+        raise ExtractionError("The devices were swept over different biases. Measure them all over one range.")
+    shape = running_median(np.mean(table / table.max(axis=1, keepdims=True), axis=0), len(v) // 60)
+    inverted = well * (v - v[np.argmin(shape)]) > 0
+    if inverted.any() and shape[inverted].max() > 1.15 * shape.min():
+        # Where C climbs again the inversion layer responds, and it does so sooner in a short device.
+        table, shape = table[:, ~inverted], shape[~inverted]
+    order = np.argsort(shape, kind="stable")
+    quarter = max(len(shape) // 4, 1)
+    low, high = order[:quarter], order[-quarter:]
+    sets = low[shape[low] <= (1 + reach) * shape.min()], high[shape[high] >= 0.9 * shape.max()]
+    noise = np.array([curve.noise for curve in curves])
+    return np.array([table[:, own].mean(axis=1) for own in sets]), np.array([noise / len(own) ** 0.5 for own in sets])
+
+
+def _height(values: Values, dimension: int, other: float) -> float:
+    offset = -values[OF_DIMENSION[dimension][0]]
+    return per_finger(values, 0.0, *((offset, other) if dimension == LENGTH else (other, offset)))
+
+
+def _as_printed(crossing: Crossing, dimension: int, other: float) -> dict[str, Parameter]:
+    """The fringe by the paper's own equation."""
+
+    def printed(values: Values) -> float:
+        return _height(values, dimension, other) / (2 * (other + values[OF_DIMENSION[1 - dimension][0]]))
+
+    values, errors = crossing.values, crossing.errors
+    sigma = np.array([errors.own[name] for name in errors.names])
+    moves = np.array([printed(values | {name: values[name] + errors.own[name]}) for name in errors.names])
+    gradient = (moves - printed(values)) / sigma
+    note = f"by the paper's eq. ({8 if dimension == LENGTH else 6}); not for a MOSVAR 1.3 card"
+    fringe = OF_DIMENSION[dimension][1]
+    stderr = max(math.sqrt(abs(gradient @ errors.covariance @ gradient)), errors.total.get(fringe, 0.0))
+    return {f"{fringe}_as_printed": Parameter.fitted(printed(values), stderr, "F/m", note)}
+
+
+def _figures(crossing: Crossing, dimension: int, members: Sequence[Curve]) -> list[Figure]:
+    """The two lines through their devices, and the same close to the crossing."""
+    values, word, offset = crossing.values, DIMENSIONS[dimension], OF_DIMENSION[dimension][0]
+    sizes, other = np.array([curve.size[dimension] for curve in members]), members[0].size[1 - dimension]
+    levels = crossing.levels[:, [crossing.curves.index(curve) for curve in members]]
+    at, height = -values[offset], _height(values, dimension, other)
+
+    def line(level: str, x: Array) -> Array:
+        return per_finger(values, values[level], *((x, other) if dimension == LENGTH else (other, x)))
+
+    reach = max(2 * abs(at), 4 * crossing.errors.total.get(offset, 0.0), 2e-8)
+    whole, near = np.array([min(at, 0.0), sizes.max()]), np.array([at - reach, at + reach])
+    mark = Series("Crossing", np.array([at]), np.array([height]))
+    measured = [Series(name, sizes, level) for name, level in zip(LEVELS, levels, strict=True)]
+    residuals = [Series(item.name, sizes, line(item.name, sizes) / item.y - 1) for item in measured]
+    lines, zoomed = ([Series(name, x, line(name, x), "line") for name in LEVELS] for x in (whole, near))
+    held = f"{'WL'[dimension]} = {format_quantity(other, 'm')}"
+    y = Axis("Capacitance per finger", "fF")
+    where = format_quantity(at, "m", crossing.errors.total.get(offset))
+    caption = f"The lines cross at −{offset} = {where}; the height there is the fringe."
+    title = f"Cmin and Cmax against {word}"
+    return [
+        Figure(f"{title}, {held}", Axis(f"Drawn {word}", "um"), y, [*measured, *lines, mark], residuals),
+        Figure(f"{title}: the crossing", Axis(f"Drawn {word}", "nm"), y, [*zoomed, mark], caption=caption),
+    ]

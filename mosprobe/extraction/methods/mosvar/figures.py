@@ -1,0 +1,136 @@
+"""Measured against modelled curves."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mosprobe.core.figure import Axis, Figure, Series
+from mosprobe.core.sweep import Array
+from mosprobe.core.units import format_quantity
+from mosprobe.extraction.curves.grouping import grouped
+from mosprobe.extraction.methods.mosvar.curves import Curve, in_use, susceptance
+from mosprobe.extraction.methods.mosvar.points import predict
+from mosprobe.extraction.methods.mosvar.selection import LIGHTS
+from mosprobe.extraction.methods.mosvar.sizes import LENGTH, WIDTH, series
+from mosprobe.models.mosvar import Card, operating_point
+
+BIAS = Axis("Gate minus well", "V")
+MOST_POINTS, MOST_SERIES = 49, 10
+Namer = Callable[[Curve], str]
+
+
+def by_device(curve: Curve) -> str:
+    return curve.device
+
+
+def thinned(indices: Array, most: int = MOST_POINTS) -> Array:
+    """Evenly spread, and with both ends."""
+    return np.union1d(indices[:: max(1, -(-len(indices) // most))], indices[-1:])
+
+
+def capacitance_axis(curves: Sequence[Curve]) -> Axis:
+    largest = max((curve.values[curve.used].max() for curve in in_use(curves)), default=0.0)
+    return Axis("Capacitance", "fF" if largest < 1e-12 else "pF")
+
+
+def quality(loss: Curve) -> Array:
+    """Q = Im(Y)/Re(Y) of a conductance curve."""
+    return susceptance(loss) / np.where(loss.values == 0, np.nan, loss.values)
+
+
+def one_per_device(curves: Sequence[Curve]) -> list[Curve]:
+    """Each device's curve of the best lit and quietest setup."""
+    setups = grouped(curves, lambda curve: curve.setup)
+    noise = {setup[0].setup: float(np.median([curve.noise for curve in setup])) for setup in setups}
+
+    def rank(curve: Curve) -> tuple[bool, int, bool, float]:
+        return not curve.used.any(), LIGHTS.index(curve.light), curve.source == "analyser", noise[curve.setup]
+
+    return [min(own, key=rank) for own in grouped(curves, by_device)]
+
+
+def at_one_frequency(losses: Sequence[Curve]) -> list[Curve]:
+    """Each device's curve at the frequency that most of them share; of several, the nearest to a typical VCO's."""
+    setups = grouped(in_use(losses), lambda curve: curve.setup)
+    shared = min(setups, key=lambda setup: (-len(set(map(by_device, setup))), abs(np.log(setup[0].f / 5e9))))
+    return [own[0] for own in grouped(shared, by_device)]
+
+
+def against_model(
+    title: str,
+    curves: Sequence[Curve],
+    card: Card,
+    axis: Axis,
+    *,
+    name: Namer = by_device,
+    shown: Callable[[Curve, Array], Array] = lambda curve, values: values,
+    model: Callable[[Card, Curve, Array], Array] = predict,
+    caption: str = "",
+) -> Figure:
+    """`shown` turns measured and modelled values into what is drawn; the residuals are of the values themselves."""
+    drawn, residuals = [], []
+    largest = max((np.abs(curve.values[curve.used]).max() for curve in in_use(curves)), default=np.inf)
+    for curve in curves:
+        # A short's readings would squash every other curve.
+        plausible = np.isfinite(curve.v) & (np.abs(curve.values) < 3 * largest) & (curve.values != 0)
+        excluded, used = thinned(np.flatnonzero(~curve.used & plausible), 25), _telling(curve)
+        if len(used):
+            v = curve.v[plausible]
+            line = np.union1d(np.linspace(v.min(), v.max(), 40), curve.v[used])
+            line = line[np.abs(line) > 5e-3] if curve.quantity == "i" else line
+            modelled = model(card, curve, line)
+            drawn.append(Series(name(curve), curve.v[used], shown(curve, curve.values[used])))
+            drawn.append(Series(name(curve), line, shown(curve, modelled), "line"))
+            error = np.interp(curve.v[used], line, modelled) / curve.values[used] - 1
+            residuals.append(Series(name(curve), curve.v[used], error))
+        if len(excluded):
+            drawn.append(Series(name(curve), curve.v[excluded], shown(curve, curve.values[excluded]), "excluded"))
+    return Figure(title, BIAS, axis, drawn, residuals, caption)
+
+
+def quality_figure(title: str, losses: Sequence[Curve], card: Card, name: Namer = by_device) -> Figure:
+    def model(card: Card, curve: Curve, v: Array) -> Array:
+        y = operating_point(card, curve.size, v, curve.temperature).admittance(curve.f)
+        return y.imag / y.real
+
+    curves = [replace(loss, values=quality(loss)).without(loss.values <= 0, "no loss") for loss in losses]
+    return against_model(title + _frequency(losses), curves, card, Axis("Q", log=True), name=name, model=model)
+
+
+def comparison(title: str, curves: Sequence[Curve], card: Card, name: Namer = by_device) -> Figure:
+    """The usual figure for curves of one quantity."""
+    if curves[0].quantity == "g":
+        return quality_figure(title, curves, card, name)
+    if curves[0].quantity == "c":
+        return against_model(title + _frequency(curves), curves, card, capacitance_axis(curves), name=name)
+    axis = Axis("|Gate current|", "A", log=True)
+    return against_model(title, curves, card, axis, name=name, shown=lambda curve, values: np.abs(values))
+
+
+def over_sizes(subject: str, curves: Sequence[Curve], card: Card) -> list[Figure]:
+    """One figure for the length series, one for the width series, and one for the other sizes."""
+    figures, rest = [], list(curves)
+    for dimension, word in ((LENGTH, "length"), (WIDTH, "width")):
+        if members := series(curves, dimension):
+            held = f"{'WL'[dimension]} = {format_quantity(members[0].size[1 - dimension], 'm')}"
+            figures.append(comparison(f"{subject} over {word}, {held}", members[:MOST_SERIES], card))
+            rest = [curve for curve in rest if curve not in members]
+    if in_use(rest):
+        figures.append(comparison(f"{subject} of the other sizes" if figures else subject, rest[:MOST_SERIES], card))
+    return figures
+
+
+def _telling(curve: Curve) -> Array:
+    """The points to draw: evenly spread along the curve, so that a steep part keeps its share."""
+    used = np.flatnonzero(curve.used)
+    if len(used) <= 3 * MOST_POINTS or curve.quantity != "c":
+        return thinned(used)
+    travel = np.abs(np.diff(curve.values[used], prepend=curve.values[used[0]]))
+    along = np.cumsum(travel / travel.sum() + 1 / len(used))
+    return used[np.unique(np.searchsorted(along, np.linspace(along[0], along[-1], MOST_POINTS)))]
+
+
+def _frequency(curves: Sequence[Curve]) -> str:
+    frequencies = {float(f"{curve.f:.2g}") for curve in curves if curve.f > 0}
+    return f", {format_quantity(frequencies.pop(), 'Hz')}" if len(frequencies) == 1 else ""

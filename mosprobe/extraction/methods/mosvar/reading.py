@@ -1,0 +1,232 @@
+"""Turns stored sweeps into curves over bias, without the pads around the device."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mosprobe.core.errors import ExtractionError
+from mosprobe.core.metadata import ROOM_TEMPERATURE
+from mosprobe.core.result import LeftOut, Step
+from mosprobe.core.sweep import Array, Status, Sweep
+from mosprobe.core.units import format_quantity
+from mosprobe.extraction.curves.twoport.deembedding import deembed
+from mosprobe.extraction.methods.mosvar.curves import Curve, scatter
+from mosprobe.extraction.methods.mosvar.grouping import bias_of
+from mosprobe.models.mosvar import Size
+
+# A device known only by its area is taken as so many squares of this side.
+NOMINAL_SIDE = 10e-6
+# A frequency sweep is reduced to this many bands, each averaged over this relative half-width.
+BANDS, BAND_WIDTH = 6, 0.07
+
+
+@dataclass
+class Reading:
+    curves: list[Curve] = field(default_factory=list)
+    dummies: dict[int, None] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    left_out: list[LeftOut] = field(default_factory=list)
+    pads: Step | None = None
+    open_subtracted: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class _Spectrum:
+    """A device's admittance over frequency at one bias."""
+
+    sweep: Sweep
+    f: Array
+    y: Array
+
+
+def read(sweeps: Sequence[Sweep], support: Sequence[Sweep], mode: str) -> Reading:
+    reading = Reading()
+    sized = [sweep for sweep in sweeps if _size(sweep)]
+    if not sized:
+        raise ExtractionError("The devices have no size. Give each its l, w and m with 'mosprobe correct'.")
+    reading.left_out += [LeftOut(sweep.id, "its l and w are unknown") for sweep in sweeps if not _size(sweep)]
+    names = _device_names(sized)
+    opens = [] if mode == "none" else [dummy for dummy in support if dummy.meta.get("role") == "open"]
+    over_frequency: dict[tuple[Any, ...], list[Sweep]] = {}
+    for sweep in sized:
+        if sweep.kind == "iv":
+            name = "i" if "i" in sweep else "ig"
+            everything = np.ones(len(sweep), bool)
+            reading.curves.append(_curve("i", sweep, names[sweep.id], everything, sweep[name].real))
+        elif sweep.kind == "cv":
+            reading.curves += _capacitance(sweep, names[sweep.id], opens, reading)
+        else:
+            alike = [sweep.meta.get(key) for key in ("temperature", "light", "dummies")]
+            over_frequency.setdefault((names[sweep.id], sweep.kind, "s21" in sweep, *alike), []).append(sweep)
+    for (device, kind, *_), group in over_frequency.items():
+        spectra = _analysed(group, support, mode, reading) if kind == "sparam" else _metered(group, opens, reading)
+        reading.curves += _over_bias(spectra, device)
+    return reading
+
+
+def _size(sweep: Sweep) -> Size | None:
+    device = sweep.device
+    if device.l and device.w_finger:
+        return Size(device.l, device.w_finger, device.m * device.fingers, min(sweep.meta.get("ngcon", 1), 2))
+    return Size(NOMINAL_SIDE, NOMINAL_SIDE, device.area / NOMINAL_SIDE**2) if device.area else None
+
+
+def _device_names(sweeps: Sequence[Sweep]) -> dict[int, str]:
+    """By sweep id. A device without a name, or with one that another size has too, is named by its size."""
+    sizes: dict[str, set[Any]] = {}
+    for sweep in sweeps:
+        sizes.setdefault(sweep.device.name, set()).add((_size(sweep) or ())[:3])
+    names = {}
+    for sweep in sweeps:
+        device = sweep.device
+        if device.l and device.w:
+            size = f"L{device.l * 1e6:g}_W{device.w * 1e6:g}_m{device.m}"
+        else:
+            size = format_quantity(device.area or 0.0, "m^2")
+        unique = device.name and len(sizes[device.name]) == 1
+        names[sweep.id] = device.name if unique else f"{device.name} {size}".strip()
+    return names
+
+
+def _conditions(sweep: Sweep, device: str) -> dict[str, Any]:
+    return {
+        "device": device,
+        "size": _size(sweep),
+        "temperature": sweep.meta.get("temperature", ROOM_TEMPERATURE),
+        "light": sweep.meta.get("light", "unknown"),
+        "source": "analyser" if sweep.kind == "sparam" else "meter",
+    }
+
+
+def _curve(quantity: Any, sweep: Sweep, device: str, points: Array, values: Array, **more: Any) -> Curve:
+    bias = np.asarray(bias_of(sweep))
+    status = np.zeros(len(sweep), np.uint8) if sweep.status is None else sweep.status
+    why = np.select(
+        [(status & Status.COMPLIANCE) != 0, status != 0, ~np.isfinite(values + bias)],
+        ["in compliance", "flagged by the instrument", "not a number"],
+        "",
+    ).astype(object)
+    ids = np.full(int(points.sum()), sweep.id)
+    rows: dict[str, Any] = {"v": bias[points], "values": values[points], "sweep": ids, "why": why[points]}
+    return Curve(quantity, **_conditions(sweep, device), **rows, **more)
+
+
+def _capacitance(sweep: Sweep, device: str, opens: Sequence[Sweep], reading: Reading) -> list[Curve]:
+    """One curve for each frequency in a C-V sweep."""
+    frequency = sweep["f"].real if "f" in sweep else np.zeros(len(sweep))
+    frequency = np.where(frequency > 0, frequency, 0.0)
+    curves = []
+    for f in np.unique(frequency).tolist():
+        points = frequency == f
+        c_open, g_open = _open_dummy(sweep, f, opens, reading)
+        c = sweep["c"].real - c_open
+        g = sweep["g"].real[points] - g_open if "g" in sweep else None
+        good = points & sweep.usable("c") & (c > 0)
+        if g is not None and not np.isfinite(g[good[points]]).all():
+            g = None
+        noise = scatter(np.log(c[good]))
+        curves.append(_curve("c", sweep, device, points, c, f=f or math.nan, other=g, noise=noise))
+    return curves
+
+
+def _open_dummy(sweep: Sweep, f: float, opens: Sequence[Sweep], reading: Reading) -> tuple[float, float]:
+    """c and g of the device's open dummy on the same meter. An open has no bias dependence, so it is averaged."""
+
+    def agrees(dummy: Sweep, key: str) -> bool:
+        return key not in dummy.meta or key not in sweep.meta or dummy.meta[key] == sweep.meta[key]
+
+    def distance(dummy: Sweep) -> Array:
+        return np.abs(np.log(dummy["f"].real / f)) if f and "f" in dummy else np.zeros(len(dummy))
+
+    metered = [dummy for dummy in opens if dummy.kind in ("cv", "cf") and dummy.usable("c").any()]
+    if "dummies" in sweep.meta:
+        candidates = [dummy for dummy in metered if dummy.meta.get("dummies") == sweep.meta["dummies"]]
+    else:
+        candidates = [dummy for dummy in metered if agrees(dummy, "structure") and agrees(dummy, "family")]
+    if not candidates:
+        return 0.0, 0.0
+    if len(sets := {dummy.meta.get("dummies") for dummy in candidates}) > 1:
+        names = ", ".join(sorted(name or "an unnamed one" for name in sets))
+        raise ExtractionError(f"{sweep.label} fits several open dummies ({names}). Choose with --set dummies=NAME.")
+
+    def rank(dummy: Sweep) -> tuple[Any, ...]:
+        differs = [dummy.meta.get(key) != sweep.meta.get(key) for key in ("die", "temperature")]
+        return round(float(distance(dummy).min()), 2), *differs, dummy.run != sweep.run, -dummy.id
+
+    dummy = min(candidates, key=rank)
+    gap = np.where(dummy.usable("c"), distance(dummy), np.inf)
+    points = gap <= gap.min() + 0.01
+    reading.dummies[dummy.id], reading.open_subtracted = None, True
+    has_loss = "g" in dummy and gap.min() < 0.01 and np.isfinite(dummy["g"][points]).all()
+    return float(np.mean(dummy["c"].real[points])), float(np.mean(dummy["g"].real[points])) if has_loss else 0.0
+
+
+def _metered(sweeps: Sequence[Sweep], opens: Sequence[Sweep], reading: Reading) -> list[_Spectrum]:
+    spectra = []
+    for sweep in sweeps:
+        good = sweep.usable("f", "c") & (sweep["f"].real > 0)
+        if not good.any():
+            reading.left_out.append(LeftOut(sweep.id, "no usable point"))
+            continue
+        f = sweep["f"].real[good]
+        c_open, g_open = np.array([_open_dummy(sweep, each, opens, reading) for each in f]).T
+        g = sweep["g"].real[good] - g_open if "g" in sweep else np.nan
+        spectra.append(_Spectrum(sweep, f, g + 2j * np.pi * f * (sweep["c"].real[good] - c_open)))
+    return spectra
+
+
+def _analysed(sweeps: Sequence[Sweep], support: Sequence[Sweep], mode: str, reading: Reading) -> list[_Spectrum]:
+    found = deembed(sweeps, support, mode)
+    reading.dummies |= dict.fromkeys(dummy.id for dummy in found.dummies)
+    reading.warnings += found.warnings
+    reading.left_out += found.left_out
+    reading.pads = reading.pads or found.step()
+    return [_Spectrum(network.sweep, network.f, _across_the_device(network.y)) for network in found.networks]
+
+
+def _across_the_device(y: Array) -> Array:
+    """−Y12, which no capacitance to the substrate reaches; but Y11 if the well is grounded and not on port 2."""
+    if y.shape[-1] == 1:
+        return y[:, 0, 0]
+    through = -(y[:, 0, 1] + y[:, 1, 0]) / 2
+    return through if np.median(np.abs(through / y[:, 0, 0])) > 0.3 else y[:, 0, 0]
+
+
+def _over_bias(spectra: Sequence[_Spectrum], device: str) -> list[Curve]:
+    """One curve for each band of frequencies. To first order c and g are linear in f², so their means are exact."""
+    if not spectra:
+        return []
+    grid = np.unique(np.concatenate([spectrum.f for spectrum in spectra]))
+    aims = np.geomspace(max(grid[0], grid[-1] / 100), grid[-1], BANDS) if len(grid) > BANDS else grid
+    centres = np.unique(grid[np.abs(np.log(grid / aims[:, None])).argmin(axis=1)])
+    # An analyser's noise is about the same in siemens at every frequency.
+    siemens = float(np.median([scatter(spectrum.y.imag) for spectrum in spectra]))
+    curves = []
+    for centre in centres:
+        rows = [_band_mean(spectrum, centre) for spectrum in spectra]
+        if not any(rows):
+            continue
+        ids, v, f, c, g, count = np.array([row for row in rows if row]).T
+        noise = siemens / np.sqrt(np.median(count)) / (2 * np.pi * centre * np.median(np.abs(c)) or np.inf)
+        points: dict[str, Any] = {"v": v, "values": c, "sweep": ids.astype(int), "why": np.full(len(v), "", object)}
+        more: dict[str, Any] = {
+            "f": float(np.median(f)),
+            "other": g if np.isfinite(g).all() else None,
+            "noise": float(noise),
+        }
+        curve = Curve("c", **_conditions(spectra[0].sweep, device), **points, **more)
+        curves.append(curve.without(np.abs(f / curve.f - 1) > 0.005, "its frequencies differ from the other biases'"))
+    return curves
+
+
+def _band_mean(spectrum: _Spectrum, centre: float) -> tuple[float, ...]:
+    """Sweep, bias, frequency, c, g and the number of points; empty if the sweep has none in the band."""
+    band = np.abs(spectrum.f / centre - 1) <= BAND_WIDTH
+    if not band.any():
+        return ()
+    f, y = spectrum.f[band], spectrum.y[band]
+    bias = np.nanmedian(np.asarray(bias_of(spectrum.sweep)))
+    return spectrum.sweep.id, bias, np.sqrt(np.mean(f**2)), np.mean(y.imag / (2 * np.pi * f)), y.real.mean(), len(f)

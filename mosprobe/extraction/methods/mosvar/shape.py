@@ -1,0 +1,126 @@
+"""Searches for the plainest well that explains C(V): uniform, with a fast inversion layer, or graded."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mosprobe.core.errors import ExtractionError
+from mosprobe.core.sweep import Array
+from mosprobe.extraction.fitting import Values
+from mosprobe.extraction.methods.mosvar.catalogue import GRADED
+from mosprobe.extraction.methods.mosvar.crossings import Crossing, per_area
+from mosprobe.extraction.methods.mosvar.curves import Curve, common_biases, running_median, scatter
+from mosprobe.extraction.methods.mosvar.draft import NO_CEILING, Draft
+from mosprobe.extraction.methods.mosvar.points import Points
+from mosprobe.extraction.methods.mosvar.solver import Solution
+from mosprobe.models.mosvar import PARAMETERS, Card
+from mosprobe.models.mosvar.dual import rounded_max
+from mosprobe.models.mosvar.layer import CHARGE, EPS_OXIDE, EPS_SILICON, Stack
+
+# A misfit below this is not worth another parameter.
+CLEAN = 3e-4
+# Points a curve that are enough to choose a shape.
+SEARCHED = 170
+
+
+def intrinsic_curve(crossing: Crossing) -> tuple[Array, Array]:
+    """Bias, rising, and Co(V): the median over the devices, smoothed."""
+    v, table = common_biases(crossing.curves)
+    rows = [
+        per_area(crossing.values, curve, row * curve.size.m) for curve, row in zip(crossing.curves, table, strict=True)
+    ]
+    return v, running_median(np.median(rows, axis=0), len(v) // 60)
+
+
+def first_guess(crossing: Crossing, card: Card, kelvin: float) -> Values:
+    """TOXO from Cmax, the doping from Cmin by the depletion approximation, and VFBO where C is that of flat band."""
+    v, c = intrinsic_curve(crossing)
+    c_max = float(c.max())
+    thickness = EPS_OXIDE * card["EPSROXO"] / 3.9 / c_max if c_max > 0 else math.inf
+    if not 3e-10 < thickness < 3e-6:
+        raise ExtractionError(
+            f"Cmax is that of an oxide {thickness * 1e9:.3g} nm thick, outside MOSVAR's range. "
+            "Check the units of l, w and c, and the multiplicity m."
+        )
+    c_min = float(np.clip(c.min(), 0.01 * c_max, 0.97 * c_max))
+    c_depleted = 1 / (1 / c_min - 1 / c_max)
+    doping = float(np.clip(1.8 * c_depleted**2 / (CHARGE * EPS_SILICON), 1e19, 9e24))
+    c_flat = 1 / (1 / c_max + math.sqrt(Stack.of(card, kelvin).phi_t / (CHARGE * EPS_SILICON * doping)))
+    towards_accumulation = slice(int(np.argmin(c)), None, -int(card["TYPE"]))
+    flat_band = float(v[towards_accumulation][np.argmax(c[towards_accumulation] >= c_flat)])
+    return {"TOXO": max(thickness - 5e-10, 0.7 * thickness, 6e-10), "VFBO": flat_band, "NSUBO": doping, "NPO": 2e26}
+
+
+def best_shape(draft: Draft, curves: Sequence[Curve], card: Values, names: Sequence[str]) -> Solution:
+    """Each refinement is kept only if it takes a clear part of the misfit away, or the user asked for it."""
+    best = draft.trial(Points(curves, SEARCHED), card, names)
+    response, grading = (("TAU",), _with_response_time), (GRADED, _with_grading)
+    # A graded well can hide the inversion layer's response, so that gets a second turn.
+    for turn, (extra, refine) in enumerate((response, grading, response)):
+        if turn == 2 and ("TAU" in best.names or "DNSUBO" not in best.names):
+            break
+        asked = bool(draft.freed(extra)) or (extra is GRADED and (card["DNSUBO"] > 0 or card["MNSUBO"] > 1))
+        if best.misfit < CLEAN and not asked:
+            continue
+        trial = min(refine(draft, best), key=lambda each: each.squares, default=best)
+        clearly_less = trial.misfit < min(0.8 * best.misfit, best.misfit - CLEAN / 2)
+        if asked or (clearly_less and gain(best, trial) > 25):
+            best = trial
+    return best
+
+
+def gain(before: Solution, after: Solution) -> float:
+    """The fall in χ² between two fits of the same points with the same weights."""
+    return len(after.points) * (before.squares / max(after.squares, 1e-300) - 1)
+
+
+def _from_best_start(
+    draft: Draft, points: Points, card: Values, starts: Sequence[Values], names: Sequence[str]
+) -> Solution:
+    quick = [draft.trial(points, draft.starting_from(card | start), names, effort=10) for start in starts]
+    return draft.trial(points, min(quick, key=lambda each: each.squares).card, names, effort=30)
+
+
+def _with_response_time(draft: Draft, best: Solution) -> list[Solution]:
+    known = [curve.f for curve in best.points.curves if not math.isnan(curve.f)]
+    if not known or draft.is_given("TAU"):
+        return []
+    starts = [{"TAU": lag / (2 * math.pi * min(known))} for lag in (1.0, 10.0)]
+    return [_from_best_start(draft, best.points, best.card, starts, [*best.names, "TAU"])]
+
+
+def _with_grading(draft: Draft, best: Solution) -> list[Solution]:
+    """Where the doping meets its ceiling MNSUBO, C(V) steps down. So it is fitted only to curves that have a step."""
+    if any(draft.is_given(name) and draft.card[name] == PARAMETERS[name].default for name in ("DNSUBO", "MNSUBO")):
+        return []
+    card, points, well = best.card, best.points, best.card["TYPE"]
+    names = [*best.names, "DNSUBO", "VNSUBO", "NSLPO"]
+    # A gentle growth from flat band, one that starts later, and a lightly doped surface over a buried layer.
+    starts = [
+        {"NSUBO": card["NSUBO"] * share, "DNSUBO": rate, "NSLPO": 0.15, "VNSUBO": card["VFBO"] + well * onset}
+        for share, rate, onset in ((0.7, 1.0, 0.0), (0.9, 1.5, 0.6), (0.2, 5.0, 0.25))
+    ]
+    smooth = _from_best_start(draft, points, card | {"MNSUBO": NO_CEILING}, starts, [*names, *draft.freed(["MNSUBO"])])
+    step = _step(points.curves, well)
+    if step is None or draft.is_given("MNSUBO"):
+        return [smooth]
+    before = Points(
+        [curve.without(well * (curve.v - step) > -0.04, "at or beyond the step") for curve in points.curves], SEARCHED
+    )
+    card = _from_best_start(draft, before, card | {"MNSUBO": 1e3}, starts, names).card
+    ceiling = 1 + card["DNSUBO"] * rounded_max(well * (step - card["VNSUBO"]), 0, card["NSLPO"])
+    return [smooth, draft.trial(points, card | {"MNSUBO": min(ceiling, 0.999 * NO_CEILING)}, [*names, "MNSUBO"])]
+
+
+def _step(curves: Sequence[Curve], well: float) -> float | None:
+    """The bias at which C falls abruptly towards inversion, if it does."""
+    v, table = common_biases(curves)
+    if len(v) < 15:
+        return None
+    shape = np.log(table).mean(axis=0)
+    falls = -well * np.diff(shape)
+    excess = falls - running_median(falls, 2)
+    place = int(np.argmax(excess))
+    sharp = excess[place] > max(0.005, 8 * scatter(shape), 0.5 * falls[place])
+    return float(v[place : place + 2].mean()) if sharp and np.sum(well * (v - v[place]) < 0) > 8 else None

@@ -1,0 +1,81 @@
+"""Runs a stored MOSVAR card through the standard Verilog-A model, at every point that it was fitted to."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mosprobe.core.metadata import KEYS
+from mosprobe.core.result import Result
+from mosprobe.core.sweep import Array, Sweep
+from mosprobe.extraction.cards import model_name
+from mosprobe.extraction.check import Check
+from mosprobe.extraction.curves.grouping import grouped
+from mosprobe.extraction.fitting import rms
+from mosprobe.extraction.methods.mosvar.card import SYNTAXES
+from mosprobe.extraction.methods.mosvar.curves import Curve, in_use
+from mosprobe.extraction.methods.mosvar.judgement import POOR, SUBJECTS
+from mosprobe.extraction.methods.mosvar.lighting import InversionCut
+from mosprobe.extraction.methods.mosvar.options import OPTIONS
+from mosprobe.extraction.methods.mosvar.points import predict
+from mosprobe.extraction.methods.mosvar.reading import read
+from mosprobe.extraction.methods.mosvar.selection import loss_curves, select
+from mosprobe.extraction.options import parse_options
+from mosprobe.simulators.vacask import Vacask, standard_model
+
+SIMULATOR = "VACASK"
+AGREEMENT = 1e-4
+# Smaller values are compared as if they were this large, since the simulator rounds them off.
+ROUND_OFF = {"c": 1e-21, "g": 1e-15, "i": 1e-18}
+# Where the frequency was not recorded, that of most C-V meters.
+USUAL_FREQUENCY = 1e6
+
+
+def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) -> list[Check]:
+    curves, card = _fitted_curves(result, sweeps, support), result.model["parameters"]
+    texts = [SYNTAXES["spectre"].text(result), _as_spectre(SYNTAXES["ngspice"].text(result))]
+    with standard_model() as vacask:
+        runs = [_simulated(vacask, text, model_name(result), curves) for text in texts]
+    checks = []
+    for alike in grouped(curves, lambda curve: curve.quantity):
+        quantity = alike[0].quantity
+        ours = np.concatenate([predict(card, curve, curve.v[curve.used]) for curve in alike])
+        measured = np.concatenate([curve.values[curve.used] for curve in alike])
+        theirs = np.array([np.concatenate([run[curve] for curve in alike]) for run in runs])
+        worst = float(np.max(np.abs(theirs - ours) / np.maximum(np.abs(ours), ROUND_OFF[quantity])))
+        checks.append(Check(f"{SUBJECTS[quantity]} against our model, worst point", SIMULATOR, worst, AGREEMENT))
+        # The loss is often so noisy that its rms error says little about the card.
+        limit, yardstick = (None, theirs[0]) if quantity == "g" else (POOR[quantity], measured)
+        error = rms((theirs[0] - measured) / yardstick)
+        checks.append(Check(f"{SUBJECTS[quantity]} against the measurement, rms", SIMULATOR, error, limit))
+    return checks
+
+
+def _fitted_curves(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) -> list[Curve]:
+    options = parse_options(OPTIONS, {key: text for key, text in result.options.items() if key not in KEYS})
+    with np.errstate(all="ignore"):
+        selection = select(read(sweeps, support, options["deembed"]).curves)
+        curves = InversionCut(**result.model["inversion_cut"]).apply(selection.curves)
+        curves = in_use([*curves, *loss_curves(curves, bool(result.model["parameters"]["SWIGATE"]))])
+    return [curve if curve.f > 0 else replace(curve, f=USUAL_FREQUENCY) for curve in curves]
+
+
+def _as_spectre(ngspice: str) -> str:
+    """VACASK's reader of ngspice files skips Verilog-A models, so the comment marks and the dot are changed."""
+    return re.sub(r"(?m)^\.model", "model", re.sub(r"(?m)^\*", "//", ngspice))
+
+
+def _simulated(vacask: Vacask, card: str, name: str, curves: Sequence[Curve]) -> dict[Curve, Array]:
+    """Each curve's values at its points in use."""
+    found = {}
+    for alike in grouped(curves, lambda curve: curve.temperature):
+        sizes = list(dict.fromkeys(curve.size for curve in alike))
+        v = np.unique(np.concatenate([curve.v[curve.used] for curve in alike]))
+        f = np.unique([curve.f for curve in alike])
+        current, admittance = vacask.run(card, name, sizes, v, f, alike[0].temperature)
+        for curve in alike:
+            at = sizes.index(curve.size), np.searchsorted(v, curve.v[curve.used])
+            y = admittance[*at, np.searchsorted(f, curve.f)]
+            found[curve] = {"i": current[at], "g": y.real, "c": y.imag / (2 * np.pi * curve.f)}[curve.quantity]
+    return found

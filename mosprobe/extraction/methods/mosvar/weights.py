@@ -1,0 +1,84 @@
+"""How far each point may miss the model, learnt from the residuals of the curves that were measured alike."""
+
+import numpy as np
+
+from mosprobe.core.sweep import Array
+from mosprobe.extraction.methods.mosvar.points import Points
+
+# No quantity is trusted beyond this, however well it fits. C(V) is thereby left to rule the electrostatics.
+BEST = {"c": 2e-4, "g": 3e-3, "i": 1e-2}
+
+
+def misses(points: Points, model: Array) -> Array:
+    """Model minus measurement. A current spans decades, so its miss is logarithmic, scaled back to amperes."""
+    difference = model - points.measured
+    if (rows := points.rows.get("i")) is not None:
+        current = points.measured[rows]
+        difference[rows] = np.abs(current) * np.log(np.maximum(model[rows] / current, 1e-30))
+    return difference
+
+
+def first_weights(points: Points) -> Array:
+    """The σ of each point before there is a model: a fixed fraction of it."""
+    sigma = np.abs(points.measured)
+    for index, curve in enumerate(points.curves):
+        own = points.curve == index
+        if curve.quantity == "g":
+            sigma[own] = np.maximum(sigma[own], 0.3 * np.median(sigma[own]))
+        sigma[own] *= max(10 * BEST[curve.quantity], curve.noise if curve.source == "analyser" else 0.0)
+    return sigma
+
+
+def learnt_weights(points: Points, model: Array) -> Array:
+    """σ² = (a·y)² + b² for each setup: a fraction a of the value, which takes in any misfit, and a floor b."""
+    miss, sigma = misses(points, model), np.empty(len(points))
+    for setup in np.unique(points.setup):
+        own = points.setup == setup
+        quantity = points.curves[points.curve[own][0]].quantity
+        size = np.abs((points.measured if quantity == "i" else model)[own])
+        floor = _noise_floor(miss[own], size, points.curve[own])
+        # The points well above the floor say most about the fraction.
+        fraction = np.sqrt(np.mean((miss[own] / size) ** 2))
+        for _ in range(4 if floor else 0):
+            weight = (size**2 / ((fraction * size) ** 2 + floor**2)) ** 2
+            fraction = np.sqrt(max(np.average((miss[own] ** 2 - floor**2) / size**2, weights=weight), 0.0))
+        sigma[own] = np.hypot(max(fraction, BEST[quantity]) * size, floor)
+        if quantity != "c":
+            sigma[own] *= _redundancy(miss[own] / sigma[own])
+    return sigma
+
+
+def shape_misfit(points: Points, model: Array, quantity: str = "c") -> float:
+    """The relative rms error in the shape of the curves: what is neither noise nor a device's own gain.
+
+    Noise drops out of the product of neighbouring residuals. What it could leave there by chance is taken off.
+    """
+    rows = points.rows[quantity]
+    error, curve = (misses(points, model) / np.abs(points.measured))[rows], points.curve[rows]
+    error = error - (np.bincount(curve, error) / np.maximum(np.bincount(curve), 1))[curve]
+    neighbours = curve[1:] == curve[:-1]
+    if not neighbours.any():
+        return 0.0
+    products, steps = (error[1:] * error[:-1])[neighbours], np.diff(error)[neighbours]
+    chance = 2.5 * np.sqrt(np.mean(steps**4) / 12 / len(steps))
+    return float(np.sqrt(max(products.mean() - chance, 0.0)))
+
+
+def _redundancy(residuals: Array) -> float:
+    """A smooth misfit is a few pieces of evidence, not one for each point; else it would pull C(V)'s parameters."""
+    alike = np.clip(residuals[1:] @ residuals[:-1] / max(residuals @ residuals, len(residuals)), 0, 0.95)
+    return float(np.sqrt((1 + alike) / (1 - alike)))
+
+
+def _noise_floor(miss: Array, size: Array, curve: Array) -> float:
+    """The part of the point-to-point noise that does not grow with the value; 0 unless it clearly shows."""
+    neighbours = curve[1:] == curve[:-1]
+    squares, level = (np.diff(miss) ** 2 / 2)[neighbours], ((size[1:] ** 2 + size[:-1] ** 2) / 2)[neighbours]
+    if len(squares) < 20 or not squares.any():
+        return 0.0
+    knees = np.append(0.0, np.geomspace(level.min(), 4 * level.max(), 16))
+    shapes = level + knees[:, None]
+    scales = np.mean(squares / shapes, axis=1)
+    deviance = len(squares) * np.log(scales) + np.log(shapes).sum(axis=1) + 12 * (knees > 0)
+    best = int(np.argmin(deviance))
+    return float(np.sqrt(scales[best] * knees[best]))

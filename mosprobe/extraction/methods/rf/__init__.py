@@ -1,0 +1,1 @@
+"""The `rf` method. Start reading at `method.py`."""

@@ -1,0 +1,1 @@
+"""The `rf-scaling` method. Start reading at `method.py`."""

@@ -1,0 +1,87 @@
+"""All the laws of one family: the parasitics, which flavours may share, and the elements at the reference bias."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from mosprobe.core.result import Parameter
+from mosprobe.extraction.methods.rf_scaling.law_fit import Laws, Sample, fit_linear_law, fit_power_law
+from mosprobe.extraction.methods.rf_scaling.laws import POWER_LAWS, UNITS
+from mosprobe.extraction.methods.rf_scaling.members import Member
+
+_NEEDS_COLD = "Measure four or more cold biases on each device, or give it with --set."
+_NEEDS_OFF = "Measure an off bias (Vg = Vd = 0), and cold biases."
+
+
+def _samples(members: Sequence[Member], element: str) -> list[Sample]:
+    return [(member.size, member.found[element]) for member in members if element in member.found]
+
+
+def series_laws(members: Sequence[Member], given: Mapping[str, float], l_ref: float) -> Laws:
+    held = {name: Parameter.fixed(value, UNITS[name]) for name, value in given.items()}
+    laws = _gate_law(_samples(members, "rg"), l_ref, held)
+    for element in ("rs", "rd"):
+        laws |= fit_linear_law(element, _samples(members, element), l_ref, held, _NEEDS_COLD)
+    return laws
+
+
+def _gate_law(samples: Sequence[Sample], l_ref: float, held: Mapping[str, Parameter]) -> Laws:
+    """Channel resistance that the cold fit left in Rg goes as 1/W. That term is kept only if the devices demand it."""
+    none = Parameter.fixed(0.0, UNITS["rg_w"], "the devices do not demand it")
+    if not held.keys() & {"rsh_gate", "r_contact"} and sum(item.value is not None for _, item in samples) > 3:
+        laws = fit_linear_law("rg", samples, l_ref, {}, _NEEDS_COLD)
+        leftover = laws.parameters["rg_w"]
+        if leftover.value is not None and abs(leftover.value) > max(3 * (leftover.stderr or 0.0), 1e-8):
+            return laws
+    return fit_linear_law("rg", samples, l_ref, {**held, "rg_w": none}, _NEEDS_COLD)
+
+
+def off_laws(members: Sequence[Member], l_ref: float) -> Laws:
+    laws = Laws()
+    for element in ("cov", "cj", "rsub"):
+        laws |= fit_linear_law(element, _samples(members, element), l_ref, {}, _NEEDS_OFF)
+    return laws
+
+
+def hot_laws(members: Sequence[Member], l_ref: float, held: Mapping[str, Parameter]) -> Laws:
+    laws = Laws()
+    for element in ("cgs", "cgd"):
+        laws |= fit_linear_law(element, _samples(members, element), l_ref, held, "No device determines it.")
+    for element in POWER_LAWS:
+        laws |= fit_power_law(element, _samples(members, element), l_ref)
+    return laws
+
+
+def shared_gate_bulk(flavours: Sequence[Sequence[Member]], l_ref: float) -> dict[str, Parameter]:
+    """The per-finger capacitance as the weighted mean of the flavours that determine it; empty if none does."""
+    found = [
+        fit_linear_law("cgs", _samples(members, "cgs"), l_ref, {}, "").parameters["cgb_finger"] for members in flavours
+    ]
+    rows = [(item.value, item.stderr or 1e-24) for item in found if item.value is not None]
+    if not rows:
+        return {}
+    values, stderr = np.transpose(rows)
+    mean = np.average(values, weights=stderr**-2)
+    error = max(np.sum(stderr**-2) ** -0.5, np.std(values) / np.sqrt(max(len(rows) - 1, 1)))
+    return {"cgb_finger": Parameter.fitted(mean, error, "F", "shared")}
+
+
+def derived(found: Mapping[str, Parameter], l_ref: float) -> dict[str, Parameter]:
+    """What the capacitance laws imply. Errors are combined as if independent."""
+    cgs, cgd, cgb, area = (found[name] for name in ("cgs_w", "cgd_w", "cgb_finger", "c_area"))
+    results = {
+        "cgs_overlap": Parameter.undetermined("F/m", area.note or cgs.note),
+        "w_half": Parameter.undetermined("m", cgb.note or cgs.note or cgd.note),
+    }
+    if cgs.value is not None and area.value is not None:
+        stderr = np.hypot(cgs.stderr or 0.0, (area.stderr or 0.0) * l_ref)
+        results["cgs_overlap"] = Parameter.fitted(
+            cgs.value - area.value * l_ref, stderr, "F/m", "overlap less c_area·ΔL"
+        )
+    if cgs.value and cgd.value and cgb.value is not None:
+        total = cgs.value + cgd.value
+        stderr = np.hypot(cgb.stderr or 0.0, cgb.value * (cgs.stderr or 0.0) / total) / total
+        results["w_half"] = Parameter.fitted(
+            cgb.value / total, stderr, "m", "the finger width at which cgb_finger halves fT"
+        )
+    return results

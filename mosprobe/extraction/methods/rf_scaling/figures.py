@@ -1,0 +1,128 @@
+"""The laws against the devices."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mosprobe.core.describe import describe
+from mosprobe.core.figure import Axis, Figure, Series
+from mosprobe.core.sweep import Array
+from mosprobe.core.units import format_quantity
+from mosprobe.extraction.curves.twoport.naming import bias_of
+from mosprobe.extraction.methods.rf_scaling.laws import Coefficients, Size, elements_at
+from mosprobe.extraction.methods.rf_scaling.members import Member, measured_ft
+from mosprobe.extraction.methods.rf_scaling.wrapper import Point
+from mosprobe.models.network import current_gain
+from mosprobe.models.rf_circuit import circuit_y
+
+_FINGER = Axis("Finger width", "um")
+_MOST_LINES = 5
+
+
+class Plot(NamedTuple):
+    """Elements against finger width, multiplied by nf^`fingers`·wf^`width` so that finger counts can be compared."""
+
+    title: str
+    elements: tuple[str, ...]
+    axis: Axis
+    fingers: int
+    width: int
+
+
+SERIES_PLOTS = (
+    Plot("Gate resistance", ("rg",), Axis("Rg × fingers", "ohm"), 1, 0),
+    Plot("Source and drain resistance", ("rs", "rd"), Axis("R × W", "ohm*um"), 1, 1),
+)
+OFF_PLOTS = (
+    Plot("Overlap and junction capacitance", ("cov", "cj"), Axis("C / W", "fF/um"), -1, -1),
+    Plot("Substrate resistance", ("rsub",), Axis("R × W", "ohm*um"), 1, 1),
+)
+HOT_PLOTS = (
+    Plot("Gate capacitances", ("cgs", "cgd"), Axis("C per finger", "fF"), -1, 0),
+    Plot("Conductances", ("gm", "gds"), Axis("g / W", "mS/um", log=True), -1, -1),
+)
+
+
+def law_figures(plots: Sequence[Plot], members: Sequence[Member], laws: Coefficients) -> list[Figure]:
+    figures = []
+    for plot in plots:
+        series: list[Series] = []
+        residuals = []
+        for element in plot.elements:
+            known = [member for member in members if element in member.found and member.found[element].value]
+            for label, group in _by_length(known):
+                sizes, line = _sizes(group), _line(group[0].size, members)
+                y, stderr = np.array(
+                    [[item.found[element].value, item.found[element].stderr] for item in group], float
+                ).T
+                scale, name = sizes.nf**plot.fingers * sizes.wf**plot.width, f"{element}, {label}"
+                law = elements_at(laws, line)[element] * float(line.nf) ** plot.fingers * line.wf**plot.width
+                series += [Series(name, sizes.wf, y * scale, stderr=stderr * scale), Series(name, line.wf, law, "line")]
+                residuals.append(Series(name, sizes.wf, elements_at(laws, sizes)[element] / y - 1))
+        figures += [Figure(plot.title, _FINGER, plot.axis, series, residuals)] if series else []
+    return figures
+
+
+def length_figure(members: Sequence[Member], laws: Coefficients) -> list[Figure]:
+    """Slope is area capacitance, and intercept overlap."""
+    series = []
+    for element, per_finger in (("cgs", laws.get("cgb_finger", 0.0)), ("cgd", 0.0)):
+        known = [member for member in members if member.hot and member.found[element].value]
+        if len({member.size.l for member in known}) < 2:
+            return []
+        sizes, ends = _sizes(known), np.array([0.0, 1.1 * max(member.size.l for member in known)])
+        y = (np.array([member.found[element].value for member in known]) - per_finger * sizes.nf) / sizes.width
+        law = laws[f"{element}_w"] + laws["c_area" if element == "cgs" else "cgd_area"] * (ends - laws["l_ref"])
+        series += [Series(element, sizes.l, y), Series(element, ends, law, "line")]
+    caption = "The per-finger gate-bulk capacitance is taken out of cgs."
+    return [
+        Figure("Overlap and area capacitance", Axis("Drawn length", "um"), Axis("C / W", "fF/um"), series, (), caption)
+    ]
+
+
+def law_ft(laws: Coefficients, size: Size, spot: float) -> Array:
+    return spot * current_gain(circuit_y(elements_at(laws, size), np.array(spot)))
+
+
+def speed_figure(members: Sequence[Member], laws: Coefficients) -> Figure:
+    series, residuals = [], []
+    for label, group in _by_length([member for member in members if member.hot]):
+        networks = [member.hot.network for member in group if member.hot]
+        spot, sizes, line = measured_ft(networks[0])[0], _sizes(group), _line(group[0].size, members)
+        ft = np.array([measured_ft(network)[1].value for network in networks], float)
+        name = f"fT, {label}"
+        series += [Series(name, sizes.wf, ft), Series(name, line.wf, law_ft(laws, line, spot), "line")]
+        series.append(Series(name, line.wf, law_ft({**laws, "cgb_finger": 0.0}, line, spot), "dashed"))
+        residuals.append(Series(name, sizes.wf, law_ft(laws, sizes, spot) / ft - 1))
+    caption = "Dashed: without the per-finger gate-bulk capacitance, which is what slows narrow fingers."
+    return Figure("fT against finger width", _FINGER, Axis("fT", "GHz"), series, residuals, caption)
+
+
+def wrapper_figure(names: Sequence[str], points: Sequence[Point], measured: Array, simulated: Array) -> Figure:
+    """`names` is each point's device. The curves are those of the most common drain voltage."""
+    vg, vd = np.array([[bias_of(network.sweep)[name] for name in ("vg", "vd")] for _, network in points]).T
+    levels, counts = np.unique(vd.round(2), return_counts=True)
+    drain = levels[np.argmax(counts)]
+    series, residuals = [], []
+    for name in list(dict.fromkeys(names))[: 2 * _MOST_LINES]:
+        own = np.flatnonzero((np.array(names) == name) & (vd.round(2) == drain))
+        own = own[np.argsort(vg[own])]
+        series += [Series(name, vg[own], measured[own]), Series(name, vg[own], simulated[own], "line")]
+        residuals.append(Series(name, vg[own], simulated[own] / measured[own] - 1))
+    caption = f"Lines: the subcircuit around the core model in ngspice, at {describe({'vd': float(drain)})}."
+    return Figure("fT of the scalable subcircuit", Axis("vg", "V"), Axis("fT", "GHz"), series, residuals, caption)
+
+
+def _by_length(members: Sequence[Member]) -> list[tuple[str, list[Member]]]:
+    lengths = sorted({member.size.l for member in members})[:_MOST_LINES]
+    return [(f"L {format_quantity(l, 'm')}", [member for member in members if member.size.l == l]) for l in lengths]
+
+
+def _sizes(members: Sequence[Member]) -> Size:
+    return Size(*np.array([member.size for member in members], float).T)
+
+
+def _line(like: Size, members: Sequence[Member]) -> Size:
+    widths = _sizes(members).wf
+    return like._replace(wf=np.geomspace(widths.min() / 2, widths.max() * 1.1, 16))

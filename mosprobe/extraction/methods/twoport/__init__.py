@@ -1,0 +1,1 @@
+"""The `twoport` method. Start reading at `method.py`."""

@@ -1,0 +1,1 @@
+"""The files that parameter analysers write."""

@@ -1,0 +1,183 @@
+"""Reads Keysight EasyEXPERT exports (B1500A, B2900). The first cell of each row says what the row is."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from mosprobe.core.describe import count
+from mosprobe.core.sweep import Sweep
+from mosprobe.formats.analysers.channels import Channel, read_curve, setting_number, stepped
+from mosprobe.formats.registry import Reader
+from mosprobe.formats.source import Source, quoted
+from mosprobe.formats.table.columns import Table
+from mosprobe.formats.table.grid import Grid, first_rows, grids, text_grid
+from mosprobe.formats.table.numbers import refuse_cut_number
+
+_ROW = re.compile(r'(?im)^[ \t]*"?(?:SetupTitle|PrimitiveTest|ApplicationTest|TestParameter|DataName)"? *([,;\t|])')
+_PARAMETERS = ("testparameter", "dutparameter", "metadata", "analysissetup")
+
+
+@dataclass
+class Record:
+    """One test. `places` gives the row, in the file's grid, of DataName and of each DataValue."""
+
+    settings: dict[str, list[str]] = field(default_factory=dict)
+    header: dict[str, Any] = field(default_factory=dict)
+    places: list[int] = field(default_factory=list)
+
+    def cell(self, key: str, index: int = 0) -> str:
+        cells = self.settings.get(key, [])
+        return cells[index] if index < len(cells) else ""
+
+    def number(self, key: str, index: int = 0) -> float | None:
+        return setting_number(self.cell(key, index))
+
+
+def recognises(source: Source) -> bool:
+    if source.start:
+        return _ROW.search(source.start) is not None
+    return any(rows[0][0].lower() == "setuptitle" for rows in first_rows(source))
+
+
+def read(source: Source) -> list[Sweep]:
+    marked = _ROW.search(source.start)
+    sweeps: list[Sweep] = []
+    for grid in [text_grid(source, marked[1])] if marked else grids(source):
+        for record in _records(grid):
+            sweeps += _read_record(grid, record)
+    if not sweeps:
+        raise source.error("the file holds no measured values.")
+    return sweeps
+
+
+def _records(grid: Grid) -> Iterator[Record]:
+    record = Record()
+    for index, row in enumerate(grid.rows):
+        kind = row[0].lower()
+        if kind == "datavalue":
+            if not record.places:
+                raise grid.error("DataValue comes before DataName.", index)
+            record.places.append(index)
+            continue
+        if record.places and kind in ("setuptitle", "dimension1", "dataname"):
+            yield record
+            record = Record()
+        elif record.places:
+            raise grid.error(f"expected DataValue, not {quoted(row[0])}.", index)
+        if kind == "dataname":
+            record.places.append(index)
+        else:
+            _note(record, row)
+    if not record.places:
+        raise grid.error("the file stops before DataName, so it is cut short.", len(grid.rows) - 1)
+    yield record
+
+
+def _note(record: Record, row: list[str]) -> None:
+    named = row[0].lower() in _PARAMETERS and len(row) > 1
+    cells = row[1 + named : max(k for k, cell in enumerate(row, 1) if cell)]
+    record.settings[row[named].lower()] = cells
+    if cells:
+        record.header[".".join(row[: 1 + named])] = cells[0] if len(cells) == 1 else cells
+
+
+def _read_record(grid: Grid, record: Record) -> Iterator[Sweep]:
+    top, *places = record.places
+    names = grid.rows[top][1 : max(k for k, cell in enumerate(grid.rows[top], 1) if cell)]
+    points, curves = _dimensions(grid, record)
+    for index in places:
+        row = grid.rows[index]
+        if len(row) <= len(names) or any(row[len(names) + 1 :]):
+            raise grid.error(f"the row has {count(len(row) - 1, 'value')} under {len(names)} names.", index)
+    if places[-1] == len(grid.rows) - 1 and not grid.sheet:
+        refuse_cut_number(grid.source, grid.rows[-1][-1], grid.rows[-2][-1])
+    header = record.header | ({"sheet": target} if (target := record.cell("testrecord.testtarget")) else {})
+    for curve in range(curves):
+        # A test that was stopped leaves its last rows empty.
+        own = [index for index in places[curve * points : (curve + 1) * points] if any(grid.rows[index][1:])]
+        if own:
+            body = Grid(grid.source, [grid.rows[k] for k in own], [grid.lines[k] for k in own], grid.sheet)
+            cells = list(zip(*body.rows, strict=False))[1 : len(names) + 1]
+            table = Table(names, list(cells), body, grid.lines[top])
+            yield from read_curve(table, _channels(grid.source, record, curve, points, curves), header)
+
+
+def _dimensions(grid: Grid, record: Record) -> tuple[int, int]:
+    """Points a curve, and curves. Each is given column by column, and a scalar's is 1."""
+    rows = len(record.places) - 1
+    try:
+        points = max(map(int, record.settings.get("dimension1") or [str(rows)]))
+        curves = max(map(int, record.settings.get("dimension2") or ["1"]))
+    except ValueError:
+        raise grid.error("Dimension1 and Dimension2 above must be whole numbers.", record.places[0]) from None
+    if points * curves != rows or min(points, curves) < 1:
+        cause = "so it is cut short" if rows < points * curves or not rows else "so one of them is wrong"
+        problem = f"the test has {rows} rows and promises {curves} curves of {points} points, {cause}."
+        raise grid.error(problem, record.places[-1])
+    grid.source.limit(curves, "sweeps")
+    return points, curves
+
+
+def _channels(source: Source, record: Record, curve: int, points: int, curves: int) -> list[Channel]:
+    sources = max(len(record.settings.get(key, ())) for key in ("channel.vname", "channel.iname"))
+    channels = [channel for index in range(sources) if (channel := _channel(record, index, curve, points))]
+    frequencies = record.settings.get("measurement.secondary.frequency", [])
+    if len(frequencies) in (1, curves):
+        channels.append(Channel("f", level=setting_number(frequencies[curve % len(frequencies)], "Hz")))
+    described = any(key in record.settings for key in ("channel.func", "channel.mode"))
+    if (sources or described) and not any(channel.forced != "f" for channel in channels):
+        source.warn("the settings do not say what each channel does, so they give no bias and no compliance.")
+    elif any(not channel.sweeps and channel.level is None for channel in channels) or (curves > 1 and not channels):
+        source.warn("the settings do not give every bias. One that is no column must be set with 'mosprobe correct'.")
+    return channels
+
+
+def _channel(record: Record, index: int, curve: int, points: int) -> Channel | None:
+    mode, function = (record.cell(key, index).upper() for key in ("channel.mode", "channel.func"))
+    current = mode.startswith("I")
+    names = [record.cell(key, index) for key in ("channel.vname", "channel.iname")]
+    forced, sensed = names[::-1] if current else names
+    if not forced or function not in ("VAR1", "VAR2", "CONST"):
+        return None
+    if function == "VAR1":
+        compliance = record.number("measurement.primary.compliance")
+        return Channel(forced, sensed, True, _primary(record, points), None, compliance, current)
+    if function == "VAR2":
+        level = stepped(record.number("measurement.secondary.start"), _secondary_step(record), curve)
+        compliance = record.number("measurement.secondary.compliance")
+    elif mode == "COMMON":
+        level, compliance = 0.0, None
+    else:
+        level, compliance = (_bias(record, f"measurement.bias.{key}", index) for key in ("source", "compliance"))
+    return Channel(forced, sensed, level=level, compliance=compliance, forces_current=current)
+
+
+def _bias(record: Record, key: str, index: int) -> float | None:
+    """Listed for every channel, or for the constant ones alone."""
+    functions = [function.upper() for function in record.settings["channel.func"]]
+    listed = len(record.settings.get(key, ()))
+    if listed == len(functions):
+        return record.number(key, index)
+    return record.number(key, functions[:index].count("CONST")) if listed == functions.count("CONST") else None
+
+
+def _secondary_step(record: Record) -> float | None:
+    start, stop, steps, step = (record.number(f"measurement.secondary.{k}") for k in ("start", "stop", "count", "step"))
+    if step is None and start is not None and stop is not None and steps:
+        return (stop - start) / max(steps - 1, 1)
+    return step
+
+
+def _primary(record: Record, points: int) -> list[float]:
+    start, stop = (record.number(f"measurement.primary.{key}") for key in ("start", "stop"))
+    double = record.cell("measurement.primary.locus").lower() == "double"
+    one_way = points // 2 if double else points
+    if start is None or stop is None or record.cell("measurement.primary.scale").upper() not in ("", "LINEAR"):
+        return []
+    step = abs(record.number("measurement.primary.step") or (stop - start) / max(one_way - 1, 1))
+    values = [stepped(start, step if stop > start else -step, index) or 0.0 for index in range(one_way)]
+    return values + values[::-1] if double else values
+
+
+READER = Reader(recognises, read)

@@ -1,0 +1,1 @@
+"""IC-CAP's measured data management (MDM) files."""

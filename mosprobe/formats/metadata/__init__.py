@@ -1,0 +1,1 @@
+"""What names, comments and manifests say about a measurement."""

@@ -1,0 +1,136 @@
+"""Plain tables in text files and workbooks: one curve, a tidy table of many, or curves side by side."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from mosprobe.core.metadata import KEYS
+from mosprobe.core.sweep import Sweep
+from mosprobe.formats.metadata.remarks import stated_value, stated_values
+from mosprobe.formats.registry import Reader
+from mosprobe.formats.source import NotMeasured, Source, quoted
+from mosprobe.formats.table.columns import Table, find_heading_row, find_table, is_known
+from mosprobe.formats.table.grid import first_rows, grids, is_number
+from mosprobe.formats.table.results import is_results_table
+from mosprobe.formats.table.tidy import read_tidy
+from mosprobe.formats.table.values import is_export
+
+# Such files may quote a table without being one.
+_PROSE = re.compile(
+    r"(?i)(readme|licen[cs]e|notice|changelog).*|.*\.(md|rst|html?|json|toml|ya?ml|xml|py|m|lib|scs|va)"
+)
+_NUMBERED = re.compile(r"(.+?)\s*\((\d+)\)(\s*[(\[].*)?")
+_AT_BIAS = re.compile(r"(.+?)[\s_]*(?:[(\[@,]|\bat\b|[\s_])\s*([A-Za-z]+)\s*=\s*([^()\[\]]+?)\s*[)\]]?(\s*[(\[].*)?")
+
+
+def recognises(source: Source) -> bool:
+    if _PROSE.fullmatch(source.path.name):
+        return False
+    for rows in first_rows(source):
+        top = find_heading_row(rows, source)
+        if top is None or not any(is_known(cell.lstrip("# "), source) for cell in rows[top]):
+            continue
+        # Prose has known words and numbers too, but no row that is mostly numbers and as wide as its heading.
+        fitting = [row for row in rows[top + 1 : top + 3] if abs(len(row) - len(rows[top])) <= 1]
+        if any(sum(map(is_number, row)) >= max(2, len(row) / 2) for row in fitting):
+            return True
+    return False
+
+
+def read(source: Source) -> list[Sweep]:
+    sweeps: list[Sweep] = []
+    found = [(grid, find_table(grid)) for grid in grids(source)]
+    for grid, table in found:
+        if table is not None and is_results_table(table.headings):
+            raise NotMeasured(f"{source.path}: this is a table of results, not of measurements.")
+        if table is not None:
+            sweeps += read_table(table)
+        elif len(found) > 1:
+            source.warn(f"sheet {quoted(grid.sheet)} holds no table and was passed over.")
+    if not sweeps:
+        raise source.error(_why_no_table(source), 1 if source.start else None)
+    return sweeps
+
+
+def read_table(table: Table) -> list[Sweep]:
+    """The curves of one table, with what the rows above them state."""
+    header: dict[str, Any] = {"sheet": table.body.sheet} if table.body.sheet else {}
+    if remarks := [" ".join(filter(None, row)) for rows in table.remarks.values() for row in rows]:
+        header["remarks"] = remarks[:200]
+    sweeps = []
+    for section, stated in _sections(table):
+        for _, part, values in side_by_side(section):
+            sweeps += [_completed(sweep, stated | values, header) for sweep in read_tidy(part)]
+        table.body.source.limit(len(sweeps), "sweeps")
+    return sweeps
+
+
+def _sections(table: Table) -> Iterator[tuple[Table, dict[str, Any]]]:
+    """A row such as `Vd = 1 V` holds from there on, until another changes it. What stands below all holds for all."""
+    count = len(table.body.rows)
+    changes = {start: stated_values(rows) for start, rows in sorted(table.remarks.items())}
+    starts = [0, *(start for start, values in changes.items() if values and 0 < start < count)]
+    stated = changes.get(count, {})
+    for start, stop in pairwise([*starts, count]):
+        stated = stated | changes.get(start, {})
+        cells = [column[start:stop] for column in table.cells]
+        yield replace(table, cells=cells, body=table.body.part(start, stop)), stated
+
+
+def side_by_side(table: Table) -> Iterator[tuple[str, Table, dict[str, Any]]]:
+    """For each group such as `DrainI(2)` or `Id (Vg=1)`: its label, its own and the common columns, and its bias."""
+    source = table.body.source
+    if is_export(table):
+        yield "", table, {}
+        return
+    groups: dict[str, dict[int, str]] = {}
+    values: dict[str, dict[str, Any]] = {}
+    for index, text in enumerate(table.headings):
+        label, name = "", text
+        if len(text) > 200 or text.casefold() in map(str.casefold, source.hints.columns):
+            pass
+        elif match := _NUMBERED.fullmatch(text):
+            label, name = match[2], match[1] + (match[3] or "")
+        elif (match := _AT_BIAS.fullmatch(text)) and (setting := stated_value(match[2], match[3])):
+            label, name = str(setting), match[1] + (match[4] or "")
+            values[label] = setting
+        groups.setdefault(label, {})[index] = name
+    common = groups.pop("", {})
+    grouped = [name for group in groups.values() for name in group.values()]
+    if not any(is_known(name, source) for name in grouped) and (len(groups) < 2 or len(grouped) == len(groups)):
+        yield "", table, {}
+        return
+    source.limit(len(groups) * len(common) * len(table.body.rows), "cells")
+    for label, group in groups.items():
+        own = [table.cells[index] for index in group]
+        # A curve may be shorter than its neighbours.
+        end = max((np.flatnonzero(np.array(cells, object) != "").max(initial=-1) for cells in own), default=-1) + 1
+        members = dict(sorted((common | group).items()))
+        if end:
+            cells: list[Sequence[str]] = [table.cells[index][:end] for index in members]
+            yield label, replace(table, headings=list(members.values()), cells=cells), values.get(label, {})
+
+
+def _completed(sweep: Sweep, values: Mapping[str, Any], header: Mapping[str, Any]) -> Sweep:
+    meta = {key: value for key, value in values.items() if key in KEYS}
+    fixed = {key: value for key, value in values.items() if key not in KEYS and key not in sweep}
+    return replace(
+        sweep, meta={**meta, **sweep.meta}, fixed={**fixed, **sweep.fixed}, header={**header, **sweep.header}
+    )
+
+
+def _why_no_table(source: Source) -> str:
+    if not source.data.strip():
+        return "the file is empty."
+    if any(re.match(r"[+-]?[.,]?\d", row[0]) for rows in first_rows(source) for row in rows[:1]):
+        return "the numbers have no headings. Add a first row that names the columns, such as 'V (V),C (pF)'."
+    return (
+        "this is no measurement that mosprobe reads: MDM, Touchstone, Keithley, EasyEXPERT, or a table with headings."
+    )
+
+
+READER = Reader(recognises, read)

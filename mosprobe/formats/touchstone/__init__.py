@@ -1,0 +1,1 @@
+"""S-parameter files."""

@@ -1,0 +1,1 @@
+"""Writes stored sweeps, results and cards to files."""

@@ -1,0 +1,49 @@
+"""S-parameter sweeps with their pads and leads taken out, as the RF methods see them."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import lru_cache
+from itertools import groupby
+
+from mosprobe.core.errors import ExtractionError
+from mosprobe.core.metadata import PLACE_KEYS
+from mosprobe.core.sweep import Sweep
+from mosprobe.core.where import Where
+from mosprobe.db.store import Store
+from mosprobe.extraction.curves.twoport.deembedding import Network, deembed
+from mosprobe.models.network import Z0, to_columns, y_to_s
+from mosprobe.pipeline.extracting.job_inputs import nearest_sweeps
+from mosprobe.pipeline.importing.dummies import NO_DUMMIES
+
+_DUMMIES = Where.parse({"kind": "sparam", "role": ["open", "short"]})
+
+
+def deembedded(store: Store, sweeps: Iterable[Sweep], warn: Callable[[str], None]) -> Iterator[Sweep]:
+    """Marked `dummies=none`, so that they are never de-embedded twice. Raises if a device has no open."""
+
+    @lru_cache(maxsize=4)
+    def dummies_at(place: tuple[str | None, ...]) -> list[Sweep]:
+        return store.sweeps.load(nearest_sweeps(store, dict(zip(PLACE_KEYS, place, strict=True)), _DUMMIES))
+
+    keys = (*PLACE_KEYS, "device", "dummies")
+    for identity, members in groupby(sweeps, lambda sweep: tuple(sweep.meta.get(key) for key in keys)):
+        device = list(members)
+        if identity[-1] == NO_DUMMIES:
+            yield from device
+            continue
+        found = deembed(device, dummies_at(identity[: len(PLACE_KEYS)]))
+        if found.kind == "raw":
+            raise ExtractionError(
+                f"{device[0].label} has no open dummy to de-embed with. Import one, or export it raw."
+            )
+        for warning in found.warnings:
+            warn(f"{device[0].meta.get('device', device[0].label)}: {warning}")
+        for item in found.left_out:
+            warn(f"Sweep {item.sweep}: {item.points} points are left out as {item.reason}.")
+        yield from map(_as_sweep, found.networks)
+
+
+def _as_sweep(network: Network) -> Sweep:
+    sweep = network.sweep
+    columns = {"f": network.f, **to_columns(y_to_s(network.y, sweep.fixed.get("z0", Z0)))}
+    return replace(sweep, columns=columns, meta={**sweep.meta, "dummies": NO_DUMMIES}, status=None, header={})

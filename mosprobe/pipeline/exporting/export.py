@@ -1,0 +1,161 @@
+"""Writes stored sweeps and results to files. It streams, and a file appears only once it is whole."""
+
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, islice
+from pathlib import Path
+
+from mosprobe.core.describe import count
+from mosprobe.core.errors import InputError
+from mosprobe.core.sweep import Sweep
+from mosprobe.core.text import file_name
+from mosprobe.db.store import Store
+from mosprobe.db.sweeps import Filter
+from mosprobe.formats.registry import Document, Writer, writer_for
+from mosprobe.formats.table.results import result_columns, results_text
+from mosprobe.pipeline.exporting.deembedded import deembedded
+from mosprobe.pipeline.extracting.results import find_results
+
+STANDARD_OUTPUT = "-"
+_POINTS_AT_ONCE = 200_000
+_MOST_WARNINGS = 20
+
+
+@dataclass
+class Exported:
+    """`count` is the number of sweeps or results. `paths` is empty for standard output."""
+
+    count: int
+    paths: list[Path] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings and len(self.warnings) < _MOST_WARNINGS:
+            self.warnings.append(message)
+
+
+def export_sweeps(
+    store: Store,
+    where: Filter,
+    format: str | None,
+    out: str | Path,
+    *,
+    deembed: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+) -> Exported:
+    """`out` is a file, a folder where several files are needed, or `-`. No `format` means that of its suffix."""
+    writer = writer_for(format, Path(out).suffix)
+    done = Exported(0)
+    # One transaction, so that a run or a correction meanwhile cannot change the table between its two passes.
+    with store.database.transaction():
+        batches = _batches(store, where, ("sparam",) if deembed else writer.kinds, deembed, done)
+        sweeps = _Stream(store, batches, done.warn if deembed else None, progress)
+        done.paths = _write_documents(store, writer, writer.documents(sweeps), out)
+    return done
+
+
+def export_results(store: Store, where: Filter, out: str | Path, method: str | None = None) -> Exported:
+    """The latest results as CSV, a row a parameter."""
+    with store.database.transaction():
+        found = sum(1 for _ in find_results(store, method, where))
+        if not found:
+            raise InputError(f"{store.path} has no such results. Make some with 'mosprobe extract'.")
+        columns = result_columns(find_results(store, method, where))
+        return Exported(found, _write(store, out, results_text(columns, find_results(store, method, where))))
+
+
+@dataclass
+class _Stream:
+    """Sweeps that can be gone through more than once, with only one batch in memory."""
+
+    store: Store
+    batches: Sequence[Sequence[int]]
+    deembed_warn: Callable[[str], None] | None
+    progress: Callable[[int, int], None] | None
+
+    def __iter__(self) -> Iterator[Sweep]:
+        return deembedded(self.store, self._raw(), self.deembed_warn) if self.deembed_warn else self._raw()
+
+    def _raw(self) -> Iterator[Sweep]:
+        for number, batch in enumerate(self.batches, 1):
+            yield from self.store.sweeps.load(batch)
+            if self.progress:
+                self.progress(number, len(self.batches))
+
+
+def _batches(store: Store, where: Filter, kinds: Sequence[str], deembed: bool, done: Exported) -> list[list[int]]:
+    batches: list[list[int]] = [[]]
+    points = others = 0
+    for entry in store.sweeps.entries(where):
+        if kinds and entry.kind not in kinds:
+            others += 1
+        elif not (deembed and entry.meta.get("role") in ("open", "short")):
+            if points > _POINTS_AT_ONCE or len(batches[-1]) == 500:
+                batches.append([])
+                points = 0
+            batches[-1].append(entry.id)
+            points += entry.points
+            done.count += 1
+    if not done.count:
+        wanted = "S-parameters of a device" if deembed else "S-parameter sweeps" if kinds else "sweeps"
+        raise InputError(f"{store.path} has no {wanted} that match. 'mosprobe list' shows what it holds.")
+    if others:
+        done.warn(f"Left out {count(others, 'sweep')} without S-parameters.")
+    return batches
+
+
+def _write_documents(store: Store, writer: Writer, documents: Iterator[Document], out: str | Path) -> list[Path]:
+    first = list(islice(documents, 2))
+    path = Path(out)
+    if not first:
+        raise InputError("No sweep is left to export.")
+    if (
+        str(out) == STANDARD_OUTPUT
+        or writer.one_file
+        or (re.fullmatch(writer.suffix, path.suffix.lower()) and not path.is_dir())
+    ):
+        if len(first) > 1:
+            raise InputError(f"These sweeps need several files. Give --out a folder, not {out}, or narrow --where.")
+        if path.suffix.lower() != first[0].suffix and not writer.one_file and str(out) != STANDARD_OUTPUT:
+            raise InputError(f"{first[0].about.label} needs a file that ends in {first[0].suffix}, not {out}.")
+        return _write(store, out, first[0].text)
+    if path.exists() and not path.is_dir():
+        raise InputError(f"{out} is a file. Give --out a folder, or a name that ends in {first[0].suffix}.")
+    return [written for item in chain(first, documents) for written in _write(store, path / _name(item), item.text)]
+
+
+def _name(document: Document) -> str:
+    """The sweep's number makes the name unique, whatever the device is called."""
+    sweep = document.about
+    words = [f"{sweep.id:05}", *(sweep.meta[key] for key in ("wafer", "die", "device") if key in sweep.meta)]
+    return f"{file_name('_'.join(words))}_{sweep.kind}{document.suffix}"
+
+
+def _write(store: Store, out: str | Path, text: Iterable[str]) -> list[Path]:
+    if str(out) == STANDARD_OUTPUT:
+        sys.stdout.writelines(text)
+        return []
+    path = Path(out)
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give --out the name of a file.")
+    if path.exists() and any(own.exists() and path.samefile(own) for own in _database_files(store.path)):
+        raise InputError(f"{path} is the database itself. Give --out another name.")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    # A device or a pipe cannot be replaced, and a link is followed.
+    target = path.resolve() if path.is_file() or not path.exists() else None
+    partial = target.with_name(f".{target.name[:100]}.partial") if target else path
+    try:
+        with partial.open("w", encoding="utf-8", errors="replace", newline="") as file:
+            file.writelines(text)
+        if target:
+            partial.replace(target)
+    finally:
+        if target:
+            partial.unlink(missing_ok=True)
+    return [path]
+
+
+def _database_files(path: Path) -> list[Path]:
+    return [path.with_name(path.name + ending) for ending in ("", "-wal", "-shm")]

@@ -1,0 +1,1 @@
+"""Runs methods on stored sweeps, and replays and verifies their results."""

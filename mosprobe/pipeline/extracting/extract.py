@@ -1,0 +1,73 @@
+"""Runs a method on stored sweeps and stores what it finds."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mosprobe.core.errors import InputError
+from mosprobe.core.where import Where
+from mosprobe.db.store import Store
+from mosprobe.db.sweeps import Filter
+from mosprobe.extraction.registry import get_method
+from mosprobe.pipeline.extracting.executors import run_jobs
+from mosprobe.pipeline.extracting.job_inputs import dies_with_sweeps, plan_jobs
+from mosprobe.pipeline.extracting.jobs import Job, Outcome, split_settings
+
+Progress = Callable[[int, int], None]
+
+
+def extract(
+    store: Store,
+    method: str,
+    where: Filter = None,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    run: int | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress = lambda done, total: None,
+) -> Iterator[Outcome]:
+    """Each group's outcome, once its results are stored. This process is the only writer, whoever does the work."""
+    texts = {name: setting_text(value) for name, value in (settings or {}).items()}
+    split_settings(method, texts)
+    where = Where.parse(where)
+    dies = dies_with_sweeps(store, method, where)
+    position = {id: number for number, ids in enumerate(dies.values()) for id in ids}
+
+    def planned() -> Iterator[Job]:
+        for ids in dies.values():
+            yield from plan_jobs(store, method, ids, texts, run)
+
+    found = False
+    for outcome in run_jobs(planned(), jobs, scheduler):
+        if outcome.failure:
+            store.results.add(outcome.extraction, outcome.records)
+        elif not outcome.error:
+            outcome = replace(outcome, results=store.results.add(outcome.extraction, outcome.records))
+        found = True
+        progress(position[outcome.extraction.sweeps[0]], len(dies))
+        yield outcome
+    if not found:
+        raise InputError(_nothing_found(store, method, where, len(position)))
+
+
+def setting_text(value: Any) -> str:
+    """A setting as it would be typed after `--set`. `@FILE` gives that file's text, so a replay needs no file."""
+    text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    if not text.startswith("@"):
+        return text
+    try:
+        return Path(text[1:]).read_text(encoding="utf-8-sig", errors="replace")
+    except OSError as error:
+        raise InputError(f"{text[1:]}, given as {text}, cannot be read: {error.strerror}.") from None
+
+
+def _nothing_found(store: Store, name: str, where: Where, candidates: int) -> str:
+    method = get_method(name)
+    kinds = " or ".join(method.kinds)
+    if candidates:
+        problem = f"The {candidates} {kinds} sweeps are excluded or not suited to it"
+    else:
+        problem = f"{store.path} has no {kinds} sweeps{' that match --where' if where.terms else ''}"
+    return f"Nothing to extract with {name} ({method.summary.rstrip('.')}). {problem}; see 'mosprobe list'."

@@ -1,0 +1,81 @@
+"""Picks the stored sweeps for a method's jobs, or finds again those of a stored one."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from mosprobe.core.extraction import Extraction
+from mosprobe.core.metadata import PLACE_KEYS
+from mosprobe.core.sweep import Sweep
+from mosprobe.core.where import Where
+from mosprobe.db.store import Store
+from mosprobe.extraction.registry import get_method
+from mosprobe.pipeline.extracting.jobs import Job, split_settings
+
+Place = tuple[str | None, ...]
+_NOT_DUMMIES = Where.parse(["role!=open,short"])
+
+
+def dies_with_sweeps(store: Store, method: str, where: Where) -> dict[Place, list[int]]:
+    """The ids of the sweeps that the method might use, die by die."""
+    dies: dict[Place, list[int]] = {}
+    for entry in store.sweeps.entries(where & _NOT_DUMMIES & Where.parse({"kind": get_method(method).kinds})):
+        dies.setdefault(tuple(entry.meta.get(key) for key in PLACE_KEYS), []).append(entry.id)
+    return dies
+
+
+def plan_jobs(
+    store: Store, name: str, ids: Sequence[int], settings: Mapping[str, str], run: int | None
+) -> Iterator[Job]:
+    """The jobs for one die's sweeps."""
+    method = get_method(name)
+    options, overrides = split_settings(name, settings)
+    corrections = store.sweeps.last_correction()
+    sweeps = _overridden(_load(store, ids, corrections), overrides)
+    groups = [group for group in method.split([sweep for sweep in sweeps if not sweep.excluded], options) if group]
+    if not groups:
+        return
+    found = {id for need in method.needs for id in nearest_sweeps(store, sweeps[0].meta, Where.parse(need))}
+    support = _load(store, sorted(found), corrections)
+    # An excluded sweep is named in the results of the group that it would have joined.
+    whole = method.split(sweeps, options) if any(sweep.excluded for sweep in sweeps) else []
+    for group in groups:
+        members = {sweep.id for sweep in group}
+        related = [other for other in whole if any(sweep.id in members for sweep in other)]
+        excluded = [sweep for other in related for sweep in other if sweep.excluded]
+        own, supporting, left_out = ([sweep.id for sweep in part] for part in (group, support, excluded))
+        extraction = Extraction(name, method.version, dict(settings), own, supporting, left_out, corrections, run)
+        yield Job(extraction, group, support, excluded)
+
+
+def nearest_sweeps(store: Store, meta: Mapping[str, Any], where: Where) -> list[int]:
+    """The matching sweeps of this die; or else of its wafer; or else those stored with no wafer."""
+    lot, wafer, die = (meta.get(key) for key in PLACE_KEYS)
+    scopes = [
+        {"lot": lot, "wafer": wafer, "die": die},
+        {"lot": lot, "wafer": wafer},
+        {"lot": lot, "wafer": None, "die": None},
+        {"lot": None, "wafer": None, "die": None},
+    ]
+    for scope in scopes:
+        if ids := [entry.id for entry in store.sweeps.entries(where & Where.exactly(scope)) if not entry.excluded]:
+            return ids
+    return []
+
+
+def load_job(store: Store, extraction: Extraction) -> Job:
+    """A stored extraction's input exactly as it was, whatever was corrected or measured since."""
+    _, overrides = split_settings(extraction.method, extraction.options)
+    sweeps, support, excluded = (
+        _load(store, ids, extraction.corrections)
+        for ids in (extraction.sweeps, extraction.support, extraction.excluded)
+    )
+    return Job(extraction, _overridden(sweeps, overrides), support, excluded)
+
+
+def _load(store: Store, ids: Sequence[int], corrections: int) -> list[Sweep]:
+    return [sweep.in_order() for sweep in store.sweeps.load(ids, corrections)]
+
+
+def _overridden(sweeps: list[Sweep], overrides: Mapping[str, Any]) -> list[Sweep]:
+    return [replace(sweep, meta={**sweep.meta, **overrides}) for sweep in sweeps] if overrides else sweeps

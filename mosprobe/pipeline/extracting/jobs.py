@@ -1,0 +1,103 @@
+"""Runs a method on one group of sweeps. First extractions and replays both come here, and need no database."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from mosprobe.core.errors import ExtractionError, InputError, MosprobeError, SimulatorError
+from mosprobe.core.extraction import Extraction
+from mosprobe.core.metadata import KEYS, PLACE_KEYS, doubts, parse_metadata
+from mosprobe.core.result import Concern, LeftOut, Result
+from mosprobe.core.sweep import Sweep
+from mosprobe.extraction.options import parse_options
+from mosprobe.extraction.registry import get_method
+
+
+@dataclass(frozen=True)
+class Job:
+    """One group's extraction with its sweeps loaded, so that a worker needs no database."""
+
+    extraction: Extraction
+    sweeps: Sequence[Sweep]
+    support: Sequence[Sweep]
+    excluded: Sequence[Sweep]
+
+    @property
+    def label(self) -> str:
+        devices = list(dict.fromkeys(sweep.meta.get("device") or sweep.label for sweep in self.sweeps))
+        named = ", ".join(devices[:3]) + (f" and {len(devices) - 3} more" if len(devices) > 3 else "")
+        place = "".join(f", {key} {value}" for key, value in _place(self.sweeps[0].meta).items())
+        return f"{self.extraction.method} on {named}{place}"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A job's results, or else the `error` that kept it from any, and the `failure` that stands for it in the store."""
+
+    extraction: Extraction
+    label: str
+    results: Sequence[Result] = field(default_factory=list)
+    error: MosprobeError | None = None
+    failure: Result | None = None
+
+    @property
+    def records(self) -> Sequence[Result]:
+        """What is stored of it."""
+        return [self.failure] if self.failure else self.results
+
+
+def split_settings(method: str, settings: Mapping[str, str]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A method's parsed options, and the metadata that the other settings override for this extraction alone."""
+    declared = get_method(method).options
+    names = {option.name for option in declared}
+    overrides = {key: value for key, value in settings.items() if key in KEYS and key not in names}
+    if moved := overrides.keys() & {*PLACE_KEYS, "device", "role"}:
+        raise InputError(f"{moved.pop()} cannot be set for one extraction. Pick sweeps with --where, or use 'correct'.")
+    options = parse_options(declared, {key: value for key, value in settings.items() if key not in overrides})
+    return options, parse_metadata(overrides)
+
+
+def run_job(job: Job) -> Outcome:
+    """Never raises for one group's trouble, so that the other groups go on."""
+    extraction = job.extraction
+    try:
+        options, _ = split_settings(extraction.method, extraction.options)
+        results = get_method(extraction.method).run(job.sweeps, job.support, options)
+        return Outcome(extraction, job.label, [_completed(result, job) for result in results])
+    except (ExtractionError, InputError, SimulatorError) as error:
+        return _failed(job, error)
+    except Exception as error:
+        failure = ExtractionError(f"the method broke on these sweeps ({type(error).__name__}: {error}).")
+        failure.__cause__ = error
+        return _failed(job, failure)
+
+
+def _failed(job: Job, error: MosprobeError) -> Outcome:
+    """A missing or broken simulator says nothing about the sweeps, so it leaves no record."""
+    if isinstance(error, SimulatorError):
+        return Outcome(job.extraction, job.label, error=error)
+    devices = list(dict.fromkeys(sweep.device.name for sweep in job.sweeps))
+    families = {sweep.meta.get("family") for sweep in job.sweeps}
+    conditions = {"family": next(iter(families))} if len(families) == 1 and None not in families else {}
+    reason = f"No result: {error}"
+    record = Result(
+        devices, {}, conditions, sweeps=job.extraction.sweeps, concerns=[Concern("poor", reason)], failure=str(error)
+    )
+    return Outcome(job.extraction, job.label, error=error, failure=_completed(record, job))
+
+
+def _completed(result: Result, job: Job) -> Result:
+    used = set(result.sweeps)
+    questions = [f"{sweep.label}: {doubt}" for sweep in job.sweeps if sweep.id in used for doubt in doubts(sweep.meta)]
+    return replace(
+        result,
+        method=job.extraction.method,
+        version=get_method(job.extraction.method).version,
+        options=job.extraction.options,
+        conditions=_place(job.sweeps[0].meta) | dict(result.conditions),
+        left_out=[*(LeftOut(sweep.id, f"excluded: {sweep.excluded}") for sweep in job.excluded), *result.left_out],
+    ).with_concerns(*(Concern("doubtful", question) for question in questions[:3]))
+
+
+def _place(meta: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: meta[key] for key in PLACE_KEYS if key in meta}

@@ -1,0 +1,1 @@
+"""Stores measurement files, and corrects what was stored."""

@@ -1,0 +1,48 @@
+"""Notices two files with the same measurement of one device. They may be of two devices, which methods would pool."""
+
+from collections.abc import Hashable
+from pathlib import PurePosixPath
+
+from mosprobe.core.metadata import CONDITION_KEYS, PLACE_KEYS
+from mosprobe.core.sweep import Sweep
+from mosprobe.core.where import Where
+from mosprobe.db.entry import Entry
+from mosprobe.db.store import Store
+from mosprobe.pipeline.importing.dummies import is_dummy
+
+_IDENTITY = (*PLACE_KEYS, "device")
+
+
+class Repeats:
+    def __init__(self, store: Store | None) -> None:
+        self._store = store
+        self._devices: dict[tuple[str | None, ...], dict[Hashable, str]] = {}  # the source of each measurement
+        self._told: set[PurePosixPath] = set()
+
+    def doubt(self, sweep: Sweep, source: str) -> str | None:
+        """Notes a file by its first sweep. Gives a warning for the first repeat in each folder."""
+        measured, key = self._measured(sweep), _measurement(sweep, len(sweep))
+        earlier, folder = measured.get(key), PurePosixPath(source).parent
+        measured.setdefault(key, source)
+        if earlier is None or is_dummy(sweep) or folder in self._told:
+            return None
+        self._told.add(folder)
+        files = source if PurePosixPath(earlier).is_relative_to(folder) else f"{folder}/*"
+        where = "id=IDS" if earlier == source else f"'source={files}'"
+        return (
+            f"device {sweep.meta.get('device', '')} has this measurement already, from {earlier}. If that is another "
+            f"device, part them: mosprobe correct --where {where} --set family=NAME (or die=NAME)."
+        )
+
+    def _measured(self, sweep: Sweep) -> dict[Hashable, str]:
+        identity = tuple(sweep.meta.get(key) for key in _IDENTITY)
+        if identity not in self._devices:
+            where = Where.exactly(dict(zip(_IDENTITY, identity, strict=True)))
+            entries = self._store.sweeps.entries(where) if self._store else ()
+            self._devices[identity] = {_measurement(item, item.points): item.source for item in entries if item.source}
+        return self._devices[identity]
+
+
+def _measurement(sweep: Sweep | Entry, points: int) -> Hashable:
+    conditions = tuple(sweep.meta.get(key) for key in ("family", *CONDITION_KEYS))
+    return conditions, sweep.kind, frozenset(sweep.fixed.items()), points

@@ -1,0 +1,90 @@
+import json
+
+import pytest
+
+from mosprobe.extraction.methods.cgg.calibration import WIDTHS
+from tests.extraction.cv_sweeps import (
+    NMOS,
+    WIDE,
+    assert_meets,
+    extract_file,
+    noisy,
+    off,
+    reference_entries,
+    run,
+    step_values,
+    sweep_of,
+    values,
+)
+from tests.models.tcad import CGG_CASES, tcad_case
+
+NAMES = {
+    "c_inversion_end_fF_um2": ("c_inversion", 1e-3),
+    "cet_inversion_end_nm": ("cet_inversion", 1e-9),
+    "cet_accumulation_end_nm": ("cet_accumulation", 1e-9),
+    "tox_nm": ("tox", 1e-9),
+    "nch_cm3": ("nch", 1e6),
+    "ngate_cm3": ("ngate", 1e6),
+    "vfb_V": ("vfb", 1.0),
+    "tox_extrapolated_nm": ("tox_extrapolated", 1e-9),
+    "n_body_cm3": ("n_slope", 1e6),
+    "c_edge_fF_um": ("c_edge", 1e-9),
+}
+
+
+def assert_near(found, stack, tox, nch, ngate, vfb):
+    assert off(found["tox"], stack.tox) < tox
+    assert off(found["nch"], stack.nbody) < nch
+    assert off(found["ngate"], stack.ngate) < ngate
+    assert abs(found["vfb"] - stack.vfb) < vfb
+
+
+@pytest.mark.parametrize("name", CGG_CASES)
+def test_recovers_a_device_simulators_stack(shared, name):
+    stack, v, c = tcad_case(shared, name)
+    result = run("cgg", sweep_of(v, c, area=1.0))
+    assert_near(values(result.parameters), stack, 0.001, 0.002, 0.03, 0.003)
+    assert_near(
+        step_values(result, "Step ", "Flat band"), stack, 0.0024, 0.046, 0.046 + 0.038 * bool(stack.qox), 0.0068
+    )
+    assert result.fit["c_rms_regional"] < 0.015
+    assert all(result.parameters[width].status == "fitted" for width in WIDTHS)
+    assert all(step.figures for step in result.steps if step.name.startswith("Step"))
+    assert off(result.parameters["n_slope"].value, stack.nbody) < 0.01
+    assert off(result.parameters["tox_extrapolated"].value, stack.tox) < 0.025
+
+
+@pytest.mark.parametrize(("v", "response"), [(WIDE, "high-frequency"), (WIDE[:61], "quasi-static")])
+def test_without_an_inversion_branch_the_gate_doping_is_undetermined(v, response):
+    found = run("cgg", sweep_of(v, NMOS.capacitance(v, response))).parameters
+    assert {name for name, item in found.items() if item.value is None} == {"ngate", "sigma_eff", "delta_phi"}
+    assert "inversion" in found["ngate"].note
+    assert off(found["tox"].value, NMOS.tox) < 1e-3
+
+
+def test_values_can_be_fixed_or_bounded():
+    result = run("cgg", sweep_of(WIDE, noisy(NMOS.capacitance(WIDE))), nch="3e17cm-3", tox="4.01n..5n")
+    assert (result.parameters["nch"].status, step_values(result, "Step 2")["nch"]) == ("fixed", 3e23)
+    assert off(result.parameters["tox"].value, 4.01e-9) < 1e-4
+    assert result.parameters["tox"].note == "at its bound"
+
+
+@pytest.mark.parametrize("kind", ["cgg_calibration", "oxide_capacitor", "overlap_capacitance"])
+def test_meets_the_reference_values_of_real_wafers(shared, cli, tmp_path, kind):
+    entries = reference_entries(shared, kind)
+    assert entries
+    for entry in entries:
+        flags = ("--set", "l=10u") * (entry["conditions"].get("polarity") == "p")
+        assert_meets(extract_file(cli, tmp_path, shared / "data" / entry["files"][0], "cgg", *flags), entry, NAMES)
+
+
+@pytest.mark.parametrize(("pattern", "words"), [("*pmos~Cgdsb3*", "l = 250 nm"), ("*pmosHV~Cox*", "is zero")])
+def test_a_wrong_header_and_an_empty_measurement_are_refused(shared, cli, tmp_path, pattern, words):
+    done = extract_file(cli, tmp_path, next((shared / "data").rglob(pattern)), "cgg")
+    assert done.status != 0
+    assert words in done.err
+
+
+def test_a_short_gates_edges_leave_the_stack_undetermined(shared, cli, tmp_path):
+    done = extract_file(cli, tmp_path, next((shared / "data").rglob("*nmos~Cgdsb1*")), "cgg")
+    assert json.loads(done.out)["results"][0]["parameters"]["tox"]["status"] == "undetermined"

@@ -1,0 +1,13 @@
+import pytest
+
+from tests.extraction.methods.rf.wafer import Wafer
+
+
+@pytest.fixture(scope="session")
+def wafer():
+    return Wafer(theta=0.4, sweep="lin 50 0.3G 44.4G")
+
+
+@pytest.fixture(scope="session")
+def measured(wafer):
+    return wafer.measure()

@@ -1,0 +1,172 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from mosprobe.core.errors import ExtractionError
+from mosprobe.models.network import Pads, to_columns, y_to_s
+from mosprobe.models.rf_circuit import ELEMENTS
+from tests.extraction.methods.rf.wafer import SIZES, Wafer, edited, errors, noisy, run, says
+
+FIRST = "l180_12x1.5"
+
+
+def first_device(sweep):
+    return sweep.meta["device"] == FIRST
+
+
+def one_bias(sweep):
+    return first_device(sweep) and sweep.fixed == {"vg": 0.8, "vd": 1.5}
+
+
+def worst(wafer, results):
+    found = [errors(result, wafer.truth(result)) for result in results]
+    assert found
+    assert all(item.keys() == ELEMENTS.keys() for item in found)
+    return max(abs(error) for item in found for error in item.values())
+
+
+def step(result, name):
+    return next(item for item in result.steps if item.name == name)
+
+
+def test_every_element_is_recovered_in_spite_of_mobility_degradation(wafer, measured):
+    results = run("rf", measured)
+    assert len(results) == 8
+    assert worst(wafer, results) < 1e-4
+    assert not any(result.warnings for result in results)
+    assert step(results[0], "Cold fit").parameters["theta"].value == pytest.approx(0.4, rel=1e-4)
+
+
+def test_the_papers_shortcuts_are_shown_and_are_far_off(wafer, measured):
+    [result] = run("rf", measured, one_bias)
+    truth = wafer.truth(result)
+    assert step(result, "The paper's cold recipe").parameters["rs"].value > 3 * truth["rs"]
+    assert step(result, "The paper's eq. 6").parameters["rdb"].value < 0.6 * truth["rdb"]
+    assert step(result, "Series resistances left in").parameters["gm"].value < 0.95 * truth["gm"]
+
+
+def test_one_picked_bias_still_uses_the_cold_sweeps_and_the_other_length(wafer, measured):
+    assert worst(wafer, run("rf", measured, one_bias)) < 1e-4
+
+
+def test_a_p_channel_needs_neither_roles_nor_names():
+    wafer = Wafer(polarity="p", theta=0.2, sizes=SIZES[1::2], hot=((1.2, 1.5),), sweep="dec 12 0.1G 60G")
+    sweeps = wafer.measure()
+    results = run("rf", [*sweeps[:2], *(edited(sweep, role=None, device=None) for sweep in sweeps[2:])])
+    assert [result.devices for result in results] == [["20 × 2.5 µm / 180 nm"], ["20 × 2.5 µm / 350 nm"]]
+    for result, size in zip(results, wafer.sizes, strict=True):
+        assert max(map(abs, errors(result, wafer.elements(*size, -1.2, -1.5)).values())) < 1e-4
+    assert step(results[0], "Cold fit").parameters["vt"].value == pytest.approx(-0.42, abs=1e-4)
+
+
+def test_one_length_is_warned_of_and_takes_theta_or_resistances_from_the_user(wafer, measured):
+    alone = measured[:9]
+    [result] = run("rf", alone, one_bias)
+    assert says(result, "Mobility degradation is taken as zero")
+    assert worst(wafer, run("rf", alone, one_bias, theta=0.4)) < 1e-4
+    series = wafer.series(*SIZES[0])
+    assert worst(wafer, run("rf", alone, one_bias, rs=series["rs"], rd=series["rd"])) < 1e-4
+
+
+@pytest.mark.parametrize(("cold", "words"), [(0, "no cold bias"), (1, "one cold bias")])
+def test_too_few_cold_biases_leave_the_resistances_to_the_user(wafer, measured, cold, words):
+    sweeps = measured[: 3 + cold] + measured[7:8]
+    [result] = run("rf", sweeps)
+    assert {name for name, item in result.parameters.items() if item.value} == {"gm", "gds", "cgs", "cgd"}
+    assert says(result, words)
+    [given] = run("rf", sweeps, **wafer.series(*SIZES[0]))
+    assert worst(wafer, [given]) < 1e-4
+    assert given.parameters["rs"].status == "fixed"
+
+
+def test_a_dead_gate_gives_no_resistances(measured):
+    stuck = [replace(sweep, columns=measured[3].columns) for sweep in measured[3:7]]
+    [result] = run("rf", [*measured[:2], *stuck, measured[7]])
+    assert result.parameters["rs"].value is None
+    assert says(result, "hardly changes")
+
+
+@pytest.mark.parametrize("error", [-2e-12, 2e-12])
+def test_inductance_left_by_the_short_does_not_move_rs_into_rd(wafer, measured, error):
+    f = measured[1]["f"]
+    pads = Pads(22e-15, 19e-15, 0.8e-15, 1.1, 28e-12 + error, 0.7, 51e-12 + error, 0.2, 7e-12 - error / 2)
+    short = replace(measured[1], columns={"f": f, **to_columns(y_to_s(pads.y_short(f)))})
+    [result] = run("rf", [measured[0], short, *measured[2:]], lambda sweep: sweep.id == 15)
+    found = errors(result, wafer.truth(result))
+    assert max(abs(found["rs"]), abs(found["rd"])) < 0.05
+    assert max(abs(found[name]) for name in ("gm", "cgs", "cgd")) < 0.01
+
+
+@pytest.mark.parametrize("mode", ["none", "open"])
+def test_leads_that_were_not_removed_leave_the_resistances_undetermined(measured, mode):
+    [result] = run("rf", measured[:9], one_bias, deembed=mode)
+    assert [result.parameters[name].value for name in ("rg", "rs", "rd")] == [None] * 3
+    assert says(result, "the leads are still in them")
+
+
+def test_standard_errors_match_the_scatter_over_seeded_draws(wafer, measured):
+    scores = []
+    for seed in range(8):
+        [result] = run("rf", noisy(measured, 1e-3, seed), one_bias)
+        found = result.parameters
+        scores += [(found[name].value - value) / found[name].stderr for name, value in wafer.truth(result).items()]
+    assert 0.7 < np.sqrt(np.mean(np.square(scores))) < 1.4
+
+
+def test_a_low_band_does_not_pretend_to_split_the_output_capacitance():
+    wafer = Wafer(sizes=SIZES[:1], sweep="lin 30 0.2G 6G")
+    sweeps = wafer.measure()
+    for seed in range(3):
+        [result] = run("rf", noisy(sweeps, 1e-3, seed), one_bias, **wafer.series(*SIZES[0]))
+        assert [result.parameters[name].value for name in ("cds", "cdb", "rdb")] == [None] * 3
+        assert abs(errors(result, wafer.truth(result))["gm"]) < 0.01
+
+
+def test_a_spike_is_left_out_and_so_is_whatever_lies_outside_the_band(wafer, measured):
+    def spoiled(where):
+        s21 = measured[7]["s21"].copy()
+        s21[where] += 0.3
+        return [*measured[:7], replace(measured[7], columns={**measured[7].columns, "s21": s21}), *measured[8:]]
+
+    [result] = run("rf", spoiled(20), one_bias)
+    assert [item.points for item in result.left_out] == [1]
+    assert worst(wafer, [result]) < 0.01
+    assert worst(wafer, run("rf", spoiled(slice(40, None)), one_bias, band="..35GHz")) < 1e-4
+
+
+def test_too_few_frequencies_are_refused(measured):
+    with pytest.raises(ExtractionError, match="6 usable frequencies"):
+        run("rf", [edited(sweep, slice(4)) for sweep in measured], one_bias)
+
+
+def test_a_cut_off_sweep_or_a_lifted_probe_costs_only_that_sweep(wafer, measured):
+    lifted = replace(measured[4], columns=measured[0].columns)
+    results = run("rf", [*measured[:4], lifted, *measured[5:8], edited(measured[8], slice(3))], theta=0.4)
+    assert [item.sweep for item in results[0].left_out] == [5, 9]
+    assert worst(wafer, results) < 1e-4
+
+
+def test_varactors_and_bipolars_are_not_its_business(measured):
+    hot = edited(measured[7], role=None)
+    others = [edited(hot, structure="varactor"), replace(hot, fixed={"v": 1.0}), replace(hot, fixed={"vc": 1.0})]
+    assert run("rf", [*measured[:2], *others]) == []
+
+
+def test_two_data_sets_with_the_same_names_are_kept_apart(wafer, measured):
+    other = replace(wafer, laws=wafer.laws | {"rs_w": 3e-4}, theta=0.0)
+    sweeps = [edited(sweep, dummies="a") for sweep in measured]
+    sweeps += [edited(replace(sweep, id=sweep.id + 100), dummies="b") for sweep in other.measure()]
+    first, second = run("rf", sweeps, one_bias)
+    assert max(worst(wafer, [first]), worst(other, [second])) < 1e-4
+
+
+def test_a_device_takes_its_second_length_from_its_own_set_of_files(wafer, measured):
+    def imported(sweeps, name, offset):
+        named = [edited(s, dummies=name, family=None, device=f"{name} {s.meta.get('device')}") for s in sweeps]
+        return [replace(s, id=s.id + offset, source=f"{name}/{s.id}.s2p") for s in named]
+
+    sweeps = [*imported(replace(wafer, theta=0.0).measure(), "a", 0), *imported(measured, "b", 100)]
+    result = run("rf", sweeps, lambda sweep: sweep.meta["device"] == f"b {FIRST}")[0]
+    assert step(result, "Cold fit").parameters["theta"].value == pytest.approx(0.4, rel=1e-4)
+    assert not result.warnings
