@@ -8,10 +8,10 @@ import numpy as np
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import LeftOut
 from mosprobe.core.sweep import Sweep
+from mosprobe.extraction.curves.grouping import SURROUNDINGS, by_family
 from mosprobe.extraction.curves.iv.curve import Curve
-from mosprobe.extraction.curves.iv.groups import by_transistor, transistor_name
 from mosprobe.extraction.curves.iv.peak import Peak, find_peak
-from mosprobe.extraction.curves.iv.transistor import Transistor, read_transistor
+from mosprobe.extraction.curves.iv.transistor import Transistor, by_transistor, read_transistor, transistor_name
 
 # How far a device's gain per square may lie from its neighbours'. ΔL and ΔW move the smallest device furthest.
 ODD_GAIN = 2.5
@@ -65,6 +65,13 @@ class Family:
     def reject(self, name: str, ids: Sequence[int], reason: str) -> None:
         self.left_out += [LeftOut(id, reason.rstrip(".")) for id in ids]
         self.rejected.append(f"{name}: {reason}")
+
+
+def sized_families(sweeps: Sequence[Sweep], sizes: int = 1, keys: Sequence[str] = SURROUNDINGS) -> list[list[Sweep]]:
+    """The sweeps of each family of transistors, alike in polarity and `keys`, with at least `sizes` known sizes."""
+    families = by_family((sweep for own in by_transistor(sweeps) for sweep in own), keys)
+    known = [{(s.device.l, s.device.w) for s in family if s.device.l and s.device.w} for family in families]
+    return [family for family, own in zip(families, known, strict=True) if len(own) >= sizes]
 
 
 def read_family(sweeps: Sequence[Sweep], vd: float | None = None, vb: float | None = None, *, linear: bool) -> Family:

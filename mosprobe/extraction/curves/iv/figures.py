@@ -4,36 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mosprobe.core.figure import Axis, Figure, Series, Style
-from mosprobe.core.sweep import Array
-from mosprobe.core.units import customary
-from mosprobe.extraction.curves.grouping import Item
+from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.extraction.curves.iv.curve import Curve
 from mosprobe.extraction.curves.iv.linear_region import linear_current, linear_points
 from mosprobe.extraction.curves.iv.peak import Peak
 from mosprobe.extraction.curves.iv.readings import SURFACE_POTENTIAL, BodySeries
 from mosprobe.extraction.curves.iv.subthreshold import Swing
 from mosprobe.extraction.curves.iv.transistor import Transistor
-from mosprobe.extraction.display import evenly
+from mosprobe.extraction.display import axis_for, spread, thinned
 from mosprobe.extraction.fitting import Fit
 
 GATE = Axis("Vgs", "V")
 LOG_CURRENT = Axis("|Id|", "A", log=True)
-
-
-def axis_for(label: str, unit: str, values: Array) -> Axis:
-    """A linear axis in the unit that suits the values."""
-    return Axis(label, customary(unit, float(np.abs(values).max()))[0])
-
-
-def thinned(name: str, x: Array, y: Array, style: Style = "points", most: int = 80) -> Series:
-    keep = evenly(len(x), most)
-    return Series(name, x[keep], y[keep], style)
-
-
-def spread(items: Sequence[Item], most: int) -> list[Item]:
-    """At most `most` of the items, evenly spaced and with the first and last among them."""
-    return [items[k] for k in evenly(len(items), most)]
 
 
 def dropped_points(name: str, curve: Curve, sign: float) -> list[Series]:

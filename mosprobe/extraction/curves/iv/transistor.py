@@ -1,6 +1,6 @@
 """One transistor's sweeps as its transfer and output curves."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,10 +10,11 @@ from mosprobe.core.device import Device
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import LeftOut
 from mosprobe.core.sweep import Array, Sweep
-from mosprobe.extraction.curves.grouping import grouped
+from mosprobe.extraction.curves.grouping import by_device, grouped, polarity, turn_on
 from mosprobe.extraction.curves.iv.curve import FEWEST_POINTS, Curve, read_curve, same_bias
-from mosprobe.extraction.curves.iv.groups import channel_sign, transistor_name, turn_on
 from mosprobe.extraction.display import rounded
+
+KINDS = ("idvg", "idvd")
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +63,22 @@ class Transistor:
         return round(self.sign * v, 3) + 0.0
 
 
+def by_transistor(sweeps: Iterable[Sweep]) -> list[list[Sweep]]:
+    """The sweeps of each transistor, at each temperature and lighting."""
+    return by_device(sweep for sweep in sweeps if sweep.meta.get("structure", "transistor") == "transistor")
+
+
+def transistor_name(sweep: Sweep) -> str:
+    """The device's name; or else its size, as `W10u_L1u`; or else the sweep's number."""
+    device = sweep.device
+    if device.name or not (device.l and device.w):
+        return device.name or sweep.label
+    return f"W{device.w * 1e6:g}u_L{device.l * 1e6:g}u" + (f"_m{device.m}" if device.m > 1 else "")
+
+
 def read_transistor(sweeps: Sequence[Sweep], vd: float | None = None) -> Transistor:
     """Raises ExtractionError if the sweeps do not show a working transistor."""
-    sign = channel_sign(sweeps)
+    sign = 1.0 if polarity(sweeps) == "n" else -1.0
     if turn_on(sweeps, 100) == -sign:
         raise ExtractionError(
             f"its current {'falls' if sign > 0 else 'rises'} as Vg rises, which contradicts "

@@ -8,12 +8,11 @@ from mosprobe.core.result import Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.iv import figures, readings
 from mosprobe.extraction.curves.iv.curve import Curve, same_bias
-from mosprobe.extraction.curves.iv.groups import KINDS, by_transistor
 from mosprobe.extraction.curves.iv.linear_region import fit_linear_region
 from mosprobe.extraction.curves.iv.options import BIAS_OPTIONS
 from mosprobe.extraction.curves.iv.peak import Peak, find_peak
 from mosprobe.extraction.curves.iv.subthreshold import Swing, barrier_lowering, find_swing
-from mosprobe.extraction.curves.iv.transistor import Transistor, read_transistor
+from mosprobe.extraction.curves.iv.transistor import KINDS, Transistor, by_transistor, read_transistor
 from mosprobe.extraction.fitting import Fit
 from mosprobe.extraction.method import Method, Options
 

@@ -9,10 +9,10 @@ from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.cv.oxide import CV_NEEDS
 from mosprobe.extraction.curves.grouping import grouped, pooling_warnings
 from mosprobe.extraction.curves.iv.curve import same_bias
-from mosprobe.extraction.curves.iv.family import Family, Member, read_family
-from mosprobe.extraction.curves.iv.groups import KINDS, by_family
+from mosprobe.extraction.curves.iv.family import Family, Member, read_family, sized_families
 from mosprobe.extraction.curves.iv.options import BIAS_OPTIONS
 from mosprobe.extraction.curves.iv.oxide import OXIDE_OPTIONS, Oxide, find_oxide
+from mosprobe.extraction.curves.iv.transistor import KINDS
 from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.methods.length import y_function
 from mosprobe.extraction.methods.length.biases import with_biases
@@ -112,7 +112,7 @@ METHOD = Method(
     summary="ΔL, ΔW, mobility and series resistance from transistors of two or more known sizes, l and w.",
     kinds=KINDS,
     options=(*OXIDE_OPTIONS, *BIAS_OPTIONS),
-    split=lambda sweeps, options: by_family(sweeps, sizes=2),
+    split=lambda sweeps, options: sized_families(sweeps, sizes=2),
     extract=extract,
     needs=CV_NEEDS,
 )

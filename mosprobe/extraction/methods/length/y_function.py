@@ -11,10 +11,10 @@ from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.iv.family import Member, list_sizes
-from mosprobe.extraction.curves.iv.figures import GATE, spread, thinned
+from mosprobe.extraction.curves.iv.figures import GATE
 from mosprobe.extraction.curves.iv.linear_region import fit_linear_region, linear_current, linear_points
 from mosprobe.extraction.curves.iv.oxide import Oxide
-from mosprobe.extraction.display import rounded
+from mosprobe.extraction.display import rounded, spread, thinned
 from mosprobe.extraction.fitting import Fit, line_fit
 from mosprobe.extraction.fitting.lines import noisy_line, on_line
 from mosprobe.extraction.methods.length.gm_line import LENGTH, MOBILITY, gain_factor, length_offset, mobility

@@ -8,7 +8,8 @@ from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.grouping import grouped
 from mosprobe.extraction.curves.iv.curve import same_bias
-from mosprobe.extraction.curves.iv.figures import GATE, LOG_CURRENT, axis_for, dropped_points, spread, thinned
+from mosprobe.extraction.curves.iv.figures import GATE, LOG_CURRENT, dropped_points
+from mosprobe.extraction.display import axis_for, spread, thinned
 from mosprobe.extraction.methods.level3.points import Points, Trace
 
 

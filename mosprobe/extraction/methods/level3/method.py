@@ -10,11 +10,10 @@ from mosprobe.core.result import LeftOut, Parameter, Result, Step
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.curves.cv.oxide import CV_NEEDS
 from mosprobe.extraction.curves.grouping import pooling_warnings
-from mosprobe.extraction.curves.iv.family import Family
-from mosprobe.extraction.curves.iv.groups import KINDS, by_family
+from mosprobe.extraction.curves.iv.family import Family, sized_families
 from mosprobe.extraction.curves.iv.oxide import OXIDE_OPTIONS, Oxide, find_oxide, plausible
 from mosprobe.extraction.curves.iv.subthreshold import find_swing
-from mosprobe.extraction.curves.iv.transistor import Transistor
+from mosprobe.extraction.curves.iv.transistor import KINDS, Transistor
 from mosprobe.extraction.display import ASSUMED_TEMPERATURE
 from mosprobe.extraction.fitting import Free, constrain, rms
 from mosprobe.extraction.method import Method, Options
@@ -150,7 +149,7 @@ METHOD = Method(
         *(parameter(name, spec.unit, spec.help, spec.low, spec.high) for name, spec in SPECS.items()),
         plausible("RD", "ohm", "drain resistance of one unit; by default equal to RS", 0.0, 1e12, "30"),
     ),
-    split=lambda sweeps, options: by_family(sweeps),
+    split=lambda sweeps, options: sized_families(sweeps),
     extract=extract,
     needs=CV_NEEDS,
     cards=SYNTAXES,
