@@ -8,6 +8,7 @@ from typing import Any
 
 from mosprobe.core.sweep import QUANTITIES, Array, Sweep
 from mosprobe.formats.mdm.header import WRITTEN_BY, Header, header_metadata
+from mosprobe.formats.mdm.structures import is_whole_gate
 from mosprobe.formats.metadata.terminals import connection_of
 from mosprobe.formats.source import Source, quoted
 from mosprobe.formats.table.curves import separate_held
@@ -52,6 +53,8 @@ class Names:
             currents = [self.shared(name) for name, kind in self._header.outputs.items() if kind == "I"]
             columns, constant = separate_held(columns, next(iter(columns)), currents)
             fixed |= constant
+        if meta.get("connection") == "drain-gate" and is_whole_gate(columns):
+            meta = meta | {"connection": "body"}
         return Sweep(columns, fixed, meta, header=header)
 
     def _number(self, written: str, text: str, line: int) -> float:

@@ -11,6 +11,7 @@ from mosprobe.core.errors import InputError
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.formats.mdm.header import Header, header_metadata, parse_header
 from mosprobe.formats.mdm.names import Names
+from mosprobe.formats.mdm.structures import with_junction
 from mosprobe.formats.metadata.annotation import MARK, restore
 from mosprobe.formats.registry import Reader
 from mosprobe.formats.source import Source, line_at, quoted
@@ -48,7 +49,7 @@ def read(source: Source) -> list[Sweep]:
     source.limit(len(header.inputs) * len(blocks), "cells")
     _check_counts(source, header, blocks)
     names = Names(source, header, [*_column_names(blocks[0]), *blocks[0].variables])
-    meta = names.metadata | header_metadata(source, header.values)
+    meta = with_junction(header, names.metadata | header_metadata(source, header.values))
     kept = header.to_json()
     layout = _layout(source, blocks[0], names)
     constants = {item.name: repr(item.value) for item in header.inputs if item.value is not None}

@@ -20,6 +20,8 @@ _DECIMAL = r"\d+(?:[.p]\d+)?"
 _SIZE = rf"\d+u\d+|{_DECIMAL}(?:[uµμn]m?|mm)?"
 _WIDTH, _LENGTH, _FINGER = (_word(rf"{key}[=_]?({_SIZE})") for key in ("w", "lg?", "wf"))
 _JOINED = _word(rf"w({_SIZE})x?l({_SIZE})|({_SIZE})_by_({_SIZE})")
+_OUTLINE = _word(rf"area({_DECIMAL})_[a-z]*perim(?:eter)?({_DECIMAL})")
+_METAL = _word(r"mim\d?|cap\d?m")
 _COUNTS = {"m": _word(r"m=?(\d+)"), "fingers": _word(r"nf=?(\d+)")}
 _SMALL_K = r"(?:(?<=\D77)|(?<=\D300)|(?<=\D[234]\d[1-9]))k"  # 100k is likelier a frequency
 _TEMPERATURE = _word(
@@ -111,7 +113,10 @@ def _sizes(stem: str, warn: Callable[[str], None]) -> dict[str, Any]:
         return {}
     sizes: dict[str, Any] = {key: _metres(text) for key, text in written.items()}
     if sizes:
-        sizes |= {key: int(match[1]) for key, pattern in _COUNTS.items() if (match := pattern.search(stem))}
+        after = min(match.start() for pattern in (_WIDTH, _LENGTH, _FINGER, _JOINED) if (match := pattern.search(stem)))
+        sizes |= {key: int(match[1]) for key, pattern in _COUNTS.items() if (match := pattern.search(stem, after))}
+    if outline := _OUTLINE.search(stem):
+        sizes |= {"area": float(_number(outline[1]) + "e-12"), "perimeter": _metres(outline[2])}
     return {key: value for key, value in sizes.items() if value > 0}
 
 
@@ -160,7 +165,9 @@ def _family(stem: str, found: dict[str, Any]) -> str | None:
         return stem.partition("~")[0]
     if found.get("structure") == "varactor" and (module := _MODULE.search(stem)):
         return module[1]
-    starts = [match.start() for pattern in (_WIDTH, _LENGTH, _JOINED) if (match := pattern.search(stem))]
+    if metals := _METAL.findall(stem):
+        return "_".join(metals)
+    starts = [match.start() for pattern in (_WIDTH, _LENGTH, _JOINED, _OUTLINE) if (match := pattern.search(stem))]
     prefix = stem[: min(starts, default=0)]
     kind = _TRANSISTOR.search(prefix)
     if kind is None or kind[0][-1].isdigit():
