@@ -1,1 +1,5 @@
-"""The one way to ngspice and VACASK: finding them, their decks and benches, and the text of cards."""
+"""The one way to ngspice and VACASK, which are optional outside programs.
+
+`card_text` writes `.model` and `.subckt` statements. `benches` gives the currents, capacitances and Y-parameters of
+devices. `circuit` builds any other deck and runs its DC, AC and transient analyses. `vacask` runs Verilog-A.
+"""

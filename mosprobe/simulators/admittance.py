@@ -34,7 +34,7 @@ def simulate_y(library: str, instances: Sequence[Instance], f: Array, temperatur
                 for port in "gdb"[: 2 + instance.body]
             ]
     commands = "\n".join(f"ac lin 1 {frequency:.12g} {frequency:.12g}\nwrite out.raw" for frequency in f)
-    plots = run_ngspice("\n".join(lines), commands)
+    plots = run_ngspice("\n".join(lines), commands, foreign=True)
     # SPICE counts a source's current from its positive node into the source.
     return -np.array(
         [

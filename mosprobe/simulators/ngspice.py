@@ -1,18 +1,18 @@
-"""Runs ngspice, an optional outside program, for fits with the simulator in the loop and for `verify`."""
+"""Finds and runs ngspice, and does not take its exit status at its word."""
 
 import os
+import re
 import shutil
-import subprocess
-import tempfile
 from collections.abc import Mapping
-from pathlib import Path
-
-import numpy as np
 
 from mosprobe.core.errors import SimulatorError
-from mosprobe.core.sweep import Array
+from mosprobe.simulators.programs import Plot, read_raw, run_program, scratch_folder
 
 SETTING = "MOSPROBE_NGSPICE"
+
+# ngspice ends with status 0 after a model's fatal parameter check, and only warns of a name that it does not know.
+_FAILURE = re.compile(r"fatal|error|aborted", re.IGNORECASE)
+_UNKNOWN_NAME = re.compile(r"unrecognized parameter", re.IGNORECASE)
 
 
 def find_ngspice() -> str:
@@ -25,49 +25,31 @@ def find_ngspice() -> str:
     return program
 
 
+def has_ngspice() -> bool:
+    try:
+        find_ngspice()
+    except SimulatorError:
+        return False
+    return True
+
+
 def run_ngspice(
-    netlist: str, commands: str, files: Mapping[str, str] | None = None, timeout: float = 120.0
-) -> list[dict[str, Array]]:
+    netlist: str, commands: str, files: Mapping[str, str] | None = None, foreign: bool = False
+) -> list[Plot]:
     """Runs `commands` on `netlist` (no title line, no `.end`) in a scratch folder that also holds `files`.
 
-    Each `write out.raw ...` among the commands gives one item of the list: its vectors by lower-case name.
+    Each `write out.raw ...` among the commands gives one plot. A parameter that ngspice does not know is an error,
+    unless the netlist holds a `foreign` card, which may have been written for another simulator.
     """
-    program = find_ngspice()
     control = f".control\nset filetype=binary\nset appendwrite\n{commands}\nquit\n.endc"
-    with tempfile.TemporaryDirectory(prefix="mosprobe-") as scratch:
-        folder = Path(scratch)
-        for name, text in {**(files or {}), "deck.cir": f"mosprobe\n{netlist}\n{control}\n.end\n"}.items():
-            (folder / name).write_text(text, encoding="utf-8")
-        try:
-            done = subprocess.run(
-                [program, "-n", "-b", "deck.cir"],
-                cwd=folder,
-                stdin=subprocess.DEVNULL,
-                capture_output=True,
-                timeout=timeout,
-                # Its OpenMP threads only spin on circuits this small.
-                env=os.environ | {"OMP_NUM_THREADS": "1", "OMP_THREAD_LIMIT": "1"},
-            )
-        except (subprocess.TimeoutExpired, OSError) as error:
-            raise SimulatorError(f"ngspice did not finish: {error}") from error
-        log = (done.stderr + done.stdout).decode("utf-8", "replace").splitlines()
-        complaints = [line.strip() for line in log if "error" in line.lower() or "aborted" in line.lower()]
+    deck = f"mosprobe\n{netlist}\n{control}\n.end\n"
+    with scratch_folder() as folder:
+        ended_well, log = run_program(
+            [find_ngspice(), "-n", "-b", "deck.cir"], folder, {**(files or {}), "deck.cir": deck}
+        )
+        complaints = [line for line in log if _FAILURE.search(line) or (_UNKNOWN_NAME.search(line) and not foreign)]
+        complaints.sort(key=lambda line: not line.startswith("Fatal:"))  # these name the parameter at fault
         raw = folder / "out.raw"
-        if done.returncode or complaints or not raw.exists():
+        if not ended_well or complaints or not raw.exists():
             raise SimulatorError(f"ngspice failed: {'; '.join(complaints[:3]) or 'it wrote no data'}")
         return read_raw(raw.read_bytes())
-
-
-def read_raw(content: bytes) -> list[dict[str, Array]]:
-    """The plots of a binary SPICE raw file."""
-    plots, start = [], 0
-    while (marker := content.find(b"Binary:", start)) >= 0:
-        head, _, listing = content[start:marker].decode("latin-1").rpartition("Variables:")
-        fields = dict(line.partition(":")[::2] for line in head.splitlines())
-        names = [line.split()[1].lower() for line in listing.strip().splitlines()]
-        kind = np.dtype("<c16" if "complex" in fields["Flags"] else "<f8")
-        count, offset = len(names) * int(fields["No. Points"]), content.index(b"\n", marker) + 1
-        table = np.frombuffer(content, kind, count, offset).reshape(-1, len(names))
-        plots.append(dict(zip(names, table.T, strict=True)))
-        start = offset + count * kind.itemsize
-    return plots

@@ -18,7 +18,7 @@ from mosprobe.models.accumulation import harmonic_levels
 from mosprobe.models.mos_capacitor import MosCapacitor
 from mosprobe.simulators.capacitance import simulate_capacitance
 from mosprobe.simulators.ngspice import run_ngspice
-from mosprobe.simulators.verilog_a import installed, verilog_a_capacitance
+from mosprobe.simulators.vacask import installed, verilog_a_capacitance
 
 SAME_MODEL = 1e-3
 SAME_DISTORTION_DB = 1.0

@@ -8,7 +8,7 @@ from mosprobe.extraction.methods.accumulation.verify import verify
 from mosprobe.pipeline.exporting.cards import card_text
 from mosprobe.simulators.capacitance import simulate_capacitance
 from mosprobe.simulators.ngspice import run_ngspice
-from mosprobe.simulators.verilog_a import installed, verilog_a_capacitance
+from mosprobe.simulators.vacask import installed, verilog_a_capacitance
 from tests.extraction.cv_sweeps import NMOS, VARACTOR, WIDE, noisy, off, run, sweep_of
 from tests.models.tcad import tcad_case
 from tests.needs import missing, program
