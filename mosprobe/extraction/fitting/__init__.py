@@ -1,16 +1,41 @@
-"""The one fitting engine."""
+"""The one fitting engine. A model is a table of `Unknown`s and a function from their values to residuals:
 
-from mosprobe.extraction.fitting.least_squares import (
-    Fit,
-    Free,
-    Values,
-    constrain,
-    covariance,
-    fit,
-    line_fit,
-    linear_fit,
-    propagate,
-    rms,
+    table = [Unknown("i0", 1e-12, log=True, unit="A"), Unknown("n", 1.5, 1.0, 3.0)]
+    found = fit(lambda p: np.log(p["i0"] / i) + v / (p["n"] * 0.02585), table)
+    found.parameters()
+
+An `Objective` adds batching, a Jacobian, a robust `Loss` and the `Noise` that sets the errors. See docs/fitting.md.
+"""
+
+from mosprobe.core.sweep import Array
+from mosprobe.extraction.fitting.lines import line_fit, linear_fit, on_line, x_intercept
+from mosprobe.extraction.fitting.objective import Loss, Objective, parameter_sets
+from mosprobe.extraction.fitting.outcome import AT_BOUND, Fit, propagate
+from mosprobe.extraction.fitting.scalar import find_minimum, find_root
+from mosprobe.extraction.fitting.solver import fit
+from mosprobe.extraction.fitting.stages import (
+    Stage,
+    chosen_stages,
+    cross_validate,
+    fit_stages,
+    missed_goal,
+    search_options,
+    stages_option,
 )
+from mosprobe.extraction.fitting.table import Prior, Unknown, Values, constrain, starting_from
+from mosprobe.extraction.fitting.uncertainty import Effect, Linearised, Noise, rms, serial_factor
 
-__all__ = ["Fit", "Free", "Values", "constrain", "covariance", "fit", "line_fit", "linear_fit", "propagate", "rms"]
+Free = Unknown
+
+
+def covariance(jacobian: Array, residuals: Array) -> tuple[Array, Array]:
+    near = Linearised(jacobian, residuals)
+    return near.covariance(), near.blind
+
+
+__all__ = [
+    "AT_BOUND", "Effect", "Fit", "Loss", "Noise", "Objective", "Prior", "Stage", "Unknown", "Values", "chosen_stages",
+    "constrain", "cross_validate", "find_minimum", "find_root", "fit", "fit_stages", "line_fit", "linear_fit",
+    "missed_goal", "on_line", "parameter_sets", "propagate", "rms", "search_options", "serial_factor",
+    "stages_option", "starting_from", "x_intercept",
+]  # fmt: skip

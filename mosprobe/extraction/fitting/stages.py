@@ -1,0 +1,136 @@
+"""Fits in stages, the options with which users steer them, and cross-validation."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from mosprobe.core.errors import InputError, unknown_name
+from mosprobe.core.result import Concern
+from mosprobe.core.sweep import Array
+from mosprobe.core.units import parse_quantity
+from mosprobe.extraction.fitting.objective import Objective, Residuals, as_objective
+from mosprobe.extraction.fitting.outcome import Fit
+from mosprobe.extraction.fitting.solver import fit
+from mosprobe.extraction.fitting.table import Unknown, constrain, starting_from
+from mosprobe.extraction.options import Option, choice
+
+Item = TypeVar("Item")
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """Moves the unknowns in `names`, or all if None, while the others stay where the stages before left them.
+
+    `key` is what users type. `points` tells the method which data to use, in any form that it likes; None is all.
+    `settings` are arguments of `fit` for this stage alone, such as `tolerance` or `prior_weight`.
+    """
+
+    key: str
+    names: Sequence[str] | None = None
+    points: Any = None
+    title: str = ""
+    summary: str = ""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+
+def fit_stages(
+    model_for: Callable[[Stage], Objective | Residuals | None],
+    stages: Sequence[Stage],
+    table: Iterable[Unknown],
+    held: Mapping[str, Any] | None = None,
+    *,
+    options: Mapping[str, Any] | None = None,
+    **settings: Any,
+) -> tuple[list[tuple[Stage, Fit]], dict[str, Any]]:
+    """Runs the stages, or those that the user chose. Returns each that ran with its fit, and the values at the end.
+
+    `model_for(stage)` gives the residuals on that stage's points, or None to skip it for lack of data.
+    A global search or a goal applies to the stages that move all unknowns.
+    """
+    options = options or {}
+    free, fixed = constrain(table, options)
+    values = {**(held or {}), **fixed, **{row.name: row.start for row in free}}
+    search = {name: options.get(name) for name in ("search", "goal")}
+    done = []
+    for stage in chosen_stages(stages, options):
+        moving = starting_from((row for row in free if stage.names is None or row.name in stage.names), values)
+        if moving and (model := model_for(stage)) is not None:
+            own = {**settings, **stage.settings}
+            found = fit(model, moving, values, options=search if stage.names is None else None, **own)
+            done.append((stage, found))
+            values = found.values
+    return done, values
+
+
+def chosen_stages(stages: Sequence[Stage], options: Mapping[str, Any]) -> list[Stage]:
+    """The stages that the user asked for, in that order; by default all."""
+    if options.get("stages") is None:
+        return list(stages)
+    known = {stage.key: stage for stage in stages}
+    return [known.get(stage.key, stage) for stage in options["stages"]]
+
+
+def search_options() -> tuple[Option, Option]:
+    """`search` and `goal`, which `fit` reads from its `options`."""
+
+    def parse_goal(text: str) -> float:
+        goal = parse_quantity(text.removesuffix("%").strip(), "") / (100 if text.endswith("%") else 1)
+        if not 0 < goal < 1:
+            raise InputError(f"'{text}' must lie between 0 and 100 %. Give a relative error, such as 2% or 0.02.")
+        return goal
+
+    return (
+        choice("search", ("local", "global"), "global also descends from seeded random starts, and keeps the best"),
+        Option("goal", "relative rms error to reach, such as 2%; random starts are tried until it is met", parse_goal),
+    )
+
+
+def stages_option(stages: Sequence[Stage], names: Iterable[str] = ()) -> Option:
+    """`stages`, which parses to a tuple of them. Any of the parameters `names`, joined by +, make a further one."""
+    known = {stage.key: stage for stage in stages}
+    spelt = {name.lower(): name for name in names}
+
+    def parse_stage(text: str) -> Stage:
+        if text.lower() in known:
+            return known[text.lower()]
+        parts = [part.strip() for part in text.split("+")]
+        for part in parts:
+            if part.lower() not in spelt:
+                raise unknown_name("stage", part, [*known, *spelt.values()])
+        own = [spelt[part.lower()] for part in parts]
+        return Stage("+".join(own), own, title=f"Fit of {', '.join(own)}", summary="on all points")
+
+    def parse(text: str) -> tuple[Stage, ...]:
+        return () if text.lower() == "none" else tuple(parse_stage(item.strip()) for item in text.split(","))
+
+    own = ", or parameters joined by +" if spelt else ""
+    return Option("stages", f"the stages to run, separated by commas: {', '.join(known)}{own}; or none", parse)
+
+
+def missed_goal(options: Mapping[str, Any], error: float) -> list[Concern]:
+    """The concern of a result whose relative rms `error` is above the user's goal."""
+    goal = options.get("goal")
+    if not goal or error <= goal:
+        return []
+    return [Concern("doubtful", f"The goal of {100 * goal:g} % was not met: the best fit is {100 * error:.3g} % rms.")]
+
+
+def cross_validate(
+    model_for: Callable[[Sequence[Item]], Objective | Residuals],
+    items: Sequence[Item],
+    table: Iterable[Unknown],
+    held: Mapping[str, Any] | None = None,
+    *,
+    folds: int = 4,
+    **settings: Any,
+) -> list[Array]:
+    """The residuals of each item, such as a device size, as predicted by a fit that did not see it.
+
+    Every `folds`-th item is left out together, so sort them. `model_for(items)` gives the residuals of those items.
+    """
+    rows, predicted = list(table), {}
+    for fold in range(min(folds, len(items))):
+        found = fit(model_for([item for k, item in enumerate(items) if k % folds != fold]), rows, held, **settings)
+        for k in range(fold, len(items), folds):
+            (predicted[k],) = as_objective(model_for([items[k]])).evaluate([found.values], found.names)
+    return [predicted[k] for k in range(len(items))]
