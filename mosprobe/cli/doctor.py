@@ -7,6 +7,7 @@ import typer
 
 from mosprobe.cli.terminal import say, tell
 from mosprobe.core.errors import InputError, MosprobeError
+from mosprobe.core.files import TRANSCRIPT, check_target
 from mosprobe.core.metadata import die_position
 from mosprobe.core.text import one_line
 
@@ -46,8 +47,7 @@ def command(
     if die and position is None:
         raise InputError(f"--die takes COLUMN,ROW, not '{die}'.")
     path = out or Path(f"doctor-{datetime.now():%Y%m%d-%H%M%S}.jsonl")
-    if path.is_file() and path.stat().st_size and not path.read_bytes().startswith(b'{"mosprobe"'):
-        raise InputError(f"{path} exists and is not a transcript. Give --out another name.")
+    check_target(path, TRANSCRIPT)
 
     from mosprobe.instruments.station import parse_station
     from mosprobe.pipeline.running.station import station_file

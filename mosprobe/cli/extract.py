@@ -8,6 +8,7 @@ from mosprobe.cli.arguments import AsJson, Card, CardSyntax, Db, Filters, Jobs, 
 from mosprobe.cli.show_result import show_result
 from mosprobe.cli.terminal import print_json_list, progress, tell
 from mosprobe.core.errors import MosprobeError
+from mosprobe.core.files import CARD, check_target
 from mosprobe.core.result import Result
 from mosprobe.extraction.registry import METHODS, get_method
 
@@ -39,6 +40,7 @@ def command(
     get_method(method)
     if card:
         pick_syntax(method, syntax)
+        check_target(card, CARD)
     failed: list[Outcome] = []
     carded: list[Result] = []
 

@@ -6,11 +6,12 @@ import sys
 import threading
 import traceback
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import wraps
 from importlib import import_module
 
 from mosprobe.core.errors import MosprobeError, unknown_name
+from mosprobe.core.printing import Printer, tell, unblocked
 from mosprobe.core.version import VERSION
 
 # name: (module in this package with a typer function `command`, one line of help)
@@ -36,6 +37,7 @@ COMMANDS = {
     "backup": ("backup", "Copy a database safely, also during a run."),
     "integrity": ("integrity", "Check a database and every sweep in it."),
 }
+_PATIENCE_AFTER_SIGNAL = 2.0  # seconds for which a command that was told to stop waits for a paused terminal
 HELP = """Usage: mosprobe [--debug] COMMAND [ARGUMENTS]
 
 From probe station to model card: measure MOS devices, keep every point, extract compact models.
@@ -52,27 +54,42 @@ Example: mosprobe demo --out first-look"""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """The exit status: 0 done, 1 the work failed, 2 bad input or usage, 130 or 143 stopped by a signal."""
+    """The exit status: 0 done, 1 failed, 2 bad input or usage, 3 an output may be on, 128 + n stopped by signal n."""
     given = list(sys.argv[1:] if arguments is None else arguments)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")  # a Windows pipe may have no Ω
-    try:
-        with _sigterm_as_interrupt():
-            status = _dispatch([argument for argument in given if argument != "--debug"])
-        sys.stdout.flush()
+            # Windows would give a pipe its code page, in which two names in another script come out alike.
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
+    with _sigterm_as_interrupt(), unblocked() as printer:
+        status = _run(given)
+        _wait_for_reader(printer, status)
+        if status == 0 and (failure := printer.lost_output()):
+            tell(f"Error: standard output could not be written: {_explain(failure)[0]}")
+            return 1
         return status
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # the reader, such as head, has seen enough
-        return 0
+
+
+def _run(given: list[str]) -> int:
+    try:
+        return _dispatch([argument for argument in given if argument != "--debug"])
     except KeyboardInterrupt as stop:
         return _stopped(stop)
     except Exception as error:
         if "--debug" in given:
             traceback.print_exc()
         message, status = _explain(error)
-        print(f"Error: {message}", file=sys.stderr)
-        return status
+        tell(f"Error: {message}")
+        return getattr(error, "exit_status", status)
+
+
+def _wait_for_reader(printer: Printer, status: int) -> None:
+    """The work is over. Python cannot exit in the usual way while a thread is stuck in a write."""
+    try:
+        if not printer.drain(_PATIENCE_AFTER_SIGNAL if status > 128 else float("inf")):
+            os._exit(status)
+    except KeyboardInterrupt as stop:
+        if not printer.drain(_PATIENCE_AFTER_SIGNAL):
+            os._exit(status or getattr(stop, "exit_status", 130))
 
 
 class _Terminated(KeyboardInterrupt):
@@ -97,8 +114,7 @@ def _sigterm_as_interrupt() -> Iterator[None]:
 
 
 def _stopped(stop: KeyboardInterrupt) -> int:
-    with suppress(OSError):  # after a hang-up there is no terminal to tell
-        print(str(stop) or "Stopped.", file=sys.stderr)
+    tell(str(stop) or "Stopped.")
     return getattr(stop, "exit_status", 130)
 
 

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from rich.progress import BarColumn, MofNCompleteColumn, TextColumn
@@ -10,6 +10,7 @@ from rich.progress import Progress as Bar
 
 from mosprobe.cli.terminal import console, say
 from mosprobe.core.describe import count, duration
+from mosprobe.core.printing import reach_terminal, unblocked
 from mosprobe.sequences.observer import Observer, Progress
 
 if TYPE_CHECKING:
@@ -47,8 +48,8 @@ class Display(Observer):
 
     def alarm(self, message: str) -> None:
         self._show(message, "bold white on red")
-        with suppress(OSError):
-            self._screen.bell()
+        self._screen.bell()
+        reach_terminal(message)
 
     def ask(self, instruction: str) -> None:
         self.bar.stop()
@@ -56,20 +57,18 @@ class Display(Observer):
         self.bar.start()
 
     def _show(self, text: str, style: str | None = None) -> None:
-        # A terminal or pipe that has gone is no reason to abandon a wafer. Rich answers a broken pipe with SystemExit.
-        with suppress(OSError, SystemExit):
-            self._screen.print(text, style=style)
+        self._screen.print(text, style=style)
 
 
 @contextmanager
 def run_display() -> Iterator[Observer]:
     """The observer to give `run_recipe` for the progress that `mosprobe run` shows."""
-    display = Display()
-    display.bar.start()
-    try:
-        yield display
-    finally:
-        with suppress(OSError):
+    with unblocked():
+        display = Display()
+        display.bar.start()
+        try:
+            yield display
+        finally:
             display.bar.stop()
 
 
@@ -83,5 +82,5 @@ def show_summary(summary: "RunSummary") -> None:
     ):
         if lines:
             say(f"{heading} ({len(lines)}):", "yellow")
-            more = [f"... and {len(lines) - _MOST_LINES} more in the report."] * (len(lines) > _MOST_LINES)
+            more = [f"... and {len(lines) - _MOST_LINES} more in the report."] if len(lines) > _MOST_LINES else []
             say("\n".join(f"  {line}" for line in lines[:_MOST_LINES] + more))

@@ -1,5 +1,6 @@
 """Tables, messages and progress. In a pipe they are plain text, and users' text is never read as markup."""
 
+import ctypes
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -11,6 +12,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from mosprobe.core.text import one_line
 
+_STD_OUTPUT_HANDLE, _STD_ERROR_HANDLE, _VIRTUAL_TERMINAL = -11, -12, 4
 # The console of the bar now showing. Only what is printed through it goes above the bar and not into its line.
 _under_bar: list[Console] = []
 
@@ -18,7 +20,27 @@ _under_bar: list[Console] = []
 def console(stderr: bool = False) -> Console:
     if _under_bar and (stderr or sys.stdout.isatty()):
         return _under_bar[-1]
-    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    # On an old Windows console rich would draw by system calls, which wait while text is selected. It gets plain text.
+    return Console(
+        stderr=stderr,
+        markup=False,
+        highlight=False,
+        emoji=False,
+        soft_wrap=True,
+        legacy_windows=False,
+        force_terminal=None if _takes_escape_codes(stderr) else False,
+    )
+
+
+def _takes_escape_codes(stderr: bool) -> bool:
+    """Windows 10 and later do, once the console is asked to."""
+    if sys.platform == "win32":
+        kernel, mode = ctypes.windll.kernel32, ctypes.c_ulong()
+        handle = ctypes.c_void_p(kernel.GetStdHandle(_STD_ERROR_HANDLE if stderr else _STD_OUTPUT_HANDLE))
+        if not kernel.GetConsoleMode(handle, ctypes.byref(mode)):
+            return False
+        return bool(mode.value & _VIRTUAL_TERMINAL or kernel.SetConsoleMode(handle, mode.value | _VIRTUAL_TERMINAL))
+    return True
 
 
 def say(text: str = "", style: str | None = None) -> None:

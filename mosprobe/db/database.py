@@ -2,33 +2,54 @@
 
 import os
 import sqlite3
+import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path, PurePath
 from typing import Literal
 
 from sqlalchemy import Connection, NullPool, create_engine
 from sqlalchemy.exc import DBAPIError
 
 from mosprobe.core.errors import InputError, MosprobeError, StoreError
-from mosprobe.db.network_drive import on_network_drive
+from mosprobe.core.printing import tell
+from mosprobe.db.network_drive import on_network_drive, without_prefix
 from mosprobe.db.schema import APPLICATION_ID, HEAD
 
 Mode = Literal["read", "write", "create"]
 LOCK_WAIT = 60.0
+LONG_WAIT = 1.0  # seconds; our own writes hold the lock for far less
+_LOCK_SLICE = 0.1
 MIGRATIONS = Path(__file__).parent / "migrations"
 
 
+class LockedError(StoreError):
+    """Another program holds the lock that is needed."""
+
+
+class VanishedError(StoreError):
+    """The open file no longer has its name."""
+
+
 class Database:
-    """One connection, for one thread. Commits are durable (WAL, synchronous=FULL), and readers never block them."""
+    """One connection, for one thread. Commits are durable (WAL, synchronous=FULL), and readers never block them.
+
+    A lock is waited for in short slices, for `patience` seconds in all. After each, `while_locked` gets the seconds
+    so far, and may raise to give up.
+    """
 
     def __init__(self, path: Path, mode: Mode) -> None:
         self.path = path
-        address = f"{path.resolve().as_uri()}?{_access(path, mode)}"
+        self.patience = LOCK_WAIT
+        self.while_locked: Callable[[float], None] = lambda seconds: None
+        self.announce: Callable[[str], None] = tell
+        self._files: dict[Path, os.stat_result] = {}
+        self._place = path.resolve()
+        address = f"{file_uri(self._place)}?{_access(path, mode)}"
         self._engine = create_engine(
             "sqlite://",
-            creator=lambda: sqlite3.connect(address, timeout=LOCK_WAIT, isolation_level=None, uri=True),
+            creator=lambda: sqlite3.connect(address, timeout=_LOCK_SLICE, isolation_level=None, uri=True),
             poolclass=NullPool,
         )
         try:
@@ -36,7 +57,7 @@ class Database:
         except DBAPIError as error:
             raise self.explain(error.orig) from error
         try:
-            self._prepare(mode)
+            self._patiently(lambda: self._prepare(mode))
         except BaseException:
             self.close()
             raise
@@ -54,7 +75,7 @@ class Database:
                 return
             with self.connection.begin():
                 if begin:
-                    self.connection.exec_driver_sql(begin)
+                    self._patiently(lambda: self._execute(begin))
                 yield self.connection
         except DBAPIError as error:
             raise self.explain(error.orig) from error
@@ -62,22 +83,76 @@ class Database:
     @contextmanager
     def writing(self) -> Iterator[Connection]:
         """All of it is on disk afterwards, or none of it."""
+        outermost = not self.connection.in_transaction()
         with self.transaction("BEGIN IMMEDIATE") as connection:
             yield connection
+        if outermost and self.vanished():  # asked after the commit, so that `rescue` gets this write too
+            raise VanishedError(f"Database {self.path} was renamed, moved or deleted while it was in use.")
+
+    def vanished(self) -> bool:
+        """Whether the file being written, or its log, has lost its name. SQLite would write on without a word."""
+        try:
+            return not all(os.path.samestat(file.stat(), opened) for file, opened in self._files.items())
+        except OSError:
+            return True
+
+    def rescue(self) -> Path:
+        """Copies a vanished database from its open files to a new one, as near to its old place as can be."""
+        with suppress(StoreError):
+            self._pragma("wal_checkpoint(TRUNCATE)")  # makes a renamed file whole, and empties the orphaned log
+        folder = next((item for item in self._place.parents if os.access(item, os.W_OK)), None)
+        descriptor, name = tempfile.mkstemp(".db", f"{self._place.stem}-rescued-", folder)
+        os.close(descriptor)
+        self.copy_to(Path(name))
+        return Path(name)
+
+    def copy_to(self, path: Path) -> None:
+        """One consistent copy that needs no side files."""
+        source = self.connection.connection.driver_connection
+        assert source is not None
+        try:
+            with closing(sqlite3.connect(path)) as copy:
+                source.backup(copy)
+                copy.execute("PRAGMA journal_mode=DELETE")
+        except sqlite3.Error as error:
+            raise self.explain(error) from error
 
     def explain(self, error: BaseException | None) -> MosprobeError:
         code = getattr(error, "sqlite_errorname", "").removeprefix("SQLITE_").partition("_")[0]
         if code == "NOTADB":
             return InputError(f"{self.path} is not a database, or its start is corrupt. Check the --db argument.")
+        if code == "BUSY":
+            return LockedError(f"Database {self.path}: another program has kept it locked. Close that program.")
         advice = {
             "FULL": "the disk is full. Everything stored so far is safe; free some space and go on",
             "IOERR": "the disk gave an error; it may be full or unplugged. Everything stored before is safe",
             "READONLY": "it is read-only. Allow writing to the file and its folder, or work on a copy",
             "CANTOPEN": "it cannot be opened. Check that its folder exists and is not read-only",
             "CORRUPT": "it is corrupt. Keep a copy, and run 'mosprobe integrity' on it or go back to a backup",
-            "BUSY": f"another program has kept it locked for {LOCK_WAIT:.0f} s. Close that program",
         }
         return StoreError(f"Database {self.path}: {advice.get(code, error)}.")
+
+    def _patiently(self, attempt: Callable[[], None]) -> None:
+        """SQLite's own wait is silent, and deaf to Ctrl-C."""
+        started, announced = time.monotonic(), False
+        while True:
+            try:
+                return attempt()
+            except LockedError:
+                waited = time.monotonic() - started
+                if waited > self.patience:
+                    raise
+            self.while_locked(waited)
+            if waited > LONG_WAIT and not announced:
+                announced = True
+                self.announce(f"Waiting up to {self.patience:.0f} s for another program to unlock {self.path}.")
+            time.sleep(0.01)  # some statements fail at once, without a wait of their own
+
+    def _execute(self, statement: str) -> None:
+        try:
+            self.connection.exec_driver_sql(statement).close()
+        except DBAPIError as error:
+            raise self.explain(error.orig) from error
 
     def _prepare(self, mode: Mode) -> None:
         with self.transaction():
@@ -90,21 +165,15 @@ class Database:
             self._upgrade()
         if mode == "read":
             self._pragma("query_only=ON")
-        else:
-            self._use_wal()
+            self._pragma(f"busy_timeout={1000 * LOCK_WAIT:.0f}")  # any statement may meet a lock, if only briefly
+            return
+        self._pragma("journal_mode=WAL")
+        self._pragma("schema_version")  # the first read makes the log
+        self._files = {file: file.stat() for file in (self._place, _log_of(self._place)) if file.exists()}
 
     def _pragma(self, setting: str) -> None:
-        with self.transaction(begin="") as connection:
-            connection.exec_driver_sql(f"PRAGMA {setting}").close()
-
-    def _use_wal(self) -> None:
-        # Unlike every other statement, this one fails at once if another process is making the same file.
-        for _ in range(50):
-            try:
-                return self._pragma("journal_mode=WAL")
-            except StoreError:
-                time.sleep(0.02)
-        self._pragma("journal_mode=WAL")
+        with self.transaction(begin=""):
+            self._execute(f"PRAGMA {setting}")
 
     def _revision(self) -> str | None:
         """The schema's revision, or None for a blank file. Nothing is written before this has passed."""
@@ -133,10 +202,33 @@ class Database:
             command.upgrade(config, "head")
 
 
+def file_uri(path: PurePath) -> str:
+    """SQLite takes no host name in a URI, so a Windows share goes into its path: file:////server/share/wafer.db."""
+    plain = without_prefix(path)
+    return plain.as_uri().replace("file://", "file:////", 1) if plain.drive.startswith("\\\\") else plain.as_uri()
+
+
+def _log_of(path: Path) -> Path:
+    return Path(f"{path}-wal")
+
+
+def _size(path: Path) -> int:
+    try:
+        return path.stat().st_size
+    except OSError:
+        return 0
+
+
 def _access(path: Path, mode: Mode) -> str:
     """The SQLite options with which to open this file, after refusing what cannot work."""
     if path.is_dir():
         raise InputError(f"{path} is a folder; the database is a file, such as {path / 'wafer.db'}.")
+    log = _log_of(path.resolve())
+    if _size(log) and not _size(path):  # SQLite would discard it
+        raise InputError(
+            f"Database {path} is gone, but {log} still holds its latest sweeps. If it was renamed or moved, put it "
+            f"back under this name. If it is gone for good, delete {log.name} too."
+        )
     if not path.exists() and mode != "create":
         raise InputError(f"Database {path} does not exist. Make it with 'mosprobe import' or 'mosprobe run'.")
     folder = path.resolve().parent
@@ -146,7 +238,7 @@ def _access(path: Path, mode: Mode) -> str:
     locked = not all(_writable(item) for item in (path, folder) if item.exists())
     if not (remote or locked):
         return "mode=rwc" if mode == "create" else "mode=rw"
-    if mode == "read" and not Path(f"{path}-wal").exists():
+    if mode == "read" and not log.exists():
         return "mode=ro&immutable=1"  # nobody has it open, so no locks or side files are needed
     if remote:
         raise StoreError(

@@ -1,21 +1,21 @@
 """Backs a database up, and checks it."""
 
 import os
-import sqlite3
 import tempfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import closing
 from pathlib import Path
-from shutil import copyfile
+from shutil import copyfileobj
 
 from sqlalchemy import select
 
 from mosprobe.core.errors import InputError, StoreError
+from mosprobe.core.files import Output, whole_file
 from mosprobe.db.schema import sweep
 from mosprobe.db.store import Store
 
 _BATCH = 200
+_BACKUP = Output("a backup", is_ours=lambda start: False)
 
 
 def backup(store: Store, target: Path) -> None:
@@ -24,32 +24,17 @@ def backup(store: Store, target: Path) -> None:
         raise InputError(f"{target} exists already, and a backup never overwrites. Choose another name.")
     if not target.resolve().parent.is_dir():
         raise InputError(f"The folder {target.parent} does not exist.")
-    partial = target.with_name(f"{target.name}.{os.getpid()}.partial")
     # SQLite itself writes only to a local disk; what crosses to the target is a plain file.
     with tempfile.TemporaryDirectory(prefix="mosprobe-") as scratch:
         snapshot = Path(scratch) / "snapshot.db"
-        _snapshot(store, snapshot)
+        store.database.copy_to(snapshot)
         with Store.open(snapshot) as copy:
             if problem := next(problems(copy), None):
                 raise StoreError(f"Database {store.path} is damaged, so no backup was made: {problem}")
-        try:
-            copyfile(snapshot, partial)
-            with partial.open("rb+") as written:
-                os.fsync(written.fileno())
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
-
-
-def _snapshot(store: Store, path: Path) -> None:
-    source = store.database.connection.connection.driver_connection
-    assert source is not None
-    try:
-        with closing(sqlite3.connect(path)) as copy:
-            source.backup(copy)
-            copy.execute("PRAGMA journal_mode=DELETE")
-    except sqlite3.Error as error:
-        raise store.database.explain(error) from error
+        with snapshot.open("rb") as source, whole_file(target, _BACKUP) as written:
+            copyfileobj(source, written)
+            written.flush()
+            os.fsync(written.fileno())
 
 
 def problems(store: Store, progress: Callable[[int, int], None] = lambda done, total: None) -> Iterator[str]:

@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import Self
 
-from mosprobe.db.database import Database, Mode
+from mosprobe.core.printing import tell
+from mosprobe.db.database import Database, Mode, VanishedError
 from mosprobe.db.results import Results
 from mosprobe.db.runs import Runs
 from mosprobe.db.sweeps import Sweeps
@@ -30,5 +31,23 @@ class Store:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.close()
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        """A database that lost its name is rescued here, when whatever had to be switched off is off."""
+        try:
+            if self.database.vanished():
+                self._rescue(error)
+        finally:
+            self.close()
+
+    def _rescue(self, error: BaseException | None) -> None:
+        copy = self.database.rescue()
+        message = (
+            f"Database {self.path}, or its -wal file, was renamed, moved or deleted while it was in use. "
+            f"All that it held is saved in {copy}. Give that file to --db from here on; --resume continues a run in it."
+        )
+        if error is None:
+            raise VanishedError(message)
+        if isinstance(error, VanishedError):
+            error.args = (message,)
+        else:
+            tell(message)

@@ -4,6 +4,7 @@ import sys
 import time
 
 from mosprobe.core.errors import InstrumentError
+from mosprobe.core.printing import tell
 
 # Seconds. A manual lamp's prompt comes with the presoak bias on, so nobody may be waited for without end.
 PATIENCE = 3600.0
@@ -13,9 +14,9 @@ def wait_for_enter(instruction: str) -> None:
     at_terminal = bool(sys.stdin and sys.stdin.isatty())
     if at_terminal:
         _forget_typed_keys()
-    print(f"{instruction} Then press Enter. ", end="", file=sys.stderr, flush=True)
+    tell(f"{instruction} Then press Enter. ", end="")
     if not sys.stdin or (at_terminal and not _key_within(PATIENCE)) or not sys.stdin.readline():
-        print(file=sys.stderr)
+        tell("")
         raise InstrumentError(f"Nobody is at the terminal to do this: {instruction}")
 
 

@@ -1,12 +1,12 @@
 """Hands and time: at this terminal by the wall clock, or through a remote operator console."""
 
 import json
-import sys
 import time
 from collections.abc import Callable
 from typing import Any
 
 from mosprobe.core.errors import InstrumentError
+from mosprobe.core.printing import tell
 from mosprobe.core.units import ZERO_CELSIUS
 from mosprobe.instruments.driver import Driver, PortMaker, brief, retry
 from mosprobe.instruments.keyboard import wait_for_enter
@@ -52,7 +52,7 @@ class TerminalOperator:
         if wait:
             self._ask(instruction)
         else:
-            print(instruction, file=sys.stderr)
+            tell(instruction)
 
     def temperature(self, kelvin: float) -> None:
         self._ask(f"Bring the chuck to {kelvin - ZERO_CELSIUS:.1f} °C.")

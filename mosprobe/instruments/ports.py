@@ -13,6 +13,7 @@ from pyvisa.constants import StatusCode
 
 from mosprobe.instruments.station import socket_address
 
+_SLICE_SECONDS = 0.2  # Windows delivers no Ctrl-C during a select
 _HANG_UP_SECONDS = 0.5
 
 
@@ -130,8 +131,10 @@ class SocketPort(VisaPort):
 
     def receive(self, timeout: float) -> bytes:
         with _as_os_errors():
-            if not select.select([self._socket], [], [], timeout)[0]:
-                raise TimeoutError
+            end = time.monotonic() + timeout
+            while not select.select([self._socket], [], [], min(max(end - time.monotonic(), 0), _SLICE_SECONDS))[0]:
+                if time.monotonic() >= end:
+                    raise TimeoutError
             waiting = len(self._socket.recv(4096, socket.MSG_PEEK))
             if not waiting:
                 raise ConnectionResetError("closed by the instrument")

@@ -1,13 +1,14 @@
 """The whole simulated station, served on loopback."""
 
 import json
-import os
 import time
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Self, TextIO
 
 from mosprobe.core.errors import InputError, MosprobeError, unknown_name
+from mosprobe.core.files import SIMULATED_STATION, WIRE_LOG, check_target, write_text
+from mosprobe.core.simulated import STATION_HEADING
 from mosprobe.mocks.bench import LED_CURRENT, LED_SMU, TERMINAL_SMUS, Bench
 from mosprobe.mocks.console import Console
 from mosprobe.mocks.dc2200 import Dc2200
@@ -60,6 +61,7 @@ class SimulatedStation:
 
     def __enter__(self) -> Self:
         if self._log_path is not None:
+            check_target(Path(self._log_path), WIRE_LOG)
             self._log = Path(self._log_path).open("a", encoding="utf-8", newline="\n")
         self._last_heard = time.monotonic()
         self._server.start()
@@ -108,19 +110,14 @@ class SimulatedStation:
             for name, table in tables.items()
             if table.get("driver") != "none"
         ]
-        return "\n".join(["# A simulated station. These ports are open only while it is being served.\n", *sections])
+        return "\n".join([f"{STATION_HEADING}\n", *sections])
 
     def write_station(self, path: str | Path) -> Path:
         """The file appears whole, so a script may start as soon as it exists."""
         path = Path(path)
-        partial = path.parent / f".{path.name}.{os.getpid()}"
-        try:
-            partial.write_text(self.station_text(), encoding="utf-8")
-            partial.replace(path)
-        except OSError as error:
-            if partial.exists():
-                partial.unlink()
-            raise InputError(f"Cannot write the station file {path}: {error.strerror}.") from None
+        if path.is_dir() or not path.parent.is_dir():
+            raise InputError(f"Cannot write the station file {path}: name a file in a folder that exists.")
+        write_text(path, SIMULATED_STATION, [self.station_text()])
         return path
 
     # Watching it

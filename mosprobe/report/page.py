@@ -11,6 +11,7 @@ from itertools import chain
 from pathlib import Path
 
 from mosprobe.core.errors import InputError
+from mosprobe.core.files import REPORT, check_target, whole_file
 from mosprobe.db.store import Store
 from mosprobe.db.sweeps import Filter
 from mosprobe.report import summary
@@ -28,8 +29,7 @@ Progress = Callable[[int, int], None]
 
 def write_report(store: Store, path: Path, where: Filter = None, progress: Progress = lambda done, total: None) -> int:
     """Writes the report, and gives the number of its parts that were left out to keep it under LARGEST."""
-    if path.exists() and path.samefile(store.path):
-        raise InputError(f"{path} is the database itself. Choose another name for the report.")
+    check_target(path, REPORT)
     contents = Contents(store, where)
     if where and not contents.entries:
         raise InputError(f"No sweep in {store.path} matches --where; see 'mosprobe list'.")
@@ -37,8 +37,8 @@ def write_report(store: Store, path: Path, where: Filter = None, progress: Progr
     keys = list(_by_priority(contents))
     packs, packed = _pack(contents, keys, LARGEST - len(page), progress)
     head, end, tail = page.rpartition(b"</body>")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(b"".join([head, *packs, end, tail]))
+    with whole_file(path, REPORT) as file:
+        file.writelines([head, *packs, end, tail])
     return len(keys) - packed
 
 

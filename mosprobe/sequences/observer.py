@@ -1,8 +1,8 @@
 """How a run shows what it is doing, and asks for a hand."""
 
-import sys
 from dataclasses import dataclass
 
+from mosprobe.core.printing import reach_terminal, tell
 from mosprobe.instruments.keyboard import wait_for_enter
 
 
@@ -31,7 +31,8 @@ class Observer:
 
     def alarm(self, message: str) -> None:
         """An output may still be on."""
-        print(message, file=sys.stderr)
+        tell(message)
+        reach_terminal(message)
 
     def ask(self, instruction: str) -> None:
         """Returns once the operator has done it."""

@@ -71,7 +71,7 @@ def test_deembedding_without_dummies_fails_and_leaves_no_file(cli, store, tmp_pa
     [
         (["--out", "{folder}/one.s2p"], "need several files"),
         (["--out", "{folder}/one.s1p", "--where", "sweep=1"], "ends in .s2p"),
-        (["--out", "{db}"], "the database itself"),
+        (["--out", "{db}"], "is a database"),
         (["--out", "{folder}"], "is a folder"),
         (["--out", "-", "--where", "kind=cv"], "no sweeps that match"),
         (["--out", "-", "--format", "xls"], "Unknown export format"),

@@ -97,4 +97,4 @@ def test_a_report_keeps_to_its_size_and_says_what_it_left_out(wafer, page, tmp_p
 
 def test_the_report_cannot_overwrite_its_database(store, cli):
     done = cli("report", "--db", store.path, "--out", store.path)
-    assert (done.status, "database itself" in done.err) == (2, True)
+    assert (done.status, "is a database" in done.err) == (2, True)

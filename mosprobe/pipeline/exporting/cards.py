@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from mosprobe.core.errors import InputError, unknown_name
+from mosprobe.core.files import CARD, check_target, write_text
 from mosprobe.core.result import Result
 from mosprobe.core.text import file_name
 from mosprobe.extraction.cards import JSON, Syntax
@@ -44,8 +45,9 @@ def write_cards(results: Sequence[Result], path: Path, syntax: str | None = None
     """One card goes to `path`; several go beside it, each named for its result."""
     carded = [result for result in results if result.model] or results[:1]
     paths = [path if len(carded) == 1 else path.with_stem(f"{path.stem}_{card_stem(result)}") for result in carded]
-    for result, target in zip(carded, paths, strict=True):
-        text = card_text(result, syntax, path.suffix)
-        target.parent.mkdir(parents=True, exist_ok=True)
-        target.write_text(text, encoding="utf-8")
+    texts = [card_text(result, syntax, path.suffix) for result in carded]
+    for target in paths:
+        check_target(target, CARD)
+    for target, text in zip(paths, texts, strict=True):
+        write_text(target, CARD, [text])
     return paths

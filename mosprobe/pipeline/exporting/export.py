@@ -1,7 +1,6 @@
 """Writes stored sweeps and results to files. It streams, and a file appears only once it is whole."""
 
 import re
-import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
@@ -9,6 +8,8 @@ from pathlib import Path
 
 from mosprobe.core.describe import count
 from mosprobe.core.errors import InputError
+from mosprobe.core.files import EXPORT, write_text
+from mosprobe.core.printing import stream
 from mosprobe.core.sweep import Sweep
 from mosprobe.core.text import file_name
 from mosprobe.db.store import Store
@@ -52,7 +53,7 @@ def export_sweeps(
     with store.database.transaction():
         batches = _batches(store, where, ("sparam",) if deembed else writer.kinds, deembed, done)
         sweeps = _Stream(store, batches, done.warn if deembed else None, progress)
-        done.paths = _write_documents(store, writer, writer.documents(sweeps), out)
+        done.paths = _write_documents(writer, writer.documents(sweeps), out)
     return done
 
 
@@ -63,7 +64,7 @@ def export_results(store: Store, where: Filter, out: str | Path, method: str | N
         if not found:
             raise InputError(f"{store.path} has no such results. Make some with 'mosprobe extract'.")
         columns = result_columns(find_results(store, method, where))
-        return Exported(found, _write(store, out, results_text(columns, find_results(store, method, where))))
+        return Exported(found, _write(out, results_text(columns, find_results(store, method, where))))
 
 
 @dataclass
@@ -106,7 +107,7 @@ def _batches(store: Store, where: Filter, kinds: Sequence[str], deembed: bool, d
     return batches
 
 
-def _write_documents(store: Store, writer: Writer, documents: Iterator[Document], out: str | Path) -> list[Path]:
+def _write_documents(writer: Writer, documents: Iterator[Document], out: str | Path) -> list[Path]:
     first = list(islice(documents, 2))
     path = Path(out)
     if not first:
@@ -120,10 +121,10 @@ def _write_documents(store: Store, writer: Writer, documents: Iterator[Document]
             raise InputError(f"These sweeps need several files. Give --out a folder, not {out}, or narrow --where.")
         if path.suffix.lower() != first[0].suffix and not writer.one_file and str(out) != STANDARD_OUTPUT:
             raise InputError(f"{first[0].about.label} needs a file that ends in {first[0].suffix}, not {out}.")
-        return _write(store, out, first[0].text)
+        return _write(out, first[0].text)
     if path.exists() and not path.is_dir():
         raise InputError(f"{out} is a file. Give --out a folder, or a name that ends in {first[0].suffix}.")
-    return [written for item in chain(first, documents) for written in _write(store, path / _name(item), item.text)]
+    return [written for item in chain(first, documents) for written in _write(path / _name(item), item.text)]
 
 
 def _name(document: Document) -> str:
@@ -133,29 +134,9 @@ def _name(document: Document) -> str:
     return f"{file_name('_'.join(words))}_{sweep.kind}{document.suffix}"
 
 
-def _write(store: Store, out: str | Path, text: Iterable[str]) -> list[Path]:
+def _write(out: str | Path, text: Iterable[str]) -> list[Path]:
     if str(out) == STANDARD_OUTPUT:
-        sys.stdout.writelines(text)
+        stream(text)
         return []
-    path = Path(out)
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Give --out the name of a file.")
-    if path.exists() and any(own.exists() and path.samefile(own) for own in _database_files(store.path)):
-        raise InputError(f"{path} is the database itself. Give --out another name.")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    # A device or a pipe cannot be replaced, and a link is followed.
-    target = path.resolve() if path.is_file() or not path.exists() else None
-    partial = target.with_name(f".{target.name[:100]}.partial") if target else path
-    try:
-        with partial.open("w", encoding="utf-8", errors="replace", newline="") as file:
-            file.writelines(text)
-        if target:
-            partial.replace(target)
-    finally:
-        if target:
-            partial.unlink(missing_ok=True)
-    return [path]
-
-
-def _database_files(path: Path) -> list[Path]:
-    return [path.with_name(path.name + ending) for ending in ("", "-wal", "-shm")]
+    write_text(Path(out), EXPORT, text)
+    return [Path(out)]

@@ -8,6 +8,7 @@ import json
 import os
 import sys
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from typing import Any
 
 from mosprobe.core.describe import count
@@ -92,7 +93,7 @@ def main(database: str) -> None:
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # so that a library's stray print is not taken for a reply
     for line in sys.stdin:
         try:
-            with Store.open(database, "write") as store:
+            with closing(Store.open(database, "write")) as store:  # the run itself rescues a vanished database
                 reply = answer(store, json.loads(line))
         except Exception as error:
             reply = {"lost": str(error) if isinstance(error, MosprobeError) else f"{type(error).__name__}: {error}."}
