@@ -22,7 +22,7 @@ def command(recipe: Recipe, station: Station) -> None:
 
     with station_file(station) as (text, source):
         hardware, placeholders = parse_draft_station(text, source)
-    prepared = prepare(recipe, hardware)
+    prepared = prepare(recipe, hardware, warn)
     plan = prepared.plan
     for cabling in plan.cablings:
         _show_cabling(plan, [visit for visit in plan.visits if visit.setup in cabling], " and ".join(cabling))

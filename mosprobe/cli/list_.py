@@ -16,6 +16,7 @@ _SHOWN = (
     "m",
     "temperature",
     "light",
+    "data_origin",
 )
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from rich.progress import BarColumn, MofNCompleteColumn, TextColumn
 from rich.progress import Progress as Bar
 
-from mosprobe.cli.terminal import console, say
+from mosprobe.cli.terminal import console, say, tell
 from mosprobe.core.describe import count, duration
 from mosprobe.core.printing import reach_terminal, unblocked
 from mosprobe.sequences.observer import Observer, Progress
@@ -74,6 +74,8 @@ def run_display() -> Iterator[Observer]:
 
 def show_summary(summary: "RunSummary") -> None:
     say(f"Run {summary.run} is complete: {count(summary.sweeps, 'sweep')}, {count(summary.results, 'result')}.", "bold")
+    if summary.simulated:
+        tell("The station was simulated, and its sweeps and results are marked so.", "yellow")
     for heading, lines in (
         ("Flagged devices", summary.flags),
         ("Failed extractions", summary.failures),

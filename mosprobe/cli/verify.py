@@ -44,11 +44,11 @@ def _show(done: Sequence["Verification"]) -> None:
 
     rows: list[tuple[object, ...]] = []
     for item in done:
-        card = (item.result.id, item.result.method)
+        card = (item.result.id, item.result.method, item.result.conditions.get("data_origin"))
         rows += [(*card, "not run", "", "", "", "FAILED")] if item.error else []
         for check in item.checks:
             verdict = "" if check.limit is None else "ok" if check.passed else "FAILED"
             amounts = amount(check.error, check.unit), amount(check.limit, check.unit)
             rows.append((*card, check.what, check.simulator, *amounts, verdict))
-    table(("result", "method", "comparison", "simulator", "error", "limit", "verdict"), rows)
+    table(("result", "method", "data_origin", "comparison", "simulator", "error", "limit", "verdict"), rows)
     say(f"{sum(item.passed for item in done)} of {count(len(done), 'card')} passed.")

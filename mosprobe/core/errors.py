@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+OUTPUT_MAY_BE_ON = 3  # the exit status that goes before any other, since those tell a script that all is off
+
 
 class MosprobeError(Exception):
     """The work failed."""

@@ -52,11 +52,15 @@ KEYS = {
         "gate to source and drain, drain to gate, or a junction with v as body minus diffusion",
         choices=("gate", "body", "gate-channel", "drain-gate", "junction"),
     ),
+    "data_origin": Key("whether instruments or a simulator gave the sweep", choices=("measured", "simulated")),
 }
+ORIGIN = "data_origin"
 PLACE_KEYS = ("lot", "wafer", "die")
-CONDITION_KEYS = ("temperature", "light", "role", "connection")
+# Sweeps that differ in one of these never meet in a result, a statistic or a de-embedding.
+SAMPLE_KEYS = (*PLACE_KEYS, ORIGIN)
+CONDITION_KEYS = ("temperature", "light", "role", "connection", ORIGIN)
 # What an absent key means. These values are never stored, so that each state has one spelling.
-DEFAULTS = {"light": "unknown", "role": "device", "connection": "gate"}
+DEFAULTS = {"light": "unknown", "role": "device", "connection": "gate", ORIGIN: "measured"}
 
 
 def parse_value(key: str, value: Any) -> Any:

@@ -109,6 +109,7 @@ class Result:
     version: int = 0
     options: Mapping[str, str] = field(default_factory=dict)
     id: int = 0
+    has_namesake: bool = False  # another family in the database would give its card the same name
 
     @property
     def verdict(self) -> Verdict:

@@ -1,5 +1,6 @@
 """Keeps users' text from acting as anything but text."""
 
+import hashlib
 import re
 
 _WINDOWS_DEVICES = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?")
@@ -15,6 +16,14 @@ def identifier(text: str) -> str:
     """A model or subcircuit name that every simulator accepts."""
     name = re.sub(r"[^A-Za-z0-9]+", "_", text).strip("_")[:60]
     return name if name[:1].isalpha() else f"m_{name}"
+
+
+def card_name(method: str, family: str, tell_apart: bool = False) -> str:
+    """`mosvar_nvar`. To tell `nvar+` from `nvar-`, it ends in six digits that follow from the family's spelling."""
+    name = identifier(f"{method}_{family or 'model'}").lower()  # a bare "mosvar" is a simulator's own primitive
+    if not tell_apart:
+        return name
+    return f"{name[:53].rstrip('_')}_{hashlib.sha256(family.encode(errors='replace')).hexdigest()[:6]}"
 
 
 def one_line(text: str) -> str:

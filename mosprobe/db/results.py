@@ -2,28 +2,36 @@
 
 import hashlib
 import json
+import re
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from sqlalchemy import func, insert, null, select
 
 from mosprobe.core.errors import InputError
 from mosprobe.core.extraction import Extraction
-from mosprobe.core.result import Result
+from mosprobe.core.metadata import ORIGIN
+from mosprobe.core.result import Concern, Result
+from mosprobe.core.text import card_name
 from mosprobe.core.version import VERSION
 from mosprobe.db.codec import pack_result, to_text, unpack_result
 from mosprobe.db.database import Database
 from mosprobe.db.schema import extraction, result
+from mosprobe.db.sweeps import Sweeps
 
 _BATCH = 200
+_NEVER_CUT = 40  # characters of a family's name that fit into a card's name with any method's
+_POOLED = Concern("poor", "It pools simulated and measured sweeps. Extract again to keep them apart.")
 _FAILED = "failed:"  # starts the subject of a failure, which so never replaces a result
 
 
 class Results:
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Database, sweeps: Sweeps) -> None:
         self._database = database
+        self._sweeps = sweeps
 
     def add(self, job: Extraction, results: Sequence[Result]) -> list[Result]:
         """Stores an extraction with its results, and gives them back with their ids."""
@@ -42,9 +50,11 @@ class Results:
         with self._database.writing() as connection:
             id = connection.execute(insert(extraction), row).lastrowid
             for item, summary, figures in packed:
-                values = {"extraction_id": id, "subject": _subject(item), "summary": summary, "figures": figures}
+                values = {"extraction_id": id, "subject": self._subject(item), "summary": summary, "figures": figures}
                 stored.append(replace(item, id=connection.execute(insert(result), values).lastrowid))
-        return stored
+        if "family" in job.options:
+            vars(self).pop("_families", None)
+        return [self._with_namesakes(item) for item in stored]
 
     def extractions(self, run: int | None = None) -> Iterator[Extraction]:
         """Every extraction, or those that a run triggered, streamed."""
@@ -108,7 +118,38 @@ class Results:
             for id in batch:
                 if id not in rows:
                     raise InputError(f"Database {self._database.path} has no result {id}.")
-                yield unpack_result(*rows[id])
+                yield self._with_namesakes(self._with_origin(unpack_result(*rows[id])))
+
+    def _with_origin(self, item: Result) -> Result:
+        """Release 0.1.0 stored results of simulated sweeps unmarked, and pooled them with measured ones."""
+        if ORIGIN in item.conditions or "simulated" not in (origins := self._sweeps.origins(item.sweeps)):
+            return item
+        marked = replace(item, conditions={**item.conditions, ORIGIN: "simulated"})
+        return marked.with_concerns(_POOLED) if "measured" in origins else marked
+
+    def _subject(self, item: Result) -> str:
+        """A simulated result replaces no measured one. It does replace a simulated one that was stored unmarked."""
+        if ORIGIN not in item.conditions:
+            return _subject(item)
+        unmarked = _subject(replace(item, conditions={k: v for k, v in item.conditions.items() if k != ORIGIN}))
+        with self._database.transaction() as connection:
+            last = connection.scalar(select(func.max(result.c.id)).where(result.c.subject == unmarked))
+        return unmarked if last and ORIGIN in next(self.load([last])).conditions else _subject(item)
+
+    def _with_namesakes(self, item: Result) -> Result:
+        """Notes whether another family in the database would give a card the same name."""
+        family = str(item.conditions.get("family") or "")
+        if not item.model or (re.fullmatch(r"[a-z0-9]+(_[a-z0-9]+)*", family) and len(family) < _NEVER_CUT):
+            return item  # such a name is its own spelling on a card, and so has the first right to it
+        name = card_name(item.method, family)
+        shared = any(card_name(item.method, other) == name for other in self._families - {family})
+        return replace(item, has_namesake=True) if family and shared else item
+
+    @cached_property
+    def _families(self) -> set[str]:
+        """Those of the sweeps, and those given to single extractions with --set."""
+        found = {entry.meta.get("family") for entry in self._sweeps.entries()}
+        return set(filter(None, found | {item.options.get("family") for item in self.extractions()}))
 
 
 def _subject(item: Result) -> str:

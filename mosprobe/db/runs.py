@@ -78,6 +78,11 @@ class Runs:
         with self._database.transaction() as connection:
             return [_run(row) for row in connection.execute(select(run).order_by(run.c.id))]
 
+    def last_setup(self, of: Run) -> tuple[str, dict[str, str]]:
+        """The station file's text and the instruments' identities at the run's latest resume, or else its start."""
+        resumed = next((item.details for item in self.events(of.id, "resume", last=1)), {})
+        return resumed.get("station", of.station), resumed.get("instruments", of.instruments)
+
     def stored_steps(self, id: int) -> set[str]:
         with self._database.transaction() as connection:
             return set(connection.scalars(select(sweep.c.step).where(sweep.c.run_id == id, sweep.c.step.is_not(None))))

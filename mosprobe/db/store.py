@@ -18,7 +18,7 @@ class Store:
         self.path = database.path
         self.sweeps = Sweeps(database)
         self.runs = Runs(database)
-        self.results = Results(database)
+        self.results = Results(database, self.sweeps)
 
     @classmethod
     def open(cls, path: str | Path, mode: Mode = "read") -> Self:

@@ -10,12 +10,13 @@ import numpy as np
 from sqlalchemy import ColumnElement, bindparam, func, insert, select
 
 from mosprobe.core.errors import InputError, StoreError
-from mosprobe.core.metadata import PLACE_KEYS, parse_metadata
+from mosprobe.core.metadata import ORIGIN, PLACE_KEYS, parse_metadata
 from mosprobe.core.sweep import Sweep
 from mosprobe.core.where import Term, Where
 from mosprobe.db.codec import checksum, read_layout, to_text, unpack_columns
 from mosprobe.db.database import Database
 from mosprobe.db.entry import Entry
+from mosprobe.db.origins import Origins
 from mosprobe.db.schema import correction, device, die, header, lot, source, sweep, wafer
 from mosprobe.db.sweep_writer import SweepWriter
 
@@ -46,6 +47,9 @@ _CORRECTIONS = (
     .order_by(correction.c.id)
 )
 _HEADERS = select(header.c.id, header.c.content).where(header.c.id.in_(bindparam("ids", expanding=True)))
+_STORED_BY_RUNS = select(sweep.c.id, sweep.c.run_id, sweep.c.stored).where(
+    sweep.c.id.in_(bindparam("ids", expanding=True)), sweep.c.run_id.is_not(None)
+)
 _MOVED = select(correction.c.sweep_id).where(correction.c.moves == True)  # noqa: E712 (only = uses the index)
 
 
@@ -55,6 +59,7 @@ class Sweeps:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._writer = SweepWriter(database)
+        self._origins = Origins(database)
 
     def add(self, sweeps: Sequence[Sweep], run: int | None = None, step: str | None = None) -> list[int]:
         """Stores the sweeps durably, all or none, and gives their ids. A run can store each `step` only once."""
@@ -101,6 +106,20 @@ class Sweeps:
                 headers = {id: json.loads(content) for id, content in texts}
             loaded += [self._sweep(entry, headers[row[-4]], row[-3], row[-2], row[-1]) for entry, row in rows]
         return loaded
+
+    def origins(self, ids: Sequence[int]) -> set[str]:
+        """Which of `measured` and `simulated` these sweeps are. An imported one counts as measured here."""
+        found: set[str] = set()
+        for batch in _batches(ids):
+            with self._database.transaction() as connection:
+                rows = connection.execute(_STORED_BY_RUNS, {"ids": list(batch)}).all()
+            if any(self._origins.simulated(run, stored) for _, run, stored in rows):  # or else spare the reading
+                entries = self._read([row[0] for row in rows], arrays=False)
+                found.update(entry.meta.get(ORIGIN, "measured") for entry, _ in entries)
+                found.update(["measured"] if len(rows) < len(set(batch)) else [])
+            else:
+                found.add("measured")
+        return found
 
     def last_correction(self, ids: Sequence[int] | None = None) -> int:
         """The id of the newest correction, to any sweep or to these; 0 if there is none."""
@@ -154,6 +173,9 @@ class Sweeps:
             rows = connection.execute(_WITH_ARRAYS if arrays else _ENTRIES, {"ids": ids}).all()
             changed = connection.execute(_CORRECTIONS, {"ids": ids}).all()
         found = {row[6]: (_entry(row), row) for row in rows}
+        for entry, _ in found.values():
+            if self._origins.simulated(entry.run, entry.stored):
+                entry.meta[ORIGIN] = "simulated"
         for id, sweep_id, changes in changed:
             if corrections is None or id <= corrections:
                 found[sweep_id][0].apply(json.loads(changes))

@@ -4,9 +4,12 @@ import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from mosprobe.core.metadata import ORIGIN
 from mosprobe.core.result import Result
-from mosprobe.core.text import identifier, one_line, shorten
+from mosprobe.core.text import card_name, identifier, one_line, shorten
 from mosprobe.core.version import VERSION
+
+SIMULATED = "SIMULATED DATA: this card describes no measured device."
 
 
 @dataclass(frozen=True)
@@ -22,14 +25,16 @@ class Syntax:
 
 def model_name(result: Result) -> str:
     """The name of the model or subcircuit on a result's card."""
-    subject = result.conditions.get("family") or "model"  # a bare "mosvar" is a simulator's own primitive
-    return identifier(f"{result.method}_{subject}").lower()
+    family = str(result.conditions.get("family") or "")
+    nothing_left = card_name(result.method, family) == identifier(result.method).lower()  # as of another script
+    return card_name(result.method, family, tell_apart=result.has_namesake or nothing_left)
 
 
 def provenance(result: Result, comment: str) -> str:
     """Comment lines that say where a card came from and what to beware of."""
     lines = [
         f"mosprobe {VERSION}, method {result.method} version {result.version}, result {result.id}",
+        *([SIMULATED] if ORIGIN in result.conditions else []),
         f"Verdict: {result.verdict}",
         f"Devices: {', '.join(result.devices)}",
         f"Conditions: {_pairs(result.conditions)}",

@@ -1,8 +1,10 @@
 """TOML files checked against pydantic models, with errors that name the file and the key."""
 
+import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from difflib import get_close_matches
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -12,7 +14,14 @@ from mosprobe.core.errors import InputError
 from mosprobe.core.units import parse_quantity
 
 Model = TypeVar("Model", bound=BaseModel)
+MOST_BYTES = 1_000_000  # ten thousand devices, and under a second of parsing
+MOST_LEVELS = 20  # a recipe needs three
 _MOST_PROBLEMS = 5
+_NO_UNIT_SIGN = re.compile(r"[^\x00-\x7fµ°²³±\xa0]")  # those signs are the same in most Windows code pages
+_TEXT_OR_COMMENT = re.compile(
+    r"""(?s)"{3}(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z)|'{3}.*?(?:'{3,5}|\Z)|"(?:\\.|[^"\\\n])*"?|'[^'\n]*'?|#[^\n]*"""
+)
+_LONG_KEY = re.compile(rf"(?:\.[\w \t-]++){{{MOST_LEVELS}}}")
 
 
 class Table(BaseModel):
@@ -33,27 +42,42 @@ def in_unit(unit: str) -> BeforeValidator:
     return BeforeValidator(parse)
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, warn: Callable[[str], None] = lambda message: None) -> str:
     """A file's text, also as Notepad and PowerShell save it."""
     try:
-        raw = path.read_bytes()
+        with path.open("rb") as file:
+            raw = file.read(MOST_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}.") from None
+    if len(raw) > MOST_BYTES:
+        raise InputError(f"{path} is over the limit of {MOST_BYTES:,} bytes for a recipe or station file.")
     if raw[:2] in (b"\xff\xfe", b"\xfe\xff"):
         return raw.decode("utf-16", "replace")
     try:
         return raw.decode("utf-8-sig")
     except UnicodeDecodeError:
-        return raw.decode("cp1252", "replace")
+        text = raw.decode("cp1252", "replace")
+    if letter := _NO_UNIT_SIGN.search(text):
+        line = text.count("\n", 0, letter.start()) + 1
+        warn(f"{path}: line {line} is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8.")
+    return text
+
+
+def load_toml(text: str, source: str) -> dict[str, Any]:
+    """`source` names the file in errors."""
+    # The parser recurses into brackets, and its memory grows with the square of a dotted key's length.
+    bare = _TEXT_OR_COMMENT.sub("x", text)
+    depths = accumulate(1 if bracket in "[{" else -1 for bracket in re.findall(r"[][{}]", bare))
+    if max(depths, default=0) > MOST_LEVELS or _LONG_KEY.search(bare):
+        raise InputError(f"{source}: its lists or tables are nested deeper than the limit of {MOST_LEVELS} levels.")
+    try:
+        return tomllib.loads(text)
+    except ValueError as error:  # also an integer of thousands of digits
+        raise InputError(f'{source} is not valid TOML: {error}. Text and units need quotes, as in "50 mA".') from None
 
 
 def parse_toml(model: type[Model], text: str, source: str) -> Model:
-    """`source` names the file in errors."""
-    try:
-        data = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f'{source} is not valid TOML: {error}. Text and units need quotes, as in "50 mA".') from None
-    return validate(model, data, source)
+    return validate(model, load_toml(text, source), source)
 
 
 def validate(model: type[Model], data: Mapping[str, Any], source: str) -> Model:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from mosprobe.core.errors import InputError
 from mosprobe.core.result import Parameter, Result
+from mosprobe.core.simulated import is_simulated
 from mosprobe.db.store import Store
 from mosprobe.mocks.station import SimulatedStation
 from mosprobe.mocks.truth import Truth
@@ -49,7 +50,8 @@ def _remove_earlier_demo(db: Path) -> None:
     if not db.exists():
         return
     with Store.open(db, "create") as store:
-        demos = {run.id for run in store.runs.all() if run.name == "demo" and "127.0.0.1" in run.station}
+        simulated = (run for run in store.runs.all() if is_simulated(run.station, run.instruments))
+        demos = {run.id for run in simulated if run.name == "demo"}
         if any(entry.run not in demos for entry in store.sweeps.entries()):
             raise InputError(f"{db} holds sweeps that the demo did not make. Choose another folder with --out.")
     for suffix in ("", "-wal", "-shm"):

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from mosprobe.core.describe import describe
-from mosprobe.core.metadata import PLACE_KEYS
+from mosprobe.core.metadata import ORIGIN, SAMPLE_KEYS
 from mosprobe.core.result import Result
 from mosprobe.core.where import Where
 from mosprobe.db.entry import Entry
@@ -52,9 +52,9 @@ class Contents:
             self.die_of(result.conditions).results.append(result)
 
     def die_of(self, values: Mapping[str, Any]) -> Die:
-        key = tuple(values.get(name) for name in PLACE_KEYS)
+        key = tuple(values.get(name) for name in SAMPLE_KEYS)
         if key not in self._dies:
-            self._dies[key] = Die({name: values[name] for name in PLACE_KEYS if name in values})
+            self._dies[key] = Die({name: values[name] for name in SAMPLE_KEYS if name in values})
         return self._dies[key]
 
     @cached_property
@@ -69,8 +69,8 @@ class Contents:
         return self.die_of(entry.meta).devices[device_name(entry)]
 
     def dies_of_wafer(self, result: Result) -> list[str]:
-        wafer = [result.conditions.get(key) for key in ("lot", "wafer")]
-        return [die for *place, die in self._dies if place == wafer and die is not None]
+        wafer = [result.conditions.get(key) for key in ("lot", "wafer", ORIGIN)]
+        return [die for lot, name, die, origin in self._dies if [lot, name, origin] == wafer and die is not None]
 
     @cached_property
     def tracks(self) -> list[Track]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from mosprobe.core.simulated import is_simulated
 from mosprobe.db.runs import Event, Run
 from mosprobe.db.store import Store
 from mosprobe.report.sweep_figures import sweep_figures
@@ -27,6 +28,7 @@ def live_panels(store: Store, run_id: int | None) -> dict[str, str]:
     values = {
         "runs": runs,
         "run": run,
+        "simulated": is_simulated(run.station, run.instruments),
         "progress": progress,
         "latest": latest,
         "figures": sweep_figures(latest),

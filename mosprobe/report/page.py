@@ -12,6 +12,7 @@ from pathlib import Path
 
 from mosprobe.core.errors import InputError
 from mosprobe.core.files import REPORT, check_target, whole_file
+from mosprobe.core.metadata import ORIGIN
 from mosprobe.db.store import Store
 from mosprobe.db.sweeps import Filter
 from mosprobe.report import summary
@@ -55,6 +56,7 @@ def render_page(contents: Contents, served: bool = False) -> str:
         kinds=Counter(entry.kind for entry in entries),
         sources=Counter(entry.source for entry in entries if entry.source),
         excluded=sum(entry.excluded is not None for entry in entries),
+        simulated=sum(ORIGIN in entry.meta for entry in entries),
         events=events,
         alerts=[(id, event) for id, log in events.items() for event in log if event.is_alert],
         summary=summary,

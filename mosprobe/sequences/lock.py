@@ -42,6 +42,11 @@ def station_lock(station: Station) -> Iterator[None]:
         yield
 
 
+def addresses(station: Station) -> set[str]:
+    """Where the station's instruments are, each in the one spelling by which it is locked."""
+    return set(map(_one_spelling, station.resources.values()))
+
+
 @contextmanager
 def exclusive(name: str, refusal: str) -> Iterator[None]:
     """Holds the lock of this name, or raises `refusal` at once."""

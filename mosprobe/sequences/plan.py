@@ -11,11 +11,15 @@ from mosprobe.core.errors import InputError, unknown_name
 from mosprobe.core.metadata import ROOM_TEMPERATURE
 from mosprobe.instruments.requests import Setup
 from mosprobe.instruments.station import Station
+from mosprobe.sequences.measures import AnyMeasure
 from mosprobe.sequences.recipe import DeviceTable, Recipe
-from mosprobe.sequences.steps import Step, device_steps, dummy_step
+from mosprobe.sequences.steps import Step, count_steps, device_steps, dummy_step
 
 # C(V) comes before leakage, which stresses the oxide.
 SETUPS: tuple[Setup, ...] = ("cv", "iv", "rf")
+# At a second a sweep these are a day and twelve days, so more is a slip in a step size.
+MOST_SWEEPS_A_DIE = 100_000
+MOST_SWEEPS = 1_000_000
 _PROBER_SECONDS = 2.0
 _HAND_SECONDS = 30.0
 _RECABLING_SECONDS = 120.0
@@ -107,14 +111,31 @@ def steps_by_device(recipe: Recipe) -> dict[str, list[Step]]:
     """The steps of each device that has any, in the order of the recipe."""
     devices = {name: recipe.device(name) for name in recipe.devices}
     steps: dict[str, list[Step]] = {name: [] for name in devices}
-    for index, measure in enumerate(recipe.measure, 1):
-        for name in _selected(measure.devices, devices, f"measure[{index}].devices"):
+    for index, measure, names in _within_limits(recipe, devices):
+        for name in names:
             steps[name] += device_steps(index, measure, devices[name], recipe.compensation)
     for name, dummy in devices.items():
         if dummy.role:
             served = [other for other, device in devices.items() if device.dummies == dummy.dummies and not device.role]
             steps[name] = _dummy_steps([step for other in served for step in steps[other]], dummy.role)
     return {name: own for name, own in steps.items() if own}
+
+
+def _within_limits(recipe: Recipe, devices: Mapping[str, DeviceTable]) -> list[tuple[int, AnyMeasure, list[str]]]:
+    """Each measure table with its number and its devices. The sweeps are counted before any is planned."""
+    tables, on_a_die = [], 0
+    for index, measure in enumerate(recipe.measure, 1):
+        names = _selected(measure.devices, devices, f"measure[{index}].devices")
+        tables.append((index, measure, names))
+        on_a_die += len(names) * count_steps(measure)
+        in_all = on_a_die * len(recipe.dies) * max(len(recipe.temperatures), 1)
+        for sweeps, most, scope in ((on_a_die, MOST_SWEEPS_A_DIE, "on a die"), (in_all, MOST_SWEEPS, "in a run")):
+            if sweeps > most:
+                raise InputError(
+                    f"measure[{index}] brings the recipe to {sweeps:,} sweeps {scope}, over the limit of {most:,}. "
+                    "Take larger steps, or split the recipe."
+                )
+    return tables
 
 
 def _selected(patterns: Sequence[str], devices: Mapping[str, DeviceTable], key: str) -> list[str]:

@@ -13,6 +13,8 @@ from mosprobe.instruments.requests import Standard
 from mosprobe.instruments.toml_model import Table, parse_toml
 from mosprobe.sequences.measures import Amps, AnyMeasure, OneOrMore, Seconds, Volts
 
+MOST_TABLES = 1000  # each may expand to thousands of voltages
+
 
 def _kelvin(value: Any) -> float:
     # A bare 27 would send the chuck towards 27 K.
@@ -122,12 +124,20 @@ class Recipe(Table):
         shared = self.families.get(own.family or "", Family())
         return own.model_copy(update={key: value for key, value in shared if getattr(own, key) is None})
 
+    @field_validator("measure", "extract", mode="before")
+    @classmethod
+    def _not_too_many(cls, tables: Any) -> Any:
+        if isinstance(tables, list) and len(tables) > MOST_TABLES:
+            raise ValueError(f"{len(tables):,} tables are over the limit of {MOST_TABLES:,}. Split the recipe.")
+        return tables
+
     @field_validator("dies", "temperatures", "compensation")
     @classmethod
     def _each_once(cls, values: tuple[Any, ...]) -> tuple[Any, ...]:
-        for position, value in enumerate(values):
-            if value in values[:position]:
-                raise ValueError(f"items {values.index(value) + 1} and {position + 1} are the same, {value}.")
+        first: dict[Any, int] = {}
+        for position, value in enumerate(values, 1):
+            if first.setdefault(value, position) != position:
+                raise ValueError(f"items {first[value]} and {position} are the same, {value}.")
         return values
 
     @model_validator(mode="after")
@@ -158,10 +168,10 @@ def parse_recipe(text: str, source: str = "recipe") -> Recipe:
     return parse_toml(Recipe, text, source)
 
 
-def differences(before: str, after: str) -> list[str]:
-    """How two recipe texts differ in meaning, key by key. Comments, layout and the spelling of values do not count."""
+def differences(before: str, after: str, model: type[Table] = Recipe) -> list[str]:
+    """How two recipes or station files differ in meaning, key by key. Comments, layout and spelling do not count."""
+    meant = [parse_toml(model, text, model.__name__.lower()).model_dump() for text in (before, after)]
     written = [tomllib.loads(text) for text in (before, after)]
-    meant = [parse_recipe(text).model_dump() for text in (before, after)]
     return list(_differences("", meant[0], meant[1], written[0], written[1]))
 
 

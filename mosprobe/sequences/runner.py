@@ -42,6 +42,11 @@ class Runner:
             finished(visit)
         self._retrying("Switching the light off", partial(self._stage.light, False))
 
+    def stand_by(self) -> None:
+        """Switches off what is on between two sweeps, for a wait of unknown length. The next sweep relights."""
+        if self._bench.live():
+            self._switch_off()  # if it fails, the next sweep meets the same fault and deals with it
+
     def _look_ahead(self) -> None:
         """Finds now what would otherwise stop the run hours from now."""
         steps = [step for visit in self._plan.visits for step in self._journal.remaining(visit)]
@@ -104,23 +109,25 @@ class Runner:
 
     def _retrying(self, what: str, work: Callable[[], Value]) -> Value:
         retries, failures = self._faults.retries, 0
+        stuck: InstrumentError | None = None
         while True:
             try:
-                if failures:
-                    self._recover()
+                if stuck:
+                    raise TransientError(str(stuck)) from stuck
                 return work()
             except TransientError as error:
                 failures += 1
                 if failures > retries:
                     tries = f" Gave up after {failures} tries." if retries else ""
                     raise InstrumentError(f"{what}: {error}{tries}") from error
+                stuck = self._switch_off()
                 self._warn(f"{what}: {error} Trying again ({failures} of {retries}).")
 
-    def _recover(self) -> None:
-        """Switching off also brings a link back in step, so that no late reply can answer the next question."""
-        for error in self._bench.switch_off().values():
-            raise TransientError(str(error)) from error
+    def _switch_off(self) -> InstrumentError | None:
+        """Gives the first failure. It also brings links back in step, so that no late reply answers a new question."""
+        failures = self._bench.switch_off()
         self._stage.switched_off()
+        return next(iter(failures.values()), None)
 
     def _warn(self, message: str) -> None:
         self._journal.log("warning", message=message)

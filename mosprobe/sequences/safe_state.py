@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from mosprobe.core.errors import InstrumentError
+from mosprobe.core.errors import OUTPUT_MAY_BE_ON, InstrumentError
 from mosprobe.instruments.bench import Bench, connect
 from mosprobe.instruments.driver import retry
 from mosprobe.instruments.station import Station
@@ -15,15 +15,26 @@ Say = Callable[[str], None]
 def connected(station: Station, ask: Say, warn: Say, alarm: Say) -> Iterator[Bench]:
     """The bench with every output off, before and after. Enter it under a SignalGuard, so that neither is cut short.
 
-    An output that cannot be confirmed off goes to `alarm`, and fails work that had otherwise succeeded.
+    An output that cannot be confirmed off goes to `alarm`, fails work that had otherwise succeeded, and gives
+    whatever is raised the exit status OUTPUT_MAY_BE_ON.
     """
     with connect(station, ask=ask) as bench:
         try:
             yield bench
-        finally:
-            live = _leave_safe(bench, warn, alarm)
-    if live:
-        raise InstrumentError(f"Everything is measured, but the {' and the '.join(live)} did not switch off.")
+        except BaseException as error:
+            if _leave_safe(bench, warn, alarm):
+                mark_unsafe(error)
+            raise
+        if live := _leave_safe(bench, warn, alarm):
+            raise mark_unsafe(
+                InstrumentError(f"Everything is measured, but the {' and the '.join(live)} did not switch off.")
+            )
+
+
+def mark_unsafe(error: BaseException) -> BaseException:
+    """The error keeps its type, so that a script's `except` clauses see Ctrl-C as Ctrl-C."""
+    vars(error)["exit_status"] = OUTPUT_MAY_BE_ON
+    return error
 
 
 def _leave_safe(bench: Bench, warn: Say, alarm: Say) -> list[str]:

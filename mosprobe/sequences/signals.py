@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
-# A closed terminal sends SIGHUP, and Ctrl-Break on Windows SIGBREAK.
-_NAMES = ("SIGINT", "SIGTERM", "SIGQUIT", "SIGHUP", "SIGBREAK")
+# A closed terminal sends SIGHUP, and Ctrl-Break on Windows SIGBREAK. Ctrl-Z, SIGTSTP, would freeze a run under bias.
+_NAMES = ("SIGINT", "SIGTERM", "SIGQUIT", "SIGHUP", "SIGBREAK", "SIGTSTP")
 _SIGNALS = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
 
 
@@ -55,6 +55,10 @@ class SignalGuard:
             yield
         if self._interruptible:
             self.check()
+
+    @property
+    def signalled(self) -> bool:
+        return self._received is not None
 
     def check(self) -> None:
         """Raises if a signal has come."""

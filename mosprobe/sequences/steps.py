@@ -70,6 +70,22 @@ class Step:
         return _OVERHEAD_SECONDS + self.presoak + self.request.seconds
 
 
+def count_steps(measure: AnyMeasure) -> int:
+    """How many sweeps `device_steps` would give, without making them."""
+    match measure:
+        case CvMeasure():
+            curves = len(measure.f)
+        case CfMeasure():
+            return len(measure.v)
+        case LeakageMeasure():
+            curves = 1
+        case TransistorMeasure():
+            curves = len(measure.vb) * len(measure.vd if measure.kind == "idvg" else measure.vg)
+        case SparamMeasure():
+            return len(measure.v) if measure.v else len(measure.vg or ()) * len(measure.vd or ())
+    return curves * len(_passes((), measure.direction))
+
+
 def device_steps(index: int, measure: AnyMeasure, device: DeviceTable, compensation: Sequence[Standard]) -> list[Step]:
     match measure:
         case CvMeasure():

@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import groupby
 
 from mosprobe.core.errors import ExtractionError
-from mosprobe.core.metadata import PLACE_KEYS
+from mosprobe.core.metadata import SAMPLE_KEYS
 from mosprobe.core.sweep import Sweep
 from mosprobe.core.where import Where
 from mosprobe.db.store import Store
@@ -23,15 +23,15 @@ def deembedded(store: Store, sweeps: Iterable[Sweep], warn: Callable[[str], None
 
     @lru_cache(maxsize=4)
     def dummies_at(place: tuple[str | None, ...]) -> list[Sweep]:
-        return store.sweeps.load(nearest_sweeps(store, dict(zip(PLACE_KEYS, place, strict=True)), _DUMMIES))
+        return store.sweeps.load(nearest_sweeps(store, dict(zip(SAMPLE_KEYS, place, strict=True)), _DUMMIES))
 
-    keys = (*PLACE_KEYS, "device", "dummies")
+    keys = (*SAMPLE_KEYS, "device", "dummies")
     for identity, members in groupby(sweeps, lambda sweep: tuple(sweep.meta.get(key) for key in keys)):
         device = list(members)
         if identity[-1] == NO_DUMMIES:
             yield from device
             continue
-        found = deembed(device, dummies_at(identity[: len(PLACE_KEYS)]))
+        found = deembed(device, dummies_at(identity[: len(SAMPLE_KEYS)]))
         if found.kind == "raw":
             raise ExtractionError(
                 f"{device[0].label} has no open dummy to de-embed with. Import one, or export it raw."

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from mosprobe.core.extraction import Extraction
-from mosprobe.core.metadata import PLACE_KEYS
+from mosprobe.core.metadata import ORIGIN, PLACE_KEYS, SAMPLE_KEYS
 from mosprobe.core.sweep import Sweep
 from mosprobe.core.where import Where
 from mosprobe.db.store import Store
@@ -17,10 +17,10 @@ _NOT_DUMMIES = Where.parse(["role!=open,short"])
 
 
 def dies_with_sweeps(store: Store, method: str, where: Where) -> dict[Place, list[int]]:
-    """The ids of the sweeps that the method might use, die by die."""
+    """The ids of the sweeps that the method might use, die by die, and the simulated apart from the measured."""
     dies: dict[Place, list[int]] = {}
     for entry in store.sweeps.entries(where & _NOT_DUMMIES & Where.parse({"kind": get_method(method).kinds})):
-        dies.setdefault(tuple(entry.meta.get(key) for key in PLACE_KEYS), []).append(entry.id)
+        dies.setdefault(tuple(entry.meta.get(key) for key in SAMPLE_KEYS), []).append(entry.id)
     return dies
 
 
@@ -57,6 +57,7 @@ def nearest_sweeps(store: Store, meta: Mapping[str, Any], where: Where) -> list[
         {"lot": lot, "wafer": None, "die": None},
         {"lot": None, "wafer": None, "die": None},
     ]
+    where &= Where.exactly({ORIGIN: meta.get(ORIGIN) or "measured"})
     for scope in scopes:
         if ids := [entry.id for entry in store.sweeps.entries(where & Where.exactly(scope)) if not entry.excluded]:
             return ids

@@ -6,7 +6,7 @@ from typing import Any
 
 from mosprobe.core.errors import ExtractionError, InputError, MosprobeError, SimulatorError
 from mosprobe.core.extraction import Extraction
-from mosprobe.core.metadata import KEYS, PLACE_KEYS, doubts, parse_metadata
+from mosprobe.core.metadata import KEYS, SAMPLE_KEYS, doubts, parse_metadata
 from mosprobe.core.result import Concern, LeftOut, Result
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.options import parse_options
@@ -51,7 +51,7 @@ def split_settings(method: str, settings: Mapping[str, str]) -> tuple[dict[str, 
     declared = get_method(method).options
     names = {option.name for option in declared}
     overrides = {key: value for key, value in settings.items() if key in KEYS and key not in names}
-    if moved := overrides.keys() & {*PLACE_KEYS, "device", "role"}:
+    if moved := overrides.keys() & {*SAMPLE_KEYS, "device", "role"}:
         raise InputError(f"{moved.pop()} cannot be set for one extraction. Pick sweeps with --where, or use 'correct'.")
     options = parse_options(declared, {key: value for key, value in settings.items() if key not in overrides})
     return options, parse_metadata(overrides)
@@ -100,4 +100,4 @@ def _completed(result: Result, job: Job) -> Result:
 
 
 def _place(meta: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: meta[key] for key in PLACE_KEYS if key in meta}
+    return {key: meta[key] for key in SAMPLE_KEYS if key in meta}

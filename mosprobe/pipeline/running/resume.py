@@ -1,9 +1,11 @@
-"""Finds the stored run that a recipe continues."""
+"""Finds the stored run that a recipe continues, and what has changed at the station since."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from mosprobe.core.errors import InputError
-from mosprobe.db.runs import Run
+from mosprobe.core.simulated import is_simulated
+from mosprobe.db.runs import Run, Runs
+from mosprobe.instruments.station import Station
 from mosprobe.pipeline.running.setup import Prepared
 from mosprobe.sequences.recipe import Recipe, differences, parse_recipe
 
@@ -31,6 +33,24 @@ def run_to_resume(runs: Sequence[Run], prepared: Prepared) -> Run | None:
         + "".join(f"  {line}\n" for line in lines)
         + "Undo the change, or start a new run without --resume."
     )
+
+
+def station_changes(runs: Runs, run: Run, station: str, identities: Mapping[str, str]) -> list[str]:
+    """What differs from the station file that the run last had. InputError if only one of the two is simulated."""
+    simulated = is_simulated(station, identities)
+    if simulated != is_simulated(run.station, run.instruments):
+        began, now = ("real instruments", "simulated") if simulated else ("the simulated station", "real")
+        raise InputError(
+            f"Run {run.id} began on {began}, and this station is {now}. Simulated and measured sweeps never share a "
+            "run: resume on the station that it began on, or start a new run without --resume."
+        )
+    try:
+        lines = differences(runs.last_setup(run)[0], station, Station)
+    except InputError:
+        return ["the earlier station file is not valid in this version"]
+    # A time-out changes no data, and the simulator takes new ports at every start.
+    harmless = (".timeout", ".resource") if simulated else (".timeout",)
+    return [line for line in lines if not line.partition(":")[0].endswith(harmless)]
 
 
 def _same_job(run: Run, prepared: Prepared) -> bool:

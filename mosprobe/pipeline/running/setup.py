@@ -1,6 +1,6 @@
 """Reads a recipe and checks it against a station, without touching hardware. `check` and `run` share this."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -34,8 +34,8 @@ class Prepared:
         }
 
 
-def prepare(path: Path, station: Station) -> Prepared:
-    text = read_text(path)
+def prepare(path: Path, station: Station, warn: Callable[[str], None] = lambda message: None) -> Prepared:
+    text = read_text(path, warn)
     recipe = parse_recipe(text, str(path))
     try:
         plan = make_plan(recipe, station)

@@ -1,13 +1,12 @@
 """Where a station's description comes from: a file, perhaps still a draft, or the simulator."""
 
-import tomllib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from mosprobe.instruments.station import Station, parse_station
-from mosprobe.instruments.toml_model import read_text, validate
+from mosprobe.instruments.station import Station
+from mosprobe.instruments.toml_model import load_toml, read_text, validate
 
 if TYPE_CHECKING:
     from mosprobe.mocks.station import SimulatedStation
@@ -31,12 +30,8 @@ def station_file(source: StationSource) -> Iterator[tuple[str, str]]:
 
 def parse_draft_station(text: str, source: str) -> tuple[Station, list[str]]:
     """A station to check against but never to connect to, and the keys that still hold placeholders."""
-    with suppress(tomllib.TOMLDecodeError):
-        tables = tomllib.loads(text)
-        drafts = [
-            role for role, table in tables.items() if isinstance(table, dict) and "<" in str(table.get("resource"))
-        ]
-        for number, role in enumerate(drafts):
-            tables[role]["resource"] = f"TCPIP0::placeholder-{number}.invalid::INSTR"
-        return validate(Station, tables, source), [f"{role}.resource" for role in drafts]
-    return parse_station(text, source), []
+    tables = load_toml(text, source)
+    drafts = [role for role, table in tables.items() if isinstance(table, dict) and "<" in str(table.get("resource"))]
+    for number, role in enumerate(drafts):
+        tables[role]["resource"] = f"TCPIP0::placeholder-{number}.invalid::INSTR"
+    return validate(Station, tables, source), [f"{role}.resource" for role in drafts]

@@ -1,0 +1,38 @@
+"""Knows which stored sweeps came from the simulated station.
+
+It follows from the record of their run, so it holds for the databases of every release.
+"""
+
+import json
+
+from sqlalchemy import select
+
+from mosprobe.core.simulated import is_simulated
+from mosprobe.db.database import Database
+from mosprobe.db.schema import event, run
+
+
+class Origins:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._sittings: dict[int, list[tuple[float, bool]]] = {}
+
+    def simulated(self, run_id: int | None, stored: float) -> bool:
+        """Whether the run was on the simulator at this time. Release 0.1.0 let a resume change that."""
+        if run_id is None:
+            return False
+        if run_id not in self._sittings:
+            self._sittings[run_id] = self._read(run_id)
+        sittings = self._sittings[run_id]
+        return next((simulated for began, simulated in reversed(sittings) if began <= stored), sittings[0][1])
+
+    def _read(self, run_id: int) -> list[tuple[float, bool]]:
+        """When the run and each resume began, and whether it was simulated."""
+        resumes = select(event.c.time, event.c.details).where(event.c.run_id == run_id, event.c.kind == "resume")
+        with self._database.transaction() as connection:
+            first = connection.execute(select(run).where(run.c.id == run_id)).one()
+            later = [(time, json.loads(details)) for time, details in connection.execute(resumes.order_by(event.c.id))]
+        return [
+            (first.started, is_simulated(first.station, json.loads(first.instruments))),
+            *((time, is_simulated(item["station"], item["instruments"])) for time, item in later if "station" in item),
+        ]
