@@ -4,6 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+# The area, in m², that marks readings which are already per square metre.
+PER_AREA = 1.0
+
 
 @dataclass(frozen=True)
 class Device:
@@ -16,6 +19,11 @@ class Device:
     fingers: int = 1
     w_finger: float | None = None
     area: float | None = None
+
+    @property
+    def per_area(self) -> bool:
+        """Whether its readings are per square metre, so that it has no edges, pads or size of its own."""
+        return self.area == PER_AREA
 
     @classmethod
     def from_metadata(cls, meta: Mapping[str, Any]) -> "Device":

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from mosprobe.core.device import PER_AREA
 from mosprobe.core.errors import InputError, unknown_name
 from mosprobe.core.units import parse_quantity
 
@@ -103,7 +104,7 @@ def doubts(meta: Mapping[str, Any]) -> list[str]:
         elif size is not None and size < 2e-9:
             found.append(f"{key}={size:g} m is under 2 nm, which is implausible. Was the unit applied twice?")
     area = meta.get("area")
-    if area is not None and area > 1e-3 and area != 1:
+    if area is not None and area > 1e-3 and area != PER_AREA:
         found.append(f"area={area:g} is in square metres, which is implausible. Give its unit, as in area=2500um2.")
     kelvin = meta.get("temperature")
     if kelvin is not None and kelvin in (20, 21, 22, 23, 24, 25, 26, 27, 85, 125):
