@@ -80,6 +80,15 @@ class Landscape:
         matrix[~np.isfinite(matrix)] = 0.0
         return np.vstack([matrix, self._prior_slopes]) if len(self._prior_slopes) else matrix
 
+    def normal_equations(self, point: Point) -> tuple[Array, Array]:
+        """The model's own JᵀJ and Jᵀr, by the coordinates and with the priors."""
+        assert self.objective.normal_equations is not None
+        slopes, priors = self.slopes(point.x), self._prior_slopes
+        with np.errstate(all="ignore"):
+            normal, gradient = self.objective.normal_equations(self.values(point.x), self.names)
+        pulls = point.minimised[len(point.residuals) :]
+        return normal * np.outer(slopes, slopes) + priors.T @ priors, gradient * slopes + pulls @ priors
+
     def _evaluate(self, places: Sequence[Array]) -> Array:
         return self.objective.evaluate([self.values(x) for x in places], self.names)
 
@@ -126,7 +135,8 @@ def descend(
 ) -> Minimum:
     # SciPy's first trust radius is the size of its start, so it is shown every coordinate starting at 1.
     shift, size = first.x - 1.0, len(first.x)
-    large = is_large((len(first.minimised), size))
+    reduced = landscape.objective.normal_equations is not None
+    large = reduced or is_large((len(first.minimised), size))
     tried = accepted = first
     matrix, evaluations, converged = np.zeros((0, size)), 1, False
 
@@ -145,10 +155,13 @@ def descend(
     def jacobian(shown: Array) -> Array:
         """SciPy asks for it at each point that it accepts, which is the last that it tried."""
         nonlocal accepted, matrix
-        accepted, matrix = tried, landscape.jacobian(tried)
+        accepted = tried
+        matrix = _compressed(*landscape.normal_equations(tried), tried.cost) if reduced else landscape.jacobian(tried)
         if progress:
             progress(evaluations, accepted.cost)
-        return _compressed(matrix, accepted.minimised) if large else matrix
+        if large and not reduced:
+            return _compressed(matrix.T @ matrix, accepted.minimised @ matrix, accepted.cost)
+        return matrix
 
     bounds = landscape.low - shift, landscape.high - shift
     # SciPy divides by a zero gradient at an exact fit.
@@ -159,13 +172,13 @@ def descend(
     return Minimum(accepted, matrix, converged)
 
 
-def _compressed(jacobian: Array, residuals: Array) -> Array:
+def _compressed(normal: Array, gradient: Array, cost: float) -> Array:
     """The Jacobian in a rotated frame whose first axis lies along the residuals, where n + 1 rows hold all of it.
 
     A rotation changes neither JᵀJ nor Jᵀr, so the optimiser takes the same steps without factorising the tall matrix.
     """
-    along = residuals @ jacobian / (np.linalg.norm(residuals) or 1.0)
-    across = jacobian.T @ jacobian - np.outer(along, along)
+    along = gradient / (math.sqrt(cost) or 1.0)
+    across = normal - np.outer(along, along)
     norms = np.sqrt(np.abs(np.diag(across)))
     norms[norms == 0] = 1.0
     squares, vectors = np.linalg.eigh(across / np.outer(norms, norms))

@@ -47,6 +47,9 @@ class Objective:
     `names`, or for each group of one that has groups. `groups` gives the index of the group that each residual belongs
     to, so that all groups are nudged at once.
 
+    A model with much structure may give `normal_equations(values, names)` instead: JᵀJ and Jᵀr. Its residuals must be
+    in standard deviations, since the covariance is then plainly (JᵀJ)⁻¹, and it can have neither loss nor noise.
+
     `noise` sets the standard errors. `error` turns the residuals into the figure that a goal is set for.
     """
 
@@ -57,6 +60,11 @@ class Objective:
     loss: Loss | None = None
     noise: Noise | None = None
     error: Callable[[Array], float] = rms
+    normal_equations: Callable[[dict[str, Any], Sequence[str]], tuple[Array, Array]] | None = None
+
+    def __post_init__(self) -> None:
+        if self.normal_equations and (self.loss or self.noise):
+            raise ValueError("A loss or a noise needs the whole Jacobian, not the normal equations.")
 
     def evaluate(self, sets: Sequence[Mapping[str, Any]], names: Sequence[str]) -> Array:
         """A row of residuals for each parameter set. The sets differ in `names` only."""

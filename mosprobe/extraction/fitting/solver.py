@@ -90,6 +90,7 @@ def _outcome(landscape: Landscape, minimum: Minimum, table: Iterable[Unknown], t
     point = minimum.point
     # The optimiser only approaches a bound, and less closely when it may stop early.
     resting = np.minimum(point.x - landscape.low, landscape.high - point.x) < np.clip(tolerance, 1e-5, 1e-3)
+    rows = 0 if landscape.objective.normal_equations else len(point.residuals)
     found = Fit(
         values=landscape.values(point.x),
         stderr={},
@@ -100,7 +101,7 @@ def _outcome(landscape: Landscape, minimum: Minimum, table: Iterable[Unknown], t
         converged=minimum.converged,
         cost=point.cost,
         table={row.name: row for row in table},
-        linearised=Linearised(minimum.jacobian / landscape.slopes(point.x), point.minimised[: len(point.residuals)]),
+        linearised=Linearised(minimum.jacobian / landscape.slopes(point.x), point.minimised[:rows]),
         objective=landscape.objective,
     )
     return found.with_noise(landscape.objective.noise)

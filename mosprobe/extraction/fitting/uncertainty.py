@@ -49,8 +49,8 @@ class Noise:
     """What is known of the residuals. By default they are independent and alike. Arrays have an entry for each.
 
     Their size comes from one of three: `sigma`, their known standard deviations, to which any further scatter is
-    added; `groups`, labels of sets that each have a variance of their own; or a `window` of so many neighbours.
-    None is taken as quieter than `floor`.
+    added unless `effects` are there to explain it; `groups`, labels of sets that each have a variance of their own;
+    or a `window` of so many neighbours. None is taken as quieter than `floor`.
 
     With `serial`, neighbours that miss together count as one; `curves` labels the curves if there are several.
     `effects` are errors that groups of points share.
@@ -122,7 +122,8 @@ class Linearised:
         """NaN if there are no spare points to judge the scatter by, and no `sigma` either."""
         count, priors = len(self.residuals), len(self.jacobian) - len(self.residuals)
         if noise is None:
-            return self._common_variance() * self._root @ self._root.T
+            # Without residuals only JᵀJ is known, and they are taken to be in standard deviations.
+            return (self._common_variance() if count else 1.0) * self._root @ self._root.T
         variance = np.maximum(self._variances(noise), noise.floor**2)
         if noise.serial:
             variance = variance * serial_factor(self.residuals, noise.curves)
@@ -147,7 +148,7 @@ class Linearised:
         squares, shown = self.residuals**2, np.maximum(1 - self.leverage, 1 - HIGHEST_LEVERAGE)
         if noise.sigma is not None:
             known = np.broadcast_to(noise.sigma**2, squares.shape)
-            unexplained = max(squares.sum() - known @ (1 - self.leverage), 0.0)
+            unexplained = 0.0 if noise.effects else max(squares.sum() - known @ (1 - self.leverage), 0.0)
             return known + (unexplained / self._spare if self._spare > 0 else 0.0)
         if noise.groups is not None:
             group = np.unique(noise.groups, return_inverse=True)[1]

@@ -92,6 +92,18 @@ def test_a_large_fit_is_the_least_squares_one_and_keeps_to_its_step_limit():
     assert 0.2 < np.abs(np.diff(path, axis=0)).max() <= 0.5
 
 
+def test_normal_equations_stand_in_for_the_jacobian():
+    def normal(p, _):
+        slopes = np.column_stack([np.exp(-p["k"] * X), -p["a"] * X * np.exp(-p["k"] * X)]) / 0.01
+        return slopes.T @ slopes, slopes.T @ decay(p) / 0.01
+
+    table = [DECAY[0], DECAY[1].at(1.0, prior=Prior(1.4, 0.01))]
+    plain = fit(Objective(lambda p: decay(p) / 0.01, noise=Noise(sigma=np.ones(40), floor=1e3)), table)
+    found = fit(Objective(lambda p: decay(p) / 0.01, normal_equations=normal), table)
+    assert found.values == pytest.approx(plain.values, rel=1e-6)
+    assert found.covariance == pytest.approx(plain.covariance / 1e6, rel=1e-4)
+
+
 def test_a_fit_that_runs_out_of_evaluations_says_so_and_reports_its_progress():
     heard = []
     found = fit(decay, DECAY, max_evaluations=3, progress=lambda count, cost: heard.append(cost))
