@@ -12,19 +12,24 @@ from threadpoolctl import threadpool_limits
 
 import mosprobe
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.fitting import Free, Values, fit
+from mosprobe.extraction.fitting import Unknown, Values, fit
 from mosprobe.models.mosvar import Size, operating_point
 from tests.needs import shared_folder
 
 STARTS = 6
 CROSSINGS = {"DLQ": -27e-9, "CFRW": 0.265e-9}
-GEOMETRY = [Free("DLQ", -2e-8), Free("DWQ", 2e-8), Free("CFRL", 1e-11, 0, scale=1e-10), Free("CFRW", 2.6e-10, 0)]
-QUANTUM = [Free("QMC", 0.5, 0)]
+GEOMETRY = [
+    Unknown("DLQ", -2e-8),
+    Unknown("DWQ", 2e-8),
+    Unknown("CFRL", 1e-11, 0, scale=1e-10),
+    Unknown("CFRW", 2.6e-10, 0),
+]
+QUANTUM = [Unknown("QMC", 0.5, 0)]
 CASES = {
     "geometry from the crossings": [],
     "geometry free": GEOMETRY,
     "geometry and QMC free": [*GEOMETRY, *QUANTUM],
-    "geometry from the crossings, temperature free": [Free("kelvin", 200, 30, 400)],
+    "geometry from the crossings, temperature free": [Unknown("kelvin", 200, 30, 400)],
 }
 
 
@@ -38,16 +43,16 @@ def measured() -> tuple[Size, Array, Array]:
     return Size(*table.index.to_frame().to_numpy(float).T[:, :, None]), table.columns.to_numpy(float), table.to_numpy()
 
 
-def electrostatics(rng: np.random.Generator) -> list[Free]:
+def electrostatics(rng: np.random.Generator) -> list[Unknown]:
     return [
-        Free("TOXO", 3.6e-9, log=True),
-        Free("VFBO", rng.uniform(0, 0.25), scale=0.1),
-        Free("NSUBO", 10 ** rng.uniform(20.5, 22.5), 1e18, 1e25, log=True),
-        Free("NPO", 2e26, 1e24, 0.999e27, log=True),
-        Free("MNSUBO", rng.uniform(3, 10), 1, 10),
-        Free("DNSUBO", 10 ** rng.uniform(0, 1.7), 0.01, 100, log=True),
-        Free("VNSUBO", rng.uniform(-0.4, 0.3), -5, 5, scale=0.1),
-        Free("NSLPO", 0.11, 0.1, 1),
+        Unknown("TOXO", 3.6e-9, log=True),
+        Unknown("VFBO", rng.uniform(0, 0.25), scale=0.1),
+        Unknown("NSUBO", 10 ** rng.uniform(20.5, 22.5), 1e18, 1e25, log=True),
+        Unknown("NPO", 2e26, 1e24, 0.999e27, log=True),
+        Unknown("MNSUBO", rng.uniform(3, 10), 1, 10),
+        Unknown("DNSUBO", 10 ** rng.uniform(0, 1.7), 0.01, 100, log=True),
+        Unknown("VNSUBO", rng.uniform(-0.4, 0.3), -5, 5, scale=0.1),
+        Unknown("NSLPO", 0.11, 0.1, 1),
     ]
 
 

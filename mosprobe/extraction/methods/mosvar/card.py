@@ -1,49 +1,40 @@
 """A MOSVAR 1.3 model card, for ngspice with the OSDI-compiled standard model, or for Spectre."""
 
 from mosprobe.core.result import Result
-from mosprobe.core.text import one_line
 from mosprobe.extraction.cards import Syntax, provenance
-
-CREDIT = "MOSVAR was developed by Arizona State University and Freescale Semiconductor."
+from mosprobe.extraction.methods.mosvar.record import MosvarRecord
+from mosprobe.simulators.card_text import NGSPICE, SPECTRE, Dialect
 
 
 def write_ngspice(result: Result, name: str) -> str:
-    usage = [
-        "Compile the standard Verilog-A model with OpenVAF and load it: pre_osdi mosvar.osdi",
-        f"Use: N1 gate inner well {name} l=0.5u w=3u m=20",
-    ]
-    return f"{_header(result, '*', usage)}.model {name} mosvar\n{_assignments(result, '*')}"
+    compiling = "Compile the standard Verilog-A model with OpenVAF and load it: pre_osdi mosvar.osdi"
+    return _card(result, name, NGSPICE, compiling, f"Use: N1 gate inner well {name} l=0.5u w=3u m=20")
 
 
 def write_spectre(result: Result, name: str) -> str:
-    usage = [f"Use: c1 (gate inner well) {name} l=0.5u w=3u m=20"]
-    return f"{_header(result, '//', usage)}simulator lang=spectre\nmodel {name} mosvar\n{_assignments(result, '//')}"
+    return _card(result, name, SPECTRE, f"Use: c1 (gate inner well) {name} l=0.5u w=3u m=20")
 
 
-def _assignment(name: str, value: float) -> str:
-    return f"+ {name.lower()}={value:.10g}\n"
-
-
-def _header(result: Result, comment: str, usage: list[str]) -> str:
-    (l_low, l_high), (w_low, w_high), (v_low, v_high) = (result.model["range"][name] for name in "lwv")
-    lines = [
+def _card(result: Result, name: str, dialect: Dialect, *usage: str) -> str:
+    """An undetermined parameter has the model's default, under a comment that says so."""
+    record = MosvarRecord.of(result)
+    (l_low, l_high), (w_low, w_high), (v_low, v_high) = (record.range[key] for key in "lwv")
+    header = dialect.comments(
         f"Fitted over l = {l_low * 1e6:.4g} to {l_high * 1e6:.4g} um, w = {w_low * 1e6:.4g} to {w_high * 1e6:.4g} um, "
         f"v = {v_low:.3g} to {v_high:.3g} V",
-        CREDIT,
+        "MOSVAR was developed by Arizona State University and Freescale Semiconductor.",
         *usage,
         "l and w are the drawn size of one finger. Leave the inner terminal unconnected.",
-    ]
-    return provenance(result, comment) + "".join(f"{comment} {line}\n" for line in lines)
-
-
-def _assignments(result: Result, comment: str) -> str:
-    """One parameter a line. An undetermined one has the model's default, under a comment that says so."""
-    text = _assignment("VERSION", 1.3)
-    for name, value in result.model["parameters"].items():
-        if name in result.model["undetermined"]:
-            text += f"{comment} {name} is undetermined (the default). {one_line(result.parameters[name].note)}\n"
-        text += _assignment(name, value)
-    return text
+    )
+    # The undetermined ones come last, so that no fitted value stands under such a comment.
+    keys = sorted(record.parameters, key=lambda key: key in record.undetermined)
+    settings = {"version": 1.3} | {key.lower(): record.parameters[key] for key in keys}
+    notes = {
+        key.lower(): f"{key} is undetermined (the default). {result.parameters[key].note}"
+        for key in record.undetermined
+    }
+    model = dialect.model(name, "mosvar", settings, notes)
+    return provenance(result, dialect.comment_mark) + header + dialect.preamble + model
 
 
 SYNTAXES = {"ngspice": Syntax(".lib", write_ngspice), "spectre": Syntax(".scs", write_spectre)}

@@ -23,37 +23,48 @@ from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
 from mosprobe.core.units import format_quantity
-from mosprobe.extraction.fitting import Free, Values, fit
-from mosprobe.extraction.methods.mosvar.catalogue import CATALOGUE, GEOMETRY, OF_DIMENSION
-from mosprobe.extraction.methods.mosvar.curves import Curve, common_biases, running_median
-from mosprobe.extraction.methods.mosvar.draft import Draft
+from mosprobe.extraction.curves.noise import running_median
+from mosprobe.extraction.fitting import Effect, Fit, Noise, Objective, Unknown, Values, fit, propagate
+from mosprobe.extraction.methods.mosvar.curves import BiasCurve, common_biases
 from mosprobe.extraction.methods.mosvar.sizes import LENGTH, WIDTH, series, varied
-from mosprobe.extraction.methods.mosvar.solver import Errors, propagated
-from mosprobe.extraction.methods.mosvar.uncertainty import Effect
-from mosprobe.models.mosvar import PARAMETERS, Card
+from mosprobe.extraction.methods.mosvar.table import GEOMETRY, TABLE, spread
+from mosprobe.extraction.methods.mosvar.working_card import WorkingCard
+from mosprobe.models.mosvar import Card
 
 LEVELS = ("Cmin", "Cmax")
 DIMENSIONS = ("length", "width")
-# Cmin is the mean over the biases at which C is within this fraction of its least.
-LOW_REACH = 0.1
+# The offset and the fringe that each dimension's series gives.
+OF_DIMENSION = (("DLQ", "CFRW"), ("DWQ", "CFRL"))
+# Cmin and Cmax are means over the biases at which C is within these fractions of its least and its most.
+LOW_REACH, HIGH_REACH = 0.1, 0.1
+# Where C has climbed again by this factor beyond its minimum, the inversion layer responds: sooner in a short device.
+INVERSION_RISE = 1.15
+# A curve that spans less than this share of the usual range of bias would narrow everyone's.
+LEAST_SPAN = 0.5
 
 
 @dataclass(frozen=True, eq=False)
 class Crossing:
-    """`levels` is each curve's Cmin and Cmax per finger. `values` has the geometry, and both levels per unit area."""
+    """`levels` is each curve's Cmin and Cmax per finger. `found` has the geometry, and both levels per unit area.
 
-    curves: Sequence[Curve]
+    `stderr` adds to its errors those from the geometry that is unknown, and from the choice of biases.
+    """
+
+    curves: Sequence[BiasCurve]
     levels: Array
-    values: Values
-    errors: Errors
+    found: Fit
+    stderr: Values
+
+    @property
+    def values(self) -> Values:
+        return self.found.values
 
     @property
     def geometry(self) -> dict[str, Parameter]:
-        names = [name for name in GEOMETRY if name in self.errors.names]
-        return {name: self.parameter(name, PARAMETERS[name].unit) for name in names}
+        return {name: self.parameter(name, TABLE[name].unit) for name in GEOMETRY if name in self.stderr}
 
     def parameter(self, name: str, unit: str) -> Parameter:
-        return Parameter.fitted(self.values[name], self.errors.total[name], unit)
+        return Parameter.fitted(self.values[name], self.stderr[name], unit)
 
 
 def per_finger(card: Card, intrinsic: Any, l: Any, w: Any) -> Any:
@@ -61,15 +72,16 @@ def per_finger(card: Card, intrinsic: Any, l: Any, w: Any) -> Any:
     return intrinsic * (l + card["DLQ"]) * (w + card["DWQ"]) + 2 * (card["CFRW"] * w + card["CFRL"] * l)
 
 
-def per_area(card: Card, curve: Curve, c: Array) -> Array:
+def per_area(card: Card, curve: BiasCurve, c: Array) -> Array:
     """Co(V) as one device shows it."""
     l, w, m, _ = curve.size
     return (c / m - per_finger(card, 0.0, l, w)) / ((l + card["DLQ"]) * (w + card["DWQ"]))
 
 
-def cross(curves: Sequence[Curve], draft: Draft) -> Crossing:
+def cross(curves: Sequence[BiasCurve], work: WorkingCard) -> Crossing:
+    """Fits the lines of Cmin and Cmax through all the sizes, for as much of the geometry as those determine."""
     curves = _comparable(curves)
-    dimensions, well = varied(curves), draft.card["TYPE"]
+    dimensions, well = varied(curves), work.card["TYPE"]
     if len(dimensions) == 1:
         curves = series(curves, dimensions[0]) or curves
     levels, noise = _levels(curves, well, LOW_REACH)
@@ -79,24 +91,22 @@ def cross(curves: Sequence[Curve], draft: Draft) -> Crossing:
         intrinsic = np.array([[values[level]] for level in LEVELS])
         return ((per_finger(values, intrinsic, l, w) - levels) / levels[1]).ravel()
 
-    unknown = [name for name in GEOMETRY if not draft.is_given(name)]
-    start = draft.starting_from(dict.fromkeys(GEOMETRY, 0.0))
-    names = [name for dimension in dimensions for name in OF_DIMENSION[dimension]]
-    free = [Free(name, float(np.min(level / (l * w)))) for name, level in zip(LEVELS, levels, strict=True)]
-    free += draft.free(names, start)
-    values = fit(residuals, free, start).values
+    start = work.starting_from(dict.fromkeys(GEOMETRY, 0.0))
+    free = [Unknown(name, float(np.min(level / (l * w)))) for name, level in zip(LEVELS, levels, strict=True)]
+    free += work.free([name for dimension in dimensions for name in OF_DIMENSION[dimension]], start)
+    # Each device has a gain of its own, and so may each of its two levels.
     device, relative = np.tile(np.arange(len(curves)), 2), (levels / levels[1]).ravel()
     effects = [Effect(device, relative), Effect(np.arange(levels.size), relative)]
-    doubts = {name: CATALOGUE[name].spread for name in unknown}
-    variance = (np.maximum(noise.ravel(), 1e-7) * relative) ** 2
-    errors = propagated(residuals, values, free, variance, effects, doubts)
+    sigma = np.maximum(noise.ravel(), 1e-7) * relative
+    found = fit(Objective(residuals, noise=Noise(sigma=sigma, effects=effects)), free, start)
+    stderr = dict(found.with_held_errors({name: spread(name) for name in GEOMETRY if not work.is_given(name)}).stderr)
     # Ideal devices give one crossing at any biases. As far as real ones do not, the choice of biases is an error too.
-    others = [
+    narrow, wide = (
         fit(partial(residuals, levels=_levels(curves, well, k * LOW_REACH)[0]), free, start).values for k in (0.3, 3)
-    ]
-    for name in errors.names[len(LEVELS) :]:
-        errors.total[name] = math.hypot(errors.total[name], (others[0][name] - others[1][name]) / 2)
-    return Crossing(curves, levels, values, errors)
+    )
+    for name in found.names[len(LEVELS) :]:
+        stderr[name] = math.hypot(stderr[name], (narrow[name] - wide[name]) / 2)
+    return Crossing(curves, levels, found, stderr)
 
 
 def crossing_step(crossing: Crossing) -> Step:
@@ -116,15 +126,15 @@ def crossing_step(crossing: Crossing) -> Step:
     return Step("Geometry and fringe", summary, parameters, figures)
 
 
-def _comparable(curves: Sequence[Curve]) -> list[Curve]:
+def _comparable(curves: Sequence[BiasCurve]) -> list[BiasCurve]:
     """Without those that cover much less bias than the rest, or are lit worse, as long as the rest say as much."""
     spans = np.array([np.ptp(curve.v[curve.used]) for curve in curves])
-    wide = [curve for curve, span in zip(curves, spans, strict=True) if span >= 0.5 * np.median(spans)]
+    wide = [curve for curve, span in zip(curves, spans, strict=True) if span >= LEAST_SPAN * np.median(spans)]
     lit = [curve for curve in wide if curve.light == "lit"]
     return lit if lit and varied(lit) == varied(wide) else wide
 
 
-def _levels(curves: Sequence[Curve], well: float, reach: float) -> tuple[Array, Array]:
+def _levels(curves: Sequence[BiasCurve], well: float, reach: float) -> tuple[Array, Array]:
     """The means over the lowest and the highest biases, and their relative noise; both (2, curves).
 
     The extremes of a noisy curve are biased outwards. Any two sets of biases give the same crossing, so each set takes
@@ -135,18 +145,18 @@ def _levels(curves: Sequence[Curve], well: float, reach: float) -> tuple[Array, 
         raise ExtractionError("The devices were swept over different biases. Measure them all over one range.")
     shape = running_median(np.mean(table / table.max(axis=1, keepdims=True), axis=0), len(v) // 60)
     inverted = well * (v - v[np.argmin(shape)]) > 0
-    if inverted.any() and shape[inverted].max() > 1.15 * shape.min():
-        # Where C climbs again the inversion layer responds, and it does so sooner in a short device.
+    if inverted.any() and shape[inverted].max() > INVERSION_RISE * shape.min():
         table, shape = table[:, ~inverted], shape[~inverted]
     order = np.argsort(shape, kind="stable")
     quarter = max(len(shape) // 4, 1)
     low, high = order[:quarter], order[-quarter:]
-    sets = low[shape[low] <= (1 + reach) * shape.min()], high[shape[high] >= 0.9 * shape.max()]
+    sets = low[shape[low] <= (1 + reach) * shape.min()], high[shape[high] >= (1 - HIGH_REACH) * shape.max()]
     noise = np.array([curve.noise for curve in curves])
     return np.array([table[:, own].mean(axis=1) for own in sets]), np.array([noise / len(own) ** 0.5 for own in sets])
 
 
 def _height(values: Values, dimension: int, other: float) -> float:
+    """The capacitance per finger where the lines cross. `other` is the drawn size that the series holds."""
     offset = -values[OF_DIMENSION[dimension][0]]
     return per_finger(values, 0.0, *((offset, other) if dimension == LENGTH else (other, offset)))
 
@@ -157,17 +167,12 @@ def _as_printed(crossing: Crossing, dimension: int, other: float) -> dict[str, P
     def printed(values: Values) -> float:
         return _height(values, dimension, other) / (2 * (other + values[OF_DIMENSION[1 - dimension][0]]))
 
-    values, errors = crossing.values, crossing.errors
-    sigma = np.array([errors.own[name] for name in errors.names])
-    moves = np.array([printed(values | {name: values[name] + errors.own[name]}) for name in errors.names])
-    gradient = (moves - printed(values)) / sigma
+    fringe, (value, stderr) = OF_DIMENSION[dimension][1], propagate(crossing.found, printed)
     note = f"by the paper's eq. ({8 if dimension == LENGTH else 6}); not for a MOSVAR 1.3 card"
-    fringe = OF_DIMENSION[dimension][1]
-    stderr = max(math.sqrt(abs(gradient @ errors.covariance @ gradient)), errors.total.get(fringe, 0.0))
-    return {f"{fringe}_as_printed": Parameter.fitted(printed(values), stderr, "F/m", note)}
+    return {f"{fringe}_as_printed": Parameter.fitted(value, max(stderr, crossing.stderr.get(fringe, 0.0)), "F/m", note)}
 
 
-def _figures(crossing: Crossing, dimension: int, members: Sequence[Curve]) -> list[Figure]:
+def _figures(crossing: Crossing, dimension: int, members: Sequence[BiasCurve]) -> list[Figure]:
     """The two lines through their devices, and the same close to the crossing."""
     values, word, offset = crossing.values, DIMENSIONS[dimension], OF_DIMENSION[dimension][0]
     sizes, other = np.array([curve.size[dimension] for curve in members]), members[0].size[1 - dimension]
@@ -177,7 +182,7 @@ def _figures(crossing: Crossing, dimension: int, members: Sequence[Curve]) -> li
     def line(level: str, x: Array) -> Array:
         return per_finger(values, values[level], *((x, other) if dimension == LENGTH else (other, x)))
 
-    reach = max(2 * abs(at), 4 * crossing.errors.total.get(offset, 0.0), 2e-8)
+    reach = max(2 * abs(at), 4 * crossing.stderr.get(offset, 0.0), 2e-8)
     whole, near = np.array([min(at, 0.0), sizes.max()]), np.array([at - reach, at + reach])
     mark = Series("Crossing", np.array([at]), np.array([height]))
     measured = [Series(name, sizes, level) for name, level in zip(LEVELS, levels, strict=True)]
@@ -185,7 +190,7 @@ def _figures(crossing: Crossing, dimension: int, members: Sequence[Curve]) -> li
     lines, zoomed = ([Series(name, x, line(name, x), "line") for name in LEVELS] for x in (whole, near))
     held = f"{'WL'[dimension]} = {format_quantity(other, 'm')}"
     y = Axis("Capacitance per finger", "fF")
-    where = format_quantity(at, "m", crossing.errors.total.get(offset))
+    where = format_quantity(at, "m", crossing.stderr.get(offset))
     caption = f"The lines cross at −{offset} = {where}; the height there is the fringe."
     title = f"Cmin and Cmax against {word}"
     return [

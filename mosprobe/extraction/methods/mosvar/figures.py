@@ -9,96 +9,99 @@ from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.sweep import Array
 from mosprobe.core.units import format_quantity
 from mosprobe.extraction.curves.grouping import grouped
-from mosprobe.extraction.methods.mosvar.curves import Curve, in_use, susceptance
+from mosprobe.extraction.display import along_curve, shown_points
+from mosprobe.extraction.methods.mosvar.curves import LIGHTS, BiasCurve, in_use, near_temperature
 from mosprobe.extraction.methods.mosvar.points import predict
-from mosprobe.extraction.methods.mosvar.selection import LIGHTS
 from mosprobe.extraction.methods.mosvar.sizes import LENGTH, WIDTH, series
 from mosprobe.models.mosvar import Card, operating_point
 
 BIAS = Axis("Gate minus well", "V")
+WORDS = {"c": "Capacitance", "i": "Gate current", "g": "Q"}
 MOST_POINTS, MOST_SERIES = 49, 10
-Namer = Callable[[Curve], str]
+Namer = Callable[[BiasCurve], str]
 
 
-def by_device(curve: Curve) -> str:
+def by_device(curve: BiasCurve) -> str:
     return curve.device
 
 
-def thinned(indices: Array, most: int = MOST_POINTS) -> Array:
-    """Evenly spread, and with both ends."""
-    return np.union1d(indices[:: max(1, -(-len(indices) // most))], indices[-1:])
-
-
-def capacitance_axis(curves: Sequence[Curve]) -> Axis:
-    largest = max((curve.values[curve.used].max() for curve in in_use(curves)), default=0.0)
+def capacitance_axis(curves: Sequence[BiasCurve]) -> Axis:
+    largest = max((curve.y[curve.used].max() for curve in in_use(curves)), default=0.0)
     return Axis("Capacitance", "fF" if largest < 1e-12 else "pF")
 
 
-def quality(loss: Curve) -> Array:
+def quality(loss: BiasCurve) -> Array:
     """Q = Im(Y)/Re(Y) of a conductance curve."""
-    return susceptance(loss) / np.where(loss.values == 0, np.nan, loss.values)
+    return loss.susceptance / np.where(loss.y == 0, np.nan, loss.y)
 
 
-def one_per_device(curves: Sequence[Curve]) -> list[Curve]:
+def one_per_device(curves: Sequence[BiasCurve]) -> list[BiasCurve]:
     """Each device's curve of the best lit and quietest setup."""
     setups = grouped(curves, lambda curve: curve.setup)
     noise = {setup[0].setup: float(np.median([curve.noise for curve in setup])) for setup in setups}
 
-    def rank(curve: Curve) -> tuple[bool, int, bool, float]:
+    def rank(curve: BiasCurve) -> tuple[bool, int, bool, float]:
         return not curve.used.any(), LIGHTS.index(curve.light), curve.source == "analyser", noise[curve.setup]
 
     return [min(own, key=rank) for own in grouped(curves, by_device)]
 
 
-def at_one_frequency(losses: Sequence[Curve]) -> list[Curve]:
+def at_one_frequency(losses: Sequence[BiasCurve]) -> list[BiasCurve]:
     """Each device's curve at the frequency that most of them share; of several, the nearest to a typical VCO's."""
     setups = grouped(in_use(losses), lambda curve: curve.setup)
     shared = min(setups, key=lambda setup: (-len(set(map(by_device, setup))), abs(np.log(setup[0].f / 5e9))))
     return [own[0] for own in grouped(shared, by_device)]
 
 
+def to_show(curves: Sequence[BiasCurve]) -> list[BiasCurve]:
+    """Of curves of one quantity, one for each device."""
+    return at_one_frequency(curves) if curves[0].quantity == "g" else one_per_device(curves)
+
+
 def against_model(
     title: str,
-    curves: Sequence[Curve],
+    curves: Sequence[BiasCurve],
     card: Card,
     axis: Axis,
     *,
     name: Namer = by_device,
-    shown: Callable[[Curve, Array], Array] = lambda curve, values: values,
-    model: Callable[[Card, Curve, Array], Array] = predict,
+    shown: Callable[[BiasCurve, Array], Array] = lambda curve, values: values,
+    model: Callable[[Card, BiasCurve, Array], Array] = predict,
     caption: str = "",
 ) -> Figure:
     """`shown` turns measured and modelled values into what is drawn; the residuals are of the values themselves."""
     drawn, residuals = [], []
-    largest = max((np.abs(curve.values[curve.used]).max() for curve in in_use(curves)), default=np.inf)
+    largest = max((np.abs(curve.y[curve.used]).max() for curve in in_use(curves)), default=np.inf)
     for curve in curves:
         # A short's readings would squash every other curve.
-        plausible = np.isfinite(curve.v) & (np.abs(curve.values) < 3 * largest) & (curve.values != 0)
-        excluded, used = thinned(np.flatnonzero(~curve.used & plausible), 25), _telling(curve)
+        plausible = np.isfinite(curve.v) & (np.abs(curve.y) < 3 * largest) & (curve.y != 0)
+        excluded, used = shown_points(~curve.used & plausible, 25), shown_points(curve.used, MOST_POINTS)
+        if curve.quantity == "c" and curve.used.sum() > 3 * MOST_POINTS:
+            used = np.flatnonzero(curve.used)[along_curve(curve.y[curve.used], MOST_POINTS)]
         if len(used):
             v = curve.v[plausible]
             line = np.union1d(np.linspace(v.min(), v.max(), 40), curve.v[used])
             line = line[np.abs(line) > 5e-3] if curve.quantity == "i" else line
             modelled = model(card, curve, line)
-            drawn.append(Series(name(curve), curve.v[used], shown(curve, curve.values[used])))
+            drawn.append(Series(name(curve), curve.v[used], shown(curve, curve.y[used])))
             drawn.append(Series(name(curve), line, shown(curve, modelled), "line"))
-            error = np.interp(curve.v[used], line, modelled) / curve.values[used] - 1
+            error = np.interp(curve.v[used], line, modelled) / curve.y[used] - 1
             residuals.append(Series(name(curve), curve.v[used], error))
         if len(excluded):
-            drawn.append(Series(name(curve), curve.v[excluded], shown(curve, curve.values[excluded]), "excluded"))
+            drawn.append(Series(name(curve), curve.v[excluded], shown(curve, curve.y[excluded]), "excluded"))
     return Figure(title, BIAS, axis, drawn, residuals, caption)
 
 
-def quality_figure(title: str, losses: Sequence[Curve], card: Card, name: Namer = by_device) -> Figure:
-    def model(card: Card, curve: Curve, v: Array) -> Array:
+def quality_figure(title: str, losses: Sequence[BiasCurve], card: Card, name: Namer = by_device) -> Figure:
+    def model(card: Card, curve: BiasCurve, v: Array) -> Array:
         y = operating_point(card, curve.size, v, curve.temperature).admittance(curve.f)
         return y.imag / y.real
 
-    curves = [replace(loss, values=quality(loss)).without(loss.values <= 0, "no loss") for loss in losses]
+    curves = [replace(loss, y=quality(loss)).without(loss.y <= 0, "no loss") for loss in losses]
     return against_model(title + _frequency(losses), curves, card, Axis("Q", log=True), name=name, model=model)
 
 
-def comparison(title: str, curves: Sequence[Curve], card: Card, name: Namer = by_device) -> Figure:
+def comparison(title: str, curves: Sequence[BiasCurve], card: Card, name: Namer = by_device) -> Figure:
     """The usual figure for curves of one quantity."""
     if curves[0].quantity == "g":
         return quality_figure(title, curves, card, name)
@@ -108,9 +111,11 @@ def comparison(title: str, curves: Sequence[Curve], card: Card, name: Namer = by
     return against_model(title, curves, card, axis, name=name, shown=lambda curve, values: np.abs(values))
 
 
-def over_sizes(subject: str, curves: Sequence[Curve], card: Card) -> list[Figure]:
+def over_sizes(quantity: str, curves: Sequence[BiasCurve], kelvin: float, card: Card) -> list[Figure]:
     """One figure for the length series, one for the width series, and one for the other sizes."""
-    figures, rest = [], list(curves)
+    curves = near_temperature([curve for curve in curves if curve.quantity == quantity], kelvin)
+    curves = to_show(curves) if in_use(curves) else []
+    figures, rest, subject = [], list(curves), WORDS[quantity]
     for dimension, word in ((LENGTH, "length"), (WIDTH, "width")):
         if members := series(curves, dimension):
             held = f"{'WL'[dimension]} = {format_quantity(members[0].size[1 - dimension], 'm')}"
@@ -121,16 +126,6 @@ def over_sizes(subject: str, curves: Sequence[Curve], card: Card) -> list[Figure
     return figures
 
 
-def _telling(curve: Curve) -> Array:
-    """The points to draw: evenly spread along the curve, so that a steep part keeps its share."""
-    used = np.flatnonzero(curve.used)
-    if len(used) <= 3 * MOST_POINTS or curve.quantity != "c":
-        return thinned(used)
-    travel = np.abs(np.diff(curve.values[used], prepend=curve.values[used[0]]))
-    along = np.cumsum(travel / travel.sum() + 1 / len(used))
-    return used[np.unique(np.searchsorted(along, np.linspace(along[0], along[-1], MOST_POINTS)))]
-
-
-def _frequency(curves: Sequence[Curve]) -> str:
+def _frequency(curves: Sequence[BiasCurve]) -> str:
     frequencies = {float(f"{curve.f:.2g}") for curve in curves if curve.f > 0}
     return f", {format_quantity(frequencies.pop(), 'Hz')}" if len(frequencies) == 1 else ""

@@ -1,13 +1,17 @@
 """Picks the varactors among a die's sweeps, and parts them into families that can share one card."""
 
-from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from mosprobe.core.sweep import Array, Sweep
+from mosprobe.extraction.curves.grouping import by_family
+from mosprobe.extraction.curves.noise import running_median
 from mosprobe.extraction.method import Options, group_by
-from mosprobe.extraction.methods.mosvar.curves import running_median, scatter
+from mosprobe.extraction.methods.mosvar.screening import FEWEST_BIASES, is_flat
+
+# A curve that climbs to this share of its swing on both sides of its minimum is a low-frequency one.
+BOTH_SIDES = 0.7
 
 
 def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
@@ -18,7 +22,9 @@ def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
         if any(sweep.kind != "iv" for sweep in chosen):
             # An untagged I(V) with no capacitance beside it may be of anything.
             families = [family for family in group_by(chosen, "family") if any(map(_shows_a_capacitor, family))]
-            return [part for family in families for part in _by_type(family)]
+            # Devices of different well or gate type cannot share a card, even if they were given one family.
+            wells = [part for family in families for part in by_family(family, (), _well_of)]
+            return [part for well in wells for part in by_family(well, (), _gate_of)]
     return group_by([sweep for sweep in usable if sweep.meta.get("structure") == "varactor"], "family")
 
 
@@ -32,18 +38,18 @@ def bias_of(sweep: Sweep) -> Array | None:
 
 def well_type(v: Array, c: Array) -> int:
     """TYPE as the curve shows it: −1 if the well accumulates at positive bias, +1 if at negative, 0 if it is flat."""
-    if len(v) < 3:
+    if len(v) < FEWEST_BIASES:
         return 0
     order = np.argsort(v, kind="stable")
     v, smooth = v[order], running_median(c[order], len(c) // 25)
-    bottom, swing = int(np.argmin(smooth)), float(np.ptp(smooth))
-    if swing <= max(0.03 * abs(smooth.max()), 8 * scatter(c)):
+    if is_flat(c, smooth.min(), smooth.max()):
         return 0
-    height = (smooth - smooth[bottom]) / swing
+    bottom = int(np.argmin(smooth))
+    height = (smooth - smooth[bottom]) / np.ptp(smooth)
     left, right = height[: bottom + 1].max(), height[bottom:].max()
-    if min(left, right) < 0.7:
+    if min(left, right) < BOTH_SIDES:
         return -1 if right > left else 1
-    # A low-frequency curve climbs on both sides of its minimum, and sooner on the side of inversion.
+    # It climbs sooner on the side of inversion.
     high = v[height > 0.5] - v[bottom]
     return -1 if high[high > 0].min(initial=np.inf) > -high[high < 0].max(initial=-np.inf) else 1
 
@@ -65,20 +71,13 @@ def _shows_a_capacitor(sweep: Sweep) -> bool:
     return sweep.kind != "iv" or "structure" in sweep.meta
 
 
-def _by_type(family: list[Sweep]) -> list[list[Sweep]]:
-    """Devices of different well or gate type cannot share a card, even if nobody gave them different families."""
-    wells: dict[Hashable, int] = {}
-    for sweep in family:
-        if sweep.kind == "cv" and (bias := bias_of(sweep)) is not None:
-            good = sweep.usable(sweep.swept, "c")
-            if found := well_type(bias[good], sweep["c"].real[good]):
-                wells.setdefault(sweep.device, found)
-    gates = {sweep.device: sweep.meta["gate"] for sweep in family if "gate" in sweep.meta}
-    usual_well = Counter(wells.values()).most_common(1)[0][0] if wells else 0
-    usual_gate = Counter(gates.values()).most_common(1)[0][0] if gates else ""
-    parts: dict[Hashable, list[Sweep]] = {}
-    for sweep in family:
-        well = wells.get(sweep.device, usual_well)
-        gate = gates.get(sweep.device, usual_gate if well == usual_well else "")
-        parts.setdefault((well, gate), []).append(sweep)
-    return list(parts.values())
+def _well_of(sweeps: Sequence[Sweep]) -> int | None:
+    for sweep in (sweep for sweep in sweeps if sweep.kind == "cv"):
+        good = sweep.usable(sweep.swept, "c")
+        if found := well_type(np.asarray(bias_of(sweep))[good], sweep["c"].real[good]):
+            return found
+    return None
+
+
+def _gate_of(sweeps: Sequence[Sweep]) -> str | None:
+    return next((sweep.meta["gate"] for sweep in sweeps if "gate" in sweep.meta), None)

@@ -5,42 +5,64 @@ from dataclasses import replace
 
 import numpy as np
 
+from mosprobe.core.result import Concern
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.fitting import rms
-from mosprobe.extraction.methods.mosvar.catalogue import ELECTROSTATICS, GEOMETRY, GRADED, RESISTANCES
-from mosprobe.extraction.methods.mosvar.curves import Curve, running_median
-from mosprobe.extraction.methods.mosvar.draft import AT_LIMIT, Draft
+from mosprobe.extraction.curves.noise import running_median
+from mosprobe.extraction.fitting import AT_BOUND, rms
+from mosprobe.extraction.methods.mosvar.curves import BiasCurve
 from mosprobe.extraction.methods.mosvar.points import Points
-from mosprobe.extraction.methods.mosvar.solver import Solution
+from mosprobe.extraction.methods.mosvar.table import ELECTROSTATICS, FRINGE, GEOMETRY, GRADED, RESISTANCES
+from mosprobe.extraction.methods.mosvar.trial import Trial
 from mosprobe.extraction.methods.mosvar.weights import shape_misfit
+from mosprobe.extraction.methods.mosvar.working_card import WorkingCard
+from mosprobe.extraction.verdict import NOT_NEGATIVE, FitLimits, Range
 from mosprobe.models.mosvar import Card, operating_point
 from mosprobe.models.mosvar.tunnelling import ELECTRONS, HOLES
 
 # The relative rms errors, beyond the noise, above which a fit is called poor.
 POOR = {"c": 0.02, "i": 0.2, "g": 0.08}
+# The loss is often so noisy that its rms error says little, so `judge` weighs that one against its noise.
+FIT_LIMITS = {"c_rms": FitLimits("the capacitance", POOR["c"], 0.05), "ig_rms": FitLimits("Ig", POOR["i"], 0.5)}
+# From a monolayer to a field oxide, and up to the solubility of a dopant in silicon.
+PHYSICAL = {"TOXO": Range(3e-10, 3e-6), "NSUBO": Range(1e17, 1e27)} | dict.fromkeys(
+    (*FRINGE, *RESISTANCES), NOT_NEGATIVE
+)
+# The relative changes of C that are worth a warning: by unmeasured resistors, and by leakage through the resistors.
+RESISTORS_SHOW, LEAKAGE_SHOWS = 0.002, 0.01
+# A size offset is suspect beyond this share of the smallest drawn size, unless it is under this many metres.
+SUSPECT_SHARE, USUAL_OFFSET = 0.5, 1e-7
+# Volts. A flat band this far towards accumulation is over half the band gap from that of a gate of the well's type.
+OTHER_GATE = 0.6
+# The sweeps stop short if the card's C falls by more than this factor beyond them.
+STOPS_SHORT = 1.5
+# The curves are steeper than the model can be, if by more than this factor.
+TOO_STEEP = 1.3
+STRONG_CORRELATION = 0.95
 FIT_NAMES = {"c": "c_rms", "i": "ig_rms", "g": "g_rms"}
 SHAPED_BY = {"c": (*ELECTROSTATICS, *GRADED), "i": ("NOVO", *ELECTRONS, *HOLES), "g": RESISTANCES}
 SUBJECTS = {"c": "C", "i": "Ig", "g": "the RF loss"}
 
 
-def judge(draft: Draft, solution: Solution) -> dict[str, float]:
+def judge(work: WorkingCard, trial: Trial) -> dict[str, float]:
     """The rms errors of the card as a simulator evaluates it, with a warning for each that is poor."""
-    points, warnings = solution.points, draft.warnings
-    model, error = points.exact(draft.card), _relative_error(points, solution.model)
+    points, warnings = trial.points, work.warnings
+    model, error = points.exact(work.card), _relative_error(points, trial.model)
 
     for quantity, rows in points.rows.items():
         steps = np.diff(error[rows])[np.diff(points.curve[rows]) == 0]
         noise = min(rms(steps) if len(steps) else 0.0, np.inf if quantity == "g" else 2 * POOR[quantity])
         if rms(error[rows]) > np.hypot(POOR[quantity], 0.8 * noise):
-            warnings.append(_poor_fit(solution, quantity, error))
-            _mark_as_compromise(draft, SHAPED_BY[quantity])
-    shift = np.abs(model / solution.model - 1)[points.rows["c"]].max()
-    if not solution.card["SWRES"] and shift > 0.002:
+            warnings.append(_poor_fit(trial, quantity, error))
+            if FIT_NAMES[quantity] not in FIT_LIMITS:
+                work.concerns.append(Concern("doubtful", warnings[-1]))
+            _mark_as_compromise(work, SHAPED_BY[quantity])
+    shift = np.abs(model / trial.model - 1)[points.rows["c"]].max()
+    if not trial.card["SWRES"] and shift > RESISTORS_SHOW:
         warnings.append(
             f"The resistances were not measured, and the model's defaults lower C by up to {100 * shift:.2g} % at the "
             "frequency of the measurement. They were kept out of the fit; give better values with --set."
         )
-    if (shunted := points.shunting(draft.card)) > 0.01:
+    if (shunted := points.shunting(work.card)) > LEAKAGE_SHOWS:
         warnings.append(
             f"Leakage through the series resistance lowers C by up to {100 * shunted:.2g} %, which biases the "
             "crossings. Use shorter devices, or a narrower sweep."
@@ -48,37 +70,40 @@ def judge(draft: Draft, solution: Solution) -> dict[str, float]:
     return {FIT_NAMES[quantity]: rms(_relative_error(points, model)[rows]) for quantity, rows in points.rows.items()}
 
 
-def caveats(draft: Draft, solution: Solution, curves: Sequence[Curve]) -> list[str]:
+def caveats(work: WorkingCard, trial: Trial) -> list[str]:
     """What a reader of the values and their errors must also know."""
-    warnings = []
-    if not solution.converged:
+    warnings, curves = [], trial.points.curves
+    if not trial.found.converged:
         warnings.append("The last fit had not converged when it was stopped. Fix the parameters that are known.")
-    if bound := [name for name, verdict in draft.parameters.items() if verdict.note == AT_LIMIT]:
+    if bound := [name for name, item in work.parameters.items() if item.note == AT_BOUND]:
         warnings.append(f"At the limit of the allowed range, and so not a measurement: {', '.join(bound)}.")
-    unknown = [name for name in GEOMETRY if draft.parameters[name].status == "undetermined"]
+    unknown = [name for name in GEOMETRY if work.parameters[name].status == "undetermined"]
     if unknown:
         warnings.append(
             f"The card has 0 for {', '.join(unknown)}, so it holds only near the measured sizes. The other values take "
             "up the difference, and their errors allow for that."
         )
-    for name, shortest in zip(("DLQ", "DWQ"), draft.shortest, strict=True):
-        if abs(draft.card[name]) > max(0.5 * shortest, 1e-7):
+    for name, shortest in zip(("DLQ", "DWQ"), work.shortest, strict=True):
+        if abs(work.card[name]) > max(SUSPECT_SHARE * shortest, USUAL_OFFSET):
             warnings.append(f"{name} is over half of the smallest drawn size. Check l, w and m of every device.")
-    if draft.card["TYPEP"] == draft.card["TYPE"] and draft.card["TYPE"] * draft.card["VFBO"] < -0.6:
-        other = "n" if draft.card["TYPE"] > 0 else "p"
+    if work.card["TYPEP"] == work.card["TYPE"] and work.card["TYPE"] * work.card["VFBO"] < -OTHER_GATE:
+        other = "n" if work.card["TYPE"] > 0 else "p"
         warnings.append(
             f"VFBO is that of a gate of the other type than the well. If it is one, use --set gate={other}."
         )
-    if _stops_short(draft.card, curves, draft.deepest):
+    if _stops_short(work.card, curves, work.deepest):
         warnings.append(
             "The sweeps stop well short of Cmin. VFBO and NSUBO may be further off than their errors say, and so may "
             "the card's tuning ratio. Sweep further into depletion."
         )
-    fitted = sum(draft.parameters[name].status == "fitted" for name in ("DLQ", "DWQ"))
+    fitted = sum(work.parameters[name].status == "fitted" for name in ("DLQ", "DWQ"))
     if len({curve.device for curve in curves}) < fitted + 3:
         warnings.append("With so few devices their scatter hardly shows, and the errors may be too small.")
-    if draft.parameters["TAU"].status == "fitted" and any(curve.light == "lit" for curve in curves):
+    if work.parameters["TAU"].status == "fitted" and any(curve.light == "lit" for curve in curves):
         warnings.append("TAU was measured under light. It is longer in a packaged circuit.")
+    if pairs := trial.found.correlated(STRONG_CORRELATION):
+        named = ", ".join(f"{first} with {second} ({r:+.2f})" for first, second, r in pairs[:8])
+        warnings.append(f"Strongly correlated, so change none of them alone: {named}.")
     return warnings
 
 
@@ -87,21 +112,21 @@ def _relative_error(points: Points, model: Array) -> Array:
     return (model - points.measured) / np.where(points.rows.get("g", False), model, points.measured)
 
 
-def _stops_short(card: Card, curves: Sequence[Curve], deepest: float) -> bool:
+def _stops_short(card: Card, curves: Sequence[BiasCurve], deepest: float) -> bool:
     """Whether the card's C goes on falling well beyond the end of the sweeps."""
     longest = max((curve for curve in curves if curve.quantity == "c"), key=lambda curve: curve.size.l)
     c = operating_point(card, longest.size, deepest + card["TYPE"] * np.linspace(0, 3, 16), longest.temperature).c_hf
-    return bool(c[0] > 1.5 * c.min())
+    return bool(c[0] > STOPS_SHORT * c.min())
 
 
-def _mark_as_compromise(draft: Draft, names: Sequence[str]) -> None:
-    for name, verdict in draft.verdicts(names).items():
-        if verdict.status == "fitted" and not verdict.note:
-            draft.parameters[name] = replace(verdict, note="a compromise in a poor fit")
+def _mark_as_compromise(work: WorkingCard, names: Sequence[str]) -> None:
+    for name, item in work.reported(names).items():
+        if item.status == "fitted" and not item.note:
+            work.parameters[name] = replace(item, note="a compromise in a poor fit")
 
 
-def _poor_fit(solution: Solution, quantity: str, error: Array) -> str:
-    points, model = solution.points, solution.model
+def _poor_fit(trial: Trial, quantity: str, error: Array) -> str:
+    points, model = trial.points, trial.model
     rows = points.rows[quantity]
     v, own = points.v[rows], error[rows]
     worst = int(np.argmax(np.abs(running_median(own, 1))))
@@ -111,7 +136,7 @@ def _poor_fit(solution: Solution, quantity: str, error: Array) -> str:
         f"{high:.2f} V, and by {100 * own[worst]:+.0f} % at {v[worst]:.2f} V on "
         f"{points.curves[points.curve[rows][worst]].device}."
     )
-    if quantity == "g" and not solution.card["SWIGATE"]:
+    if quantity == "g" and not trial.card["SWIGATE"]:
         return f"{text} If the gate leaks, measure Ig(V) too: its conductance is not told from resistance otherwise."
     if shape_misfit(points, model, quantity) < 0.5 * rms(own):
         return f"{text} The curves have the model's shape, but they are noisy or do not scale with size."
@@ -140,7 +165,7 @@ def _too_steep(points: Points, model: Array) -> str:
         return ""
     slopes = (np.abs(np.gradient(np.log(np.abs(c[rows][first])), v)) for c in (points.measured, model))
     measured, modelled = (float(running_median(slope, 1).max()) for slope in slopes)
-    if measured < 1.3 * modelled:
+    if measured < TOO_STEEP * modelled:
         return ""
     return (
         f" ln C rises by up to {measured:.1f} per volt, and the card's by {modelled:.1f}: kT limits how steeply "

@@ -13,11 +13,12 @@ from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import LeftOut, Parameter, Step
 from mosprobe.core.units import format_quantity
 from mosprobe.extraction.curves.grouping import grouped
+from mosprobe.extraction.display import shown_points
 from mosprobe.extraction.methods.mosvar.crossings import Crossing, cross
-from mosprobe.extraction.methods.mosvar.curves import Curve, in_use, near_temperature
-from mosprobe.extraction.methods.mosvar.draft import Draft
-from mosprobe.extraction.methods.mosvar.figures import BIAS, capacitance_axis, thinned
-from mosprobe.extraction.methods.mosvar.selection import LIGHTS, Selection, plainest
+from mosprobe.extraction.methods.mosvar.curves import LIGHTS, BiasCurve, in_use, near_temperature
+from mosprobe.extraction.methods.mosvar.figures import BIAS, capacitance_axis
+from mosprobe.extraction.methods.mosvar.selection import Selection, plainest
+from mosprobe.extraction.methods.mosvar.working_card import WorkingCard
 from mosprobe.models.mosvar import Card, equilibrium_inversion
 
 # Volts of inversion charge that change C by less than 0.1 %, whether they follow the bias or not.
@@ -36,7 +37,7 @@ class InversionCut:
 
     @classmethod
     def at_threshold(
-        cls, card: Card, curves: Sequence[Curve], lights: Sequence[str], limit: float | None = None
+        cls, card: Card, curves: Sequence[BiasCurve], lights: Sequence[str], limit: float | None = None
     ) -> "InversionCut":
         """Where the card's inversion layer begins to form, or at the bias `limit` if that comes first."""
         well, edges = int(card["TYPE"]), []
@@ -46,7 +47,7 @@ class InversionCut:
             edges.append((kelvin, edge if limit is None else well * min(well * edge, well * limit)))
         return cls(list(lights), well, edges)
 
-    def apply(self, curves: Sequence[Curve]) -> list[Curve]:
+    def apply(self, curves: Sequence[BiasCurve]) -> list[BiasCurve]:
         edges = dict(self.edges)
         unlit = unlit_lights(curves)
         return [
@@ -59,16 +60,16 @@ class InversionCut:
         ]
 
 
-def unlit_lights(curves: Sequence[Curve]) -> tuple[str, ...]:
+def unlit_lights(curves: Sequence[BiasCurve]) -> tuple[str, ...]:
     """The lighting under which inversion is not believed: the dark, and anything but light where there is light."""
     return LIGHTS[1:] if any(curve.light == "lit" for curve in in_use(curves, "c")) else ("dark",)
 
 
-def lighting_step(selection: Selection, crossing: Crossing, draft: Draft) -> tuple[Step, list[LeftOut]]:
+def lighting_step(selection: Selection, crossing: Crossing, work: WorkingCard) -> tuple[Step, list[LeftOut]]:
     """How far the curves that were not used would have moved the geometry."""
     lights = {curve.light for curve in in_use(selection.curves, "c")}
     if not lights & {"lit", "presoak"}:
-        draft.warnings.append(
+        work.warnings.append(
             f"The lighting was {' or '.join(sorted(lights))}. In the dark Cmin sinks into deep depletion, which biases "
             "NSUBO and the geometry. Measure under light; if these curves were lit, say so with --set light=lit."
         )
@@ -77,25 +78,25 @@ def lighting_step(selection: Selection, crossing: Crossing, draft: Draft) -> tup
     left_out = []
     for curves in grouped(selection.superseded, lambda curve: curve.light):
         light = curves[0].light
-        moved, words = _shifts(near_temperature(curves, selection.temperature), crossing, draft)
+        moved, words = _shifts(near_temperature(curves, selection.temperature), crossing, work)
         shifts |= {f"{name}_shift_{light}": shift for name, shift in moved.items()}
         effect = f"the {light} curves would have moved {words}" if words else "too few sizes to compare"
         summary += f" {effect[0].upper()}{effect[1:]}." if words else ""
-        ids = dict.fromkeys(int(sweep) for curve in curves for sweep in curve.sweep)
+        ids = dict.fromkeys(int(sweep) for curve in curves for sweep in curve.origin)
         left_out += [LeftOut(sweep, f"{light}, and a better lit curve exists; {effect}") for sweep in ids]
-    return Step("Lighting", summary, shifts, _figures(selection, draft.card["TYPE"])), left_out
+    return Step("Lighting", summary, shifts, _figures(selection, work.card["TYPE"])), left_out
 
 
-def _shifts(curves: Sequence[Curve], crossing: Crossing, draft: Draft) -> tuple[dict[str, Parameter], str]:
+def _shifts(curves: Sequence[BiasCurve], crossing: Crossing, work: WorkingCard) -> tuple[dict[str, Parameter], str]:
     try:
-        other = cross(plainest(curves), draft)
+        other = cross(plainest(curves), work)
     except ExtractionError:
         return {}, ""
     mine, theirs = crossing.geometry, other.geometry
     shifts, words = {}, []
     for name in (name for name in mine if name in theirs):
         shift, unit = other.values[name] - crossing.values[name], mine[name].unit
-        shifts[name] = Parameter.fitted(shift, np.hypot(other.errors.own[name], crossing.errors.own[name]), unit)
+        shifts[name] = Parameter.fitted(shift, np.hypot(other.found.stderr[name], crossing.found.stderr[name]), unit)
         words.append(f"{name} by {format_quantity(float(f'{shift:.2g}'), unit)}")
     if theirs.keys() == mine.keys():
         change = other.values["Cmin"] / crossing.values["Cmin"] - 1
@@ -111,15 +112,15 @@ def _figures(selection: Selection, well: float) -> list[Figure]:
     example = max(near_temperature(selection.superseded, selection.temperature), key=lambda curve: curve.size.l)
     everything = [*in_use(selection.curves, "c"), *selection.superseded]
     alike = [curve for curve in everything if (curve.device, curve.setup) == (example.device, example.setup)]
-    c = alike[0].values[alike[0].used]
+    c = alike[0].y[alike[0].used]
     depleted = well * alike[0].v[alike[0].used][c < c.min() + 0.06 * np.ptp(c)]
 
     def drawn(edge: float) -> list[Series]:
         series = []
         for curve in alike[:8]:
-            shown = thinned(np.flatnonzero(np.isfinite(curve.values) & (well * curve.v >= edge)), 81)
+            shown = shown_points(np.isfinite(curve.y) & (well * curve.v >= edge), 81)
             name = f"{curve.light}, {'rising' if curve.v[-1] > curve.v[0] else 'falling'}"
-            series.append(Series(name, curve.v[shown], curve.values[shown], "joined"))
+            series.append(Series(name, curve.v[shown], curve.y[shown], "joined"))
         return series
 
     title = f"Light against dark, {example.device}"

@@ -1,18 +1,148 @@
 """A scalable MOSVAR 1.3 card from the C(V), gate current and RF loss of a family of varactors.
 
 The geometry and the gate current follow Z. Zhu et al., "Improved Parameter Extraction Procedure for PSP-Based MOS
-Varactor Model". `procedure.py` is the place to start reading: it calls the steps in order.
+Varactor Model". `extract` reads and selects the curves, and then runs the steps, each of which fills in its part of one
+`WorkingCard`. See docs/methods/mosvar.md.
 """
 
-from mosprobe.extraction.method import DUMMIES, Method
+from collections.abc import Sequence
+
+import numpy as np
+
+from mosprobe.core.errors import ExtractionError
+from mosprobe.core.result import Parameter, Result, Step
+from mosprobe.core.sweep import Sweep
+from mosprobe.core.units import ZERO_CELSIUS
+from mosprobe.extraction.curves.curve import left_out
+from mosprobe.extraction.curves.grouping import pooling_warnings
+from mosprobe.extraction.display import ASSUMED_TEMPERATURE
+from mosprobe.extraction.fitting import missed_goal
+from mosprobe.extraction.method import DUMMIES, Method, Options
 from mosprobe.extraction.methods.mosvar.card import SYNTAXES
-from mosprobe.extraction.methods.mosvar.grouping import split
-from mosprobe.extraction.methods.mosvar.options import OPTIONS
-from mosprobe.extraction.methods.mosvar.procedure import extract
+from mosprobe.extraction.methods.mosvar.crossings import crossing_step
+from mosprobe.extraction.methods.mosvar.curves import BiasCurve, in_use, near_temperature
+from mosprobe.extraction.methods.mosvar.electrostatics import fit_electrostatics
+from mosprobe.extraction.methods.mosvar.figures import over_sizes
+from mosprobe.extraction.methods.mosvar.grouping import split, well_type
+from mosprobe.extraction.methods.mosvar.judgement import FIT_LIMITS, PHYSICAL, caveats, judge
+from mosprobe.extraction.methods.mosvar.leakage import fit_leakage
+from mosprobe.extraction.methods.mosvar.lighting import InversionCut, lighting_step
+from mosprobe.extraction.methods.mosvar.points import Points
+from mosprobe.extraction.methods.mosvar.reading import read
+from mosprobe.extraction.methods.mosvar.record import MosvarRecord
+from mosprobe.extraction.methods.mosvar.resistance import fit_resistance
+from mosprobe.extraction.methods.mosvar.selection import Selection, loss_curves, plainest, select
+from mosprobe.extraction.methods.mosvar.table import GEOMETRY, OPTIONS, skips
+from mosprobe.extraction.methods.mosvar.temperature import fit_temperature
 from mosprobe.extraction.methods.mosvar.verify import verify
+from mosprobe.extraction.methods.mosvar.working_card import WorkingCard
+from mosprobe.models.mosvar import PARAMETERS, complete
+
+TYPES = {"n": -1, "p": 1}
+
+
+@np.errstate(all="ignore")
+def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
+    """The one result of a family."""
+    reading = read(sweeps, support, options["deembed"])
+    selection = select(reading.curves, options)
+    work, kelvin = _blank_card(sweeps, selection, options), selection.temperature
+
+    electrostatics, crossing, cut = fit_electrostatics(work, selection)
+    lighting, superseded = lighting_step(selection, crossing, work)
+    curves = cut.apply(selection.curves)
+    leakage = fit_leakage(work, curves, kelvin)
+    losses, bad_contacts = loss_curves(curves, options, leakage_modelled=bool(work.card["SWIGATE"]))
+    resistance = fit_resistance(work, curves, losses, kelvin)
+    temperature = fit_temperature(work, [*curves, *losses])
+    joint, fit = _fit_everything(work, [*curves, *losses], kelvin)
+
+    family = {"family": sweeps[0].meta["family"]} if "family" in sweeps[0].meta else {}
+    unused = dict.fromkeys([*reading.left_out, *superseded, *left_out(curves), *bad_contacts])
+    steps = [lighting, crossing_step(crossing), electrostatics, leakage, resistance, temperature, joint]
+    result = Result(
+        devices=list(dict.fromkeys(curve.device for curve in in_use(curves))),
+        parameters=_in_order_of_interest(work.reported(PARAMETERS)),
+        conditions=family | {"well": "n" if work.card["TYPE"] < 0 else "p", "temperature": kelvin},
+        fit=fit,
+        warnings=[*pooling_warnings(sweeps), *reading.warnings, *selection.warnings, *work.warnings],
+        sweeps=sorted({int(sweep) for curve in curves for sweep in curve.origin[curve.used]} | reading.dummies),
+        left_out=sorted(unused, key=lambda item: item.sweep),
+        steps=[*reading.steps, *steps],
+        model={} if work.parameters["TOXO"].status == "undetermined" else _record(work, curves, cut).to_json(),
+    )
+    return [result.with_concerns(*work.concerns, *missed_goal(options, fit["c_rms"]))]
+
+
+def _blank_card(sweeps: Sequence[Sweep], selection: Selection, options: Options) -> WorkingCard:
+    """The model's defaults, with the types and the reference temperature. Resistors join in step 4."""
+    used, well = in_use(selection.curves), _well(selection)
+    shortest = min(curve.size.l for curve in used), min(curve.size.w for curve in used)
+    deepest = well * max(float(np.nanmax(well * curve.v)) for curve in used)
+    work = WorkingCard(complete({"SWRES": 0}), options, shortest, deepest)
+    if options["TYPE"] and int(options["TYPE"]) != well:
+        raise ExtractionError(
+            f"The curves are those of TYPE={well}. Is v gate minus well? If not, set connection=body."
+        )
+    if any(TYPES[sweep.meta["well"]] != well for sweep in sweeps if "well" in sweep.meta):
+        work.warnings.append(
+            "The curves show the other type of well than the metadata say, and were believed. If v was recorded as "
+            "well minus gate, use --set connection=body."
+        )
+    gate = options["TYPEP"] or next((TYPES[sweep.meta["gate"]] for sweep in sweeps if "gate" in sweep.meta), None)
+    work.hold("TYPE", well, f"{'an N' if well < 0 else 'a P'}-well, as the curves show")
+    work.hold("TYPEP", int(gate or well), "as given" if gate else "taken as the well's type; else set gate=n or p")
+    if options["TR"] is not None:
+        work.hold("TR", options["TR"], "as given")
+    else:
+        work.hold("TR", round(selection.temperature - ZERO_CELSIUS, 6), "the temperature of the measurement")
+    if any("temperature" not in sweep.meta for sweep in sweeps):
+        work.warnings.append(ASSUMED_TEMPERATURE)
+    return work
+
+
+def _well(selection: Selection) -> int:
+    """TYPE, by a vote of the devices."""
+    curves = plainest(near_temperature(in_use(selection.curves, "c"), selection.temperature))
+    votes = sum(well_type(*curve.kept) for curve in curves)
+    if not votes:
+        raise ExtractionError("The curves do not show the type of the well. Sweep from depletion into accumulation.")
+    return 1 if votes > 0 else -1
+
+
+def _fit_everything(work: WorkingCard, curves: Sequence[BiasCurve], kelvin: float) -> tuple[Step, dict[str, float]]:
+    """Step 6: every fitted parameter moves once more, against every curve. Gives the card's rms errors too."""
+    points = Points(curves)
+    last = work.fit(points, [] if skips(work.options, "joint") else list(work.fitted))
+    work.card["SWRES"] = 1
+    fit = judge(work, last)
+    work.warnings += caveats(work, last)
+    summary = f"{len(last.names)} parameters against {len(points):,} points of {len(points.curves)} curves."
+    figures = [figure for quantity in "cig" for figure in over_sizes(quantity, curves, kelvin, work.card)]
+    return Step("Joint fit", summary, work.reported(last.names), figures), fit
+
+
+def _in_order_of_interest(parameters: dict[str, Parameter]) -> dict[str, Parameter]:
+    """The geometry and the fitted ones first, since the report leads with them, and the undetermined ones last."""
+    order = ("fitted", "fixed", "undetermined")
+    return dict(sorted(parameters.items(), key=lambda item: 0 if item[0] in GEOMETRY else order.index(item[1].status)))
+
+
+def _record(work: WorkingCard, curves: Sequence[BiasCurve], cut: InversionCut) -> MosvarRecord:
+    card, used = work.card | {"SWIGATE": work.leaks}, in_use(curves, "c")
+    l, w = np.array([curve.size[:2] for curve in used]).T
+    v = np.concatenate([curve.v[curve.used] for curve in used])
+    return MosvarRecord(
+        model="MOSVAR 1.3",
+        parameters={name: float(card[name]) for name in PARAMETERS if name in (*work.parameters, "SWRES", "SWIGATE")},
+        undetermined=[name for name, item in work.parameters.items() if item.status == "undetermined"],
+        range={name: (values.min(), values.max()) for name, values in (("l", l), ("w", w), ("v", v))},
+        inversion_cut=cut,
+    )
+
 
 METHOD = Method(
-    version=1,
+    version=2,
     summary="A scalable MOSVAR card from the C(V), gate current and RF loss of a varactor family.",
     kinds=("cv", "cf", "iv", "sparam"),
     options=OPTIONS,
@@ -21,4 +151,7 @@ METHOD = Method(
     needs=DUMMIES,
     cards=SYNTAXES,
     verify=verify,
+    headline=("TOXO", "NSUBO", *GEOMETRY),
+    fit_limits=FIT_LIMITS,
+    physical=PHYSICAL,
 )

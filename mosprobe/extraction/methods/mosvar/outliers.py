@@ -10,29 +10,37 @@ from itertools import combinations
 import numpy as np
 
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.methods.mosvar.curves import Curve, common_biases
+from mosprobe.extraction.display import evenly
+from mosprobe.extraction.methods.mosvar.curves import BiasCurve, common_biases
 
 # Smaller deviations are scatter, however well the others agree.
-TOLERANCE = {"c": 0.03, "i": 0.5, "r": 0.3}
-MOST_BIASES = 24
+TOLERANCE = {"capacitance": 0.03, "gate current": 0.5, "series resistance": 0.3}
+# An outlier must hold this many times the squared error of a typical device. Process scatter has long tails.
+LEAST_F_RATIO = 30
+# With a single spare device to judge by, it must be this many tolerances off.
+FAR_IF_UNCHECKED = 5
+# Enough to compare by; more would only take time.
+MOST_BIASES, MOST_SUSPECTS = 24, 12
 
 
-def outliers(curves: Sequence[Curve], quantity: str) -> dict[str, float]:
-    """The outlying devices, each with its rms relative deviation. For `r`, the curves' values are R·m²."""
+def outliers(curves: Sequence[BiasCurve], quantity: str) -> dict[str, str]:
+    """The outlying devices, at most a third, each with the reason. For a resistance the curves' values are R·m²."""
     if len(curves) < 4:
         return {}
     v, table = common_biases(curves)
     if not len(v):
         return {}
-    table = table[:, np.unique(np.linspace(0, len(v) - 1, MOST_BIASES).astype(int))]
+    table = table[:, evenly(len(v), MOST_BIASES)]
     l, w, _, ngcon = np.array([curve.size for curve in curves]).T
     l, w = l / np.median(l), w / np.median(w)
-    terms = [w / (l * ngcon**2), 1 / (l * w), 1 / w, l / w] if quantity == "r" else [l * w, l, w, np.ones(len(l))]
-    design = np.column_stack(terms)
-    kept, found = np.ones(len(curves), bool), dict[str, float]()
+    resistors, areas = [w / (l * ngcon**2), 1 / (l * w), 1 / w, l / w], [l * w, l, w, np.ones(len(l))]
+    design = np.column_stack(resistors if quantity == "series resistance" else areas)
+    kept, found = np.ones(len(curves), bool), {}
     while (~kept).sum() < len(curves) // 3 and (worst := _worst(design, table, kept, TOLERANCE[quantity])):
         kept[list(worst)] = False
-        found |= {curves[index].device: deviation for index, deviation in worst.items()}
+        for index, deviation in worst.items():
+            far = f"{100 * deviation:.0f} %" if deviation < 1 else f"a factor of {1 + deviation:.2g}"
+            found[curves[index].device] = f"an outlier, its {quantity} is {far} from what the other sizes predict"
     return found
 
 
@@ -41,7 +49,7 @@ def _worst(design: Array, table: Array, kept: Array, tolerance: float) -> dict[i
     before, rank, deviation = _scaling(design, table, kept)
     if deviation[kept].max() < tolerance / 20:
         return {}
-    suspects = sorted(np.flatnonzero(kept).tolist(), key=lambda index: -deviation[index])[:12]
+    suspects = sorted(np.flatnonzero(kept).tolist(), key=lambda index: -deviation[index])[:MOST_SUSPECTS]
     for count in (1, 2):
         spare = int(kept.sum()) - count - rank
         if spare < 2 * count - 1:
@@ -53,8 +61,8 @@ def _worst(design: Array, table: Array, kept: Array, tolerance: float) -> dict[i
         group = min(judged, key=lambda group: judged[group][0])
         after, _, deviation = judged[group]
         # The fewer devices remain to agree, the more easily they do so by chance.
-        needed = 30 * count * max(1, 8 / spare**2)
-        far = deviation[list(group)].min() > tolerance * (5 if spare == 1 else 1)
+        needed = LEAST_F_RATIO * count * max(1, 8 / spare**2)
+        far = deviation[list(group)].min() > tolerance * (FAR_IF_UNCHECKED if spare == 1 else 1)
         if far and (before - after) / count > needed * after / spare:
             return {index: float(deviation[index]) for index in group}
     return {}

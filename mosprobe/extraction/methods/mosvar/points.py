@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.methods.mosvar.curves import Curve, in_use, susceptance
+from mosprobe.extraction.methods.mosvar.curves import BiasCurve, in_use
 from mosprobe.models.mosvar import Card, OperatingPoint, Size, operating_point
 from mosprobe.models.mosvar.dual import Dual
 from mosprobe.models.mosvar.electrostatics import Surface, surface
@@ -36,21 +36,22 @@ def observe(point: OperatingPoint, quantity: str, f: Any) -> Array:
     return np.where(unknown, point.c_hf, c) if np.any(unknown) else c
 
 
-def predict(card: Card, curve: Curve, v: Array) -> Array:
+def predict(card: Card, curve: BiasCurve, v: Array) -> Array:
+    """What the card gives for a curve's device and quantity at these biases."""
     return observe(operating_point(card, curve.size, v, curve.temperature), curve.quantity, curve.f)
 
 
 class Points:
     """Row by row: `measured`, `v`, and the index of each row's `curve`, `device` and `setup`."""
 
-    def __init__(self, curves: Sequence[Curve], most: int | None = None) -> None:
+    def __init__(self, curves: Sequence[BiasCurve], most: int | None = None) -> None:
         """`most` thins each curve to about so many points, for a quick search."""
         self.curves = sorted(in_use(curves), key=lambda curve: curve.quantity)
         rows = [np.flatnonzero(curve.used) for curve in self.curves]
         rows = [own[:: -(-len(own) // (most or len(own)))] for own in rows]
         self.curve = np.repeat(np.arange(len(rows)), [len(own) for own in rows])
         self.v = np.concatenate([curve.v[own] for curve, own in zip(self.curves, rows, strict=True)])
-        self.measured = np.concatenate([curve.values[own] for curve, own in zip(self.curves, rows, strict=True)])
+        self.measured = np.concatenate([curve.y[own] for curve, own in zip(self.curves, rows, strict=True)])
         self._picked, self._correction = rows, np.zeros(len(self.v))
         self.device = self._numbered([curve.device for curve in self.curves])
         self.setup = self._numbered([curve.setup for curve in self.curves])
@@ -102,7 +103,7 @@ class Points:
     def susceptance(self) -> Array:
         """ωC beside each conductance, and 0 in the other rows."""
         pairs = zip(self.curves, self._picked, strict=True)
-        return np.concatenate([susceptance(curve)[own] if curve.quantity == "g" else 0.0 * own for curve, own in pairs])
+        return np.concatenate([curve.susceptance[own] if curve.quantity == "g" else 0.0 * own for curve, own in pairs])
 
     def _numbered(self, keys: Sequence[Any]) -> Array:
         numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,13 @@ import numpy as np
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.metadata import ROOM_TEMPERATURE
 from mosprobe.core.result import LeftOut, Step
-from mosprobe.core.sweep import Array, Status, Sweep
+from mosprobe.core.sweep import Array, Sweep
 from mosprobe.core.units import format_quantity
+from mosprobe.extraction.curves.curve import points_of
+from mosprobe.extraction.curves.dummies import metered_open
+from mosprobe.extraction.curves.noise import scatter
 from mosprobe.extraction.curves.twoport.deembedding import deembed
-from mosprobe.extraction.methods.mosvar.curves import Curve, scatter
+from mosprobe.extraction.methods.mosvar.curves import BiasCurve
 from mosprobe.extraction.methods.mosvar.grouping import bias_of
 from mosprobe.models.mosvar import Size
 
@@ -21,16 +24,21 @@ from mosprobe.models.mosvar import Size
 NOMINAL_SIDE = 10e-6
 # A frequency sweep is reduced to this many bands, each averaged over this relative half-width.
 BANDS, BAND_WIDTH = 6, 0.07
+# Within one band, the biases' mean frequencies must agree to this share, or the loss, which goes as f², would not.
+SAME_BAND = 0.005
+# If −Y12 is less than this share of Y11, the well is grounded and not on port 2.
+WELL_ON_PORT_2 = 0.3
 
 
 @dataclass
 class Reading:
-    curves: list[Curve] = field(default_factory=list)
-    dummies: dict[int, None] = field(default_factory=dict)
+    """`dummies` are the ids of those that were used. `steps` say how the pads were taken off."""
+
+    curves: list[BiasCurve] = field(default_factory=list)
+    dummies: set[int] = field(default_factory=set)
     warnings: list[str] = field(default_factory=list)
     left_out: list[LeftOut] = field(default_factory=list)
-    pads: Step | None = None
-    open_subtracted: bool = False
+    steps: list[Step] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,19 +51,19 @@ class _Spectrum:
 
 
 def read(sweeps: Sequence[Sweep], support: Sequence[Sweep], mode: str) -> Reading:
+    """One curve for each device, frequency and surroundings. `mode` is the de-embedding."""
     reading = Reading()
     sized = [sweep for sweep in sweeps if _size(sweep)]
     if not sized:
         raise ExtractionError("The devices have no size. Give each its l, w and m with 'mosprobe correct'.")
     reading.left_out += [LeftOut(sweep.id, "its l and w are unknown") for sweep in sweeps if not _size(sweep)]
     names = _device_names(sized)
-    opens = [] if mode == "none" else [dummy for dummy in support if dummy.meta.get("role") == "open"]
+    opens = [] if mode == "none" else support
     over_frequency: dict[tuple[Any, ...], list[Sweep]] = {}
     for sweep in sized:
         if sweep.kind == "iv":
-            name = "i" if "i" in sweep else "ig"
-            everything = np.ones(len(sweep), bool)
-            reading.curves.append(_curve("i", sweep, names[sweep.id], everything, sweep[name].real))
+            points = points_of(sweep, np.asarray(bias_of(sweep)), sweep["i" if "i" in sweep else "ig"].real)
+            reading.curves.append(BiasCurve(quantity="i", **_conditions(sweep, names[sweep.id]), **points))
         elif sweep.kind == "cv":
             reading.curves += _capacitance(sweep, names[sweep.id], opens, reading)
         else:
@@ -64,6 +72,11 @@ def read(sweeps: Sequence[Sweep], support: Sequence[Sweep], mode: str) -> Readin
     for (device, kind, *_), group in over_frequency.items():
         spectra = _analysed(group, support, mode, reading) if kind == "sparam" else _metered(group, opens, reading)
         reading.curves += _over_bias(spectra, device)
+    if any(curve.quantity == "c" and curve.source == "meter" for curve in reading.curves):
+        subtracted = any(dummy.id in reading.dummies and dummy.kind != "sparam" for dummy in support)
+        done = "The open dummy's capacitance was taken off every C(V) from the meter."
+        missing = "No open dummy was used for C(V). Any pad capacitance left in the data lands in CFRL and CFRW."
+        reading.steps.append(Step("Open dummy", done if subtracted else missing))
     return reading
 
 
@@ -101,67 +114,31 @@ def _conditions(sweep: Sweep, device: str) -> dict[str, Any]:
     }
 
 
-def _curve(quantity: Any, sweep: Sweep, device: str, points: Array, values: Array, **more: Any) -> Curve:
-    bias = np.asarray(bias_of(sweep))
-    status = np.zeros(len(sweep), np.uint8) if sweep.status is None else sweep.status
-    why = np.select(
-        [(status & Status.COMPLIANCE) != 0, status != 0, ~np.isfinite(values + bias)],
-        ["in compliance", "flagged by the instrument", "not a number"],
-        "",
-    ).astype(object)
-    ids = np.full(int(points.sum()), sweep.id)
-    rows: dict[str, Any] = {"v": bias[points], "values": values[points], "sweep": ids, "why": why[points]}
-    return Curve(quantity, **_conditions(sweep, device), **rows, **more)
-
-
-def _capacitance(sweep: Sweep, device: str, opens: Sequence[Sweep], reading: Reading) -> list[Curve]:
+def _capacitance(sweep: Sweep, device: str, opens: Sequence[Sweep], reading: Reading) -> list[BiasCurve]:
     """One curve for each frequency in a C-V sweep."""
     frequency = sweep["f"].real if "f" in sweep else np.zeros(len(sweep))
     frequency = np.where(frequency > 0, frequency, 0.0)
     curves = []
     for f in np.unique(frequency).tolist():
-        points = frequency == f
         c_open, g_open = _open_dummy(sweep, f, opens, reading)
-        c = sweep["c"].real - c_open
-        g = sweep["g"].real[points] - g_open if "g" in sweep else None
-        good = points & sweep.usable("c") & (c > 0)
-        if g is not None and not np.isfinite(g[good[points]]).all():
-            g = None
-        noise = scatter(np.log(c[good]))
-        curves.append(_curve("c", sweep, device, points, c, f=f or math.nan, other=g, noise=noise))
+        points = points_of(sweep, np.asarray(bias_of(sweep)), sweep["c"].real - c_open)
+        curve = BiasCurve(quantity="c", **_conditions(sweep, device), **points).take(frequency == f)
+        good = curve.used & (curve.y > 0)
+        g = sweep["g"].real[frequency == f] - g_open if "g" in sweep else None
+        other = g if g is not None and np.isfinite(g[good]).all() else None
+        curves.append(replace(curve, f=f or math.nan, other=other, noise=scatter(np.log(curve.y[good]))))
     return curves
 
 
 def _open_dummy(sweep: Sweep, f: float, opens: Sequence[Sweep], reading: Reading) -> tuple[float, float]:
-    """c and g of the device's open dummy on the same meter. An open has no bias dependence, so it is averaged."""
-
-    def agrees(dummy: Sweep, key: str) -> bool:
-        return key not in dummy.meta or key not in sweep.meta or dummy.meta[key] == sweep.meta[key]
-
-    def distance(dummy: Sweep) -> Array:
-        return np.abs(np.log(dummy["f"].real / f)) if f and "f" in dummy else np.zeros(len(dummy))
-
-    metered = [dummy for dummy in opens if dummy.kind in ("cv", "cf") and dummy.usable("c").any()]
-    if "dummies" in sweep.meta:
-        candidates = [dummy for dummy in metered if dummy.meta.get("dummies") == sweep.meta["dummies"]]
-    else:
-        candidates = [dummy for dummy in metered if agrees(dummy, "structure") and agrees(dummy, "family")]
-    if not candidates:
+    """c and g of the device's open dummy on the same meter."""
+    if not opens:
         return 0.0, 0.0
-    if len(sets := {dummy.meta.get("dummies") for dummy in candidates}) > 1:
-        names = ", ".join(sorted(name or "an unnamed one" for name in sets))
-        raise ExtractionError(f"{sweep.label} fits several open dummies ({names}). Choose with --set dummies=NAME.")
-
-    def rank(dummy: Sweep) -> tuple[Any, ...]:
-        differs = [dummy.meta.get(key) != sweep.meta.get(key) for key in ("die", "temperature")]
-        return round(float(distance(dummy).min()), 2), *differs, dummy.run != sweep.run, -dummy.id
-
-    dummy = min(candidates, key=rank)
-    gap = np.where(dummy.usable("c"), distance(dummy), np.inf)
-    points = gap <= gap.min() + 0.01
-    reading.dummies[dummy.id], reading.open_subtracted = None, True
-    has_loss = "g" in dummy and gap.min() < 0.01 and np.isfinite(dummy["g"][points]).all()
-    return float(np.mean(dummy["c"].real[points])), float(np.mean(dummy["g"].real[points])) if has_loss else 0.0
+    found = metered_open(sweep, opens, f)
+    reading.warnings += found.warnings
+    if found.sweep:
+        reading.dummies.add(found.sweep.id)
+    return found.c, found.g
 
 
 def _metered(sweeps: Sequence[Sweep], opens: Sequence[Sweep], reading: Reading) -> list[_Spectrum]:
@@ -180,10 +157,10 @@ def _metered(sweeps: Sequence[Sweep], opens: Sequence[Sweep], reading: Reading) 
 
 def _analysed(sweeps: Sequence[Sweep], support: Sequence[Sweep], mode: str, reading: Reading) -> list[_Spectrum]:
     found = deembed(sweeps, support, mode)
-    reading.dummies |= dict.fromkeys(dummy.id for dummy in found.dummies)
+    reading.dummies |= {dummy.id for dummy in found.dummies}
     reading.warnings += found.warnings
     reading.left_out += found.left_out
-    reading.pads = reading.pads or found.step()
+    reading.steps = reading.steps or [found.step()]
     return [_Spectrum(network.sweep, network.f, _across_the_device(network.y)) for network in found.networks]
 
 
@@ -192,10 +169,10 @@ def _across_the_device(y: Array) -> Array:
     if y.shape[-1] == 1:
         return y[:, 0, 0]
     through = -(y[:, 0, 1] + y[:, 1, 0]) / 2
-    return through if np.median(np.abs(through / y[:, 0, 0])) > 0.3 else y[:, 0, 0]
+    return through if np.median(np.abs(through / y[:, 0, 0])) > WELL_ON_PORT_2 else y[:, 0, 0]
 
 
-def _over_bias(spectra: Sequence[_Spectrum], device: str) -> list[Curve]:
+def _over_bias(spectra: Sequence[_Spectrum], device: str) -> list[BiasCurve]:
     """One curve for each band of frequencies. To first order c and g are linear in f², so their means are exact."""
     if not spectra:
         return []
@@ -211,14 +188,10 @@ def _over_bias(spectra: Sequence[_Spectrum], device: str) -> list[Curve]:
             continue
         ids, v, f, c, g, count = np.array([row for row in rows if row]).T
         noise = siemens / np.sqrt(np.median(count)) / (2 * np.pi * centre * np.median(np.abs(c)) or np.inf)
-        points: dict[str, Any] = {"v": v, "values": c, "sweep": ids.astype(int), "why": np.full(len(v), "", object)}
-        more: dict[str, Any] = {
-            "f": float(np.median(f)),
-            "other": g if np.isfinite(g).all() else None,
-            "noise": float(noise),
-        }
-        curve = Curve("c", **_conditions(spectra[0].sweep, device), **points, **more)
-        curves.append(curve.without(np.abs(f / curve.f - 1) > 0.005, "its frequencies differ from the other biases'"))
+        points = {"x": v, "y": c, "origin": ids.astype(int), "why": np.full(len(v), "", object)}
+        curve = BiasCurve(quantity="c", **_conditions(spectra[0].sweep, device) | points)
+        curve = replace(curve, f=float(np.median(f)), other=g if np.isfinite(g).all() else None, noise=float(noise))
+        curves.append(curve.without(np.abs(f / curve.f - 1) > SAME_BAND, "its frequencies differ from other biases'"))
     return curves
 
 

@@ -9,74 +9,85 @@ from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
 from mosprobe.extraction.curves.grouping import grouped
 from mosprobe.extraction.display import rounded
-from mosprobe.extraction.methods.mosvar.catalogue import CATALOGUE, RESISTANCES
-from mosprobe.extraction.methods.mosvar.curves import RF, Curve, in_use, near_temperature
-from mosprobe.extraction.methods.mosvar.draft import Draft
+from mosprobe.extraction.methods.mosvar.curves import RF, BiasCurve, in_use, near_temperature
 from mosprobe.extraction.methods.mosvar.figures import at_one_frequency, one_per_device, quality, quality_figure
 from mosprobe.extraction.methods.mosvar.points import Points, predict
-from mosprobe.extraction.methods.mosvar.solver import Solution
+from mosprobe.extraction.methods.mosvar.selection import GIGAHERTZ
+from mosprobe.extraction.methods.mosvar.table import NOT_CHOSEN, RESISTANCES, TABLE, skips
+from mosprobe.extraction.methods.mosvar.trial import Trial
+from mosprobe.extraction.methods.mosvar.working_card import WorkingCard
 from mosprobe.models.mosvar import Card, operating_point
 
 NAME = "Resistance, Q and tuning"
+# Once leakage through the resistors changes C by this share, all that was fitted without them is fitted again.
+SHUNTING = 1e-3
+# Ω. The model limits R_pv of a finger to this, and a fit can stall on the wrong side of that corner.
+LARGEST_RPV = 100.0
+# Cmin and Cmax are read where the model is within this share of its extremes, so that noise adds nothing to the ratio.
+NEAR_EXTREME = 0.005
 
 
-def fit_resistance(draft: Draft, curves: Sequence[Curve], losses: Sequence[Curve], kelvin: float) -> Step:
+def fit_resistance(work: WorkingCard, curves: Sequence[BiasCurve], losses: Sequence[BiasCurve], kelvin: float) -> Step:
+    """Puts the resistors on the card, from Re(Y) ≈ (ωC)²·R over size and bias."""
     capacitance = near_temperature(in_use(curves, "c"), kelvin)
     losses = near_temperature(in_use(losses), kelvin)
     if not losses:
-        _nothing_to_fit(draft, capacitance)
-        ratios, figure = _tuning(draft.card, capacitance)
-        return Step(NAME, "There is no usable loss at 30 MHz or more.", draft.verdicts(RESISTANCES) | ratios, [figure])
-    names = [*RESISTANCES, *draft.freed(["DWR"])]
+        _nothing_to_fit(work, capacitance)
+        ratios, figure = _tuning(work.card, capacitance)
+        why = (
+            f"It was {NOT_CHOSEN}." if skips(work.options, "resistance") else "There is no usable loss from 30 MHz up."
+        )
+        return Step(NAME, why, work.reported(RESISTANCES) | ratios, [figure])
+    names = [*RESISTANCES, *work.freed(["DWR"])]
     points = Points([*losses, *(curve for curve in capacitance if curve.f >= RF)])
-    draft.card = dict(_best_start(draft, points, names).card)
-    if "c" in points.rows and points.shunting(draft.card) > 1e-3:
-        # The earlier steps knew no resistors, and at this much leakage their error would be taken for resistance.
+    work.card = dict(_best_start(work, points, names).card)
+    if "c" in points.rows and points.shunting(work.card) > SHUNTING:
         points = Points([*losses, *capacitance, *near_temperature(in_use(curves, "i"), kelvin)])
-        draft.card = dict(draft.trial(points, draft.card, [*draft.fitted, *names]).card)
-        draft.fit(points, [*draft.fitted, *names])
+        work.card = dict(work.trial(points, work.card, [*work.fitted, *names]).card)
+        work.fit(points, [*work.fitted, *names])
     else:
-        draft.fit(points, names)
-    ratios, tuning = _tuning(draft.card, capacitance)
+        work.fit(points, names)
+    ratios, tuning = _tuning(work.card, capacitance)
     top = at_one_frequency(losses)
     lowest = min(float(np.median(np.sort(np.abs(quality(loss)[loss.used]))[:3])) for loss in top)
     at, highest = (rounded(f, "Hz", 2) for f in (top[0].f, max(loss.f for loss in losses)))
     q_min = {"q_min": Parameter.fitted(lowest, None, "", f"the lowest of any device and bias at {at}")}
-    figures = [quality_figure("Q of every size", top[:10], draft.card), *_over_frequency(draft.card, losses), tuning]
+    figures = [quality_figure("Q of every size", top[:10], work.card), *_over_frequency(work.card, losses), tuning]
     summary = f"From the loss of {count(len({loss.device for loss in losses}), 'device')}, up to {highest}."
-    return Step(NAME, summary, draft.verdicts(names) | q_min | ratios, figures)
+    return Step(NAME, summary, work.reported(names) | q_min | ratios, figures)
 
 
-def _best_start(draft: Draft, points: Points, names: Sequence[str]) -> Solution:
-    """The model limits R_pv to 100 Ω a finger, and a fit can stall on the wrong side of that corner."""
-    start = {"SWRES": 1, **{name: CATALOGUE[name].start for name in RESISTANCES}}
-    best = draft.trial(points, draft.starting_from(start), names)
-    corner = 100 * min(curve.size.l * curve.size.w for curve in points.curves)
+def _best_start(work: WorkingCard, points: Points, names: Sequence[str]) -> Trial:
+    start = {"SWRES": 1, **{name: TABLE[name].start for name in RESISTANCES}}
+    best = work.trial(points, work.starting_from(start), names)
+    corner = LARGEST_RPV * min(curve.size.l * curve.size.w for curve in points.curves)
     if best.card["RPV"] < 0.5 * corner:
         return best
-    starts = [draft.starting_from(best.card | {"RPV": best.card["RPV"] * factor}) for factor in (0.6, 1.6)]
-    return min([best, *(draft.trial(points, card, names, effort=20) for card in starts)], key=lambda each: each.squares)
+    starts = [work.starting_from(best.card | {"RPV": best.card["RPV"] * factor}) for factor in (0.6, 1.6)]
+    return min(
+        [best, *(work.trial(points, card, names, evaluations=20) for card in starts)], key=lambda each: each.found.cost
+    )
 
 
-def _nothing_to_fit(draft: Draft, capacitance: Sequence[Curve]) -> None:
+def _nothing_to_fit(work: WorkingCard, capacitance: Sequence[BiasCurve]) -> None:
     """Resistors that nobody measured stay out of the fit, where their defaults would bias a large device."""
-    for name in (*RESISTANCES, *draft.freed(["DWR"])):
-        draft.give_up(name)
-    draft.card["SWRES"] = int(any(map(draft.is_given, RESISTANCES)))
-    if any(curve.f >= 1e9 and curve.other is None for curve in capacitance) and not draft.card["SWRES"]:
-        draft.warnings.append(
+    for name in (*RESISTANCES, *work.freed(["DWR"])):
+        work.leave_undetermined(name)
+    work.card["SWRES"] = int(any(map(work.is_given, RESISTANCES)))
+    if any(curve.f >= GIGAHERTZ and curve.other is None for curve in capacitance) and not work.card["SWRES"]:
+        work.warnings.append(
             "C was measured in the gigahertz range without its conductance. Series resistance lowers it there, by an "
             "amount that cannot be told, and moves DWQ and CFRL most. Supply g too, or use a lower frequency."
         )
 
 
-def _tuning(card: Card, capacitance: Sequence[Curve]) -> tuple[dict[str, Parameter], Figure]:
-    """Cmax/Cmin over the biases in use. The measurement is read around the model's extremes, so noise adds nothing."""
+def _tuning(card: Card, capacitance: Sequence[BiasCurve]) -> tuple[dict[str, Parameter], Figure]:
+    """Cmax/Cmin over the biases in use."""
     curves = sorted(one_per_device(capacitance), key=lambda curve: curve.size[:2])
     measured, modelled = np.zeros((2, len(curves)))
     for index, curve in enumerate(curves):
-        c, model = curve.values[curve.used], predict(card, curve, curve.v[curve.used])
-        top, bottom = model >= 0.995 * model.max(), model <= 1.005 * model.min()
+        c, model = curve.y[curve.used], predict(card, curve, curve.v[curve.used])
+        top, bottom = model >= (1 - NEAR_EXTREME) * model.max(), model <= (1 + NEAR_EXTREME) * model.min()
         measured[index], modelled[index] = (part[top].mean() / part[bottom].mean() for part in (c, model))
     lengths = np.array([curve.size.l for curve in curves])
     series = [Series("Measured", lengths, measured), Series("Model", lengths, modelled)]
@@ -86,7 +97,7 @@ def _tuning(card: Card, capacitance: Sequence[Curve]) -> tuple[dict[str, Paramet
     return {name: Parameter.fitted(measured[k], None, "", f"of {curves[k].device}") for name, k in ends.items()}, figure
 
 
-def _over_frequency(card: Card, losses: Sequence[Curve]) -> list[Figure]:
+def _over_frequency(card: Card, losses: Sequence[BiasCurve]) -> list[Figure]:
     """Q(f) of each device at its most accumulated bias."""
     series, residuals = [], []
     for own in grouped(losses, lambda loss: loss.device)[:10]:

@@ -7,13 +7,14 @@ import numpy as np
 
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.sweep import Array
+from mosprobe.extraction.curves.noise import running_median, scatter
 from mosprobe.extraction.fitting import Values
-from mosprobe.extraction.methods.mosvar.catalogue import GRADED
 from mosprobe.extraction.methods.mosvar.crossings import Crossing, per_area
-from mosprobe.extraction.methods.mosvar.curves import Curve, common_biases, running_median, scatter
-from mosprobe.extraction.methods.mosvar.draft import NO_CEILING, Draft
+from mosprobe.extraction.methods.mosvar.curves import BiasCurve, common_biases
 from mosprobe.extraction.methods.mosvar.points import Points
-from mosprobe.extraction.methods.mosvar.solver import Solution
+from mosprobe.extraction.methods.mosvar.table import GRADED
+from mosprobe.extraction.methods.mosvar.trial import Trial
+from mosprobe.extraction.methods.mosvar.working_card import NO_CEILING, WorkingCard
 from mosprobe.models.mosvar import PARAMETERS, Card
 from mosprobe.models.mosvar.dual import rounded_max
 from mosprobe.models.mosvar.layer import CHARGE, EPS_OXIDE, EPS_SILICON, Stack
@@ -22,6 +23,12 @@ from mosprobe.models.mosvar.layer import CHARGE, EPS_OXIDE, EPS_SILICON, Stack
 CLEAN = 3e-4
 # Points a curve that are enough to choose a shape.
 SEARCHED = 170
+# A refinement must leave less than this share of the misfit, and lower χ² by this much (5 σ).
+MISFIT_LEFT, EVIDENCE = 0.8, 25.0
+# A step in C(V) is a fall of ln C, in one step of bias, this far beyond its neighbours' and this many times the noise.
+LEAST_STEP, STEP_OVER_NOISE = 0.005, 8
+# The doping's growth is fitted up to this many volts from the step, on at least so many biases.
+CLEAR_OF_STEP, FEWEST_BEFORE_STEP = 0.04, 9
 
 
 def intrinsic_curve(crossing: Crossing) -> tuple[Array, Array]:
@@ -34,7 +41,11 @@ def intrinsic_curve(crossing: Crossing) -> tuple[Array, Array]:
 
 
 def first_guess(crossing: Crossing, card: Card, kelvin: float) -> Values:
-    """TOXO from Cmax, the doping from Cmin by the depletion approximation, and VFBO where C is that of flat band."""
+    """TOXO from Cmax, the doping from Cmin by the depletion approximation, and VFBO where C is that of flat band.
+
+    With Cd = (1/Cmin − 1/Cmax)⁻¹ and a band bending Φ of 0.9 V, N = 2·Φ·Cd²/(q·εsi). At flat band the Debye length
+    lies in series with the oxide. Confinement makes the oxide look about 0.5 nm thicker than it is.
+    """
     v, c = intrinsic_curve(crossing)
     c_max = float(c.max())
     thickness = EPS_OXIDE * card["EPSROXO"] / 3.9 / c_max if c_max > 0 else math.inf
@@ -52,47 +63,47 @@ def first_guess(crossing: Crossing, card: Card, kelvin: float) -> Values:
     return {"TOXO": max(thickness - 5e-10, 0.7 * thickness, 6e-10), "VFBO": flat_band, "NSUBO": doping, "NPO": 2e26}
 
 
-def best_shape(draft: Draft, curves: Sequence[Curve], card: Values, names: Sequence[str]) -> Solution:
+def best_shape(work: WorkingCard, curves: Sequence[BiasCurve], card: Values, names: Sequence[str]) -> Trial:
     """Each refinement is kept only if it takes a clear part of the misfit away, or the user asked for it."""
-    best = draft.trial(Points(curves, SEARCHED), card, names)
+    best = work.trial(Points(curves, SEARCHED), card, names)
     response, grading = (("TAU",), _with_response_time), (GRADED, _with_grading)
     # A graded well can hide the inversion layer's response, so that gets a second turn.
     for turn, (extra, refine) in enumerate((response, grading, response)):
         if turn == 2 and ("TAU" in best.names or "DNSUBO" not in best.names):
             break
-        asked = bool(draft.freed(extra)) or (extra is GRADED and (card["DNSUBO"] > 0 or card["MNSUBO"] > 1))
+        asked = bool(work.freed(extra)) or (extra is GRADED and (card["DNSUBO"] > 0 or card["MNSUBO"] > 1))
         if best.misfit < CLEAN and not asked:
             continue
-        trial = min(refine(draft, best), key=lambda each: each.squares, default=best)
-        clearly_less = trial.misfit < min(0.8 * best.misfit, best.misfit - CLEAN / 2)
-        if asked or (clearly_less and gain(best, trial) > 25):
+        trial = min(refine(work, best), key=lambda each: each.found.cost, default=best)
+        clearly_less = trial.misfit < min(MISFIT_LEFT * best.misfit, best.misfit - CLEAN / 2)
+        if asked or (clearly_less and gain(best, trial) > EVIDENCE):
             best = trial
     return best
 
 
-def gain(before: Solution, after: Solution) -> float:
+def gain(before: Trial, after: Trial) -> float:
     """The fall in χ² between two fits of the same points with the same weights."""
-    return len(after.points) * (before.squares / max(after.squares, 1e-300) - 1)
+    return len(after.points) * (before.found.cost / max(after.found.cost, 1e-300) - 1)
 
 
 def _from_best_start(
-    draft: Draft, points: Points, card: Values, starts: Sequence[Values], names: Sequence[str]
-) -> Solution:
-    quick = [draft.trial(points, draft.starting_from(card | start), names, effort=10) for start in starts]
-    return draft.trial(points, min(quick, key=lambda each: each.squares).card, names, effort=30)
+    work: WorkingCard, points: Points, card: Values, starts: Sequence[Values], names: Sequence[str]
+) -> Trial:
+    quick = [work.trial(points, work.starting_from(card | start), names, evaluations=10) for start in starts]
+    return work.trial(points, min(quick, key=lambda each: each.found.cost).card, names, evaluations=30)
 
 
-def _with_response_time(draft: Draft, best: Solution) -> list[Solution]:
+def _with_response_time(work: WorkingCard, best: Trial) -> list[Trial]:
     known = [curve.f for curve in best.points.curves if not math.isnan(curve.f)]
-    if not known or draft.is_given("TAU"):
+    if not known or work.is_given("TAU"):
         return []
     starts = [{"TAU": lag / (2 * math.pi * min(known))} for lag in (1.0, 10.0)]
-    return [_from_best_start(draft, best.points, best.card, starts, [*best.names, "TAU"])]
+    return [_from_best_start(work, best.points, best.card, starts, [*best.names, "TAU"])]
 
 
-def _with_grading(draft: Draft, best: Solution) -> list[Solution]:
+def _with_grading(work: WorkingCard, best: Trial) -> list[Trial]:
     """Where the doping meets its ceiling MNSUBO, C(V) steps down. So it is fitted only to curves that have a step."""
-    if any(draft.is_given(name) and draft.card[name] == PARAMETERS[name].default for name in ("DNSUBO", "MNSUBO")):
+    if any(work.is_given(name) and work.card[name] == PARAMETERS[name].default for name in ("DNSUBO", "MNSUBO")):
         return []
     card, points, well = best.card, best.points, best.card["TYPE"]
     names = [*best.names, "DNSUBO", "VNSUBO", "NSLPO"]
@@ -101,19 +112,17 @@ def _with_grading(draft: Draft, best: Solution) -> list[Solution]:
         {"NSUBO": card["NSUBO"] * share, "DNSUBO": rate, "NSLPO": 0.15, "VNSUBO": card["VFBO"] + well * onset}
         for share, rate, onset in ((0.7, 1.0, 0.0), (0.9, 1.5, 0.6), (0.2, 5.0, 0.25))
     ]
-    smooth = _from_best_start(draft, points, card | {"MNSUBO": NO_CEILING}, starts, [*names, *draft.freed(["MNSUBO"])])
+    smooth = _from_best_start(work, points, card | {"MNSUBO": NO_CEILING}, starts, [*names, *work.freed(["MNSUBO"])])
     step = _step(points.curves, well)
-    if step is None or draft.is_given("MNSUBO"):
+    if step is None or work.is_given("MNSUBO"):
         return [smooth]
-    before = Points(
-        [curve.without(well * (curve.v - step) > -0.04, "at or beyond the step") for curve in points.curves], SEARCHED
-    )
-    card = _from_best_start(draft, before, card | {"MNSUBO": 1e3}, starts, names).card
+    before = [curve.without(well * (curve.v - step) > -CLEAR_OF_STEP, "beyond the step") for curve in points.curves]
+    card = _from_best_start(work, Points(before, SEARCHED), card | {"MNSUBO": 1e3}, starts, names).card
     ceiling = 1 + card["DNSUBO"] * rounded_max(well * (step - card["VNSUBO"]), 0, card["NSLPO"])
-    return [smooth, draft.trial(points, card | {"MNSUBO": min(ceiling, 0.999 * NO_CEILING)}, [*names, "MNSUBO"])]
+    return [smooth, work.trial(points, card | {"MNSUBO": min(ceiling, 0.999 * NO_CEILING)}, [*names, "MNSUBO"])]
 
 
-def _step(curves: Sequence[Curve], well: float) -> float | None:
+def _step(curves: Sequence[BiasCurve], well: float) -> float | None:
     """The bias at which C falls abruptly towards inversion, if it does."""
     v, table = common_biases(curves)
     if len(v) < 15:
@@ -122,5 +131,9 @@ def _step(curves: Sequence[Curve], well: float) -> float | None:
     falls = -well * np.diff(shape)
     excess = falls - running_median(falls, 2)
     place = int(np.argmax(excess))
-    sharp = excess[place] > max(0.005, 8 * scatter(shape), 0.5 * falls[place])
-    return float(v[place : place + 2].mean()) if sharp and np.sum(well * (v - v[place]) < 0) > 8 else None
+    sharp = excess[place] > max(LEAST_STEP, STEP_OVER_NOISE * scatter(shape), 0.5 * falls[place])
+    return (
+        float(v[place : place + 2].mean())
+        if sharp and np.sum(well * (v - v[place]) < 0) >= FEWEST_BEFORE_STEP
+        else None
+    )

@@ -6,17 +6,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from mosprobe.extraction.curves.grouping import grouped
-from mosprobe.extraction.methods.mosvar.curves import Curve
+from mosprobe.extraction.methods.mosvar.curves import BiasCurve
 
 LENGTH, WIDTH = 0, 1
 
 
-def drawn(curve: Curve, dimension: int) -> float:
+def drawn(curve: BiasCurve, dimension: int) -> float:
     """Rounded, so that a size which came through a division equals the same size typed in."""
     return float(f"{curve.size[dimension]:.5g}")
 
 
-def series(curves: Sequence[Curve], dimension: int) -> list[Curve]:
+def series(curves: Sequence[BiasCurve], dimension: int) -> list[BiasCurve]:
     """The largest set of devices that differ in this dimension alone, smallest first; empty if there is none."""
     rows = grouped(curves, lambda curve: drawn(curve, 1 - dimension))
     longest = max(rows, key=lambda row: len({drawn(curve, dimension) for curve in row}), default=[])
@@ -25,7 +25,7 @@ def series(curves: Sequence[Curve], dimension: int) -> list[Curve]:
     return sorted(longest, key=lambda curve: curve.size[dimension])
 
 
-def varied(curves: Sequence[Curve]) -> list[int]:
+def varied(curves: Sequence[BiasCurve]) -> list[int]:
     """The dimensions whose offset and fringe these sizes determine.
 
     One odd device does not count: it would pass its own mismatch off as a parameter, with nothing to check it against.

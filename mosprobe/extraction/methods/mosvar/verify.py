@@ -1,6 +1,5 @@
 """Runs a stored MOSVAR card through the standard Verilog-A model, at every point that it was fitted to."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -14,13 +13,13 @@ from mosprobe.extraction.check import Check
 from mosprobe.extraction.curves.grouping import grouped
 from mosprobe.extraction.fitting import rms
 from mosprobe.extraction.methods.mosvar.card import SYNTAXES
-from mosprobe.extraction.methods.mosvar.curves import Curve, in_use
+from mosprobe.extraction.methods.mosvar.curves import BiasCurve, in_use
 from mosprobe.extraction.methods.mosvar.judgement import POOR, SUBJECTS
-from mosprobe.extraction.methods.mosvar.lighting import InversionCut
-from mosprobe.extraction.methods.mosvar.options import OPTIONS
 from mosprobe.extraction.methods.mosvar.points import predict
 from mosprobe.extraction.methods.mosvar.reading import read
+from mosprobe.extraction.methods.mosvar.record import MosvarRecord
 from mosprobe.extraction.methods.mosvar.selection import loss_curves, select
+from mosprobe.extraction.methods.mosvar.table import OPTIONS
 from mosprobe.extraction.options import parse_options
 from mosprobe.simulators.vacask import Vacask, standard_model
 
@@ -33,15 +32,17 @@ USUAL_FREQUENCY = 1e6
 
 
 def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) -> list[Check]:
-    curves, card = _fitted_curves(result, sweeps, support), result.model["parameters"]
-    texts = [SYNTAXES["spectre"].text(result), _as_spectre(SYNTAXES["ngspice"].text(result))]
+    """Both cards against our own equations, and against the measurement."""
+    record = MosvarRecord.of(result)
+    curves, card = _fitted_curves(result, record, sweeps, support), record.parameters
+    texts = [SYNTAXES[syntax].text(result) for syntax in ("spectre", "ngspice")]
     with standard_model() as vacask:
         runs = [_simulated(vacask, text, model_name(result), curves) for text in texts]
     checks = []
     for alike in grouped(curves, lambda curve: curve.quantity):
         quantity = alike[0].quantity
         ours = np.concatenate([predict(card, curve, curve.v[curve.used]) for curve in alike])
-        measured = np.concatenate([curve.values[curve.used] for curve in alike])
+        measured = np.concatenate([curve.y[curve.used] for curve in alike])
         theirs = np.array([np.concatenate([run[curve] for curve in alike]) for run in runs])
         worst = float(np.max(np.abs(theirs - ours) / np.maximum(np.abs(ours), ROUND_OFF[quantity])))
         checks.append(Check(f"{SUBJECTS[quantity]} against our model, worst point", SIMULATOR, worst, AGREEMENT))
@@ -52,21 +53,18 @@ def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) ->
     return checks
 
 
-def _fitted_curves(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) -> list[Curve]:
+def _fitted_curves(
+    result: Result, record: MosvarRecord, sweeps: Sequence[Sweep], support: Sequence[Sweep]
+) -> list[BiasCurve]:
     options = parse_options(OPTIONS, {key: text for key, text in result.options.items() if key not in KEYS})
     with np.errstate(all="ignore"):
-        selection = select(read(sweeps, support, options["deembed"]).curves)
-        curves = InversionCut(**result.model["inversion_cut"]).apply(selection.curves)
-        curves = in_use([*curves, *loss_curves(curves, bool(result.model["parameters"]["SWIGATE"]))])
+        selection = select(read(sweeps, support, options["deembed"]).curves, options)
+        curves = record.inversion_cut.apply(selection.curves)
+        curves = in_use([*curves, *loss_curves(curves, options, bool(record.parameters["SWIGATE"]))[0]])
     return [curve if curve.f > 0 else replace(curve, f=USUAL_FREQUENCY) for curve in curves]
 
 
-def _as_spectre(ngspice: str) -> str:
-    """VACASK's reader of ngspice files skips Verilog-A models, so the comment marks and the dot are changed."""
-    return re.sub(r"(?m)^\.model", "model", re.sub(r"(?m)^\*", "//", ngspice))
-
-
-def _simulated(vacask: Vacask, card: str, name: str, curves: Sequence[Curve]) -> dict[Curve, Array]:
+def _simulated(vacask: Vacask, card: str, name: str, curves: Sequence[BiasCurve]) -> dict[BiasCurve, Array]:
     """Each curve's values at its points in use."""
     found = {}
     for alike in grouped(curves, lambda curve: curve.temperature):

@@ -3,10 +3,13 @@
 import numpy as np
 
 from mosprobe.core.sweep import Array
+from mosprobe.extraction.fitting import serial_factor
 from mosprobe.extraction.methods.mosvar.points import Points
 
 # No quantity is trusted beyond this, however well it fits. C(V) is thereby left to rule the electrostatics.
 BEST = {"c": 2e-4, "g": 3e-3, "i": 1e-2}
+# A noise floor is believed if it lowers the deviance by this much (3.5 σ), and so many points show it.
+FLOOR_EVIDENCE, FEWEST_FOR_FLOOR = 12.0, 20
 
 
 def misses(points: Points, model: Array) -> Array:
@@ -44,7 +47,8 @@ def learnt_weights(points: Points, model: Array) -> Array:
             fraction = np.sqrt(max(np.average((miss[own] ** 2 - floor**2) / size**2, weights=weight), 0.0))
         sigma[own] = np.hypot(max(fraction, BEST[quantity]) * size, floor)
         if quantity != "c":
-            sigma[own] *= _redundancy(miss[own] / sigma[own])
+            # A smooth misfit is a few pieces of evidence, not one for each point; else it would pull C(V)'s parameters.
+            sigma[own] *= np.sqrt(serial_factor(miss[own] / sigma[own], points.curve[own], floor=1.0))
     return sigma
 
 
@@ -64,21 +68,15 @@ def shape_misfit(points: Points, model: Array, quantity: str = "c") -> float:
     return float(np.sqrt(max(products.mean() - chance, 0.0)))
 
 
-def _redundancy(residuals: Array) -> float:
-    """A smooth misfit is a few pieces of evidence, not one for each point; else it would pull C(V)'s parameters."""
-    alike = np.clip(residuals[1:] @ residuals[:-1] / max(residuals @ residuals, len(residuals)), 0, 0.95)
-    return float(np.sqrt((1 + alike) / (1 - alike)))
-
-
 def _noise_floor(miss: Array, size: Array, curve: Array) -> float:
     """The part of the point-to-point noise that does not grow with the value; 0 unless it clearly shows."""
     neighbours = curve[1:] == curve[:-1]
     squares, level = (np.diff(miss) ** 2 / 2)[neighbours], ((size[1:] ** 2 + size[:-1] ** 2) / 2)[neighbours]
-    if len(squares) < 20 or not squares.any():
+    if len(squares) < FEWEST_FOR_FLOOR or not squares.any():
         return 0.0
     knees = np.append(0.0, np.geomspace(level.min(), 4 * level.max(), 16))
     shapes = level + knees[:, None]
     scales = np.mean(squares / shapes, axis=1)
-    deviance = len(squares) * np.log(scales) + np.log(shapes).sum(axis=1) + 12 * (knees > 0)
+    deviance = len(squares) * np.log(scales) + np.log(shapes).sum(axis=1) + np.where(knees > 0, FLOOR_EVIDENCE, 0.0)
     best = int(np.argmin(deviance))
     return float(np.sqrt(scales[best] * knees[best]))

@@ -19,7 +19,7 @@ def test_a_card_holds_the_values_and_marks_the_undetermined(result, syntax, comm
     text = syntaxes("mosvar")[syntax].write(result, "var")
     statements = [line for line in text.splitlines() if not line.startswith((comment, "simulator lang"))]
     assert statements[0] == f"{opening} var mosvar"
-    values = dict(re.fullmatch(r"\+ (\w+)=(\S+)", line).groups() for line in statements[1:])
+    values = dict(item.split("=") for line in statements[1:] for item in re.fullmatch(r"\+ (.*)", line)[1].split())
     assert float(values["dlq"]) == pytest.approx(result.parameters["DLQ"].value, rel=1e-9, abs=0)
     assert (values["type"], values["tr"], values["dwq"], values["rshs"]) == ("-1", "27", "0", "1000")
     assert f"{comment} DWQ is undetermined" in text

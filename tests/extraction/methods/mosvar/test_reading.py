@@ -61,7 +61,7 @@ def test_the_right_open_dummy_is_subtracted():
     result = extract(sweeps, dummies)
     assert_recovered(result, CARD, GEOMETRY, 1e-3)
     assert result.sweeps[-1] == 1000
-    with pytest.raises(ExtractionError, match="several open dummies"):
+    with pytest.raises(ExtractionError, match="Choose with --set dummies=NAME"):
         extract([cv(CARD, size) for size in CROSS], dummies)
 
 
