@@ -93,8 +93,10 @@ def turn_on(sweeps: Sequence[Sweep], ratio: float = TURN_ON_RATIO) -> float:
         return 0.0
     vg, current = max(traces, key=lambda trace: trace[1].max())
     current = current[np.argsort(vg, kind="stable")]
-    low, high = np.median(current[:3]), np.median(current[-3:])
-    clear = abs(high - low) > (10 if len(current) > FINE_SWEEP else 1) * np.median(np.abs(np.diff(current, 2)))
+    # The median of seven readings at each end is safe from a glitch of three.
+    end, margin = (7, 10) if len(current) > FINE_SWEEP else (3, 1)
+    low, high = np.median(current[:end]), np.median(current[-end:])
+    clear = abs(high - low) > margin * np.median(np.abs(np.diff(current, 2)))
     return float(np.sign(high - low)) if clear and max(low, high) > ratio * min(low, high) else 0.0
 
 

@@ -1,12 +1,21 @@
 """What a smooth curve shows of its own noise."""
 
+from dataclasses import dataclass
+
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from mosprobe.core.sweep import Array
 from mosprobe.core.units import SIGMA_PER_MEDIAN
 
 # On a shorter curve, noise cannot be told from shape.
 FEWEST_FOR_NOISE = 15
+# A current is on its floor wherever it falls this far below one of the three readings before it, while still small.
+FALL, STILL_SMALL = 0.9, 0.1
+# The floor's size and its scatter come from so many of its last points: further down, leakage may climb again.
+FLOOR_POINTS, SCATTER_POINTS, FEWEST_FOR_SCATTER = 10, 30, 5
+# Noise that grows with the current shows above this share of the largest current, given this many points there.
+WELL_ON, FEWEST_WELL_ON = 0.2, 8
 
 
 def roughness(x: Array, y: Array, order: int = 4) -> Array:
@@ -48,3 +57,35 @@ def path_length(x: Array) -> Array:
     steps = np.abs(np.diff(x))
     steps = steps / (steps.mean() or 1.0)
     return np.concatenate([[0.0], np.cumsum(np.where(steps > 1e-6, steps, 1.0))])
+
+
+@dataclass(frozen=True)
+class CurrentNoise:
+    """The first `off` points show only noise or leakage, of size `floor`. Currents are in A."""
+
+    off: int
+    floor: float
+    absolute: float
+    relative: float
+
+    def sigma(self, current: Array | float) -> Array:
+        """The standard deviation of one reading, √(absolute² + (relative·I)²)."""
+        return np.hypot(self.absolute, self.relative * current)
+
+
+def current_noise(v: Array, current: Array) -> CurrentNoise:
+    """The floor and the scatter of a current that rises with `v`. Medians keep a kink from counting as noise."""
+    size, top = np.abs(current), np.abs(current).max()
+    before = sliding_window_view(np.concatenate([np.zeros(3), size[:-1]]), 3).max(axis=1)
+    not_rising = np.flatnonzero((current <= FALL * before) & (np.maximum(size, before) < STILL_SMALL * top))
+    off = int(not_rising[-1]) + 1 if len(not_rising) else 0
+    absolute = floor = SIGMA_PER_MEDIAN * float(np.median(size[:off][-FLOOR_POINTS:])) if off else 0.0
+    if off >= FEWEST_FOR_SCATTER:
+        misses = roughness(v[:off][-SCATTER_POINTS:], current[:off][-SCATTER_POINTS:], 2)
+        absolute = float(np.sqrt(np.mean(np.minimum(misses, 4 * floor) ** 2)))
+    on = size > WELL_ON * top
+    if on.sum() < FEWEST_WELL_ON:
+        return CurrentNoise(off, floor, absolute, 0.0)
+    # Each point's roughness, less the absolute noise, is an estimate of the relative noise.
+    excess = np.maximum((SIGMA_PER_MEDIAN * roughness(v[on], current[on])) ** 2 - absolute**2, 0.0)
+    return CurrentNoise(off, floor, absolute, min(float(np.median((np.sqrt(excess) / size[on])[2:-2])), 1.0))

@@ -1,73 +1,93 @@
-"""One transistor sweep, cleaned, referred to the source and turned to read like an n channel."""
+"""One transistor sweep, screened, referred to the source and turned to read like an n channel."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from mosprobe.core.errors import ExtractionError
-from mosprobe.core.result import LeftOut
 from mosprobe.core.sweep import Array, Sweep
-from mosprobe.extraction.curves.iv.noise import Noise, measure_noise, spikes
+from mosprobe.extraction.curves.curve import IN_COMPLIANCE, SPIKE, Curve, points_of
+from mosprobe.extraction.curves.noise import CurrentNoise, current_noise
+from mosprobe.extraction.curves.screening import at_limit, compliance_limit
+from mosprobe.extraction.curves.spikes import SIGNIFICANCE, spikes
 
-FEWEST_POINTS = 4
+FEWEST_POINTS = 4  # a parabola for gm, and one to spare
+READ_BACK = 0.002  # V, and share: how far a read-back voltage may lie from the programmed one
+HELD_VOLTS, HELD_SHARE = 0.02, 0.05  # a terminal that wanders more is being swept too
+BEYOND_THE_END = 0.01  # V: a reading at the end of a sweep still stands for a bias this far outside it
+CLEAR_SIGN = 20  # a current this many times its scatter has a sign that means something
+SECOND_PASS = "a return sweep or a repeated voltage"
 
 
-@dataclass(frozen=True, eq=False)
-class Curve:
-    """`v` is the swept voltage, rising; `held` is Vds for a transfer curve and Vgs for an output curve.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class IvCurve(Curve):
+    """Id against the `swept` voltage, "vg" or "vd", which rises. `held` is the other of Vgs and Vds, and `vb` is Vbs.
 
-    `dropped` holds the voltages and currents of the points left out, and `back` those of a return sweep. The stored
-    current had the wrong sign if `inverted`, and the sweep ran towards the on state if `upwards`.
+    `terminals` holds `ig`, `is` and `ib` at every point, where measured. `back` is the return pass of a double sweep.
+    The stored current had the wrong sign if `inverted`, and the sweep ran towards the on state if `upwards`.
     """
 
-    sweeps: tuple[int, ...]
     swept: str
-    v: Array
-    id: Array
-    ig: Array | None
     held: float
     vb: float
-    dropped: Array = field(default_factory=lambda: np.zeros((2, 0)))
-    back: Array | None = None
-    left_out: tuple[LeftOut, ...] = ()
+    terminals: Mapping[str, Array] = field(default_factory=dict)
+    back: "IvCurve | None" = None
     inverted: bool = False
     upwards: bool = True
 
+    @property
+    def v(self) -> Array:
+        return self.kept[0]
+
+    @property
+    def id(self) -> Array:
+        return self.kept[1]
+
+    @property
+    def bias(self) -> tuple[Array, Array, Array]:
+        """Vgs, Vds and Vbs at each point in use."""
+        held, body = np.full(len(self.v), self.held), np.full(len(self.v), self.vb)
+        return (self.v, held, body) if self.swept == "vg" else (held, self.v, body)
+
     @cached_property
-    def noise(self) -> Noise:
-        return measure_noise(self.v, self.id)
+    def sweeps(self) -> list[int]:
+        return list(dict.fromkeys(self.origin.tolist()))
+
+    @cached_property
+    def noise(self) -> CurrentNoise:
+        return current_noise(self.v, self.id)
 
     @property
     def end(self) -> float:
         """How far the sweep went, whether or not its last points are usable."""
-        return float(self.dropped[0].max(initial=self.v[-1]))
+        return float(self.x[np.isfinite(self.x)].max())
+
+    def current(self, name: str) -> Array | None:
+        """`ig`, `is` or `ib` at the points in use, if it was measured."""
+        return self.terminals[name][self.used] if name in self.terminals else None
 
     def covers(self, v: float) -> bool:
-        return bool(self.v[0] - 0.01 <= v <= self.v[-1] + 0.01)
+        return bool(self.v[0] - BEYOND_THE_END <= v <= self.v[-1] + BEYOND_THE_END)
 
-    def at(self, v: float) -> float:
+    def id_at(self, v: float) -> float:
+        """Interpolated linearly; beyond an end of the sweep, the current at that end."""
         return float(np.interp(v, self.v, self.id))
 
-    def without(self, bad: Array, reason: str) -> "Curve":
-        if not bad.any():
-            return self
-        return replace(
-            self,
-            v=self.v[~bad],
-            id=self.id[~bad],
-            ig=None if self.ig is None else self.ig[~bad],
-            dropped=np.hstack([self.dropped, [self.v[bad], self.id[bad]]]),
-            left_out=(*self.left_out, LeftOut(self.sweeps[0], reason, int(bad.sum()))),
-        )
+    def same_bias_as(self, other: "IvCurve") -> bool:
+        return same_bias(self.held, other.held) and same_bias(self.vb, other.vb)
+
+    def take(self, index: Array) -> Self:
+        return replace(super().take(index), terminals={name: i[index] for name, i in self.terminals.items()})
 
 
 def same_bias(first: float, second: float) -> bool:
-    """Read-back voltages are a little off the programmed ones."""
-    return abs(first - second) <= 0.002 + 0.002 * abs(first)
+    return abs(first - second) <= READ_BACK * (1 + abs(first))
 
 
-def read_curve(sweep: Sweep, sign: float, vd: float | None = None) -> Curve:
+def read_curve(sweep: Sweep, sign: float, vd: float | None = None) -> IvCurve:
     """`sign` is −1 for a p channel, and `vd` stands in for a drain bias that the sweep does not record."""
     other = "vd" if sweep.swept == "vg" else "vg"
     good = sweep.usable(sweep.swept, "id")
@@ -76,28 +96,20 @@ def read_curve(sweep: Sweep, sign: float, vd: float | None = None) -> Curve:
     source, held, body = (_held(sweep, name, good) for name in ("vs", other, "vb"))
     source = source or 0.0
     if held is None and (other == "vg" or vd is None):
-        raise ExtractionError(f"{other} is not recorded" + "; give it with --set vd=" * (other == "vd"))
-    held = abs(vd or 0.0) if held is None else sign * (held - source)
-    v, current = sign * (sweep[sweep.swept] - source), sign * sweep["id"]
-    first, second = _legs(v, good)
-    gate = sign * sweep["ig"][first] if "ig" in sweep.columns else None
-    flagged = ~good & np.isfinite(v) & np.isfinite(current)
-    left_out = [LeftOut(sweep.id, "flagged by the instrument, or not a number", int((~good).sum()))]
-    left_out.append(LeftOut(sweep.id, "a return sweep or a repeated voltage", int(good.sum()) - len(first)))
-    curve = Curve(
-        (sweep.id,),
-        sweep.swept,
-        v[first],
-        current[first],
-        gate,
-        held,
-        0.0 if body is None else sign * (body - source),
-        dropped=np.array([v[flagged], current[flagged]]),
-        back=np.array([v[second], current[second]]) if len(second) >= FEWEST_POINTS else None,
-        left_out=tuple(item for item in left_out if item.points),
-        upwards=bool(first[0] < first[-1]),
+        raise ExtractionError("vg is not recorded" if other == "vg" else "vd is not recorded; give it with --set vd=")
+    whole = IvCurve(
+        **points_of(sweep, sign * (sweep[sweep.swept] - source), sign * sweep["id"]),
+        swept=sweep.swept,
+        held=abs(vd or 0.0) if held is None else sign * (held - source),
+        vb=0.0 if body is None else sign * (body - source),
+        terminals={name: sign * sweep[name] for name in ("ig", "is", "ib") if name in sweep.columns},
     )
-    return _cleaned(_forward(curve))
+    first, second = _passes(whole)
+    curve = _screened(_forward(_only(whole, first)))
+    if len(curve.v) < FEWEST_POINTS:
+        raise ExtractionError(f"fewer than {FEWEST_POINTS} different voltages lie below the compliance limit")
+    back = _screened(_forward(_only(whole, second))) if len(second) >= FEWEST_POINTS else None
+    return replace(curve, back=back, upwards=bool(first[0] < first[-1]))
 
 
 def _held(sweep: Sweep, name: str, good: Array) -> float | None:
@@ -107,72 +119,58 @@ def _held(sweep: Sweep, name: str, good: Array) -> float | None:
     if not len(values):
         return None
     low, level, high = np.percentile(values, [10, 50, 90])
-    if high - low > 0.02 + 0.05 * abs(level):
+    if high - low > HELD_VOLTS + HELD_SHARE * abs(level):
         raise ExtractionError(f"{name} is not held during the sweep")
     return float(level)
 
 
-def _legs(v: Array, good: Array) -> tuple[Array, Array]:
+def _passes(curve: IvCurve) -> list[Array]:
     """The indices of the first whole pass between the extreme voltages, and of the next; each by rising voltage."""
-    index = np.flatnonzero(good)
-    values = v[index]
-    near = 1e-3 * np.ptp(values)
-    side = (values >= values.max() - near).astype(int) - (values <= values.min() + near)
-    ends = np.flatnonzero(side)
-    turns = np.flatnonzero(np.diff(side[ends]))
-    if not len(turns):
+    v = curve.v
+    near = 1e-3 * np.ptp(v)
+    side = (v >= v.max() - near).astype(int) - (v <= v.min() + near)  # +1 at the top, −1 at the bottom
+    at_an_end = np.flatnonzero(side)
+    crossings = np.flatnonzero(np.diff(side[at_an_end]))
+    if not len(crossings):
         raise ExtractionError("the swept voltage does not change")
-    start = ends[turns[0]] if ends[0] or len(turns) > 1 else 0
-    last = ends[turns[1]] if len(turns) > 1 else ends[-1]
-    stop = ends[turns[0] + 1] + int(np.argmax(side[ends[turns[0] + 1]] * values[ends[turns[0] + 1] : last + 1]))
-    returned = ends[turns[1] + 1] + 1 if len(turns) > 1 else len(index)
-    legs = index[start : stop + 1], index[stop:returned]
-    first, second = (leg[np.unique(v[leg], return_index=True)[1]] for leg in legs)
-    return first, second
+    # Each pass leaves one end and arrives at the other. A sweep may linger there before it turns.
+    leaves, arrives = at_an_end[crossings], at_an_end[crossings + 1]
+    returns = len(crossings) > 1
+    start = leaves[0] if returns or at_an_end[0] else 0
+    lingering = slice(arrives[0], (leaves[1] if returns else at_an_end[-1]) + 1)
+    turn = arrives[0] + int(np.argmax(side[arrives[0]] * v[lingering]))
+    index = np.flatnonzero(curve.used)
+    passes = index[start : turn + 1], index[turn : arrives[1] + 1 if returns else None]
+    return [own[np.unique(curve.x[own], return_index=True)[1]] for own in passes]
 
 
-def _forward(curve: Curve) -> Curve:
+def _only(curve: IvCurve, points: Array) -> IvCurve:
+    """The curve by rising voltage, with only these points in use."""
+    others = ~np.isin(np.arange(len(curve.x)), points)
+    return curve.without(others, SECOND_PASS).take(np.argsort(curve.x, kind="stable"))
+
+
+def _forward(curve: IvCurve) -> IvCurve:
     """Makes the current follow the sign of Vds, and calls the lower terminal of a transfer curve its source."""
-    if not len(curve.v):
-        return curve
     largest = int(np.argmax(np.abs(curve.id)))
     vds = curve.held if curve.swept == "vg" else curve.v[largest]
-    inverted = bool(curve.id[largest] * vds < 0 and np.median(curve.id * np.sign(vds)) < 0 and _is_smooth(curve))
-    swapped = curve.swept == "vg" and curve.held < 0
-    shift, factor = curve.held * swapped, -1.0 if inverted != swapped else 1.0
-
-    def turned(points: Array) -> Array:
-        return np.array([points[0] - shift, points[1] * factor])
-
-    return replace(
-        curve,
-        v=curve.v - shift,
-        id=curve.id * factor,
-        held=-curve.held if swapped else curve.held,
-        vb=curve.vb - shift,
-        dropped=turned(curve.dropped),
-        back=None if curve.back is None else turned(curve.back),
-        inverted=inverted,
-    )
+    clear = len(curve.v) > 2 and abs(curve.id[largest]) > CLEAR_SIGN * np.median(np.abs(np.diff(curve.id, 2)))
+    if clear and curve.id[largest] * vds < 0 and np.median(curve.id) * vds < 0:
+        turned = {name: -current for name, current in curve.terminals.items()}
+        curve = replace(curve, y=-curve.y, terminals=turned, inverted=True)
+    if curve.swept == "vd" or vds >= 0:
+        return curve
+    terminals = {**curve.terminals, "is": curve.y} if "is" in curve.terminals else curve.terminals
+    return replace(curve, x=curve.x - vds, y=-curve.y, held=-vds, vb=curve.vb - vds, terminals=terminals)
 
 
-def _is_smooth(curve: Curve) -> bool:
-    return len(curve.v) > 2 and np.abs(curve.id).max() > 20 * np.median(np.abs(np.diff(curve.id, 2)))
-
-
-def _cleaned(curve: Curve) -> Curve:
-    curve = curve.without(_clipped(curve), "the current is flat, as at a compliance limit")
-    if len(curve.v) < FEWEST_POINTS:
-        raise ExtractionError(f"fewer than {FEWEST_POINTS} different voltages lie below the compliance limit")
-    return curve.without(spikes(curve.v, curve.id, curve.noise), "a lone spike")
-
-
-def _clipped(curve: Curve) -> Array:
-    """Files seldom flag compliance, so it is known by a current that stops dead."""
-    top = curve.id.max()
-    flat = curve.id >= top * (1 - 1e-3)
-    count = int(flat.sum())
-    abrupt = 3 <= count < len(flat) - 1 and flat[-count:].all() and curve.id[-count - 2] < top * 0.995
-    # An output curve may be flat by nature, but hardly at a round current.
-    suspect = curve.swept == "vg" or abs(float(f"{top:.0e}") - top) < 5e-4 * top
-    return flat & bool(top > 0 and abrupt and suspect)
+def _screened(curve: IvCurve) -> IvCurve:
+    """Without compliance and spikes. A spike would pass for a noise floor, so the floor is measured without them."""
+    limit = compliance_limit(curve.v, curve.id, may_saturate=curve.swept == "vd")
+    curve = curve.without(at_limit(curve.id, limit), IN_COMPLIANCE)
+    suspects = spikes(curve.v, curve.id)
+    if not suspects.any():
+        return curve
+    rest = curve.without(suspects, SPIKE)
+    misses = np.abs(curve.id - np.interp(curve.v, rest.v, rest.id))
+    return curve.without(suspects & (misses > SIGNIFICANCE * rest.noise.absolute), SPIKE)

@@ -8,14 +8,15 @@ import numpy as np
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import LeftOut
 from mosprobe.core.sweep import Sweep
-from mosprobe.extraction.curves.grouping import SURROUNDINGS, by_family
-from mosprobe.extraction.curves.iv.curve import Curve
+from mosprobe.extraction.curves.grouping import SURROUNDINGS, by_family, grouped
+from mosprobe.extraction.curves.iv.curve import IvCurve
 from mosprobe.extraction.curves.iv.peak import Peak, find_peak
 from mosprobe.extraction.curves.iv.transistor import Transistor, by_transistor, read_transistor, transistor_name
 
 # How far a device's gain per square may lie from its neighbours'. ΔL and ΔW move the smallest device furthest.
-ODD_GAIN = 2.5
-ODD_GAIN_OF_SMALLEST = 6.0
+ODD_GAIN, ODD_GAIN_OF_SMALLEST = 2.5, 6.0
+NEIGHBOURS = 3  # the fewest whose median is safe from one bad device
+MOST_NAMED = 4  # devices left out that the warnings name; `left_out` has all
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +26,7 @@ class Member:
     transistor: Transistor
     l: float
     w: float
-    curve: Curve
+    curve: IvCurve
     peak: Peak
     vth: float
 
@@ -39,12 +40,12 @@ class Member:
 
     @property
     def gain(self) -> float:
-        """Peak gm of one unit, over Vds."""
+        """gm/(m·Vds) at the peak of gm, in A/V²."""
         return self.peak.gm.slope / (self.m * self.curve.held)
 
     @property
     def gain_error(self) -> float:
-        """Relative."""
+        """The standard error of `gain`, as a share of it."""
         return self.peak.gm.slope_error / self.peak.gm.slope
 
 
@@ -58,9 +59,14 @@ class Family:
     rejected: list[str] = field(default_factory=list)
 
     @property
+    def transistors(self) -> list[Transistor]:
+        return [*(member.transistor for member in self.members), *self.others]
+
+    @property
     def warnings(self) -> list[str]:
-        more = [f"{len(self.rejected) - 4} more devices are left out."] if len(self.rejected) > 4 else []
-        return [f"Left out {text}" for text in self.rejected[:4]] + more
+        more = len(self.rejected) - MOST_NAMED
+        named = [f"Left out {text}" for text in self.rejected[:MOST_NAMED]]
+        return [*named, f"{more} more devices are left out."] if more > 0 else named
 
     def reject(self, name: str, ids: Sequence[int], reason: str) -> None:
         self.left_out += [LeftOut(id, reason.rstrip(".")) for id in ids]
@@ -89,12 +95,12 @@ def read_family(sweeps: Sequence[Sweep], vd: float | None = None, vb: float | No
                 family.reject(transistor_name(own[0]), [sweep.id for sweep in own], str(error))
             else:
                 family.others.append(transistor)
-    while odd := _oddest([member for member in family.members if not member.peak.saturated]):
-        member, ratio = odd
-        family.members.remove(member)
-        ids = {id for curve in [*member.transistor.transfers, *member.transistor.outputs] for id in curve.sweeps}
-        reason = f"its gm per square is {ratio:.2g} times its neighbours'; check its size and its series resistance."
-        family.reject(member.name, sorted(ids), reason)
+    for alike in grouped(family.members, lambda member: round(member.transistor.temperature)):
+        while odd := _oddest([member for member in alike if member in family.members and not member.peak.saturated]):
+            member, ratio = odd
+            family.members.remove(member)
+            why = f"its gm per square is {ratio:.2g} times its neighbours'; check its size and its series resistance."
+            family.reject(member.name, sorted(curve.sweeps[0] for curve in member.transistor.curves), why)
     family.members.sort(key=lambda member: (member.l, member.w))
     return family
 
@@ -110,19 +116,20 @@ def _member(transistor: Transistor, vd: float | None, vb: float | None, linear: 
 
 
 def _oddest(members: Sequence[Member]) -> tuple[Member, float] | None:
-    """The device whose gain is furthest beyond belief beside the three nearest in size, and by what factor."""
-    if len(members) < 4:
+    """The device whose gain is furthest beyond belief beside the nearest in size, and by what factor."""
+    if len(members) <= NEIGHBOURS:
         return None
     sizes = np.log([[member.l, member.w] for member in members])
     gains = np.log([member.gain * member.l / member.w for member in members])
     distances = np.linalg.norm(sizes[:, None] - sizes, axis=2) + np.diag(np.full(len(members), np.inf))
-    excess = gains - np.median(gains[np.argsort(distances, axis=1, kind="stable")[:, :3]], axis=1)
-    smallest = ((sizes == sizes.min(axis=0)) & (np.sum(sizes == sizes.min(axis=0), axis=0) == 1)).any(axis=1)
+    excess = gains - np.median(gains[np.argsort(distances, axis=1, kind="stable")[:, :NEIGHBOURS]], axis=1)
+    least = sizes == sizes.min(axis=0)
+    smallest = (least & (least.sum(axis=0) == 1)).any(axis=1)  # the only one of the shortest, or of the narrowest
     beyond = np.abs(excess) - np.log(np.where(smallest, ODD_GAIN_OF_SMALLEST, ODD_GAIN))
     worst = int(np.argmax(beyond))
     return (members[worst], float(np.exp(excess[worst]))) if beyond[worst] > 0 else None
 
 
 def list_sizes(sizes: Sequence[float]) -> str:
-    """`0.13, 0.5, 10 µm`"""
+    """Sizes for a sentence, as `0.13, 0.5, 10 µm`."""
     return ", ".join(f"{size * 1e6:.4g}" for size in sorted(set(sizes))) + " µm"

@@ -3,19 +3,20 @@
 import numpy as np
 
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.curves.iv.curve import Curve
+from mosprobe.extraction.curves.iv.curve import IvCurve
 from mosprobe.extraction.curves.iv.peak import Peak
-from mosprobe.extraction.fitting import Fit, Free, Values, fit
+from mosprobe.extraction.fitting import Fit, Unknown, Values, fit
 
-FEWEST_POINTS = 5
+FEWEST_POINTS = 5  # three unknowns, and two points to judge their errors by
 
 
 def linear_current(values: Values, vgs: Array, vds: float) -> Array:
+    """Id in A, from `beta` in A/V², `vt` in V and `theta` in 1/V."""
     v = vgs - values["vt"] - vds / 2
     return values["beta"] * vds * v / (1 + values["theta"] * v)
 
 
-def linear_points(curve: Curve, peak: Peak, overdrive: float | None = None) -> Array:
+def linear_points(curve: IvCurve, peak: Peak, overdrive: float | None = None) -> Array:
     """The points from the peak of gm upwards, or from `overdrive` above threshold."""
     if peak.vth is None or peak.saturated:
         return np.zeros(len(curve.v), bool)
@@ -23,7 +24,7 @@ def linear_points(curve: Curve, peak: Peak, overdrive: float | None = None) -> A
     return (curve.v >= max(start, peak.vth + curve.held)) & (curve.id > 0)
 
 
-def fit_linear_region(curve: Curve, peak: Peak, overdrive: float | None = None) -> Fit | None:
+def fit_linear_region(curve: IvCurve, peak: Peak, overdrive: float | None = None) -> Fit | None:
     """`beta`, `vt` and `theta`, which includes β·Rsd. None if too little of the curve lies in the linear region."""
     points = linear_points(curve, peak, overdrive)
     if peak.vth is None or points.sum() < FEWEST_POINTS:
@@ -33,8 +34,8 @@ def fit_linear_region(curve: Curve, peak: Peak, overdrive: float | None = None) 
     scale = np.hypot(current, curve.noise.absolute / max(curve.noise.relative, 1e-3))
     span = float(vgs[-1] - peak.vth)
     free = [
-        Free("beta", peak.gm.slope / curve.held, log=True),
-        Free("vt", peak.vth, high=float(vgs[0]), scale=span / 10),
-        Free("theta", 0.0, low=-0.9 / span, scale=1 / span),
+        Unknown("beta", peak.gm.slope / curve.held, log=True),
+        Unknown("vt", peak.vth, high=float(vgs[0]), scale=span / 10),
+        Unknown("theta", 0.0, low=-0.9 / span, scale=1 / span),
     ]
     return fit(lambda values: (linear_current(values, vgs, curve.held) - current) / scale, free)

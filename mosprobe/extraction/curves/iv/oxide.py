@@ -16,8 +16,8 @@ from mosprobe.models.level3 import EPS_OXIDE
 
 # Below this, gate depletion and the channel's own thickness take a tenth or more off the charge that εox/tox implies.
 THIN_OXIDE = 3.5e-9
-SHORT_GATE = 1e-6
-OTHER_OXIDE = 0.15
+SHORT_GATE = 1e-6  # m: on a shorter gate, overlap adds several percent to Cox
+OTHER_OXIDE = 0.15  # two C-V curves whose oxides differ by more are of two processes
 
 
 def plausible(name: str, unit: str, help: str, low: float, high: float, example: str) -> Option:
@@ -39,7 +39,7 @@ OXIDE_OPTIONS = (
 
 
 @dataclass(frozen=True)
-class Oxide:
+class FamilyOxide:
     """In SI, and None where unknown. `cox_error` is relative, and the notes say where each value came from."""
 
     cox: float | None = None
@@ -57,33 +57,34 @@ class Oxide:
         return Parameter.fixed(self.cox, "F/m^2", self.cox_note)
 
 
-def find_oxide(transistor: Transistor, support: Sequence[Sweep], options: Options) -> Oxide:
+def find_oxide(transistor: Transistor, support: Sequence[Sweep], options: Options) -> FamilyOxide:
     """The doping is looked for only if the method has an NSUB option."""
     if options["cox"] and options["TOX"]:
         raise InputError("cox and TOX say the same thing; give only one of them.")
     cox = options["cox"] or (options["TOX"] and EPS_OXIDE / options["TOX"])
-    oxide = Oxide() if cox and options.get("NSUB", True) else _measured(transistor, support)
+    oxide = FamilyOxide() if cox and options.get("NSUB", True) else _measured(transistor, support)
     if cox:
         oxide = replace(oxide, cox=cox, cox_error=0.0, cox_note="given")
     return replace(oxide, doping=options["NSUB"] * 1e6, doping_note="given") if options.get("NSUB") else oxide
 
 
-def _measured(transistor: Transistor, support: Sequence[Sweep]) -> Oxide:
+def _measured(transistor: Transistor, support: Sequence[Sweep]) -> FamilyOxide:
     family = transistor.meta.get("family")
     related = [s for s in support if "role" in s.meta or family is None or s.meta.get("family") in (family, None)]
     found = cv_oxide.measured_oxide(related, transistor.polarity, family)
     if found is None:
         if not any("role" not in sweep.meta and sweep.meta.get("structure") != "varactor" for sweep in support):
-            return Oxide()
-        return Oxide(cox_note="No stored C-V is of this family and polarity and fits well; give --set cox= or TOX=.")
+            return FamilyOxide()
+        unfit = "No stored C-V is of this family and polarity and fits well"
+        return FamilyOxide(cox_note=f"{unfit}; give --set cox= or TOX=.")
     sweep, warnings = found.sweep, []
     source = f"from the C-V of {sweep.label}"
     if sweep.meta.get("die") not in (None, transistor.meta.get("die")):
         source += f" on die {sweep.meta['die']}"
     if family is None or sweep.meta.get("family") != family:
         if rival := _rival(found, related, transistor.polarity):
-            doubt = f"The C-V curves of {sweep.label} and {rival.label} disagree, and no family says which applies."
-            return Oxide(cox_note=f"{doubt} Give --set cox= or TOX=.", doping_note=f"{doubt} Give --set NSUB=.")
+            clash = f"The C-V curves of {sweep.label} and {rival.label} disagree, and no family says which applies."
+            return FamilyOxide(cox_note=f"{clash} Give --set cox= or TOX=.", doping_note=f"{clash} Give --set NSUB=.")
         warnings.append(
             f"The oxide is taken {source}, but no shared family says that it belongs to these transistors. "
             "If it does not, give its values with --set."
@@ -95,7 +96,7 @@ def _measured(transistor: Transistor, support: Sequence[Sweep]) -> Oxide:
         cox, error, note = found.c_inversion, 0.0, f"{source}, in inversion, since the oxide is thin"
     elif found.c_inversion:
         note += f", which gives {rounded(found.c_inversion, 'F/m^2')} in inversion"
-    oxide = Oxide(cox, error, note, sweeps=(sweep.id,), warnings=tuple(warnings))
+    oxide = FamilyOxide(cox, error, note, sweeps=(sweep.id,), warnings=tuple(warnings))
     return replace(oxide, doping=found.nbody, doping_note=source) if found.nbody else oxide
 
 

@@ -6,11 +6,15 @@ import numpy as np
 
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.curves.iv.curve import Curve
+from mosprobe.extraction.curves.iv.curve import IvCurve
 
 # A derivative is smoothed until its noise is this share of the peak, or its window reaches a third of the overdrive.
-WANTED_NOISE = 0.005
-WIDEST_WINDOW = 1 / 3
+WANTED_NOISE, WIDEST_WINDOW = 0.005, 1 / 3
+STILL_RISING, NO_PEAK = 0.005, 0.08  # what gm may gain over the end of a sweep before a warning, and before no value
+SATURATING_VDS = 0.25  # V: above it, a device is saturated if gm peaks at an overdrive of less than 2·Vds
+LATE_START = 0.6  # a sweep that starts at this share of the current at the peak may have missed the true one
+JUMP = 0.15  # one step that is steeper than both its neighbours by this share of gm is no smooth peak
+COARSE_STEP = 0.1  # of the whole sweep
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,15 +44,16 @@ class Peak:
     warnings: tuple[str, ...]
 
 
-def find_peak(curve: Curve) -> Peak:
+def find_peak(curve: IvCurve) -> Peak:
+    """Vth = Vg − Id/gm − Vds/2 at the peak of gm = dId/dVg (Wada et al., eq. 1), in volts."""
     gm = steepest_tangent(curve.v, curve.id, curve.noise.sigma(curve.id))
-    reached = _climb(curve.v, gm) < 0.08
-    peak = Peak(gm, gm.intercept - curve.held / 2, gm.intercept_error, reached, False, tuple(_doubts(curve, gm)))
-    if curve.held > 0.25 and curve.v[gm.index] - gm.intercept < 2 * curve.held:
+    reached = _climb(curve.v, gm) < NO_PEAK
+    peak = Peak(gm, gm.intercept - curve.held / 2, gm.intercept_error, reached, False, tuple(_warnings(curve, gm)))
+    if curve.held > SATURATING_VDS and curve.v[gm.index] - gm.intercept < 2 * curve.held:
         root = np.sqrt(np.maximum(curve.id, 0.0))
         sigma = curve.noise.sigma(curve.id) / (2 * np.maximum(root, np.sqrt(curve.noise.absolute) + 1e-30))
         tangent = steepest_tangent(curve.v, root, sigma)
-        vth = tangent.intercept if _climb(curve.v, tangent) < 0.08 else None
+        vth = tangent.intercept if _climb(curve.v, tangent) < NO_PEAK else None
         return replace(peak, vth=vth, vth_error=tangent.intercept_error, saturated=True)
     return peak if reached else replace(peak, vth=None)
 
@@ -57,14 +62,13 @@ def steepest_tangent(v: Array, y: Array, sigma: Array) -> Tangent:
     """Central differences on clean data, and local parabolas over as many points as the noise asks for."""
     slopes, errors, levels, level_errors = _local_fits(v, y, sigma, 1)
     span = max(1, len(v) // 20)
-    rough = np.maximum((y[span:] - y[:-span]) / (v[span:] - v[:-span]), 0.0).max()
-    if rough <= 0:
+    steepest = np.maximum((y[span:] - y[:-span]) / (v[span:] - v[:-span]), 0.0).max()
+    if steepest <= 0:
         raise ExtractionError("the current never rises with the gate voltage.")
-    room = WIDEST_WINDOW * (y - max(y.min(), 0.0)) / rough / np.gradient(v)
+    # Id/gm is about the overdrive, so this is the widest half window at each point, in steps.
+    room = WIDEST_WINDOW * (y - max(y.min(), 0.0)) / steepest / np.gradient(v)
     half = 2
-    while (
-        half <= room.max() and 2 * half < len(v) and (wider := (errors > WANTED_NOISE * rough) & (room >= half)).any()
-    ):
+    while 2 * half < len(v) and (wider := (errors > WANTED_NOISE * steepest) & (room >= half)).any():
         fits = _local_fits(v, y, sigma, half)
         for kept, found in zip((slopes, errors, levels, level_errors), fits, strict=True):
             kept[wider] = found[wider]
@@ -107,18 +111,18 @@ def _climb(v: Array, tangent: Tangent) -> float:
     return float((tangent.slope - earlier - 2 * tangent.slope_error) / tangent.slope)
 
 
-def _doubts(curve: Curve, gm: Tangent) -> list[str]:
-    doubts = []
-    if 0.005 < _climb(curve.v, gm) < 0.08:
-        doubts.append("gm is still rising where the sweep ends, so its peak may lie higher.")
-    if curve.id[0] > 0.6 * curve.id[gm.index] and gm.index < len(curve.v) // 2:
-        doubts.append("The sweep starts above threshold and may have missed the peak of gm, so gm and Vth may be low.")
+def _warnings(curve: IvCurve, gm: Tangent) -> list[str]:
+    texts = []
+    if STILL_RISING < _climb(curve.v, gm) < NO_PEAK:
+        texts.append("gm is still rising where the sweep ends, so its peak may lie higher.")
+    if curve.id[0] > LATE_START * curve.id[gm.index] and gm.index < len(curve.v) // 2:
+        texts.append("The sweep starts above threshold and may have missed the peak of gm, so gm and Vth may be low.")
     steps = np.diff(curve.id) / np.diff(curve.v)
     near = np.arange(max(gm.index - 1, 1), min(gm.index + 1, len(steps) - 1))
     excess = steps[near] - np.maximum(steps[near - 1], steps[near + 1])
     noise = 6 * curve.noise.sigma(curve.id[near]) / np.diff(curve.v)[near]
-    if np.any(excess > 0.15 * gm.slope + noise):
-        doubts.append("The peak of gm rests on one step: the sweep is too coarse, or the current jumps there.")
-    elif np.diff(curve.v).mean() > 0.1 * np.ptp(curve.v):
-        doubts.append(f"The gate steps of {np.diff(curve.v).mean():.2g} V are coarse, so gm and Vth are rough.")
-    return doubts
+    if np.any(excess > JUMP * gm.slope + noise):
+        texts.append("The peak of gm rests on one step: the sweep is too coarse, or the current jumps there.")
+    elif np.diff(curve.v).mean() > COARSE_STEP * np.ptp(curve.v):
+        texts.append(f"The gate steps of {np.diff(curve.v).mean():.2g} V are coarse, so gm and Vth are rough.")
+    return texts

@@ -8,13 +8,20 @@ import numpy as np
 
 from mosprobe.core.device import Device
 from mosprobe.core.errors import ExtractionError
+from mosprobe.core.metadata import ROOM_TEMPERATURE
 from mosprobe.core.result import LeftOut
 from mosprobe.core.sweep import Array, Sweep
-from mosprobe.extraction.curves.grouping import by_device, grouped, polarity, turn_on
-from mosprobe.extraction.curves.iv.curve import FEWEST_POINTS, Curve, read_curve, same_bias
+from mosprobe.extraction.curves.grouping import FINE_SWEEP, by_device, grouped, polarity, turn_on
+from mosprobe.extraction.curves.iv.curve import FEWEST_POINTS, IvCurve, read_curve, same_bias
 from mosprobe.extraction.display import rounded
 
 KINDS = ("idvg", "idvd")
+CONTRADICTION = 100  # only a current that turns on by this ratio the wrong way overrules a recorded polarity
+LEAST_VDS = 1e-4  # V: below it, the sources' offsets set the current
+LEAST_RISE, RISE_OVER_SCATTER = 0.15, 8  # the gate must raise Id by this share, and by so many times its scatter
+GATE_SHORT, GATE_OVER_SCATTER = 0.5, 10  # a gate that draws this share of the largest Id, clear of noise, is shorted
+WELL_ON, LOST_CONTACT = 0.1, 0.01  # where Id-Vg is this share of its top, Id-Vd under the second share of that is open
+LOWEST_CUT = 0.045  # V: output curves are cut from 50 mV up, clear of the offsets at Vd = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +35,8 @@ class Transistor:
     device: Device
     meta: Mapping[str, Any]
     sign: float
-    transfers: Sequence[Curve]
-    outputs: Sequence[Curve]
+    transfers: Sequence[IvCurve]
+    outputs: Sequence[IvCurve]
     cut: bool
     left_out: Sequence[LeftOut]
     warnings: Sequence[str]
@@ -39,11 +46,21 @@ class Transistor:
         return "n" if self.sign > 0 else "p"
 
     @property
+    def temperature(self) -> float:
+        """In kelvin; 27 °C if none is recorded."""
+        return float(self.meta.get("temperature", ROOM_TEMPERATURE))
+
+    @property
+    def curves(self) -> list[IvCurve]:
+        """The measured curves, without any cuts across them."""
+        return list(self.outputs) if self.cut else [*self.transfers, *self.outputs]
+
+    @property
     def conditions(self) -> dict[str, Any]:
         known = {key: self.meta[key] for key in ("family", "temperature", "light") if key in self.meta}
         return known | {"polarity": self.polarity}
 
-    def transfer(self, vd: float | None = None, vb: float | None = None) -> Curve:
+    def transfer(self, vd: float | None = None, vb: float | None = None) -> IvCurve:
         """The transfer curve at |Vds| and Vbs as measured; by default Vbs nearest zero, then the smallest |Vds|."""
         curves = [
             curve
@@ -79,7 +96,7 @@ def transistor_name(sweep: Sweep) -> str:
 def read_transistor(sweeps: Sequence[Sweep], vd: float | None = None) -> Transistor:
     """Raises ExtractionError if the sweeps do not show a working transistor."""
     sign = 1.0 if polarity(sweeps) == "n" else -1.0
-    if turn_on(sweeps, 100) == -sign:
+    if turn_on(sweeps, CONTRADICTION) == -sign:
         raise ExtractionError(
             f"its current {'falls' if sign > 0 else 'rises'} as Vg rises, which contradicts "
             f"polarity={sweeps[0].meta['polarity']}. Correct the polarity, or the signs of the voltages."
@@ -87,7 +104,7 @@ def read_transistor(sweeps: Sequence[Sweep], vd: float | None = None) -> Transis
     curves, left_out = [], []
     for sweep in sweeps:
         try:
-            curves.append(_responsive(read_curve(sweep, sign, vd)))
+            curves.append(_following_the_gate(read_curve(sweep, sign, vd)))
         except ExtractionError as error:
             left_out.append(LeftOut(sweep.id, str(error)))
     _refuse_gate_short(sweeps)
@@ -97,6 +114,8 @@ def read_transistor(sweeps: Sequence[Sweep], vd: float | None = None) -> Transis
     if any(curve.inverted for curve in curves):
         warnings.append("Id has the opposite sign to Vds, so it was taken as the current out of the drain.")
     measured = _with_returns([curve for curve in curves if curve.swept == "vg"])
+    returns = [curve.back for curve in measured if curve.back and curve.back.sweeps != curve.sweeps]
+    left_out += [LeftOut(curve.sweeps[0], "a return sweep") for curve in returns]
     transfers = _one_per_bias(measured)
     if repeats := [curve for curve in measured if curve not in transfers]:
         left_out += [LeftOut(curve.sweeps[0], "a later or wider sweep has the same bias") for curve in repeats]
@@ -110,15 +129,15 @@ def read_transistor(sweeps: Sequence[Sweep], vd: float | None = None) -> Transis
     return Transistor(name, first.device, first.meta, sign, transfers or cuts, outputs, bool(cuts), left_out, warnings)
 
 
-def _responsive(curve: Curve) -> Curve:
+def _following_the_gate(curve: IvCurve) -> IvCurve:
     if curve.swept == "vd":
         return curve
-    if curve.held < 1e-4:
+    if curve.held < LEAST_VDS:
         raise ExtractionError("Vds is zero")
     top = float(np.median(curve.id[-3:]))
     rise = top - max(curve.id.min(), 0.0)
-    scatter = np.median(np.abs(np.diff(curve.id, 2))) if len(curve.v) > 15 else 0.0
-    if rise <= 0.15 * abs(top) or rise <= 8 * scatter:
+    scatter = np.median(np.abs(np.diff(curve.id, 2))) if len(curve.v) > FINE_SWEEP else 0.0
+    if rise <= LEAST_RISE * abs(top) or rise <= RISE_OVER_SCATTER * scatter:
         largest = rounded(np.abs(curve.id).max(), "A", 2)
         raise ExtractionError(f"Id (at most {largest}) does not follow the gate, as with an open or shorted device")
     return curve
@@ -133,63 +152,59 @@ def _refuse_gate_short(sweeps: Sequence[Sweep]) -> None:
         return
     gate = float(np.percentile(np.abs(gates), 90))
     drain = max(float(np.abs(finite(sweep, "id")).max(initial=0.0)) for sweep in sweeps)
-    if gate > 0.5 * drain and gate > 10 * np.median(np.abs(np.diff(gates, 2))):
-        currents = (rounded(current, "A", 2) for current in (gate, drain))
-        raise ExtractionError(
-            "the gate draws {} where the drain draws at most {}: it is shorted or leaks, or the drain is open.".format(
-                *currents
-            )
-        )
+    if gate > GATE_SHORT * drain and gate > GATE_OVER_SCATTER * np.median(np.abs(np.diff(gates, 2))):
+        draws = f"the gate draws {rounded(gate, 'A', 2)} where the drain draws at most {rounded(drain, 'A', 2)}"
+        raise ExtractionError(f"{draws}: it is shorted or leaks, or the drain is open.")
 
 
-def _with_returns(curves: Sequence[Curve]) -> list[Curve]:
+def _with_returns(curves: Sequence[IvCurve]) -> list[IvCurve]:
     """A double sweep may be stored as two sweeps, the second straight after the first and in the other direction."""
-    joined: list[Curve] = []
+    joined: list[IvCurve] = []
     for curve in curves:
         last = joined[-1] if joined else curve
         follows = last.back is None and curve.sweeps[0] == last.sweeps[0] + 1 and curve.upwards != last.upwards
-        if follows and same_bias(curve.held, last.held) and same_bias(curve.vb, last.vb):
-            left_out = (*last.left_out, LeftOut(curve.sweeps[0], "a return sweep"))
-            joined[-1] = replace(last, back=np.array([curve.v, curve.id]), left_out=left_out)
+        if follows and curve.same_bias_as(last):
+            joined[-1] = replace(last, back=curve)
         else:
             joined.append(curve)
     return joined
 
 
-def _one_per_bias(curves: Sequence[Curve]) -> list[Curve]:
-    kept: list[Curve] = []
+def _one_per_bias(curves: Sequence[IvCurve]) -> list[IvCurve]:
+    kept: list[IvCurve] = []
     for curve in sorted(curves, key=lambda curve: (-round(float(np.ptp(curve.v)), 1), -curve.sweeps[0])):
-        if not any(same_bias(curve.held, other.held) and same_bias(curve.vb, other.vb) for other in kept):
+        if not any(map(curve.same_bias_as, kept)):
             kept.append(curve)
     return sorted(kept, key=lambda curve: (round(curve.held, 2), -curve.vb))
 
 
-def _lost_contact(output: Curve, transfers: Sequence[Curve]) -> bool:
+def _lost_contact(output: IvCurve, transfers: Sequence[IvCurve]) -> bool:
     return any(
         same_bias(curve.vb, output.vb)
         and output.covers(curve.held)
-        and curve.at(output.held) > 0.1 * curve.id.max()
-        and np.abs(output.id).max() < 0.01 * curve.at(output.held)
+        and curve.id_at(output.held) > WELL_ON * curve.id.max()
+        and np.abs(output.id).max() < LOST_CONTACT * curve.id_at(output.held)
         for curve in transfers
     )
 
 
-def _cuts(outputs: Sequence[Curve], vd: float | None) -> list[Curve]:
+def _cuts(outputs: Sequence[IvCurve], vd: float | None) -> list[IvCurve]:
     """Transfer curves across each family of output curves, at `vd` or else at their first Vds from 50 mV up."""
     cuts = []
     for family in grouped(outputs, lambda curve: round(curve.vb, 2)):
         latest = {round(curve.held, 2): curve for curve in family}
         family = [latest[vg] for vg in sorted(latest)]
-        shared = [v for v in family[0].v if v > 0.045 and all(curve.covers(v) for curve in family)]
+        shared = [v for v in family[0].v if v > LOWEST_CUT and all(curve.covers(v) for curve in family)]
         if len(family) < FEWEST_POINTS or not shared:
             continue
         at = abs(vd) if vd is not None and all(curve.covers(abs(vd)) for curve in family) else float(shared[0])
-        ids = tuple(curve.sweeps[0] for curve in family)
-        vg, current = np.array([[curve.held, curve.at(at)] for curve in family]).T
-        gate = [np.interp(at, curve.v, curve.ig) for curve in family if curve.ig is not None]
-        cut = Curve(ids, "vg", vg, current, None, at, family[0].vb)
+        vg, current = np.array([[curve.held, curve.id_at(at)] for curve in family]).T
+        gate = [np.interp(at, curve.v, ig) for curve in family if (ig := curve.current("ig")) is not None]
+        terminals = {"ig": np.array(gate)} if len(gate) == len(family) else {}
+        origin, why = np.array([curve.sweeps[0] for curve in family]), np.full(len(family), "")
+        cut = IvCurve(x=vg, y=current, origin=origin, why=why, swept="vg", held=at, vb=family[0].vb)
         try:
-            cuts.append(_responsive(replace(cut, ig=np.array(gate)) if len(gate) == len(family) else cut))
+            cuts.append(_following_the_gate(replace(cut, terminals=terminals)))
         except ExtractionError as error:
             raise ExtractionError(f"{error}.") from None
     return cuts

@@ -6,17 +6,26 @@ import numpy as np
 
 from mosprobe.core.result import Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
-from mosprobe.extraction.curves.iv import figures, readings
-from mosprobe.extraction.curves.iv.curve import Curve, same_bias
+from mosprobe.extraction.curves.iv.curve import IvCurve, same_bias
 from mosprobe.extraction.curves.iv.linear_region import fit_linear_region
-from mosprobe.extraction.curves.iv.options import BIAS_OPTIONS
 from mosprobe.extraction.curves.iv.peak import Peak, find_peak
-from mosprobe.extraction.curves.iv.subthreshold import Swing, barrier_lowering, find_swing
+from mosprobe.extraction.curves.iv.readings import (
+    BIAS_OPTIONS,
+    BodySeries,
+    at_same_body_bias,
+    body_series,
+    gate_current,
+    on_bias,
+)
+from mosprobe.extraction.curves.iv.subthreshold import Swing, find_swing
 from mosprobe.extraction.curves.iv.transistor import KINDS, Transistor, by_transistor, read_transistor
 from mosprobe.extraction.fitting import Fit
 from mosprobe.extraction.method import Method, Options
+from mosprobe.extraction.methods.dc import figures, readings
+from mosprobe.extraction.verdict import NOT_NEGATIVE, FitLimits, Range
 
 HEADLINE = ("vth", "gm_max", "ss", "dibl", "id_on", "id_off")
+DISTORTING_GATE_CURRENT = 0.02  # of Id; about half of it reaches the drain
 
 
 def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
@@ -24,8 +33,8 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
     curve = transistor.transfer(options["vd"], options["vb"])
     peak = find_peak(curve)
     law, swing = fit_linear_region(curve, peak), find_swing(curve, peak.vth)
-    drains = readings.at_same_body_bias(transistor.transfers, curve)
-    bodies = readings.body_series(transistor, curve)
+    drains = at_same_body_bias(transistor.transfers, curve)
+    bodies = body_series(transistor, curve)
     currents, read = _currents(transistor, curve, options["vdd"])
     steps = [
         _threshold(transistor, curve, peak, law),
@@ -49,7 +58,7 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
     return [result]
 
 
-def _threshold(transistor: Transistor, curve: Curve, peak: Peak, law: Fit | None) -> Step:
+def _threshold(transistor: Transistor, curve: IvCurve, peak: Peak, law: Fit | None) -> Step:
     gm, sign = peak.gm, transistor.sign
     further = "gm is still climbing where the sweep ends; sweep the gate further, at a small drain voltage."
     parameters = {"gm_max": Parameter.undetermined("S", further), "vth": Parameter.undetermined("V", further)}
@@ -82,40 +91,40 @@ def _linear_law(transistor: Transistor, law: Fit | None) -> dict[str, Parameter]
 
 
 def _subthreshold(
-    transistor: Transistor, curve: Curve, drains: Sequence[Curve], peak: Peak, swing: Swing | None
+    transistor: Transistor, curve: IvCurve, drains: Sequence[IvCurve], peak: Peak, swing: Swing | None
 ) -> Step:
     needs = "No whole decade below threshold is clear of noise and leakage; measure lower, in finer steps."
     ss = Parameter.undetermined("V/decade", needs)
     if swing is not None:
         low, high = curve.id[swing.points][[0, -1]]
         ss = Parameter.fitted(swing.value, swing.error, "V/decade", f"steepest decade, {low:.2g} to {high:.2g} A")
-    parameters = {"ss": ss, "dibl": barrier_lowering(curve, drains[-1], peak.vth)}
+    parameters = {"ss": ss, "dibl": readings.barrier_lowering(curve, drains[-1], peak.vth)}
     figure = figures.subthreshold_figure(transistor, list(dict.fromkeys([curve, drains[-1]])), curve, swing)
     return Step("Subthreshold", "The swing above the noise floor, and its shift with Vd.", parameters, [figure])
 
 
-def _body(transistor: Transistor, bodies: readings.BodySeries) -> Step:
+def _body(transistor: Transistor, bodies: BodySeries) -> Step:
     parameters = readings.body_effect(bodies)
     gamma = parameters["gamma"].value
     plots = [] if gamma is None else [figures.body_figure(bodies, gamma, transistor.sign)]
     return Step("Body effect", "The threshold at each body bias.", parameters, plots)
 
 
-def _currents(transistor: Transistor, curve: Curve, vdd: float | None) -> tuple[Step, list[Curve]]:
-    vgs, vds = readings.on_bias(transistor, curve, vdd)
+def _currents(transistor: Transistor, curve: IvCurve, vdd: float | None) -> tuple[Step, list[IvCurve]]:
+    vgs, vds = on_bias(transistor, curve, vdd)
     on, on_curve = readings.drain_reading(transistor, curve, vgs, vds)
     off, off_curve = readings.drain_reading(transistor, curve, 0.0, vds)
     parameters = {"id_on": on, "id_off": off, "jg": readings.gate_current_density(transistor, curve, vgs)}
-    outputs = readings.at_same_body_bias(transistor.outputs, curve)
+    outputs = at_same_body_bias(transistor.outputs, curve)
     plots = [figures.output_figure(transistor, outputs)] if outputs else []
     step = Step("Currents", "On, off and gate currents, read from the curves.", parameters, plots)
     return step, [other for other in (on_curve, off_curve) if other is not None]
 
 
-def _warnings(transistor: Transistor, curve: Curve, peak: Peak, swing: Swing | None, options: Options) -> list[str]:
-    gate = readings.gate_current(curve, float(curve.v[-1]))
+def _warnings(transistor: Transistor, curve: IvCurve, peak: Peak, swing: Swing | None, options: Options) -> list[str]:
+    gate = gate_current(curve, float(curve.v[-1]))
     share = gate[0] / np.abs(curve.id).max() if gate else 0.0
-    doubts = {
+    warnings = {
         "There is no Id-Vg sweep, so the transfer curve is a cut across the output curves.": transistor.cut,
         f"There is no usable curve at Vb = 0; these values hold at {transistor.volts(curve.vb):g} V.": (
             options["vb"] is None and not same_bias(curve.vb, 0.0)
@@ -125,16 +134,20 @@ def _warnings(transistor: Transistor, curve: Curve, peak: Peak, swing: Swing | N
         "The floor hides all but the last decades below threshold, so ss probably reads high.": (
             swing is not None and swing.near_threshold
         ),
-        f"The gate current is {share:.0%} of the drain current, which distorts gm.": share > 0.02,
+        f"The gate current is {share:.0%} of the drain current, which distorts gm.": share > DISTORTING_GATE_CURRENT,
     }
-    return [text for text, applies in doubts.items() if applies]
+    return [text for text, applies in warnings.items() if applies]
 
 
 METHOD = Method(
-    version=1,
+    version=2,
     summary="Peak gm, threshold, swing, DIBL, body effect and currents of each transistor.",
     kinds=KINDS,
     options=BIAS_OPTIONS,
     split=lambda sweeps, options: by_transistor(sweeps),
     extract=extract,
+    headline=HEADLINE,
+    fit_limits={"lin_rms": FitLimits("the linear region", doubtful=0.05, poor=0.2)},
+    # A long device's DIBL is about zero, and a few millivolts of drift between its sweeps may take that below.
+    physical=dict.fromkeys(("gm_max", "ss", "kp_lin", "body_effect", "gamma"), NOT_NEGATIVE) | {"dibl": Range(-0.02)},
 )

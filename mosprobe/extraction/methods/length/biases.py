@@ -15,6 +15,11 @@ USUAL_MOBILITY = {"n": 0.04, "p": 0.015}
 
 
 def with_biases(parameters: Mapping[str, Parameter], members: Sequence[Member]) -> dict[str, Parameter]:
+    """With v the overdrive at peak gm, the gm line reads KP low by (1 + θ·v)² and ΔL low by 2v·KP·W·Rsd.
+
+    Velocity saturation takes a further µ·Vds/vsat off ΔL in both methods.
+    """
+
     def value(name: str) -> float:
         return max(parameters[name].value or 0.0, 0.0)
 

@@ -8,7 +8,9 @@ from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
 from mosprobe.extraction.curves.iv.family import Member, list_sizes
 from mosprobe.extraction.curves.iv.readings import gate_current, on_bias
-from mosprobe.extraction.methods.length.gm_line import LOG_LENGTH
+from mosprobe.extraction.methods.length.gm_line import LOG_LENGTH, POOR_LINE
+
+UNITS = {"jg_channel": "A/m^2", "ig_edge": "A/m"}
 
 
 def gate_current_step(members: Sequence[Member], vdd: float | None) -> tuple[Step, list[str]]:
@@ -19,10 +21,7 @@ def gate_current_step(members: Sequence[Member], vdd: float | None) -> tuple[Ste
     where = f"at Vg = {members[0].transistor.volts(vgs):g} V"
     if len({row[0] for row in rows}) < 2:
         needs = f"Measure Ig above its noise {where} on two or more lengths."
-        unknown = {
-            "jg_channel": Parameter.undetermined("A/m^2", needs),
-            "ig_edge": Parameter.undetermined("A/m", needs),
-        }
+        unknown = {name: Parameter.undetermined(unit, needs) for name, unit in UNITS.items()}
         return Step("Gate current", needs, unknown), []
     l, current, sigma = np.array(rows).T
     span = l[-1] - l[0]
@@ -37,7 +36,7 @@ def gate_current_step(members: Sequence[Member], vdd: float | None) -> tuple[Ste
     warnings = []
     if edge < -2 * edge_error:
         warnings.append("The edge term of the gate current is negative, which no overlap can give; do not use it.")
-    if np.any(np.abs(misses) > 0.05 + 3 * sigma / current):
+    if np.any(np.abs(misses) > POOR_LINE + 3 * sigma / current):
         warnings.append(
             f"The gate current is not linear in L (off by up to {np.abs(misses).max():.0%}), so its split depends on "
             "the two lengths chosen."

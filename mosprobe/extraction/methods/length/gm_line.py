@@ -8,29 +8,31 @@ from mosprobe.core.errors import ExtractionError
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
 from mosprobe.extraction.curves.iv.family import Member, list_sizes
-from mosprobe.extraction.curves.iv.oxide import Oxide
+from mosprobe.extraction.curves.iv.oxide import FamilyOxide
 from mosprobe.extraction.display import rounded
-from mosprobe.extraction.fitting import Fit, rms
-from mosprobe.extraction.fitting.lines import noisy_line, on_line, x_intercept
+from mosprobe.extraction.fitting import Fit, line_fit, on_line, rms, x_intercept
 
 LENGTH = Axis("Drawn length", "um")
 LOG_LENGTH = Axis("Drawn length", "um", log=True)
 MOBILITY = "m^2/(V*s)"
-POOR_LINE = 0.05
+POOR_LINE = 0.05  # rms: beyond the few percent by which devices of one die differ
+UNSTEADY_OFFSET = 0.05  # of the shortest length: a ΔL that moves by more changes that device's current as much
 
 
 def gm_line(members: Sequence[Member]) -> Fit:
-    """W·Vds/gm = (L − ΔL)/KP, unweighted as in the paper."""
+    """W·Vds/gm = (L − ΔL)/KP, unweighted as in Wada et al., eqs. 2 and 3."""
     l, y, error = np.array([[member.l, member.w / member.gain, member.gain_error] for member in members]).T
-    return noisy_line(l, y, y * error)
+    return line_fit(l, y, sigma=y * error)
 
 
 def gain_factor(line: Fit) -> tuple[float, float]:
+    """KP = 1/slope in A/V², and its standard error."""
     slope = line.values["slope"]
     return 1 / slope, line.stderr["slope"] / slope**2
 
 
-def mobility(kp: Parameter, oxide: Oxide) -> Parameter:
+def mobility(kp: Parameter, oxide: FamilyOxide) -> Parameter:
+    """µ = KP/Cox in m²/Vs, with the errors of both."""
     if kp.value is None:
         return Parameter.undetermined(MOBILITY, kp.note)
     if oxide.cox is None:
@@ -40,29 +42,25 @@ def mobility(kp: Parameter, oxide: Oxide) -> Parameter:
 
 
 def length_offset(line: Fit, members: Sequence[Member], note: str = "") -> Parameter:
+    """ΔL in metres, where the line crosses zero. The channel is L − ΔL long."""
     offset, error = x_intercept(line)
     if offset >= members[0].l:
-        needs = (
-            f"The line crosses zero at {rounded(offset, 'm')}, beyond the shortest device; use shorter lengths only."
-        )
-        return Parameter.undetermined("m", needs)
+        beyond = f"The line crosses zero at {rounded(offset, 'm')}, beyond the shortest device"
+        return Parameter.undetermined("m", f"{beyond}; use shorter lengths only.")
     if error > members[0].l:
         return Parameter.undetermined("m", "Its error exceeds the shortest length; measure more short devices.")
     return Parameter.fitted(offset, error, "m", note)
 
 
-def gm_step(members: Sequence[Member], oxide: Oxide) -> tuple[Step, float, list[str]]:
+def gm_step(members: Sequence[Member], oxide: FamilyOxide) -> tuple[Step, float, list[str]]:
     """The step, the line's relative rms error, and warnings."""
     line = gm_line(members)
     lengths = list_sizes([member.l for member in members])
     if line.values["slope"] <= 0:
         raise ExtractionError(f"gm does not fall as L grows over {lengths}. Check the sizes and the contacts.")
     kp = Parameter.fitted(*gain_factor(line), "A/V^2")
-    parameters = {
-        "delta_l": length_offset(line, members, f"from L = {lengths}"),
-        "kp": kp,
-        "mobility": mobility(kp, oxide),
-    }
+    delta_l = length_offset(line, members, f"from L = {lengths}")
+    parameters = {"delta_l": delta_l, "kp": kp, "mobility": mobility(kp, oxide)}
     l, y = np.array([[member.l, member.w / member.gain] for member in members]).T
     misses = on_line(line, l) / y - 1
     offset, vds = x_intercept(line)[0], members[0].curve.held
@@ -83,7 +81,7 @@ def gm_step(members: Sequence[Member], oxide: Oxide) -> tuple[Step, float, list[
     return Step("W/gm against L", summary, parameters, figures), rms(misses), warnings
 
 
-def _each_device(members: Sequence[Member], offset: float, oxide: Oxide) -> Figure:
+def _each_device(members: Sequence[Member], offset: float, oxide: FamilyOxide) -> Figure:
     l, gain = np.array([[member.l, member.gain / member.w / (oxide.cox or 1.0)] for member in members]).T
     series = [Series("with L − ΔL", l, gain * (l - offset), "joined"), Series("with drawn L", l, gain * l, "dashed")]
     y = Axis("Mobility", "cm^2/(V*s)") if oxide.cox else Axis("KP", "uA/V^2")
@@ -119,7 +117,7 @@ def sensitivity_step(members: Sequence[Member]) -> tuple[Step, list[str]]:
     by_half = " and ".join(f"{rounded(value[0], 'm')} from L = {name}" for name, value in halves.items())
     lowest, highest = choices[low][0], choices[high][0]
     warnings = []
-    if highest - lowest > 0.05 * lengths[0]:
+    if highest - lowest > UNSTEADY_OFFSET * lengths[0]:
         change = "changes sign with" if lowest < 0 < highest else "depends on"
         warnings.append(
             f"ΔL {change} the lengths chosen: it runs from {rounded(lowest, 'm')} to {rounded(highest, 'm')}, and is "

@@ -8,33 +8,32 @@ from mosprobe.core.result import LeftOut, Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.cv.oxide import CV_NEEDS
 from mosprobe.extraction.curves.grouping import grouped, pooling_warnings
-from mosprobe.extraction.curves.iv.curve import same_bias
-from mosprobe.extraction.curves.iv.family import Family, Member, read_family, sized_families
-from mosprobe.extraction.curves.iv.options import BIAS_OPTIONS
-from mosprobe.extraction.curves.iv.oxide import OXIDE_OPTIONS, Oxide, find_oxide
+from mosprobe.extraction.curves.iv.family import MOST_NAMED, Family, Member, read_family, sized_families
+from mosprobe.extraction.curves.iv.oxide import OXIDE_OPTIONS, FamilyOxide, find_oxide
+from mosprobe.extraction.curves.iv.readings import BIAS_OPTIONS
 from mosprobe.extraction.curves.iv.transistor import KINDS
 from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.methods.length import y_function
 from mosprobe.extraction.methods.length.biases import with_biases
 from mosprobe.extraction.methods.length.gate_current import gate_current_step
-from mosprobe.extraction.methods.length.gm_line import MOBILITY, gm_step, sensitivity_step
+from mosprobe.extraction.methods.length.gm_line import MOBILITY, POOR_LINE, gm_step, sensitivity_step
 from mosprobe.extraction.methods.length.width import width_series, width_step
+from mosprobe.extraction.verdict import NOT_NEGATIVE, FitLimits
 
-HEADLINE = ("delta_l", "mobility", "kp", "delta_l_y", "mobility_y", "kp_y", "rsd", "theta", "delta_w", "delta_w_y")
+FIRST = ("delta_l", "mobility", "kp", "delta_l_y", "mobility_y", "kp_y", "rsd", "theta", "delta_w", "delta_w_y")
 
 
 def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
     family = read_family(sweeps, options["vd"], options["vb"], linear=True)
     results = []
-    oxide = find_oxide(family.members[0].transistor, support, options) if family.members else Oxide()
+    oxide = find_oxide(family.members[0].transistor, support, options) if family.members else FamilyOxide()
     for alike in _by_bias(family.members):
         widths = width_series(alike)
         found = [_result(series, widths, family, oxide, options) for series in _length_series(alike)]
         results += found or ([_result([], widths, family, oxide, options)] if widths else [])
     if not results:
-        raise ExtractionError(
-            " ".join(["it needs two or more lengths or widths of one family, measured at one bias.", *family.warnings])
-        )
+        needs = "it needs two or more lengths or widths of one family, measured at one bias."
+        raise ExtractionError(" ".join([needs, *family.warnings]))
     used = {id for result in results for id in result.sweeps}
     firsts = [member.curve.sweeps[0] for member in family.members]
     spare = [LeftOut(id, "its size or bias is in no series") for id in firsts if id not in used]
@@ -48,8 +47,7 @@ def _completed(result: Result, sweeps: Sequence[Sweep], spare: Sequence[LeftOut]
 
 def _by_bias(members: Sequence[Member]) -> list[list[Member]]:
     def first_alike(member: Member) -> Member:
-        own = member.curve
-        return next(o for o in members if same_bias(o.curve.held, own.held) and same_bias(o.curve.vb, own.vb))
+        return next(other for other in members if other.curve.same_bias_as(member.curve))
 
     return grouped(members, first_alike)
 
@@ -63,7 +61,7 @@ def _length_series(members: Sequence[Member]) -> list[list[Member]]:
     return []
 
 
-def _result(series: list[Member], widths: list[Member], family: Family, oxide: Oxide, options: Options) -> Result:
+def _result(series: list[Member], widths: list[Member], family: Family, oxide: FamilyOxide, options: Options) -> Result:
     steps, fit, warnings = _length_steps(series, oxide, options) if series else ([_no_lengths()], {}, [])
     width, width_warnings = width_step(widths)
     steps.append(width)
@@ -80,10 +78,10 @@ def _result(series: list[Member], widths: list[Member], family: Family, oxide: O
     found = with_biases(found, series) if series else found
     return Result(
         [member.name for member in series or widths],
-        {name: found[name] for name in HEADLINE} | found | {"cox": oxide.parameter},
+        {name: found[name] for name in FIRST} | found | {"cox": oxide.parameter},
         conditions=conditions,
         fit=fit,
-        warnings=[*warnings, *width_warnings, *oxide.warnings, *family.warnings, *notes[:4]],
+        warnings=[*warnings, *width_warnings, *oxide.warnings, *family.warnings, *notes[:MOST_NAMED]],
         sweeps=sorted({*oxide.sweeps, *(id for member in members for id in member.curve.sweeps)}),
         left_out=[*family.left_out, *left_out],
         steps=steps,
@@ -91,7 +89,7 @@ def _result(series: list[Member], widths: list[Member], family: Family, oxide: O
 
 
 def _length_steps(
-    series: list[Member], oxide: Oxide, options: Options
+    series: list[Member], oxide: FamilyOxide, options: Options
 ) -> tuple[list[Step], dict[str, float], list[str]]:
     line, error, line_warnings = gm_step(series, oxide)
     choice, choice_warnings = sensitivity_step(series)
@@ -108,11 +106,14 @@ def _no_lengths() -> Step:
 
 
 METHOD = Method(
-    version=1,
+    version=2,
     summary="ΔL, ΔW, mobility and series resistance from transistors of two or more known sizes, l and w.",
     kinds=KINDS,
     options=(*OXIDE_OPTIONS, *BIAS_OPTIONS),
     split=lambda sweeps, options: sized_families(sweeps, sizes=2),
     extract=extract,
     needs=CV_NEEDS,
+    headline=("delta_l", "mobility", "kp", "rsd", "theta", "delta_w"),
+    fit_limits={"w_gm_rms": FitLimits("W/gm", doubtful=POOR_LINE, poor=0.3)},
+    physical=dict.fromkeys(("kp", "kp_y", "mobility", "mobility_y", "rsd", "jg_channel"), NOT_NEGATIVE),
 )

@@ -10,8 +10,7 @@ from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.grouping import grouped
 from mosprobe.extraction.curves.iv.family import Member, list_sizes
 from mosprobe.extraction.display import rounded
-from mosprobe.extraction.fitting import Fit, rms
-from mosprobe.extraction.fitting.lines import noisy_line, on_line, x_intercept
+from mosprobe.extraction.fitting import Fit, line_fit, on_line, rms, x_intercept
 from mosprobe.extraction.methods.length.gm_line import POOR_LINE
 from mosprobe.extraction.methods.length.y_function import fit_laws
 
@@ -28,15 +27,15 @@ def width_series(members: Sequence[Member]) -> list[Member]:
 
 
 def width_step(members: Sequence[Member]) -> tuple[Step, list[str]]:
+    """gm ∝ W − ΔW for each finger, with ΔW in metres; the step, and warnings."""
     if not members:
         needs = "Measure two or more widths at one length."
-        return Step(
-            "Width series", needs, dict.fromkeys(("delta_w", "delta_w_y"), Parameter.undetermined("m", needs))
-        ), []
+        unknown = dict.fromkeys(("delta_w", "delta_w_y"), Parameter.undetermined("m", needs))
+        return Step("Width series", needs, unknown), []
     # Every finger has its own two edges.
     w = np.array([finger_width(member) for member in members])
     gm = np.array([member.gain * member.curve.held / member.transistor.device.fingers for member in members])
-    line = noisy_line(w, gm, gm * np.array([member.gain_error for member in members]))
+    line = line_fit(w, gm, sigma=gm * np.array([member.gain_error for member in members]))
     sizes = f"W = {list_sizes(list(w))} at L = {list_sizes([members[0].l])}"
     parameters = {"delta_w": _offset(line, w, f"from {sizes}"), "delta_w_y": _offset_from_beta(members)}
     misses, warnings = on_line(line, w) / gm - 1, []
@@ -68,6 +67,4 @@ def _offset_from_beta(members: Sequence[Member]) -> Parameter:
     w = np.array([finger_width(member) for member in laws])
     fingers = np.array([member.m * member.transistor.device.fingers for member in laws])
     beta, error = np.array([[law.values["beta"], law.stderr["beta"]] for law in laws.values()]).T / fingers
-    return _offset(
-        noisy_line(w, beta, error, weights=1 / beta), w, "from the Y function's β, free of series resistance"
-    )
+    return _offset(line_fit(w, beta, 1 / beta, sigma=error), w, "from the Y function's β, free of series resistance")

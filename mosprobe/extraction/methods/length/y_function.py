@@ -13,13 +13,14 @@ from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.iv.family import Member, list_sizes
 from mosprobe.extraction.curves.iv.figures import GATE
 from mosprobe.extraction.curves.iv.linear_region import fit_linear_region, linear_current, linear_points
-from mosprobe.extraction.curves.iv.oxide import Oxide
+from mosprobe.extraction.curves.iv.oxide import FamilyOxide
 from mosprobe.extraction.display import rounded, spread, thinned
-from mosprobe.extraction.fitting import Fit, line_fit
-from mosprobe.extraction.fitting.lines import noisy_line, on_line
+from mosprobe.extraction.fitting import Fit, line_fit, on_line
 from mosprobe.extraction.methods.length.gm_line import LENGTH, MOBILITY, gain_factor, length_offset, mobility
 
-STRONG_INVERSION = 0.5
+STRONG_INVERSION = 0.5  # V above threshold, where the inversion charge has become linear in Vg
+NEGLIGIBLE_THETA = 1e-3  # 1/V: a resistance that adds less to θ* of the strongest device is none
+UNSTEADY_GAIN = 0.05  # a β that moves by more with the fitted range is no constant of the device
 UNITS = {"delta_l_y": "m", "kp_y": "A/V^2", "mobility_y": MOBILITY, "rsd": "ohm", "theta": "1/V"}
 
 
@@ -34,55 +35,48 @@ def _highest_overdrive(members: Iterable[Member]) -> float:
     return min(float(member.curve.v[-1]) - member.vth for member in members)
 
 
-def y_steps(members: Sequence[Member], oxide: Oxide) -> tuple[list[Step], list[str]]:
+def y_steps(members: Sequence[Member], oxide: FamilyOxide) -> tuple[list[Step], list[str]]:
+    """W/β = (L − ΔL)/KP and θ* = θ + β·Rsd, through each device's β and θ*; the steps, and warnings."""
     laws, overdrive = fit_laws(members)
     if len({member.l for member in laws}) < 2:
         needs = "Measure five or more points in strong inversion on two or more lengths."
-        return [
-            Step("Y function", needs, {name: Parameter.undetermined(unit, needs) for name, unit in UNITS.items()})
-        ], []
+        unknown = {name: Parameter.undetermined(unit, needs) for name, unit in UNITS.items()}
+        return [Step("Y function", needs, unknown)], []
     l, w = np.array([[member.l, member.w] for member in laws]).T
-    beta, beta_error = np.array(
-        [[law.values["beta"] / member.m, law.stderr["beta"] / member.m] for member, law in laws.items()]
-    ).T
-    line = noisy_line(l, w / beta, w * beta_error / beta**2, weights=beta / w)
+    gains = np.array([[law.values["beta"], law.stderr["beta"]] for law in laws.values()])
+    beta, beta_error = gains.T / [member.m for member in laws]
+    line = line_fit(l, w / beta, beta / w, sigma=w * beta_error / beta**2)
     kp = Parameter.fitted(*gain_factor(line), "A/V^2")
     degradation, theta_figure, warnings = _degradation(laws, beta)
     warnings += _window_warnings(laws, overdrive)
     parameters = {"delta_l_y": length_offset(line, list(laws)), "kp_y": kp, "mobility_y": mobility(kp, oxide)}
     series = [Series("W/β", l, w / beta), Series("W/β", l, on_line(line, l), "line")]
     misses = [Series("W/β", l, on_line(line, l) * beta / w - 1)]
-    figures = [
-        _y_figure(laws, overdrive),
-        Figure("W/β against length", LENGTH, Axis("W/β", "m*V^2/A"), series, misses),
-        theta_figure,
-    ]
-    summary = (
-        f"β, Vt and θ* of L = {list_sizes(list(l))}, from {overdrive:.2g} V above threshold; then lines through them."
-    )
-    step = Step("Y function", summary, parameters | degradation, figures)
+    line_figure = Figure("W/β against length", LENGTH, Axis("W/β", "m*V^2/A"), series, misses)
+    figures = [_y_figure(laws, overdrive), line_figure, theta_figure]
+    fitted = f"β, Vt and θ* of L = {list_sizes(list(l))}, from {overdrive:.2g} V above threshold"
+    step = Step("Y function", f"{fitted}; then lines through them.", parameters | degradation, figures)
     return [step, *_crossing_step(laws, overdrive)], warnings
 
 
 def _degradation(laws: dict[Member, Fit], beta: Array) -> tuple[dict[str, Parameter], Figure, list[str]]:
-    """θ* = θ + β·Rsd."""
+    """θ* = θ + β·Rsd, with θ in 1/V and Rsd in ohms."""
     theta = np.array([law.values["theta"] for law in laws.values()])
     slope = line_fit(beta, theta).values["slope"]
     # A device's β and θ* err together, so what counts is its error across the line.
     across = [np.array([-slope / member.m, 0.0, 1.0]) for member in laws]
     sigma = np.sqrt([abs(way @ law.covariance @ way) for way, law in zip(across, laws.values(), strict=True)])
-    line = noisy_line(beta, theta, sigma)
-    rsd = Parameter.fitted(slope, line.stderr["slope"], "ohm", "source plus drain, of one unit")
-    warnings = []
-    if slope < -3 * line.stderr["slope"] and -slope * beta.max() > 0.01:
-        warnings.append(f"θ* falls as β grows, which would make Rsd {rounded(slope, 'ohm')}: θ changes with length.")
-        rsd = Parameter.undetermined("ohm", "It comes out negative; use shorter devices that share one mobility.")
+    line = line_fit(beta, theta, sigma=sigma)
+    negligible = abs(slope) * beta.max() < NEGLIGIBLE_THETA
+    note = "source plus drain, of one unit"
+    rsd = Parameter.fitted(max(slope, 0.0) if negligible else slope, line.stderr["slope"], "ohm", note)
+    falls = slope < -3 * line.stderr["slope"] and not negligible
+    warnings = ["θ* falls as β grows, so θ changes with length; use shorter devices for Rsd."] if falls else []
     ends = np.array([0.0, beta.max()])
     series = [Series("θ*", beta, theta, stderr=sigma), Series("θ*", ends, on_line(line, ends), "line")]
     caption = "The slope is Rsd and the intercept θ."
-    figure = Figure(
-        "Mobility degradation against gain", Axis("β", "mA/V^2"), Axis("θ*", "1/V"), series, caption=caption
-    )
+    axes = Axis("β", "mA/V^2"), Axis("θ*", "1/V")
+    figure = Figure("Mobility degradation against gain", *axes, series, caption=caption)
     intercept = Parameter.fitted(line.values["intercept"], line.stderr["intercept"], "1/V")
     return {"rsd": rsd, "theta": intercept}, figure, warnings
 
@@ -92,7 +86,7 @@ def _window_warnings(laws: dict[Member, Fit], overdrive: float) -> list[str]:
     member, law = list(laws.items())[-1]
     whole = fit_linear_region(member.curve, member.peak) or law
     change = whole.values["beta"] - law.values["beta"]
-    if abs(change) < 0.05 * law.values["beta"] + 3 * law.stderr["beta"]:
+    if abs(change) < UNSTEADY_GAIN * law.values["beta"] + 3 * law.stderr["beta"]:
         return []
     return [
         f"Mobility does not follow 1/(1 + θ·v): β of the longest device moves by {change / law.values['beta']:+.0%} if "
@@ -126,7 +120,7 @@ def _crossing_step(laws: dict[Member, Fit], lowest: float) -> list[Step]:
         return []
     series, lines = [], []
     for v in np.linspace(lowest, highest, 4):
-        currents = [member.curve.at(law.values["vt"] + vds / 2 + v) / member.m for member, law in laws.items()]
+        currents = [member.curve.id_at(law.values["vt"] + vds / 2 + v) / member.m for member, law in laws.items()]
         resistance = vds / np.array(currents)
         lines.append(line_fit(l, resistance, 1 / resistance))
         name, ends = f"v = {v:.2f} V", np.array([0.0, l[-1]])
@@ -137,11 +131,5 @@ def _crossing_step(laws: dict[Member, Fit], lowest: float) -> list[Step]:
         f"As a cross-check, the lines of Vds/Id against L meet at ΔL = {rounded(-meeting['slope'], 'm')} and "
         f"Rsd = {rounded(meeting['intercept'], 'ohm')}."
     )
-    return [
-        Step(
-            "Resistance lines",
-            summary,
-            {},
-            [Figure("Resistance against length", LENGTH, Axis("Vds/Id", "kohm"), series)],
-        )
-    ]
+    figure = Figure("Resistance against length", LENGTH, Axis("Vds/Id", "kohm"), series)
+    return [Step("Resistance lines", summary, {}, [figure])]

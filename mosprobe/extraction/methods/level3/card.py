@@ -1,28 +1,41 @@
 """The level 3 card, as a SPICE `.model`."""
 
+from dataclasses import dataclass
+
 from mosprobe.core.result import Result
 from mosprobe.core.units import ZERO_CELSIUS
 from mosprobe.extraction.cards import Syntax, provenance
+from mosprobe.extraction.record import Record
+from mosprobe.simulators.card_text import NGSPICE
 
 _ORDER = ("TOX", "NSUB", "VTO", "U0", "THETA", "GAMMA", "PHI", "LD", "RS", "RD", "XJ", "NFS", "VMAX", "ETA", "KAPPA")
 # Not every SPICE knows WD, so these two are written only when they act.
 _WIDTH_TERMS = ("WD", "DELTA")
 
 
+@dataclass(frozen=True)
+class Level3Record(Record):
+    """`card` is in SPICE's units and holds at `temperature`, in kelvin. `l` and `w` span the drawn sizes fitted."""
+
+    polarity: str
+    temperature: float
+    card: dict[str, float]
+    l: tuple[float, float]
+    w: tuple[float, float]
+
+
 def write_spice(result: Result, name: str) -> str:
     """KP is left out, since a simulator would let it override U0 in some of the equations only."""
-    model, card = result.model, result.model["card"]
-    names = [*_ORDER, *(term for term in _WIDTH_TERMS if card[term])]
-    (l_low, l_high), (w_low, w_high) = model["l"], model["w"]
-    lines = [
-        f"* Fitted to DC currents at L = {l_low:g} to {l_high:g} m and W = {w_low:g} to {w_high:g} m.",
-        "* Junctions, overlap capacitance, noise and the change with temperature are the simulator's defaults.",
+    record = Level3Record.of(result)
+    card = {key: record.card[key] for key in (*_ORDER, *_WIDTH_TERMS) if key in _ORDER or record.card[key]}
+    notes = [
+        "Fitted to DC currents at L = {:g} to {:g} m and W = {:g} to {:g} m.".format(*record.l, *record.w),
+        "Junctions, overlap capacitance, noise and the change with temperature are the simulator's defaults.",
     ]
-    if unknown := [key for key in names if result.parameters[key].value is None]:
-        lines.append(f"* Not determined by the data, so their values below are only stand-ins: {', '.join(unknown)}.")
-    lines.append(f".model {name} {model['polarity']}mos level=3 tnom={model['temperature'] - ZERO_CELSIUS:.6g}")
-    lines += [f"+ {key}={card[key]:.8g}" for key in names]
-    return provenance(result, "*") + "\n".join(lines) + "\n"
+    if unknown := [key for key in card if result.parameters[key].value is None]:
+        notes.append(f"Not determined by the data, so their values below are only stand-ins: {', '.join(unknown)}.")
+    kind = f"{record.polarity}mos level=3 tnom={record.temperature - ZERO_CELSIUS:.6g}"
+    return provenance(result, "*") + NGSPICE.comments(*notes) + NGSPICE.model(name, kind, card)
 
 
 SYNTAXES = {"spice": Syntax(".lib", write_spice)}

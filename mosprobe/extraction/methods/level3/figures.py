@@ -8,7 +8,7 @@ from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.grouping import grouped
 from mosprobe.extraction.curves.iv.curve import same_bias
-from mosprobe.extraction.curves.iv.figures import GATE, LOG_CURRENT, dropped_points
+from mosprobe.extraction.curves.iv.figures import GATE, dropped_points
 from mosprobe.extraction.display import axis_for, spread, thinned
 from mosprobe.extraction.methods.level3.points import Points, Trace
 
@@ -30,7 +30,7 @@ def card_figures(traces: Sequence[Trace], points: Points, model: Array) -> list[
         if not chosen:
             return []
         x = GATE if chosen[0].curve.swept == "vg" else Axis("Vds", "V")
-        y = LOG_CURRENT if log else axis_for("|Id|", "A", np.hstack([trace.curve.id for trace in chosen]))
+        y = Axis("|Id|", "A", log=True) if log else axis_for("|Id|", "A", np.hstack([t.curve.id for t in chosen]))
         return [Figure(title, x, y, series, residuals)]
 
     devices = sorted(grouped(traces, lambda trace: trace.transistor), key=lambda own: own[0].size)

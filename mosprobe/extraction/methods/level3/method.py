@@ -6,152 +6,134 @@ from dataclasses import replace
 import numpy as np
 
 from mosprobe.core.errors import ExtractionError
-from mosprobe.core.result import LeftOut, Parameter, Result, Step
-from mosprobe.core.sweep import Array, Sweep
+from mosprobe.core.result import Parameter, Result, Step
+from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.cv.oxide import CV_NEEDS
 from mosprobe.extraction.curves.grouping import pooling_warnings
-from mosprobe.extraction.curves.iv.family import Family, sized_families
-from mosprobe.extraction.curves.iv.oxide import OXIDE_OPTIONS, Oxide, find_oxide, plausible
+from mosprobe.extraction.curves.iv.family import MOST_NAMED, Family, sized_families
+from mosprobe.extraction.curves.iv.oxide import OXIDE_OPTIONS, FamilyOxide, find_oxide, plausible
 from mosprobe.extraction.curves.iv.subthreshold import find_swing
-from mosprobe.extraction.curves.iv.transistor import KINDS, Transistor
+from mosprobe.extraction.curves.iv.transistor import KINDS
 from mosprobe.extraction.display import ASSUMED_TEMPERATURE
-from mosprobe.extraction.fitting import Free, constrain, rms
+from mosprobe.extraction.fitting import Fit, Stage, Unknown, constrain, missed_goal, rms, search_options
 from mosprobe.extraction.method import Method, Options
-from mosprobe.extraction.methods.level3 import verdict
-from mosprobe.extraction.methods.level3.card import SYNTAXES
+from mosprobe.extraction.methods.level3 import coverage
+from mosprobe.extraction.methods.level3.card import SYNTAXES, Level3Record
 from mosprobe.extraction.methods.level3.figures import card_figures, error_figure
-from mosprobe.extraction.methods.level3.parameters import SPECS, STAND_IN_TOX, first_guess, switched_off, unseen
-from mosprobe.extraction.methods.level3.points import Points, Trace, read_traces, temperature_of
-from mosprobe.extraction.methods.level3.stages import (
-    SWITCHES,
-    Problem,
-    Stage,
-    at_zero,
-    error_factor,
-    joint_fit,
-    staged_fit,
-)
+from mosprobe.extraction.methods.level3.parameters import STAND_IN_TOX, TABLE, first_guess, unseen
+from mosprobe.extraction.methods.level3.points import POOR_FIT, Points, read_traces
+from mosprobe.extraction.methods.level3.reported import finished, report
+from mosprobe.extraction.methods.level3.stages import JOINT, STAGES_OPTION, SWITCHES, Problem, run_stages
 from mosprobe.extraction.methods.level3.verify import verify
-from mosprobe.extraction.options import parameter
+from mosprobe.extraction.verdict import NOT_NEGATIVE, FitLimits
 from mosprobe.models.level3 import EPS_OXIDE
+
+MISFIT = 0.01  # an rms error this far above three times the noise is the model's own
 
 
 def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
     family, traces = read_traces(sweeps)
-    first, points = traces[0].transistor, Points.of(traces)
+    transistors, points = list(dict.fromkeys(trace.transistor for trace in traces)), Points.of(traces)
+    if not points.counted.any():
+        raise ExtractionError("no current stands a hundred times clear of the noise.")
+    first = transistors[0]
     oxide = find_oxide(first, support, options)
     hidden = {name for name in unseen(points) if options[name] is None}
     problem = _problem(family, points, oxide, hidden, options)
-    stages, values = staged_fit(problem)
-    found, fitted = joint_fit(problem, values, _optional(family, options))
-    card = problem.card(found.values | at_zero(found, problem.free))
-    given = [name for name in [*SPECS, "RD"] if options[name] is not None and name in problem.held]
-    model = points.current(card, problem.sign, problem.temperature)
+    done = run_stages(problem, options)
+    if not done:
+        raise ExtractionError("the chosen stages have no free parameters, or too few points. Choose other stages.")
+    last_stage, last = done[-1]
+    misfit = rms(points.errors(points.current(last.values))[points.strong]) > MISFIT + 3 * problem.noise
+    fits = [finished(found, misfit) for _, found in done]
+    card = {"RD": fits[-1].values["RS"]} | fits[-1].values
+    given = [name for name in [*TABLE, "RD"] if options[name] is not None and name in problem.held]
+    parameters = report(fits, given, hidden, oxide, joint=last_stage is JOINT)
+
+    model = points.current(card)
     errors = points.errors(model)
-    fit = _fit_errors(points, errors)
-    misfit = fit["id_rms"] > 0.01 + 3 * problem.noise
-    evidence = verdict.Evidence(found, problem.free, error_factor(found, fitted), misfit)
-    parameters = verdict.judge(evidence, given, hidden, oxide)
-    by_device = verdict.device_errors(traces, points, errors)
+    regions = {"id_rms": points.strong, "id_weak_rms": points.weak}
+    fit = {name: rms(errors[chosen]) for name, chosen in regions.items() if chosen.any()}
+    by_device = coverage.device_errors(traces, points, errors)
+    figures = card_figures(traces, points, model) + ([error_figure(by_device)] if len(by_device) > 1 else [])
+    steps = [_step(stage, found, parameters, len(points)) for stage, found in done]
     warnings = [
         *pooling_warnings(sweeps),
-        *verdict.coverage_warnings(family, by_device, fit["id_rms"]),
-        *verdict.tail_warnings(family, card, points, errors),
-        *verdict.stand_in_warnings(oxide, hidden, points),
+        *coverage.coverage_warnings(family, by_device, fit["id_rms"]),
+        *coverage.tail_warnings(family, card, points, errors),
+        *coverage.stand_in_warnings(oxide, hidden, points),
         *oxide.warnings,
-        *_data_warnings(family, traces),
-        *["The fit had not settled when it was stopped."] * (not found.converged),
+        *family.warnings,
+        *[f"{transistor.name}: {text}" for transistor in transistors for text in transistor.warnings][:MOST_NAMED],
+        *([] if "temperature" in first.meta else [ASSUMED_TEMPERATURE]),
+        *([] if last.converged else ["The fit had not settled when it was stopped."]),
     ]
-    figures = [*card_figures(traces, points, model), *[error_figure(by_device)] * (len(by_device) > 1)]
-    joint = Step("Joint fit", f"All parameters together, on {len(fitted)} of {len(points)} points.", {}, figures)
+    left_out = [item for own in (family, *transistors, *(trace.curve for trace in traces)) for item in own.left_out]
+    spans = [(size.min(), size.max()) for size in (points.l, points.w)]
     result = Result(
-        [transistor.name for transistor in _transistors(traces)],
+        [transistor.name for transistor in transistors],
         parameters,
-        conditions=first.conditions | {"temperature": problem.temperature},
+        conditions=first.conditions | {"temperature": points.temperature},
         fit=fit,
         warnings=warnings,
         sweeps=sorted({*oxide.sweeps, *(id for trace in traces for id in trace.curve.sweeps)}),
-        left_out=_left_out(family, traces),
-        steps=[*(_step(stage, parameters) for stage in stages), joint],
-        model={
-            "polarity": first.polarity,
-            "temperature": problem.temperature,
-            "card": {name: float(value) for name, value in card.items()},
-            "l": [float(points.l.min()), float(points.l.max())],
-            "w": [float(points.w.min()), float(points.w.max())],
-        },
+        left_out=left_out,
+        steps=[*steps[:-1], replace(steps[-1], figures=figures)],
+        model=Level3Record(first.polarity, points.temperature, card, *spans).to_json(),
+        concerns=missed_goal(options, fit["id_rms"]),
     )
     return [result]
 
 
-def _transistors(traces: Sequence[Trace]) -> list[Transistor]:
-    return list(dict.fromkeys(trace.transistor for trace in traces))
-
-
-def _data_warnings(family: Family, traces: Sequence[Trace]) -> list[str]:
-    own = [f"{transistor.name}: {text}" for transistor in _transistors(traces) for text in transistor.warnings]
-    assumed = [] if "temperature" in traces[0].transistor.meta else [ASSUMED_TEMPERATURE]
-    return [*family.warnings, *own[:4], *assumed]
-
-
-def _left_out(family: Family, traces: Sequence[Trace]) -> list[LeftOut]:
-    sweeps = [item for transistor in _transistors(traces) for item in transistor.left_out]
-    return [*family.left_out, *sweeps, *(item for trace in traces for item in trace.curve.left_out)]
-
-
-def _problem(family: Family, points: Points, oxide: Oxide, hidden: set[str], options: Options) -> Problem:
+def _problem(family: Family, points: Points, oxide: FamilyOxide, hidden: set[str], options: Options) -> Problem:
     tox = EPS_OXIDE / oxide.cox if oxide.cox else STAND_IN_TOX
-    everything, nsub = first_guess(family, points, tox, oxide.doping and oxide.doping / 1e6)
-    free, given = constrain(everything, options)
-    # With one body bias GAMMA still sets the saturation current, so it is fitted there, though never reported.
-    off = hidden - {"GAMMA"}
-    held = switched_off(everything, off) | given | {"TOX": tox, "NSUB": nsub}
-    held |= {} if options["RD"] is None else {"RD": options["RD"]}
+    rows, nsub = first_guess(family, points, tox, oxide.doping and oxide.doping / 1e6)
+    # Unseen terms are off. But with one body bias GAMMA still sets the saturation current, so it is fitted, though
+    # never reported, and PHI follows from the doping.
+    off = {row.name: row.start if row.name == "PHI" else 0.0 for row in rows if row.name in hidden - {"GAMMA"}}
+    free, given = constrain((row for row in rows if row.name not in off), options)
+    held = off | given | {"TOX": tox, "NSUB": nsub} | ({} if options["RD"] is None else {"RD": options["RD"]})
     for name, size in (("LD", points.l.min()), ("WD", points.w.min())):
         if 2 * held.get(name, 0.0) >= size:
             raise ExtractionError(f"{name}={held[name]:g} leaves no channel in the device drawn {size:g} m.")
-    free = [replace(item, start=min(max(item.start, item.low), item.high)) for item in free if item.name not in off]
-    if oxide.doping is None and any(item.name == "XJ" for item in free):
+    free = [row.at(min(max(row.start, row.low), row.high)) for row in free]
+    if oxide.doping is None and any(row.name == "XJ" for row in free):
         # Held at a guess, the doping would bend VTO and LD. It trades against XJ and KAPPA, so it is not reported.
-        free.append(Free("NSUB", held.pop("NSUB"), max(nsub / 100, 1e12), nsub * 100, log=True))
-    transistor = family.members[0].transistor
-    noise = float(np.median([member.curve.noise.relative for member in family.members]))
-    return Problem(points, free, held, transistor.sign, temperature_of(transistor), noise)
-
-
-def _optional(family: Family, options: Options) -> list[str]:
-    """The terms that may be switched off: not those the user spoke of, nor a tail that the curves plainly have."""
+        free.append(Unknown("NSUB", held.pop("NSUB"), max(nsub / 100, 1e12), nsub * 100, log=True))
+    # A term that the user spoke of is never switched off, nor is a tail that the curves plainly have.
     tail = any(find_swing(member.curve, member.vth) for member in family.members)
-    return [name for name in SWITCHES if options[name] is None and not (name == "NFS" and tail)]
+    optional = [name for name in SWITCHES if options[name] is None and not (name == "NFS" and tail)]
+    noise = float(np.median([member.curve.noise.relative for member in family.members]))
+    return Problem(points, free, held, optional, noise)
 
 
-def _fit_errors(points: Points, errors: Array) -> dict[str, float]:
-    if not points.counted.any():
-        raise ExtractionError("no current stands a hundred times clear of the noise.")
-    regions = {"id_rms": points.strong, "id_weak_rms": points.weak}
-    return {name: rms(errors[chosen]) for name, chosen in regions.items() if chosen.any()}
-
-
-def _step(stage: Stage, final: dict[str, Parameter]) -> Step:
+def _step(stage: Stage, found: Fit, final: dict[str, Parameter], total: int) -> Step:
     """A stage's values, but for those that the finished fit could not determine either."""
-    known = {name: value for name, value in stage.values.items() if final[name].status == "fitted"}
-    values = {name: Parameter.fitted(value, None, SPECS[name].unit) for name, value in known.items()}
-    return Step(stage.name, stage.summary, values)
+    if stage is JOINT:
+        return Step(stage.title, f"All parameters together, on {len(found.residuals)} of {total} points.")
+    known = (name for name in found.names if final[name].status == "fitted")
+    values = {name: Parameter.fitted(found.values[name], None, TABLE[name].unit) for name in known}
+    return Step(stage.title, f"Fitted to {len(found.residuals)} points {stage.summary}.", values)
 
 
 METHOD = Method(
-    version=1,
+    version=2,
     summary="A SPICE level 3 card fitted to the Id-Vg and Id-Vd curves of transistors of known l and w.",
     kinds=KINDS,
     options=(
         *OXIDE_OPTIONS,
         plausible("NSUB", "cm^-3", "body doping in cm⁻³; by default from a stored C-V", 1e12, 1e20, "1.1e17"),
-        *(parameter(name, spec.unit, spec.help, spec.low, spec.high) for name, spec in SPECS.items()),
+        *(row.option() for row in TABLE.values()),
         plausible("RD", "ohm", "drain resistance of one unit; by default equal to RS", 0.0, 1e12, "30"),
+        STAGES_OPTION,
+        *search_options(),
     ),
     split=lambda sweeps, options: sized_families(sweeps),
     extract=extract,
     needs=CV_NEEDS,
     cards=SYNTAXES,
     verify=verify,
+    headline=("VTO", "U0", "LD", "THETA", "GAMMA", "RS"),
+    fit_limits={"id_rms": FitLimits("the current above threshold", doubtful=POOR_FIT, poor=2 * POOR_FIT)},
+    physical=dict.fromkeys(("U0", "KP", "THETA", "GAMMA", "PHI", "RS", "RD", "XJ", "NFS", "VMAX"), NOT_NEGATIVE),
 )

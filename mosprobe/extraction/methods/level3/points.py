@@ -1,14 +1,13 @@
 """Every measured point of a family in flat arrays, and the measure by which a card is judged on them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mosprobe.core.errors import ExtractionError
-from mosprobe.core.metadata import ROOM_TEMPERATURE
 from mosprobe.core.sweep import Array, Sweep
-from mosprobe.extraction.curves.iv.curve import Curve
+from mosprobe.extraction.curves.iv.curve import IvCurve
 from mosprobe.extraction.curves.iv.family import Family, Member, read_family
 from mosprobe.extraction.curves.iv.readings import body_series
 from mosprobe.extraction.curves.iv.transistor import Transistor
@@ -16,8 +15,14 @@ from mosprobe.models.level3 import Card, drain_current
 
 # The knee, as a share of the current 0.1 V above threshold at a small Vds: about two decades into the tail.
 KNEE = 0.003
-STRONG_OVERDRIVE = 0.2
-POOR_FIT = 0.07
+KNEE_OVER_NOISE, KNEE_OVER_FLOOR = 100, 10  # at the knee, noise is at most 1 % of the current and leakage 10 %
+STRONG_OVERDRIVE = 0.2  # V: below it lies moderate inversion, which level 3 lacks
+TAIL_OVERDRIVE = 0.05  # V: the model's exponential tail reaches about n·kT/q above threshold
+HIGH_DRAIN = 0.3  # V: from here on, a device near threshold saturates
+SAME_BODY_BIAS = 0.05  # V
+ZERO_DRAIN = 0.003  # V: at so little, the source's own offset is a large share of Vds
+FLOOR_POINTS_KEPT = 5  # they tell the fit that the current has gone by there
+POOR_FIT = 0.07  # rms: about what devices of one die differ by, so a card that misses by more is the weak link
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +30,7 @@ class Trace:
     """A curve and its device. Errors count as relative above the current `knee`, and fade below it."""
 
     transistor: Transistor
-    curve: Curve
+    curve: IvCurve
     knee: float
     vth: float
 
@@ -33,18 +38,13 @@ class Trace:
     def size(self) -> tuple[float, float]:
         return self.transistor.device.l or 0.0, self.transistor.device.w or 0.0
 
-    @property
-    def bias(self) -> tuple[Array, Array, Array]:
-        """Vgs, Vds and Vbs at each point, as for an n channel."""
-        curve = self.curve
-        held, body = np.full(len(curve.v), curve.held), np.full(len(curve.v), curve.vb)
-        return (curve.v, held, body) if curve.swept == "vg" else (held, curve.v, body)
-
 
 @dataclass(frozen=True, eq=False)
 class Points:
     """Biases and currents read like an n channel. `trace` numbers each point's curve, and `overdrive` is rough."""
 
+    sign: float
+    temperature: float
     trace: Array
     l: Array
     w: Array
@@ -60,38 +60,31 @@ class Points:
     def of(cls, traces: Sequence[Trace]) -> "Points":
         rows = []
         for number, trace in enumerate(traces):
-            vgs, vds, vbs = trace.bias
-            row = (
-                number,
-                *trace.size,
-                trace.transistor.device.m,
-                vgs,
-                vds,
-                vbs,
-                trace.curve.id,
-                trace.knee,
-                vgs - trace.vth,
+            (vgs, vds, vbs), device = trace.curve.bias, (*trace.size, trace.transistor.device.m)
+            rows.append(
+                np.broadcast_arrays(number, *device, vgs, vds, vbs, trace.curve.id, trace.knee, vgs - trace.vth)
             )
-            rows.append(np.broadcast_arrays(*row))
-        return cls(*(np.concatenate(column) for column in zip(*rows, strict=True)))
+        first = traces[0].transistor
+        return cls(first.sign, first.temperature, *(np.concatenate(column) for column in zip(*rows, strict=True)))
 
     def __len__(self) -> int:
         return len(self.id)
 
     def __getitem__(self, chosen: Array) -> "Points":
-        return Points(*(getattr(self, column.name)[chosen] for column in fields(self)))
+        return replace(self, **{name: column[chosen] for name, column in vars(self).items() if np.ndim(column)})
 
     def at_most(self, count: int) -> "Points":
         """An even sample, by a sequence that cannot fall in step with the length of a sweep."""
         return self[(np.arange(len(self)) * 0.6180339887498949) % 1 < count / max(len(self), 1)]
 
-    def current(self, card: Card, sign: float, temperature: float) -> Array:
-        """`card` has VTO as written, negative for a p channel."""
-        mirrored = {**card, "VTO": sign * card["VTO"]}
-        return self.m * drain_current(mirrored, self.l, self.w, self.vgs, self.vds, self.vbs, temperature=temperature)
+    def current(self, card: Card) -> Array:
+        """Id of all `m` units. `card` has VTO as written, negative for a p channel, and RD is RS unless it is given."""
+        mirrored = {"RD": card["RS"], **card, "VTO": self.sign * card["VTO"]}
+        bias = self.vgs, self.vds, self.vbs
+        return self.m * drain_current(mirrored, self.l, self.w, *bias, temperature=self.temperature)
 
     def errors(self, current: Array, reference: Array | None = None) -> Array:
-        """Of `current` against the measurement, or another reference: the log of their ratio, above the knee."""
+        """asinh(I/knee) − asinh(Iref/knee), by default against the measurement: ln(I/Iref) well above the knee."""
         reference = self.id if reference is None else reference
         return np.arcsinh(current / self.knee) - np.arcsinh(reference / self.knee)
 
@@ -110,45 +103,52 @@ class Points:
     def weak(self) -> Array:
         return self.counted & ~self.strong
 
+    @property
+    def linear(self) -> Array:
+        return self.strong & (np.abs(self.vds) < HIGH_DRAIN)
 
-def temperature_of(transistor: Transistor) -> float:
-    return float(transistor.meta.get("temperature", ROOM_TEMPERATURE))
+    @property
+    def tail(self) -> Array:
+        return (self.overdrive < TAIL_OVERDRIVE) & (np.abs(self.vds) < HIGH_DRAIN)
+
+    @property
+    def unbiased(self) -> Array:
+        """The points at the body bias nearest to zero."""
+        return np.abs(self.vbs) < np.abs(self.vbs).min() + SAME_BODY_BIAS
 
 
-def gather_traces(family: Family) -> list[Trace]:
-    """Every measured curve, with its knee and its threshold."""
+def read_traces(sweeps: Sequence[Sweep]) -> tuple[Family, list[Trace]]:
+    """The family, and every measured curve with its knee and its threshold."""
+    family = read_family(sweeps, linear=False)
+    if not family.members:
+        needs = "no transistor shows a threshold; measure Id-Vg through it."
+        raise ExtractionError(" ".join([needs, *family.warnings]))
     per_square = float(np.median([member.gain * member.l / member.w for member in family.members]))
     thresholds = {member.transistor: _thresholds(member) for member in family.members}
     usual = thresholds[family.members[-1].transistor]
     traces = []
-    for transistor in [*thresholds, *family.others]:
+    for transistor in family.transistors:
         device, measured = transistor.device, [] if transistor.cut else list(transistor.transfers)
         knee = KNEE * 0.1**2 / 2 * per_square * (device.w or 0.0) * device.m / (device.l or 1.0)
         noise = float(np.median([curve.noise.absolute for curve in measured] or [0.0]))
-        for curve in [*measured, *transistor.outputs]:
-            own_knee = max(knee, 100 * noise, 10 * curve.noise.floor if curve.swept == "vg" else 0.0)
+        for curve in transistor.curves:
+            own_knee = max(
+                knee, KNEE_OVER_NOISE * noise, KNEE_OVER_FLOOR * curve.noise.floor if curve.swept == "vg" else 0.0
+            )
             vth = float(np.interp(-curve.vb, *thresholds.get(transistor, usual)))
-            traces.append(Trace(transistor, _telling(curve), own_knee, vth))
-    return traces
+            traces.append(Trace(transistor, _channel_current(curve), own_knee, vth))
+    return family, traces
 
 
-def _telling(curve: Curve) -> Curve:
+def _channel_current(curve: IvCurve) -> IvCurve:
     """Without the points that show only what the model has no term for."""
     if curve.swept == "vg":
-        return curve.without(np.arange(len(curve.v)) < curve.noise.off - 5, "only noise or leakage")
-    return curve.without(np.abs(curve.v) < 0.003, "at Vd = 0 there is only the meter's offset and the gate's leakage")
+        return curve.without(np.arange(len(curve.v)) < curve.noise.off - FLOOR_POINTS_KEPT, "only noise or leakage")
+    reason = "at Vd = 0 there is only the meter's offset and the gate's leakage"
+    return curve.without(np.abs(curve.v) < ZERO_DRAIN, reason)
 
 
 def _thresholds(member: Member) -> Array:
     """The reverse body biases, rising, and the threshold at each."""
     series = body_series(member.transistor, member.curve) or [(member.curve, member.peak)]
     return np.array([[-curve.vb, peak.vth] for curve, peak in series]).T
-
-
-def read_traces(sweeps: Sequence[Sweep]) -> tuple[Family, list[Trace]]:
-    family = read_family(sweeps, linear=False)
-    if not family.members:
-        raise ExtractionError(
-            " ".join(["no transistor shows a threshold; measure Id-Vg through it.", *family.warnings])
-        )
-    return family, gather_traces(family)

@@ -1,135 +1,142 @@
-"""The staged fit, each stage on the points that speak for its parameters, and then the joint fit."""
+"""The stages of the fit, each on the points that speak for its parameters, and the joint fit that ends them."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from mosprobe.core.sweep import Array
-from mosprobe.extraction.fitting import Fit, Free, Values, fit, rms
-from mosprobe.extraction.methods.level3.parameters import HIGH_DRAIN
+from mosprobe.core.errors import InputError
+from mosprobe.extraction.fitting import (
+    Fit,
+    Loss,
+    Noise,
+    Objective,
+    Stage,
+    Unknown,
+    Values,
+    chosen_stages,
+    fit,
+    fit_stages,
+    rms,
+    stages_option,
+    starting_from,
+)
+from mosprobe.extraction.method import Options
+from mosprobe.extraction.methods.level3.parameters import TABLE
 from mosprobe.extraction.methods.level3.points import Points
 
-STAGE_POINTS = 400
-JOINT_POINTS = 3000
-# Errors beyond this weigh linearly, so that one bad curve does not bend the rest.
-SOFT_ERROR = 0.03
-LEAST_WEIGHT = 0.03
+STAGE_POINTS, JOINT_POINTS = 400, 3000  # more points cost time and hardly move the card
+SOFT_ERROR = 0.03  # errors beyond this, and beyond four times the noise, weigh linearly: one bad curve bends no other
+LEAST_WEIGHT = 0.03  # of weak inversion: enough to set NFS, too little to move VTO
+NOISE_WINDOW = 25  # neighbouring residuals that show the scatter at a point; those below the knee hardly have any
 # At exactly zero each of these selects other equations, which no small value approaches. The weightiest is first.
 SWITCHES = ("VMAX", "NFS", "XJ")
+# Fitting noise lowers the sum of squares by about one variance; a term is kept if it gains this many, which is 2σ.
+SIGNIFICANT_GAIN = 4
+# A term is plainly there, and needs no such trial, if the fit is this near the noise and its error below this share.
+AT_THE_NOISE, WELL_KNOWN = 1.2, 0.2
+
+_LINEAR = ("VTO", "U0", "THETA", "LD", "RS", "WD")
+_BODY = (*_LINEAR, "GAMMA", "XJ", "DELTA")
+JOINT = Stage("joint", title="Joint fit")
+STAGES = (
+    Stage("linear", _LINEAR, lambda p: p.linear & p.unbiased, "Linear region", "above threshold at a small Vd"),
+    Stage("body", _BODY, lambda p: p.linear, "Body and size", "the same at every body bias"),
+    Stage("subthreshold", ("NFS",), lambda p: p.tail, "Subthreshold", "around and below threshold"),
+    Stage("saturation", ("VMAX", "ETA", "KAPPA"), lambda p: p.strong & ~p.linear, "Saturation", "at a high Vd"),
+    JOINT,
+)
+_ANY_STAGES = stages_option(STAGES, TABLE)
 
 
-@dataclass(frozen=True)
-class Stage:
-    name: str
-    summary: str
-    values: Values
+def _parse_stages(text: str) -> tuple[Stage, ...]:
+    stages: tuple[Stage, ...] = _ANY_STAGES.parse(text)
+    if not stages or JOINT in stages[:-1]:
+        raise InputError(f"'{text}' must name one stage or more, and joint, which refits everything, only as the last.")
+    return stages
+
+
+STAGES_OPTION = replace(_ANY_STAGES, help=_ANY_STAGES.help.removesuffix("; or none"), parse=_parse_stages)
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`held` has every parameter that is not `free`. RD follows RS unless it is held.
+    """`held` has every parameter that is not `free`, and `optional` those that may be switched off.
 
     `noise` is the relative noise of a reading, and `weak_weight` multiplies the residuals outside strong inversion.
     """
 
     points: Points
-    free: Sequence[Free]
+    free: Sequence[Unknown]
     held: Values
-    sign: float
-    temperature: float
+    optional: Collection[str]
     noise: float
     weak_weight: float = 1.0
 
-    def card(self, values: Values) -> Values:
-        return {"RD": values["RS"]} | values
-
-    def solve(self, points: Points, values: Values, names: Collection[str], budget: int, tolerance: float) -> Fit:
-        """Fits `names`, starting from `values`."""
-        soft = max(SOFT_ERROR, 4 * self.noise)
+    def objective(self, points: Points) -> Objective:
         weights = np.where(points.strong, 1.0, self.weak_weight)
+        return Objective(
+            lambda cards: weights * points.errors(points.current(cards)),
+            batched=True,
+            loss=Loss("soft_l1", weights * max(SOFT_ERROR, 4 * self.noise)),
+            noise=Noise(window=NOISE_WINDOW, serial=True, curves=points.trace),
+            error=lambda residuals: rms(residuals[points.strong]),
+        )
 
-        def residuals(trial: Values) -> Array:
-            errors = points.errors(points.current(self.card(trial), self.sign, self.temperature))
-            return weights * errors * np.sqrt(2 / (1 + np.sqrt(1 + (errors / soft) ** 2)))
-
-        free = [replace(item, start=values[item.name]) for item in self.free if item.name in names]
-        return fit(residuals, free, values, step=1e-6, tolerance=tolerance, max_evaluations=budget)
-
-
-def staged_fit(problem: Problem) -> tuple[list[Stage], Values]:
-    points = problem.points
-    low = np.abs(points.vds) < HIGH_DRAIN
-    body = np.abs(points.vbs) - np.abs(points.vbs).min()
-    strong = points.strong
-    plan = [
-        ("Linear region", "above threshold at a small Vd", "VTO U0 THETA LD RS WD", low & strong & (body < 0.05)),
-        ("Body and size", "the same at every body bias", "VTO U0 THETA LD RS WD GAMMA XJ DELTA", low & strong),
-        ("Subthreshold", "around and below threshold", "NFS", low & (points.overdrive < 0.05)),
-        ("Saturation", "at a high Vd", "VMAX ETA KAPPA", ~low & strong),
-    ]
-    values = problem.held | {item.name: item.start for item in problem.free}
-    stages = []
-    for name, where, wanted, chosen in plan:
-        names = [item.name for item in problem.free if item.name in wanted.split()]
-        if names and chosen.sum() > 2 * len(names):
-            values = problem.solve(points[chosen].at_most(STAGE_POINTS), values, names, 12, 1e-3).values
-            stages.append(Stage(name, f"Fitted to {chosen.sum()} points {where}.", {key: values[key] for key in names}))
-    return stages, values
+    def solve(self, points: Points, values: Values, names: Collection[str], **settings: Any) -> Fit:
+        """Fits `names`, starting from `values`."""
+        rows = starting_from((row for row in self.free if row.name in names), values)
+        return fit(self.objective(points), rows, values, step=1e-6, **settings)
 
 
-def joint_fit(problem: Problem, values: Values, optional: Collection[str]) -> tuple[Fit, Points]:
-    """All parameters together, and the points used. `optional` switches go off if the fit is as good without."""
-    sample = problem.points.at_most(2 * STAGE_POINTS)
-    names = [item.name for item in problem.free]
-    values = replace(problem, weak_weight=LEAST_WEIGHT).solve(sample, values, names, 15, 1e-3).values
-    problem = replace(problem, weak_weight=_weak_weight(problem, sample, values))
-    best = problem.solve(sample, values, names, 30, 1e-4)
-    for switch in optional:
-        if switch in best.names and _in_doubt(best, switch, problem.noise):
-            others = [name for name in best.names if name != switch]
-            without = problem.solve(sample, best.values | {switch: 0.0}, others, 15, 1e-3)
-            # A parameter that fits only noise lowers the sum of squares by about one variance.
-            if without.rms**2 <= best.rms**2 * (1 + 4 / len(sample)) + 1e-12:
+def run_stages(problem: Problem, options: Options) -> list[tuple[Stage, Fit]]:
+    """The chosen stages that have points and free parameters, each with its fit."""
+    chosen = chosen_stages(STAGES, options)
+    # A stage only has to come near if the joint fit follows it.
+    most, tolerance, evaluations = (STAGE_POINTS, 1e-3, 12) if JOINT in chosen else (JOINT_POINTS, 1e-6, 60)
+
+    def objective(stage: Stage) -> Objective | None:
+        points = problem.points[stage.points(problem.points)] if stage.points else problem.points
+        moving = [row for row in problem.free if row.name in (stage.names or ())]
+        return problem.objective(points.at_most(most)) if len(points) > 2 * len(moving) else None
+
+    first = [stage for stage in chosen if stage is not JOINT]
+    done, values = fit_stages(
+        objective, first, problem.free, problem.held, step=1e-6, tolerance=tolerance, max_evaluations=evaluations
+    )
+    return [*done, (JOINT, _joint_fit(problem, values, options))] if JOINT in chosen else done
+
+
+def _joint_fit(problem: Problem, values: Values, options: Options) -> Fit:
+    """All parameters together: on a sample to set the weights, to search and to try the switches; then on more."""
+    sample, names = problem.points.at_most(2 * STAGE_POINTS), [row.name for row in problem.free]
+    rough = {"tolerance": 1e-3, "max_evaluations": 15}
+    values = replace(problem, weak_weight=LEAST_WEIGHT).solve(sample, values, names, **rough).values
+    problem = replace(problem, weak_weight=_weak_weight(sample, values))
+    search = {name: options[name] for name in ("search", "goal")}
+    best = problem.solve(sample, values, names, options=search, tolerance=1e-4, max_evaluations=30)
+    for switch in problem.optional:
+        if switch in best.names and not _plainly_there(best, switch, problem.noise):
+            without = problem.solve(sample, best.values | {switch: 0.0}, set(best.names) - {switch}, **rough)
+            if without.cost <= best.cost * (1 + SIGNIFICANT_GAIN / len(sample)) + 1e-12 * len(sample):
                 best = without
     points = problem.points.at_most(JOINT_POINTS)
-    return problem.solve(points, best.values, best.names, 30, 1e-6), points
+    return problem.solve(points, best.values, best.names, tolerance=1e-6, max_evaluations=30)
 
 
-def _weak_weight(problem: Problem, points: Points, values: Values) -> float:
+def _weak_weight(points: Points, values: Values) -> float:
     """Each region weighs as well as the model follows it.
 
     Level 3 has no moderate inversion. At full weight, a real device's tail drags VTO down and spoils the on state.
     """
     if not points.weak.any():
         return 1.0
-    errors = points.errors(points.current(problem.card(values), problem.sign, problem.temperature))
+    errors = points.errors(points.current(values))
     strong, weak = (rms(errors[region]) + 1e-3 for region in (points.strong, points.weak))
     return float(np.clip((2 * strong / weak) ** 2, LEAST_WEIGHT, 1.0))
 
 
-def _in_doubt(found: Fit, name: str, noise: float) -> bool:
-    unexplained = found.rms > 1.2 * noise + 1e-5
-    return unexplained or name in found.at_bound or not found.stderr[name] < 0.2 * found.values[name]
-
-
-def at_zero(found: Fit, free: Sequence[Free]) -> Values:
-    """The parameters that the optimiser was taking to a limit of zero. A nano-ohm would upset a simulator."""
-    limited = (item for item in free if item.low == 0 and item.scale and item.name in found.names)
-    return {item.name: 0.0 for item in limited if found.values[item.name] < 1e-4 * (item.scale or 0.0)}
-
-
-def error_factor(found: Fit, points: Points) -> float:
-    """What the standard errors must be multiplied by, since they take all residuals as alike and independent.
-
-    Points below the knee hardly scatter, and where the model misses a curve its neighbouring points miss together.
-    """
-    residuals, counted = found.residuals, points.counted
-    total = residuals @ residuals
-    if not total or counted.sum() < 2:
-        return 1.0
-    alike = max(np.mean(residuals[counted] ** 2) / np.mean(residuals**2), 1.0)
-    same_curve = np.diff(points.trace) == 0
-    correlation = np.clip(np.sum((residuals[1:] * residuals[:-1])[same_curve]) / total, 0.0, 0.99)
-    per_curve = len(points) / len(set(points.trace))
-    return float(np.sqrt(alike * min((1 + correlation) / (1 - correlation), per_curve)))
+def _plainly_there(found: Fit, name: str, noise: float) -> bool:
+    explained = found.rms <= AT_THE_NOISE * noise + 1e-5
+    return explained and name not in found.at_bound and found.stderr[name] < WELL_KNOWN * found.values[name]

@@ -65,7 +65,7 @@ def numbered(sweeps):
 def run(name, sweeps, support=(), **settings):
     method = get_method(name)
     options = parse_options(method.options, {key: str(value) for key, value in settings.items()})
-    return [result for group in method.split(sweeps, options) for result in method.extract(group, support, options)]
+    return [result for group in method.split(sweeps, options) for result in method.run(group, support, options)]
 
 
 def values(result):

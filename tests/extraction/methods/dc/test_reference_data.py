@@ -95,8 +95,8 @@ def test_a_whole_folder_gives_the_same_series_with_its_own_cox_and_the_caveats(s
 
 def test_one_card_cannot_cover_the_foundry_series_but_fits_the_subset_it_suggests(folder, extract):
     (whole,) = extract("level3", folder, *ROOM_NMOS, "--where", "w=10u")["results"]
-    assert "cannot cover" in whole["warnings"][0]
-    suggestion = whole["warnings"][0].split("such as ")[1].rstrip(".").split()
+    assert whole["verdict"] == "doubtful" and "cannot cover" in whole["warnings"][1]
+    suggestion = whole["warnings"][1].split("such as ")[1].rstrip(".").split()
     (subset,) = extract("level3", folder, *ROOM_NMOS, *suggestion)["results"]
     assert len(subset["devices"]) == 3 and subset["fit"]["id_rms"] < 0.05
     assert any("above threshold only" in text and "measured 73" in text for text in subset["warnings"])

@@ -78,7 +78,7 @@ def test_parameters_can_be_fixed_or_bounded():
     sweeps = measure(NMOS | {"RD": 80.0}, **FEW)
     result = level3(sweeps, **KNOWN, RD=80, PHI=0.75, THETA="0.1..0.2")
     assert result.parameters["PHI"].status == result.parameters["RD"].status == "fixed"
-    assert result.model["card"]["THETA"] == close(0.1, 1e-3) and values(result)["THETA"] is None
+    assert result.model["card"]["THETA"] == close(0.1, 1e-3) and "limit" in result.parameters["THETA"].note
 
 
 def test_noise_falling_sweeps_compliance_and_a_dead_device_do_not_move_the_card(nmos):
