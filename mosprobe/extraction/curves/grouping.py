@@ -127,7 +127,7 @@ def by_family(
 
     `type_of` reads one device's sweeps. A device for which it gives None joins the commonest type.
     """
-    families = []
+    families: list[list[Sweep]] = []
     for devices in grouped(by_device(sweeps, keys), lambda own: surroundings(own[0], keys)):
         types = [type_of(own) for own in devices]
         counts = Counter(found for found in types if found is not None)

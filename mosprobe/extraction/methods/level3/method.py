@@ -8,6 +8,7 @@ import numpy as np
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
+from mosprobe.extraction.curves.curve import left_out
 from mosprobe.extraction.curves.cv.oxide import CV_NEEDS
 from mosprobe.extraction.curves.grouping import pooling_warnings
 from mosprobe.extraction.curves.iv.family import MOST_NAMED, Family, sized_families
@@ -68,7 +69,7 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
         *([] if "temperature" in first.meta else [ASSUMED_TEMPERATURE]),
         *([] if last.converged else ["The fit had not settled when it was stopped."]),
     ]
-    left_out = [item for own in (family, *transistors, *(trace.curve for trace in traces)) for item in own.left_out]
+    unused = [*family.left_out, *(item for transistor in transistors for item in transistor.left_out)]
     spans = [(size.min(), size.max()) for size in (points.l, points.w)]
     result = Result(
         [transistor.name for transistor in transistors],
@@ -77,7 +78,7 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
         fit=fit,
         warnings=warnings,
         sweeps=sorted({*oxide.sweeps, *(id for trace in traces for id in trace.curve.sweeps)}),
-        left_out=left_out,
+        left_out=[*unused, *left_out(trace.curve for trace in traces)],
         steps=[*steps[:-1], replace(steps[-1], figures=figures)],
         model=Level3Record(first.polarity, points.temperature, card, *spans).to_json(),
         concerns=missed_goal(options, fit["id_rms"]),
