@@ -20,14 +20,14 @@ _PHASES = np.linspace(0, 2 * np.pi, 128, endpoint=False)
 
 
 def surface_potential(stack: MosCapacitor, v: Array) -> Array:
-    """Eq. 6, positive in accumulation."""
+    """ψs = 2φt·(x + 3φt)/(x + 6φt)·ln(1 + x/(γ·√φt)) in volts, with x and ψs positive in accumulation (eq. 6)."""
     x, well = _drive(stack, v), stack.body_layer
     phit = well.phit
     return 2 * phit * (x + 3 * phit) / (x + 6 * phit) * np.log1p(x / (well.gamma * math.sqrt(phit)))
 
 
 def capacitance(stack: MosCapacitor, v: Array, gate: GateTerm) -> Array:
-    """Oxide, accumulation layer and gate in series (eq. 24)."""
+    """1/C = 1/Cox + 1/Cc + 1/Cdep: oxide, accumulation layer and gate in series (eq. 24)."""
     surface = surface_potential(stack, v)
     well_slope = stack.body_layer.drop(-surface)[1]
     gamma, phit = stack.gate_layer.gamma, stack.gate_layer.phit
@@ -36,17 +36,17 @@ def capacitance(stack: MosCapacitor, v: Array, gate: GateTerm) -> Array:
         s = np.maximum(np.sqrt(_gate_depletion(rest, gamma) / phit), 1e-12)
         in_gate = 2 * s * math.sqrt(phit) / (gamma * -np.expm1(-math.sqrt(2) * s - s * s / 3))
     else:
-        in_gate = 2 * rest / gamma**2 * (gate == "published")
+        in_gate = 2 * rest / gamma**2 if gate == "published" else np.zeros_like(rest)
     return stack.cox / (1 + 1 / well_slope + in_gate)
 
 
 def _drive(stack: MosCapacitor, v: Array) -> Array:
-    x = stack.sign * (stack.vfb - v)
+    x = -stack.from_flat_band(v)
     return np.where(x >= 0, x, np.nan)
 
 
 def _gate_depletion(rest: Array, gamma: float) -> Array:
-    """Eq. 20."""
+    """ψdep = (√(γ²/4 + y) − γ/2)², where y is the voltage on oxide and gate (eq. 20)."""
     rest = np.maximum(rest, 0.0)
     return (rest / (np.sqrt(gamma**2 / 4 + rest) + gamma / 2)) ** 2
 

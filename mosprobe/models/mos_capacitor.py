@@ -27,6 +27,7 @@ _REACH = 32.0
 
 
 def thermal_voltage(temperature: float) -> float:
+    """φt = kT/q, in volts."""
     return BOLTZMANN * temperature / CHARGE
 
 
@@ -54,6 +55,7 @@ class Layer:
 
     @property
     def gamma(self) -> float:
+        """The body factor √(2·q·εs·N)/Cox, in √V."""
         return math.sqrt(2 * CHARGE * EPS_SI * self.doping) / self.cox
 
     @property
@@ -63,6 +65,7 @@ class Layer:
 
     @property
     def debye_length(self) -> float:
+        """√(εs·φt/(q·N)), in metres."""
         return math.sqrt(EPS_SI * self.phit / (CHARGE * self.doping))
 
     def drop(self, phi: Array) -> tuple[Array, Array]:
@@ -169,19 +172,24 @@ class MosCapacitor:
 
     @property
     def threshold_offset(self) -> float:
-        """How far threshold lies from flat band, with an ideal gate. Always positive."""
+        """φB + γ·√φB: how far threshold lies from flat band with an ideal gate, in volts. Always positive."""
         layer = self.body_layer
         phib = max(layer.phib, layer.phit)
         return phib + layer.gamma * math.sqrt(phib)
 
+    def from_flat_band(self, v: ArrayLike) -> Array:
+        """x = ±(V − Vfb) in volts, positive towards inversion."""
+        return self.sign * (np.asarray(v, float) - self.vfb)
+
     def capacitance(self, v: ArrayLike, response: Response = "quasi-static") -> Array:
+        """Oxide, body and gate in series, in F/m²."""
         return self.solve(v, response).capacitance
 
     def solve(self, v: ArrayLike, response: Response = "quasi-static") -> Solution:
         """The state at gate voltages of any shape, to rounding error."""
         body = Layer(self.nbody, self.cox, self.temperature, inverts=response != "deep-depletion")
         gate = self.gate_layer
-        x = self.sign * (np.asarray(v, float) - self.vfb)
+        x = self.from_flat_band(v)
         fixed = self.sign * self.qox / self.cox
         # A gate of the other type depletes together with the body, one of the same type while the body accumulates.
         turn = -1 if self.gate == self.body else 1

@@ -36,13 +36,13 @@ def onset(v: Array, width: float) -> Array:
 
 
 def accumulated(v: Array, layer: Layer) -> Array:
-    """The band bending of a layer in series with the oxide, for v ≤ 0."""
+    """The band bending φ of a layer in series with the oxide, for v ≤ 0: v = φ − γ·√φt·(exp(−φ/2φt) − 1)."""
     b, twice = layer.gamma * math.sqrt(layer.phit), 2 * layer.phit
     return v - b + twice * wrightomega(math.log(b / twice) + (b - v) / twice)
 
 
 def depleted(v: Array, layer: Layer) -> Array:
-    """The same for v ≥ 0, with the majority carriers' tail."""
+    """The same for v ≥ 0, with the majority carriers' tail: v ≈ φ + γ·√(φ − φt·(1 − exp(−φ/φt)))."""
 
     def abrupt(drive: Array) -> Array:
         drive = np.maximum(drive, 0.0)
@@ -53,7 +53,7 @@ def depleted(v: Array, layer: Layer) -> Array:
 
 
 def inverted(v: Array, layer: Layer) -> Array:
-    """The same, `v` past threshold."""
+    """The same, `v` past threshold: φB plus a logarithm of the inversion charge."""
     gamma, phit, phib = layer.gamma, layer.phit, max(layer.phib, layer.phit)
 
     def excess(z: Array) -> Array:
@@ -89,6 +89,7 @@ def _gate_in_region(stack: MosCapacitor, body_accumulates: bool) -> Potential:
 
 
 def accumulation_capacitance(stack: MosCapacitor, x: Array) -> Array:
+    """The regional form for x < 0, which sets the oxide thickness."""
     return _capacitance(stack, x, lambda v: accumulated(v, stack.body_layer), _gate_in_region(stack, True))
 
 
@@ -99,6 +100,7 @@ def depletion_capacitance(stack: MosCapacitor, x: Array) -> Array:
 
 
 def inversion_capacitance(stack: MosCapacitor, x: Array) -> Array:
+    """The regional form past threshold, whose droop sets the gate doping."""
     threshold = stack.threshold_offset
     return _capacitance(stack, x, lambda v: inverted(v - threshold, stack.body_layer), _gate_in_region(stack, False))
 
@@ -124,10 +126,11 @@ class RegionalModel:
     def charge(self, v: Array) -> Array:
         """The gate charge in C/m² at gate-minus-body voltages; zero at flat band."""
         stack = self.stack
-        return stack.sign * stack.cox * oxide_drop(stack.sign * (v - stack.vfb), self._body(), self._gate())
+        return stack.sign * stack.cox * oxide_drop(stack.from_flat_band(v), self._body(), self._gate())
 
     def capacitance(self, v: Array) -> Array:
-        return _capacitance(self.stack, self.stack.sign * (v - self.stack.vfb), self._body(), self._gate())
+        """dQg/dV in F/m² at gate-minus-body voltages."""
+        return _capacitance(self.stack, self.stack.from_flat_band(v), self._body(), self._gate())
 
     def _body(self) -> Potential:
         layer, threshold, sigma_a = self.stack.body_layer, self.stack.threshold_offset, self.sigma_a

@@ -27,7 +27,7 @@ def noisy(c, seed=0, level=0.002):
 
 def run(name, sweep, **settings):
     method = get_method(name)
-    (result,) = method.extract([sweep], [], parse_options(method.options, settings))
+    (result,) = method.run([sweep], [], parse_options(method.options, settings))
     return result
 
 

@@ -7,8 +7,8 @@ from tests.models.tcad import ACCUMULATION_CASES, tcad_case
 
 
 @pytest.mark.parametrize("name", ACCUMULATION_CASES)
-def test_the_corrected_gate_term_follows_a_device_simulator_better_than_the_published(shared, name):
-    stack, v, c = tcad_case(shared, name)
+def test_the_corrected_gate_term_follows_a_device_simulator_better_than_the_published(name):
+    stack, v, c = tcad_case(name)
     deep = v > stack.vfb + 0.5
     published, corrected = (
         np.abs(capacitance(stack, v[deep], term) / c[deep] - 1).max() for term in ("published", "corrected")

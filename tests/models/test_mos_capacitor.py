@@ -24,8 +24,8 @@ stacks = st.builds(
 
 
 @pytest.mark.parametrize("name", CGG_CASES + ACCUMULATION_CASES)
-def test_matches_a_device_simulator(shared, name):
-    stack, v, c = tcad_case(shared, name)
+def test_matches_a_device_simulator(name):
+    stack, v, c = tcad_case(name)
     np.testing.assert_allclose(stack.capacitance(v), c, rtol=2e-5)
     assert stack.phi_ms - stack.qox / stack.cox == pytest.approx(stack.vfb, abs=1e-6)
 

@@ -66,10 +66,13 @@ def metered_open(device: Sweep, support: Sequence[Sweep], f: float | None = None
     if link := device.meta.get("dummies"):
         if not any(item.meta.get("dummies") == link for item in pool):
             return Open(warnings=(f"The dummies '{link}' hold no open from a C-V meter, so none is subtracted.",))
+    elif own := [item for item in pool if not _of_another_kind(item, device)]:
+        pool = own
     else:
-        pool = [item for item in pool if not _of_another_kind(item, device)]
-    if not pool:
-        return Open()
+        unnamed = [name_of(item) for item in pool if "dummies" not in item.meta]
+        advice = "If it is this device's too, give both the same 'dummies' key."
+        doubts = [f"The open, {name}, is of another family or structure and is not subtracted." for name in unnamed]
+        return Open(warnings=tuple(f"{doubt} {advice}" for doubt in doubts[:1]))
     pool = _linked(device, pool)
     gaps = [_frequency_gaps(item, f).min() for item in pool]
     pick = _nearest(device, [item for item, gap in zip(pool, gaps, strict=True) if gap <= min(gaps) + SAME_FREQUENCY])

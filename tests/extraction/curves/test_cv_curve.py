@@ -5,6 +5,7 @@ import pytest
 
 from mosprobe.core.errors import ExtractionError, InputError
 from mosprobe.core.sweep import Status, Sweep
+from mosprobe.extraction.curves.curve import FLAGGED, NOT_A_NUMBER, SPIKE
 from mosprobe.extraction.curves.cv.curve import read_curve, single_curves
 from tests.extraction.cv_sweeps import AREA, NMOS, VARACTOR, WIDE, noisy, sweep_of
 
@@ -46,7 +47,7 @@ def test_subtracts_the_open_of_its_own_dummy_set():
 
     curve = read_curve(sweep_of(WIDE, C + 2e-12 / AREA), [dummy(7, 2e-12), dummy(8, 5e-12, dummies="rf")])
     np.testing.assert_allclose(curve.c, C, rtol=1e-9)
-    assert curve.sweeps == [1, 7]
+    assert curve.dummies == (7,)
 
 
 def test_flagged_points_spikes_and_dropouts_are_left_out_and_counted():
@@ -55,7 +56,7 @@ def test_flagged_points_spikes_and_dropouts_are_left_out_and_counted():
     c[[0, 100]] *= 3
     c[20:23] *= 0.05
     curve = read_curve(replace(sweep_of(WIDE, c), status=status))
-    assert list(reasons(curve).values()) == [2, 1, 5]
+    assert reasons(curve) == {FLAGGED: 1, NOT_A_NUMBER: 1, "zero or negative capacitance": 1, SPIKE: 5}
     np.testing.assert_allclose(curve.c, NMOS.capacitance(curve.v), rtol=0.01)
 
 

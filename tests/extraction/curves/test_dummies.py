@@ -40,7 +40,10 @@ def test_the_nearest_frequency_comes_first_and_loss_counts_only_at_the_same_one(
 
 
 def test_a_meter_never_borrows_the_open_of_another_family():
-    assert metered_open(sweep(family="nvar"), [dummy(2, family="pvar")]) == Open()
+    found = metered_open(sweep(family="nvar"), [dummy(2, family="pvar")])
+    assert (found.sweep, found.c) == (None, 0.0)
+    assert "is not subtracted" in found.warnings[0]
+    assert metered_open(sweep(family="nvar"), [dummy(2, family="pvar", dummies="p")]) == Open()
 
 
 def test_a_glitch_in_the_open_does_not_reach_the_device():

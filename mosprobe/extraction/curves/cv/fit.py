@@ -1,63 +1,102 @@
 """Fits the exact MOS capacitor to a C-V curve, and says which of its values the curve determines."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.curves.cv.curve import Curve
-from mosprobe.extraction.fitting import Fit, Free, Values, constrain, fit, rms
-from mosprobe.extraction.options import Constraint, Option, parameter
+from mosprobe.extraction.curves.cv.curve import CvCurve
+from mosprobe.extraction.fitting import (
+    Fit,
+    Noise,
+    Objective,
+    Prior,
+    Unknown,
+    Values,
+    fit,
+    rms,
+    search_options,
+    serial_factor,
+    starting_from,
+)
+from mosprobe.extraction.options import Option
 from mosprobe.models.mos_capacitor import MosCapacitor, Response
 
-# What the user said about tox, nbody, ngate, vfb and cstray.
-Wishes = Mapping[str, Constraint | None]
+# The user's options, with the stack's values under the names of STACK.
+Constraints = Mapping[str, Any]
 
-UNITS = {"tox": "m", "nbody": "m^-3", "ngate": "m^-3", "vfb": "V", "cstray": "F"}
-RANGES = {"tox": (1e-10, 1e-5), "nbody": (1e18, 1e26), "ngate": (1e23, 1e30)}
-USUAL_DOPING = {"nbody": 1e23, "ngate": 1e26}
-POOR_FIT = 0.03
-# The standard errors beyond which a value is undetermined: relative, but for vfb in volts.
-_VAGUEST = {"tox": 0.2, "nbody": 0.5, "ngate": 1.0, "vfb": 0.25}
-_HIGHEST_REAL_GATE_DOPING = 3e27
-_THIN_OXIDE = 5e-9
+# The starts of the two dopings are their usual values.
+STACK = {row.name: row for row in (
+    Unknown("tox", 1e-8, 1e-10, 1e-5, log=True, unit="m", help="oxide thickness",
+            vague_share=0.2, needs="Sweep further into accumulation."),
+    Unknown("nbody", 1e23, 1e18, 1e26, log=True, unit="m^-3", help="body doping, such as 2e17cm-3",
+            vague_share=0.5, needs="Sweep through depletion, in steps of 0.1 V or less."),
+    Unknown("ngate", 1e26, 1e23, 1e30, log=True, unit="m^-3", help="gate doping; 1e24cm-3 stands for a metal gate",
+            vague_share=1.0, needs="No gate depletion shows. Unless the gate is metal, sweep further into {side}."),
+    Unknown("vfb", scale=0.2, unit="V", help="flat-band voltage",
+            vague=0.25, needs="Sweep through flat band into depletion."),
+    Unknown("cstray", unit="F",
+            help="constant overlap, fringe and pad capacitance; by default fitted only where it shows"),
+)}  # fmt: skip
+DOPINGS = ("nbody", "ngate")
+
+# Relative rms errors. Up to the first, a uniform well describes the curve; above the second it is far from it.
+GOOD_FIT, POOR_FIT = 0.03, 0.08
+# A misfit under this is slight for a real wafer.
+SLIGHT_MISFIT = 0.005
+# Minority carriers begin to show at this share of the way from flat band to threshold.
+NEAR_THRESHOLD = 0.85
+# Volts past flat band, and past threshold, from which a point is plainly in depletion, or in inversion.
+INTO_DEPLETION, INTO_INVERSION = 0.1, 0.15
+# Edges that hold more than this share of the largest capacitance are too much to take as a constant.
+LARGE_EDGES = 0.15
+# No silicon gate is doped higher (m⁻³), and under this thickness (m) quantum confinement adds a tenth or more.
+HIGHEST_GATE_DOPING, THIN_OXIDE = 3e27, 5e-9
+# A meter's noise changes with C, so each point's is taken from this many residuals around it.
+_NOISE = Noise(window=9, serial=True)
 
 
-def stack_options(body: str, gate: str) -> tuple[Option, ...]:
-    """The options that fix or bound the stack, with a method's own names for the two dopings."""
-    return (
-        parameter("tox", "m", "oxide thickness", *RANGES["tox"]),
-        parameter(body, "m^-3", "body doping, such as 2e17cm-3", *RANGES["nbody"]),
-        parameter(gate, "m^-3", "gate doping; 1e24cm-3 stands for a metal gate", *RANGES["ngate"]),
-        parameter("vfb", "V", "flat-band voltage"),
-        parameter("cstray", "F", "constant overlap, fringe and pad capacitance; by default fitted only where it shows"),
-    )
+def stack_options(names: Mapping[str, str]) -> tuple[Option, ...]:
+    """The options that steer the fit. `names` gives a method's own name for each value that has one."""
+    return (*(replace(row, name=names.get(name, name)).option() for name, row in STACK.items()), *search_options())
+
+
+def stack_constraints(options: Mapping[str, Any], names: Mapping[str, str]) -> Constraints:
+    return {**options, **{name: options[own] for name, own in names.items()}}
+
+
+def undetermined(name: str, needs: str = "") -> Parameter:
+    return Parameter.undetermined(STACK[name].unit, needs or STACK[name].needs)
+
+
+def near_inversion(stack: MosCapacitor, v: Array) -> Array:
+    """A mask of the voltages at which it matters how minority carriers respond."""
+    return stack.from_flat_band(v) > NEAR_THRESHOLD * stack.threshold_offset
 
 
 @dataclass(frozen=True, eq=False)
 class StackFit:
-    """`curve` holds the points that were fitted."""
+    """The exact model as fitted to the points in use of `curve`."""
 
-    curve: Curve
+    curve: CvCurve
     stack: MosCapacitor
     response: Response
-    wishes: Wishes
+    constraints: Constraints
     found: Fit
 
     @property
     def stray(self) -> float:
-        """The constant capacitance, per area."""
-        return self.found.values["cstray"] / self.curve.area
+        """The constant capacitance, in F/m²."""
+        return float(self.found.values["cstray"] / self.curve.area)
 
     @property
     def x(self) -> Array:
-        """Each point's distance from flat band, positive towards inversion."""
-        return self.stack.sign * (self.curve.v - self.stack.vfb)
+        """Each point's distance from flat band, in volts, positive towards inversion."""
+        return self.stack.from_flat_band(self.curve.v)
 
     @property
     def c_rms(self) -> float:
@@ -65,95 +104,80 @@ class StackFit:
 
     @property
     def shows_depletion(self) -> bool:
-        return bool(np.sum((self.x > 0.1) & (self.x < self.stack.threshold_offset)) >= 2)
+        return bool(np.sum((self.x > INTO_DEPLETION) & (self.x < self.stack.threshold_offset)) >= 2)
 
     @property
     def shows_inversion(self) -> bool:
-        return self.response == "quasi-static" and int(np.sum(self.x > self.stack.threshold_offset + 0.15)) >= 3
-
-    def capacitance(self, v: Array) -> Array:
-        return self.stack.capacitance(v, self.response) + self.stray
-
-    def parameters(self) -> dict[str, Parameter]:
-        """The stack's values, and `cstray` if there is one."""
-        values = self.found.values
-        return {name: self._parameter(name) for name in UNITS if name != "cstray" or values[name]}
-
-    def _parameter(self, name: str) -> Parameter:
-        value, unit = self.found.values[name], UNITS[name]
-        if name not in self.found.names:
-            return Parameter.fixed(value, unit)
-        if lack := self._lack(name):
-            return Parameter.undetermined(unit, lack)
-        note = "electrical, with any quantum confinement in it" * (name == "tox" and value < _THIN_OXIDE)
-        return Parameter.fitted(
-            value, self.found.stderr[name], unit, "at its bound" if name in self.found.at_bound else note
-        )
+        inverted = self.x > self.stack.threshold_offset + INTO_INVERSION
+        return self.response == "quasi-static" and int(inverted.sum()) >= 3
 
     @property
     def edges_dominate(self) -> bool:
         """Real edges vary with bias and take area from the channel, so a large share that fits badly spoils all."""
-        large = "cstray" in self.found.names and self.stray > 0.15 * self.curve.c.max()
-        return bool(
-            self.curve.short_gate and large and self.found.rms > 0.005 and serial_factor(self.found.residuals) > 3
-        )
+        large = "cstray" in self.found.names and self.stray > LARGE_EDGES * self.curve.c.max()
+        fits_badly = self.found.rms > SLIGHT_MISFIT and serial_factor(self.found.residuals) > 3
+        return bool(self.curve.short_gate and large and fits_badly)
 
-    def _lack(self, name: str) -> str:
-        """What the sweep would need to determine a value; empty if it does."""
-        value = self.found.values[name]
-        spread = self.found.stderr[name] / (value if name in RANGES else 1.0)
-        at_limit = any(abs(math.log(value / limit)) < 0.01 for limit in RANGES.get(name, ()))
-        vague = at_limit or not spread <= _VAGUEST.get(name, math.inf)
-        if name != "cstray" and self.edges_dominate:
-            return "Measure a gate of 10 µm or more: on this one the edges hold too much of the capacitance."
-        if name == "tox" and (vague or self.curve.c.max() - self.stray < 0.5 * self.stack.cox):
-            return "Sweep further into accumulation."
-        if name == "nbody" and (vague or not self.shows_depletion or value > self.stack.ngate / 2):
-            return "Sweep through depletion, in steps of 0.1 V or less."
-        anchored = self.shows_depletion and (self.x.min() < 0.1 or self.shows_inversion)
-        if name == "vfb" and (vague or ("nbody" in self.found.names and not anchored)):
-            return "Sweep through flat band into depletion."
-        if name == "ngate" and (vague or value > _HIGHEST_REAL_GATE_DOPING):
-            side = "accumulation" if self.stack.gate == self.stack.body else "inversion"
-            return f"No gate depletion shows. Unless the gate is metal, sweep further into {side}."
-        return ""
+    def capacitance(self, v: Array) -> Array:
+        """F/m², stray included."""
+        return self.stack.capacitance(v, self.response) + self.stray
 
+    def refitted(self, curve: CvCurve | None = None, **constraints: Any) -> "StackFit":
+        """A rough fit from this one's values, to other points or under further constraints."""
+        return rough_fit(curve or self.curve, self.stack, self.response, {**self.constraints, **constraints})
 
-def wishes_from(options: Mapping[str, Constraint | None], names: Mapping[str, str]) -> Wishes:
-    """`names` gives a method's own name for each value that has one."""
-    return {name: options[names.get(name, name)] for name in UNITS}
+    def parameters(self) -> dict[str, Parameter]:
+        """The stack's values, and `cstray` if there is one."""
+        return {name: self._parameter(name) for name in STACK if name != "cstray" or self.stray}
+
+    def _parameter(self, name: str) -> Parameter:
+        if name in self.found.names and name != "cstray":
+            if self.edges_dominate:
+                needs = "Measure a gate of 10 µm or more: on this one the edges hold too much of the capacitance."
+                return undetermined(name, needs)
+            if not self._shows(name):
+                return undetermined(name, self.found.table[name].needs)
+        electrical = name == "tox" and name in self.found.names and self.stack.tox < THIN_OXIDE
+        return self.found.parameter(name, "electrical, with any quantum confinement in it" if electrical else "")
+
+    def _shows(self, name: str) -> bool:
+        """Whether the sweep reaches the region that sets a value. If not, a small error bar means nothing."""
+        if name == "tox":
+            return bool(self.curve.c.max() - self.stray >= self.stack.cox / 2)
+        if name == "nbody":
+            return self.shows_depletion and self.stack.nbody <= self.stack.ngate / 2
+        if name == "ngate":
+            return self.stack.ngate <= HIGHEST_GATE_DOPING
+        anchored = self.shows_depletion and (self.x.min() < INTO_DEPLETION or self.shows_inversion)
+        return anchored or "nbody" not in self.found.names
 
 
 def rough_fit(
-    curve: Curve, start: MosCapacitor, response: Response, wishes: Wishes, *, free_temperature: bool = False
+    curve: CvCurve, start: MosCapacitor, response: Response, constraints: Constraints, *more: Unknown
 ) -> StackFit:
-    """A quick fit on few points, good enough to compare one reading of a curve with another."""
-    free, held = _unknowns(curve, start, wishes)
-    free += [Free("temperature", start.temperature, 4.0, 700.0, log=True)] * free_temperature
-    found = fit(_misfit(curve.thinned(), start, response), free, held, tolerance=1e-3, max_evaluations=25)
-    return StackFit(curve, stack_with(start, found.values), response, wishes, found)
+    """A quick fit on few points, good enough to compare two readings of a curve. `more` frees the temperature."""
+    misfit, table = _misfit(curve.thinned(), start, response), [*_table(curve, start, constraints), *more]
+    own = {name: constraints.get(name) for name in STACK}
+    found = fit(misfit, table, options=own, tolerance=1e-3, max_evaluations=25)
+    return StackFit(curve, stack_with(start, found.values), response, constraints, found)
 
 
 def fit_stack(rough: StackFit) -> StackFit:
     """The fit on every point, with standard errors that allow for uneven noise and for misfit.
 
-    A doping that the curve hardly shows is kept within a decade or so of the usual value by one extra residual, worth
-    one point. So it cannot run away, and its vagueness enters the other values' errors.
+    A doping that the curve hardly shows is kept within a decade or so of its usual value by a prior that is worth one
+    point. So it cannot run away, and its vagueness enters the other values' errors.
     """
-    misfit = _misfit(rough.curve, rough.stack, rough.response)
-    free, held = _unknowns(rough.curve, rough.stack, rough.wishes)
-    loose = [item.name for item in free if item.name in USUAL_DOPING]
-    found, count = rough.found, len(rough.curve.v)
+    misfit, found = replace(_misfit(rough.curve, rough.stack, rough.response), noise=_NOISE), rough.found
+    table = [
+        replace(row, prior=Prior(STACK[row.name].start, math.log(10))) if row.name in DOPINGS else row
+        for row in _table(rough.curve, rough.stack, rough.constraints)
+    ]
+    # Twice, since what one point is worth is known only once the curve is fitted.
     for _ in range(2):
-        scatter = rms(found.residuals[:count]) * math.sqrt(serial_factor(found.residuals[:count]))
-
-        def residuals(values: Values, scatter: float = scatter) -> Array:
-            pulls = [scatter * math.log10(values[name] / USUAL_DOPING[name]) for name in loose]
-            return np.concatenate([misfit(values), pulls])
-
-        free = [replace(item, start=found.values[item.name]) for item in free]
-        found = fit(residuals, free, held, tolerance=1e-7, max_evaluations=60)
-    found = _with_robust_errors(found, residuals, free, count, scatter)
+        worth = found.rms**2 * serial_factor(found.residuals)
+        table = starting_from(table, found.values)
+        found = fit(misfit, table, options=rough.constraints, prior_weight=worth, tolerance=1e-7, max_evaluations=60)
     return replace(rough, stack=stack_with(rough.stack, found.values), found=found)
 
 
@@ -163,62 +187,30 @@ def stack_with(like: MosCapacitor, values: Values) -> MosCapacitor:
     return replace(like, **changes)
 
 
-def serial_factor(residuals: Array) -> float:
-    """How many neighbouring residuals count as one: 1 for noise, and up to a quarter of the curve for a misfit."""
-    power = float(residuals @ residuals)
-    alike = max(float(residuals[1:] @ residuals[:-1]) / power, 0.0) if power else 0.0
-    return min((1 + alike) / max(1 - alike, 1e-9), max(len(residuals) / 4, 1.0))
+def _table(curve: CvCurve, start: MosCapacitor, constraints: Constraints) -> list[Unknown]:
+    """STACK with its first guesses. The stray is zero unless the gate is short or the user frees it."""
+    rows = {name: row.at(getattr(start, name, 0.0)) for name, row in STACK.items()}
+    side = "accumulation" if start.gate == start.body else "inversion"
+    rows["ngate"] = replace(rows["ngate"], needs=rows["ngate"].needs.format(side=side))
+    if curve.short_gate or constraints.get("cstray"):
+        v, c = curve.v[curve.c.argmin()], float(curve.c.min())
+        surplus = max(c - float(start.capacitance(v, "high-frequency")), 0.0)
+        rows["cstray"] = rows["cstray"].at(curve.area * surplus, scale=0.3 * curve.area * c)
+    else:
+        rows["cstray"] = rows["cstray"].at(0.0, fixed=True)
+    return list(rows.values())
 
 
-def fitted_parameter(found: Fit, name: str, unit: str) -> Parameter:
-    """A value of a plain fit along one curve, its error widened for residuals that run together."""
-    if name not in found.names:
-        return Parameter.fixed(found.values[name], unit)
-    stderr = found.stderr[name] * math.sqrt(serial_factor(found.residuals))
-    return Parameter.fitted(found.values[name], stderr, unit, "at its bound" * (name in found.at_bound))
+def _misfit(curve: CvCurve, like: MosCapacitor, response: Response) -> Objective:
+    """(model − C)/√(C·Cmax), which is halfway between relative and absolute error.
 
-
-def _unknowns(curve: Curve, start: MosCapacitor, wishes: Wishes) -> tuple[list[Free], Values]:
-    free = [Free(name, getattr(start, name), *RANGES[name], log=True) for name in RANGES]
-    free.append(Free("vfb", start.vfb, scale=0.2))
-    if wishes.get("cstray") or curve.short_gate:
-        lowest = int(curve.c.argmin())
-        surplus = max(float(curve.c[lowest] - start.capacitance(curve.v[lowest], "high-frequency")), 0.0)
-        free.append(Free("cstray", curve.area * surplus, scale=0.3 * curve.area * float(curve.c[lowest])))
-    remaining, held = constrain(free, wishes)
-    return remaining, {"cstray": 0.0} | held
-
-
-def _misfit(curve: Curve, like: MosCapacitor, response: Response) -> Callable[[Values], Array]:
-    # Halfway between relative and absolute error. Purely relative errors let a real, non-uniform doping profile
-    # drag the oxide thickness along; purely absolute ones hardly see depletion under a thin oxide.
+    Relative errors let a real, non-uniform doping profile drag the oxide thickness along, and absolute ones hardly see
+    depletion under a thin oxide.
+    """
     scale = np.sqrt(curve.c * curve.c.max())
 
-    def misfit(values: Values) -> Array:
-        return (
-            stack_with(like, values).capacitance(curve.v, response) + values["cstray"] / curve.area - curve.c
-        ) / scale
+    def residuals(values: Values) -> Array:
+        modelled = stack_with(like, values).capacitance(curve.v, response) + values["cstray"] / curve.area
+        return (modelled - curve.c) / scale
 
-    return misfit
-
-
-def _with_robust_errors(
-    found: Fit, residuals: Callable[[Values], Array], free: Sequence[Free], count: int, scatter: float
-) -> Fit:
-    """Sandwich errors, which take each point's noise from the residuals around it. Rows past `count` are pulls."""
-    if not free:
-        return replace(found, residuals=found.residuals[:count])
-    slopes = np.array([item.slope(found.values[item.name]) for item in free])
-    nudged = (
-        found.values | {name: found.values[name] + 1e-6 * slope}
-        for name, slope in zip(found.names, slopes, strict=True)
-    )
-    jacobian = np.column_stack([(residuals(values) - found.residuals) / 1e-6 for values in nudged])
-    influence = np.linalg.pinv(jacobian, rcond=1e-13)
-    leverage = np.einsum("ij,ji->i", jacobian, influence)[:count]
-    misfit = found.residuals[:count]
-    local = uniform_filter1d(misfit**2 / np.maximum(1 - leverage, 0.05), 9) * serial_factor(misfit)
-    variance = np.concatenate([np.abs(local), np.full(len(jacobian) - count, scatter**2)])
-    covariance = (influence * variance) @ influence.T * np.outer(slopes, slopes)
-    stderr = {name: math.sqrt(covariance[k, k]) or math.inf for k, name in enumerate(found.names)}
-    return replace(found, stderr=stderr, covariance=covariance, residuals=misfit)
+    return Objective(residuals, error=lambda misses: rms(misses * scale / curve.c))

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from mosprobe.core.errors import ExtractionError, InputError
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.cv.curve import OPENS, read_curve
+from mosprobe.extraction.curves.cv.fit import POOR_FIT
 from mosprobe.extraction.curves.cv.misfit import best_fit
 from mosprobe.extraction.curves.cv.survey import OTHER_TYPE, survey
 
 CV_NEEDS = ({"kind": "cv"}, *OPENS)
-_WORST_FIT = 0.08
-_VAGUEST_OXIDE = 0.07
+# An oxide with a larger relative error is not worth borrowing.
+VAGUEST_OXIDE = 0.07
 
 
 @dataclass(frozen=True)
@@ -59,9 +60,9 @@ def _oxide(sweep: Sweep, support: Sequence[Sweep], polarity: str) -> Oxide | Non
     except (ExtractionError, InputError):
         return None
     stack, found = exact.stack, exact.parameters()
-    if stack.body != OTHER_TYPE[polarity] or exact.c_rms > _WORST_FIT:
+    if stack.body != OTHER_TYPE[polarity] or exact.c_rms > POOR_FIT:
         return None
-    if found["tox"].value is None or (found["tox"].stderr or 0.0) > _VAGUEST_OXIDE * stack.tox:
+    if found["tox"].value is None or (found["tox"].stderr or 0.0) > VAGUEST_OXIDE * stack.tox:
         return None
     inversion = float(exact.curve.c[exact.x.argmax()] - exact.stray) if exact.shows_inversion else None
     return Oxide(sweep, stack.cox, stack.tox, found["tox"].stderr, found["nbody"].value, inversion)

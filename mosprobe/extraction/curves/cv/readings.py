@@ -1,18 +1,23 @@
 """The classical figures that are read off a C-V curve with no model of the whole, as cross-checks of a fit."""
 
-import math
-
 import numpy as np
 
-from mosprobe.core.figure import Axis, Figure, Series
+from mosprobe.core.figure import Axis, Figure
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.cv.curve import ENOUGH_POINTS
 from mosprobe.extraction.curves.cv.figures import GATE_VOLTAGE
-from mosprobe.extraction.curves.cv.fit import StackFit, fitted_parameter
-from mosprobe.extraction.display import evenly
-from mosprobe.extraction.fitting import line_fit
+from mosprobe.extraction.curves.cv.fit import StackFit, undetermined
+from mosprobe.extraction.display import thinned
+from mosprobe.extraction.fitting import Noise, line_fit, on_line
 from mosprobe.models.mos_capacitor import CHARGE, EPS_OX, EPS_SI
+
+# The extrapolation takes the outer 7/8 of an accumulation side that is at least so deep (V) and has so many points.
+SHALLOWEST_ACCUMULATION, FEWEST_IN_ACCUMULATION = 0.25, 6
+# It is undetermined beyond this relative error.
+VAGUEST_EXTRAPOLATION = 0.2
+# The straight part of 1/C², in shares of the way from flat band to threshold: clear of both kinds of carrier.
+STRAIGHT, STRAIGHT_IN_DEEP_DEPLETION = (0.25, 0.75), (0.5, 1.0)
 
 
 def equivalent_thickness(c: float, note: str) -> Parameter:
@@ -44,13 +49,13 @@ def _mcnutt_sah(exact: StackFit, c: Array) -> Parameter:
     x = exact.x[:: exact.stack.sign]
     inverse = 1 / c[:: exact.stack.sign]
     deep = x < min(-0.02, x[0] / 8)
-    if deep.sum() < 6 or x[0] > -0.25:
+    if deep.sum() < FEWEST_IN_ACCUMULATION or x[0] > -SHALLOWEST_ACCUMULATION:
         return Parameter.undetermined("m", "Sweep further into accumulation, with six or more points there.")
     # Averaging down to a few points keeps noise out of the derivative.
     x, inverse = (np.array([part.mean() for part in np.array_split(y[deep], min(deep.sum(), 8))]) for y in (x, inverse))
     slope = np.abs(np.gradient(inverse**2, x))[1:-1]
     line = line_fit(np.sqrt(slope), EPS_OX * inverse[1:-1])
-    if not 0 < line.stderr["intercept"] < 0.2 * line.values["intercept"]:
+    if not 0 < line.stderr["intercept"] < VAGUEST_EXTRAPOLATION * line.values["intercept"]:
         return Parameter.undetermined("m", "Too noisy for a derivative: average longer.")
     return Parameter.fitted(line.values["intercept"], line.stderr["intercept"], "m", "McNutt-Sah extrapolation")
 
@@ -58,25 +63,20 @@ def _mcnutt_sah(exact: StackFit, c: Array) -> Parameter:
 def _slope_doping(exact: StackFit, c: Array) -> tuple[Parameter, list[Figure]]:
     """1/C² rises by 2/(q·εs·N) a volt in depletion, until minority carriers answer the signal."""
     x, threshold = exact.x, exact.stack.threshold_offset
-    last = 1.0 if exact.response == "deep-depletion" else 0.75
-    used = (x > (last - 0.5) * threshold) & (x < last * threshold)
-    lacking = Parameter.undetermined("m^-3", "Sweep through depletion, in steps of 0.1 V or less.")
+    first, last = STRAIGHT_IN_DEEP_DEPLETION if exact.response == "deep-depletion" else STRAIGHT
+    used = (x > first * threshold) & (x < last * threshold)
     if used.sum() < 3:
-        return lacking, []
+        return undetermined("nbody"), []
     squared = (exact.stack.cox / c) ** 2
-    line = line_fit(x[used], squared[used])
-    slope = fitted_parameter(line, "slope", "")
-    if slope.value is None or slope.value < 2 * (slope.stderr or math.inf):
-        return lacking, []
-    doping = 2 * exact.stack.cox**2 / (CHARGE * EPS_SI * slope.value)
-    v = exact.curve.v
-    pick = evenly(len(v), ENOUGH_POINTS)
+    line = line_fit(x[used], squared[used]).with_noise(Noise(serial=True))
+    slope, stderr = line.values["slope"], line.stderr["slope"]
+    if not slope > 2 * stderr:
+        return undetermined("nbody"), []
+    doping = 2 * exact.stack.cox**2 / (CHARGE * EPS_SI * slope)
     series = [
-        Series("measured", v[pick], squared[pick]),
-        Series("straight line", v[used][[0, -1]], line.values["intercept"] + slope.value * x[used][[0, -1]], "line"),
+        thinned("measured", exact.curve.v, squared, most=ENOUGH_POINTS),
+        thinned("straight line", exact.curve.v[used], on_line(line, x[used]), "line", most=2),
     ]
     caption = "Uniform doping gives a straight line in depletion."
     figure = Figure("Doping from the slope of 1/C²", GATE_VOLTAGE, Axis("(Cox/C)²"), series, caption=caption)
-    return Parameter.fitted(doping, doping * (slope.stderr or 0) / slope.value, "m^-3", "from the slope of 1/C²"), [
-        figure
-    ]
+    return Parameter.fitted(doping, doping * stderr / slope, "m^-3", "from the slope of 1/C²"), [figure]

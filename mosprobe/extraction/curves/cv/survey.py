@@ -7,29 +7,37 @@ from dataclasses import replace
 import numpy as np
 
 from mosprobe.core.errors import ExtractionError, InputError
-from mosprobe.extraction.curves.cv.curve import Curve
-from mosprobe.extraction.curves.cv.fit import POOR_FIT, RANGES, USUAL_DOPING, StackFit, Wishes, rough_fit
+from mosprobe.extraction.curves.cv.curve import CvCurve
+from mosprobe.extraction.curves.cv.fit import GOOD_FIT, STACK, Constraints, StackFit, rough_fit
 from mosprobe.models.mos_capacitor import CHARGE, EPS_OX, EPS_SI, Layer, MosCapacitor
 
 OTHER_TYPE = {"n": "p", "p": "n"}
-# Misfits below this are alike: no instrument tells them apart.
-_FINEST = 1e-4
+# Misfits, and changes of C, below this share are alike: no instrument tells them apart.
+FINEST = 1e-4
+# The expected body type gives way only to one that fits this many times better.
+OVERRULING = 4
+# A curve has one high side if the other rises by less than the first share of it, and its minimum is below the second.
+LOW_SIDE, DEEP_MINIMUM = 0.25, 0.7
+# Volts past threshold from which a high-frequency curve is level.
+PLATEAU = 0.3
+# A body is seldom doped above the first, or a gate below the second (m⁻³).
+HEAVY_BODY, LIGHT_GATE = 3e24, 5e24
 
 
-def survey(curve: Curve, wishes: Wishes) -> StackFit:
+def survey(curve: CvCurve, constraints: Constraints) -> StackFit:
     """A rough fit of the likeliest reading of the curve. Stated types are kept unless the curve rules them out."""
     _refuse_flat(curve)
-    best = {body: _best_for(curve, body, wishes) for body in "pn"}
+    best = {body: _best_for(curve, body, constraints) for body in "pn"}
     stated = _stated_body(curve)
     expected = stated or _accumulating_body(curve)
     if expected is None:
         return min(best.values(), key=_score)
     other = best[OTHER_TYPE[expected]]
-    if _score(best[expected]) < 4 * _score(other):
+    if _score(best[expected]) < OVERRULING * _score(other):
         return best[expected]
     if stated is None:
         return other
-    if other.found.rms > POOR_FIT:
+    if other.found.rms > GOOD_FIT:
         return best[expected]
     key = "well" if "well" in curve.sweep.meta else "polarity"
     doubt = (
@@ -42,17 +50,17 @@ def survey(curve: Curve, wishes: Wishes) -> StackFit:
 
 
 def doping_from_minimum(cmin: float, cox: float, temperature: float) -> float:
-    """The doping whose depletion layer at threshold, in series with the oxide, has this capacitance."""
-    width = EPS_SI * max(1 / cmin - 1 / cox, 1e-3 / cox)
-    doping = USUAL_DOPING["nbody"]
+    """N = 2·εs·φB/(q·W²) in m⁻³, where W = εs·(1/Cmin − 1/Cox) is the depletion width at threshold."""
+    width, row = EPS_SI * max(1 / cmin - 1 / cox, 1e-3 / cox), STACK["nbody"]
+    doping: float = row.start
     for _ in range(8):
         layer = Layer(doping, cox, temperature)
-        doping = float(np.clip(2 * EPS_SI * max(layer.phib, layer.phit) / (CHARGE * width**2), *RANGES["nbody"]))
+        doping = min(max(2 * EPS_SI * max(layer.phib, layer.phit) / (CHARGE * width**2), row.low), row.high)
     return doping
 
 
-def flat_band_voltage(curve: Curve, stack: MosCapacitor) -> float | None:
-    """Where the curve, on its way from the minimum into accumulation, first reaches the flat-band capacitance."""
+def flat_band_voltage(curve: CvCurve, stack: MosCapacitor) -> float | None:
+    """Where the curve, from its minimum into accumulation, first reaches 1/C = 1/Cox + (both Debye lengths)/εs."""
     target = 1 / (1 / stack.cox + (stack.body_layer.debye_length + stack.gate_layer.debye_length) / EPS_SI)
     v, c = curve.v[:: -stack.sign], curve.smooth[:: -stack.sign]
     lowest = int(np.argmin(c))
@@ -62,26 +70,26 @@ def flat_band_voltage(curve: Curve, stack: MosCapacitor) -> float | None:
     return float(np.interp(target, c[reached - 1 : reached + 1], v[reached - 1 : reached + 1]))
 
 
-def _refuse_flat(curve: Curve) -> None:
+def _refuse_flat(curve: CvCurve) -> None:
     noise = np.median(np.abs(np.diff(curve.c)))
-    if np.ptp(curve.smooth) <= 1e-4 * curve.c.max() or np.std(curve.c) < 1.3 * noise:
+    if np.ptp(curve.smooth) <= FINEST * curve.c.max() or np.std(curve.c) < 1.3 * noise:
         raise ExtractionError(
             f"The capacitance of {curve.sweep.label} does not change with voltage beyond its noise. Check the contact, "
             "or sweep through flat band."
         )
 
 
-def _stated_body(curve: Curve) -> str | None:
+def _stated_body(curve: CvCurve) -> str | None:
     meta = curve.sweep.meta
     return meta.get("well") or OTHER_TYPE.get(meta.get("polarity", ""))
 
 
-def _accumulating_body(curve: Curve) -> str | None:
+def _accumulating_body(curve: CvCurve) -> str | None:
     """The body type if the curve has one high side, which is then most likely accumulation; else None."""
     c = curve.smooth
     lowest = int(np.argmin(c))
     left, right = c[: lowest + 1].max() - c[lowest], c[lowest:].max() - c[lowest]
-    if min(left, right) > 0.25 * max(left, right) or c[lowest] > 0.7 * c.max():
+    if min(left, right) > LOW_SIDE * max(left, right) or c[lowest] > DEEP_MINIMUM * c.max():
         return None
     return "p" if left > right else "n"
 
@@ -90,41 +98,41 @@ def with_likelier_gate(trial: StackFit) -> StackFit:
     """The fit as it is or with the other type of gate, unless the type is stated."""
     if "gate" in trial.curve.sweep.meta:
         return trial
-    swapped = replace(trial.stack, gate=OTHER_TYPE[trial.stack.gate], ngate=USUAL_DOPING["ngate"])
-    return min(trial, rough_fit(trial.curve, swapped, trial.response, trial.wishes), key=_score)
+    swapped = replace(trial.stack, gate=OTHER_TYPE[trial.stack.gate], ngate=STACK["ngate"].start)
+    return min(trial, rough_fit(trial.curve, swapped, trial.response, trial.constraints), key=_score)
 
 
-def _best_for(curve: Curve, body: str, wishes: Wishes) -> StackFit:
+def _best_for(curve: CvCurve, body: str, constraints: Constraints) -> StackFit:
     """The likeliest fit for one body type, over its starts, responses and gates."""
     inversion_end = curve.smooth[-1 if body == "p" else 0]
     trials = []
     for start in _starts(curve, body, curve.sweep.meta.get("gate")):
-        trials.append(rough_fit(curve, start, "quasi-static", wishes))
-        reach = np.max(start.sign * (curve.v - start.vfb))
+        trials.append(rough_fit(curve, start, "quasi-static", constraints))
+        reach = start.from_flat_band(curve.v).max()
         if reach > 0 and inversion_end < curve.smooth.min() + 0.5 * np.ptp(curve.smooth):
-            trials += _slow_trials(curve, start, wishes)
+            trials += _slow_trials(curve, start, constraints)
     return with_likelier_gate(min(trials, key=_score))
 
 
-def _slow_trials(curve: Curve, start: MosCapacitor, wishes: Wishes) -> list[StackFit]:
+def _slow_trials(curve: CvCurve, start: MosCapacitor, constraints: Constraints) -> list[StackFit]:
     """Deep depletion, and the high-frequency response unless the curve goes on falling where that is level."""
-    deep = rough_fit(curve, start, "deep-depletion", wishes)
-    tail = deep.x > deep.stack.threshold_offset + 0.3
+    deep = rough_fit(curve, start, "deep-depletion", constraints)
+    tail = deep.x > deep.stack.threshold_offset + PLATEAU
     if tail.sum() >= 4:
         measured, modelled = (np.polyfit(deep.x[tail], c[tail], 1)[0] for c in (curve.c, deep.capacitance(curve.v)))
         if measured < 0.5 * modelled:
             return [deep]
-    return [deep, rough_fit(curve, start, "high-frequency", wishes)]
+    return [deep, rough_fit(curve, start, "high-frequency", constraints)]
 
 
-def _starts(curve: Curve, body: str, gate: str | None) -> Iterator[MosCapacitor]:
+def _starts(curve: CvCurve, body: str, gate: str | None) -> Iterator[MosCapacitor]:
     if curve.short_gate:
         # Most of a short gate's smallest capacitance is overlap.
-        curve = replace(curve, c=curve.c - 0.7 * curve.c.min())
+        curve = replace(curve, y=curve.y - 0.7 * curve.c.min())
     c = curve.smooth
     cox = 1.05 * float(c.max())
     nbody = doping_from_minimum(float(c.min()), cox, curve.temperature)
-    stack = MosCapacitor(EPS_OX / cox, nbody, USUAL_DOPING["ngate"], 0.0, body, gate or body, curve.temperature)
+    stack = MosCapacitor(EPS_OX / cox, nbody, STACK["ngate"].start, 0.0, body, gate or body, curve.temperature)
     vfb = flat_band_voltage(curve, stack)
     if vfb is None:
         vfb = float(curve.v[np.argmin(c)]) - 0.9 * stack.sign * stack.threshold_offset
@@ -133,7 +141,7 @@ def _starts(curve: Curve, body: str, gate: str | None) -> Iterator[MosCapacitor]
     if c.min() > 0.5 * c.max():
         # So shallow a curve may be accumulation alone, with flat band outside the sweep.
         edge = float(curve.v[-1 if body == "p" else 0])
-        yield replace(stack, nbody=USUAL_DOPING["nbody"], vfb=edge + 0.4 * stack.sign)
+        yield replace(stack, nbody=STACK["nbody"].start, vfb=edge + 0.4 * stack.sign)
 
 
 def _score(trial: StackFit) -> float:
@@ -142,5 +150,5 @@ def _score(trial: StackFit) -> float:
     oxide_charge = 1 + 0.25 * min(abs(stack.vfb - stack.phi_ms), 2.0)
     inversion_alone = 1.3 if trial.x.min() > 0.7 * stack.threshold_offset else 1.0
     # The stack is symmetric, so a body doped like a gate under a gate doped like a body fits just as well.
-    upside_down = 1 + max(math.log10(stack.nbody / 3e24), 0.0) + max(math.log10(5e24 / stack.ngate), 0.0)
-    return math.hypot(trial.found.rms, _FINEST) * oxide_charge * inversion_alone * upside_down
+    upside_down = 1 + max(math.log10(stack.nbody / HEAVY_BODY), 0.0) + max(math.log10(LIGHT_GATE / stack.ngate), 0.0)
+    return math.hypot(trial.found.rms, FINEST) * oxide_charge * inversion_alone * upside_down

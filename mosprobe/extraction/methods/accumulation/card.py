@@ -8,46 +8,44 @@ from dataclasses import replace
 
 from mosprobe.core.result import Result
 from mosprobe.extraction.cards import Syntax, provenance
-from mosprobe.models.mos_capacitor import BOLTZMANN, CHARGE, EPS_OX, EPS_SI, MosCapacitor
+from mosprobe.extraction.methods.accumulation.record import AccumulationRecord
+from mosprobe.models.mos_capacitor import BOLTZMANN, CHARGE, EPS_OX, EPS_SI
+from mosprobe.simulators.card_text import NGSPICE, SPECTRE, Dialect
 
 
-def _values(result: Result) -> dict[str, tuple[float, str]]:
+def _values(record: AccumulationRecord) -> dict[str, tuple[float, str]]:
     """The card's parameters, each with what it means."""
-    stack = MosCapacitor(**result.model["stack"])
+    stack = record.stack
     drift = replace(stack, temperature=stack.temperature + 1).phi_ms - stack.phi_ms
     return {
-        "area": (result.model["area"], "gate area, m^2"),
+        "area": (record.area, "gate area, m^2"),
         "tox": (stack.tox, "oxide thickness, m"),
         "nwell": (stack.nbody, "well doping, m^-3"),
         "npoly": (stack.ngate, "gate doping, m^-3"),
         "vfb": (stack.vfb, "flat-band voltage at tref, V"),
         "tcvfb": (drift, "its slope with temperature, from the two dopings, V/K"),
         "tref": (stack.temperature, "temperature of the measurement, K"),
-        "cstray": (result.model["stray"], "constant capacitance per gate area, F/m^2"),
+        "cstray": (record.stray, "constant capacitance per gate area, F/m^2"),
     }
 
 
-def _signs(result: Result) -> tuple[int, int]:
+def _signs(record: AccumulationRecord) -> tuple[int, int]:
     """For the well and for the gate: +1 if a positive gate voltage accumulates it."""
-    stack = result.model["stack"]
-    return 1 if stack["body"] == "n" else -1, 1 if stack["gate"] == "p" else -1
+    return -record.stack.sign, 1 if record.stack.gate == "p" else -1
 
 
-def _header(result: Result, comment: str) -> str:
-    stack, (low, high) = result.model["stack"], result.model["range"]
-    lines = [
-        f"Accumulation capacitor: {stack['gate']} gate on {stack['body']} well. Terminals: gate, well.",
+def _header(result: Result, record: AccumulationRecord, dialect: Dialect) -> str:
+    low, high = record.range
+    return provenance(result, dialect.comment_mark) + dialect.comments(
+        f"Accumulation capacitor: {record.stack.gate} gate on {record.stack.body} well. Terminals: gate, well.",
         f"Fitted from {low:.3g} to {high:.3g} V. It has no inversion layer, series resistance or leakage.",
-    ]
-    return provenance(result, comment) + "".join(f"{comment} {line}\n" for line in lines)
+    )
 
 
 def write_spice(result: Result, name: str) -> str:
-    values, (well, gate) = _values(result), _signs(result)
-    meanings = "".join(f"* {key}: {meaning}\n" for key, (_, meaning) in values.items())
-    defaults = "".join(f"+ {key}={value:.9g}\n" for key, (value, _) in values.items())
-    return f"""{_header(result, "*")}{meanings}.subckt {name} gate well params:
-{defaults}.param cox={{{EPS_OX:.10g}/tox}}
+    record = AccumulationRecord.of(result)
+    values, (well, gate) = _values(record), _signs(record)
+    body = f""".param cox={{{EPS_OX:.10g}/tox}}
 .param gwell={{sqrt({2 * CHARGE * EPS_SI:.10g}*nwell)/cox}}
 .param gpoly={{sqrt({2 * CHARGE * EPS_SI:.10g}*npoly)/cox}}
 * Band bending in kT/q, positive in accumulation, and the surface field that goes with it.
@@ -61,19 +59,21 @@ Bsilicon inner well V = vfb + tcvfb*(temper + 273.15 - tref)
 * Nodes a and b settle where the well's charge and the gate's each equal the oxide's.
 Bwell a 0 V = v(a) + ({well})*v(gate,inner) - gwell*sqrt(phit())*field(bending(v(a)))
 Bgate b 0 V = v(b) + ({gate})*v(gate,inner) - gpoly*sqrt(phit())*field(bending(v(b)))
-Cstray gate well {{cstray*area}}
-.ends {name}
-"""
+Cstray gate well {{cstray*area}}"""
+    meanings = NGSPICE.comments(*(f"{key}: {meaning}" for key, (_, meaning) in values.items()))
+    defaults = {key: value for key, (value, _) in values.items()}
+    return _header(result, record, NGSPICE) + meanings + NGSPICE.subcircuit(name, ("gate", "well"), [body], defaults)
 
 
 def write_verilog_a(result: Result, name: str) -> str:
-    well, gate = _signs(result)
+    record = AccumulationRecord.of(result)
+    well, gate = _signs(record)
     positive = ("area", "tox", "nwell", "npoly", "tref")
     parameters = "".join(
-        f"    parameter real {key} = {value:.9e}{' from (0:inf)' * (key in positive)};  // {meaning}\n"
-        for key, (value, meaning) in _values(result).items()
+        f"    parameter real {key} = {value:.9e}{' from (0:inf)' if key in positive else ''};  // {meaning}\n"
+        for key, (value, meaning) in _values(record).items()
     )
-    return f"""{_header(result, "//")}`include "disciplines.vams"
+    return f"""{_header(result, record, SPECTRE)}`include "disciplines.vams"
 
 module {name}(gate, well);
     inout gate, well;

@@ -14,8 +14,9 @@ from mosprobe.extraction.method import Options
 from mosprobe.models.accumulation import distortion
 
 CurveModel = Callable[[Array], Array]
-_USUAL_DEPTH = 1.5
-_USUAL_AMPLITUDE = 0.5
+# The default drive, in volts: its bias past flat band, and its peak.
+_USUAL_DEPTH, _USUAL_AMPLITUDE = 1.5, 0.5
+# A level with a larger standard error is undetermined.
 _VAGUEST_DB = 10.0
 
 
@@ -37,6 +38,7 @@ def choose_drive(exact: StackFit, options: Options) -> Drive:
 
 
 def drive_warnings(exact: StackFit, drive: Drive) -> list[str]:
+    """For a signal that leaves the fitted points, or the model's range."""
     low, high = drive.bias - drive.amplitude, drive.bias + drive.amplitude
     warnings = []
     if low < exact.curve.v[0] - 0.02 or high > exact.curve.v[-1] + 0.02:
@@ -44,13 +46,13 @@ def drive_warnings(exact: StackFit, drive: Drive) -> list[str]:
             f"HD2 and HD3 are extrapolated: the signal spans {low:.2f} to {high:.2f} V, and the fitted points "
             f"{exact.curve.v[0]:.2f} to {exact.curve.v[-1]:.2f} V."
         )
-    stack = exact.stack
-    if max(stack.sign * (low - stack.vfb), stack.sign * (high - stack.vfb)) > stack.threshold_offset:
+    if exact.stack.from_flat_band([low, high]).max() > exact.stack.threshold_offset:
         warnings.append("The signal passes threshold. HD2, HD3 and the card assume that no inversion layer forms.")
     return warnings
 
 
 def distortion_step(exact: StackFit, drive: Drive, explicit: Mapping[str, CurveModel]) -> Step:
+    """HD2 and HD3 at the drive, with their plots against bias and amplitude."""
     levels = {name: _level(exact, drive, order) for order, name in enumerate(("hd2", "hd3"))}
     given = {"bias": Parameter.fixed(drive.bias, "V"), "amplitude": Parameter.fixed(drive.amplitude, "V", "peak")}
     summary = "Harmonics of the current under a sine voltage, against the fundamental, from the exact model."
@@ -84,7 +86,7 @@ def _over_bias(exact: StackFit, drive: Drive, explicit: Mapping[str, CurveModel]
         return Series(name, bias[np.isfinite(levels)], levels[np.isfinite(levels)])
 
     lines = [
-        series("measured", lambda v: np.interp(v, curve.v, curve.c, left=np.nan, right=np.nan)),
+        series("measured", curve.at),
         replace(series("exact model", _model(exact, exact.found.values)), style="line"),
         *(replace(series(name, model), style="dashed") for name, model in explicit.items()),
     ]

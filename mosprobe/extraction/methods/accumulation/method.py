@@ -1,8 +1,7 @@
 """`accumulation`: a MOS capacitor biased in accumulation, its distortion, and a card for circuit design."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,38 +11,48 @@ from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.curves.cv.curve import FEWEST_POINTS, OPENS, read_curve, single_curves
 from mosprobe.extraction.curves.cv.figures import cv_figure
 from mosprobe.extraction.curves.cv.fit import (
-    POOR_FIT,
-    RANGES,
-    UNITS,
-    USUAL_DOPING,
+    GOOD_FIT,
+    STACK,
     StackFit,
-    Wishes,
     fit_stack,
-    fitted_parameter,
-    rough_fit,
+    near_inversion,
+    stack_constraints,
     stack_options,
-    wishes_from,
+    stack_with,
+    undetermined,
 )
-from mosprobe.extraction.curves.cv.misfit import best_fit
+from mosprobe.extraction.curves.cv.misfit import CLEAR_GAIN, best_fit
 from mosprobe.extraction.curves.cv.readings import readings
-from mosprobe.extraction.curves.cv.result import curve_result, describe_stack, fit_warnings, named
+from mosprobe.extraction.curves.cv.result import (
+    FIT_LIMITS,
+    REAL_DOPING,
+    REAL_OXIDE,
+    curve_result,
+    describe_stack,
+    fit_concerns,
+    fit_warnings,
+    named,
+)
 from mosprobe.extraction.curves.cv.survey import doping_from_minimum, survey
-from mosprobe.extraction.fitting import Free, Values, constrain, fit, rms
+from mosprobe.extraction.fitting import Noise, Objective, Values, fit, rms
 from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.methods.accumulation.card import SYNTAXES
 from mosprobe.extraction.methods.accumulation.distortion import (
     CurveModel,
+    Drive,
     choose_drive,
     distortion_step,
     drive_warnings,
 )
+from mosprobe.extraction.methods.accumulation.record import AccumulationRecord
 from mosprobe.extraction.methods.accumulation.verify import verify
 from mosprobe.extraction.options import Constraint, quantity
 from mosprobe.models import accumulation as explicit
 
 _NAMES = {"nbody": "nwell", "ngate": "npoly"}
-# How far into accumulation the explicit model, and a fit that leaves depletion out, begin.
-_DEEP = 0.5
+# Volts past flat band: a sweep has reached accumulation at the first. The explicit model, and a fit that leaves
+# depletion out, begin at the second.
+INTO_ACCUMULATION, DEEP = 0.1, 0.5
 _GATE_TERMS: dict[explicit.GateTerm, str] = {
     "ideal": "with an ideal gate",
     "published": "as published",
@@ -56,27 +65,29 @@ def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
 
 
 def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
-    wishes = wishes_from(options, _NAMES)
-    rough = survey(read_curve(group[0], support), wishes)
-    if np.sum(rough.x < -0.1) < 3:
+    rough = survey(read_curve(group[0], support), stack_constraints(options, _NAMES))
+    if np.sum(rough.x < -INTO_ACCUMULATION) < 3:
         raise ExtractionError(f"{group[0].label} does not reach accumulation. Sweep 1 V or more past flat band.")
     whole = best_fit(rough)
     steps = [_exact_step("Exact model", whole, named(whole.parameters(), _NAMES))]
-    exact, headline = _accumulation_alone(whole, rough, wishes) or (whole, whole.parameters())
+    exact, headline = _accumulation_alone(whole, rough) or (whole, whole.parameters())
     headline = named(headline, _NAMES)
     if exact is not whole:
         effective = replace(exact.parameters()["vfb"], note="places the curve; not the physical flat band")
         steps.append(_exact_step("Exact model, accumulation alone", exact, headline | {"vfb_effective": effective}))
-    explicit_steps, explicit_models, explicit_fits = _explicit_models(exact, wishes)
+    explicit_steps, explicit_models, explicit_fits = _explicit_models(exact)
     drive = choose_drive(exact, options)
     harmonics, direct = distortion_step(exact, drive, explicit_models), readings(whole)
     result = curve_result(
         exact.curve,
+        *fit_warnings(exact),
+        *drive_warnings(exact, drive),
+        *_card_warnings(headline),
         parameters=headline | dict(harmonics.parameters) | {"cet_max": direct.parameters["cet_max"]},
         fit={"c_rms": exact.c_rms} | explicit_fits,
-        warnings=[*fit_warnings(exact), *drive_warnings(exact, drive), *_card_warnings(headline)],
+        concerns=fit_concerns(exact.found, exact.c_rms, options),
         steps=[*steps, *explicit_steps, harmonics, direct],
-        model=_card_data(exact) | asdict(drive) if headline["tox"].value else {},
+        model=_record(exact, drive).to_json() if headline["tox"].value else {},
     )
     return [result]
 
@@ -86,31 +97,30 @@ def _exact_step(title: str, exact: StackFit, parameters: dict[str, Parameter]) -
     return Step(title, describe_stack(exact), parameters, [figure])
 
 
-def _accumulation_alone(
-    whole: StackFit, rough: StackFit, wishes: Wishes
-) -> tuple[StackFit, dict[str, Parameter]] | None:
+def _accumulation_alone(whole: StackFit, rough: StackFit) -> tuple[StackFit, dict[str, Parameter]] | None:
     """A fit that leaves depletion out, if no uniform well gives that part and it spoils the rest."""
-    shallow = whole.x > -_DEEP
-    if whole.c_rms <= POOR_FIT or np.sum(~shallow) < FEWEST_POINTS or not shallow.any():
+    shallow = whole.x > -DEEP
+    if whole.c_rms <= GOOD_FIT or np.sum(~shallow) < FEWEST_POINTS or not shallow.any():
         return None
     nwell = _rough_well_doping(whole, rough)
     curve = whole.curve.without(shallow, "outside deep accumulation, where no uniform well fits").warned(
         f"No uniformly doped well gives this curve's depletion side ({100 * whole.c_rms:.2g} % rms), as happens under "
         "a threshold implant. Only deep accumulation is fitted, and the card holds only there."
     )
-    held = {"nbody": wishes["nbody"] or Constraint(nwell.value or USUAL_DOPING["nbody"], *RANGES["nbody"])}
-    held["cstray"] = wishes["cstray"] or Constraint(whole.found.values["cstray"], 0.0, 0.0)
-    deep = fit_stack(rough_fit(curve, whole.stack, whole.response, {**wishes, **held}))
-    if deep.c_rms > whole.c_rms / 3:
+    given = rough.constraints
+    well = given["nbody"] or Constraint(nwell.value or STACK["nbody"].start, 0.0, 0.0)
+    stray = given["cstray"] or Constraint(whole.found.values["cstray"], 0.0, 0.0)
+    deep = fit_stack(whole.refitted(curve, nbody=well, cstray=stray))
+    if deep.c_rms > whole.c_rms / CLEAR_GAIN:
         return None
     found = deep.parameters() | {name: item for name, item in whole.parameters().items() if name == "cstray"}
     if "cstray" in whole.found.names:
         # The stray capacitance was held at the whole curve's value, so the oxide is no surer than it was there.
         tox = whole.parameters()["tox"]
         found["tox"] = replace(tox, value=tox.value and deep.stack.tox)
-    if not wishes["nbody"]:
+    if not given["nbody"]:
         found["nbody"] = nwell
-    if not wishes["vfb"]:
+    if not given["vfb"]:
         found["vfb"] = Parameter.undetermined("V", "Needs a uniformly doped well: here it trades against the doping.")
     return deep, found
 
@@ -122,55 +132,51 @@ def _rough_well_doping(whole: StackFit, rough: StackFit) -> Parameter:
         return average if average.value is None else replace(average, note="an average over the depth")
     fitted, c = whole.stack.nbody, rough.curve.smooth - whole.stray
     doping = doping_from_minimum(float(c.min()), float(c.max()), rough.curve.temperature)
-    if not RANGES["nbody"][0] < doping < RANGES["nbody"][1]:
-        return Parameter.undetermined(UNITS["nbody"], "Edges or pads hide the smallest capacitance: use a larger gate.")
-    return Parameter.fitted(doping, abs(doping - fitted), UNITS["nbody"], "rough, from the smallest capacitance")
+    if not REAL_DOPING.low < doping < REAL_DOPING.high:
+        return undetermined("nbody", "Edges or pads hide the smallest capacitance: use a larger gate.")
+    return Parameter.fitted(doping, abs(doping - fitted), "m^-3", "rough, from the smallest capacitance")
 
 
-def _explicit_models(exact: StackFit, wishes: Wishes) -> tuple[list[Step], dict[str, CurveModel], dict[str, float]]:
+def _explicit_models(exact: StackFit) -> tuple[list[Step], dict[str, CurveModel], dict[str, float]]:
     """The paper's model fitted beside the exact one: its steps, its curves and its rms errors."""
-    used = exact.x < -_DEEP
+    used = exact.x < -DEEP
     if used.sum() < 4:
-        return [Step("Explicit model", f"Skipped: it needs points more than {_DEEP} V into accumulation.")], {}, {}
+        return [Step("Explicit model", f"Skipped: it needs points more than {DEEP} V into accumulation.")], {}, {}
     depletes = exact.stack.gate == exact.stack.body and exact.parameters()["ngate"].value is not None
     terms: tuple[explicit.GateTerm, ...] = ("published", "corrected") if depletes else ("ideal",)
     steps, models, errors = [], {}, {}
     v = exact.curve.v[used]
     for term in terms:
-        model, found = _fit_explicit(exact, used, term, wishes)
+        model, found = _fit_explicit(exact, used, term)
         models[f"explicit, {term}"] = model
         errors[f"c_rms_{term}"] = error = rms(model(v) / exact.curve.c[used] - 1)
         summary = f"Well doping and flat band are held at the exact model's. The rms error is {100 * error:.2g} %."
         steps.append(Step(f"Explicit model {_GATE_TERMS[term]}", summary, named(found, _NAMES)))
     curves = {"exact model": exact.capacitance(v)} | {name: model(v) for name, model in models.items()}
-    window = replace(exact.curve, v=v, c=exact.curve.c[used], unused_v=v[:0], unused_c=v[:0])
+    window = exact.curve.between(v[0], v[-1])
     steps[-1] = replace(steps[-1], figures=[cv_figure("The models in accumulation", window, curves)])
     return steps, models, errors
 
 
-def _fit_explicit(
-    exact: StackFit, used: Array, term: explicit.GateTerm, wishes: Wishes
-) -> tuple[CurveModel, dict[str, Parameter]]:
+def _fit_explicit(exact: StackFit, used: Array, term: explicit.GateTerm) -> tuple[CurveModel, dict[str, Parameter]]:
     def model(values: Values) -> CurveModel:
-        stack = replace(exact.stack, tox=values["tox"], ngate=values.get("ngate", exact.stack.ngate))
-        return lambda v: explicit.capacitance(stack, v, term) + exact.stray
+        return lambda v: explicit.capacitance(stack_with(exact.stack, values), v, term) + exact.stray
 
-    names = ["tox"] if term == "ideal" else ["tox", "ngate"]
-    free, held = constrain([Free(name, getattr(exact.stack, name), *RANGES[name], log=True) for name in names], wishes)
-    found = fit(lambda values: model(values)(exact.curve.v[used]) / exact.curve.c[used] - 1, free, held)
-    return model(found.values), {name: fitted_parameter(found, name, UNITS[name]) for name in names}
+    def misfit(values: Values) -> Array:
+        return model(values)(exact.curve.v[used]) / exact.curve.c[used] - 1
+
+    table = [exact.found.table[name] for name in (["tox"] if term == "ideal" else ["tox", "ngate"])]
+    table = [row.at(getattr(exact.stack, row.name), prior=None) for row in table]
+    own = {row.name: exact.constraints[row.name] for row in table}
+    found = fit(Objective(misfit, noise=Noise(serial=True)), table, options=own)
+    return model(found.values), found.parameters()
 
 
-def _card_data(exact: StackFit) -> dict[str, Any]:
-    """The stack, and the voltages at which it was fitted short of threshold, where the card's response holds."""
-    inside = exact.curve.v[(exact.x < 0.85 * exact.stack.threshold_offset) | (exact.response == "deep-depletion")]
-    size = exact.curve.sweep.device.area or 1.0
-    return {
-        "stack": asdict(exact.stack),
-        "stray": exact.stray,
-        "area": size if size != 1 else 1e-10,
-        "range": [float(inside[0]), float(inside[-1])],
-    }
+def _record(exact: StackFit, drive: Drive) -> AccumulationRecord:
+    """The card has no inversion layer, so it holds short of threshold unless the curve had none either."""
+    v = exact.curve.v
+    low, high = (v if exact.response == "deep-depletion" else v[~near_inversion(exact.stack, v)])[[0, -1]]
+    return AccumulationRecord(exact.stack, exact.stray, exact.curve.card_area, (low, high), drive.bias, drive.amplitude)
 
 
 def _card_warnings(headline: dict[str, Parameter]) -> list[str]:
@@ -181,11 +187,11 @@ def _card_warnings(headline: dict[str, Parameter]) -> list[str]:
 
 
 METHOD = Method(
-    version=1,
+    version=2,
     summary="An accumulation capacitor's oxide, dopings, flat band and harmonic distortion, with a circuit model.",
     kinds=("cv",),
     options=(
-        *stack_options("nwell", "npoly"),
+        *stack_options(_NAMES),
         quantity("bias", "V", "gate minus well voltage for hd2 and hd3; by default 1.5 V into accumulation"),
         quantity("amplitude", "V", "peak signal for hd2 and hd3; by default 0.5 V", positive=True),
     ),
@@ -194,4 +200,7 @@ METHOD = Method(
     needs=OPENS,
     cards=SYNTAXES,
     verify=verify,
+    headline=("tox", "nwell", "npoly", "vfb", "hd2", "hd3"),
+    fit_limits=FIT_LIMITS,
+    physical={"tox": REAL_OXIDE, "nwell": REAL_DOPING},
 )

@@ -3,15 +3,16 @@
 from mosprobe.core.result import Result
 from mosprobe.extraction.cards import Syntax, provenance
 from mosprobe.extraction.methods.bsim3_cv.model import model_card
+from mosprobe.extraction.methods.bsim3_cv.record import Bsim3Record
 
 
 def write_spice(result: Result, name: str) -> str:
-    model = result.model
-    low, high = model["range"]
+    record = Bsim3Record.of(result)
+    low, high = record.range
     return (
         f"{provenance(result, '*')}"
         f"* Fitted from {low:.3g} to {high:.3g} V. As a capacitor: M1 body gate body body {name} l=10u w=10u\n"
-        f"{model_card(name, model['channel'], model['values'], model['temperature'])}"
+        f"{model_card(name, record.channel, record.values, record.temperature)}"
     )
 
 

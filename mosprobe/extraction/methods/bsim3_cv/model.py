@@ -1,13 +1,14 @@
 """BSIM3v3 as a capacitor: the card's text, and its curve from ngspice."""
 
 import math
-import textwrap
 from collections.abc import Mapping, Sequence
 
 from mosprobe.core.sweep import Array
 from mosprobe.core.units import ZERO_CELSIUS
 from mosprobe.models.mos_capacitor import CHARGE, EPS_OX, EPS_SI
-from mosprobe.simulators.capacitance import simulate_capacitance
+from mosprobe.simulators import benches
+from mosprobe.simulators.card_text import NGSPICE, Settings
+from mosprobe.simulators.circuit import Instance
 
 # The defaults of these add overlap and fringe capacitance or make the curve depend on size, and one large gate
 # determines none of them.
@@ -15,21 +16,20 @@ ZEROED = ("CGSO", "CGDO", "CGBO", "CF", "DLC", "DWC", "K2", "K3", "NLX", "DVT0",
 
 
 def body_factor(values: Mapping[str, float]) -> float:
-    """K1 for a uniform doping, in √V."""
+    """K1 = √(2·q·εs·NCH)/Cox, which holds for a uniform doping, in √V."""
     return math.sqrt(2 * CHARGE * EPS_SI * 1e6 * values["NCH"]) * values["TOX"] / EPS_OX
 
 
 def model_card(name: str, channel: str, values: Mapping[str, float], temperature: float) -> str:
     """`values` are in the card's own units, and `channel` is n or p."""
     tied = {"K1": body_factor(values), "TOXM": values["TOX"], "TNOM": temperature - ZERO_CELSIUS}
-    settings = " ".join(f"{key}={value:.8g}" for key, value in {**values, **tied, **dict.fromkeys(ZEROED, 0)}.items())
-    lines = "".join(f"+ {line}\n" for line in textwrap.wrap(settings, 76))
-    return f".model {name} {channel}mos level=8 version=3.3.0 CAPMOD=3\n{lines}"
+    settings: Settings = {"level": 8, "version": "3.3.0", "CAPMOD": 3, **values, **tied, **dict.fromkeys(ZEROED, 0)}
+    return NGSPICE.model(name, f"{channel}mos", settings)
 
 
-def instance(name: str, l: float, w: float) -> str:
-    """A transistor with source, drain and body grounded, as `simulate_capacitance` takes it."""
-    return f"M{{n}} 0 {{n}} 0 0 {name} l={l:.9g} w={w:.9g}"
+def instance(name: str, l: float, w: float) -> Instance:
+    """A transistor with source, drain and body grounded."""
+    return Instance(name, {"l": l, "w": w}, ("0", "g", "0", "0"))
 
 
 def capacitances(variants: Sequence[Mapping[str, float]], channel: str, v: Array, temperature: float) -> Array:
@@ -37,4 +37,4 @@ def capacitances(variants: Sequence[Mapping[str, float]], channel: str, v: Array
     side = 1e-4
     cards = "".join(model_card(f"m{row}", channel, values, temperature) for row, values in enumerate(variants))
     instances = [instance(f"m{row}", side, side) for row in range(len(variants))]
-    return simulate_capacitance(cards, instances, v, temperature) / side**2
+    return benches.capacitances(cards, instances, v, temperature) / side**2

@@ -10,27 +10,25 @@ from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.cards import model_name
 from mosprobe.extraction.check import Check
 from mosprobe.extraction.curves.cv.curve import read_curve
-from mosprobe.extraction.curves.cv.fit import POOR_FIT
+from mosprobe.extraction.curves.cv.fit import GOOD_FIT
 from mosprobe.extraction.fitting import rms
 from mosprobe.extraction.methods.bsim3_cv.card import SYNTAXES
 from mosprobe.extraction.methods.bsim3_cv.model import instance
-from mosprobe.simulators.capacitance import simulate_capacitance
+from mosprobe.extraction.methods.bsim3_cv.record import Bsim3Record
+from mosprobe.simulators.benches import capacitances
 
 SAME_MODEL = 1e-3
 
 
 def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) -> list[Check]:
-    model, curve = result.model, read_curve(sweeps[0], support)
-    area = curve.area if curve.area != 1 else 1e-10
-    l = curve.sweep.device.l or math.sqrt(area)
-    inside = (curve.v >= model["range"][0]) & (curve.v <= model["range"][1])
-    v = np.concatenate([model["curve"]["v"], curve.v[inside]])
-    (farads,) = simulate_capacitance(
-        SYNTAXES["spice"].text(result), [instance(model_name(result), l, area / l)], v, curve.temperature
-    )
-    as_fitted, as_measured = np.split(farads / area, [len(model["curve"]["v"])])
-    worst = float(np.abs(as_fitted / model["curve"]["c"] - 1).max())
+    record = Bsim3Record.of(result)
+    curve = read_curve(sweeps[0], support).between(*record.range)
+    l = curve.device.l or math.sqrt(curve.card_area)
+    device, v = instance(model_name(result), l, curve.card_area / l), np.concatenate([record.curve["v"], curve.v])
+    (farads,) = capacitances(SYNTAXES["spice"].text(result), [device], v, curve.temperature)
+    as_fitted, as_measured = np.split(farads / curve.card_area, [len(record.curve["v"])])
+    worst = float(np.abs(as_fitted / record.curve["c"] - 1).max())
     return [
         Check("C against the fitted curve, worst point", "ngspice", worst, SAME_MODEL),
-        Check("C against the measurement, rms", "ngspice", rms(as_measured / curve.c[inside] - 1), POOR_FIT),
+        Check("C against the measurement, rms", "ngspice", rms(as_measured / curve.c - 1), GOOD_FIT),
     ]

@@ -9,19 +9,11 @@ import numpy as np
 
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.curves.cv.curve import Curve
+from mosprobe.extraction.curves.cv.curve import CvCurve
 from mosprobe.extraction.curves.cv.figures import cv_figure
-from mosprobe.extraction.curves.cv.fit import (
-    RANGES,
-    UNITS,
-    USUAL_DOPING,
-    StackFit,
-    Wishes,
-    fitted_parameter,
-    stack_with,
-)
+from mosprobe.extraction.curves.cv.fit import STACK, Constraints, StackFit, near_inversion, stack_with, undetermined
 from mosprobe.extraction.curves.cv.survey import doping_from_minimum, flat_band_voltage
-from mosprobe.extraction.fitting import Fit, Free, Values, constrain, fit, propagate, rms
+from mosprobe.extraction.fitting import Fit, Noise, Objective, Unknown, Values, fit, propagate, rms
 from mosprobe.models import regional
 from mosprobe.models.mos_capacitor import EPS_OX, MosCapacitor
 from mosprobe.models.regional import RegionalModel
@@ -30,11 +22,17 @@ WIDTHS = ("sigma_f", "sigma_a", "sigma_eff", "delta_phi", "rho_f", "rho_r")
 NEEDS_INVERSION = "Needs an inversion branch: measure a transistor with source, drain and body tied."
 _NEEDS_FLAT_BAND = "Sweep through flat band."
 _NO_EFFECT = Parameter.undetermined("V", "Its effect is lost in the misfit or the noise. Use finer steps.")
-_ROUNDS = 5
-_DEEP = 0.8
-_NEAR = 0.4
+# Steps 1 to 3 have settled after this many rounds.
+ROUNDS = 5
+# Volts: a region's own form holds from the first past its edge, and a width shapes the curve within the second of it.
+DEEP, NEAR = 0.8, 0.4
+# Depletion, in shares of the way from flat band to threshold: clear of both kinds of carrier.
+DEPLETION = (0.3, 0.7)
+# With less than this share of the stray left, a point is mostly the error of that subtraction.
+LEAST_BESIDE_STRAY = 0.1
+# A width with a larger relative error has no effect that shows.
+VAGUEST_WIDTH = 2.0
 _TIES = {"sigma_f": "sigma_a", "rho_f": "rho_r"}
-_WIDTH_RANGE = (1e-3, 3.0)
 
 
 @dataclass(frozen=True)
@@ -51,9 +49,9 @@ class _Region:
 
 _REGIONS = (
     _Region("tox", "tox", "Step 1: oxide thickness", "accumulation", regional.accumulation_capacitance,
-            "Sweep further into accumulation."),
+            STACK["tox"].needs),
     _Region("nbody", "nch", "Step 2: channel doping", "depletion", regional.depletion_capacitance,
-            "Sweep through depletion, in steps of 0.1 V or less."),
+            STACK["nbody"].needs),
     _Region("ngate", "ngate", "Step 3: gate doping", "strong inversion", regional.inversion_capacitance,
             NEEDS_INVERSION),
 )  # fmt: skip
@@ -71,10 +69,10 @@ class Calibration:
 
 def calibrate(rough: StackFit) -> Calibration:
     """`rough` supplies the types, and any physical value whose region the sweep does not reach."""
-    curve = replace(rough.curve, c=rough.curve.c - rough.stray, unused_c=rough.curve.unused_c - rough.stray)
-    curve = curve.without(curve.c < 0.1 * rough.stray, "nearly all stray capacitance")
+    curve = replace(rough.curve, y=rough.curve.y - rough.stray)
+    curve = curve.without(curve.c < LEAST_BESIDE_STRAY * rough.stray, "nearly all stray capacitance")
     if not rough.shows_inversion:
-        curve = curve.without(_x(curve, rough.stack) > 0.85 * rough.stack.threshold_offset, "no inversion branch")
+        curve = curve.without(near_inversion(rough.stack, curve.v), "no inversion branch")
     stack, steps = _physical_steps(curve, rough)
     model = RegionalModel(stack, 0.12, 0.05, 0.015, stack.gate_layer.gamma * math.sqrt(stack.gate_layer.phit) / 2)
     model, body_step = _body_at_flat_band(curve, model)
@@ -87,91 +85,88 @@ def calibrate(rough: StackFit) -> Calibration:
     return Calibration(model, {name: widths[name] for name in WIDTHS}, _c_rms(curve, model), [*steps, whole_step])
 
 
-def _x(curve: Curve, stack: MosCapacitor) -> Array:
-    return stack.sign * (curve.v - stack.vfb)
-
-
-def _c_rms(curve: Curve, model: RegionalModel) -> float:
+def _c_rms(curve: CvCurve, model: RegionalModel) -> float:
     return rms(model.capacitance(curve.v) / curve.c - 1) if len(curve.v) else math.nan
 
 
-def _physical_steps(curve: Curve, rough: StackFit) -> tuple[MosCapacitor, list[Step]]:
+def _physical_steps(curve: CvCurve, rough: StackFit) -> tuple[MosCapacitor, list[Step]]:
     """Steps 1 to 3, repeated because each region also feels the other two values."""
-    wishes = rough.wishes
+    constraints = rough.constraints
     depletes = rough.shows_inversion and rough.stack.gate != rough.stack.body
     usable = [region for region in _REGIONS if (depletes or region.name != "ngate")]
     usable = [region for region in usable if _window(region, curve, rough.stack).sum() >= 2]
     stack = _first_guess(curve, rough, {region.name for region in usable})
     fits: dict[str, tuple[Fit, Array, Array]] = {}
-    for _ in range(_ROUNDS):
+    for _ in range(ROUNDS):
         for region in usable:
-            stack = _with_flat_band(curve, stack, wishes)
+            stack = _with_flat_band(curve, stack, constraints)
             if (used := _window(region, curve, stack)).sum() >= 2:
-                found = _fit_region(region, _x(curve, stack)[used], curve.c[used], stack, wishes)
+                found = _fit_region(region, stack.from_flat_band(curve.v)[used], curve.c[used], stack, constraints)
                 stack = stack_with(stack, found.values)
                 fits[region.name] = found, used, curve.c[used] * (1 + found.residuals)
-    stack = _with_flat_band(curve, stack, wishes)
+    stack = _with_flat_band(curve, stack, constraints)
     steps = [_region_step(region, curve, stack, fits.get(region.name)) for region in _REGIONS]
-    return stack, [*steps, _flat_band_step(curve, stack, wishes)]
+    return stack, [*steps, _flat_band_step(curve, stack, constraints)]
 
 
-def _first_guess(curve: Curve, rough: StackFit, fitted: set[str]) -> MosCapacitor:
+def _first_guess(curve: CvCurve, rough: StackFit, fitted: set[str]) -> MosCapacitor:
     if not fitted:
         return rough.stack
     cox = float(curve.smooth.max())
     guess = {
         "tox": EPS_OX / cox,
         "nbody": doping_from_minimum(float(curve.smooth.min()), cox, curve.temperature),
-        "ngate": USUAL_DOPING["ngate"],
+        "ngate": STACK["ngate"].start,
     }
     return stack_with(rough.stack, {name: guess[name] for name in fitted})
 
 
-def _with_flat_band(curve: Curve, stack: MosCapacitor, wishes: Wishes) -> MosCapacitor:
-    wish = wishes.get("vfb")
+def _with_flat_band(curve: CvCurve, stack: MosCapacitor, constraints: Constraints) -> MosCapacitor:
+    given = constraints.get("vfb")
     vfb = flat_band_voltage(curve, stack) if len(curve.v) else None
-    if vfb is None or (wish and wish.value is not None):
+    if vfb is None or (given and given.value is not None):
         return stack
-    return replace(stack, vfb=min(max(vfb, wish.low), wish.high) if wish else vfb)
+    return replace(stack, vfb=min(max(vfb, given.low), given.high) if given else vfb)
 
 
-def _window(region: _Region, curve: Curve, stack: MosCapacitor) -> Array:
+def _window(region: _Region, curve: CvCurve, stack: MosCapacitor) -> Array:
     """A region's points. A sweep that stops short of the deep part gives its outer third instead."""
-    x, threshold = _x(curve, stack), stack.threshold_offset
+    x, threshold = stack.from_flat_band(curve.v), stack.threshold_offset
     if region.name == "nbody":
-        return (x > 0.3 * threshold) & (x < 0.7 * threshold)
+        return (x > DEPLETION[0] * threshold) & (x < DEPLETION[1] * threshold)
     depth = -x if region.name == "tox" else x - threshold
-    deep = depth > _DEEP
+    deep = depth > DEEP
     return deep if deep.sum() >= 4 else depth > max(0.1, 2 / 3 * depth.max(initial=0.0))
 
 
-def _fit_region(region: _Region, x: Array, c: Array, stack: MosCapacitor, wishes: Wishes) -> Fit:
+def _fit_region(region: _Region, x: Array, c: Array, stack: MosCapacitor, constraints: Constraints) -> Fit:
     def misfit(values: Values) -> Array:
         return region.capacitance(stack_with(stack, values), x) / c - 1
 
-    free, held = constrain([Free(region.name, getattr(stack, region.name), *RANGES[region.name], log=True)], wishes)
-    return fit(misfit, free, held, step=1e-4, tolerance=1e-5)
+    needs = f"Sweep further into {region.place}."
+    row = STACK[region.name].at(getattr(stack, region.name), vague_share=1.0, needs=needs)
+    own = {row.name: constraints.get(row.name)}
+    return fit(Objective(misfit, noise=Noise(serial=True)), [row], options=own, step=1e-4, tolerance=1e-5)
 
 
-def _region_step(region: _Region, curve: Curve, stack: MosCapacitor, outcome: tuple[Fit, Array, Array] | None) -> Step:
-    unit = UNITS[region.name]
+def _region_step(
+    region: _Region, curve: CvCurve, stack: MosCapacitor, outcome: tuple[Fit, Array, Array] | None
+) -> Step:
     if outcome is None:
         summary = f"Skipped: the curve does not show this value in {region.place}. The exact model's stands in for it."
-        return Step(region.title, summary, {region.shown_as: Parameter.undetermined(unit, region.lacking)})
+        return Step(region.title, summary, {region.shown_as: undetermined(region.name, region.lacking)})
     found, used, modelled = outcome
-    summary = f"Fitted in {region.place}, from {curve.v[used][0]:.2f} to {curve.v[used][-1]:.2f} V."
-    if region.name == "tox" and np.max(_x(curve, stack)[used]) > -_DEEP + 0.05:
-        summary += f" The sweep ends less than {_DEEP} V past flat band, so this value is rough."
+    v = curve.v[used]
+    summary = f"Fitted in {region.place}, from {v[0]:.2f} to {v[-1]:.2f} V."
+    if region.name == "tox" and stack.from_flat_band(v).max() > -DEEP + 0.05:
+        summary += f" The sweep ends less than {DEEP} V past flat band, so this value is rough."
     figure = cv_figure(f"{region.title}, in {region.place}", curve, {"regional model": modelled}, used)
-    value = fitted_parameter(found, region.name, unit)
-    if found.names and not (value.stderr or math.inf) < found.values[region.name]:
-        value = Parameter.undetermined(unit, f"Sweep further into {region.place}.")
-    return Step(region.title, summary, {region.shown_as: value}, [figure])
+    return Step(region.title, summary, {region.shown_as: found.parameter(region.name)}, [figure])
 
 
-def _flat_band_step(curve: Curve, stack: MosCapacitor, wishes: Wishes) -> Step:
-    wish = wishes.get("vfb")
-    if wish and wish.value is not None:
+def _flat_band_step(curve: CvCurve, stack: MosCapacitor, constraints: Constraints) -> Step:
+    given = constraints.get("vfb")
+    if given and given.value is not None:
         vfb = Parameter.fixed(stack.vfb, "V")
     elif not len(curve.v) or flat_band_voltage(curve, stack) is None:
         vfb = Parameter.undetermined("V", _NEEDS_FLAT_BAND)
@@ -179,7 +174,7 @@ def _flat_band_step(curve: Curve, stack: MosCapacitor, wishes: Wishes) -> Step:
         vfb = Parameter.fitted(stack.vfb, None, "V")
     summary = (
         "Where C equals the oxide in series with both Debye lengths; read again before each of steps 1 to 3, "
-        f"which ran {_ROUNDS} times."
+        f"which ran {ROUNDS} times."
     )
     return Step("Flat band", summary, {"vfb": vfb})
 
@@ -195,13 +190,13 @@ def _fit_widths(
     def misfit(values: Values) -> Array:
         return changed(values).capacitance(v) / c - 1
 
-    free = [Free(name, getattr(model, name), *_WIDTH_RANGE, log=True) for name in names]
+    free = [Unknown(name, getattr(model, name), 1e-3, 3.0, log=True, unit="V") for name in names]
     # The valley is flat: stopped early, the widths would depend on rounding and not replay on another machine.
     found = fit(misfit, free, step=1e-4, tolerance=1e-9, max_evaluations=100)
     spread = {name: math.inf if name in found.at_bound else found.stderr[name] / found.values[name] for name in names}
-    if not all(value < 2 for value in spread.values()):
+    if not all(value < VAGUEST_WIDTH for value in spread.values()):
         return _fit_widths(model, sorted(names, key=spread.__getitem__)[:-1], v, c)
-    widths = {name: Parameter.fitted(found.values[name], found.stderr[name], "V") for name in names}
+    widths = {name: found.parameter(name) for name in names}
     for name in _TIES.keys() & names:
         tied = attrgetter(_TIES[name])
         value, stderr = propagate(found, lambda values: tied(changed(values)))  # noqa: B023
@@ -209,11 +204,12 @@ def _fit_widths(
     return changed(found.values), {name: widths[name] for name in WIDTHS if name in widths}
 
 
-def _body_at_flat_band(curve: Curve, model: RegionalModel) -> tuple[RegionalModel, Step]:
+def _body_at_flat_band(curve: CvCurve, model: RegionalModel) -> tuple[RegionalModel, Step]:
     """Step 4. The measured curve mixes in the gate, so the target is the exact solution without one."""
     title, stack = "Step 4: body across flat band", model.stack
-    v = stack.vfb + np.linspace(-_NEAR, _NEAR, 41)
-    target = Curve(curve.sweep, v, replace(stack, ngate=1e28).capacitance(v), curve.area)
+    v = stack.vfb + np.linspace(-NEAR, NEAR, 41)
+    exact = replace(stack, ngate=1e28).capacitance(v)
+    target = replace(curve, x=v, y=exact, origin=np.zeros(len(v), int), why=np.full(len(v), ""))
     ideal, found = _fit_widths(replace(model, rho_f=None), ["sigma_f"], v, target.c)
     widths = {name: found.get(name, _NO_EFFECT) for name in ("sigma_f", "sigma_a")}
     figure = cv_figure(title, target, {"regional model": ideal.capacitance(v)}, points="exact model, ideal gate")
@@ -221,18 +217,18 @@ def _body_at_flat_band(curve: Curve, model: RegionalModel) -> tuple[RegionalMode
     return replace(model, sigma_f=ideal.sigma_f), Step(title, summary, widths, [figure])
 
 
-def _threshold(curve: Curve, model: RegionalModel, inverts: bool) -> tuple[RegionalModel, Step]:
-    used = (np.abs(_x(curve, model.stack) - model.stack.threshold_offset) < _NEAR) & inverts
+def _threshold(curve: CvCurve, model: RegionalModel, inverts: bool) -> tuple[RegionalModel, Step]:
+    used = (np.abs(model.stack.from_flat_band(curve.v) - model.stack.threshold_offset) < NEAR) & inverts
     lacking = "Use steps of 0.1 V or less around threshold." if inverts else NEEDS_INVERSION
     return _width_step("Steps 5 and 6: across threshold", curve, model, ["sigma_eff", "delta_phi"], used, lacking)
 
 
-def _gate_at_flat_band(curve: Curve, model: RegionalModel) -> tuple[RegionalModel, Step]:
-    used = np.abs(_x(curve, model.stack)) < _NEAR
+def _gate_at_flat_band(curve: CvCurve, model: RegionalModel) -> tuple[RegionalModel, Step]:
+    used = np.abs(model.stack.from_flat_band(curve.v)) < NEAR
     return _width_step("Step 7: gate across flat band", curve, model, ["rho_f"], used, _NEEDS_FLAT_BAND)
 
 
-def _whole_curve(curve: Curve, model: RegionalModel, widths: dict[str, Parameter]) -> tuple[RegionalModel, Step]:
+def _whole_curve(curve: CvCurve, model: RegionalModel, widths: dict[str, Parameter]) -> tuple[RegionalModel, Step]:
     title = "Widths refitted on the whole curve"
     reached = {name for name, width in widths.items() if width.value is not None or width is _NO_EFFECT}
     names = [name for name in WIDTHS if name in reached and name not in _TIES.values()]
@@ -246,7 +242,7 @@ def _whole_curve(curve: Curve, model: RegionalModel, widths: dict[str, Parameter
 
 
 def _width_step(
-    title: str, curve: Curve, model: RegionalModel, names: list[str], used: Array, lacking: str
+    title: str, curve: CvCurve, model: RegionalModel, names: list[str], used: Array, lacking: str
 ) -> tuple[RegionalModel, Step]:
     given = [*names, *(_TIES[name] for name in names if name in _TIES)]
     if used.sum() < len(names) + 2:

@@ -6,17 +6,31 @@ import numpy as np
 
 from mosprobe.core.result import Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
-from mosprobe.extraction.curves.cv.curve import OPENS, Curve, read_curve, single_curves
+from mosprobe.extraction.curves.cv.curve import OPENS, CvCurve, read_curve, single_curves
 from mosprobe.extraction.curves.cv.figures import cv_figure
-from mosprobe.extraction.curves.cv.fit import UNITS, StackFit, rough_fit, stack_options, wishes_from
+from mosprobe.extraction.curves.cv.fit import STACK, StackFit, rough_fit, stack_constraints, stack_options, undetermined
 from mosprobe.extraction.curves.cv.misfit import best_fit
 from mosprobe.extraction.curves.cv.readings import equivalent_thickness, readings
-from mosprobe.extraction.curves.cv.result import curve_result, describe_stack, fit_warnings, named
+from mosprobe.extraction.curves.cv.result import (
+    FIT_LIMITS,
+    REAL_DOPING,
+    REAL_OXIDE,
+    curve_result,
+    describe_stack,
+    fit_concerns,
+    fit_warnings,
+    named,
+)
 from mosprobe.extraction.curves.cv.survey import survey
 from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.methods.cgg.calibration import NEEDS_INVERSION, calibrate
+from mosprobe.extraction.verdict import NOT_NEGATIVE
 
 _NAMES = {"nbody": "nch"}
+# The seven steps' values are a second start, which wins if it leaves less than this share of the survey's misfit.
+BETTER_START = 0.8
+# The channel conducts at 0 V if C there is this many times that at 0.3 V further off, or this share of the largest.
+CHANNEL_RISING, CHANNEL_ON = 1.25, 0.8
 
 
 def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
@@ -28,12 +42,11 @@ def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
     curve = read_curve(group[0], support)
     if curve.sweep.meta.get("connection") == "gate-channel":
         return [_channel_result(curve)]
-    rough = survey(curve, wishes_from(options, _NAMES))
+    rough = survey(curve, stack_constraints(options, _NAMES))
     exact = best_fit(rough)
     calibration = calibrate(exact)
-    # The seven steps' values are a second start, in case the survey settled in a lesser minimum.
-    restarted = rough_fit(rough.curve, calibration.model.stack, rough.response, rough.wishes)
-    if restarted.found.rms < 0.8 * rough.found.rms:
+    restarted = rough_fit(rough.curve, calibration.model.stack, rough.response, rough.constraints)
+    if restarted.found.rms < BETTER_START * rough.found.rms:
         exact = best_fit(restarted)
     headline = _headline(exact)
     figure = cv_figure("Gate capacitance", exact.curve, {"exact model": exact.capacitance(exact.curve.v)})
@@ -41,9 +54,10 @@ def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
     read_off = {name: item for name, item in direct.parameters.items() if item.value}
     result = curve_result(
         exact.curve,
+        *fit_warnings(exact),
         parameters=headline | calibration.widths | read_off,
         fit={"c_rms": exact.c_rms, "c_rms_regional": calibration.c_rms},
-        warnings=fit_warnings(exact),
+        concerns=fit_concerns(exact.found, exact.c_rms, options),
         steps=[*calibration.steps, Step("Exact model", describe_stack(exact), headline, [figure]), direct],
     )
     return [result]
@@ -52,15 +66,15 @@ def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
 def _headline(exact: StackFit) -> dict[str, Parameter]:
     found = exact.parameters()
     if not exact.shows_inversion and found["ngate"].status != "fixed":
-        alternative = " Or use the accumulation method." * (exact.stack.gate == exact.stack.body)
-        found["ngate"] = Parameter.undetermined(UNITS["ngate"], NEEDS_INVERSION + alternative)
+        alternative = " Or use the accumulation method." if exact.stack.gate == exact.stack.body else ""
+        found["ngate"] = undetermined("ngate", NEEDS_INVERSION + alternative)
     return named(found, _NAMES)
 
 
-def _channel_result(curve: Curve) -> Result:
+def _channel_result(curve: CvCurve) -> Result:
     """Gate to source and drain sees no body: it gives the overlap, and the thickness in inversion."""
     needs = "Measure the gate against source, drain and body together."
-    lacking = named({name: Parameter.undetermined(UNITS[name], needs) for name in UNITS if name != "cstray"}, _NAMES)
+    lacking = named({name: undetermined(name, needs) for name in STACK if name != "cstray"}, _NAMES)
     sign = 1 if curve.smooth[-1] > curve.smooth[0] else -1
     on = float(curve.c[-1 if sign > 0 else 0])
     found = {
@@ -71,29 +85,38 @@ def _channel_result(curve: Curve) -> Result:
     step = Step(
         "Gate to source and drain", "Read from the curve.", found, [cv_figure("Gate-channel capacitance", curve, {})]
     )
-    return curve_result(curve, parameters=found | lacking, fit={}, warnings=[], steps=[step])
+    return curve_result(curve, parameters=found | lacking, steps=[step])
 
 
-def _edge_capacitance(curve: Curve, sign: int) -> Parameter:
-    """Overlap and fringe per width of one edge, at zero gate voltage."""
-    device = curve.sweep.device
-    if not device.w or curve.area == 1:
+def _edge_capacitance(curve: CvCurve, sign: int) -> Parameter:
+    """Overlap and fringe of one edge, C(0 V)/(2·W·m), in F/m."""
+    device = curve.device
+    if not device.w or device.per_area:
         return Parameter.undetermined("F/m", "Give the gate width with --set w=...")
     if not curve.v[0] <= 0 <= curve.v[-1]:
         return Parameter.undetermined("F/m", "Sweep through 0 V.")
     at_zero, further_off = np.interp([0.0, -0.3 * sign], curve.v, curve.smooth)
-    if at_zero > 1.25 * further_off or at_zero > 0.8 * curve.smooth.max():
+    if at_zero > CHANNEL_RISING * further_off or at_zero > CHANNEL_ON * curve.smooth.max():
         return Parameter.undetermined("F/m", "The channel already conducts at 0 V: measure a shorter gate.")
-    edge = float(np.interp(0.0, curve.v, curve.c)) * curve.area / (2 * device.w * device.m)
+    edge = float(curve.at(0.0)) * curve.area / (2 * device.w * device.m)
     return Parameter.fitted(edge, None, "F/m", "overlap and fringe of one edge, at 0 V")
 
 
 METHOD = Method(
-    version=1,
+    version=2,
     summary="Oxide thickness, channel and gate doping, flat band and the unified regional model from one Cgg curve.",
     kinds=("cv",),
-    options=stack_options("nch", "ngate"),
+    options=stack_options(_NAMES),
     split=split,
     extract=extract,
     needs=OPENS,
+    headline=("tox", "nch", "ngate", "vfb"),
+    fit_limits=FIT_LIMITS,
+    physical={
+        "tox": REAL_OXIDE,
+        "tox_extrapolated": REAL_OXIDE,
+        "nch": REAL_DOPING,
+        "n_slope": REAL_DOPING,
+        "c_edge": NOT_NEGATIVE,
+    },
 )

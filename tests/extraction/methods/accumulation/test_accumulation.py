@@ -22,8 +22,8 @@ from tests.models.tcad import ACCUMULATION_CASES, tcad_case
 
 
 @pytest.mark.parametrize("name", ACCUMULATION_CASES)
-def test_recovers_a_device_simulators_stack_and_distortion(shared, name):
-    stack, v, c = tcad_case(shared, name)
+def test_recovers_a_device_simulators_stack_and_distortion(name):
+    stack, v, c = tcad_case(name)
     result = run("accumulation", sweep_of(v, c, area=1.0, temperature=stack.temperature))
     found = values(result.parameters)
     assert max(off(found["tox"], stack.tox), off(found["nwell"], stack.nbody), off(found["npoly"], stack.ngate)) < 1e-3

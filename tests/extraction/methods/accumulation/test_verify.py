@@ -6,7 +6,8 @@ import pytest
 from mosprobe.extraction.cards import model_name
 from mosprobe.extraction.methods.accumulation.verify import verify
 from mosprobe.pipeline.exporting.cards import card_text
-from mosprobe.simulators.capacitance import simulate_capacitance
+from mosprobe.simulators.benches import capacitances
+from mosprobe.simulators.circuit import Instance
 from mosprobe.simulators.ngspice import run_ngspice
 from mosprobe.simulators.vacask import installed, verilog_a_capacitance
 from tests.extraction.cv_sweeps import NMOS, VARACTOR, WIDE, noisy, off, run, sweep_of
@@ -20,8 +21,8 @@ def extracted(sweep):
 
 
 @pytest.fixture(scope="module")
-def room_temperature_result(shared):
-    stack, v, c = tcad_case(shared, "acc_8p5nm")
+def room_temperature_result():
+    stack, v, c = tcad_case("acc_8p5nm")
     return extracted(sweep_of(v, c, temperature=stack.temperature))
 
 
@@ -40,19 +41,19 @@ def test_a_card_that_is_not_the_measured_device_fails(room_temperature_result):
     assert failed == ["C against the measurement, rms"]
 
 
-def test_the_subcircuit_predicts_a_device_simulator_at_another_temperature_and_size(shared, room_temperature_result):
-    hot, v, c = tcad_case(shared, "acc_8p5nm_398k")
-    v, c = v[v > -0.6][::10], c[v > -0.6][::10]
-    instance = f"X{{n}} {{n}} 0 {model_name(room_temperature_result)} area=25e-12"
-    (farads,) = simulate_capacitance(card_text(room_temperature_result), [instance], v, hot.temperature)
+def test_the_subcircuit_predicts_a_device_simulator_at_another_temperature_and_size(room_temperature_result):
+    hot, v, c = tcad_case("acc_8p5nm_398k")
+    v, c = v[v > -0.6][::5], c[v > -0.6][::5]
+    instance = Instance(model_name(room_temperature_result), {"area": 25e-12}, ("g", "0"), "X")
+    (farads,) = capacitances(card_text(room_temperature_result), [instance], v, hot.temperature)
     np.testing.assert_allclose(farads / 25e-12, c, rtol=1e-4)
 
 
-def test_the_verilog_a_module_predicts_it_too(shared, room_temperature_result):
+def test_the_verilog_a_module_predicts_it_too(room_temperature_result):
     if not installed():
         missing("OpenVAF and VACASK are not installed")
-    hot, v, c = tcad_case(shared, "acc_8p5nm_398k")
-    v, c = v[v > -0.6][::10], c[v > -0.6][::10]
+    hot, v, c = tcad_case("acc_8p5nm_398k")
+    v, c = v[v > -0.6][::5], c[v > -0.6][::5]
     source = card_text(room_temperature_result, "verilog-a")
     farads = verilog_a_capacitance(source, model_name(room_temperature_result), v, hot.temperature)
     np.testing.assert_allclose(farads / room_temperature_result.model["area"], c, rtol=1e-4)

@@ -8,9 +8,9 @@ from tests.needs import program
 
 
 @pytest.mark.parametrize("name", ["nmos_4nm", "nmos_7nm_qox", "pmos_3nm"])
-def test_fits_a_device_simulators_curve(shared, name):
+def test_fits_a_device_simulators_curve(name):
     program("ngspice")
-    stack, v, c = tcad_case(shared, name)
+    stack, v, c = tcad_case(name)
     result = run("bsim3-cv", sweep_of(v, c, area=1.0))
     assert result.fit["c_rms"] < 0.02
     assert result.model["channel"] == name[0]

@@ -11,7 +11,7 @@ def test_a_stored_card_verifies_and_replays(cli, store, tmp_path, size):
     program("ngspice")
     store.sweeps.add([sweep_of(WIDE, noisy(NMOS.capacitance(WIDE)), **size)])
     assert cli("extract", "bsim3-cv", "--db", store.path, "--card", tmp_path / "cv.lib").status == 0
-    assert "nmos level=8 version=3.3.0" in (tmp_path / "cv.lib").read_text(encoding="utf-8")
+    assert "nmos\n+ level=8 version=3.3.0" in (tmp_path / "cv.lib").read_text(encoding="utf-8")
     (card,) = json.loads(cli("verify", "--db", store.path, "--json").out)["cards"]
     assert card["passed"]
     assert len(card["checks"]) == 2

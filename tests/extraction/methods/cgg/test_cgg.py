@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from mosprobe.extraction.fitting import AT_BOUND
 from mosprobe.extraction.methods.cgg.calibration import WIDTHS
 from tests.extraction.cv_sweeps import (
     NMOS,
@@ -40,8 +41,8 @@ def assert_near(found, stack, tox, nch, ngate, vfb):
 
 
 @pytest.mark.parametrize("name", CGG_CASES)
-def test_recovers_a_device_simulators_stack(shared, name):
-    stack, v, c = tcad_case(shared, name)
+def test_recovers_a_device_simulators_stack(name):
+    stack, v, c = tcad_case(name)
     result = run("cgg", sweep_of(v, c, area=1.0))
     assert_near(values(result.parameters), stack, 0.001, 0.002, 0.03, 0.003)
     assert_near(
@@ -66,7 +67,7 @@ def test_values_can_be_fixed_or_bounded():
     result = run("cgg", sweep_of(WIDE, noisy(NMOS.capacitance(WIDE))), nch="3e17cm-3", tox="4.01n..5n")
     assert (result.parameters["nch"].status, step_values(result, "Step 2")["nch"]) == ("fixed", 3e23)
     assert off(result.parameters["tox"].value, 4.01e-9) < 1e-4
-    assert result.parameters["tox"].note == "at its bound"
+    assert result.parameters["tox"].note == AT_BOUND
 
 
 @pytest.mark.parametrize("kind", ["cgg_calibration", "oxide_capacitor", "overlap_capacitance"])
@@ -74,7 +75,7 @@ def test_meets_the_reference_values_of_real_wafers(shared, cli, tmp_path, kind):
     entries = reference_entries(shared, kind)
     assert entries
     for entry in entries:
-        flags = ("--set", "l=10u") * (entry["conditions"].get("polarity") == "p")
+        flags = ("--set", "l=10u") if entry["conditions"].get("polarity") == "p" else ()
         assert_meets(extract_file(cli, tmp_path, shared / "data" / entry["files"][0], "cgg", *flags), entry, NAMES)
 
 
