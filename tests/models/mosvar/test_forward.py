@@ -7,12 +7,17 @@ import pandas as pd
 import pytest
 
 from mosprobe.models.mosvar import Size, operating_point
+from tests.extraction.methods.mosvar.wafer import REFERENCE
 
 CARDS = ["default", "ihp_hv", "n130", "n130_graded", "p65"]
 
 
-def reference(shared, table, name):
-    folder = shared / "data-mosvar"
+@pytest.fixture(params=["extract", "whole"])
+def folder(request):
+    return REFERENCE if request.param == "extract" else request.getfixturevalue("shared") / "data-mosvar"
+
+
+def reference(folder, table, name):
     card = json.loads((folder / "cards.json").read_text(encoding="utf-8"))[name]
     frame = pd.read_csv(folder / "forward" / table).query("card == @name")
     rows = {column: frame[column].to_numpy() for column in frame}
@@ -20,8 +25,8 @@ def reference(shared, table, name):
 
 
 @pytest.mark.parametrize("name", CARDS)
-def test_capacitance_limits_and_current_match_the_standard(shared, name):
-    card, size, rows = reference(shared, "static.csv", name)
+def test_capacitance_limits_and_current_match_the_standard(folder, name):
+    card, size, rows = reference(folder, "static.csv", name)
     ideal = operating_point({**card, "SWRES": 0, "SWIGATE": 0}, size, rows["v"], rows["temp_k"])
     np.testing.assert_allclose(ideal.c_hf, rows["c_hf"], rtol=1e-6)
     np.testing.assert_allclose(ideal.c_lf, rows["c_lf"], rtol=1e-6)
@@ -29,8 +34,8 @@ def test_capacitance_limits_and_current_match_the_standard(shared, name):
 
 
 @pytest.mark.parametrize("name", CARDS)
-def test_admittance_matches_the_standard(shared, name):
-    card, size, rows = reference(shared, "admittance.csv", name)
+def test_admittance_matches_the_standard(folder, name):
+    card, size, rows = reference(folder, "admittance.csv", name)
     y = operating_point(card, size, rows["v"], rows["temp_k"]).admittance(rows["f"])
     np.testing.assert_allclose(y, rows["g"] + 2j * np.pi * rows["f"] * rows["c"], rtol=1e-6)
     np.testing.assert_allclose(y.imag / (2 * np.pi * rows["f"]), rows["c"], rtol=1e-6)

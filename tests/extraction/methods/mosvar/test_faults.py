@@ -93,6 +93,21 @@ def test_spikes_gaps_and_flagged_points(curves):
     assert result.fit["c_rms"] < 1e-4
 
 
+@pytest.mark.parametrize(("column", "first", "factor"), [("c", 8, 1.3), ("c", 33, 0.8), ("g", 45, 3), ("i", 50, 4)])
+def test_a_three_point_glitch_costs_three_points(column, first, factor):
+    f = 5e8 if column == "g" else 1e6
+    sweeps = noisy([cv(N_WELL, size, f) for size in CROSS], np.random.default_rng(0), "c", 0.001)
+    sweeps += [iv(N_WELL, size) for size in CROSS if column == "i"]
+    index = 12 if column == "i" else 3
+    glitch = np.where(np.isin(np.arange(len(BIASES)), first + np.arange(3)), factor, 1)
+    sweeps[index] = changed(sweeps[index], **{column: sweeps[index][column] * glitch})
+    result = extract(sweeps)
+    lost = [(item.sweep, item.reason, item.points) for item in result.left_out if "noise floor" not in item.reason]
+    assert lost == [(index + 1, "a spike", 3)]
+    assert result.verdict == "good"
+    assert_covered(result, N_WELL, NAMES)
+
+
 def test_compliance_noise_floor_and_magnitudes(curves, currents):
     limit = 0.2 * currents[4]["i"].max()
     currents = noisy(currents, np.random.default_rng(2), "i", floor=1e-14)

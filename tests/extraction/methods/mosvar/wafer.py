@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from mosprobe.core.sweep import Sweep
-from mosprobe.extraction.methods.mosvar.method import METHOD
+from mosprobe.extraction.methods.mosvar import METHOD
 from mosprobe.extraction.options import parse_options
 from mosprobe.models.mosvar import Size, operating_point
 from mosprobe.models.network import Pads, pi, to_columns, y_to_s
+from tests.needs import ROOT
 
+REFERENCE = ROOT / "tests" / "data" / "mosvar"
 GEOMETRY = ("DLQ", "DWQ", "CFRL", "CFRW")
 N_WELL = {
     **{"TYPE": -1, "TYPEP": -1, "TR": 27.0, "TOXO": 2.6e-9, "VFBO": -0.12, "NSUBO": 3.3e23, "NPO": 1.4e26},
@@ -85,7 +87,7 @@ def numbered(sweeps, first=1):
 def extract(sweeps, support=(), **settings):
     options = parse_options(METHOD.options, {name: str(value) for name, value in settings.items()})
     (group,) = METHOD.split(numbered(sweeps), options)
-    (result,) = METHOD.extract(group, numbered(support, 1000), options)
+    (result,) = METHOD.run(group, numbered(support, 1000), options)
     return result
 
 
