@@ -115,7 +115,7 @@ def read_curve(sweep: Sweep, support: Sequence[Sweep] = ()) -> CvCurve:
     _refuse_empty(sweep, sweep["c"][usable])
     device, area_warnings = _sized(sweep, float(np.median(sweep["c"][usable])))
     pads = Open() if device.per_area else metered_open(sweep, support)
-    points = points_of(sweep, _gate_voltage(sweep), (sweep["c"] - pads.c) / device.area)
+    points = points_of(sweep, _gate_voltage(sweep), (sweep["c"] - pads.c) / (device.area or PER_AREA))
     curve = CvCurve(**points, sweep=sweep, device=device, dummies=(pads.sweep.id,) if pads.sweep else ())
     curve = curve.warned(*area_warnings, *pads.warnings, *_loss_warnings(sweep, usable))
     if "temperature" not in sweep.meta:

@@ -1,13 +1,15 @@
-"""Looks for the two usual causes of a misfit: a stray capacitance, and a response past threshold that is not ideal."""
+"""Looks for the usual causes of a misfit: a glitch, a stray capacitance, and an inversion layer that is not ideal."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
+from mosprobe.extraction.curves.curve import SPIKE
 from mosprobe.extraction.curves.cv.curve import FEWEST_POINTS
 from mosprobe.extraction.curves.cv.fit import GOOD_FIT, SLIGHT_MISFIT, StackFit, fit_stack, near_inversion, rough_fit
 from mosprobe.extraction.curves.cv.survey import with_likelier_gate
+from mosprobe.extraction.curves.spikes import SIGNIFICANCE, SMALLEST_SPIKE, WIDEST
 from mosprobe.extraction.display import rounded
 from mosprobe.extraction.fitting import Unknown, serial_factor
 from mosprobe.extraction.options import Constraint
@@ -22,7 +24,7 @@ SIGNIFICANT_STRAY, NOTABLE_STRAY = 3.0, 0.01
 
 def best_fit(rough: StackFit) -> StackFit:
     """The exact model's fit, with a stray capacitance or without the points past threshold if the curve demands it."""
-    whole = fit_stack(rough)
+    whole = _without_glitch(fit_stack(rough))
     return _explained(whole) if misses(whole) else _checked_for_pads(whole)
 
 
@@ -40,6 +42,26 @@ def better_temperature(exact: StackFit) -> float | None:
     kelvin = trial.stack.temperature
     apart = abs(kelvin - exact.stack.temperature) > max(10.0, 5 * trial.found.stderr["temperature"])
     return kelvin if apart and not misses(trial) else None
+
+
+def _without_glitch(whole: StackFit) -> StackFit:
+    """The fit without a glitch on a flank so steep that the curve alone could not show it.
+
+    Where a few neighbours hold most of the misfit, the model judges them anew, if it leaves only noise in the rest.
+    """
+    curve, squares = whole.curve, whole.found.residuals**2
+    shares = np.convolve(squares, np.ones(2 * WIDEST + 1), "same")
+    if shares.max() <= squares.sum() / 2 or len(squares) < 4 * FEWEST_POINTS:
+        return whole
+    worst = np.flatnonzero(curve.used)[squares.argmax()]
+    near = (np.abs(np.arange(len(curve.x)) - worst) <= WIDEST + 1) & (curve.used | (curve.why == SPIKE))
+    rest = fit_stack(whole.refitted(curve.without(near, SPIKE)))
+    off = np.abs(curve.y[near] / rest.capacitance(curve.x[near]) - 1) > max(SIGNIFICANCE * rest.c_rms, SMALLEST_SPIKE)
+    if misses(rest) or not 0 < off.sum() <= WIDEST:
+        return whole
+    why = curve.why.copy()
+    why[near] = np.where(off, SPIKE, "")
+    return fit_stack(rest.refitted(replace(curve, why=why)))
 
 
 def _checked_for_pads(whole: StackFit) -> StackFit:
