@@ -1,20 +1,20 @@
 """Disturbs simulated runs at random points, resumes them, and compares each with an undisturbed run.
 
 Each run is `mosprobe run` in a process of its own, forked from one that has done the imports. It needs POSIX signals.
+Several trials go on at once, since much of one is spent waiting for a time-out or a lock.
 
-    python -m benchmarks.campaign [--runs 200] [--seed 0]
+    python -m benchmarks.campaign [--runs 200] [--seed 0] [--jobs 3]
 """
 
 import argparse
-import multiprocessing
-import os
 import random
-import signal
 import sys
 import tempfile
+import threading
 import time
 from collections import Counter
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -22,17 +22,15 @@ from typing import Any
 
 import numpy as np
 
-from mosprobe.cli.main import main as mosprobe
+from benchmarks.campaign_site import Site, WatchedStation
+from benchmarks.campaign_strikes import FAULTS, MISHAPS, SIGNALS, STRIKES
 from mosprobe.core.sweep import Sweep
 from mosprobe.db.maintenance import problems
 from mosprobe.db.store import Store
-from mosprobe.instruments.registry import DRIVERS
-from mosprobe.mocks.faults import LASTING, TRANSIENT, Fault
-from mosprobe.mocks.station import SimulatedStation
 
 RECIPE = Path(__file__).with_suffix(".toml")
 EXTRACTION = '\n[[extract]]\nmethod = "dc"\n'
-SIGNALS = {"SIGINT": 130, "SIGTERM": 143, "SIGKILL": -9}
+# The options of each simulated station. A trial draws one of them.
 STATIONS: dict[str, dict[str, Any]] = {
     "ethernet": {},
     "gpib": {"bus": "gpib", "firmware": "9.1", "vna": "znb", "prober": "velox"},
@@ -42,8 +40,7 @@ STATIONS: dict[str, dict[str, Any]] = {
 # A presoaked sweep remembers slightly how long the light was on, which a retry or a slow poll changes.
 TOLERANCE = 1e-6
 _TIMEOUT_SECONDS = 1.0
-_DEADLINE_SECONDS = 300.0
-_SOURCES_OF = {"analyzer": ("SMU", "CVU"), "light": ("LED",)}
+_ONE_REFERENCE = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -62,24 +59,26 @@ class Record:
     sweeps: list[Sweep] = field(default_factory=list)
     results: dict[str, Any] = field(default_factory=dict)
     messages: int = 0
+    seconds_to_off: float = 0.0
     struck: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
 
 
 def draw(seed: int) -> Trial:
-    """Half signals and half faults. A quarter of the resumes are disturbed too, and a fifth of the runs extract."""
+    """Faults, signals and mishaps, a third each. A quarter of the resumes are struck too, and a tenth extract."""
     chance = random.Random(seed)
     station = chance.choice(list(STATIONS))
-    faults = [
-        kind for kind in (*TRANSIENT, *LASTING) if station != "by hand" or kind not in ("prober-error", "dead-led")
-    ]
-    kinds = [chance.choice(chance.choice([list(SIGNALS), faults])) for _ in range(chance.choice([1, 1, 1, 2]))]
-    return Trial(station, tuple((kind, chance.random()) for kind in kinds), chance.random() < 0.2)
+    options = STATIONS[station]
+    absent = {"prober-error": options.get("prober") == "none", "dead-led": options.get("light") in ("manual", "none")}
+    families = [[kind for kind in FAULTS if not absent.get(kind)], list(SIGNALS), list(MISHAPS)]
+    kinds = [chance.choice(chance.choice(families)) for _ in range(chance.choice([1, 1, 1, 2]))]
+    return Trial(station, tuple((kind, chance.random()) for kind in kinds), chance.random() < 0.1)
 
 
 def judge(trial: Trial) -> Record:
     """Runs a trial, and adds to its problems every difference from the undisturbed run."""
-    reference = undisturbed(trial.station, trial.extracts)
+    with _ONE_REFERENCE:
+        reference = undisturbed(trial.station, trial.extracts)
     record = _run(trial, reference.messages)
     record.problems += [*reference.problems, *_differences(record, reference)]
     return record
@@ -93,93 +92,22 @@ def undisturbed(station: str, extracts: bool) -> Record:
 def _run(trial: Trial, messages: int) -> Record:
     record = Record()
     options: dict[str, Any] = STATIONS[trial.station] | {"timeout": _TIMEOUT_SECONDS}
-    with tempfile.TemporaryDirectory() as scratch, SimulatedStation(**options) as sim:
-        folder = Path(scratch)
-        sim.write_station(folder / "station.toml")
-        text = RECIPE.read_text(encoding="utf-8") + EXTRACTION * trial.extracts
-        (folder / "recipe.toml").write_text(text, encoding="utf-8")
-        for number, (kind, fraction) in enumerate(trial.disturbances):
-            at = 1 + int(fraction * max(messages - _count(sim), 50))
-            _disturbed_process(sim, folder, number > 0, kind, at, record)
+    with tempfile.TemporaryDirectory() as scratch, WatchedStation(**options) as sim:
+        site = Site(sim, Path(scratch))
+        sim.write_station(site.folder / "station.toml")
+        text = RECIPE.read_text(encoding="utf-8") + (EXTRACTION if trial.extracts else "")
+        (site.folder / "recipe.toml").write_text(text, encoding="utf-8")
+        for kind, fraction in trial.disturbances:
+            if STRIKES[kind](site, 1 + int(fraction * max(messages - sim.heard, 50))):
+                record.struck.append(kind)
             sim.repair()
-        status = _finish(_start(folder, resume=bool(trial.disturbances)))
-        if status != 0:
-            record.problems.append(f"the last process ended with {status}: {_output(folder)}")
-        record.problems += [f"{source} is on at the end" for source in sim.outputs_on()] + sim.hazards
-        record.messages = _count(sim)
-        _read_database(folder / "wafer.db", record)
+        site.start()
+        if (status := site.finish()) != 0:
+            site.problems.append(f"the last process ended with {status}: {site.output()}")
+        record.problems += site.problems + [f"{source} is on at the end" for source in sim.outputs_on()] + sim.hazards
+        record.messages, record.seconds_to_off = sim.heard, site.seconds_to_off
+        _read_database(site.db, record)
     return record
-
-
-def _count(sim: SimulatedStation) -> int:
-    return sum(message["instrument"] != "operator" for message in sim.messages)
-
-
-def _disturbed_process(sim: SimulatedStation, folder: Path, resume: bool, kind: str, at: int, record: Record) -> None:
-    before, faults_before = _count(sim), len(sim.struck)
-    if kind not in SIGNALS:
-        sim.inject(Fault(kind, at=at))
-    process = _start(folder, resume)
-    if kind in SIGNALS:
-        while process.is_alive() and _count(sim) < before + at:
-            time.sleep(0.005)
-        _send(process, kind)
-    status = _finish(process)
-    struck = status == SIGNALS[kind] if kind in SIGNALS else len(sim.struck) > faults_before
-    record.struck += [kind] * struck
-    # One transient fault is retried, a lasting one stops the run, and a signal may come when all is done.
-    expected = {SIGNALS[kind], 0, -getattr(signal, kind)} if kind in SIGNALS else {0, 1} if kind in LASTING else {0}
-    if status not in expected:
-        record.problems.append(f"{kind} ended the run with {status}: {_output(folder)}")
-    if kind != "SIGKILL":
-        dead = tuple(name for role, names in _SOURCES_OF.items() if _is_dead(sim, role) for name in names)
-        live = sim.outputs_on()
-        record.problems += [f"{source} is on after {kind}" for source in live if not source.startswith(dead)]
-        if live and "MAY STILL BE ON" not in _output(folder) and "doctor" not in _output(folder):
-            record.problems.append(f"nothing said that {live} stayed on: {_output(folder)}")
-
-
-def _is_dead(sim: SimulatedStation, role: str) -> bool:
-    return role in sim.instruments and sim.instruments[role].dead
-
-
-def _send(process: Any, name: str) -> None:
-    """Ctrl-C comes twice, as it does from someone in a hurry."""
-    for _ in range(2 if name == "SIGINT" else 1):
-        if process.is_alive():
-            os.kill(process.pid, getattr(signal, name))
-            time.sleep(0.003)
-
-
-def _start(folder: Path, resume: bool) -> Any:
-    context = multiprocessing.get_context("forkserver")
-    drivers = [path.partition(":")[0] for table in DRIVERS.values() for path in table.values()]
-    own = [f"mosprobe.{name}" for name in ("cli.run", "pipeline.run", "extraction.dc", "mocks.station")]
-    context.set_forkserver_preload([*own, *drivers, "alembic.command", "sqlalchemy.dialects.sqlite"])
-    process = context.Process(target=_command, args=(folder, resume))
-    process.start()
-    return process
-
-
-def _command(folder: Path, resume: bool) -> None:
-    os.chdir(folder)
-    with Path("output.txt").open("w", encoding="utf-8") as output:
-        for stream in (1, 2):
-            os.dup2(output.fileno(), stream)
-    sys.exit(mosprobe(["run", "recipe.toml", "--station", "station.toml", "--db", "wafer.db", *["--resume"] * resume]))
-
-
-def _finish(process: Any) -> int | None:
-    """The exit status, or None if it hung."""
-    process.join(_DEADLINE_SECONDS)
-    status = process.exitcode
-    process.kill()
-    process.join()
-    return status
-
-
-def _output(folder: Path) -> str:
-    return (folder / "output.txt").read_text(encoding="utf-8")
 
 
 def _read_database(path: Path, record: Record) -> None:
@@ -210,26 +138,41 @@ def _differences(record: Record, reference: Record) -> Iterator[str]:
         yield "the extracted results differ"
 
 
+def _campaign(first_seed: int, runs: int, jobs: int) -> Iterator[tuple[int, Record]]:
+    """Each seed with its record, until `runs` of them were struck."""
+    with ThreadPoolExecutor(jobs) as pool:
+        try:
+            while runs:
+                seeds = range(first_seed, first_seed + runs)
+                for seed, record in zip(seeds, pool.map(judge, map(draw, seeds)), strict=True):
+                    runs -= bool(record.struck)
+                    yield seed, record
+                first_seed = seeds.stop
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--runs", type=int, default=200, help="how many runs a disturbance has to strike")
     parser.add_argument("--seed", type=int, default=0, help="of the first run; each next one takes the next")
+    parser.add_argument("--jobs", type=int, default=3, help="how many trials go on at once")
     arguments = parser.parse_args()
-    struck, runs, failed, seed = Counter[str](), 0, 0, arguments.seed
+    struck, runs, failed, slowest, seed = Counter[str](), 0, 0, 0.0, arguments.seed
     started = time.monotonic()
-    while runs < arguments.runs:
-        trial = draw(seed)
-        record = judge(trial)
+    for seed, record in _campaign(arguments.seed, arguments.runs, arguments.jobs):
         struck.update(record.struck)
         runs += bool(record.struck)
         failed += bool(record.problems)
+        slowest = max(slowest, record.seconds_to_off)
         for problem in record.problems:
-            print(f"seed {seed}, {trial}: {problem}", flush=True)
+            print(f"seed {seed}, {draw(seed)}: {problem}", flush=True)
         if record.struck and runs % 20 == 0:
             print(f"{runs} of {arguments.runs}, {failed} failed so far", file=sys.stderr)
-        seed += 1
-    print(f"{runs} disturbed runs in {time.monotonic() - started:.0f} s; {failed} failed.")
+    seconds = time.monotonic() - started
+    print(f"{runs} disturbed runs, seeds {arguments.seed} to {seed}, in {seconds:.0f} s; {failed} failed.")
     print(", ".join(f"{kind} {count}" for kind, count in struck.most_common()))
+    print(f"With the database locked, everything was off at most {slowest:.2f} s after Ctrl-C.")
     sys.exit(bool(failed))
 
 

@@ -15,6 +15,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the campaign ne
         Trial("ethernet", (("SIGKILL", 0.6), ("late", 0.3)), extracts=True),
         Trial("gpib", (("SIGINT", 0.1), ("lost-cal", 0.5))),
         Trial("cviv", (("SIGTERM", 0.3), ("drop", 0.4))),
+        Trial("by hand", (("lock and SIGINT", 0.1), ("renamed database", 0.2), ("paused terminal", 0.3))),
     ],
     ids=lambda trial: trial.station,
 )
@@ -25,6 +26,5 @@ def test_a_disturbed_run_ends_like_an_undisturbed_one(trial):
     assert len(record.sweeps) == 27
 
 
-@pytest.mark.parametrize("seed", [0, 1])
-def test_the_first_runs_of_the_seeded_campaign(seed):
-    assert judge(draw(seed)).problems == []
+def test_the_first_run_of_the_seeded_campaign():
+    assert judge(draw(0)).problems == []

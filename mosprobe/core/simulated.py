@@ -21,7 +21,7 @@ def is_simulated(station: str, identities: Mapping[str, str]) -> bool:
 
     Only where no instrument gives one does the station file's text.
     """
-    found = (_SERIAL.match(identity) for identity in identities.values())
+    found = (_SERIAL.match(identity.partition(" (")[0]) for identity in identities.values())  # less its cards
     serials = [serial for match in found if match and (serial := match[match.lastindex or 0].strip()).strip("0")]
     if not serials:
         return written_by_simulator(station)
