@@ -6,11 +6,12 @@ import pytest
 
 from mosprobe.models.level3 import drain_current
 from tests.models.level3_cases import NMOS, PLAIN, PMOS, simulate
+from tests.needs import ROOT
 
 
 @pytest.mark.parametrize(("name", "file"), [("full", "idvg.csv"), ("full", "idvd.csv"), ("plain", "plain_idvg.csv")])
-def test_matches_the_reference_curves(shared, name, file):
-    folder = shared / "data-sim" / "level3"
+def test_matches_the_reference_curves(name, file):
+    folder = ROOT / "tests" / "data" / "level3"
     card = {key.upper(): value for key, value in json.loads((folder / "truth.json").read_text())[name]["card"].items()}
     table = pd.read_csv(folder / file)
     ours = drain_current(card, table.l, table.w, table.vg, table.vd, table.vb)
@@ -43,6 +44,12 @@ def test_takes_scalars_and_broadcasts():
     grid = drain_current(NMOS, [[1e-6], [2e-6]], 1e-5, [1.0, 2.0, 3.0], 0.1)
     assert grid.shape == (2, 3)
     assert float(drain_current(NMOS, 2e-6, 1e-5, 3.0, 0.1)) == pytest.approx(grid[1, 2], rel=1e-12)
+
+
+def test_a_batch_of_cards_gives_the_currents_of_each():
+    batch = NMOS | {"VTO": np.array([[0.5], [0.7]]), "RS": np.array([[0.0], [45.0]]), "RD": 0.0}
+    each = [drain_current(batch | {"VTO": vto, "RS": rs}, 2e-6, 1e-5, [0.4, 3], 2) for vto, rs in ((0.5, 0), (0.7, 45))]
+    np.testing.assert_allclose(drain_current(batch, 2e-6, 1e-5, [0.4, 3], 2), each, rtol=1e-10)
 
 
 def test_a_misspelt_parameter_is_refused():

@@ -19,6 +19,8 @@ READ_BACK = 0.002  # V, and share: how far a read-back voltage may lie from the 
 HELD_VOLTS, HELD_SHARE = 0.02, 0.05  # a terminal that wanders more is being swept too
 BEYOND_THE_END = 0.01  # V: a reading at the end of a sweep still stands for a bias this far outside it
 CLEAR_SIGN = 20  # a current this many times its scatter has a sign that means something
+# A reading within this factor of a curve's first few is the floor's own wander, if those are this far below its top.
+WANDER, FAR_BELOW = 10, 1e-3
 SECOND_PASS = "a return sweep or a repeated voltage"
 
 
@@ -172,5 +174,7 @@ def _screened(curve: IvCurve) -> IvCurve:
     if not suspects.any():
         return curve
     rest = curve.without(suspects, SPIKE)
-    misses = np.abs(curve.id - np.interp(curve.v, rest.v, rest.id))
-    return curve.without(suspects & (misses > SIGNIFICANCE * rest.noise.absolute), SPIKE)
+    expected = np.interp(curve.v, rest.v, rest.id)
+    floor = min(WANDER * np.median(np.abs(rest.id[:5])), FAR_BELOW * np.abs(rest.id).max())
+    clear = np.maximum(np.abs(curve.id), np.abs(expected)) > floor
+    return curve.without(suspects & clear & (np.abs(curve.id - expected) > SIGNIFICANCE * rest.noise.absolute), SPIKE)

@@ -5,7 +5,7 @@ import numpy as np
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.iv.curve import IvCurve
 from mosprobe.extraction.curves.iv.peak import Peak
-from mosprobe.extraction.fitting import Fit, Unknown, Values, fit
+from mosprobe.extraction.fitting import Fit, Objective, Unknown, Values, fit
 
 FEWEST_POINTS = 5  # three unknowns, and two points to judge their errors by
 
@@ -38,4 +38,5 @@ def fit_linear_region(curve: IvCurve, peak: Peak, overdrive: float | None = None
         Unknown("vt", peak.vth, high=float(vgs[0]), scale=span / 10),
         Unknown("theta", 0.0, low=-0.9 / span, scale=1 / span),
     ]
-    return fit(lambda values: (linear_current(values, vgs, curve.held) - current) / scale, free)
+    objective = Objective(lambda values: (linear_current(values, vgs, curve.held) - current) / scale, batched=True)
+    return fit(objective, free, tolerance=1e-7)

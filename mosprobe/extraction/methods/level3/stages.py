@@ -29,7 +29,6 @@ from mosprobe.extraction.methods.level3.points import Points
 STAGE_POINTS, JOINT_POINTS = 400, 3000  # more points cost time and hardly move the card
 SOFT_ERROR = 0.03  # errors beyond this, and beyond four times the noise, weigh linearly: one bad curve bends no other
 LEAST_WEIGHT = 0.03  # of weak inversion: enough to set NFS, too little to move VTO
-NOISE_WINDOW = 25  # neighbouring residuals that show the scatter at a point; those below the knee hardly have any
 # At exactly zero each of these selects other equations, which no small value approaches. The weightiest is first.
 SWITCHES = ("VMAX", "NFS", "XJ")
 # Fitting noise lowers the sum of squares by about one variance; a term is kept if it gains this many, which is 2σ.
@@ -80,7 +79,7 @@ class Problem:
             lambda cards: weights * points.errors(points.current(cards)),
             batched=True,
             loss=Loss("soft_l1", weights * max(SOFT_ERROR, 4 * self.noise)),
-            noise=Noise(window=NOISE_WINDOW, serial=True, curves=points.trace),
+            noise=Noise(groups=points.counted, serial=True, curves=points.trace),
             error=lambda residuals: rms(residuals[points.strong]),
         )
 

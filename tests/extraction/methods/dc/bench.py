@@ -3,13 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.options import parse_options
 from mosprobe.extraction.registry import get_method
 from mosprobe.simulators.ngspice import run_ngspice
-from tests.needs import program
+from tests.needs import ROOT, program
 
 LENGTHS = [(l, 10e-6) for l in (1.2e-6, 2e-6, 4e-6, 12e-6)]
 
@@ -39,6 +40,18 @@ def measure(card, sizes=LENGTHS, *, vdd=3.0, vd=(0.05, 3.0), vb=(0.0, -1.0, -2.0
         columns = {swept: found["v(sweep)"].round(9), "id": -found[f"i(vd{k})"]}
         sweeps.append(Sweep(columns, fixed, about, id=k + 1))
     return sweeps
+
+
+def reference_sweeps(*names):
+    """Extracts of ngspice 39's curves of the cards in tests/data/level3/truth.json. They need no simulator."""
+    sweeps = []
+    for name in names:
+        swept, held = ("vd", "vg") if name == "idvd" else ("vg", "vd")
+        table = pd.read_csv(ROOT / "tests" / "data" / "level3" / f"{name}.csv")
+        for (device, l, w, level, vb), own in table.groupby(["device", "l", "w", held, "vb"], sort=False):
+            columns = {swept: own[swept].to_numpy(float), "id": own["id"].to_numpy()}
+            sweeps.append(Sweep(columns, {held: float(level), "vb": float(vb)}, {"device": device, "l": l, "w": w}))
+    return numbered(sweeps)
 
 
 def with_columns(sweep, **columns):

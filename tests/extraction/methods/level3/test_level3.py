@@ -105,9 +105,31 @@ def test_a_threshold_that_rises_in_short_devices_is_named_with_a_subset():
         ({"NSUB": "8e22"}, InputError, "implausible"),
         ({"TOX": "12"}, InputError, "TOX=7.6n"),
         ({"TOX": "12n", "cox": "3fF/um2"}, InputError, "only one"),
+        ({"stages": "joint,linear"}, InputError, "only as the last"),
+        ({"stages": "WD"}, ExtractionError, "no free parameters"),
         ({"LD": "0.7u"}, ExtractionError, "leaves no channel"),
     ],
 )
 def test_impossible_settings_are_refused(nmos, settings, error, message):
     with pytest.raises(error, match=message):
         level3(nmos, **settings)
+
+
+def test_chosen_stages_alone_fit_their_own_parameters_and_leave_the_rest_undetermined(nmos):
+    result = level3(nmos, **KNOWN, stages="body,VMAX+KAPPA")
+    assert [step.name for step in result.steps] == ["Body and size", "Fit of VMAX, KAPPA"] and result.steps[-1].figures
+    assert values(result)["U0"] == close(450, 0.01) and "held" in result.parameters["U0"].note
+    assert all("None of the chosen stages" in result.parameters[name].note for name in ("NFS", "ETA", "PHI"))
+    assert "only stand-ins: PHI" in card_text(result)
+
+
+def test_a_goal_that_noise_forbids_makes_the_result_doubtful(nmos):
+    one = noisy([sweep for sweep in nmos if sweep.meta["l"] == 4e-6 and sweep.swept == "vg"], 0.005)
+    met, missed = (level3(one, **KNOWN, goal=goal) for goal in ("1%", "0.1%"))
+    assert met.verdict == "good" and missed.verdict == "doubtful" and "goal of 0.1 %" in missed.reasons[0]
+
+
+def test_the_record_of_the_release_still_writes_its_card(nmos):
+    stored = {"polarity": "p", "temperature": 398.15, "card": PMOS | {"WD": 0, "DELTA": 0}, "l": [1, 2], "w": [3, 3]}
+    text = card_text(replace(level3(nmos[:1], **KNOWN), model=stored))
+    assert "pmos level=3 tnom=125\n" in text and "VTO=-0.85" in text and "WD" not in text
