@@ -48,6 +48,7 @@ def test_subtracts_the_open_of_its_own_dummy_set():
     curve = read_curve(sweep_of(WIDE, C + 2e-12 / AREA), [dummy(7, 2e-12), dummy(8, 5e-12, dummies="rf")])
     np.testing.assert_allclose(curve.c, C, rtol=1e-9)
     assert curve.dummies == (7,)
+    assert not read_curve(sweep_of(WIDE, C), [dummy(8, 5e-12, dummies="rf")]).dummies
 
 
 def test_flagged_points_spikes_and_dropouts_are_left_out_and_counted():

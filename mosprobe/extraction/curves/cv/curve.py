@@ -114,7 +114,9 @@ def read_curve(sweep: Sweep, support: Sequence[Sweep] = ()) -> CvCurve:
     usable = sweep.usable(sweep.swept, "c")
     _refuse_empty(sweep, sweep["c"][usable])
     device, area_warnings = _sized(sweep, float(np.median(sweep["c"][usable])))
-    pads = Open() if device.per_area else metered_open(sweep, support)
+    # A named open belongs to its own pads. These methods can fit a stray, so they take none on a guess.
+    opens = [dummy for dummy in support if "dummies" in sweep.meta or "dummies" not in dummy.meta]
+    pads = Open() if device.per_area else metered_open(sweep, opens)
     points = points_of(sweep, _gate_voltage(sweep), (sweep["c"] - pads.c) / (device.area or PER_AREA))
     curve = CvCurve(**points, sweep=sweep, device=device, dummies=(pads.sweep.id,) if pads.sweep else ())
     curve = curve.warned(*area_warnings, *pads.warnings, *_loss_warnings(sweep, usable))

@@ -18,7 +18,7 @@ from mosprobe.extraction.curves.cv.fit import GOOD_FIT, StackFit, near_inversion
 from mosprobe.extraction.curves.cv.misfit import best_fit
 from mosprobe.extraction.curves.cv.result import FIT_LIMITS, REAL_OXIDE, curve_result, describe_stack, fit_concerns
 from mosprobe.extraction.curves.cv.survey import OTHER_TYPE, survey
-from mosprobe.extraction.display import along_curve
+from mosprobe.extraction.display import along_curve, evenly
 from mosprobe.extraction.fitting import (
     Fit,
     Noise,
@@ -53,8 +53,8 @@ TABLE = (
     _voltage("VOFFCV", 0.0, -0.5, 0.5, help="shift of the rise at threshold"),
 )
 _INVERSION_ONLY = ("NGATE", "NOFF", "VOFFCV")
-# Each point costs a device in every run of ngspice, and this many follow the curve's edges.
-POINTS_IN_LOOP = 56
+# Each point costs a device in every run of ngspice. So many are spaced by voltage, and so many along the drawn curve.
+EVEN_POINTS, EDGE_POINTS = 24, 32
 
 
 def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
@@ -66,7 +66,9 @@ def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
     # The card stands for the whole curve, edges and all, so no stray capacitance is taken out.
     rough = best_fit(survey(read_curve(group[0], support), {"cstray": Constraint(0.0, 0.0, 0.0)}))
     curve, channel = _reachable_part(rough), OTHER_TYPE[rough.stack.body]
-    table, pick = _first_guess(rough, options), along_curve(np.log(curve.smooth), POINTS_IN_LOOP)
+    table, pick = _first_guess(rough, options), np.arange(len(curve.v))
+    if len(pick) > EVEN_POINTS + EDGE_POINTS:
+        pick = np.union1d(evenly(len(pick), EVEN_POINTS), along_curve(np.log(curve.smooth), EDGE_POINTS))
 
     def misfits(batch: Values) -> Array:
         return capacitances(parameter_sets(batch), channel, curve.v[pick], curve.temperature) / curve.c[pick] - 1
