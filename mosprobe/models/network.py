@@ -77,14 +77,17 @@ def _cayley(m: Array, factor: float = 1.0) -> Array:
 
 
 def s_to_y(s: Array, z0: float = Z0) -> Array:
+    """Y = (I − S)(I + S)⁻¹/z0, in siemens."""
     return _cayley(s, 1 / z0)
 
 
 def y_to_s(y: Array, z0: float = Z0) -> Array:
+    """S = (I − z0·Y)(I + z0·Y)⁻¹."""
     return _cayley(y * z0)
 
 
 def s_to_z(s: Array, z0: float = Z0) -> Array:
+    """Z = z0·(I + S)(I − S)⁻¹, in ohms."""
     return _cayley(-s, z0)
 
 
@@ -165,12 +168,12 @@ class Pads:
 
 @np.errstate(all="ignore")
 def current_gain(y: Array) -> Array:
-    """|h21|. Times the frequency, it is the spot value of fT."""
+    """|h21| = |Y21/Y11|. Times the frequency, it is the spot value of fT."""
     return np.abs(y[..., 1, 0] / y[..., 0, 0])
 
 
 @np.errstate(all="ignore")
 def unilateral_gain(y: Array) -> Array:
-    """Mason's U, which can be negative. Where it is not, f·√U is the spot value of fMAX."""
+    """Mason's U = |Y21 − Y12|²/(4·(Re Y11·Re Y22 − Re Y12·Re Y21)). Where it is positive, f·√U is the spot fMAX."""
     y11, y12, y21, y22 = entries(y)
     return np.abs(y21 - y12) ** 2 / (4 * (y11.real * y22.real - y12.real * y21.real))

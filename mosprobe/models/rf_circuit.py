@@ -13,27 +13,33 @@ import numpy as np
 from mosprobe.core.sweep import Array
 from mosprobe.models.network import add_series, entries, matrix, tee
 
-SERIES = {"rg": "ohm", "rs": "ohm", "rd": "ohm"}
-INNER = {
-    "gm": "S",
-    "gds": "S",
-    "cgs": "F",
-    "cgd": "F",
-    "ri": "ohm",
-    "rgd": "ohm",
-    "tau": "s",
-    "cds": "F",
-    "cdb": "F",
-    "rdb": "ohm",
-}
-ELEMENTS = SERIES | INNER
+_TABLE = (
+    ("rg", "ohm", "gate resistance"),
+    ("rs", "ohm", "source resistance"),
+    ("rd", "ohm", "drain resistance"),
+    ("gm", "S", "transconductance"),
+    ("gds", "S", "output conductance"),
+    ("cgs", "F", "gate-source capacitance"),
+    ("cgd", "F", "gate-drain capacitance"),
+    ("ri", "ohm", "channel resistance in series with cgs"),
+    ("rgd", "ohm", "resistance in series with cgd"),
+    ("tau", "s", "delay of the transconductance"),
+    ("cds", "F", "drain-source capacitance"),
+    ("cdb", "F", "drain junction capacitance"),
+    ("rdb", "ohm", "substrate resistance in series with cdb"),
+)
+MEANINGS = {name: meaning for name, _, meaning in _TABLE}
+# Each element's unit.
+ELEMENTS = {name: unit for name, unit, _ in _TABLE}
+SERIES = {name: ELEMENTS[name] for name in ("rg", "rs", "rd")}
+INNER = {name: unit for name, unit in ELEMENTS.items() if name not in SERIES}
 
 # SI values by name, each a number or an array that broadcasts against the frequency. An absent one is zero.
 Elements = Mapping[str, Any]
 
 
 class Branches(NamedTuple):
-    """The four admittances into which any inner Y splits."""
+    """The four admittances into which any inner Y splits: Y11 + Y12, −Y12, Y21 − Y12 and Y22 + Y12."""
 
     gate_source: Array
     gate_drain: Array
@@ -52,6 +58,7 @@ class Branches(NamedTuple):
 
 
 def inner_branches(elements: Elements, f: Array) -> Branches:
+    """The branches behind the series resistances, in siemens, at frequencies in Hz."""
     gm, gds, cgs, cgd, ri, rgd, tau, cds, cdb, rdb = (elements.get(name, 0.0) for name in INNER)
     jw = 2j * np.pi * f
     divider = 1 / (1 + jw * ri * cgs)

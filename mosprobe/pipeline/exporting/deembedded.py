@@ -10,7 +10,8 @@ from mosprobe.core.metadata import SAMPLE_KEYS
 from mosprobe.core.sweep import Sweep
 from mosprobe.core.where import Where
 from mosprobe.db.store import Store
-from mosprobe.extraction.curves.twoport.deembedding import Network, deembed
+from mosprobe.extraction.curves.twoport.deembedding import deembed
+from mosprobe.extraction.curves.twoport.sweeps import TwoPort
 from mosprobe.models.network import Z0, to_columns, y_to_s
 from mosprobe.pipeline.extracting.job_inputs import nearest_sweeps
 from mosprobe.pipeline.importing.dummies import NO_DUMMIES
@@ -31,7 +32,7 @@ def deembedded(store: Store, sweeps: Iterable[Sweep], warn: Callable[[str], None
         if identity[-1] == NO_DUMMIES:
             yield from device
             continue
-        found = deembed(device, dummies_at(identity[: len(SAMPLE_KEYS)]))
+        found = deembed(device, dummies_at(identity[: len(SAMPLE_KEYS)]), keep_spikes=True)
         if found.kind == "raw":
             raise ExtractionError(
                 f"{device[0].label} has no open dummy to de-embed with. Import one, or export it raw."
@@ -39,11 +40,11 @@ def deembedded(store: Store, sweeps: Iterable[Sweep], warn: Callable[[str], None
         for warning in found.warnings:
             warn(f"{device[0].meta.get('device', device[0].label)}: {warning}")
         for item in found.left_out:
-            warn(f"Sweep {item.sweep}: {item.points} points are left out as {item.reason}.")
+            warn(f"Sweep {item.sweep}: {item.points or 'all'} points are left out ({item.reason}).")
         yield from map(_as_sweep, found.networks)
 
 
-def _as_sweep(network: Network) -> Sweep:
+def _as_sweep(network: TwoPort) -> Sweep:
     sweep = network.sweep
     columns = {"f": network.f, **to_columns(y_to_s(network.y, sweep.fixed.get("z0", Z0)))}
     return replace(sweep, columns=columns, meta={**sweep.meta, "dummies": NO_DUMMIES}, status=None, header={})

@@ -1,40 +1,22 @@
-"""How the S-parameter methods tell devices and biases apart, whatever metadata the sweeps lack."""
+"""How the S-parameter methods name their results, whatever metadata the sweeps lack."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from pathlib import PureWindowsPath
 from typing import Any
 
 from mosprobe.core.sweep import Sweep
 from mosprobe.core.units import format_quantity
-from mosprobe.extraction.curves.grouping import folder
-
-SIZE_KEYS = ("l", "w", "m", "fingers", "w_finger", "area")
-
-
-def identity(sweep: Sweep) -> Hashable:
-    """The same for all sweeps of one device. With no name, size or bias, each file is a device of its own."""
-    known = tuple(sweep.meta.get(key) for key in ("device", "family", *SIZE_KEYS))
-    return known if any(known) or bias_of(sweep) else sweep.source
-
-
-def origin(sweep: Sweep) -> Hashable:
-    """The set of files that a sweep came from. Two sets may well use the same device names."""
-    return folder(sweep), sweep.meta.get("dummies")
+from mosprobe.extraction.curves.grouping import bias_of
 
 
 def device_name(sweep: Sweep) -> str:
+    """Its own name, or else its size, or else its file's. Stored results are found by this spelling."""
     device = sweep.device
     if device.name:
         return device.name
     if device.l and device.w_finger:
         return f"{device.fingers} × {format_quantity(device.w_finger, 'm')} / {format_quantity(device.l, 'm')}"
     return PureWindowsPath(sweep.source).stem if sweep.source and not bias_of(sweep) else "unnamed device"
-
-
-def bias_of(sweep: Sweep) -> dict[str, float]:
-    """The voltages at which a sweep was held, under their own names: `vg` and `vd`, or a bipolar's `vb` and `vc`."""
-    levels = {name: sweep.level(name) for name in (*sweep.fixed, *sweep.columns) if name.startswith("v")}
-    return {name: level for name, level in levels.items() if level is not None}
 
 
 def set_of(sweep: Sweep, support: Sequence[Sweep]) -> dict[str, Any]:

@@ -1,13 +1,27 @@
 """The small-signal circuit at one bias, as a SPICE subcircuit."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 from mosprobe.core.result import Result
 from mosprobe.extraction.cards import Syntax, provenance
+from mosprobe.extraction.record import Record
 from mosprobe.models.rf_circuit import ELEMENTS
+from mosprobe.simulators.card_text import NGSPICE, number
 
 # SPICE has no resistor of zero ohms.
 LEAST_RESISTANCE = 1e-3
+
+
+@dataclass(frozen=True)
+class RfRecord(Record):
+    """The circuit's `elements` in SI units, and the sweep, de-embedding, bias and band (Hz) that gave them."""
+
+    elements: dict[str, float]
+    sweep: int
+    deembed: str
+    bias: dict[str, float]
+    band: tuple[float, float]
 
 
 def circuit_lines(values: Mapping[str, str], delayed: bool) -> list[str]:
@@ -36,18 +50,18 @@ def circuit_lines(values: Mapping[str, str], delayed: bool) -> list[str]:
 
 
 def write_spice(result: Result, name: str) -> str:
-    elements = result.model["elements"]
-    floors = {element: LEAST_RESISTANCE for element, unit in ELEMENTS.items() if unit == "ohm"}
-    values = {element: f"{max(value, floors.get(element, value)):.8g}" for element, value in elements.items()}
-    low, high = result.model["band"]
-    lines = [
-        f"* Small-signal circuit at this one bias, fitted from {low / 1e9:.4g} to {high / 1e9:.4g} GHz.",
-        "* The body is tied to the source. It is linear, and is not a noise model.",
+    record = RfRecord.of(result)
+    floors = {element: LEAST_RESISTANCE if unit == "ohm" else 0.0 for element, unit in ELEMENTS.items()}
+    values = {element: number(max(record.elements[element], floor)) for element, floor in floors.items()}
+    low, high = record.band
+    notes = [
+        f"Small-signal circuit at this one bias, fitted from {low / 1e9:.4g} to {high / 1e9:.4g} GHz.",
+        "The body is tied to the source. It is linear, and is not a noise model.",
     ]
     if unknown := [element for element in ELEMENTS if result.parameters[element].value is None]:
-        lines.append(f"* Undetermined, and here only to reproduce the S-parameters: {', '.join(unknown)}.")
-    lines += [f".subckt {name} d g s", *circuit_lines(values, elements["tau"] > 0), f".ends {name}"]
-    return provenance(result, "*") + "\n".join(lines) + "\n"
+        notes.append(f"Undetermined, and here only to reproduce the S-parameters: {', '.join(unknown)}.")
+    subcircuit = NGSPICE.subcircuit(name, "dgs", circuit_lines(values, record.elements["tau"] > 0))
+    return provenance(result, "*") + NGSPICE.comments(*notes) + subcircuit
 
 
 SYNTAXES = {"spice": Syntax(".cir", write_spice)}

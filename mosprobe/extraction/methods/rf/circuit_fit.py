@@ -1,184 +1,112 @@
 """Fits the small-signal circuit to S-parameters, in which an analyser's noise is about the same at every point."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.curves.twoport.deembedding import Network
-from mosprobe.extraction.fitting import rms
-from mosprobe.extraction.methods.rf.spread import Spread
+from mosprobe.extraction.curves.noise import roughness
+from mosprobe.extraction.curves.twoport.sweeps import TwoPort
+from mosprobe.extraction.fitting import Fit, Objective, Unknown, fit, rms, starting_from
+from mosprobe.extraction.fitting.error_budget import ErrorBudget
+from mosprobe.extraction.options import Constraint
+from mosprobe.extraction.verdict import FitLimits
 from mosprobe.models.network import y_to_s
 from mosprobe.models.rf_circuit import Elements, circuit_y
 
-FEWEST_POINTS = 6
-POOR_FIT = 0.15
-# No analyser resolves S more finely than this.
-_LEAST_NOISE = 1e-4
+S_FIT = FitLimits("the S-parameters", doubtful=0.05, poor=0.15)
+# A value counts as measured if it lies this many standard errors above zero.
+CLEAR_OF_ZERO = 2.0
+# The circuit fits within the noise if its rms miss in S is below this many times the noise, or below what any
+# analyser resolves.
+NOISE_MARGIN, LEAST_NOISE = 1.25, 1e-4
+# A fit absorbs most of a smooth error, so only about this share of it shows in the residuals.
+VISIBLE_SHARE = 0.1
+# The real and imaginary parts of four S-parameters.
+_PER_POINT = 8
 _STEP = 1e-6
 
-
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """`elements(values, bias, f)` gives the circuit at every point; `bias` is the index of each point's network.
-
-    A value in `start` is a number if all biases share it, or else an array with one for each.
-    `scales` holds a change that matters for every name, the `held` ones included.
-    """
-
-    networks: Sequence[Network]
-    start: Mapping[str, Any]
-    held: Mapping[str, float]
-    scales: Mapping[str, float]
-    elements: Callable[[Mapping[str, Any], Array, Array], Elements] = lambda values, bias, f: values
+Constraints = Mapping[str, Constraint]
+# The elements at every point, from the table's values, each point's network (by index) and its frequency.
+Circuit = Callable[[Mapping[str, Any], Array, Array], Elements]
 
 
 @dataclass(frozen=True, eq=False)
 class CircuitFit:
-    """`spreads` and `slopes` cover the shared values; `slopes[name][held]` is how one moves with a held value.
+    """`f` is the frequency of each residual. `s_rms` is the relative error in S, over the whole band."""
 
-    `spikes` marks the points that were left out, network by network. `s_rms` is relative, over the whole band.
-    """
-
-    values: Mapping[str, Any]
-    spreads: Mapping[str, Spread]
-    slopes: Mapping[str, Mapping[str, float]]
+    found: Fit
+    f: Array
     within_noise: bool
-    spikes: Sequence[Array]
     s_rms: float
 
-    def spread(self, name: str, of_held: Mapping[str, Spread]) -> Spread:
-        """A value's whole error, given the errors of the values that were held."""
-        return sum((spread * self.slopes[name][held] for held, spread in of_held.items()), self.spreads[name])
+    @property
+    def values(self) -> Mapping[str, Any]:
+        return self.found.values
 
+    def slopes(self, held: str) -> Mapping[str, float]:
+        """d(fitted value)/d(held value), for each fitted one."""
+        return self.found.sensitivity(held, _STEP * (self.found.table[held].scale or 1.0))
 
-def fit_circuit(problem: Problem, low_band: float | None = None) -> CircuitFit:
-    """Fits the whole band, and then again without its spikes.
-
-    The circuit is right to first order in frequency, so what it misses grows as f². Given a `low_band`, the weight
-    falls likewise from where that exceeds the noise, but never from below this frequency.
-    """
-    solver = _Solver(problem)
-    x = solver.solve(solver.start, np.ones(len(solver.f)), evaluations=40)
-    misses = solver.per_network(solver.misses(x))
-    spikes = [_spikes(miss) for miss in misses]
-    kept = ~np.concatenate(spikes)
-    corner = _corner([miss[~spike] for miss, spike in zip(misses, spikes, strict=True)], solver.f[kept])
-    weights = kept * 1.0
-    if corner and low_band:
-        weights /= np.sqrt(1 + (solver.f / max(corner, low_band, 2 * solver.f.min())) ** 4)
-        solver = _Solver(_substrate_held(problem, solver.values(x)))
-        x = solver.start
-    if (weights < 1).any():
-        x = solver.solve(x, weights, evaluations=40)
-    spreads, slopes = solver.errors(x, weights)
-    s_rms = rms(solver.misses(x)[kept]) / rms(solver.s[kept])
-    return CircuitFit(solver.values(x), spreads, slopes, corner is None, spikes, s_rms)
-
-
-def _substrate_held(problem: Problem, values: Mapping[str, Any]) -> Problem:
-    """Rdb shows only at high frequency, and would wander off without it."""
-    start = {name: values[name] for name in problem.start if name != "rdb"}
-    return replace(problem, start=start, held={**problem.held, "rdb": values["rdb"]})
-
-
-def _roughness(miss: Array) -> Array:
-    """How far each inner point lies from the middle of its neighbours."""
-    return np.sqrt(np.mean(np.abs(miss[1:-1] - (miss[:-2] + miss[2:]) / 2) ** 2, axis=1))
-
-
-def _spikes(miss: Array) -> Array:
-    rough = np.pad(_roughness(miss), 1)
-    highest = (rough >= np.roll(rough, 1)) & (rough >= np.roll(rough, -1))
-    return highest & (rough > max(8 * np.median(rough), 0.01))
-
-
-def _corner(misses: Sequence[Array], f: Array) -> float | None:
-    """The frequency at which what the circuit misses grows to the size of the noise; None if it never does."""
-    noise = rms(np.concatenate([_roughness(miss) for miss in misses])) / np.sqrt(1.5)
-    total = rms(np.concatenate(misses))
-    if total < max(1.25 * noise, _LEAST_NOISE):
-        return None
-    # A fit absorbs most of a smooth error, so about a tenth of it shows in the residuals.
-    return float(np.sqrt(rms(f**2) * noise / (10 * np.sqrt(total**2 - noise**2))))
-
-
-class _Solver:
-    """Least squares on the points of all networks laid end to end, in units of each value's scale."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self.f = np.concatenate([network.f for network in problem.networks])
-        self.s = np.concatenate([y_to_s(network.y) for network in problem.networks]).reshape(-1, 4)
-        self.bias = np.concatenate([np.full(len(network.f), k) for k, network in enumerate(problem.networks)])
-        parts = [np.atleast_1d(value) / problem.scales[name] for name, value in problem.start.items()]
-        self.start = np.concatenate([[], *parts])
-        self.first = dict(zip(problem.start, np.cumsum([0, *map(len, parts)]), strict=False))
-        self.shared = [name for name, value in problem.start.items() if np.ndim(value) == 0]
-
-    def per_network(self, values: Array) -> list[Array]:
-        return [values[self.bias == k] for k in range(len(self.problem.networks))]
-
-    def values(self, x: Array) -> dict[str, Any]:
-        count = len(self.problem.networks)
-        found = {name: float(x[k]) if name in self.shared else x[k : k + count] for name, k in self.first.items()}
-        return {**self.problem.held, **{name: value * self.problem.scales[name] for name, value in found.items()}}
-
-    def misses(self, x: Array) -> Array:
-        return self._model(self._at_points(x)) - self.s
-
-    def solve(self, x: Array, weights: Array, evaluations: int) -> Array:
-        if not len(x):
-            return x
-
-        def residuals(x: Array) -> Array:
-            return np.nan_to_num(self._flat(self.misses(x), weights), nan=1e3, posinf=1e3, neginf=-1e3)
-
-        def jacobian(x: Array) -> Array:
-            return self._jacobian(x, weights, list(self.first))
-
-        return least_squares(residuals, x, jacobian, ftol=1e-6, gtol=None, max_nfev=evaluations).x
-
-    def errors(self, x: Array, weights: Array) -> tuple[dict[str, Spread], dict[str, dict[str, float]]]:
-        scales, held = self.problem.scales, list(self.problem.held)
-        both = self._jacobian(x, weights, [*self.first, *held])
-        jacobian, by_held = both[:, : len(x)], both[:, len(x) :]
-        normal = jacobian.T @ jacobian
-        # The trace of damping leaves a direction that the data do not see with a huge error, not with none.
-        response = -np.linalg.solve(normal + 1e-15 * np.trace(normal) * np.eye(len(x)), jacobian.T)
-        # A point that the fit leans on hides part of its own error.
-        leverage = np.minimum(-np.einsum("ij,ji->i", jacobian, response), 0.9)
-        residuals = self._flat(self.misses(x), weights) / (1 - leverage)
-        f, position = np.unique(np.repeat(self.f, 8), return_inverse=True)
-        rows = {name: response[self.first[name]] * scales[name] for name in self.shared}
-        spreads = {name: Spread(f, np.bincount(position, row * residuals)) for name, row in rows.items()}
-        slopes = {
-            name: {other: float(row @ by_held[:, k]) / scales[other] for k, other in enumerate(held)}
-            for name, row in rows.items()
+    def errors(self, names: Iterable[str], of_held: Mapping[str, ErrorBudget] | None = None) -> dict[str, ErrorBudget]:
+        """The whole error of each of these that was fitted, given the errors of values that were held."""
+        carried = [(self.slopes(held), error) for held, error in (of_held or {}).items()]
+        return {
+            name: sum((error * slopes[name] for slopes, error in carried), ErrorBudget.of(self.found, name, self.f))
+            for name in names
+            if name in self.found.names
         }
-        return spreads, slopes
 
-    def _at_points(self, x: Array) -> dict[str, Any]:
-        return {name: value[self.bias] if np.ndim(value) else value for name, value in self.values(x).items()}
 
-    def _model(self, values: Mapping[str, Any]) -> Array:
-        with np.errstate(all="ignore"):
-            s = y_to_s(circuit_y(self.problem.elements(values, self.bias, self.f), self.f))
-        return s.reshape(*s.shape[:-2], 4)
+def holding(table: Iterable[Unknown], values: Mapping[str, float]) -> list[Unknown]:
+    """The table with these values held, unless the user's constraints say otherwise."""
+    return [row.at(values[row.name], fixed=True) if row.name in values else row for row in table]
 
-    def _jacobian(self, x: Array, weights: Array, names: Sequence[str]) -> Array:
-        """Every name is nudged in its own row of one broadcast evaluation, all of its biases at once."""
-        values = self._at_points(x)
-        nudges = _STEP * np.eye(len(names) + 1)[:, 1:, None]
-        nudged = {name: values[name] + nudges[:, k] * self.problem.scales[name] for k, name in enumerate(names)}
-        s = self._model(values | nudged)
-        rows = np.nan_to_num(self._flat((s[1:] - s[0]) / _STEP, weights))
-        own = np.repeat(self.bias, 8) == np.arange(len(self.problem.networks))[:, None]
-        return np.vstack([row * own if np.ndim(values[name]) else row for name, row in zip(names, rows, strict=True)]).T
 
-    @staticmethod
-    def _flat(misses: Array, weights: Array) -> Array:
-        return (misses * weights[:, None]).view(float).reshape(*misses.shape[:-2], -1)
+def fit_circuit(
+    networks: Sequence[TwoPort],
+    table: Sequence[Unknown],
+    constraints: Constraints,
+    circuit: Circuit = lambda values, bias, f: values,
+    low_band: float | None = None,
+) -> CircuitFit:
+    """Fits all networks at once. A row whose start is an array has a value for each of them.
+
+    The circuit is right to first order in frequency, so what it misses grows as f². Given a `low_band` in Hz, the
+    weight falls likewise from where that exceeds the noise, but never from below this frequency.
+    """
+    f = np.concatenate([network.f for network in networks])
+    measured = np.concatenate([y_to_s(network.y) for network in networks])
+    bias = np.repeat(np.arange(len(networks)), [len(network.f) for network in networks])
+    per_bias = [row.name for row in table if np.ndim(row.start)]
+
+    def misses(values: Mapping[str, Any]) -> Array:
+        at_points = {**values, **{name: values[name][..., bias] for name in per_bias}}
+        return y_to_s(circuit_y(circuit(at_points, bias, f), f)) - measured
+
+    def solve(rows: Sequence[Unknown], weights: Array) -> Fit:
+        def residuals(values: Mapping[str, Any]) -> Array:
+            return (misses(values) * weights[:, None, None]).view(float)
+
+        objective = Objective(residuals, batched=True, groups=np.repeat(bias, _PER_POINT))
+        return fit(objective, rows, options=constraints, step=_STEP, tolerance=1e-6, max_evaluations=40)
+
+    found = solve(table, np.ones(len(f)))
+    corner = _misfit_corner(f, found.residuals.view(complex).reshape(len(f), -1), bias)
+    if corner and low_band:
+        # Rdb shows only at high frequency, and would wander off without it.
+        rows = holding(starting_from(table, found.values), {"rdb": found.values["rdb"]})
+        found = solve(rows, 1 / np.sqrt(1 + (f / max(corner, low_band, 2 * f.min())) ** 4))
+    return CircuitFit(found, np.repeat(f, _PER_POINT), corner is None, rms(misses(found.values)) / rms(measured))
+
+
+def _misfit_corner(f: Array, misses: Array, bias: Array) -> float | None:
+    """The frequency at which what the circuit misses grows to the size of the noise; None if it never does."""
+    curves = [misses[bias == k].T for k in np.unique(bias)]
+    noise = rms(np.hstack([roughness(np.arange(own.shape[1]), own, order=2)[:, 1:-1] for own in curves]))
+    if rms(misses) < max(NOISE_MARGIN * noise, LEAST_NOISE):
+        return None
+    misfit = np.sqrt(rms(misses) ** 2 - noise**2) / VISIBLE_SHARE
+    return float(np.sqrt(rms(f**2) * noise / misfit))

@@ -1,4 +1,4 @@
-"""The inner elements read straight from Y, frequency by frequency, as in the paper's eqs. 1 to 6."""
+"""Elements read straight from Y: at each frequency, as in the paper's eqs. 1 to 6, and in the limit ω = 0."""
 
 from collections.abc import Mapping
 
@@ -6,12 +6,21 @@ import numpy as np
 
 from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.curves.twoport.pads import plateau, within
+from mosprobe.extraction.curves.twoport.bands import FEWEST_IN_BAND, plateau, zero_frequency
+from mosprobe.extraction.fitting.error_budget import ErrorBudget
+from mosprobe.extraction.methods.rf.circuit_fit import CLEAR_OF_ZERO
 from mosprobe.models.network import add_series
 from mosprobe.models.rf_circuit import INNER, Branches, series_z
 
-# Where capacitances and gains are read: above the noise, and below most of what the circuit leaves out.
+# The elements that show at low frequency. The others show only at high.
+MAIN = ("gm", "gds", "cgs", "cgd")
+# Hz. Where capacitances and gains are read: above the noise, and below most of what the circuit leaves out.
 LOW_BAND = (1e9, 10e9)
+# Hz. Below this the leakage of a channel that is off swamps the substrate's loss.
+SUBSTRATE_LOSS_FROM = 2e9
+# That leakage is subtracted if it is this many standard errors above zero.
+CLEAR_LEAKAGE = 3.0
+_NUDGE = 1e-4  # Ω
 
 
 def inner(y: Array, series: Mapping[str, float]) -> Branches:
@@ -20,11 +29,11 @@ def inner(y: Array, series: Mapping[str, float]) -> Branches:
 
 
 @np.errstate(all="ignore")
-def curves(f: Array, branches: Branches, known: Mapping[str, float]) -> dict[str, Array]:
-    """Each element at every frequency.
+def element_curves(f: Array, branches: Branches, known: Mapping[str, float]) -> dict[str, Array]:
+    """Each inner element at every frequency, in SI units.
 
-    The output branch has four elements and gives two numbers a frequency, so each of its pairs is read with the
-    other pair at its `known` value.
+    1/Ygs = Ri + 1/(jωCgs), and likewise for the drain; gm·exp(−jωτ) = Ym·(1 + jωRiCgs). The output branch has four
+    elements and gives two numbers a frequency, so each of its pairs is read with the other at its `known` value.
     """
     omega = 2 * np.pi * f
     source, drain = 1 / branches.gate_source, 1 / branches.gate_drain
@@ -46,20 +55,24 @@ def curves(f: Array, branches: Branches, known: Mapping[str, float]) -> dict[str
 
 
 def read_elements(f: Array, branches: Branches) -> dict[str, Parameter]:
-    """Each curve's median: low in the band for gains and gate capacitances, high for what is noise down there.
+    """Each curve's median: low in the band for the main four, and in its upper half for the rest.
 
     gds is read below 1 GHz if the band reaches there, and otherwise includes some of the substrate's loss.
     """
-    found = curves(f, branches, output_elements(f, branches.output)) | {"gds": branches.output.real}
+    found = element_curves(f, branches, output_elements(f, branches.output)) | {"gds": branches.output.real}
     low, high = (max(LOW_BAND[0], f[0]), max(LOW_BAND[1], 2 * f[0])), (f[-1] / 2, f[-1])
-    bands = dict.fromkeys(INNER, high) | dict.fromkeys(("gm", "gds", "cgs", "cgd"), low)
-    if np.sum(f <= LOW_BAND[0]) >= 3:
+    bands = dict.fromkeys(INNER, high) | dict.fromkeys(MAIN, low)
+    if shows_dc_conductance(f):
         bands["gds"] = (f[0], LOW_BAND[0])
     return {name: plateau(f, np.nan_to_num(found[name]), unit, bands[name]) for name, unit in INNER.items()}
 
 
+def shows_dc_conductance(f: Array) -> bool:
+    return bool(np.sum(f <= LOW_BAND[0]) >= FEWEST_IN_BAND)
+
+
 def output_elements(f: Array, output: Array) -> dict[str, float]:
-    """gds, Cds, Cdb and Rdb. For a given product Rdb·Cdb the branch is linear in the rest, so that is searched."""
+    """A first guess at gds, Cds, Cdb and Rdb. Given ω·Rdb·Cdb the branch is linear in the rest, so that is scanned."""
     ju = 1j * f / f[-1]
     products = np.geomspace(0.1, 10, 25)
     terms = np.stack(np.broadcast_arrays(1.0, ju, ju / (1 + ju * products[:, None])), axis=-1)
@@ -72,11 +85,52 @@ def output_elements(f: Array, output: Array) -> dict[str, float]:
     return {"gds": gds, "cds": bds / top, "cdb": bdb / top, "rdb": products[best] / bdb if bdb else 0.0}
 
 
-@np.errstate(all="ignore")
-def paper_substrate(f: Array, output: Array, gds: float) -> dict[str, Parameter]:
-    """The paper's eq. 6, on the top fifth of the band. It neglects Cds in Rdb, and Cdb in Cds."""
-    top = (0.8 * f[-1], f[-1])
-    inside = within(f, top)
-    slope = np.polyfit(f[inside] / f[-1], output[inside].imag, 1)[0] / (2 * np.pi * f[-1])
-    rdb = plateau(f, np.nan_to_num((1 / (output - gds)).real), "ohm", top)
-    return {"rdb": rdb, "cds": Parameter.fitted(slope, None, "F")}
+def low_frequency_curves(f: Array, y: Array, series: Mapping[str, float]) -> dict[str, Array]:
+    """What tends to gm, gds, Cgs, Cgd and the whole output capacitance as ω → 0, behind the series resistances."""
+    branches, omega = inner(y, series), 2 * np.pi * f
+    return {
+        "gm": np.abs(branches.transfer),
+        "gds": branches.output.real,
+        "cgs": branches.gate_source.imag / omega,
+        "cgd": branches.gate_drain.imag / omega,
+        "cout": branches.output.imag / omega,
+    }
+
+
+def main_elements(
+    f: Array, y: Array, series: Mapping[str, float], series_errors: Mapping[str, ErrorBudget]
+) -> tuple[dict[str, float], dict[str, ErrorBudget]]:
+    """The limits of `low_frequency_curves`, and their errors with those of the series resistances carried in."""
+    nudged = {held: low_frequency_curves(f, y, {**series, held: series[held] + _NUDGE}) for held in series_errors}
+    values, errors = {}, {}
+    for name, curve in low_frequency_curves(f, y, series).items():
+        # Noise is even in Y, so in a capacitance it falls as 1/ω.
+        limit = zero_frequency(f, curve, np.ones(len(f)) if name in ("gm", "gds") else f)
+        carried = (
+            error * (limit.gain @ (nudged[held][name] - curve) / _NUDGE) for held, error in series_errors.items()
+        )
+        values[name], errors[name] = limit.value, sum(carried, limit.error)
+    return values, errors
+
+
+def channel_off(f: Array, y: Array, series: Mapping[str, float]) -> dict[str, Parameter]:
+    """The drain junction, the substrate resistance and the gate-drain overlap, where no body effect can mimic them.
+
+    They are the ω = 0 limits of Im Yo/ω (`cj`, F), Re Y22/(ω·cj)² (`rsub`, Ω) and Im Ygd/ω (`cov`, F).
+    """
+    branches, omega = inner(y, series), 2 * np.pi * f
+    junction, overlap = (zero_frequency(f, own.imag / omega, f) for own in (branches.output, branches.gate_drain))
+    # Y22, since Yo also holds the gate's coupling to the body.
+    loss = (branches.output + branches.gate_drain).real
+    leakage = zero_frequency(f, loss, np.ones(len(f)))
+    if leakage.value > CLEAR_LEAKAGE * leakage.error.stderr:
+        loss = loss - leakage.value
+    high = f >= min(SUBSTRATE_LOSS_FROM, f[-1] / 4)
+    # The smooth ω·cj in place of Im Yo keeps noise out of the divisor.
+    substrate = zero_frequency(f[high], (loss / (omega * junction.value) ** 2)[high], f[high] ** 2)
+    return {
+        name: Parameter.fitted(limit.value, limit.error.stderr, unit)
+        if limit.value > CLEAR_OF_ZERO * limit.error.stderr
+        else Parameter.undetermined(unit, "It is lost in the noise. Measure a wider device.")
+        for name, unit, limit in (("cj", "F", junction), ("rsub", "ohm", substrate), ("cov", "F", overlap))
+    }

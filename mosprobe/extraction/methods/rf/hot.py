@@ -1,140 +1,126 @@
 """The inner elements at one bias in saturation: read from Y, then refined together against the S-parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mosprobe.core.result import Parameter
-from mosprobe.extraction.curves.twoport.deembedding import Network
+from mosprobe.extraction.curves.twoport.sweeps import TwoPort
 from mosprobe.extraction.display import rounded
-from mosprobe.extraction.methods.rf.circuit_fit import CircuitFit, Problem, fit_circuit
-from mosprobe.extraction.methods.rf.direct import LOW_BAND, inner, read_elements
-from mosprobe.extraction.methods.rf.limits import main_elements
-from mosprobe.extraction.methods.rf.spread import Spread
-from mosprobe.models.rf_circuit import INNER, SERIES
+from mosprobe.extraction.fitting import Unknown, starting_from
+from mosprobe.extraction.fitting.error_budget import ErrorBudget
+from mosprobe.extraction.methods.rf.circuit_fit import CLEAR_OF_ZERO, CircuitFit, Constraints, fit_circuit, holding
+from mosprobe.extraction.methods.rf.direct import MAIN, inner, main_elements, read_elements, shows_dc_conductance
+from mosprobe.models.rf_circuit import ELEMENTS, INNER, SERIES
 
-MAIN = ("gm", "gds", "cgs", "cgd")
-# These show only at high frequency, and come out negative where the device does not have them.
-HIGH_FREQUENCY = ("ri", "rgd", "tau", "cds", "cdb", "rdb")
+OUTPUT_NETWORK = ("cds", "cdb", "rdb")
+# With a larger relative error in Rdb, the band does not reach the corner that parts Cds from Cdb.
+VAGUE_RDB = 0.25
 
 
 @dataclass(frozen=True, eq=False)
 class HotFit:
     """`fit.values` is a whole circuit that can be simulated; `parameters` says which of its inner values to trust.
 
-    `apparent` is what Y shows with the series resistances left in. `whole` says that one fit gave every element, and
-    `within_noise` that the circuit describes the device as far as the noise lets one tell.
+    `apparent` is what Y shows with the series resistances left in. `one_fit` says that a single fit gave every element,
+    and `within_noise` that the circuit describes the device as far as the noise lets one tell.
     """
 
-    network: Network
+    network: TwoPort
     fit: CircuitFit
     parameters: Mapping[str, Parameter]
     apparent: Mapping[str, Parameter]
-    whole: bool = False
+    one_fit: bool = False
     within_noise: bool = False
 
 
-def fit_hot(network: Network, series: Mapping[str, float], spreads: Mapping[str, Spread]) -> HotFit:
-    """`series` holds those of Rg, Rs and Rd that are known, and `spreads` the errors of the measured ones."""
-    apparent = read_elements(network.f, inner(network.y, {}))
-    read = read_elements(network.f, inner(network.y, series))
-    problem = _first_guess(network, read, dict.fromkeys(SERIES, 0.0) | dict(series))
+def fit_hot(
+    network: TwoPort, series: Mapping[str, float], series_errors: Mapping[str, ErrorBudget], constraints: Constraints
+) -> HotFit:
+    """`series` holds those of Rg, Rs and Rd that are known, and `series_errors` the errors of the measured ones."""
+    constraints = {name: own for name, own in constraints.items() if name in INNER}
+    apparent, read = (read_elements(network.f, inner(network.y, removed)) for removed in ({}, series))
+    table = _first_guess(network, read, series)
     if len(series) < len(SERIES):
-        fit = _fit_positive(_holding(problem, {name: problem.start[name] for name in MAIN}))
+        fit = _fit_positive(network, holding(table, {name: read[name].value or 0.0 for name in MAIN}), constraints)
+        read |= {name: fit.found.parameter(name) for name in constraints}
         return HotFit(network, fit, {name: _unresolved(name, read[name], network) for name in INNER}, apparent)
-    fit = fit_circuit(problem)
+    fit = fit_circuit([network], table, constraints)
     within_noise = fit.within_noise
-    whole = within_noise and min(fit.values[name] for name in HIGH_FREQUENCY) > 0
-    if whole:
-        errors = {name: fit.spread(name, spreads) for name in INNER}
-    else:
+    one_fit = within_noise and all(fit.values[name] > 0 for name in fit.found.names if name not in MAIN)
+    known = dict(series_errors)
+    if not one_fit:
         # A fit would bend the main four to make up for what the circuit lacks, so they are taken at ω = 0 instead.
-        kept = ~fit.spikes[0]
-        values, errors = main_elements(network.f[kept], network.y[kept], series, spreads)
-        fit = _fit_positive(_holding(problem, {name: values[name] for name in MAIN}))
-        known = {**spreads, **{name: errors[name] for name in MAIN}}
-        errors |= {name: fit.spread(name, known) for name in fit.spreads}
-    parameters = {name: _judged(name, fit.values[name], errors.get(name)) for name in INNER}
-    return HotFit(network, fit, parameters | _unsplit_output(parameters, fit), apparent, whole, within_noise)
+        limits, limit_errors = main_elements(network.f, network.y, series, series_errors)
+        fit = _fit_positive(network, holding(table, limits), constraints)
+        known |= {name: limit_errors[name] for name in MAIN if name not in constraints}
+    errors = known | fit.errors(INNER, known)
+    found = {name: _judged(name, fit.values[name], errors.get(name)) for name in INNER}
+    found |= {
+        name: fit.found.parameter(name) for name in constraints if name not in errors or name in fit.found.at_bound
+    }
+    return HotFit(network, fit, found | _unsplit_output(found, fit), apparent, one_fit, within_noise)
 
 
-def _first_guess(network: Network, read: Mapping[str, Parameter], series: Mapping[str, float]) -> Problem:
+def _first_guess(network: TwoPort, read: Mapping[str, Parameter], series: Mapping[str, float]) -> list[Unknown]:
+    """The table of elements, each scaled by the gate's admittance at the top of the band."""
     start = {name: parameter.value or 0.0 for name, parameter in read.items()}
-    scales = _scales(start, network)
-    if min(start["cds"], start["cdb"], start["rdb"]) <= 0:
+    omega, farads = 2 * np.pi * network.f[-1], max(abs(start["cgs"]) + abs(start["cgd"]), 1e-16)
+    scales = {"F": farads, "S": omega * farads, "ohm": 1 / (omega * farads), "s": 1 / omega}
+    if min(start[name] for name in OUTPUT_NETWORK) <= 0:
         half = abs(start["cds"] + start["cdb"]) / 2
-        start |= {"cds": half, "cdb": half, "rdb": scales["rdb"]}
-    return Problem([network], start, series, scales)
+        start |= {"cds": half, "cdb": half, "rdb": scales["ohm"]}
+    table = [Unknown(name, start.get(name, 0.0), scale=scales[unit], unit=unit) for name, unit in ELEMENTS.items()]
+    return holding(table, dict.fromkeys(SERIES, 0.0) | dict(series))
 
 
-def _holding(problem: Problem, values: Mapping[str, float]) -> Problem:
-    start = {name: value for name, value in problem.start.items() if name not in values}
-    return replace(problem, start=start, held={**problem.held, **values})
+def _fit_positive(network: TwoPort, table: Sequence[Unknown], constraints: Constraints) -> CircuitFit:
+    """Holds at zero, the worst first, the elements that come out negative because the device does not have them."""
+    while True:
+        fit = fit_circuit([network], table, constraints)
+        scaled = {name: fit.found.table[name].inward(fit.values[name]) for name in fit.found.names}
+        if min(scaled.values(), default=0.0) >= 0:
+            return fit
+        worst = min(scaled, key=scaled.__getitem__)
+        # Cdb and Rdb go together. Whichever of Cds and Cdb stays inherits the other's capacitance.
+        gone = ("cdb", "rdb") if worst in ("cdb", "rdb") else (worst,)
+        heir = "cds" if "cdb" in gone else "cdb" if worst == "cds" and "cdb" in scaled else None
+        total = abs(fit.values["cds"] + fit.values["cdb"])
+        table = holding(starting_from(table, fit.values), dict.fromkeys(gone, 0.0))
+        table = [row.at(total, fixed=False) if row.name == heir else row for row in table]
 
 
-def _fit_positive(problem: Problem) -> CircuitFit:
-    """Holds at zero, one after another, the elements that come out negative."""
-    fit = fit_circuit(problem)
-    while negative := [name for name in problem.start if fit.values[name] < 0]:
-        problem = _without(problem, fit, min(negative, key=lambda name: fit.values[name] / problem.scales[name]))
-        fit = fit_circuit(problem)
-    return fit
-
-
-def _scales(start: Mapping[str, float], network: Network) -> dict[str, float]:
-    omega = 2 * np.pi * network.f[-1]
-    capacitance = max(abs(start["cgs"]) + abs(start["cgd"]), 1e-16)
-    admittance = omega * capacitance
-    by_unit = {"F": capacitance, "S": admittance, "ohm": 1 / admittance, "s": 1 / omega}
-    return {name: by_unit[unit] for name, unit in INNER.items()} | dict.fromkeys(("rg", "rs", "rd"), 1 / admittance)
-
-
-def _without(problem: Problem, fit: CircuitFit, name: str) -> Problem:
-    """The problem with an element held at zero. Cdb and Rdb go together, and Cds takes their place."""
-    gone = ("cdb", "rdb") if name in ("cdb", "rdb") else (name,)
-    start = {other: fit.values[other] for other in problem.start}
-    held = dict(problem.held)
-    if "cdb" in gone or (name == "cds" and "cdb" in start):
-        heir = "cdb" if name == "cds" else "cds"
-        held.pop(heir, None)
-        start[heir] = abs(fit.values["cds"] + fit.values["cdb"])
-    start = {other: value for other, value in start.items() if other not in gone}
-    return replace(problem, start=start, held=held | dict.fromkeys(gone, 0.0))
-
-
-def _judged(name: str, value: float, spread: Spread | None) -> Parameter:
-    unit = INNER[name]
-    if spread is None:
-        return Parameter.undetermined(
-            unit, "It came out negative, so the circuit holds it at zero: the device does not show it in this band."
-        )
-    stderr = spread.stderr
-    if not value > 2 * stderr:
-        remedy = "Measure to a higher frequency" if name in HIGH_FREQUENCY else "Measure a wider device"
-        found = Parameter.fitted(value, stderr, unit)
-        return Parameter.undetermined(
-            unit, f"The fit gives {found}, not clearly above zero. {remedy}, or average more."
-        )
-    return Parameter.fitted(value, stderr, unit)
+def _judged(name: str, value: float, error: ErrorBudget | None) -> Parameter:
+    if error is None:
+        needs = "It came out negative, so the circuit holds it at zero: the device does not show it in this band."
+        return Parameter.undetermined(INNER[name], needs)
+    found = Parameter.fitted(value, error.stderr, INNER[name])
+    if value > CLEAR_OF_ZERO * error.stderr:
+        return found
+    remedy = "Measure a wider device" if name in MAIN else "Measure to a higher frequency"
+    needs = f"The fit gives {found}, not clearly above zero. {remedy}, or average more."
+    return Parameter.undetermined(found.unit, needs)
 
 
 def _unsplit_output(found: Mapping[str, Parameter], fit: CircuitFit) -> dict[str, Parameter]:
     """Cds, Cdb and Rdb stand or fall together: a band that hides one leaves only the sum of the capacitances."""
-    names = ("cds", "cdb", "rdb")
-    if all(found[name].value for name in names) and (found["rdb"].stderr or 0.0) < 0.25 * fit.values["rdb"]:
+    fitted = [name for name in OUTPUT_NETWORK if found[name].status != "fixed"]
+    if all(found[name].value for name in fitted) and (found["rdb"].stderr or 0.0) <= VAGUE_RDB * fit.values["rdb"]:
         return {}
     total = rounded(fit.values["cds"] + fit.values["cdb"], "F")
     needs = f"This band shows only cds + cdb, {total}. Measure to a higher frequency."
-    return {name: Parameter.undetermined(INNER[name], needs) for name in names}
+    return {name: Parameter.undetermined(INNER[name], needs) for name in fitted}
 
 
-def _unresolved(name: str, read: Parameter, network: Network) -> Parameter:
+def _unresolved(name: str, read: Parameter, network: TwoPort) -> Parameter:
     """An element of a device whose series resistances are not all known."""
-    if name in HIGH_FREQUENCY:
+    if read.status == "fixed":
+        return read
+    if name not in MAIN:
         return Parameter.undetermined(read.unit, "It cannot be told from rg, rs and rd; find those first.")
-    if not (read.value or 0.0) > 2 * (read.stderr or 0.0):
+    if not (read.value or 0.0) > CLEAR_OF_ZERO * (read.stderr or 0.0):
         return Parameter.undetermined(read.unit, f"Y gives {read}, not clearly above zero.")
-    if name == "gds" and network.f[2] > LOW_BAND[0]:
+    if name == "gds" and not shows_dc_conductance(network.f):
         return replace(read, note="apparent, and not the DC value: the band does not reach below 1 GHz")
     return replace(read, note="apparent")

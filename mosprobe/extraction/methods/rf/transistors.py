@@ -1,107 +1,101 @@
 """Picks the FETs out of a die's S-parameter sweeps, and sorts their biases into off, cold and hot."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from mosprobe.core.device import Device
 from mosprobe.core.result import LeftOut
 from mosprobe.core.sweep import Sweep
-from mosprobe.extraction.curves.grouping import grouped
-from mosprobe.extraction.curves.twoport.deembedding import Deembedding, Network, deembed, gain_direction
-from mosprobe.extraction.curves.twoport.dummies import ports, reference, scattering
-from mosprobe.extraction.curves.twoport.naming import SIZE_KEYS, bias_of, device_name, identity, origin
-from mosprobe.extraction.method import DUMMIES, group_by
-from mosprobe.extraction.methods.rf.circuit_fit import FEWEST_POINTS
+from mosprobe.extraction.curves.grouping import (
+    SIZE_KEYS,
+    bias_of,
+    by_data_set,
+    by_family,
+    grouped,
+    identity,
+    surroundings,
+)  # fmt: skip
+from mosprobe.extraction.curves.twoport.deembedding import Deembedding, deembed
+from mosprobe.extraction.curves.twoport.naming import device_name
+from mosprobe.extraction.curves.twoport.sweeps import TwoPort, gain_direction, ports, reference, scattering
+from mosprobe.extraction.method import DUMMIES
 from mosprobe.models.network import s_to_y
 
 # --where may pick a single hot bias. Its cold and off sweeps, and the other length, then come from the support.
 NEEDS = (*DUMMIES, {"kind": "sparam"})
-COLD_DRAIN = 0.1
-# Less than this between drain and source, or a hundredth of the best cold bias, is a channel that is off.
-_OFF_CONDUCTANCE = 5e-5
+# V. Up to this drain voltage the channel is a plain resistor. A reading may exceed its setting by a hundredth.
+COLD_DRAIN = 0.1 * 1.01
+# V. Body voltages further apart than this give different thresholds.
+SAME_BODY_BIAS = 0.01
+# A channel is off below this conductance (S), or below this share of the best cold bias's.
+OFF_CONDUCTANCE, OFF_SHARE = 5e-5, 0.01
+# F. No gate is this small, so the probe was not on its pad.
+LEAST_GATE_CAPACITANCE = 1e-17
+# Fewer frequencies than this cannot show the output branch's four elements and the noise as well.
+FEWEST_POINTS = 6
+_FAMILY_KEYS = ("family", "temperature")
 _NOT_FETS = {"v", "vc", "ve", "vbe", "vce", "vcb", "vbc"}
 
 
 @dataclass(frozen=True, eq=False)
-class Transistor:
-    """One device's de-embedded sweeps. `off` has no channel and no drain voltage, `cold` a channel, `hot` both."""
+class Fet:
+    """One device's de-embedded sweeps: `cold` with a channel, and `hot` with a drain voltage too.
 
-    name: str
-    meta: Mapping[str, Any]
+    `off` has neither, and is the one nearest to zero bias. `sweep` is any of them, for its metadata.
+    """
+
+    sweep: Sweep
     deembedding: Deembedding
-    off: Sequence[Network]
-    cold: Sequence[Network]
-    hot: Sequence[Network]
+    off: TwoPort | None
+    cold: Sequence[TwoPort]
+    hot: Sequence[TwoPort]
     left_out: Sequence[LeftOut]
 
     @property
-    def device(self) -> Device:
-        return Device.from_metadata(self.meta)
+    def name(self) -> str:
+        return device_name(self.sweep)
 
     @property
-    def width(self) -> float | None:
-        """Of all fingers of all units."""
-        return self.device.w and self.device.w * self.device.m
+    def device(self) -> Device:
+        return self.sweep.device
+
+    @property
+    def width(self) -> float:
+        """Of all fingers of all units, in m; zero if it is not recorded."""
+        return (self.device.w or 0.0) * self.device.m
 
 
 def is_fet(sweep: Sweep) -> bool:
     """With no bias, role or structure on record, only its gain shows that a two-port is a transistor."""
     role, structure = sweep.meta.get("role"), sweep.meta.get("structure")
-    if (
-        sweep.kind != "sparam"
-        or ports(sweep) != 2
-        or role in ("open", "short")
-        or structure not in (None, "transistor")
-    ):
+    if sweep.kind != "sparam" or ports(sweep) != 2 or role in ("open", "short"):
         return False
-    if "vg" not in sweep and _NOT_FETS & bias_of(sweep).keys():
+    if structure not in (None, "transistor") or ("vg" not in sweep and _NOT_FETS & bias_of(sweep).keys()):
         return False
     return bool(role or structure or ("vg" in sweep and "vd" in sweep) or _has_gain(sweep))
 
 
 def is_hot(sweep: Sweep) -> bool:
+    """By its role, or else by its drain voltage, or else by its gain."""
     if role := sweep.meta.get("role"):
         return bool(role == "hot")
     vd = sweep.level("vd")
-    return _has_gain(sweep) if vd is None else abs(vd) > COLD_DRAIN * 1.01
+    return _has_gain(sweep) if vd is None else abs(vd) > COLD_DRAIN
 
 
 def _has_gain(sweep: Sweep) -> bool:
-    return gain_direction(s_to_y(scattering(sweep)[1], reference(sweep))) != 0
+    return gain_direction(s_to_y(scattering(sweep).kept[1], reference(sweep))) != 0
 
 
-def polarity(sweeps: Sequence[Sweep]) -> str:
-    """As recorded, or else from the sign of the largest drain voltage, or of the gate voltages."""
-    if recorded := sweeps[0].meta.get("polarity"):
-        return str(recorded)
-    vd = max((sweep.level("vd") or 0.0 for sweep in sweeps), key=abs)
-    sign = vd if abs(vd) > 1e-3 else sum(sweep.level("vg") or 0.0 for sweep in sweeps)
-    return "p" if sign < 0 else "n"
-
-
-def devices(sweeps: Iterable[Sweep]) -> list[list[Sweep]]:
-    return grouped(sweeps, identity)
-
-
-def families(sweeps: Iterable[Sweep], keys: Sequence[str] = ("family", "temperature")) -> list[list[Sweep]]:
+def families(sweeps: Iterable[Sweep], keys: Sequence[str] = _FAMILY_KEYS) -> list[list[Sweep]]:
     """The transistor sweeps that may share a model: alike in `keys` and in polarity, and from one set of files."""
-    found: dict[Hashable, list[Sweep]] = {}
-    for number, group in enumerate(group_by(filter(is_fet, sweeps), *keys)):
-        # One device at one bias from two origins means two separate data sets.
-        places = {(identity(sweep), tuple(bias_of(sweep).items()), origin(sweep)) for sweep in group}
-        apart = len({place[:2] for place in places}) < len(places)
-        for source in dict.fromkeys(origin(sweep) if apart else None for sweep in group):
-            for members in devices(sweep for sweep in group if not apart or origin(sweep) == source):
-                found.setdefault((number, source, polarity(members)), []).extend(members)
-    return list(found.values())
+    alike = grouped(filter(is_fet, sweeps), lambda sweep: surroundings(sweep, keys))
+    return [family for group in alike for data_set in by_data_set(group) for family in by_family(data_set, keys)]
 
 
-def relatives(
-    picked: Sequence[Sweep], support: Sequence[Sweep], keys: Sequence[str] = ("family", "temperature")
-) -> list[Sweep]:
+def relatives(picked: Sequence[Sweep], support: Sequence[Sweep], keys: Sequence[str] = _FAMILY_KEYS) -> list[Sweep]:
     """The stored sweeps of the picked ones' family that were not picked, with the metadata that `--set` overrode.
 
     A size that was overridden belongs to the picked devices alone.
@@ -125,51 +119,51 @@ def relatives(
     ]
 
 
-def load_transistor(
-    sweeps: Sequence[Sweep], support: Sequence[Sweep], mode: str, band: tuple[float, float] | None
-) -> Transistor:
+def load_fet(sweeps: Sequence[Sweep], support: Sequence[Sweep], mode: str, band: tuple[float, float] | None) -> Fet:
     """De-embeds one device's sweeps, keeps the `band`, and sorts them by their role or else by what they show."""
     deembedding = deembed(sweeps, support, mode)
-    networks = [_cut(network, band) if band else network for network in deembedding.networks]
+    networks = [network.within(band) if band else network for network in deembedding.networks]
     reasons = {network: reason for network in networks if (reason := _unusable(network))}
     hot = [network for network in networks if network not in reasons and is_hot(network.sweep)]
-    rest = [network for network in networks if network not in reasons and network not in hot]
-    floor = max(_OFF_CONDUCTANCE, 0.01 * max(map(_conductance, rest), default=0.0))
-    on = [network for network in rest if _conductance(network) >= floor]
-    reasons |= {network: reason for network in on if (reason := _unfit_for_cold(network.sweep, on))}
-    dead = [network for network in rest if network not in on and network.sweep.meta.get("role") == "cold"]
-    reasons |= dict.fromkeys(dead, "its role is cold, but its channel does not conduct")
-    off = [network for network in rest if network not in on and network not in reasons]
+    rest = {network: _conductance(network) for network in networks if network not in reasons and network not in hot}
+    floor = max(OFF_CONDUCTANCE, OFF_SHARE * max(rest.values(), default=0.0))
+    on = [network for network in rest if rest[network] >= floor]
+    reasons |= {network: reason for network in rest if (reason := _contradiction(network, on))}
     cold = [network for network in on if network not in reasons]
+    unbiased = [network for network in rest if network not in on and network not in reasons]
+    off = min(unbiased, key=lambda network: _volts(network, "vg") + _volts(network, "vd"), default=None)
     left_out = [LeftOut(network.sweep.id, reason) for network, reason in reasons.items()]
-    return Transistor(device_name(sweeps[0]), sweeps[0].meta, deembedding, off, cold, hot, left_out)
+    return Fet(sweeps[0], deembedding, off, cold, hot, left_out)
 
 
-def _cut(network: Network, band: tuple[float, float]) -> Network:
-    inside = (network.f >= band[0] * (1 - 1e-9)) & (network.f <= band[1] * (1 + 1e-9))
-    return Network(network.sweep, network.f[inside], network.y[inside], network.raw_y[inside])
+def _volts(network: TwoPort, name: str) -> float:
+    return abs(network.sweep.level(name) or 0.0)
 
 
-def _unusable(network: Network) -> str:
+def _unusable(network: TwoPort) -> str:
     if len(network.f) < FEWEST_POINTS:
         return f"fewer than {FEWEST_POINTS} usable frequencies"
     low = slice(len(network.f) // 2)
     gate = np.median(network.y[low, 0, 0].imag / (2 * np.pi * network.f[low]))
-    return "" if gate > 1e-17 else "no gate capacitance, as if a probe had not landed"
+    return "" if gate > LEAST_GATE_CAPACITANCE else "no gate capacitance, as if a probe had not landed"
 
 
-def _conductance(network: Network) -> float:
-    """Re Y22 at the bottom of the band, less what a lossy capacitance could account for."""
+def _conductance(network: TwoPort) -> float:
+    """Re Y22 in the lowest twentieth of the band, less what a capacitance with a Q of 2 could account for."""
     y22 = np.median(network.y[: max(3, len(network.f) // 20), 1, 1])
-    return float(y22.real - 0.5 * abs(y22.imag))
+    return float(y22.real - abs(y22.imag) / 2)
 
 
-def _unfit_for_cold(sweep: Sweep, others: Sequence[Network]) -> str:
-    if sweep.meta.get("role") == "off":
+def _contradiction(network: TwoPort, conducting: Sequence[TwoPort]) -> str:
+    """Why a sweep that is not hot serves neither as cold nor as off; empty if it does."""
+    role = network.sweep.meta.get("role")
+    if network not in conducting:
+        return "its role is cold, but its channel does not conduct" if role == "cold" else ""
+    if role == "off":
         return "its role is off, but its channel conducts"
-    if sweep.level("vg") is None:
+    if network.sweep.level("vg") is None:
         return "a cold sweep needs its gate voltage, vg"
-    if abs(sweep.level("vd") or 0.0) > COLD_DRAIN * 1.01:
-        return f"its role is cold, but its drain is beyond {COLD_DRAIN} V"
-    least = min(abs(other.sweep.level("vb") or 0.0) for other in others)
-    return "a cold sweep at another body bias" if abs(sweep.level("vb") or 0.0) > least + 0.01 else ""
+    if _volts(network, "vd") > COLD_DRAIN:
+        return f"its role is cold, but its drain is beyond {COLD_DRAIN:.1f} V"
+    least = min(_volts(other, "vb") for other in conducting)
+    return "a cold sweep at another body bias" if _volts(network, "vb") > least + SAME_BODY_BIAS else ""

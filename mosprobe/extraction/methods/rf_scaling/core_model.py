@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from mosprobe.core.errors import ExtractionError, InputError
 from mosprobe.core.text import shorten
+from mosprobe.simulators.card_text import NGSPICE
 
 _NAME = r"[A-Za-z_][A-Za-z0-9_]*"
 _MODEL = re.compile(rf"\.model\s+({_NAME})(?:\.\d+)?\s+([np])mos\b(.*)", re.ASCII | re.IGNORECASE)
@@ -27,14 +28,12 @@ class CoreModel:
     polarity: str = ""
     bins: Sequence[Mapping[str, str]] = ()
 
-    def statements(self, name: str) -> list[str]:
-        """The model under a new name."""
-        lines = []
-        for number, settings in enumerate(self.bins, 1):
-            pairs = [f"{key}={value}" for key, value in settings.items()]
-            lines.append(f".model {name}{f'.{number}' if len(self.bins) > 1 else ''} {self.polarity}mos")
-            lines += [f"+ {' '.join(pairs[start : start + 6])}" for start in range(0, len(pairs), 6)]
-        return lines
+    def text(self, name: str) -> str:
+        """The model's statements under a new name."""
+        names = [name] if len(self.bins) == 1 else [f"{name}.{k + 1}" for k in range(len(self.bins))]
+        return "".join(
+            NGSPICE.model(own, f"{self.polarity}mos", bin) for own, bin in zip(names, self.bins, strict=True)
+        )
 
     @property
     def resistance_width(self) -> float:

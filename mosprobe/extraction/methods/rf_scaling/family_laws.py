@@ -5,10 +5,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from mosprobe.core.result import Parameter
+from mosprobe.extraction.fitting import linear_fit
 from mosprobe.extraction.methods.rf_scaling.law_fit import Laws, Sample, fit_linear_law, fit_power_law
 from mosprobe.extraction.methods.rf_scaling.laws import POWER_LAWS, UNITS
 from mosprobe.extraction.methods.rf_scaling.members import Member
 
+# Rg's term in 1/W is kept if so many devices show it, by so many standard errors, and if it exceeds rounding (Ω·m).
+FEWEST_FOR_LEFTOVER, CLEAR_LEFTOVER, LEAST_LEFTOVER = 4, 3.0, 1e-8
 _NEEDS_COLD = "Measure four or more cold biases on each device, or give it with --set."
 _NEEDS_OFF = "Measure an off bias (Vg = Vd = 0), and cold biases."
 
@@ -18,6 +21,7 @@ def _samples(members: Sequence[Member], element: str) -> list[Sample]:
 
 
 def series_laws(members: Sequence[Member], given: Mapping[str, float], l_ref: float) -> Laws:
+    """The laws of Rg, Rs and Rd, with the `given` coefficients held."""
     held = {name: Parameter.fixed(value, UNITS[name]) for name, value in given.items()}
     laws = _gate_law(_samples(members, "rg"), l_ref, held)
     for element in ("rs", "rd"):
@@ -28,15 +32,17 @@ def series_laws(members: Sequence[Member], given: Mapping[str, float], l_ref: fl
 def _gate_law(samples: Sequence[Sample], l_ref: float, held: Mapping[str, Parameter]) -> Laws:
     """Channel resistance that the cold fit left in Rg goes as 1/W. That term is kept only if the devices demand it."""
     none = Parameter.fixed(0.0, UNITS["rg_w"], "the devices do not demand it")
-    if not held.keys() & {"rsh_gate", "r_contact"} and sum(item.value is not None for _, item in samples) > 3:
+    devices = sum(item.value is not None for _, item in samples)
+    if devices >= FEWEST_FOR_LEFTOVER and not held.keys() & {"rsh_gate", "r_contact"}:
         laws = fit_linear_law("rg", samples, l_ref, {}, _NEEDS_COLD)
         leftover = laws.parameters["rg_w"]
-        if leftover.value is not None and abs(leftover.value) > max(3 * (leftover.stderr or 0.0), 1e-8):
+        if abs(leftover.value or 0.0) > max(CLEAR_LEFTOVER * (leftover.stderr or 0.0), LEAST_LEFTOVER):
             return laws
     return fit_linear_law("rg", samples, l_ref, {**held, "rg_w": none}, _NEEDS_COLD)
 
 
 def off_laws(members: Sequence[Member], l_ref: float) -> Laws:
+    """The laws of the overlap, the junction and the substrate."""
     laws = Laws()
     for element in ("cov", "cj", "rsub"):
         laws |= fit_linear_law(element, _samples(members, element), l_ref, {}, _NEEDS_OFF)
@@ -44,6 +50,7 @@ def off_laws(members: Sequence[Member], l_ref: float) -> Laws:
 
 
 def hot_laws(members: Sequence[Member], l_ref: float, held: Mapping[str, Parameter]) -> Laws:
+    """The laws of the inner elements at the reference bias."""
     laws = Laws()
     for element in ("cgs", "cgd"):
         laws |= fit_linear_law(element, _samples(members, element), l_ref, held, "No device determines it.")
@@ -61,13 +68,16 @@ def shared_gate_bulk(flavours: Sequence[Sequence[Member]], l_ref: float) -> dict
     if not rows:
         return {}
     values, stderr = np.transpose(rows)
-    mean = np.average(values, weights=stderr**-2)
-    error = max(np.sum(stderr**-2) ** -0.5, np.std(values) / np.sqrt(max(len(rows) - 1, 1)))
-    return {"cgb_finger": Parameter.fitted(mean, error, "F", "shared")}
+    mean = linear_fit({"mean": np.ones(len(rows))}, values, 1 / stderr, sigma=stderr)
+    return {"cgb_finger": Parameter.fitted(mean.values["mean"], mean.stderr["mean"], "F", "shared")}
 
 
 def derived(found: Mapping[str, Parameter], l_ref: float) -> dict[str, Parameter]:
-    """What the capacitance laws imply. Errors are combined as if independent."""
+    """What the capacitance laws imply. Errors are combined as if independent.
+
+    `cgs_overlap` (F/m) is Cgs per width at zero drawn length. fT = gm/(2π·Cgg) falls as 1/(1 + w_half/Wf), where
+    `w_half` = cgb_finger/(cgs_w + cgd_w), in m.
+    """
     cgs, cgd, cgb, area = (found[name] for name in ("cgs_w", "cgd_w", "cgb_finger", "c_area"))
     results = {
         "cgs_overlap": Parameter.undetermined("F/m", area.note or cgs.note),
@@ -75,13 +85,11 @@ def derived(found: Mapping[str, Parameter], l_ref: float) -> dict[str, Parameter
     }
     if cgs.value is not None and area.value is not None:
         stderr = np.hypot(cgs.stderr or 0.0, (area.stderr or 0.0) * l_ref)
-        results["cgs_overlap"] = Parameter.fitted(
-            cgs.value - area.value * l_ref, stderr, "F/m", "overlap less c_area·ΔL"
-        )
+        overlap = cgs.value - area.value * l_ref
+        results["cgs_overlap"] = Parameter.fitted(overlap, stderr, "F/m", "overlap less c_area·ΔL")
     if cgs.value and cgd.value and cgb.value is not None:
         total = cgs.value + cgd.value
         stderr = np.hypot(cgb.stderr or 0.0, cgb.value * (cgs.stderr or 0.0) / total) / total
-        results["w_half"] = Parameter.fitted(
-            cgb.value / total, stderr, "m", "the finger width at which cgb_finger halves fT"
-        )
+        note = "the finger width at which cgb_finger halves fT"
+        results["w_half"] = Parameter.fitted(cgb.value / total, stderr, "m", note)
     return results

@@ -9,7 +9,9 @@ from mosprobe.core.describe import describe
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.sweep import Array
 from mosprobe.core.units import format_quantity
-from mosprobe.extraction.curves.twoport.naming import bias_of
+from mosprobe.extraction.curves.grouping import bias_of
+from mosprobe.extraction.curves.twoport.figures import MOST_LINES
+from mosprobe.extraction.curves.twoport.naming import device_name
 from mosprobe.extraction.methods.rf_scaling.laws import Coefficients, Size, elements_at
 from mosprobe.extraction.methods.rf_scaling.members import Member, measured_ft
 from mosprobe.extraction.methods.rf_scaling.wrapper import Point
@@ -17,7 +19,6 @@ from mosprobe.models.network import current_gain
 from mosprobe.models.rf_circuit import circuit_y
 
 _FINGER = Axis("Finger width", "um")
-_MOST_LINES = 5
 
 
 class Plot(NamedTuple):
@@ -45,6 +46,7 @@ HOT_PLOTS = (
 
 
 def law_figures(plots: Sequence[Plot], members: Sequence[Member], laws: Coefficients) -> list[Figure]:
+    """Each plot's elements for every gate length, with the law as a line."""
     figures = []
     for plot in plots:
         series: list[Series] = []
@@ -53,9 +55,8 @@ def law_figures(plots: Sequence[Plot], members: Sequence[Member], laws: Coeffici
             known = [member for member in members if element in member.found and member.found[element].value]
             for label, group in _by_length(known):
                 sizes, line = _sizes(group), _line(group[0].size, members)
-                y, stderr = np.array(
-                    [[item.found[element].value, item.found[element].stderr] for item in group], float
-                ).T
+                found = [member.found[element] for member in group]
+                y, stderr = np.array([[item.value, item.stderr] for item in found], float).T
                 scale, name = sizes.nf**plot.fingers * sizes.wf**plot.width, f"{element}, {label}"
                 law = elements_at(laws, line)[element] * float(line.nf) ** plot.fingers * line.wf**plot.width
                 series += [Series(name, sizes.wf, y * scale, stderr=stderr * scale), Series(name, line.wf, law, "line")]
@@ -81,31 +82,32 @@ def length_figure(members: Sequence[Member], laws: Coefficients) -> list[Figure]
     ]
 
 
-def law_ft(laws: Coefficients, size: Size, spot: float) -> Array:
-    return spot * current_gain(circuit_y(elements_at(laws, size), np.array(spot)))
+def law_ft(laws: Coefficients, size: Size, spot: Array) -> Array:
+    """f·|h21| of the circuit that the laws give, in Hz."""
+    return spot * current_gain(circuit_y(elements_at(laws, size), spot))
 
 
 def speed_figure(members: Sequence[Member], laws: Coefficients) -> Figure:
     series, residuals = [], []
     for label, group in _by_length([member for member in members if member.hot]):
-        networks = [member.hot.network for member in group if member.hot]
-        spot, sizes, line = measured_ft(networks[0])[0], _sizes(group), _line(group[0].size, members)
-        ft = np.array([measured_ft(network)[1].value for network in networks], float)
+        spots, ft = measured_ft([member.hot.network for member in group if member.hot])
+        spot, sizes, line = spots[0], _sizes(group), _line(group[0].size, members)
         name = f"fT, {label}"
         series += [Series(name, sizes.wf, ft), Series(name, line.wf, law_ft(laws, line, spot), "line")]
         series.append(Series(name, line.wf, law_ft({**laws, "cgb_finger": 0.0}, line, spot), "dashed"))
-        residuals.append(Series(name, sizes.wf, law_ft(laws, sizes, spot) / ft - 1))
+        residuals.append(Series(name, sizes.wf, law_ft(laws, sizes, spots) / ft - 1))
     caption = "Dashed: without the per-finger gate-bulk capacitance, which is what slows narrow fingers."
     return Figure("fT against finger width", _FINGER, Axis("fT", "GHz"), series, residuals, caption)
 
 
-def wrapper_figure(names: Sequence[str], points: Sequence[Point], measured: Array, simulated: Array) -> Figure:
-    """`names` is each point's device. The curves are those of the most common drain voltage."""
+def wrapper_figure(points: Sequence[Point], measured: Array, simulated: Array) -> Figure:
+    """Each device's fT over the gate voltage, at the most common drain voltage."""
+    names = [device_name(network.sweep) for _, network in points]
     vg, vd = np.array([[bias_of(network.sweep)[name] for name in ("vg", "vd")] for _, network in points]).T
     levels, counts = np.unique(vd.round(2), return_counts=True)
     drain = levels[np.argmax(counts)]
     series, residuals = [], []
-    for name in list(dict.fromkeys(names))[: 2 * _MOST_LINES]:
+    for name in list(dict.fromkeys(names))[: 2 * MOST_LINES]:
         own = np.flatnonzero((np.array(names) == name) & (vd.round(2) == drain))
         own = own[np.argsort(vg[own])]
         series += [Series(name, vg[own], measured[own]), Series(name, vg[own], simulated[own], "line")]
@@ -115,7 +117,7 @@ def wrapper_figure(names: Sequence[str], points: Sequence[Point], measured: Arra
 
 
 def _by_length(members: Sequence[Member]) -> list[tuple[str, list[Member]]]:
-    lengths = sorted({member.size.l for member in members})[:_MOST_LINES]
+    lengths = sorted({member.size.l for member in members})[:MOST_LINES]
     return [(f"L {format_quantity(l, 'm')}", [member for member in members if member.size.l == l]) for l in lengths]
 
 

@@ -1,19 +1,20 @@
 """Fits one element's law to the devices, and says which coefficients their sizes cannot tell apart."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.fitting import linear_fit, rms
+from mosprobe.extraction.fitting import Fit, linear_fit
 from mosprobe.extraction.methods.rf_scaling.laws import POWER_LAWS, UNITS, Size, linear_terms
 
 # Devices differ by at least this much, so none is trusted further, however small its standard error.
-_MISMATCH = 0.003
-_LENGTHS, _WIDTHS = "Measure a second gate length.", "Measure a second finger width."
-_NEEDS = {"c_area": _LENGTHS, "cgd_area": _LENGTHS}
+MISMATCH = 0.003
+# Terms that differ by a smaller share over the measured sizes cannot be told apart. The first then stands for all.
+SAME_TERM = 1e-4
+_LENGTHS = "Measure a second gate length."
 
 # One device's size and its value of the element.
 Sample = tuple[Size, Parameter]
@@ -21,7 +22,7 @@ Sample = tuple[Size, Parameter]
 
 @dataclass(frozen=True)
 class Laws:
-    """`parameters` is what can be reported. `values` reproduces the devices, even where the split is arbitrary."""
+    """`parameters` is what can be reported. `values` (SI) reproduces the devices, even where the split is arbitrary."""
 
     parameters: Mapping[str, Parameter] = field(default_factory=dict)
     values: Mapping[str, float] = field(default_factory=dict)
@@ -43,63 +44,34 @@ def fit_linear_law(
         return Laws({name: Parameter.undetermined(UNITS[name], needs) for name in free}) | known
     terms = linear_terms(sizes, l_ref)[element]
     rest = y - sum(value * terms[name] for name, value in known.values.items())
-    values, stderr = solve({name: terms[name] for name in free}, rest, sigma, 1 / np.hypot(sigma, _MISMATCH * y))
-    parameters = {
-        name: Parameter.undetermined(UNITS[name], _NEEDS.get(name, _WIDTHS))
-        if stderr[name] == np.inf
-        else Parameter.fitted(values[name], stderr[name], UNITS[name])
-        for name in free
-    }
-    return Laws(parameters, values) | known
+    weights = 1 / np.hypot(sigma, MISMATCH * y)
+    found = linear_fit({name: terms[name] for name in free}, rest, weights, sigma=sigma, resolution=SAME_TERM)
+    return Laws({name: reported(found, name, UNITS[name]) for name in free}, found.values) | known
 
 
 def fit_power_law(element: str, samples: Sequence[Sample], l_ref: float) -> Laws:
+    """element = factor·W^power·(l/l_ref)^exponent, as a straight line in logarithms."""
     power, unit = POWER_LAWS[element]
     factor, exponent = f"{element}_w", f"{element}_exp"
     sizes, y, sigma = _arrays(samples)
     if 2 * len(y) <= len(samples):
         needs = f"Half or more of the devices leave {element} undetermined; see the rf method's results."
         return Laws({factor: Parameter.undetermined(unit, needs), exponent: Parameter.undetermined("", needs)})
-    terms = {factor: np.ones(len(y)), exponent: np.log(sizes.l / l_ref)}
-    values, stderr = solve(terms, np.log(y / sizes.width**power), sigma / y, 1 / np.hypot(sigma / y, _MISMATCH))
-    values[factor] = float(np.exp(values[factor]))
-    stderr[factor] *= values[factor]
-    parameters = {
-        name: Parameter.undetermined(own, _LENGTHS)
-        if stderr[name] == np.inf
-        else Parameter.fitted(values[name], stderr[name], own)
-        for name, own in ((factor, unit), (exponent, ""))
-    }
-    return Laws(parameters, values)
+    terms, weights = {factor: np.ones(len(y)), exponent: np.log(sizes.l / l_ref)}, 1 / np.hypot(sigma / y, MISMATCH)
+    line = linear_fit(terms, np.log(y / sizes.width**power), weights, sigma=sigma / y, resolution=SAME_TERM)
+    value = float(np.exp(line.values[factor]))
+    found = replace(
+        line, values=line.values | {factor: value}, stderr=line.stderr | {factor: line.stderr[factor] * value}
+    )
+    parameters = {factor: reported(found, factor, unit, _LENGTHS), exponent: reported(found, exponent, "", _LENGTHS)}
+    return Laws(parameters, found.values)
 
 
-def solve(
-    terms: Mapping[str, Array], y: Array, sigma: Array, weights: Array
-) -> tuple[dict[str, float], dict[str, float]]:
-    """Values and standard errors: the larger of what the devices' errors and their scatter about the law imply.
-
-    The error is infinite for coefficients that cannot be told apart, and the first of them then stands for all.
-    """
-    chosen: dict[str, Array] = {}
-    for name, term in terms.items():
-        if _rank([*chosen.values(), term]) > len(chosen):
-            chosen[name] = term
-    found = linear_fit(chosen, y, weights) if chosen else None
-    values, stderr = dict.fromkeys(terms, 0.0), dict.fromkeys(terms, np.inf)
-    if found is not None:
-        scales = np.array([rms(term) for term in chosen.values()])
-        design = np.column_stack(list(chosen.values())) / scales * weights[:, None]
-        carried = np.linalg.norm(np.linalg.pinv(design) * weights * sigma, axis=1) / scales
-        for name, error in zip(chosen, carried, strict=True):
-            values[name] = found.values[name]
-            if _rank([term for other, term in terms.items() if other != name]) < len(chosen):
-                stderr[name] = float(np.fmax(error, found.stderr[name]))
-    return values, stderr
-
-
-def _rank(terms: Sequence[Array]) -> int:
-    columns = [term / rms(term) for term in terms if np.any(term)]
-    return int(np.linalg.matrix_rank(np.column_stack(columns), tol=1e-4)) if columns else 0
+def reported(found: Fit, name: str, unit: str, needs: str = "Measure a second finger width.") -> Parameter:
+    """A coefficient, or the size that is lacking to tell it from the others."""
+    if found.stderr[name] == np.inf:
+        return Parameter.undetermined(unit, _LENGTHS if name.endswith("_area") else needs)
+    return Parameter.fitted(found.values[name], found.stderr[name], unit)
 
 
 def _arrays(samples: Sequence[Sample]) -> tuple[Size, Array, Array]:

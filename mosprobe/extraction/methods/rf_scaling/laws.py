@@ -1,12 +1,16 @@
-"""How each element of the small-signal circuit follows the gate's length l, finger width wf and finger count nf."""
+"""How each element of the small-signal circuit follows the gate's length l, finger width wf and finger count nf.
+
+The laws stand here alone. Given `SYMBOLS` for a size, they come out as the formulas that the cards hold.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from mosprobe.extraction.methods.rf.transistors import Transistor
+from mosprobe.extraction.methods.rf import Fet
+from mosprobe.extraction.methods.rf_scaling.formula import Formula
 
-# Coefficients by name, `l_ref` among them. An absent one is zero.
-Coefficients = Mapping[str, float]
+# Coefficients by name in SI units, `l_ref` among them. An absent one is zero.
+Coefficients = Mapping[str, Any]
 
 
 class Size(NamedTuple):
@@ -18,49 +22,42 @@ class Size(NamedTuple):
     ngcon: Any = 1
 
     @classmethod
-    def of(cls, transistor: Transistor) -> "Size":
-        device = transistor.device
-        return cls(device.l, device.w_finger, device.fingers * device.m, min(transistor.meta.get("ngcon", 1), 2))
+    def of(cls, fet: Fet) -> "Size":
+        device = fet.device
+        return cls(device.l, device.w_finger, device.fingers * device.m, min(fet.sweep.meta.get("ngcon", 1), 2))
 
     @property
     def width(self) -> Any:
         return self.wf * self.nf
 
 
+SYMBOLS = Size(*map(Formula, Size._fields))
 # Elements that follow `name_w`·W^power·(l/l_ref)^`name_exp`, with the power and the unit of `name_w`.
 POWER_LAWS = {
-    "gm": (1, "S/m"),
-    "gds": (1, "S/m"),
-    "ri": (-1, "ohm*m"),
-    "rgd": (-1, "ohm*m"),
+    **dict.fromkeys(("gm", "gds"), (1, "S/m")),
+    **dict.fromkeys(("cds", "cdb"), (1, "F/m")),
+    **dict.fromkeys(("ri", "rgd", "rdb"), (-1, "ohm*m")),
     "tau": (0, "s"),
-    "cds": (1, "F/m"),
-    "cdb": (1, "F/m"),
-    "rdb": (-1, "ohm*m"),
 }
+# Of the coefficients of the other elements.
 UNITS = {
-    "rsh_gate": "ohm/sq",
-    "r_contact": "ohm",
-    "rg_w": "ohm*m",
-    "rs_w": "ohm*m",
-    "rd_w": "ohm*m",
-    "cgs_w": "F/m",
-    "cgb_finger": "F",
-    "c_area": "F/m^2",
-    "cgd_w": "F/m",
-    "cgd_area": "F/m^2",
-    "c_overlap": "F/m",
-    "cj_w": "F/m",
-    "rsub_w": "ohm*m",
+    **{"rsh_gate": "ohm/sq", "r_contact": "ohm", "cgb_finger": "F"},
+    **dict.fromkeys(("rg_w", "rs_w", "rd_w", "rsub_w"), "ohm*m"),
+    **dict.fromkeys(("cgs_w", "cgd_w", "c_overlap", "cj_w"), "F/m"),
+    **dict.fromkeys(("c_area", "cgd_area"), "F/m^2"),
 }
 
 
 def linear_terms(size: Size, l_ref: float) -> dict[str, dict[str, Any]]:
-    """For each element that is a sum of terms, what multiplies each coefficient. The first terms matter most."""
+    """For each element that is a sum of terms, what multiplies each coefficient. The first terms matter most.
+
+    A finger is a distributed line of wf/l squares, and shows a third of their resistance. Contacting both ends makes
+    two lines of half the length in parallel, hence ngcon².
+    """
     width, extra_area = size.width, size.width * (size.l - l_ref)
-    sheet = size.wf / (3 * size.ngcon**2 * size.l * size.nf)
+    squares = size.wf / (3 * size.ngcon**2 * size.l * size.nf)
     return {
-        "rg": {"rsh_gate": sheet, "r_contact": 1 / size.nf, "rg_w": 1 / width},
+        "rg": {"rsh_gate": squares, "r_contact": 1 / size.nf, "rg_w": 1 / width},
         "rs": {"rs_w": 1 / width},
         "rd": {"rd_w": 1 / width},
         "cgs": {"cgs_w": width, "c_area": extra_area, "cgb_finger": size.nf},
@@ -72,12 +69,14 @@ def linear_terms(size: Size, l_ref: float) -> dict[str, dict[str, Any]]:
 
 
 def elements_at(laws: Coefficients, size: Size) -> dict[str, Any]:
+    """Every element of a device of this size, in SI units. Laws with no `l_ref` hold at any length."""
+    l_ref = laws.get("l_ref", size.l)
     sums = {
-        element: sum(laws.get(name, 0.0) * term for name, term in terms.items())
-        for element, terms in linear_terms(size, laws["l_ref"]).items()
+        element: sum((laws[name] * term for name, term in terms.items() if name in laws), 0.0)
+        for element, terms in linear_terms(size, l_ref).items()
     }
     powers = {
-        name: laws.get(f"{name}_w", 0.0) * size.width**power * (size.l / laws["l_ref"]) ** laws.get(f"{name}_exp", 0.0)
+        name: laws.get(f"{name}_w", 0.0) * size.width**power * (size.l / l_ref) ** laws.get(f"{name}_exp", 0.0)
         for name, (power, _) in POWER_LAWS.items()
     }
     return sums | powers

@@ -1,32 +1,33 @@
 """The `rf-scaling` method: the small-signal circuit's laws over finger width, finger count and gate length."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from mosprobe.core.errors import ExtractionError
+from mosprobe.core.errors import ExtractionError, InputError
 from mosprobe.core.result import LeftOut, Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
-from mosprobe.extraction.curves.grouping import pooling_warnings
-from mosprobe.extraction.curves.twoport.naming import origin, set_of
+from mosprobe.core.units import parse_quantity
+from mosprobe.extraction.curves.grouping import origin, pooling_warnings
+from mosprobe.extraction.curves.twoport.naming import set_of
 from mosprobe.extraction.fitting import rms
 from mosprobe.extraction.method import Method, Options
-from mosprobe.extraction.methods.rf.settings import SHARED_OPTIONS, resistance
-from mosprobe.extraction.methods.rf.transistors import NEEDS, families, is_hot
+from mosprobe.extraction.methods.rf import NEEDS, SHARED_OPTIONS, families, is_hot
 from mosprobe.extraction.methods.rf_scaling import figures
-from mosprobe.extraction.methods.rf_scaling.card import SYNTAXES
+from mosprobe.extraction.methods.rf_scaling.card import SYNTAXES, ScalingRecord
+from mosprobe.extraction.methods.rf_scaling.core_matching import SUBCIRCUIT_FIT, Match, match_core, temperature_of
 from mosprobe.extraction.methods.rf_scaling.core_model import parse_core
+from mosprobe.extraction.methods.rf_scaling.family import SERIES_LAWS, FamilyFit, fit_family
 from mosprobe.extraction.methods.rf_scaling.family_laws import derived
-from mosprobe.extraction.methods.rf_scaling.laws import UNITS
+from mosprobe.extraction.methods.rf_scaling.laws import Size
 from mosprobe.extraction.methods.rf_scaling.members import is_sized, measured_ft
-from mosprobe.extraction.methods.rf_scaling.study import GIVEN_LAWS, Study, study_family
-from mosprobe.extraction.methods.rf_scaling.subcircuit import POOR_FT, Subcircuit, wrap_core
 from mosprobe.extraction.methods.rf_scaling.verify import verify
 from mosprobe.extraction.options import Option, choice
+from mosprobe.extraction.verdict import NOT_NEGATIVE, FitLimits
 
-_HEADLINE = (
+LAWS_FIT = FitLimits("the devices' fT", doubtful=0.05, poor=0.15)
+_REPORTED = (
     *("rsh_gate", "r_contact", "rs_w", "rd_w", "c_overlap", "c_area", "cgb_finger", "w_half"),
     *("cj_w", "rsub_w", "cgs_w", "cgd_w", "gm_w", "gds_w", "ri_w", "rgd_w", "cds_w", "cdb_w", "rdb_w"),
 )
@@ -38,51 +39,49 @@ def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
 
 
 def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
-    study = study_family(sweeps, support, options)
-    laws, transistors = study.values, [member.transistor for member in study.members]
+    """The family's laws, and then the subcircuit around its core, which needs all the series resistances."""
+    family = fit_family(sweeps, support, options)
+    laws, fets = family.values, [member.fet for member in family.members]
     if not all(laws.get(name) for name in ("gm_w", "cgs_w", "cgd_w")):
         raise ExtractionError("The hot sweeps do not determine gm, cgs and cgd; see what the rf method says of them.")
-    complete = all(name in laws for name in GIVEN_LAWS)
-    wrapped = wrap_core(transistors, laws, study.core) if complete else Subcircuit({})
-    found = {**study.hot.parameters, **study.off.parameters, **study.series.parameters}
-    found |= derived(found, study.l_ref)
+    complete = all(name in laws for name in SERIES_LAWS)
+    match = match_core(fets, laws, family.core) if complete else Match()
+    found = dict((family.hot | family.off | family.series).parameters)
+    found |= derived(found, family.l_ref)
     if found["c_overlap"].value is None and found["cgd_w"].value is not None:
         found["c_overlap"] = replace(found["cgd_w"], note="cgd_w in saturation, since there is no off bias")
-    fit = _fit(study)
+    fit = _ft_error(family)
     place = {key: sweeps[0].meta[key] for key in ("family", "temperature", "polarity") if key in sweeps[0].meta}
     if len(set(map(origin, sweeps))) == 1:
         place |= set_of(sweeps[0], support)
+    sizes, bias, mode, band = list(map(Size.of, fets)), dict(family.bias), options["deembed"], options["band"]
+    record = ScalingRecord(laws, [*sizes], bias, mode, band, family.core, match.settings, temperature_of(fets[0]))
+    cautions = [*_device_warnings(family, options), *_cautions(found, fit, complete)]
     result = Result(
-        devices=[item.name for item in transistors],
-        parameters={name: found[name] for name in _HEADLINE} | {"l_ref": Parameter.fixed(study.l_ref, "m")},
-        conditions=place | dict(study.bias),
-        fit=fit | dict(wrapped.fit),
-        warnings=[
-            *pooling_warnings(sweeps),
-            *_device_warnings(study),
-            *_cautions(study, found, fit, complete),
-            *wrapped.warnings,
-        ],
-        sweeps=_sweeps_used(study),
-        left_out=[*study.left_out, *_points_left_out(study)],
-        steps=[*_steps(study), *wrapped.steps],
-        model={**_card_data(study, options), **wrapped.model} if complete else {},
+        devices=[fet.name for fet in fets],
+        parameters={name: found[name] for name in _REPORTED} | {"l_ref": Parameter.fixed(family.l_ref, "m")},
+        conditions=place | bias,
+        fit=fit | dict(match.fit),
+        warnings=[*pooling_warnings(sweeps), *cautions, *match.warnings],
+        sweeps=_sweeps_used(family),
+        left_out=[*family.left_out, *_points_left_out(family)],
+        steps=[*_steps(family), *match.steps],
+        model=record.to_json() if complete else {},
     )
     return [result]
 
 
-def _fit(study: Study) -> dict[str, float]:
-    errors = []
-    for member in study.members:
-        spot, ft = measured_ft(member.hot.network) if member.hot else (0.0, None)
-        if ft is not None and ft.value:
-            errors.append(figures.law_ft(study.values, member.size, spot) / ft.value - 1)
-    return {"ft_rms": rms(np.array(errors))} if errors else {}
+def _ft_error(family: FamilyFit) -> dict[str, float]:
+    """The laws' relative rms error in fT, over the devices that have one."""
+    spots, ft = measured_ft([member.hot.network for member in family.members if member.hot])
+    sizes = Size(*np.array([member.size for member in family.members if member.hot], float).T)
+    errors = (figures.law_ft(family.values, sizes, spots) / ft - 1)[np.isfinite(ft)]
+    return {"ft_rms": rms(errors)} if len(errors) else {}
 
 
-def _steps(study: Study) -> list[Step]:
-    laws, own, pool = study.values, study.members, study.pool
-    series = {**study.series.parameters, "theta": study.degradation.theta}
+def _steps(family: FamilyFit) -> list[Step]:
+    laws, own, pool = family.values, family.members, family.pool
+    series = {**family.series.parameters, "theta": family.theta}
     hot = [*figures.law_figures(figures.HOT_PLOTS, own, laws), *figures.length_figure(own, laws)]
     return [
         Step(
@@ -91,81 +90,76 @@ def _steps(study: Study) -> list[Step]:
             series,
             figures.law_figures(figures.SERIES_PLOTS, pool, laws),
         ),
-        Step("Channel off", "", study.off.parameters, figures.law_figures(figures.OFF_PLOTS, pool, laws)),
+        Step("Channel off", "", family.off.parameters, figures.law_figures(figures.OFF_PLOTS, pool, laws)),
         Step(
             "At the reference bias",
             "Cgs = W·(cgs_w + c_area·(L − l_ref)) + N·cgb_finger. Each x_w is multiplied by (L/l_ref)^x_exp.",
-            {**study.hot.parameters, **derived(study.hot.parameters, study.l_ref)},
+            {**family.hot.parameters, **derived(family.hot.parameters, family.l_ref)},
             [*hot, figures.speed_figure(own, laws)],
         ),
     ]
 
 
-def _card_data(study: Study, options: Options) -> dict[str, Any]:
-    sizes = [member.size for member in study.members]
-    return {
-        "laws": {name: float(value) for name, value in study.values.items()},
-        "sizes": [list(size) for size in sizes],
-        "bias": dict(study.bias),
-        "deembed": options["deembed"],
-        "band": options["band"],
-    }
-
-
-def _sweeps_used(study: Study) -> list[int]:
-    transistors = [member.transistor for member in study.pool]
-    sweeps = [network.sweep for item in transistors for network in (*item.off, *item.cold, *item.hot)]
-    sweeps += [dummy for item in transistors for dummy in item.deembedding.dummies]
-    unused = {item.sweep for member in study.pool for item in member.resistances.left_out}
+def _sweeps_used(family: FamilyFit) -> list[int]:
+    fets = [member.fet for member in family.pool]
+    sweeps = [network.sweep for fet in fets for network in (fet.off, *fet.cold, *fet.hot) if network]
+    sweeps += [dummy for fet in fets for dummy in fet.deembedding.dummies]
+    unused = {item.sweep for member in family.pool for item in member.resistances.left_out}
     return sorted({sweep.id for sweep in sweeps} - unused)
 
 
-def _points_left_out(study: Study) -> list[LeftOut]:
-    parts = [(member.transistor.deembedding, member.transistor, member.resistances) for member in study.members]
+def _points_left_out(family: FamilyFit) -> list[LeftOut]:
+    parts = [(member.fet.deembedding, member.fet, member.resistances) for member in family.members]
     return [item for sources in parts for source in sources for item in source.left_out]
 
 
-def _device_warnings(study: Study) -> list[str]:
+def _device_warnings(family: FamilyFit, options: Options) -> list[str]:
     """Each warning once, with the devices that it concerns unless it concerns all."""
     named: dict[str, list[str]] = {}
-    for member in study.members:
-        cold = () if study.all_given else member.resistances.warnings
+    all_given = all(options[name] is not None for name in SERIES_LAWS)
+    for member in family.members:
+        cold = () if all_given else member.resistances.warnings
         missing = () if member.hot else ["Not measured at the reference bias, so used for the parasitics only."]
-        for warning in (*member.transistor.deembedding.warnings, *cold, *missing):
-            named.setdefault(warning, []).append(member.transistor.name)
+        for warning in (*member.fet.deembedding.warnings, *cold, *missing):
+            named.setdefault(warning, []).append(member.fet.name)
     found = [
-        text if len(names) == len(study.members) else f"{', '.join(names)}: {text}" for text, names in named.items()
+        text if len(names) == len(family.members) else f"{', '.join(names)}: {text}" for text, names in named.items()
     ]
-    return [*found, *dict.fromkeys(item.reason for item in study.left_out)]
+    return [*found, *dict.fromkeys(item.reason for item in family.left_out)]
 
 
-def _cautions(study: Study, found: Mapping[str, Parameter], fit: Mapping[str, float], complete: bool) -> list[str]:
-    cautions = []
+def _cautions(found: Mapping[str, Parameter], fit: Mapping[str, float], complete: bool) -> Iterator[str]:
     if not complete:
-        cautions.append(
+        yield (
             "The series resistances are not all known, so the other laws are apparent ones and there is no card. "
-            f"Measure cold biases, or give {', '.join(GIVEN_LAWS)} with --set."
+            f"Measure cold biases, or give {', '.join(SERIES_LAWS)} with --set."
         )
     if found["c_area"].value is None:
-        cautions.append("There is one gate length, so the laws hold at that length only.")
+        yield "There is one gate length, so the laws hold at that length only."
     if found["cgb_finger"].value is None or (complete and found["rsh_gate"].value is None):
-        cautions.append(
+        yield (
             "The sizes do not part what goes with width from what goes with each finger: "
             "the laws hold at the measured finger widths only."
         )
-    if negative := [name for name in UNITS if name in _HEADLINE and (found[name].value or 0.0) < 0]:
-        cautions.append(
-            f"Negative, so not physical: {', '.join(negative)}. Do not extrapolate beyond the measured sizes."
-        )
-    if fit.get("ft_rms", 0.0) > POOR_FT:
-        cautions.append(
-            f"Poor fit: the laws miss fT by {fit['ft_rms']:.0%} rms. Check the sizes, and set each flavour's family."
-        )
-    return cautions
+    if negative := [name for name in _REPORTED if (found[name].value or 0.0) < 0]:
+        yield f"The laws keep a negative {', '.join(negative)} to match the devices: stay within the measured sizes."
+    if fit.get("ft_rms", 0.0) > LAWS_FIT.doubtful:
+        yield "For a closer fit, check the sizes, and set each flavour's family."
+
+
+def resistance(name: str, unit: str, help: str) -> Option:
+    """The option that gives a coefficient of the series resistances."""
+
+    def parse(text: str) -> float:
+        if (value := parse_quantity(text, unit)) < 0:
+            raise InputError(f"'{text}' must not be negative.")
+        return value
+
+    return Option(name, f"{help}, in place of the fitted one", parse)
 
 
 METHOD = Method(
-    version=1,
+    version=2,
     summary="RF laws over finger width, finger count and length, and a scalable subcircuit around a BSIM3v3 core.",
     kinds=("sparam",),
     options=(
@@ -173,10 +167,10 @@ METHOD = Method(
         choice(
             "parasitics", ("separate", "shared"), "whether the families of a die share their parasitics", "separate"
         ),
-        resistance("rsh_gate", "ohm", "gate sheet resistance, per square, in place of the fitted one"),
-        resistance("r_contact", "ohm", "gate contact resistance of one finger, in place of the fitted one"),
-        resistance("rs_w", "ohm*m", "source resistance times width, in place of the fitted one"),
-        resistance("rd_w", "ohm*m", "drain resistance times width, in place of the fitted one"),
+        resistance("rsh_gate", "ohm", "gate sheet resistance, per square"),
+        resistance("r_contact", "ohm", "gate contact resistance of one finger"),
+        resistance("rs_w", "ohm*m", "source resistance times width"),
+        resistance("rd_w", "ohm*m", "drain resistance times width"),
         *SHARED_OPTIONS,
     ),
     split=split,
@@ -184,4 +178,7 @@ METHOD = Method(
     needs=NEEDS,
     cards=SYNTAXES,
     verify=verify,
+    headline=("rsh_gate", "r_contact", "rs_w", "c_overlap", "gm_w"),
+    fit_limits={"ft_rms": LAWS_FIT, "subcircuit_ft_rms": SUBCIRCUIT_FIT},
+    physical=dict.fromkeys(_REPORTED, NOT_NEGATIVE),
 )

@@ -132,7 +132,8 @@ def test_the_ihp_bipolars_match_the_foundrys_own_results(shared, load, extract):
 def test_the_hemt_has_no_bias_or_size_and_three_grids(shared, load, extract):
     sweeps = load(shared / "data" / "touchstone-hemt")
     device, theirs = (next(s for s in sweeps if s.meta["device"] == name) for name in ("device", "device_OSDeemb"))
-    assert np.abs(y_to_s(deembed([device], sweeps).networks[0].y) - from_columns(theirs.columns)).max() < 1e-6
+    [network] = deembed([device], sweeps, keep_spikes=True).networks
+    assert np.abs(y_to_s(network.y) - from_columns(theirs.columns)).max() < 1e-6
     [gain], [circuit] = (extract(method, "--where", "device=device") for method in ("twoport", "rf"))
     row = values(gain) | values(circuit)
     found = {"cgs_fF": row["cgs"] * 1e15, "cgd_fF": row["cgd"] * 1e15, "gm_S": row["gm"], "gds_S": row["gds"]}

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from mosprobe.core.errors import ExtractionError
+from mosprobe.core.result import LeftOut
+from mosprobe.extraction.fitting import AT_BOUND
 from mosprobe.models.network import Pads, to_columns, y_to_s
 from mosprobe.models.rf_circuit import ELEMENTS
 from tests.extraction.methods.rf.wafer import SIZES, Wafer, edited, errors, noisy, run, says
@@ -24,6 +26,12 @@ def worst(wafer, results):
     assert found
     assert all(item.keys() == ELEMENTS.keys() for item in found)
     return max(abs(error) for item in found for error in item.values())
+
+
+def glitched(sweeps, id, points, name="s21"):
+    column = sweeps[id - 1][name].copy()
+    column[points] += 0.1
+    return [replace(sweep, columns={**sweep.columns, name: column}) if sweep.id == id else sweep for sweep in sweeps]
 
 
 def step(result, name):
@@ -123,16 +131,49 @@ def test_a_low_band_does_not_pretend_to_split_the_output_capacitance():
         assert abs(errors(result, wafer.truth(result))["gm"]) < 0.01
 
 
-def test_a_spike_is_left_out_and_so_is_whatever_lies_outside_the_band(wafer, measured):
-    def spoiled(where):
-        s21 = measured[7]["s21"].copy()
-        s21[where] += 0.3
-        return [*measured[:7], replace(measured[7], columns={**measured[7].columns, "s21": s21}), *measured[8:]]
+def test_whatever_lies_outside_the_band_does_not_count(wafer, measured):
+    sweeps = glitched(measured, 8, slice(40, None))
+    assert worst(wafer, run("rf", sweeps, one_bias, band="..35GHz")) < 1e-4
 
-    [result] = run("rf", spoiled(20), one_bias)
-    assert [item.points for item in result.left_out] == [1]
-    assert worst(wafer, [result]) < 0.01
-    assert worst(wafer, run("rf", spoiled(slice(40, None)), one_bias, band="..35GHz")) < 1e-4
+
+@pytest.mark.parametrize("method", ["twoport", "rf", "rf-scaling"])
+@pytest.mark.parametrize("sweep", [3, 5, 9], ids=["off", "cold", "hot"])
+def test_a_three_point_glitch_costs_three_points(measured, method, sweep):
+    """It straddles 10 GHz, where fT is read."""
+    settings = {} if method == "twoport" else {"theta": 0.4}
+    clean = run(method, measured[:9], **settings)
+    spoilt = run(method, glitched(measured[:9], sweep, slice(10, 13)), **settings)
+    assert {item for result in spoilt for item in result.left_out} == {LeftOut(sweep, "a spike", 3)}
+    for before, after in zip(clean, spoilt, strict=True):
+        values = [{name: item.value or 0 for name, item in result.parameters.items()} for result in (before, after)]
+        assert values[1] == pytest.approx(values[0], rel=0.01 if method == "twoport" else 1e-4, abs=0)
+
+
+def test_a_glitch_in_a_dummy_costs_its_three_points_in_each_sweep(wafer, measured):
+    [result] = run("rf", glitched(measured[:9], 1, slice(10, 13), "s11"), one_bias, theta=0.4)
+    assert {item.points for item in result.left_out} == {3}
+    assert worst(wafer, [result]) < 1e-4
+
+
+def test_any_element_can_be_fixed_or_bounded(wafer, measured):
+    truth = wafer.elements(*SIZES[0], 0.8, 1.5)
+    [fixed] = run("rf", measured[:9], one_bias, theta=0.4, cgs=truth["cgs"], rs="1..20", rdb="free")
+    assert fixed.parameters["cgs"].status == "fixed"
+    assert worst(wafer, [fixed]) < 1e-4
+    [bounded] = run("rf", measured[:9], one_bias, theta=0.4, tau="..0.5ps", rg="3.2..")
+    for name, bound in (("tau", 5e-13), ("rg", 3.2)):
+        assert (bounded.parameters[name].value, bounded.parameters[name].note) == (bound, AT_BOUND)
+    [apparent] = run("rf", [*measured[:2], measured[7]], tau=0)
+    assert (apparent.parameters["tau"].status, apparent.model["elements"]["tau"]) == ("fixed", 0)
+
+
+def test_a_circuit_that_misses_the_measurement_is_not_called_good(measured):
+    delayed = measured[7]["s21"] * np.exp(2j * np.pi * measured[7]["f"] * 5e-12)
+    sweeps = [*measured[:7], replace(measured[7], columns={**measured[7].columns, "s21": delayed})]
+    assert [result.verdict for own in (measured[:8], sweeps) for result in run("rf", own, theta=0.4)] == [
+        "good",
+        "poor",
+    ]
 
 
 def test_too_few_frequencies_are_refused(measured):

@@ -127,7 +127,7 @@ def test_only_names_and_numbers_of_a_core_card_are_kept():
     text = "*# echo one\n.control\necho two\n.endc\n.include other.lib\n"
     text += ".MODEL Nch NMOS (LEVEL = 49 $ note\n* x\n+ TOX=4.1n )"
     [core] = parse_core(text)
-    assert core.statements("m") == [".model m nmos", "+ level=49 tox=4.1e-09"]
+    assert core.text("m") == ".model m nmos\n+ level=49 tox=4.1e-09\n"
 
 
 @pytest.mark.parametrize(

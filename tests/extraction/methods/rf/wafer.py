@@ -137,7 +137,7 @@ def run(name, sweeps, pick=lambda sweep: True, **settings):
     method = get_method(name)
     options = parse_options(method.options, {key: str(value) for key, value in settings.items()})
     devices = [sweep for sweep in sweeps if sweep.meta.get("role") not in ("open", "short") and pick(sweep)]
-    return [result for group in method.split(devices, options) for result in method.extract(group, sweeps, options)]
+    return [result for group in method.split(devices, options) for result in method.run(group, sweeps, options)]
 
 
 def errors(result, truth):

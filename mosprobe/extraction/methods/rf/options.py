@@ -1,22 +1,10 @@
-"""The options that `rf` and `rf-scaling` share."""
-
-from collections.abc import Iterable
+"""The `--set` options of `rf`, and those that `rf-scaling` shares."""
 
 from mosprobe.core.errors import InputError
 from mosprobe.core.units import parse_quantity
 from mosprobe.extraction.curves.twoport.deembedding import DEEMBED
-from mosprobe.extraction.method import Options
-from mosprobe.extraction.options import Option, quantity
-
-
-def resistance(name: str, unit: str, help: str) -> Option:
-    def parse(text: str) -> float:
-        value = parse_quantity(text, unit)
-        if value < 0:
-            raise InputError(f"'{text}' must not be negative.")
-        return value
-
-    return Option(name, help, parse)
+from mosprobe.extraction.options import Option, parameter, quantity
+from mosprobe.models.rf_circuit import ELEMENTS, MEANINGS
 
 
 def _band(text: str) -> tuple[float, float]:
@@ -27,10 +15,7 @@ def _band(text: str) -> tuple[float, float]:
     return low, high
 
 
-def given_values(options: Options, names: Iterable[str]) -> dict[str, float]:
-    return {name: options[name] for name in names if options[name] is not None}
-
-
+ELEMENT_OPTIONS = tuple(parameter(name, unit, MEANINGS[name], low=0.0) for name, unit in ELEMENTS.items())
 SHARED_OPTIONS = (
     quantity("theta", "1/V", "mobility degradation, in place of the value from two gate lengths"),
     Option("band", "the frequencies to use, as LOW..HIGH; all by default", _band),

@@ -1,0 +1,103 @@
+"""Each direct equation alone, with no later fit to repair it. No simulator is needed.
+
+The admittances are written out here from the circuit diagram, and the laws are worked by hand.
+"""
+
+import numpy as np
+import pytest
+
+from mosprobe.core.result import Parameter
+from mosprobe.extraction.methods.rf import direct
+from mosprobe.extraction.methods.rf.cold import channel_law, channel_resistance, resistive_parts
+from mosprobe.extraction.methods.rf_scaling.family_laws import derived
+from mosprobe.extraction.methods.rf_scaling.formula import Formula, spice_value
+from mosprobe.extraction.methods.rf_scaling.laws import SYMBOLS, Size, elements_at
+from mosprobe.extraction.methods.rf_scaling.wrapper import wrapper_text
+
+F = np.linspace(0.25e9, 50e9, 200)
+JW = 2j * np.pi * F
+HOT = {"gm": 0.02, "gds": 1.5e-3, "cgs": 30e-15, "cgd": 9e-15, "ri": 8.0, "rgd": 14.0, "tau": 6e-13}
+HOT |= {"cds": 5e-15, "cdb": 16e-15, "rdb": 180.0}
+SERIES = {"rg": 4.0, "rs": 3.0, "rd": 5.0}
+
+
+def two_port(gm, gds, cgs, cgd, ri, rgd, tau, cds, cdb, rdb):
+    source, drain = 1 / (ri + 1 / (JW * cgs)), 1 / (rgd + 1 / (JW * cgd))
+    current = gm * np.exp(-JW * tau) * source / (JW * cgs)
+    output = gds + JW * cds + 1 / (rdb + 1 / (JW * cdb))
+    y = np.moveaxis([[source + drain, -drain], [current - drain, output + drain]], -1, 0)
+    return np.linalg.inv(np.linalg.inv(y) + np.array([[7.0, 3.0], [3.0, 8.0]]))
+
+
+@pytest.mark.parametrize("name", HOT)
+def test_each_element_is_read_at_every_frequency(name):
+    curves = direct.element_curves(F, direct.inner(two_port(**HOT), SERIES), HOT)
+    np.testing.assert_allclose(curves[name], HOT[name], rtol=1e-6)
+
+
+def test_the_output_network_is_guessed_without_knowing_any_of_it():
+    """Only some values of ω·Rdb·Cdb at the top of the band are tried, and 1 is among them."""
+    elements = HOT | {"rdb": 1 / (abs(JW[-1]) * HOT["cdb"])}
+    found = direct.output_elements(F, direct.inner(two_port(**elements), SERIES).output)
+    assert found == pytest.approx({name: elements[name] for name in ("gds", "cds", "cdb", "rdb")}, rel=1e-6, abs=0)
+
+
+def test_the_main_elements_are_the_limits_at_zero_frequency():
+    values, _ = direct.main_elements(F, two_port(**HOT), SERIES, {})
+    expected = {name: HOT[name] for name in direct.MAIN} | {"cout": 21e-15}
+    assert values == pytest.approx(expected, rel=2e-3, abs=0)
+
+
+def test_the_junction_the_substrate_and_the_overlap_with_the_channel_off():
+    y = two_port(**HOT | {"gm": 0.0, "gds": 1e-6, "cds": 0.0, "rgd": 0.0})
+    found = {name: item.value for name, item in direct.channel_off(F, y, SERIES).items()}
+    assert found == pytest.approx({"cj": 16e-15, "rsub": 180.0, "cov": 9e-15}, rel=5e-3, abs=0)
+
+
+def test_the_real_parts_of_a_tee_are_its_three_resistances():
+    assert resistive_parts(np.linalg.inv([[7.0, 3.0], [3.0, 8.0]])) == pytest.approx(SERIES)
+
+
+def test_the_channel_resistance_and_the_threshold_that_straightens_it():
+    drive = np.array([0.6, 0.9, 1.4, 2.4])
+    ohms = channel_resistance({"k": 10.0, "vt": 0.4, "theta": 0.3}, drive)
+    assert ohms == pytest.approx([53, 23, 13, 8])
+    assert channel_law(drive, ohms) == pytest.approx((0.4, 10.0), rel=0.02)
+
+
+@pytest.mark.parametrize(("ngcon", "ohms"), [(1, 12.5), (2, 5.0)])
+def test_the_gate_resistance_falls_as_ngcon_squared_in_the_law_and_on_the_card(ngcon, ohms):
+    """Ten fingers of 30 squares at 10 Ω: 100 Ω each from one end and 25 Ω from both, plus a contact of 25 Ω."""
+    laws, size = {"rsh_gate": 10.0, "r_contact": 25.0}, Size(1e-7, 3e-6, 10, ngcon)
+    assert elements_at(laws, size)["rg"] == pytest.approx(ohms)
+    [line] = [line for line in wrapper_text("a", "core", laws, size).splitlines() if line.startswith("Rg ")]
+    assert eval(line.partition("{")[2].rstrip("}"), laws | size._asdict()) == pytest.approx(ohms)
+
+
+def test_every_other_law_by_hand_and_as_the_card_states_it():
+    laws = {"l_ref": 1e-7, "rs_w": 1e-4, "rd_w": 2e-4, "rg_w": -2e-5, "rsub_w": 4e-3, "c_overlap": 3e-10, "cj_w": 1e-9}
+    laws |= {"cgs_w": 1e-9, "c_area": 1e-2, "cgb_finger": 1e-16, "cgd_w": 4e-10, "cgd_area": -1e-4}
+    laws |= {"gm_w": 1000.0, "gm_exp": -0.5, "gds_w": 100.0, "gds_exp": -1.0, "tau_w": 1e-13, "tau_exp": 2.0}
+    laws |= {"ri_w": 2e-4, "ri_exp": 1.0, "rgd_w": 4e-4, "rdb_w": 2e-3, "cds_w": 2e-10, "cdb_w": 5e-10}
+    size = Size(4e-7, 2e-6, 10)
+    expected = {"rg": -1, "rs": 5, "rd": 10, "rsub": 200, "cov": 6e-15, "cj": 20e-15, "cgs": 81e-15, "cgd": 7.4e-15}
+    expected |= {"gm": 0.01, "gds": 5e-4, "tau": 1.6e-12, "ri": 40, "rgd": 20, "rdb": 100, "cds": 4e-15, "cdb": 1e-14}
+    assert elements_at(laws, size) == pytest.approx(expected, rel=1e-9, abs=0)
+    written = {name: eval(spice_value(law)[1:-1], size._asdict()) for name, law in elements_at(laws, SYMBOLS).items()}
+    assert written == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+def test_a_formula_keeps_the_brackets_that_it_needs():
+    a, b = Formula("a"), Formula("b")
+    assert ((a - (b + 1)) / (a * b) * -2 + 3 * b**-1).text == "(a - (b + 1))/(a*b)*(-2) + 3/b"
+
+
+def test_w_half_is_the_finger_width_at_which_the_gate_bulk_capacitance_halves_ft():
+    laws = {"cgs_w": 1.2e-9, "cgd_w": 4e-10, "cgb_finger": 3.2e-16, "c_area": 8e-3}
+    found = derived({name: Parameter.fitted(value, 0.0, "") for name, value in laws.items()}, l_ref=1e-7)
+    assert found["w_half"].value == pytest.approx(0.2e-6, rel=1e-9, abs=0)
+    assert found["cgs_overlap"].value == pytest.approx(4e-10, rel=1e-9, abs=0)
+    size = Size(1e-7, found["w_half"].value, 10)
+    assert elements_at(laws, size)["cgs"] + elements_at(laws, size)["cgd"] == pytest.approx(
+        2 * 1.6e-9 * 2e-6, rel=1e-9, abs=0
+    )
