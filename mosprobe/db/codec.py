@@ -34,8 +34,11 @@ to_text = json.JSONEncoder(separators=(",", ":"), default=_plain).encode
 
 def pack_columns(columns: Mapping[str, Array]) -> tuple[str, bytes]:
     """The names and little-endian types as JSON, and the columns one after another."""
-    layout = [(name, "<c16" if column.dtype.kind == "c" else "<f8") for name, column in columns.items()]
-    return to_text(layout), b"".join(columns[name].astype(kind, copy=False).tobytes() for name, kind in layout)
+    layout = tuple([(name, "<c16" if column.dtype.kind == "c" else "<f8") for name, column in columns.items()])
+    return _layout_text(layout), b"".join([np.ascontiguousarray(columns[name], kind).data for name, kind in layout])
+
+
+_layout_text = lru_cache(maxsize=256)(to_text)
 
 
 @lru_cache(maxsize=256)

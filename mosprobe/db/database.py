@@ -4,12 +4,14 @@ import os
 import sqlite3
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
+from functools import cache
 from pathlib import Path, PurePath
-from typing import Literal
+from typing import Any, Literal
 
-from sqlalchemy import Connection, NullPool, create_engine
+from sqlalchemy import ClauseElement, Connection, NullPool, create_engine
+from sqlalchemy.dialects import sqlite
 from sqlalchemy.exc import DBAPIError
 
 from mosprobe.core.errors import InputError, MosprobeError, StoreError
@@ -88,6 +90,17 @@ class Database:
             yield connection
         if outermost and self.vanished():  # asked after the commit, so that `rescue` gets this write too
             raise VanishedError(f"Database {self.path} was renamed, moved or deleted while it was in use.")
+
+    def run(self, statement: ClauseElement, values: Mapping[str, Any] | list[dict[str, Any]]) -> sqlite3.Cursor:
+        """Straight on the driver, which is ten times quicker. A list of values runs it once for each."""
+        driver = self.connection.connection.driver_connection
+        assert driver is not None
+        try:
+            if isinstance(values, list):
+                return driver.executemany(_sql(statement), values)
+            return driver.execute(_sql(statement), values)
+        except sqlite3.Error as error:
+            raise self.explain(error) from error
 
     def vanished(self) -> bool:
         """Whether the file being written, or its log, has lost its name. SQLite would write on without a word."""
@@ -217,6 +230,11 @@ def _size(path: Path) -> int:
         return path.stat().st_size
     except OSError:
         return 0
+
+
+@cache
+def _sql(statement: ClauseElement) -> str:
+    return str(statement.compile(dialect=sqlite.dialect(paramstyle="named")))
 
 
 def _access(path: Path, mode: Mode) -> str:

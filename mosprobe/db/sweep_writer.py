@@ -2,11 +2,12 @@
 
 import hashlib
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Table, insert, select
+from sqlalchemy import ClauseElement, Table, bindparam, func, insert, select
 
 from mosprobe.core.metadata import CONDITION_KEYS, PLACE_KEYS
 from mosprobe.core.sweep import Sweep
@@ -15,6 +16,7 @@ from mosprobe.db.codec import checksum, pack_columns, to_text
 from mosprobe.db.database import Database
 
 _INSERT_SWEEP = insert(schema.sweep)
+_LAST_SWEEP = select(func.max(schema.sweep.c.id))
 _NOT_ATTRIBUTES = {*PLACE_KEYS, *CONDITION_KEYS, "device"}
 _REMEMBERED = 10_000
 
@@ -28,9 +30,12 @@ class SweepWriter:
         if len(self._known) > _REMEMBERED:
             self.forget()
         try:
-            with self._database.writing() as connection:
+            with self._database.writing():
+                # The write lock is ours, so the next ids are too, and one statement can add all the rows.
+                first = (self._database.run(_LAST_SWEEP, {}).fetchall()[0][0] or 0) + 1
                 origin = {"run_id": run, "step": step, "source_id": source}
-                return [self._insert(connection, sweep, origin | {"part": part}) for part, sweep in enumerate(sweeps)]
+                self._database.run(_INSERT_SWEEP, list(self._rows(sweeps, first, origin)))
+                return list(range(first, first + len(sweeps)))
         except BaseException:
             self.forget()
             raise
@@ -39,39 +44,54 @@ class SweepWriter:
         """Drops the remembered row ids, which a rollback may have taken back."""
         self._known.clear()
 
-    def _insert(self, connection: Connection, sweep: Sweep, origin: dict[str, Any]) -> int:
-        layout, data = pack_columns(sweep.columns)
-        status = None if sweep.status is None or not sweep.status.any() else sweep.status.astype(np.uint8).tobytes()
-        content = to_text(sweep.header)
-        digest = hashlib.sha256(content.encode()).hexdigest()
-        row = origin | {
-            "device_id": self._device(connection, sweep),
-            "header_id": self._find_or_add(connection, schema.header, {"sha256": digest}, content=content),
-            "stored": time.time(),
-            "role": sweep.meta.get("role", "device"),
-            "kind": sweep.kind,
-            "conditions": to_text({key: sweep.meta[key] for key in CONDITION_KEYS if key in sweep.meta}),
-            "fixed": to_text({name: float(value) for name, value in sweep.fixed.items()}),
-            "layout": layout,
-            "points": len(sweep),
-            "crc32": checksum(data, status),
-            "status": status,
-            "data": data,
-        }
-        return connection.execute(_INSERT_SWEEP, row).lastrowid
+    def _rows(self, sweeps: Sequence[Sweep], first: int, origin: dict[str, Any]) -> Iterator[dict[str, Any]]:
+        """The curves of a family share their metadata and header, which are looked up once."""
+        meta = header = None
+        shared = origin | {"stored": time.time()}
+        for part, sweep in enumerate(sweeps):
+            if sweep.meta != meta:
+                meta = sweep.meta
+                shared["device_id"], shared["role"] = self._device(sweep), meta.get("role", "device")
+                shared["conditions"] = to_text({key: meta[key] for key in CONDITION_KEYS if key in meta})
+            if sweep.header is not header:
+                header, content = sweep.header, to_text(sweep.header)
+                digest = hashlib.sha256(content.encode()).hexdigest()
+                shared["header_id"] = self._find_or_add(schema.header, {"sha256": digest}, content=content)
+            layout, data = pack_columns(sweep.columns)
+            status = None if sweep.status is None or not sweep.status.any() else sweep.status.astype(np.uint8).tobytes()
+            yield shared | {
+                "id": first + part,
+                "part": part,
+                "kind": sweep.kind,
+                "fixed": to_text({name: float(value) for name, value in sweep.fixed.items()}),
+                "layout": layout,
+                "points": len(sweep),
+                "crc32": checksum(data, status),
+                "status": status,
+                "data": data,
+            }
 
-    def _device(self, connection: Connection, sweep: Sweep) -> int:
+    def _device(self, sweep: Sweep) -> int:
         meta = sweep.meta
-        lot = self._find_or_add(connection, schema.lot, {"name": meta.get("lot", "")})
-        wafer = self._find_or_add(connection, schema.wafer, {"lot_id": lot, "name": meta.get("wafer", "")})
-        die = self._find_or_add(connection, schema.die, {"wafer_id": wafer, "name": meta.get("die", "")})
+        lot = self._find_or_add(schema.lot, {"name": meta.get("lot", "")})
+        wafer = self._find_or_add(schema.wafer, {"lot_id": lot, "name": meta.get("wafer", "")})
+        die = self._find_or_add(schema.die, {"wafer_id": wafer, "name": meta.get("die", "")})
         attributes = to_text({key: meta[key] for key in sorted(meta) if key not in _NOT_ATTRIBUTES})
         identity = {"die_id": die, "name": meta.get("device", ""), "attributes": attributes}
-        return self._find_or_add(connection, schema.device, identity)
+        return self._find_or_add(schema.device, identity)
 
-    def _find_or_add(self, connection: Connection, table: Table, identity: dict[str, Any], **rest: Any) -> int:
+    def _find_or_add(self, table: Table, identity: dict[str, Any], **rest: Any) -> int:
         key = (table.name, *identity.values())
         if key not in self._known:
-            found = connection.scalar(select(table.c.id).filter_by(**identity))
-            self._known[key] = found or connection.execute(insert(table), identity | rest).lastrowid
+            find, add = _statements(table, tuple(identity))
+            found = self._database.run(find, identity).fetchall()
+            self._known[key] = (
+                found[0][0] if found else self._database.run(add, {"id": None} | identity | rest).lastrowid or 0
+            )
         return self._known[key]
+
+
+@cache
+def _statements(table: Table, keys: tuple[str, ...]) -> tuple[ClauseElement, ClauseElement]:
+    """Building a statement takes longer than running it."""
+    return select(table.c.id).where(*(table.c[key] == bindparam(key) for key in keys)), insert(table)

@@ -3,6 +3,7 @@
 import json
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
@@ -50,6 +51,8 @@ _HEADERS = select(header.c.id, header.c.content).where(header.c.id.in_(bindparam
 _STORED_BY_RUNS = select(sweep.c.id, sweep.c.run_id, sweep.c.stored).where(
     sweep.c.id.in_(bindparam("ids", expanding=True)), sweep.c.run_id.is_not(None)
 )
+_IMPORTS = select(source.c.variant, source.c.name).where(source.c.sha256 == bindparam("sha256"))
+_INSERT_SOURCE = insert(source)
 _MOVED = select(correction.c.sweep_id).where(correction.c.moves == True)  # noqa: E712 (only = uses the index)
 
 
@@ -67,21 +70,37 @@ class Sweeps:
 
     def add_file(self, sweeps: Sequence[Sweep], name: str, sha256: str, format: str, variant: str = "") -> list[int]:
         """Stores a file's sweeps, all or none; gives no ids if this content is there already under this `variant`."""
-        try:
-            with self._database.writing() as connection:
-                if variant in self.imports_of(sha256):
-                    return []
-                row = {"name": name, "sha256": sha256, "variant": variant, "format": format, "imported": time.time()}
-                return self._writer.add(sweeps, None, None, connection.execute(insert(source), row).lastrowid)
-        except BaseException:
-            self._writer.forget()
-            raise
+        with self.together():
+            if variant in self.imports_of(sha256):
+                return []
+            row = {"name": name, "sha256": sha256, "variant": variant, "format": format, "imported": time.time()}
+            return self._writer.add(
+                sweeps, None, None, self._database.run(_INSERT_SOURCE, {"id": None} | row).lastrowid
+            )
 
     def imports_of(self, sha256: str) -> dict[str, str]:
         """The name under which this content was imported, for each variant."""
+        return dict(self._database.run(_IMPORTS, {"sha256": sha256}).fetchall())
+
+    def has_files(self) -> bool:
         with self._database.transaction() as connection:
-            rows = connection.execute(select(source.c.variant, source.c.name).where(source.c.sha256 == sha256))
-            return {row.variant: row.name for row in rows}
+            return connection.scalar(select(source.c.id).limit(1)) is not None
+
+    def from_file(self, sha256: str) -> list[Entry]:
+        """The sweeps that were imported from this content."""
+        with self._database.transaction() as connection:
+            ids = connection.scalars(select(sweep.c.id).join(source).where(source.c.sha256 == sha256)).all()
+        return [entry for batch in _batches(ids) for entry, _ in self._read(batch, arrays=False)]
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """What is added within is committed at once, or not at all."""
+        try:
+            with self._database.writing():
+                yield
+        except BaseException:
+            self._writer.forget()
+            raise
 
     def entries(self, where: Filter = None) -> Iterator[Entry]:
         """The matching sweeps without their arrays, streamed."""
