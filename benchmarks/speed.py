@@ -34,6 +34,9 @@ def _files(folder: Path) -> Iterator[Row]:
     yield _faster("Open-short and Y of 1,000 networks × 201 points", ours, "scikit-rf", theirs, 80)
     ours, theirs = measure(speed_files.parse, folder, 9), measure(speed_files.parse_dmt, folder, 9)
     yield _faster(f"Parse {ours.facts['bytes'] / 1e6:.1f} MB of MDM files", ours, "DMT", theirs, 1)
+    ours, bare = measure(speed_files.import_folders, folder), measure(speed_files.split_numbers, folder)
+    work, ratio = f"Import {ours.facts['files']:.0f} foundry files", ours.cpu / bare.cpu
+    yield work, ours, f"`str.split` and NumPy: {bare}", f"{ratio:.2g} times as long", "at most 5", ratio <= 5
 
 
 def _mosvar(folder: Path) -> Iterator[Row]:

@@ -1,5 +1,7 @@
-"""De-embedding 1,000 networks of 201 points, and parsing the reference MDM files."""
+"""De-embedding 1,000 networks of 201 points, parsing the reference MDM files, and importing whole foundry folders."""
 
+import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -66,5 +68,42 @@ def parse_dmt(folder: Path) -> Work:
 
     def work() -> None:
         assert all(len(read_mdm(path)) for path in paths)
+
+    return work
+
+
+def import_folders(folder: Path) -> Work:
+    """From the folder's path to committed rows, with metadata and duplicate checks, into an empty database."""
+    from mosprobe.db.store import Store
+    from mosprobe.pipeline.importing.files import import_files
+
+    Store.open(folder / "empty.db", "create").close()
+
+    def work() -> dict[str, float]:
+        _forget_caches()
+        with Store.open(shutil.copy(folder / "empty.db", folder / "imported.db"), "write") as store:
+            files = list(import_files(store, [shared_folder() / "data-foundry"]))
+        assert not any(file.status in ("failed", "duplicate") for file in files)
+        return {"files": sum(file.status == "stored" for file in files)}
+
+    return work
+
+
+def _forget_caches() -> None:
+    """So that a repeat gains nothing from the one before it."""
+    for name, module in list(sys.modules.items()):
+        for item in vars(module).values() if name.startswith("mosprobe.") else ():
+            if hasattr(item, "cache_clear"):
+                item.cache_clear()
+
+
+def split_numbers(folder: Path) -> Work:
+    """The floor: the numbers of the same files, with no checks, names or storage."""
+    paths = sorted((shared_folder() / "data-foundry").rglob("*.mdm"))
+
+    def work() -> None:
+        for path in paths:
+            for block in path.read_text(encoding="utf-8").split("END_DB")[:-1]:
+                assert np.array(block.partition("#")[2].partition("\n")[2].split(), float).size
 
     return work

@@ -6,13 +6,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mosprobe.cli.arguments import Db, pairs
+from mosprobe.cli.show_import import show_summary, some
 from mosprobe.cli.terminal import progress, say, tell, warn
 from mosprobe.core.describe import count, describe_value
 from mosprobe.core.errors import InputError, MosprobeError
 from mosprobe.core.text import one_line
 
 if TYPE_CHECKING:
-    from mosprobe.pipeline.importing.files import Imported
+    from mosprobe.pipeline.importing.reading import Imported
+
+_FEW_FILES = 12  # these are shown one by one
 
 
 def command(
@@ -23,7 +26,10 @@ def command(
         typer.Option("--set", metavar="K=V", help="Supply or override metadata or bias: l=0.5u, vd=0.1, f=1MHz."),
     ] = None,
     columns: Annotated[
-        list[str] | None, typer.Option("--map", metavar="OLD=NEW", help="Say what a column holds: 'Kap=c (pF)'.")
+        list[str] | None,
+        typer.Option(
+            "--map", metavar="OLD=NEW", help="Say what a column holds, by heading or position: 'Kap=c (pF)', 2=id."
+        ),
     ] = None,
     pattern: Annotated[
         str | None, typer.Option("--pattern", metavar="TEXT", help="Read file names as, say, '{device}_L{l:nm}_*'.")
@@ -35,10 +41,13 @@ def command(
         str | None, typer.Option("--decimal", metavar="MARK", help="The decimal mark, where 1,234 leaves it open.")
     ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what would be stored, and store nothing.")] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Show every file, however many there are.")] = False,
 ) -> None:
-    """Store measurement files: IC-CAP MDM, Keithley workbooks, EasyEXPERT CSV, Touchstone and plain tables.
+    """Store measurement files as they are.
 
-    The format is recognised by content. Metadata comes from the file, then from its name; --set overrides both.
+    The format is recognised by content: IC-CAP MDM, Keithley KITE and Clarius, EasyEXPERT, HP 4145/4155/4156, Metrics
+    ICS, Touchstone, MDIF, CITI, QCoDeS, PyMeasure, and plain tables as text or workbooks. Metadata comes from the
+    file, then from its name; --set overrides both.
 
     Example: mosprobe import old-measurements --db wafer.db --set wafer=7 --set temperature=27C
     """
@@ -56,7 +65,11 @@ def command(
         raise InputError(files[0].message)
     for file in files:
         counts.update({file.status: 1, "sweeps": sum(file.kinds.values())})
-        _show(file)
+    if verbose or len(files) <= _FEW_FILES:
+        for file in files:
+            _show(file, verbose)
+    else:
+        show_summary(files)
     for name in importer.unused_columns:
         warn(f"No file has a column '{name}' to map.")
     _conclude(counts, paths, db, dry_run, bool(settings or columns or pattern))
@@ -73,13 +86,13 @@ def column_pairs(items: list[str] | None) -> dict[str, str]:
     return found
 
 
-def _show(file: "Imported") -> None:
+def _show(file: "Imported", verbose: bool) -> None:
     name = one_line(str(file.path))
     if file.status == "failed":
         tell(f"Failed: {file.message}", "red")
         return
     if file.status != "stored":
-        say(f"{name}: {'skipped, ' * (file.status == 'skipped')}{file.message}", "dim")
+        say(f"{name}: {'skipped, ' if file.status == 'skipped' else ''}{file.message}", "dim")
         return
     say(f"{name}: {file.format}, {', '.join(count(n, f'{kind} sweep') for kind, n in file.kinds.items())}", "bold")
     for origin, values in file.origins.items():
@@ -87,8 +100,8 @@ def _show(file: "Imported") -> None:
     if file.renamed:
         say(f"  columns: {one_line(', '.join(f'{old} as {new}' for old, new in file.renamed.items()))}")
     if file.unknown:
-        say(f"  kept as they are: {one_line(', '.join(file.unknown[:20]))}{', ...' * (len(file.unknown) > 20)}")
-    for warning in file.warnings[:10]:
+        say(f"  kept as they are: {some(file.unknown, 20)}")
+    for warning in file.warnings[: None if verbose else 10]:
         warn(f"{name}: {warning}")
 
 

@@ -1,27 +1,44 @@
-"""The measurement formats. A new one is a module with a `Reader` or a `Writer`, and one line here."""
+"""The measurement formats. A new one is a package with a `Reader` or a `Writer`, and one line here.
+
+A lab's own package adds one under the entry-point group `mosprobe.formats`, as `NAME` or as `writer.NAME`.
+"""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
-from mosprobe.core.registry import load
+from mosprobe.core.errors import InputError
+from mosprobe.core.registry import Registry, load
 from mosprobe.core.sweep import Sweep
-from mosprobe.formats.metadata.terminals import with_bipolar_names
+from mosprobe.formats.metadata.terminals import with_bipolar_names, with_drain_current
 from mosprobe.formats.source import Source
 
-# Asked in this order, so the formats that mark themselves come before the plain table.
-READERS = {
-    "mdm": "mosprobe.formats.mdm.reader:READER",
-    "touchstone": "mosprobe.formats.touchstone.reader:READER",
-    "easyexpert": "mosprobe.formats.analysers.easyexpert:READER",
-    "keithley": "mosprobe.formats.analysers.keithley:READER",
-    "table": "mosprobe.formats.table.reader:READER",
-}
-WRITERS = {
-    "csv": "mosprobe.formats.table.writer:WRITER",
-    "mdm": "mosprobe.formats.mdm.writer:WRITER",
-    "touchstone": "mosprobe.formats.touchstone.writer:WRITER",
-}
+# Asked in this order, then a lab's own. The plain table would take any numbers, so it is asked last of all.
+TABLE = "table"
+READERS = Registry(
+    "mosprobe.formats",
+    {
+        "mdm": "mosprobe.formats.mdm.reader:READER",
+        "mdif": "mosprobe.formats.mdif.reader:READER",
+        "citi": "mosprobe.formats.citi.reader:READER",
+        "touchstone": "mosprobe.formats.touchstone.reader:READER",
+        "easyexpert": "mosprobe.formats.analysers.easyexpert:READER",
+        "keithley": "mosprobe.formats.analysers.keithley:READER",
+        "ics": "mosprobe.formats.analysers.ics:READER",
+        "hp4155": "mosprobe.formats.analysers.hp4155:READER",
+        "qcodes": "mosprobe.formats.qcodes.reader:READER",
+        TABLE: "mosprobe.formats.table.reader:READER",
+    },
+)
+WRITERS = Registry(
+    "mosprobe.formats",
+    {
+        "csv": "mosprobe.formats.table.writer:WRITER",
+        "mdm": "mosprobe.formats.mdm.writer:WRITER",
+        "touchstone": "mosprobe.formats.touchstone.writer:WRITER",
+    },
+    prefix="writer.",
+)
 
 
 @dataclass(frozen=True)
@@ -59,10 +76,31 @@ def writer_for(format: str | None, suffix: str = "") -> Writer:
 
 
 def recognise(source: Source) -> str | None:
-    return next((name for name in READERS if load("format", name, READERS).recognises(source)), None)
+    """The format's name, from the content. It is the same for a file alone and in a folder."""
+    for name in READERS:
+        if name != TABLE and _recognises(source, name):
+            return name
+    return TABLE if _recognises(source, TABLE) else None
+
+
+def _recognises(source: Source, name: str) -> bool:
+    try:
+        return bool(load("format", name, READERS).recognises(source))
+    except Exception as error:
+        if name in READERS.own:
+            raise
+        source.warn(f"the added format '{name}' failed, and was not asked about this file ({error}).")
+        return False
 
 
 def read(source: Source, format: str) -> list[Sweep]:
-    sweeps: list[Sweep] = load("format", format, READERS).read(source)
+    try:
+        sweeps = list(load("format", format, READERS).read(source))
+    except Exception as error:
+        if format in READERS.own or isinstance(error, InputError):
+            raise
+        raise source.error(f"the added format '{format}' failed ({type(error).__name__}: {error}).") from error
+    if not sweeps:
+        raise source.error("the file holds no measured values.")
     source.limit(len(sweeps), "sweeps")
-    return [with_bipolar_names(source, sweep) for sweep in sweeps]
+    return [with_drain_current(source, with_bipolar_names(source, sweep)) for sweep in sweeps]

@@ -1,10 +1,14 @@
 """A file being read: its bytes and text, the user's hints, and what the reader has to say about it."""
 
 import codecs
+import gc
 import hashlib
+import io
+import os
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -25,17 +29,21 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 # A typeset minus, no-break spaces, a stray byte-order mark and DOS's end-of-file mark.
-_PLAIN = {"\r\n": "\n", "\r": "\n", "\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff": "", "\x1a": ""}
+_PLAIN = {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff": "", "\x1a": ""}
 _NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 
 class NotMeasured(InputError):
-    """A sound file that holds no measurement. In a folder it is skipped."""
+    """A sound file that holds no measurement that we read. In a folder it is skipped, with its `reason`."""
+
+    def __init__(self, path: Path, reason: str = "not a measurement", advice: str = "") -> None:
+        super().__init__(f"{path}: this is {reason}. {advice}".rstrip())
+        self.reason = reason
 
 
 @dataclass(frozen=True)
 class Hints:
-    """What the user says where a file does not: `columns` gives a heading of the file another, such as `c (pF)`."""
+    """What the user says where a file does not. `columns` gives a heading or a position a name like `c (pF)`."""
 
     columns: Mapping[str, str] = field(default_factory=dict)
     encoding: str | None = None
@@ -56,15 +64,17 @@ class Source:
         self.hints = hints or Hints()
         self.warnings: list[str] = []
         self.renamed: dict[str, str] = {}
-        self.mapped: set[str] = set()  # the keys of `hints.columns` that this file has
+        self.columns = dict(self.hints.columns)  # with the headings that stand at the user's positions
+        self.mapped: set[str] = set()  # the keys of `columns` that this file has
         self.cache: dict[str, Any] = {}
         self.data = self._load() if data is None else data
 
     def _load(self) -> bytes:
         try:
-            self.limit(self.path.stat().st_size, "bytes")
-            with self.path.open("rb") as file:
-                data = file.read(-1 if self.path.is_file() else LIMITS["bytes"] + 1)  # a pipe tells no size
+            with self.path.open("rb", buffering=0) as file:
+                size = os.fstat(file.fileno()).st_size  # a pipe tells none
+                self.limit(size, "bytes")
+                data = file.readall() if size else io.BufferedReader(file).read(LIMITS["bytes"] + 1)
         except OSError as error:
             raise self.error(f"{error.strerror}.") from None
         self.limit(len(data), "bytes")
@@ -77,7 +87,10 @@ class Source:
     @cached_property
     def start(self) -> str:
         """The first of the text, to recognise a format by; empty for a binary file."""
-        text = plain_text(self.data[:_START].decode(self._encoding, "replace"))
+        if len(self.data) <= _START and self.data.isascii() and b"\0" not in self.data and self._encoding == "utf-8":
+            text = self.text
+        else:
+            text = plain_text(self.data[:_START].decode(self._encoding, "replace"))
         return "" if len(re.findall(r"[\x00-\x08]", text[:512])) > 4 else text
 
     @cached_property
@@ -88,7 +101,8 @@ class Source:
         except UnicodeDecodeError as error:
             text = self._legacy_text(error)
         text = plain_text(text)
-        self.limit(text.count("\n"), "lines")
+        if len(text) > LIMITS["lines"]:
+            self.limit(text.count("\n"), "lines")
         for start in range(0, len(text) - _LONGEST_LINE, _LONGEST_LINE):
             if text.find("\n", start, start + _LONGEST_LINE) < 0:
                 raise self.error(f"the line is over the limit of {_LONGEST_LINE:,} characters.", line_at(text, start))
@@ -137,6 +151,18 @@ class Source:
             raise self.error(f"{count:,} {what} are over the limit of {LIMITS[what]:,} for one file. Split it.")
 
 
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """Reading makes a list for each row and no cycles, so the garbage collector would only double its time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def narrow(text: str) -> str:
     """With the full-width letters, digits and brackets of East Asian keyboards as ASCII."""
     return text.translate(_NARROW)
@@ -153,7 +179,10 @@ def quoted(text: object) -> str:
 
 
 def plain_text(text: str) -> str:
+    if "\r" in text:
+        text = io.IncrementalNewlineDecoder(None, translate=True).decode(text, final=True)
+    if text.isascii():
+        return text.replace("\x1a", "")
     for odd, plain in _PLAIN.items():
-        if odd[0] in text:
-            text = text.replace(odd, plain)
+        text = text.replace(odd, plain)
     return unicodedata.normalize("NFC", text)

@@ -12,7 +12,8 @@ from mosprobe.core.sweep import QUANTITIES, Array, Status, Sweep
 from mosprobe.core.units import parse_quantity
 from mosprobe.formats.source import Source, quoted
 from mosprobe.formats.table.columns import Table
-from mosprobe.formats.table.headings import read_heading
+from mosprobe.formats.table.headings import read_heading, with_positions
+from mosprobe.formats.table.roles import by_terminal
 from mosprobe.formats.table.tidy import read_tidy
 
 
@@ -21,6 +22,7 @@ class Channel:
     """One source during one curve. `forced` and `sensed` are the operator's names for its two quantities.
 
     It either sweeps (over `points`, where the settings give them) or holds `level`. `terminal` is g, d, s or b.
+    A `compliance` of infinity says that the format does not record it.
     """
 
     forced: str
@@ -31,6 +33,7 @@ class Channel:
     compliance: float | None = None
     forces_current: bool = False
     terminal: str = ""
+    steps: bool = False
 
 
 def setting_number(text: str, unit: str = "") -> float | None:
@@ -52,6 +55,7 @@ def stepped(start: float | None, step: float | None, index: int) -> float | None
 def read_curve(table: Table, channels: Sequence[Channel], header: Mapping[str, Any]) -> list[Sweep]:
     """The table's one curve, or two if it runs there and back."""
     source = table.body.source
+    table = replace(table, headings=with_positions(table.headings, source))
     names = _shared_names(source, channels, table.headings)
     # Only a name that the settings alone explain is replaced; the table reads the others, with their units.
     headings = [names.get(text, text) if read_heading(text, source).name == text else text for text in table.headings]
@@ -70,7 +74,10 @@ def _shared_names(source: Source, channels: Sequence[Channel], headings: Sequenc
     """By the operator's name, or else by the terminal. A lone source against ground gives `v` and `i`."""
     usual = {text: read_heading(text, source).name for item in channels for text in (item.forced, item.sensed) if text}
     taken = {*usual.values(), *(read_heading(text, source).name for text in headings)}
-    live = [item for item in channels if item.sweeps or (item.level != 0 and item.forced != "f")]
+    guesses = by_terminal([text for text, name in usual.items() if name == text and text not in QUANTITIES], taken)
+    usual |= {text: guess.name for text, guess in guesses.items() if not guess.shift and not guess.negated}
+    taken.update(usual.values())
+    live = [item for item in channels if item.sweeps or item.steps or (item.level != 0 and item.forced != "f")]
     two_terminal = len(live) == 1 and taken.isdisjoint(("vg", "vd", "id", "ig", "vc", "ic"))
     names = dict(usual)
     for channel in channels:

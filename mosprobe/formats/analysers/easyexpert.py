@@ -7,6 +7,7 @@ from typing import Any
 
 from mosprobe.core.describe import count
 from mosprobe.core.sweep import Sweep
+from mosprobe.formats.analysers.applications import stated_sizes, with_model_names, with_parameters, without_doubles
 from mosprobe.formats.analysers.channels import Channel, read_curve, setting_number, stepped
 from mosprobe.formats.registry import Reader
 from mosprobe.formats.source import Source, quoted
@@ -33,6 +34,13 @@ class Record:
     def number(self, key: str, index: int = 0) -> float | None:
         return setting_number(self.cell(key, index))
 
+    @property
+    def is_application(self) -> bool:
+        return "applicationtest" in self.settings and "primitivetest" not in self.settings
+
+    def parameters(self, kind: str) -> dict[str, str]:
+        return dict(zip(self.settings.get(f"{kind}.name", ()), self.settings.get(f"{kind}.value", ()), strict=False))
+
 
 def recognises(source: Source) -> bool:
     if source.start:
@@ -42,13 +50,17 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source) -> list[Sweep]:
     marked = _ROW.search(source.start)
-    sweeps: list[Sweep] = []
+    curves: list[tuple[Sweep, bool]] = []
     for grid in [text_grid(source, marked[1])] if marked else grids(source):
-        for record in _records(grid):
-            sweeps += _read_record(grid, record)
-    if not sweeps:
-        raise source.error("the file holds no measured values.")
-    return sweeps
+        records = list(_records(grid))
+        for record in records:
+            if len(record.places) > 2 or len(records) == 1:
+                curves += [(sweep, record.is_application) for sweep in _read_record(grid, record)]
+            elif _dimensions(grid, record, least=0)[0]:
+                source.warn(f"test {quoted(record.cell('setuptitle'))} has single values only, and was passed over.")
+            if sizes := stated_sizes(record.parameters("dutparameter")):
+                source.warn(f"{sizes} may be the test's defaults, and were not used. If they are true, give --set.")
+    return without_doubles(curves)
 
 
 def _records(grid: Grid) -> Iterator[Record]:
@@ -77,7 +89,8 @@ def _records(grid: Grid) -> Iterator[Record]:
 def _note(record: Record, row: list[str]) -> None:
     named = row[0].lower() in _PARAMETERS and len(row) > 1
     cells = row[1 + named : max(k for k, cell in enumerate(row, 1) if cell)]
-    record.settings[row[named].lower()] = cells
+    listed = named and row[1].lower() in ("name", "value")  # an application test's parameters, side by side
+    record.settings[".".join(row[:2]).lower() if listed else row[named].lower()] = cells
     if cells:
         record.header[".".join(row[: 1 + named])] = cells[0] if len(cells) == 1 else cells
 
@@ -93,6 +106,10 @@ def _read_record(grid: Grid, record: Record) -> Iterator[Sweep]:
     if places[-1] == len(grid.rows) - 1 and not grid.sheet:
         refuse_cut_number(grid.source, grid.rows[-1][-1], grid.rows[-2][-1])
     header = record.header | ({"sheet": target} if (target := record.cell("testrecord.testtarget")) else {})
+    parameters = record.parameters("dutparameter") | record.parameters("testparameter")
+    names = with_model_names(
+        names, [*parameters.values(), *(record.cell(key) for key in record.settings if "model" in key)]
+    )
     for curve in range(curves):
         # A test that was stopped leaves its last rows empty.
         own = [index for index in places[curve * points : (curve + 1) * points] if any(grid.rows[index][1:])]
@@ -100,10 +117,11 @@ def _read_record(grid: Grid, record: Record) -> Iterator[Sweep]:
             body = Grid(grid.source, [grid.rows[k] for k in own], [grid.lines[k] for k in own], grid.sheet)
             cells = list(zip(*body.rows, strict=False))[1 : len(names) + 1]
             table = Table(names, list(cells), body, grid.lines[top])
-            yield from read_curve(table, _channels(grid.source, record, curve, points, curves), header)
+            for sweep in read_curve(table, _channels(grid.source, record, curve, points, curves), header):
+                yield with_parameters(sweep, parameters, curve, curves)
 
 
-def _dimensions(grid: Grid, record: Record) -> tuple[int, int]:
+def _dimensions(grid: Grid, record: Record, least: int = 1) -> tuple[int, int]:
     """Points a curve, and curves. Each is given column by column, and a scalar's is 1."""
     rows = len(record.places) - 1
     try:
@@ -111,7 +129,7 @@ def _dimensions(grid: Grid, record: Record) -> tuple[int, int]:
         curves = max(map(int, record.settings.get("dimension2") or ["1"]))
     except ValueError:
         raise grid.error("Dimension1 and Dimension2 above must be whole numbers.", record.places[0]) from None
-    if points * curves != rows or min(points, curves) < 1:
+    if points * curves != rows or min(points, curves) < least:
         cause = "so it is cut short" if rows < points * curves or not rows else "so one of them is wrong"
         problem = f"the test has {rows} rows and promises {curves} curves of {points} points, {cause}."
         raise grid.error(problem, record.places[-1])
@@ -128,7 +146,9 @@ def _channels(source: Source, record: Record, curve: int, points: int, curves: i
     described = any(key in record.settings for key in ("channel.func", "channel.mode"))
     if (sources or described) and not any(channel.forced != "f" for channel in channels):
         source.warn("the settings do not say what each channel does, so they give no bias and no compliance.")
-    elif any(not channel.sweeps and channel.level is None for channel in channels) or (curves > 1 and not channels):
+    elif any(not channel.sweeps and channel.level is None for channel in channels) or (
+        curves > 1 and not channels and not record.is_application
+    ):
         source.warn("the settings do not give every bias. One that is no column must be set with 'mosprobe correct'.")
     return channels
 
@@ -150,7 +170,7 @@ def _channel(record: Record, index: int, curve: int, points: int) -> Channel | N
         level, compliance = 0.0, None
     else:
         level, compliance = (_bias(record, f"measurement.bias.{key}", index) for key in ("source", "compliance"))
-    return Channel(forced, sensed, level=level, compliance=compliance, forces_current=current)
+    return Channel(forced, sensed, level=level, compliance=compliance, forces_current=current, steps=function == "VAR2")
 
 
 def _bias(record: Record, key: str, index: int) -> float | None:

@@ -91,7 +91,7 @@ def _read_run(table: Table, run: Run) -> list[Sweep]:
         channels = run.channels(int(label) - 1 if label.isdigit() else 0)
         # A formula called ID or AREA is neither the measured current nor metadata.
         clashing = {text for text in part.headings if text.lower() in run.formulas and is_known(text, source)}
-        clashing -= set(source.hints.columns)
+        clashing -= set(source.columns)
         headings = [f"{text}_formula" if text in clashing else text for text in part.headings]
         count = len(part.cells[0])
         planned = next((len(channel.points) for channel in channels if channel.sweeps), 0)

@@ -71,6 +71,7 @@ class Run:
             compliance=self.number(column, "compliance"),
             forces_current=current,
             terminal=_TERMINALS.get(terminal.lower(), ""),
+            steps="step" in mode,
         )
 
     def _points(self, column: int, start: float | None, size: float | None) -> list[float]:

@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any
 
 from mosprobe.core.errors import InputError
@@ -13,6 +14,7 @@ from mosprobe.formats.source import Source, quoted
 WRITTEN_BY = "Written by mosprobe"
 
 _SECTIONS = ("ICCAP_INPUTS", "USER_INPUTS", "ICCAP_OUTPUTS", "ICCAP_VALUES")
+_VALUES = re.compile(r"(?i)\n[ \t]*ICCAP_VALUES.*((?:\n(?![ \t]*(?:ICCAP_(?:IN|OUT)|USER_IN)PUTS\b).*)*)")
 _SWEEPS = {"LIN", "LOG", "LIST", "CON", "SYNC", "LSYNC", "SEG", "AC", "HB", "EXP", "PULSE", "PWL", "SFFM", "SIN", "TDR"}
 _KEYS = {
     **{"W": "w", "L": "l", "M": "m", "NF": "fingers", "DEV_GEOM_W": "w", "DEV_GEOM_L": "l", "NUM_OF_TRANS_RF": "m"},
@@ -33,51 +35,87 @@ class Input:
     value: float | None = None
 
 
-@dataclass
-class Header:
-    sections: dict[str, list[str]] = field(default_factory=dict)
-    inputs: list[Input] = field(default_factory=list)
-    outputs: dict[str, str] = field(default_factory=dict)  # name: type letter
-    values: dict[str, str] = field(default_factory=dict)
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """What was forced and what was measured. The files of one setup share one such object."""
 
-    @property
+    sections: Mapping[str, Sequence[str]]
+    inputs: Sequence[Input]
+    outputs: Mapping[str, str]  # name: type letter
+
+    @cached_property
     def inner(self) -> Input | None:
         return next((item for item in self.inputs if item.order == 1), None)
 
-    @property
+    @cached_property
     def blocks(self) -> int | None:
         counts = [item.points for item in self.inputs if item.order > 1]
         return None if None in counts else math.prod(count or 1 for count in counts)
 
+
+@dataclass(frozen=True)
+class Header:
+    setup: Setup
+    values: Mapping[str, str]
+
     def to_json(self) -> dict[str, Any]:
-        return {**self.sections, **({"ICCAP_VALUES": self.values} if self.values else {})}
+        sections = {name: list(lines) for name, lines in self.setup.sections.items()}
+        return {**sections, **({"ICCAP_VALUES": self.values} if self.values else {})}
+
+
+class Fault(Exception):
+    """Its arguments are the message and the line."""
 
 
 def parse_header(source: Source, text: str) -> Header:
     """From the text before END_HEADER."""
-    header, section = Header(), ""
+    values: dict[str, str] = {}
+    if section := _VALUES.search(text):
+        lines = section[1].split("\n")
+        values = dict(filter(None, map(_named_value, lines)))
+        # Comments among the values stay, and every line keeps its number.
+        rest = [line if line.lstrip()[:1] == "!" else "" for line in lines] if "!" in section[1] else [""] * len(lines)
+        text = text[: section.start(1)] + "\n".join(rest) + text[section.end(1) :]
+    try:
+        return Header(_setup(text.rstrip()), values)
+    except Fault as fault:
+        raise source.error(*fault.args) from None
+
+
+@lru_cache(maxsize=4096)
+def _named_value(line: str) -> tuple[str, str] | None:
+    name, *value = line.split(None, 1) or ["!"]
+    return (
+        None
+        if name[0] == "!" or name.upper() == "ICCAP_VALUES"
+        else (name, "".join(value).strip().removeprefix('"').removesuffix('"').strip())
+    )
+
+
+@lru_cache(maxsize=256)
+def _setup(text: str) -> Setup:
+    sections: dict[str, list[str]] = {}
+    inputs, outputs, section = [], {}, ""
     for number, line in enumerate(text.split("\n"), 1):
         words = line.split()
         if not words or words[0].upper() == "BEGIN_HEADER":
             continue
         if words[0].startswith("!"):
-            header.sections.setdefault("comments", []).append(line.strip()[1:].strip())
+            sections.setdefault("comments", []).append(line.strip()[1:].strip())
         elif words[0].upper() in _SECTIONS:
             section = words[0].upper()
-        elif section == "ICCAP_VALUES":
-            header.values[words[0]] = line.strip()[len(words[0]) :].strip().removeprefix('"').removesuffix('"').strip()
-        elif not section or len(words) < 2:
-            raise source.error(f"{quoted(line.strip())} does not belong in an MDM header.", number)
+        elif section in ("", "ICCAP_VALUES") or len(words) < 2:
+            raise Fault(f"{quoted(line.strip())} does not belong in an MDM header.", number)
         else:
-            header.sections.setdefault(section, []).append(" ".join(words))
+            sections.setdefault(section, []).append(" ".join(words))
             if section == "ICCAP_OUTPUTS":
-                header.outputs[words[0]] = words[1].upper()
+                outputs[words[0]] = words[1].upper()
                 continue
             try:
-                header.inputs.append(_input(words, user=section == "USER_INPUTS"))
+                inputs.append(_input(words, user=section == "USER_INPUTS"))
             except (ValueError, IndexError, StopIteration):
-                raise source.error(f"the sweep of input {quoted(words[0])} cannot be read.", number) from None
-    return header
+                raise Fault(f"the sweep of input {quoted(words[0])} cannot be read.", number) from None
+    return Setup(sections, inputs, outputs)
 
 
 def _input(words: list[str], user: bool) -> Input:
@@ -95,6 +133,7 @@ def _input(words: list[str], user: bool) -> Input:
     return Input(name, mode, order, int(rest[3]) if sweep == "LIN" else int(rest[1]) if sweep == "LIST" else None)
 
 
+@lru_cache(maxsize=1024)
 def metadata_key(name: str) -> str | None:
     return _KEYS.get(name.upper().removeprefix("MAIN."))
 
@@ -113,6 +152,7 @@ def header_metadata(source: Source, values: Mapping[str, str]) -> dict[str, Any]
     return meta
 
 
+@lru_cache(maxsize=1024)
 def _value(key: str, text: str, micrometres: bool) -> Any:
     bare = re.fullmatch(r"[-+\d.eE]+", text) is not None
     if key == "polarity":

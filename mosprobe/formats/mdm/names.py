@@ -4,31 +4,52 @@ import math
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 from mosprobe.core.sweep import QUANTITIES, Array, Sweep
-from mosprobe.formats.mdm.header import WRITTEN_BY, Header, header_metadata
+from mosprobe.formats.mdm.header import WRITTEN_BY, Setup, header_metadata
 from mosprobe.formats.mdm.structures import is_whole_gate
 from mosprobe.formats.metadata.terminals import connection_of
 from mosprobe.formats.source import Source, quoted
 from mosprobe.formats.table.curves import separate_held
-from mosprobe.formats.table.headings import read_heading
+from mosprobe.formats.table.headings import mapped_heading
+
+_METADATA = {"TEMP", "TEMPERATURE", "W", "L", "MAIN.W", "MAIN.L"}
+
+
+def names_for(source: Source, setup: Setup, written: Sequence[str]) -> "Names":
+    names = _names(setup, tuple(written), tuple(source.columns.items()))
+    source.mapped |= names.mapped
+    source.renamed |= names.renamed
+    if names.scaled:
+        raise source.error(f"MDM values are in SI units, so map {quoted(names.scaled[0])} without a unit.")
+    return names
+
+
+@lru_cache(maxsize=256)
+def _names(setup: Setup, written: tuple[str, ...], columns: tuple[tuple[str, str], ...]) -> "Names":
+    return Names(setup, written, dict(columns))
 
 
 class Names:
-    def __init__(self, source: Source, header: Header, written: Sequence[str]) -> None:
-        self._source = source
-        self._header = header
-        written = list(dict.fromkeys([*written, *(item.name for item in header.inputs)]))
-        self._ours = any(comment.startswith(WRITTEN_BY) for comment in header.sections.get("comments", ()))
-        self._frequencies = {item.name for item in header.inputs if item.mode == "F"}
+    """For the files of one setup. `columns` is the user's map."""
+
+    def __init__(self, setup: Setup, written: Sequence[str], columns: Mapping[str, str]) -> None:
+        self._setup = setup
+        self._columns = columns
+        self.mapped: set[str] = set()
+        self.scaled: list[str] = []  # those that the user mapped with a unit
+        written = list(dict.fromkeys([*written, *(item.name for item in setup.inputs)]))
+        self._ours = any(comment.startswith(WRITTEN_BY) for comment in setup.sections.get("comments", ()))
+        self._frequencies = {item.name for item in setup.inputs if item.mode == "F"}
         self._shared = {name: self._usual(name) for name in written}
         self.metadata: dict[str, Any] = {}
         self._part_rivals()
         if not self._ours:
             self._name_capacitance()
-        source.renamed |= {old: new for old, new in self._shared.items() if old.lower() != new.lower()}
-        raw = [name for name, kind in header.outputs.items() if kind == "S" and not re.search("(?i)de_?emb", name)]
+        self.renamed = {old: new for old, new in self._shared.items() if old.lower() != new.lower()}
+        raw = [name for name, kind in setup.outputs.items() if kind == "S" and not re.search("(?i)de_?emb", name)]
         self._raw_s = next((name for name in written if self._shared[name] == "s"), raw[0] if raw else None)
 
     def shared(self, written: str) -> str:
@@ -38,37 +59,43 @@ class Names:
         """`s21` for the measured S-parameters, `S_deemb21` for another matrix, `ft` for a lone complex value."""
         if written == self._raw_s:
             return f"s{ports}"
-        return self.shared(written) + (ports if matrix or self._header.outputs.get(written) == "S" else "")
+        return self.shared(written) + (ports if matrix or self._setup.outputs.get(written) == "S" else "")
 
     def sweep(
-        self, columns: dict[str, Array], variables: Mapping[str, str], meta: dict[str, Any], header: Any, line: int
+        self,
+        source: Source,
+        columns: dict[str, Array],
+        variables: Mapping[str, str],
+        meta: dict[str, Any],
+        header: Any,
+        line: int,
     ) -> Sweep:
         fixed = {}
         for written, text in variables.items():
-            if written.upper() in ("TEMP", "TEMPERATURE", "W", "L", "MAIN.W", "MAIN.L"):
-                meta = meta | header_metadata(self._source, {written: text})
-            elif self.shared(written) not in columns:
-                fixed[self.shared(written)] = self._number(written, text, line)
+            name = self._shared.get(written, written)
+            if written.upper() in _METADATA:
+                meta = meta | header_metadata(source, {written: text})
+            elif name not in columns:
+                try:
+                    fixed[name] = value = float(text)
+                except ValueError:
+                    value = math.nan
+                if not math.isfinite(value):
+                    raise source.error(
+                        f"{quoted(written)} is {quoted(text)} in this block, which is not a number.", line
+                    )
         if "s11" in columns and not self._ours:
-            currents = [self.shared(name) for name, kind in self._header.outputs.items() if kind == "I"]
+            currents = [self.shared(name) for name, kind in self._setup.outputs.items() if kind == "I"]
             columns, constant = separate_held(columns, next(iter(columns)), currents)
             fixed |= constant
         if meta.get("connection") == "drain-gate" and is_whole_gate(columns):
             meta = meta | {"connection": "body"}
         return Sweep(columns, fixed, meta, header=header)
 
-    def _number(self, written: str, text: str, line: int) -> float:
-        try:
-            if math.isfinite(value := float(text)):
-                return value
-        except ValueError:
-            pass
-        raise self._source.error(f"{quoted(written)} is {quoted(text)} in this block, which is not a number.", line)
-
     def _usual(self, written: str) -> str:
-        heading = read_heading(written, self._source)
+        heading = mapped_heading(written, self._columns, self.mapped)
         if heading.shift and heading.name in QUANTITIES and self._mapped(written):
-            raise self._source.error(f"MDM values are in SI units, so map {quoted(written)} without a unit.")
+            self.scaled.append(written)
         if self._mapped(written):
             return heading.name
         if written.lower() == "s":
@@ -79,7 +106,7 @@ class Names:
         return heading.name if plain and not self._ours else written
 
     def _mapped(self, written: str) -> bool:
-        return any(old.casefold() == written.casefold() for old in self._source.hints.columns)
+        return any(old.casefold() == written.casefold() for old in self._columns)
 
     def _part_rivals(self) -> None:
         """Two candidates for one quantity keep their own names, until the user picks one with --map."""
@@ -91,7 +118,7 @@ class Names:
     def _name_capacitance(self) -> None:
         """A lone capacitance is `c`, and the voltage swept for it is `v`, whatever the setup calls them."""
         outputs = {
-            kind: [n for n, k in self._header.outputs.items() if k == kind and n in self._shared] for kind in "CG"
+            kind: [n for n, k in self._setup.outputs.items() if k == kind and n in self._shared] for kind in "CG"
         }
         for kind, found in outputs.items():
             if len(found) == 1 and not self._mapped(found[0]) and kind.lower() not in self._shared.values():
@@ -99,11 +126,11 @@ class Names:
         capacitance = next((name for name in outputs["C"] if self._shared[name] == "c"), None)
         if capacitance is None:
             return
-        voltages = [item for item in self._header.inputs if item.mode == "V"]
-        across = voltages[0] if len(voltages) == 1 else self._header.inner
+        voltages = [item for item in self._setup.inputs if item.mode == "V"]
+        across = voltages[0] if len(voltages) == 1 else self._setup.inner
         if across and across.mode == "V" and not self._mapped(across.name) and "v" not in self._shared.values():
             self._shared[across.name] = "v"
-        line = next(line for line in self._header.sections["ICCAP_OUTPUTS"] if line.split()[0] == capacitance)
+        line = next(line for line in self._setup.sections["ICCAP_OUTPUTS"] if line.split()[0] == capacitance)
         if [node.upper() for node in line.split()[2:4]] == ["B", "G"]:
             self.metadata |= {"connection": "body", "structure": "capacitor"}
         elif connection := connection_of(capacitance):

@@ -1,40 +1,45 @@
 """Reads IC-CAP's measured data management (MDM) files."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import lru_cache
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from mosprobe.core.describe import count
 from mosprobe.core.errors import InputError
 from mosprobe.core.sweep import Array, Sweep
-from mosprobe.formats.mdm.header import Header, header_metadata, parse_header
-from mosprobe.formats.mdm.names import Names
+from mosprobe.formats.mdm.header import Fault, Setup, header_metadata, parse_header
+from mosprobe.formats.mdm.names import Names, names_for
 from mosprobe.formats.mdm.structures import with_junction
 from mosprobe.formats.metadata.annotation import MARK, restore
 from mosprobe.formats.registry import Reader
-from mosprobe.formats.source import Source, line_at, quoted
+from mosprobe.formats.source import LIMITS, Source, line_at, quoted
+from mosprobe.formats.table.headings import with_positions
 
 _WORDS = re.compile(r"(?i)! ?VERSION|BEGIN_|ICCAP_")
+_START = re.compile(r"(?i)(?:[ \t]*(?:!.*)?\n)*[ \t]*BEGIN_HEADER[ \t]*(?:\n|$)")
 _END_HEADER = re.compile(r"(?i)\n[ \t]*END_HEADER")
+_NAMES = re.compile(r"\n[ \t]*#.*")
 _HALF = re.compile(r"([RI]):(.+?)(?:\((\d+),(\d+)\))?", re.IGNORECASE)
 
 
-@dataclass
-class Block:
-    """One BEGIN_DB to END_DB. `line` is that of BEGIN_DB."""
+class Block(NamedTuple):
+    """One BEGIN_DB to END_DB. `line` is that of BEGIN_DB, and `first_row` that of the first of its `rows`."""
 
     line: int
-    variables: dict[str, str] = field(default_factory=dict)
-    comments: list[str] = field(default_factory=list)
-    names: tuple[str, ...] = ()
-    numbers: Array = field(default_factory=lambda: np.empty((0, 0)))
+    first_row: int
+    variables: Mapping[str, str]
+    comments: Sequence[str]
+    names: tuple[str, ...]
+    rows: Sequence[str]
 
 
 def recognises(source: Source) -> bool:
-    first = next((line for line in map(str.strip, source.start.split("\n")) if line[:1] not in ("", "!")), "")
-    return first.upper() == "BEGIN_HEADER" or (
+    return _START.match(source.start) is not None or (
         source.path.suffix.lower() == ".mdm" and bool(_WORDS.search(source.start))
     )
 
@@ -46,18 +51,19 @@ def read(source: Source) -> list[Sweep]:
         raise source.error("END_HEADER is missing, so the file is cut short.", line_at(text, len(text.rstrip())))
     header = parse_header(source, text[: end.start()])
     blocks = list(_blocks(source, end.end()))
-    source.limit(len(header.inputs) * len(blocks), "cells")
-    _check_counts(source, header, blocks)
-    names = Names(source, header, [*_column_names(blocks[0]), *blocks[0].variables])
+    tables = _tables(source, blocks)
+    source.limit(len(header.setup.inputs) * len(blocks), "cells")
+    _check_counts(source, header.setup, blocks, [table.shape[1] for table in tables])
+    written = with_positions(_column_names(blocks[0].names), source)
+    names = names_for(source, header.setup, [*written, *blocks[0].variables])
     meta = with_junction(header, names.metadata | header_metadata(source, header.values))
     kept = header.to_json()
     layout = _layout(source, blocks[0], names)
-    constants = {item.name: repr(item.value) for item in header.inputs if item.value is not None}
+    constants = {item.name: repr(item.value) for item in header.setup.inputs if item.value is not None}
     sweeps = []
-    for block in blocks:
-        table = np.ascontiguousarray(block.numbers.T)
-        columns = {name: _column(table, at) for name, at in layout.items()}
-        sweep = names.sweep(columns, constants | block.variables, meta, kept, block.line)
+    for block, table in zip(blocks, tables, strict=True):
+        columns = {name: table[at[0]] if len(at) == 1 else _complex(table, *at) for name, at in layout.items()}
+        sweep = names.sweep(source, columns, {**constants, **block.variables}, meta, kept, block.line)
         sweeps.append(restore(source, sweep, block.comments, block.line) if block.comments else sweep)
     return sweeps
 
@@ -67,40 +73,59 @@ def _blocks(source: Source, position: int) -> Iterator[Block]:
     if "END_DB" not in rest:
         rest = re.sub(r"(?i)(begin|end)_db", lambda word: word[0].upper(), rest)
     line = line_at(source.text, position)
-    source.limit(rest.count("END_DB"), "sweeps")
+    if len(rest) > LIMITS["sweeps"]:
+        source.limit(rest.count("END_DB"), "sweeps")
     *pieces, tail = re.sub(r"(?m)^[ \t]*!.*_DB.*$", "!", rest).split("END_DB") if "!" in rest else rest.split("END_DB")
     for piece in pieces:
-        lines = piece.split("\n")
-        yield _block(source, lines, line)
-        line += len(lines) - 1
+        names = _NAMES.search(piece)
+        try:
+            begin, first_row, variables, comments, columns = _head(piece[: names.end()] if names else piece)
+        except Fault as fault:
+            raise source.error(fault.args[0], line + fault.args[1]) from None
+        rows = piece[names.end() + 1 :].split("\n") if names else [""]
+        yield Block(
+            line + begin, line + first_row, variables, comments, columns, rows if rows[-1].strip() else rows[:-1]
+        )
+        line += first_row + len(rows) - 1
     if not pieces or any(content.strip()[:1] not in ("", "!") for content in tail.split("\n")):
         raise source.error("the file stops before END_DB, so it is cut short.", line + tail.rstrip().count("\n"))
 
 
-def _block(source: Source, lines: list[str], first: int) -> Block:
-    block = Block(0)
-    for offset, content in enumerate(lines):
+@lru_cache(maxsize=1024)
+def _head(text: str) -> tuple[int, int, Mapping[str, str], Sequence[str], tuple[str, ...]]:
+    """A block up to its column names, as the start of a `Block` with its lines counted from 0."""
+    begin, variables, comments = None, {}, []
+    for offset, content in enumerate(text.split("\n")):
         words = content.split()
         if not words:
             continue
         if words[0].startswith("!"):
-            block.comments += [content.strip()[1:].strip()] if MARK in content else []
-        elif not block.line and words[0].upper() == "BEGIN_DB":
-            block.line = first + offset
-        elif block.line and words[0].upper() in ("ICCAP_VAR", "USER_VAR") and len(words) == 3:
-            block.variables[words[1]] = words[2]
-        elif block.line and words[0].startswith("#"):
-            block.names = tuple(content.strip()[1:].split())
-            source.limit(len(block.names), "columns")
-            block.numbers = _numbers(source, lines[offset + 1 :], first + offset + 1, len(block.names))
-            return block
+            comments += [content.strip()[1:].strip()] if MARK in content else []
+        elif begin is None and words[0].upper() == "BEGIN_DB":
+            begin = offset
+        elif begin is not None and words[0].upper() in ("ICCAP_VAR", "USER_VAR") and len(words) == 3:
+            variables[words[1]] = words[2]
+        elif begin is not None and words[0].startswith("#"):
+            return begin, offset + 1, variables, comments, tuple(content.strip()[1:].split())
         else:
-            expected = "ICCAP_VAR or the # line of column names" if block.line else "BEGIN_DB"
-            raise source.error(f"expected {expected}, not {quoted(content.strip())}.", first + offset)
-    raise source.error("this block holds no data.", first + len(lines) - 1)
+            expected = "BEGIN_DB" if begin is None else "ICCAP_VAR or the # line of column names"
+            raise Fault(f"expected {expected}, not {quoted(content.strip())}.", offset)
+    raise Fault("this block holds no data.", text.count("\n"))
 
 
-def _numbers(source: Source, lines: list[str], first: int, width: int) -> Array:
+def _tables(source: Source, blocks: list[Block]) -> list[Array]:
+    """Each block's numbers, a column to a row. Parsed all at once, unless the blocks differ or hold a fault."""
+    width, points = len(blocks[0].names), len(blocks[0].rows)
+    source.limit(width, "columns")
+    if all((len(block.names), len(block.rows)) == (width, points) for block in blocks) and points:
+        with suppress(InputError):
+            numbers = _numbers(source, list(chain.from_iterable(block.rows for block in blocks)), 0, width)
+            if len(numbers) == len(blocks) * points:
+                return list(np.ascontiguousarray(numbers.reshape(len(blocks), points, width).transpose(0, 2, 1)))
+    return [np.ascontiguousarray(_numbers(source, b.rows, b.first_row, len(b.names)).T) for b in blocks]
+
+
+def _numbers(source: Source, lines: Sequence[str], first: int, width: int) -> Array:
     if not any(content.strip()[:1] not in ("", "!") for content in lines):
         raise source.error("this block holds no data.", first)
     try:
@@ -112,7 +137,7 @@ def _numbers(source: Source, lines: list[str], first: int, width: int) -> Array:
     raise _first_fault(source, lines, first, width)
 
 
-def _first_fault(source: Source, lines: list[str], first: int, width: int) -> InputError:
+def _first_fault(source: Source, lines: Sequence[str], first: int, width: int) -> InputError:
     for number, content in enumerate(lines, first):
         words = content.partition("!")[0].split()
         for word in words:
@@ -124,15 +149,17 @@ def _first_fault(source: Source, lines: list[str], first: int, width: int) -> In
     return source.error("the numbers of this block cannot be read.", first)
 
 
-def _check_counts(source: Source, header: Header, blocks: list[Block]) -> None:
+def _check_counts(source: Source, header: Setup, blocks: list[Block], lengths: list[int]) -> None:
     inner, first = header.inner, blocks[0]
-    points = inner.points if inner and inner.points is not None else len(first.numbers)
+    points = inner.points if inner and inner.points is not None else lengths[0]
     stepped = {item.name.lower() for item in header.inputs if item.order > 1}
-    for block in blocks:
+    for block, length in zip(blocks, lengths, strict=True):
         if block.names != first.names:
             raise source.error("this block has other columns than the first.", block.line)
-        if len(block.numbers) != points:
-            raise source.error(f"this block has {len(block.numbers)} points where {points} are due.", block.line)
+        if length != points:
+            raise source.error(f"this block has {length} points where {points} are due.", block.line)
+        if block is not first and block.variables.keys() == first.variables.keys():
+            continue
         if lacking := stepped - {name.lower() for name in (*block.variables, *block.names)}:
             raise source.error(f"this block has no ICCAP_VAR for {quoted(min(lacking))}.", block.line)
     if header.blocks not in (None, len(blocks)):
@@ -141,8 +168,8 @@ def _check_counts(source: Source, header: Header, blocks: list[Block]) -> None:
         raise source.error(problem, line_at(source.text, len(source.text.rstrip())))
 
 
-def _column_names(block: Block) -> list[str]:
-    return [half[2] if (half := _HALF.fullmatch(name)) else name for name in block.names]
+def _column_names(names: Sequence[str]) -> list[str]:
+    return [half[2] if (half := _HALF.fullmatch(name)) else name for name in names]
 
 
 def _layout(source: Source, block: Block, names: Names) -> dict[str, tuple[int, ...]]:
@@ -167,11 +194,9 @@ def _layout(source: Source, block: Block, names: Names) -> dict[str, tuple[int, 
     return layout
 
 
-def _column(table: Array, at: tuple[int, ...]) -> Array:
-    if len(at) == 1:
-        return table[at[0]]
+def _complex(table: Array, real: int, imaginary: int) -> Array:
     values = np.empty(table.shape[1], complex)
-    values.real, values.imag = table[at[0]], table[at[1]]
+    values.real, values.imag = table[real], table[imaginary]
     return values
 
 

@@ -30,7 +30,7 @@ def with_junction(header: Header, meta: dict[str, Any]) -> dict[str, Any]:
             # As in SPICE, 37.5n is 37.5e-9 m², which is not 37.5 nm².
             if size := parse_value("perimeter", header.values.get(f"MAIN.{name}") or header.values.get(name)):
                 found[key] = size * meta.get("m", 1)
-    return found | ({"connection": "junction"} if "C" in header.outputs.values() else {})
+    return found | ({"connection": "junction"} if "C" in header.setup.outputs.values() else {})
 
 
 def is_whole_gate(columns: Mapping[str, Array]) -> bool:

@@ -1,66 +1,63 @@
 """What a file's name says about the device, by the conventions that labs and foundries share."""
 
 import re
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from mosprobe.core.errors import InputError
-from mosprobe.core.metadata import parse_value
 from mosprobe.core.units import parse_quantity
-
-
-def _word(pattern: str) -> re.Pattern[str]:
-    """A pattern that stands between separators."""
-    return re.compile(rf"(?<![A-Za-z0-9])(?:{pattern})(?![A-Za-z0-9])", re.IGNORECASE)
-
-
-_DECIMAL = r"\d+(?:[.p]\d+)?"
-_SIZE = rf"\d+u\d+|{_DECIMAL}(?:[uµμn]m?|mm)?"
-_WIDTH, _LENGTH, _FINGER = (_word(rf"{key}[=_]?({_SIZE})") for key in ("w", "lg?", "wf"))
-_JOINED = _word(rf"w({_SIZE})x?l({_SIZE})|({_SIZE})_by_({_SIZE})")
-_OUTLINE = _word(rf"area({_DECIMAL})_[a-z]*perim(?:eter)?({_DECIMAL})")
-_METAL = _word(r"mim\d?|cap\d?m")
-_COUNTS = {"m": _word(r"m=?(\d+)"), "fingers": _word(r"nf=?(\d+)")}
-_SMALL_K = r"(?:(?<=\D77)|(?<=\D300)|(?<=\D[234]\d[1-9]))k"  # 100k is likelier a frequency
-_TEMPERATURE = _word(
-    rf"(?:t(?:emp)?[=_]?)?((?:(?<![A-Za-z0-9]-)(?<=[_ =(~t])-|m)?{_DECIMAL})(?-i:(K|C|degC|°C|{_SMALL_K}))"
+from mosprobe.formats.metadata.deembedded import is_named_deembedded
+from mosprobe.formats.metadata.name_evidence import SIZE_WORDS, Name, neighbours, sizes, temperature
+from mosprobe.formats.metadata.name_words import (
+    BIAS_VALUE,
+    CONNECTION,
+    FREQUENCY,
+    LIGHT,
+    RF_STATE,
+    TIME_STAMP,
+    identity,
+    number,
+    stem_of,
+    word,
 )
-_PLACES = {key: _word(rf"(?:{words})[=_ -]?([A-Z]{{0,3}}\d+(?:[,.]-?\d+|y-?\d+)?)") for key, words in
-           (("lot", "lot"), ("wafer", "wafer"), ("die", "die|chip"))}  # fmt: skip
-_TRANSISTOR = _word(r"(?:[lh]v)?([np])(?:mos(?:fet)?|fet|ch)(?:[lh]vt?|\d+)?")
-_VARACTOR = _word(r"\w?varactors?\d*|\w?varicap\d*|cap_var|mosvar\d*")
-_CAPACITOR = _word(r"[np]?moscap\d*|capacitor\d*")
-_LIGHT = {"dark": _word("dark|light[_ -]?off|no[_ -]?light"), "presoak": _word("presoak(?:ed)?"),
-          "lit": _word("lit|light(?:[_ -]?on)?|illum(?:inated)?")}  # fmt: skip
-_CONNECTIONS = {"gate": _word("c?_?g_?dsb|cgg"), "gate-channel": _word("c?_?g_?ds|cgc"), "drain-gate": _word("c_d_g")}
-_DUMMY = {role: _word(rf"(?:dummy|pad)?{role}\d*") for role in ("open", "short")}
-_DEEMBEDDED = re.compile(r"(?i)de[_-]?emb")
-_NOT_DEEMBEDDED = re.compile(r"(?i)(non?|not|un)[_-]?de[_-]?emb|^de[_-]?emb[a-z]*[_ -](open|short)\d*$")
-_BIAS_VALUE = rf"(?:-|m(?=\d))?{_DECIMAL}"
-_BIAS = _word(rf"v([gdb])s?[=_ ]?({_BIAS_VALUE})(m?V)")
-_FREQUENCY = _word(rf"(?:f=?)?({_DECIMAL})([kMG]?Hz)")
-# Words for what was measured, which differ between the files of one device.
-_MEASUREMENT = _word(
-    r"(?:i[dg]s?[_-]?v[gd]s?|v[gd]s?[_-]?i[dg]s?)(?:#\d+)?(?:@\d*)?|[ci]-?v|c-?f|ig|dc|transfer|output|leakage"
-    r"|s_?par(?:am(?:eter)?s?)?|ftfmax|data|meas|sweep|fwd|rev|forward|reverse|run\d+"
-    rf"|v(?:[gdsbce]{{1,2}}|[ad]c)[=_ ]?{_BIAS_VALUE}(?:_{_BIAS_VALUE}(?=m?V))?(?:m?V)?|v[gdb]s?"
-)
-_RF_STATE = _word(r"(cold|hot|off)((?:_[gd]m?\d+)*)")
+
+_PLACE = word(r"(lot|wafer|die|chip)[=_ -]?([A-Z]{0,3}\d+(?:[,.]-?\d+|y-?\d+)?)")
+_TRANSISTOR = word(r"(?:[lh]v)?([np])(?:mos(?:fet)?|fet|ch)(?:[lh]vt?|\d+)?")
+_VARACTOR = word(r"\w?varactors?\d*|\w?varicap\d*|cap_var|mosvar\d*")
+_CAPACITOR = word(r"[np]?moscap\d*|capacitor\d*")
+_METAL = word(r"mim\d?|cap\d?m")
+_TYPE_ALONE = re.compile(r"(?i)[np]?(mos)?(fet|cap|capacitor)?|tft|transistor|varactor|dev(ice)?|dut|sample|test")
+_DUMMY = {role: word(rf"(?:dummy|pad)?{role}\d*") for role in ("open", "short")}
+_BIAS = word(rf"v([gdb])s?[=_ ]?({BIAS_VALUE})(m?V)")
 _DEFAULT_SHEET = re.compile(r"(?i)(data|run|append|sheet) ?\d*")
 _MODULE = re.compile(r"\((\d+)_")
-_COUNTER = _word(r"(?:dev(?:ice)?|d|dut|sample|no|t|site|pad|test)?\d+")
+_COUNTER = word(r"(?:dev(?:ice)?|d|dut|sample|no|t|site|pad|test)?\d+")
+_FOLDERS_ABOVE = 3
 
 
-def from_name(path: Path, kind: str, warn: Callable[[str], None], sheet: str = "") -> dict[str, Any]:
-    """Metadata and bias for a sweep of this kind. Sizes without a unit are in µm, with p or u as the point."""
-    stem = f"{_stem(path)}_{sheet}" if sheet and not _DEFAULT_SHEET.fullmatch(sheet) else _stem(path)
-    found: dict[str, Any] = _sizes(stem, warn) | _what_it_is(stem) | _conditions(stem, kind)
-    for key, pattern in _PLACES.items():
-        if match := pattern.search(stem):
-            found[key] = match[1]
-    found["device"] = _device(stem, kind) or path.resolve().parent.name or stem
+def from_name(
+    path: Path,
+    kind: str,
+    warn: Callable[[str], None],
+    sheet: str = "",
+    stated: Mapping[str, Any] | None = None,
+    has_namesake: bool = False,
+) -> dict[str, Any]:
+    """Metadata and bias for a sweep of this kind. `has_namesake` says that another folder has a file of this name."""
+    stem = f"{stem_of(path)}_{sheet}" if sheet and not _DEFAULT_SHEET.fullmatch(sheet) else stem_of(path)
+    name = Name(stem, path, warn, stated or {})
+    conditions, rest = _conditions(name, kind)
+    folder, from_folders = _folders(path.absolute().parent, kind)
+    found = from_folders | sizes(name) | _what_it_is(name) | conditions | _places(name)
+    device = _device(rest, kind)
+    if not device and TIME_STAMP.search(stem) and _differs_only_in_time(path):
+        device = identity(rest, ())  # nothing says whether they are of one device
+    elif not device or (has_namesake and _TYPE_ALONE.fullmatch(device)):
+        device = "_".join(filter(None, [folder, device]))
+        if "l" not in found and {"l", "w"} <= (drawn := sizes(Name(folder, path.parent, _ignore))).keys():
+            found |= drawn
+    found["device"] = device or stem
     if family := _family(stem, found):
         found["family"] = family
     return found
@@ -68,95 +65,86 @@ def from_name(path: Path, kind: str, warn: Callable[[str], None], sheet: str = "
 
 def dummy_role(path: Path) -> str | None:
     """`open` or `short`; a name with both, or with `deembedded`, is that of a corrected device."""
-    roles = [role for role, pattern in _DUMMY.items() if pattern.search(_stem(path))]
-    return roles[0] if len(roles) == 1 and not is_deembedded(path) else None
+    lower = path.name.lower()
+    roles = [role for role, pattern in _DUMMY.items() if role in lower and pattern.search(stem_of(path))]
+    return roles[0] if len(roles) == 1 and not is_named_deembedded(path) else None
 
 
 def dummy_device(path: Path) -> str:
     """`T1` for `T1_open`, so that a device's own dummies carry its name."""
-    stem = _stem(path)
-    for pattern in (*_DUMMY.values(), _word("dummy")):
+    stem = temperature(Name(stem_of(path), path, _ignore), "sparam")[1]
+    for pattern in (*_DUMMY.values(), word("dummy")):
         stem = pattern.sub("\0", stem)
-    return _device(stem, "sparam") or _stem(path)
+    return _device(stem, "sparam") or stem_of(path)
 
 
-def is_deembedded(path: Path) -> bool:
-    return _DEEMBEDDED.search(path.stem) is not None and not _NOT_DEEMBEDDED.search(path.stem)
+def _ignore(_: str) -> None:
+    pass
 
 
-def _stem(path: Path) -> str:
-    return path.stem if re.fullmatch(r"\.[A-Za-z]\w{1,4}", path.suffix) else path.name
-
-
-def _number(text: str) -> str:
-    """`m0p5` is -0.5."""
-    return re.sub(r"(?i)(?<=\d)p(?=\d)", ".", re.sub(r"(?i)^m(?=\d)", "-", text))
-
-
-def _metres(text: str) -> float:
-    text = _number(re.sub(r"(?i)^(\d+)u(\d+)$", r"\1.\2u", text)).lower()
-    return parse_quantity(text + ("u" if text[-1].isdigit() else ""), "m")
-
-
-def _sizes(stem: str, warn: Callable[[str], None]) -> dict[str, Any]:
-    written = {key: match[1] for key, pattern in (("w", _WIDTH), ("l", _LENGTH), ("w_finger", _FINGER))
-               if (match := pattern.search(stem))}  # fmt: skip
-    if joined := _JOINED.search(stem):
-        written |= {"w": joined[1] or joined[3], "l": joined[2] or joined[4]}
-    whole = {key: int(text) for key, text in written.items() if text.isdigit()}
-    if written.keys() == whole.keys() == {"w"}:
-        return {}  # W3 is as likely a wafer
-    if whole.get("l", 0) >= 14 and max(whole.values()) >= 100:
-        warn(
-            "the sizes in the name have no unit and could be nm or µm, so they were not used. Give --pattern or --set."
-        )
-        return {}
-    sizes: dict[str, Any] = {key: _metres(text) for key, text in written.items()}
-    if sizes:
-        after = min(match.start() for pattern in (_WIDTH, _LENGTH, _FINGER, _JOINED) if (match := pattern.search(stem)))
-        sizes |= {key: int(match[1]) for key, pattern in _COUNTS.items() if (match := pattern.search(stem, after))}
-    if outline := _OUTLINE.search(stem):
-        sizes |= {"area": float(_number(outline[1]) + "e-12"), "perimeter": _metres(outline[2])}
-    return {key: value for key, value in sizes.items() if value > 0}
-
-
-def _what_it_is(stem: str) -> dict[str, Any]:
-    if _VARACTOR.search(stem):
+def _what_it_is(name: Name) -> dict[str, Any]:
+    if "var" in name.stem.lower() and _VARACTOR.search(name.stem):
         return {"structure": "varactor"}
-    if _CAPACITOR.search(stem):
+    if "cap" in name.stem.lower() and _CAPACITOR.search(name.stem):
         return {"structure": "capacitor"}
-    match = _TRANSISTOR.search(stem)
-    return {"structure": "transistor", "polarity": match[1].lower()} if match else {}
+    matches = list(_TRANSISTOR.finditer(name.stem))
+    return {"structure": "transistor"} | name.only("polarity", matches, lambda m: m[1].lower()) if matches else {}
 
 
-def _conditions(stem: str, kind: str) -> dict[str, Any]:
+def _places(name: Name) -> dict[str, Any]:
+    found: dict[str, list[re.Match[str]]] = {}
+    for match in _PLACE.finditer(name.stem):
+        found.setdefault(match[1].lower().replace("chip", "die"), []).append(match)
+    return {key: value for key in found for value in name.only(key, found[key], lambda match: match[2]).values()}
+
+
+def _conditions(name: Name, kind: str) -> tuple[dict[str, Any], str]:
+    """Also gives the name without its temperature."""
+    stem = name.stem
+    found, rest = temperature(name, kind)
+    found |= name.only("light", list(LIGHT.finditer(stem)), lambda match: match.lastgroup)
+    biases = list(_BIAS.finditer(stem))
+    for terminal in dict.fromkeys(match[1].lower() for match in biases):
+        own = [match for match in biases if match[1].lower() == terminal]
+        found |= name.only(f"v{terminal}", own, lambda m: float(number(m[2]) + ("e-3" if len(m[3]) == 2 else "")))
+    if kind == "cv":
+        found |= name.only("f", list(FREQUENCY.finditer(stem)), lambda m: parse_quantity(number(m[1]) + m[2], "Hz"))
+        found |= name.only("connection", list(CONNECTION.finditer(stem)), lambda m: str(m.lastgroup).replace("_", "-"))
+    if kind == "sparam" and "light" not in found:
+        found |= name.only("role", list(RF_STATE.finditer(stem)), lambda match: match[1].lower())
+    return found, rest
+
+
+@lru_cache(maxsize=256)
+def _folders(parent: Path, kind: str) -> tuple[str, dict[str, Any]]:
+    """The nearest folder that can name a device, and what folders such as `dark`, `85C` or `die3` say."""
+    device: str = ""
     found: dict[str, Any] = {}
-    if match := _TEMPERATURE.search(stem):
-        with suppress(InputError):
-            found["temperature"] = parse_value("temperature", _number(match[1]) + match[2])
-    if light := next((name for name, pattern in _LIGHT.items() if pattern.search(stem)), None):
-        found["light"] = light
-    for match in _BIAS.finditer(stem):
-        found[f"v{match[1].lower()}"] = float(_number(match[2]) + ("e-3" if len(match[3]) == 2 else ""))
-    if kind == "cv" and (match := _FREQUENCY.search(stem)):
-        found["f"] = parse_quantity(_number(match[1]) + match[2], "Hz")
-    if kind == "cv" and (connection := next((n for n, pattern in _CONNECTIONS.items() if pattern.search(stem)), None)):
-        found["connection"] = connection
-    if kind == "sparam" and (match := _RF_STATE.search(stem)) and "light" not in found:
-        found["role"] = match[1].lower()
-    return found
+    nearest = parent.resolve()
+    for folder in (nearest, *nearest.parents)[:_FOLDERS_ABOVE]:
+        name = Name(folder.name, folder, _ignore)
+        conditions, rest = _conditions(name, kind)
+        is_place = _PLACE.fullmatch(folder.name) is not None
+        if not identity(rest, ()):
+            found = conditions | found
+            continue
+        device = device or folder.name
+        if not is_place:
+            break
+        found = _places(name) | found
+    return device or nearest.name, found
+
+
+def _differs_only_in_time(path: Path) -> bool:
+    pattern = ".*".join(map(re.escape, TIME_STAMP.sub("\0", path.name).split("\0")))
+    return "[" not in path.name and len(re.findall(rf"(?m)^{pattern}$", neighbours(path))) > 1
 
 
 def _device(stem: str, kind: str) -> str:
-    """The name without the words for the measurement and its conditions."""
     fields = stem.split("~")
     if len(fields) >= 3:  # IC-CAP's process~device~setup~temperature
-        return "~".join(fields[:2])
-    patterns = [_MEASUREMENT, _TEMPERATURE, _FREQUENCY, *_LIGHT.values(), *_CONNECTIONS.values()]
-    for pattern in [_RF_STATE, *patterns] if kind == "sparam" else patterns:
-        stem = pattern.sub("\0", stem)
-    stem = re.sub(r"[_ ,-]*\0[\0_ ,-]*?(?=[_ ,-]?[^\0_ ,-]|$)", "", stem)
-    return re.sub(r"\([_ ,-]*\)", "", stem).strip("_ ,-")
+        return "~".join(fields[:2]).replace("\0", "")
+    return identity(stem, (TIME_STAMP, RF_STATE) if kind == "sparam" else (TIME_STAMP,))
 
 
 def _family(stem: str, found: dict[str, Any]) -> str | None:
@@ -165,13 +153,18 @@ def _family(stem: str, found: dict[str, Any]) -> str | None:
         return stem.partition("~")[0]
     if found.get("structure") == "varactor" and (module := _MODULE.search(stem)):
         return module[1]
-    if metals := _METAL.findall(stem):
-        return "_".join(metals)
-    starts = [match.start() for pattern in (_WIDTH, _LENGTH, _JOINED, _OUTLINE) if (match := pattern.search(stem))]
-    prefix = stem[: min(starts, default=0)]
+    if found.get("structure") != "transistor":
+        return "_".join(_METAL.findall(stem)) or None
+    starts = [match.start() for pattern in SIZE_WORDS if (match := pattern.search(stem))]
+    return _transistor_family(stem[: min(starts, default=0)])
+
+
+@lru_cache(maxsize=256)
+def _transistor_family(prefix: str) -> str | None:
     kind = _TRANSISTOR.search(prefix)
     if kind is None or kind[0][-1].isdigit():
         return None
-    for pattern in (*_PLACES.values(), _COUNTER):
+    prefix = TIME_STAMP.sub("\0", temperature(Name(prefix, Path(), _ignore), "")[1])
+    for pattern in (_PLACE, _COUNTER):
         prefix = pattern.sub("\0", prefix)
     return _device(prefix, "") or None

@@ -6,8 +6,9 @@ from typing import Any
 
 from mosprobe.core.errors import InputError
 from mosprobe.formats.metadata.settings import is_numeric, is_setting, parse_setting
-from mosprobe.formats.source import Source, quoted
-from mosprobe.formats.table.grid import Grid, first_rows, grids
+from mosprobe.formats.registry import TABLE, recognise
+from mosprobe.formats.source import Hints, Source, quoted
+from mosprobe.formats.table.grid import Grid, first_rows, grids, is_number
 from mosprobe.formats.table.headings import Heading, check_headings, read_heading
 from mosprobe.formats.table.numbers import decimal_mark, is_missing
 from mosprobe.formats.table.spreadsheet import unguard
@@ -23,7 +24,15 @@ class Listed:
     notes: dict[str, str]
 
 
+def may_be_manifest(start: bytes, hints: Hints) -> bool:
+    """A quick look at a file's first bytes, which spares nearly all the files of a folder from being read twice."""
+    is_packed = start.startswith((b"PK", b"\xd0\xcf"))
+    return is_packed or bool(hints.columns) or b"file" in start.replace(b"\0", b"").lower()
+
+
 def is_manifest(source: Source) -> bool:
+    if recognise(source) not in (TABLE, None):
+        return False
     return any(_heading_row(rows, source) is not None for rows in first_rows(source)[:1])
 
 
@@ -53,9 +62,25 @@ def _heading_row(rows: list[list[str]], source: Source) -> int | None:
         if names & {"c", "s11"}:
             return None  # measured points, whatever else the table names
         # A title row such as `File,run3.csv` is no heading.
-        if "file" in names and (any(map(is_setting, headings)) or (index == 0 and len(headings) == 1)):
+        if (
+            "file" in names
+            and _lists_files(rows, index, source)
+            and (any(map(is_setting, headings)) or (index == 0 and len(headings) == 1))
+        ):
             return index if len(headings) > 1 or all(not any(other[1:]) for other in rows) else None
     return None
+
+
+def _lists_files(rows: list[list[str]], top: int, source: Source) -> bool:
+    """A title or comment may hold the word `file` too, but then headings or bare numbers follow it."""
+    column = next(k for k, cell in enumerate(rows[top]) if read_heading(cell.lstrip("# "), source).name == "file")
+    below = [row for row in rows[top + 1 : top + 50] if not row[0].startswith(("# ", "!"))]
+    if not below:
+        return not rows[top][0].startswith(("#", "!", "%"))
+    names = [row[column] for row in below if column < len(row)]
+    return 2 * sum(1 for name in names if name and not is_number(name)) > len(below) or all(
+        len(row) == len(rows[top]) and not all(map(is_number, row)) for row in below
+    )
 
 
 def _listed(body: Grid, index: int, headings: list[Heading], mark: str) -> Listed:

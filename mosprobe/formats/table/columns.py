@@ -3,16 +3,19 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import islice, zip_longest
+from itertools import pairwise, zip_longest
 
 from mosprobe.core.sweep import QUANTITIES
 from mosprobe.formats.source import Source, narrow, quoted
+from mosprobe.formats.table.curves import is_counter_name
 from mosprobe.formats.table.grid import Grid, is_number
-from mosprobe.formats.table.headings import Heading, parse_heading, read_heading
+from mosprobe.formats.table.headings import Heading, parse_heading, read_heading, with_positions
 from mosprobe.formats.table.numbers import is_missing, refuse_cut_number
+from mosprobe.formats.table.readings import STATUS, rejoined
+from mosprobe.formats.table.roles import likely
 from mosprobe.formats.table.spreadsheet import unguard
 
-_VALUE = re.compile(r"[+-]?[.,]?\d[\d.,' ]*(?:[eEdD][+-]?\d+)?\s?[A-Za-zµμ°]{0,3}")
+_VALUE = re.compile(rf"(?:{STATUS}\s*)?[+-]?[.,]?\d[\d.,' ]*(?:[eEdD][+-]?\d+)?\s?[A-Za-zµμ°]{{0,3}}")
 _UNIT = re.compile(r"(?i)[afpnuµμmckg]?(v|a|f|s|hz|m|ohms?|Ω)(/?[cuµμ]?m\^?[2²])?|°?c|degc?|k|db|-|")
 _SUMMARY = re.compile(r"(?i)(totals?|sum|mean|average|avg|median|min|max|std?\.? ?dev):?")
 _COMMENT = ("#", "!", "%", "//")
@@ -45,6 +48,13 @@ def find_heading_row(rows: Sequence[Sequence[str]], source: Source) -> int | Non
     return best
 
 
+def first_data_row(rows: Sequence[Sequence[str]]) -> int | None:
+    """Where a block of numbers starts: three rows of one width, or all the rows if there are two."""
+    marks = [len(row) if _is_data(row) and _is_value(next(filter(None, row))) else 0 for row in rows[:500]]
+    least = min(3, max(len(marks), 2))
+    return next((k for k, width in enumerate(marks) if width and marks[k : k + least] == [width] * least), None)
+
+
 def _is_data(row: Sequence[str]) -> bool:
     numbers = sum(map(_is_value, row))
     return numbers >= 2 and 2 * numbers >= sum(1 for cell in row if not is_missing(cell))
@@ -73,27 +83,46 @@ def is_known(text: str, source: Source) -> bool:
 
 
 def find_table(grid: Grid) -> Table | None:
-    top = find_heading_row(grid.rows, grid.source)
+    """Numbers without headings give a table whose `line` is 0, with the headings `column1` and so on."""
+    top, start = find_heading_row(grid.rows, grid.source), first_data_row(grid.rows)
+    if start is not None and (top is None or _is_title(grid, top, start)):
+        names = [""] * len(grid.rows[start])
+        return _table(grid, names, start, start, 0)
     if top is None:
         return None
     names, start = [unguard(" ".join(narrow(name).split())) for name in _uncommented(grid.rows[top])], top + 1
     if _are_units(grid.rows[start : start + 2]):
         units = _uncommented(grid.rows[start])
+        if len(units) == len(names) - 1 and is_counter_name(names[0]):
+            units.insert(0, "")  # parted by spaces, the counter's empty unit leaves no cell
         names = [_with_unit(grid, start, *pair) for pair in zip_longest(names, units, fillvalue="")]
         start += 1
-    body, remarks = _data_rows(grid.part(start), grid.rows[top:start])
+    return _table(grid, names, top, start, grid.lines[top])
+
+
+def _is_title(grid: Grid, top: int, start: int) -> bool:
+    """Words above the numbers that name nothing, and are more or fewer than the columns."""
+    words, width = [cell for cell in _uncommented(grid.rows[top]) if cell], sum(map(bool, grid.rows[start]))
+    fits = len(words) in (width, width - (not grid.rows[top][0]), len(rejoined(grid.rows[start])))
+    return top < start and not fits and not any(is_known(word, grid.source) or likely(word) for word in words)
+
+
+def _table(grid: Grid, names: list[str], top: int, start: int, line: int) -> Table:
+    names = with_positions(names, grid.source)
+    if not line:
+        names = [name or f"column{number}" for number, name in enumerate(names, 1)]
+    body, remarks = _data_rows(grid.part(start), grid.rows[top:start] or [names])
+    if grid.source.cache.get("separator") == " " and set(map(len, body.rows)) != {len(names)}:
+        body.rows = [rejoined(row) if len(row) > len(names) else row for row in body.rows]
     if not body.rows:
         raise grid.error("the headings have no data under them.", top)
     _check_widths(body, [read_heading(name, grid.source) for name in names])
-    columns = zip_longest(names, zip_longest(*body.rows, fillvalue=""), fillvalue=("",) * len(body.rows))
-    kept = [
-        (name, cells, number)
-        for number, (name, cells) in enumerate(islice(columns, len(names)), 1)
-        if name or any(cells)
-    ]
+    columns = [[row[k] if k < len(row) else "" for row in body.rows] for k in range(len(names))]
+    numbered = enumerate(zip(names, columns, strict=True), 1)
+    kept = [(name, cells, number) for number, (name, cells) in numbered if (name and line) or any(cells)]
     headings = [str(name or f"column{number}") for name, _, number in kept]
     remarks[0] = grid.rows[:top] + remarks.get(0, [])
-    return Table(headings, [cells for _, cells, _ in kept], body, grid.lines[top], remarks)
+    return Table(headings, [cells for _, cells, _ in kept], body, line, remarks)
 
 
 def _with_unit(grid: Grid, row: int, name: str, unit: str) -> str:
@@ -126,16 +155,20 @@ def _data_rows(grid: Grid, heading_rows: list[list[str]]) -> tuple[Grid, dict[in
     end = len(grid.rows)
     while end and _is_footer(grid.rows[end - 1]) and not _is_cut(grid, end - 1):
         end -= 1
+    firsts = {row[0] for row in heading_rows}
+    odd = [
+        index
+        for index, row in enumerate(grid.rows[:end])
+        if row[0] in firsts or row[0].startswith(_COMMENT) or "=" in row[0] or "=" in row
+        if row in heading_rows or _is_remark(row, heading_rows[0])
+    ]
     kept = Grid(grid.source, [], [], grid.sheet)
     remarks: dict[int, list[list[str]]] = {}
-    for index, (row, line) in enumerate(zip(grid.rows, grid.lines, strict=True)):
-        if row in heading_rows:
-            continue
-        if index >= end or _is_remark(row, heading_rows[0]):
-            remarks.setdefault(len(kept.rows), []).append(row)
-        else:
-            kept.rows.append(row)
-            kept.lines.append(line)
+    for before, index in pairwise([-1, *odd, *range(end, len(grid.rows) + 1)]):
+        kept.rows += grid.rows[before + 1 : index]
+        kept.lines += grid.lines[before + 1 : index]
+        if index < len(grid.rows) and grid.rows[index] not in heading_rows:
+            remarks.setdefault(len(kept.rows), []).append(grid.rows[index])
     return kept, remarks
 
 

@@ -1,6 +1,7 @@
 """Cuts the rows of a table into curves: finds what was swept, and what was held meanwhile."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+import re
+from collections.abc import Collection, Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -10,51 +11,97 @@ from mosprobe.core.sweep import QUANTITIES, Array
 FORCED = ("v", "vg", "vd", "vs", "vb", "f", "z0")
 _SHORTEST_SWEEP = 6  # fewer values than this in the fastest column are taken for steps
 _SHORTEST_PASS = 3
+_COUNTER = re.compile(r"(?i)#|n|no\.?|nr\.?|num(ber)?|index|idx|points?|pt|sample|step|count|rep(eat)?|.*time.*")
 
 
-def split_curves(columns: Mapping[str, Array], swept: str) -> Iterator[Array]:
-    """The rows of each curve. A sweep there and back, or a repeat, is a curve each pass."""
+def curve_edges(columns: Mapping[str, Array], swept: str, sources: Collection[str] = ()) -> tuple[Array, list[int]]:
+    """The rows in the order of their curves, and where each curve starts among them, with the end.
+
+    A sweep there and back, or a repeat, is a curve each pass. `sources` are the voltages that have no shared name.
+    """
     x = columns[swept].real
-    steps = [_levels(name, columns[name]) for name in FORCED if name in columns and name != swept]
-    for rows in group_rows([levels for levels in steps if _is_stepped(levels, x)], len(x)):
-        for start, stop in pairwise(pass_edges(x[rows])):
-            yield rows[start:stop]
+    steps = [_levels(name, columns[name]) for name in (*FORCED, *sources) if name in columns and name != swept]
+    order, starts = group_rows([levels for levels in steps if _is_stepped(levels, x)], len(x))
+    edges, x = [0], x[order]
+    for start, stop in pairwise(starts):
+        edges += [stop] if stop - start < 2 * _SHORTEST_PASS else [start + k for k in pass_edges(x[start:stop])[1:]]
+    return order, edges
 
 
-def find_swept(columns: Mapping[str, Array]) -> str:
-    if "s11" in columns and "f" in columns and _varies(columns["f"]):
+def find_swept(columns: Mapping[str, Array], sources: Collection[str] = ()) -> str:
+    if "s11" in columns and "f" in columns and varies(columns["f"]):
         return "f"
     levels = {name: _levels(name, values) for name, values in columns.items() if name in FORCED}
     counts = {name: int(found.max()) + 1 for name, found in levels.items()}
-    moving = [name for name in levels if counts[name] > 1]
-    if not moving:
-        unknown = [name for name in columns if name not in QUANTITIES and columns[name].dtype.kind == "f"]
-        varying = [name for name in (*levels, "t", *unknown) if name in columns and _varies(columns[name])]
-        return next(iter([*varying, *levels, *columns]))
-    fastest = max(moving, key=lambda name: np.count_nonzero(np.diff(levels[name])))
-    return fastest if counts[fastest] >= _SHORTEST_SWEEP else max(moving, key=lambda name: counts[name])
+    changes = {name: np.count_nonzero(np.diff(found)) for name, found in levels.items() if counts[name] > 1}
+    unknown = [name for name in columns if name not in QUANTITIES and columns[name].dtype.kind == "f"]
+    others = sorted((n for n in unknown if not is_counter(n, columns[n], sources)), key=lambda n: n not in sources)
+    if not changes:
+        ramps = [name for name in others if name in sources and is_ramp(columns[name])]
+        others.sort(key=lambda name: not is_ramp(columns[name]))
+        varying = [name for name in (*levels, "t", *others, *unknown) if name in columns and varies(columns[name])]
+        return next(iter([*ramps, *varying, *levels, *columns]))
+    fastest = max(changes, key=lambda name: changes[name])
+    for name in others if _SHORTEST_PASS * changes[fastest] < len(levels[fastest]) else ():
+        if _sweeps_within(columns[name], levels[fastest]):
+            return name
+    return fastest if counts[fastest] >= _SHORTEST_SWEEP else max(changes, key=lambda name: counts[name])
 
 
-def group_rows(keys: Sequence[Array], count: int) -> list[Array]:
-    """The rows that agree in every integer key, in the order in which each group first appears."""
-    labels = np.zeros(count, np.int64)
+def is_counter(name: str, values: Array, sources: Collection[str] = ()) -> bool:
+    """A column that numbers or times the points."""
+    if name in sources:
+        return False
+    return is_counter_name(name) or (values[0] in (0, 1) and bool((np.diff(values) == 1).all()))
+
+
+def is_counter_name(name: str) -> bool:
+    return _COUNTER.fullmatch(name) is not None
+
+
+def is_ramp(values: Array) -> bool:
+    """Whether most steps are of one size, as those of a source are and those of a reading are not."""
+    with np.errstate(all="ignore"):
+        steps = np.abs(np.diff(values.real))
+        usual = np.median(steps) if len(steps) > 1 else 0.0
+        return bool(usual > 0 and np.mean(np.abs(steps - usual) <= 0.05 * usual) > 0.6)
+
+
+def _sweeps_within(values: Array, levels: Array) -> bool:
+    """Whether a column runs through its range anew at each of the levels of another."""
+    first, last = values[levels == levels[0]], values[levels == levels[-1]]
+    if len(np.unique(first)) < _SHORTEST_PASS or not np.isfinite(values).all():
+        return False
+    is_repeated = len(first) == len(last) and np.allclose(np.sort(first), np.sort(last), rtol=1e-3, atol=0)
+    return is_ramp(first) or (is_repeated and levels[0] != levels[-1] and len(np.unique(np.sign(np.diff(first)))) == 1)
+
+
+def group_rows(keys: Sequence[Array], count: int) -> tuple[Array, list[int]]:
+    """The rows, with those together that agree in every integer key, and where each group starts, with the end.
+
+    The groups keep the order in which they first appear.
+    """
+    firsts = np.zeros(count, np.int64)
     for key in keys:
-        labels = np.unique(labels * (int(key.max()) + 1) + key, return_inverse=True)[1]
-    order = np.argsort(labels, kind="stable")
-    return sorted(np.split(order, np.flatnonzero(np.diff(labels[order])) + 1), key=lambda rows: rows[0])
+        _, starts, labels = np.unique(firsts * (int(key.max()) + 1) + key, return_index=True, return_inverse=True)
+        firsts = starts[labels]
+    order = np.argsort(firsts, kind="stable")
+    return order, [0, *(np.flatnonzero(np.diff(firsts[order])) + 1).tolist(), count]
 
 
 def pass_edges(x: Array) -> list[int]:
     """Where each one-way pass starts, and the end. Points in no order at all stay one curve."""
     steps = np.sign(np.diff(x))
     moves = np.flatnonzero(np.abs(steps) == 1)
+    turning = np.diff(steps[moves]) != 0
+    befores, turns = moves[:-1][turning], moves[1:][turning]
+    repeated = (turns - befores > 1) & (x[turns] == x[turns - 1])
     edges = [0]
-    for before, turn in zip(moves[:-1][np.diff(steps[moves]) != 0], moves[1:][np.diff(steps[moves]) != 0], strict=True):
+    for before, edge in zip(befores.tolist(), (turns + ~repeated).tolist(), strict=True):
         if before >= edges[-1]:  # or else the step before was the jump to this pass's start
-            repeated = turn - before > 1 and x[turn] == x[turn - 1]
-            edges.append(int(turn if repeated else turn + 1))
+            edges.append(edge)
     edges.append(len(x))
-    return edges if min(np.diff(edges)) >= _SHORTEST_PASS else [0, len(x)]
+    return edges if np.diff(edges).min() >= _SHORTEST_PASS else [0, len(x)]
 
 
 def separate_held(
@@ -75,14 +122,14 @@ def separate_held(
     return {name: columns[name] for name in (swept, *columns) if name not in fixed}, fixed
 
 
-def _varies(values: Array) -> bool:
+def varies(values: Array) -> bool:
     return bool(values.real.max() > values.real.min())
 
 
 def _levels(name: str, values: Array) -> Array:
     """A number for each distinct setting. A voltage that was read back wanders by a millivolt or so."""
     distinct, index = np.unique(np.nan_to_num(values.real, nan=1e300, posinf=1e300, neginf=-1e300), return_inverse=True)
-    margin = 1e-6 * np.abs(distinct[1:]) if QUANTITIES[name] != "V" else 1.5e-3 + 5e-4 * np.abs(distinct[1:])
+    margin = 1e-6 * np.abs(distinct[1:]) if QUANTITIES.get(name, "V") != "V" else 1.5e-3 + 5e-4 * np.abs(distinct[1:])
     level = np.concatenate([[0], np.cumsum(np.diff(distinct) > margin)])
     firsts = np.flatnonzero(np.diff(level, prepend=-1))
     widths = np.maximum.reduceat(distinct, firsts) - distinct[firsts]

@@ -14,6 +14,7 @@ from mosprobe.formats.table.workbook import is_workbook, read_workbook
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _REMEMBERED = 50_000
+_LARGEST_PLAIN = 30_000_000  # characters; the cells of a longer text share their memory
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _DECLARED = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
 _LINE = re.compile(r".*\n|.+")
@@ -42,7 +43,7 @@ def grids(source: Source) -> list[Grid]:
         if is_workbook(source):
             found = [_grid(source, enumerate(rows, 1), name) for name, rows in read_workbook(source)]
         else:
-            found = [text_grid(source, _separator(source.start))] if source.start else []
+            found = [text_grid(source, _separator_of(source))] if source.start else []
         source.cache["grids"] = [grid for grid in found if grid.rows]
     return list(source.cache["grids"])
 
@@ -52,8 +53,14 @@ def first_rows(source: Source) -> list[list[list[str]]]:
     if is_workbook(source):
         return [grid.rows[:500] for grid in grids(source)]
     if "first rows" not in source.cache:
-        source.cache["first rows"] = [row for row in _sample(source.start, _separator(source.start)) if any(row)]
+        source.cache["first rows"] = [row for row in _sample(source.start, _separator_of(source)) if any(row)]
     return [source.cache["first rows"]] if source.cache["first rows"] else []
+
+
+def _separator_of(source: Source) -> str:
+    if "separator" not in source.cache:
+        source.cache["separator"] = _separator(source.start)
+    return str(source.cache["separator"])
 
 
 def is_number(cell: str) -> bool:
@@ -79,6 +86,8 @@ def text_grid(source: Source, separator: str) -> Grid:
     line = 0
     if separator != " ":
         source.limit(source.text.count(separator), "cells")
+        if len(source.text) < _LARGEST_PLAIN and not any(mark in source.text for mark in {*'" \t'} - {separator}):
+            return _plain_grid(source, separator)
 
     def numbered() -> Iterator[tuple[int, list[str]]]:
         nonlocal line
@@ -90,6 +99,15 @@ def text_grid(source: Source, separator: str) -> Grid:
         grid = _grid(source, numbered())
     except csv.Error:
         raise source.error("a quotation mark is out of place, or a cell is far too long.", line + 1) from None
+    return grid.part(1) if _DECLARED.match(source.start) else grid
+
+
+def _plain_grid(source: Source, separator: str) -> Grid:
+    """Text with no quotes or padding is cut several times faster without the csv module."""
+    texts = source.text.split("\n")
+    lines = [line for line, text in enumerate(texts, 1) if text.strip(separator)]
+    grid = Grid(source, [texts[line - 1].split(separator) for line in lines], lines)
+    source.limit(max(map(len, grid.rows), default=0), "columns")
     return grid.part(1) if _DECLARED.match(source.start) else grid
 
 

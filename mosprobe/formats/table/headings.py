@@ -1,7 +1,7 @@
 """What a column's heading means: `GateV`, `Vgs [mV]` and `vg` are one quantity."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -14,7 +14,7 @@ from mosprobe.formats.source import Source, quoted
 LAYOUT = ("sweep", "swept", "held", "status", "excluded", "source", "file")
 SET_SUFFIX = "_set"  # marks the programmed value of a bias that was also read back
 
-_TERMINALS = {"g": "gate", "d": "drain", "s": "source", "b": "bulk body sub substrate"}
+TERMINALS = {"g": "gate", "d": "drain", "s": "source", "b": "bulk body sub substrate"}
 _SPELLINGS = {
     "v": "voltage volt volts bias vbias biasv biasvoltage vdc dcv dcbias vgb vgw anodev",
     "i": "current idc anodei ileak leakage",
@@ -22,10 +22,10 @@ _SPELLINGS = {
     "g": "conductance gp gpar",
     "f": "freq frequency",
     "t": "time",
-    "vg": "vgs vbg vbgs",
+    "vg": "vgs vbg vbgs gatesourcevoltage",
     "ig": "igs ibg",
-    "vd": "vds",
-    "id": "ids",
+    "vd": "vds drainsourcevoltage",
+    "id": "ids drainsourcecurrent",
     "vb": "vbs",
     "l": "length lg ldrawn gatelength channellength",
     "w": "width wg wdrawn gatewidth channelwidth",
@@ -40,7 +40,7 @@ _SPELLINGS = {
 _ALIASES = {
     **{
         spelling: symbol + letter
-        for letter, words in _TERMINALS.items()
+        for letter, words in TERMINALS.items()
         for word in words.split()
         for symbol, quantity in (("v", "voltage"), ("i", "current"))
         for spelling in (symbol + word, word + symbol, word + quantity)
@@ -66,7 +66,7 @@ class Heading:
     """`name` is a shared quantity, a metadata key, one of LAYOUT, or else the `text` of the file.
 
     Values times 10^`shift` are SI. `part` marks half of a complex column. `misfit` is the quantity that the heading
-    would be if its unit suited.
+    would be if its unit suited. `negated` marks a column such as `-Id`.
     """
 
     text: str
@@ -76,6 +76,7 @@ class Heading:
     per_area: bool = False
     part: str = ""
     misfit: str = ""
+    negated: bool = False
 
     @property
     def known(self) -> bool:
@@ -84,16 +85,41 @@ class Heading:
 
 def read_heading(text: str, source: Source) -> Heading:
     """A heading as the user maps it, or else as it is usually meant."""
-    bare, unit = _split_unit(text)
-    for old, new in source.hints.columns.items():
+    return mapped_heading(text, source.columns, source.mapped) if source.columns else parse_heading(text)
+
+
+def mapped_heading(text: str, columns: Mapping[str, str], used: set[str]) -> Heading:
+    bare, unit = split_unit(text)
+    for old, new in columns.items():
         if old.casefold() in (text.casefold(), bare.casefold()):
-            source.mapped.add(old)
+            used.add(old)
             meant, with_unit = parse_heading(new), parse_heading(f"{new} ({unit})")
             # The file's unit stays unless the user gives one, or maps a whole heading whose bracket is no unit.
             if unit and meant.known and not meant.unit and (with_unit.known or old.casefold() != text.casefold()):
                 meant = with_unit
             return replace(meant, text=text)
     return parse_heading(text)
+
+
+def with_positions(texts: Sequence[str], source: Source) -> list[str]:
+    """Takes in a map such as `2=id`. Where two columns share the heading, the one meant is called `column2`."""
+    named = list(texts)
+    for old, new in source.hints.columns.items():
+        if old.isascii() and old.isdigit() and old not in texts and 0 < int(old[:9]) <= len(texts):
+            index = int(old) - 1
+            if not texts[index] or texts.count(texts[index]) > 1:
+                unit = split_unit(texts[index])[1]
+                named[index] = f"column{old} ({unit})" if unit else f"column{old}"
+            bare, unit = split_unit(named[index])
+            source.columns[bare if unit and not unit.isdigit() else named[index]] = new
+            source.mapped.add(old)
+    return named
+
+
+def map_flags(pairs: Mapping[str, str]) -> str:
+    """As they are typed. Double quotes work in every shell, on Windows too."""
+    items = (f"{old}={new}" for old, new in pairs.items())
+    return " ".join(f"--map {item}" if re.fullmatch(r"\w[\w.=-]*", item) else f'--map "{item}"' for item in items)
 
 
 @lru_cache(maxsize=4096)
@@ -104,11 +130,11 @@ def parse_heading(text: str) -> Heading:
         if match := pattern.fullmatch(text):
             name, part = match["name"], match["part"].lower()
             return Heading(text, name.lower() if name.lower() in QUANTITIES else name, part=_PARTS.get(part, part))
-    if name := _alias(text):
+    if name := alias(text):
         return Heading(text, name)
     for pattern in (_BRACKETED, _TRAILING):
         match = pattern.fullmatch(text)
-        if match and (name := _alias(match[1])):
+        if match and (name := alias(match[1])):
             heading = _with_unit(text, name, match[2])
             if heading.known or pattern is _BRACKETED:
                 return heading
@@ -124,10 +150,12 @@ def exact_heading(text: str) -> Heading:
 def check_headings(headings: Sequence[Heading], source: Source, line: int | None, sheet: str = "") -> None:
     """Refuses headings that leave a quantity in doubt, and records how the others were understood."""
     seen: dict[tuple[str, str], Heading] = {}
-    for heading in headings:
-        first = seen.setdefault((heading.name, heading.part), heading)
-        if first is not heading:
-            advice = "Rename one." if first.text == heading.text else f"Rename one, as in --map '{heading.text}=other'."
+    for position, heading in enumerate(headings, 1):
+        first = seen.get((heading.name, heading.part))
+        seen[heading.name, heading.part] = heading
+        if first is not None:
+            which = position if first.text == heading.text else heading.text
+            advice = f"Rename one, as in --map '{which}=other'."
             both = f"{quoted(first.text)} and {quoted(heading.text)}"
             raise source.error(f"columns {both} both stand for {heading.name}. {advice}", line, sheet)
         if heading.known and heading.text.lower() != heading.name and not heading.part:
@@ -144,14 +172,16 @@ def check_headings(headings: Sequence[Heading], source: Source, line: int | None
             )
 
 
-def _alias(text: str) -> str | None:
+def alias(text: str) -> str | None:
+    if text.startswith("-"):
+        return None  # -Id is not Id
     meter = _METER.fullmatch(text)
     if meter and text[-2:].lower() not in ("ff", "pf", "nf", "uf", "mf", "ms", "us", "ns", "ps", "mv"):
         text = meter[1]
     return _ALIASES.get(re.sub(r"[\s_.-]", "", text).lower())
 
 
-def _split_unit(text: str) -> tuple[str, str]:
+def split_unit(text: str) -> tuple[str, str]:
     match = _BRACKETED.fullmatch(text) if len(text) <= 200 else None
     return (match[1], match[2]) if match else (text, "")
 

@@ -12,7 +12,7 @@ from mosprobe.core.units import parse_quantity
 from mosprobe.formats.source import Source, line_at, narrow, quoted
 from mosprobe.formats.table.grid import Grid, is_number
 
-_MISSING = re.compile(r"(?i)|-+|—|–|n/?a|nan|none|null|#[a-z/0]+[!?]?")
+_MISSING = re.compile(r"(?i)|-+|\*+|—|–|n/?a|nan|none|null|#[a-z/0]+[!?]?")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:[, '’]\d{3})+(?:\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:[. '’]\d{3})+(?:,\d*)?"),
@@ -74,7 +74,7 @@ def parse_column(
     if "_" not in joined and (mark == "." or "." not in joined):
         try:
             plain = [cell.replace(",", ".") for cell in cells] if mark == "," else cells
-            return scaled(np.array([cell or "nan" for cell in plain], float), shift)
+            return scaled(np.array(plain if all(plain) else [cell or "nan" for cell in plain], float), shift)
         except ValueError:
             pass
     values = np.full(len(cells), np.nan)

@@ -12,9 +12,11 @@ from mosprobe.core.metadata import KEYS
 from mosprobe.core.sweep import Sweep
 from mosprobe.formats.metadata.remarks import stated_value, stated_values
 from mosprobe.formats.registry import Reader
-from mosprobe.formats.source import NotMeasured, Source, quoted
-from mosprobe.formats.table.columns import Table, find_heading_row, find_table, is_known
+from mosprobe.formats.source import LIMITS, NotMeasured, Source, quoted
+from mosprobe.formats.table.advice import OTHER_NAMES, suggest_map
+from mosprobe.formats.table.columns import Table, find_heading_row, find_table, first_data_row, is_known
 from mosprobe.formats.table.grid import first_rows, grids, is_number
+from mosprobe.formats.table.headings import map_flags
 from mosprobe.formats.table.results import is_results_table
 from mosprobe.formats.table.tidy import read_tidy
 from mosprobe.formats.table.values import is_export
@@ -28,9 +30,12 @@ _AT_BIAS = re.compile(r"(.+?)[\s_]*(?:[(\[@,]|\bat\b|[\s_])\s*([A-Za-z]+)\s*=\s*
 
 
 def recognises(source: Source) -> bool:
+    """Any block of numbers is taken for a table, whatever stands above it."""
     if _PROSE.fullmatch(source.path.name):
         return False
     for rows in first_rows(source):
+        if first_data_row(rows) is not None:
+            return True
         top = find_heading_row(rows, source)
         if top is None or not any(is_known(cell.lstrip("# "), source) for cell in rows[top]):
             continue
@@ -44,16 +49,25 @@ def recognises(source: Source) -> bool:
 def read(source: Source) -> list[Sweep]:
     sweeps: list[Sweep] = []
     found = [(grid, find_table(grid)) for grid in grids(source)]
+    is_headed = any(table and table.line for _, table in found)
     for grid, table in found:
         if table is not None and is_results_table(table.headings):
-            raise NotMeasured(f"{source.path}: this is a table of results, not of measurements.")
-        if table is not None:
+            raise NotMeasured(source.path, "a table of results, not of measurements")
+        if table is not None and (table.line or any(is_known(text, source) for text in table.headings)):
             sweeps += read_table(table)
+        elif table is not None and not is_headed:
+            raise table.body.error(f"the numbers have no headings. {_naming_advice(table)}", 0)
         elif len(found) > 1:
-            source.warn(f"sheet {quoted(grid.sheet)} holds no table and was passed over.")
+            source.warn(f"sheet {quoted(grid.sheet)} holds no table with headings and was passed over.")
     if not sweeps:
         raise source.error(_why_no_table(source), 1 if source.start else None)
     return sweeps
+
+
+def _naming_advice(table: Table) -> str:
+    shape, names = suggest_map(read_table(table)) or ("a two-terminal curve", {"1": "v", "2": "i"})
+    flags = map_flags({old.removeprefix("column"): new for old, new in names.items()})
+    return f"Name the columns by position. For {shape}, which this looks like, give {flags} ({OTHER_NAMES})."
 
 
 def read_table(table: Table) -> list[Sweep]:
@@ -72,6 +86,8 @@ def read_table(table: Table) -> list[Sweep]:
 def _sections(table: Table) -> Iterator[tuple[Table, dict[str, Any]]]:
     """A row such as `Vd = 1 V` holds from there on, until another changes it. What stands below all holds for all."""
     count = len(table.body.rows)
+    if len(table.remarks) > LIMITS["sweeps"]:
+        table.body.source.limit(sum("=" in "".join(rows[-1]) for rows in table.remarks.values() if rows), "sweeps")
     changes = {start: stated_values(rows) for start, rows in sorted(table.remarks.items())}
     starts = [0, *(start for start, values in changes.items() if values and 0 < start < count)]
     stated = changes.get(count, {})
@@ -91,7 +107,7 @@ def side_by_side(table: Table) -> Iterator[tuple[str, Table, dict[str, Any]]]:
     values: dict[str, dict[str, Any]] = {}
     for index, text in enumerate(table.headings):
         label, name = "", text
-        if len(text) > 200 or text.casefold() in map(str.casefold, source.hints.columns):
+        if len(text) > 200 or text.casefold() in map(str.casefold, source.columns):
             pass
         elif match := _NUMBERED.fullmatch(text):
             label, name = match[2], match[1] + (match[3] or "")
@@ -127,10 +143,8 @@ def _why_no_table(source: Source) -> str:
     if not source.data.strip():
         return "the file is empty."
     if any(re.match(r"[+-]?[.,]?\d", row[0]) for rows in first_rows(source) for row in rows[:1]):
-        return "the numbers have no headings. Add a first row that names the columns, such as 'V (V),C (pF)'."
-    return (
-        "this is no measurement that mosprobe reads: MDM, Touchstone, Keithley, EasyEXPERT, or a table with headings."
-    )
+        return "the numbers have no headings, and form no table of two columns or more."
+    return "this is no measurement that mosprobe reads. 'mosprobe import --help' lists the formats."
 
 
 READER = Reader(recognises, read)

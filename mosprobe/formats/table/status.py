@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from mosprobe.core.sweep import QUANTITIES, Array, Status
+from mosprobe.core.sweep import QUANTITIES, Array, Status, Sweep
 
 # Instruments write 7e22, 9.9e37 and the like for a reading that failed.
 _NO_READING = 1e22
@@ -25,6 +25,13 @@ def parse_status(cells: Sequence[str]) -> Array | None:
     except KeyError:
         return None
     return np.array([codes[cell] for cell in cells], np.uint8)
+
+
+def may_overflow(sweeps: Sequence[Sweep]) -> bool:
+    """One look at a whole file, since nearly none has such a mark."""
+    return bool(
+        (np.abs(np.concatenate([v.real for sweep in sweeps for v in sweep.columns.values()])) >= _NO_READING).any()
+    )
 
 
 def flag_overflows(columns: Mapping[str, Array], status: Array | None) -> Array | None:

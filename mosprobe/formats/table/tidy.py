@@ -1,6 +1,7 @@
 """A table with one column a quantity and one row a point, as sweeps."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -11,36 +12,43 @@ from mosprobe.core.metadata import KEYS
 from mosprobe.core.sweep import QUANTITIES, Array, Sweep
 from mosprobe.formats.metadata.settings import is_numeric, parse_setting
 from mosprobe.formats.metadata.terminals import connection_of
-from mosprobe.formats.source import quoted
+from mosprobe.formats.source import LIMITS, Source, quoted
 from mosprobe.formats.table.columns import Table
-from mosprobe.formats.table.curves import find_swept, group_rows, separate_held, split_curves
+from mosprobe.formats.table.curves import curve_edges, find_swept, group_rows, separate_held
 from mosprobe.formats.table.grid import Grid
 from mosprobe.formats.table.headings import LAYOUT, SET_SUFFIX, Heading
-from mosprobe.formats.table.numbers import decimal_mark, is_missing
+from mosprobe.formats.table.numbers import decimal_mark, is_missing, scaled
+from mosprobe.formats.table.roles import guess_roles, is_voltage
 from mosprobe.formats.table.spreadsheet import unguard
 from mosprobe.formats.table.status import parse_status
-from mosprobe.formats.table.values import holds_numbers, is_export, named_cells, parse_columns
+from mosprobe.formats.table.values import holds_numbers, is_export, named_cells, parse_columns, without_stray_text
 
 
 def read_tidy(table: Table, swept: str | None = None) -> list[Sweep]:
     """With `swept`, the table is known to be one curve of that quantity."""
-    body = table.body
-    cells = named_cells(table)
+    body, exported = table.body, is_export(table)
+    cells, lettered = named_cells(table)
+    _limit_labels(body, cells)
+    cells = {heading: without_stray_text(body, heading, column) for heading, column in cells.items()}
     numeric = [heading for heading, column in cells.items() if holds_numbers(heading, column)]
     mark = decimal_mark(body, (cells[heading] for heading in numeric))
     numbers, texts = parse_columns(body, {h: cells[h] for h in cells if h.name not in KEYS}, numeric, mark)
-    if len(numbers) < 2 and not is_export(table):
+    if len(numbers) < 2 and not exported:
         raise body.source.error("a curve needs two columns of numbers.", table.line, body.sheet)
+    sources: list[str] = []
+    if not exported:
+        cells, numbers, sources = _with_roles(body.source, cells, numbers, swept)
     status = parse_status(texts["status"]) if "status" in texts else None
     if status is not None:
         del texts["status"]
+    status = status if lettered is None else lettered
     metadata = {h.name: _metadata_column(body, h, cells[h], mark) for h in cells if h.name in KEYS}
     if "area" in metadata:  # the densities are then those of devices of a known size
         areas = np.array([area or 1.0 for area in metadata["area"]])
         numbers |= {heading.name: numbers[heading.name] * areas for heading in cells if heading.per_area}
     implied = _implied(list(cells))
     written = {heading.name: column for heading, column in cells.items()}
-    sweeps = []
+    sweeps: list[Sweep] = []
     for group in _groups(table, metadata, texts.get("sweep")):
         first = group[0]
         meta = implied | {key: column[first] for key, column in metadata.items() if column[first] != ""}
@@ -49,20 +57,53 @@ def read_tidy(table: Table, swept: str | None = None) -> list[Sweep]:
         columns = {
             name: own
             for name, values in numbers.items()
-            if not np.isnan(own := values[group]).all() or (is_export(table) and written[name][first])
+            if not np.isnan(own := values[group]).all() or (exported and written[name][first])
         }
-        for rows, own_columns, fixed in _curves(body, columns, group, layout, swept):
+        for rows, own_columns, fixed in _curves(body, columns, group, layout, swept, sources):
             flags = status[rows] if status is not None and status[rows].any() else None
-            header = _texts_of(texts, rows) | ({"exported": True} if is_export(table) else {})
+            header = _texts_of(texts, rows) | ({"exported": True} if exported else {})
             sweeps.append(Sweep(own_columns, fixed, meta, flags, header, excluded=layout.get("excluded") or None))
         body.source.limit(len(sweeps), "sweeps")
-    if not is_export(table) and (name := _unread_label(sweeps)):
+    if not exported and (name := _unread_label(sweeps)):
         text = next((heading.text for heading in cells if heading.name == name), name)
         body.source.warn(
             f"some curves differ only in {quoted(text)}, which no method reads, so they pass for repeats. If it is a "
             f"device, bias or condition, say which, as in --map '{text}=device' or --map '{text}=temperature (K)'."
         )
     return sweeps
+
+
+def _limit_labels(body: Grid, cells: Mapping[Heading, Sequence[str]]) -> None:
+    """Each device or sweep number is a sweep at least, so too many are known before any number is read."""
+    for heading, column in cells.items() if len(body.rows) > LIMITS["sweeps"] else ():
+        if heading.name == "sweep" or (heading.name in KEYS and not is_numeric(heading)):
+            body.source.limit(len(set(column)), "sweeps")
+
+
+def _with_roles(
+    source: Source, cells: Mapping[Heading, Sequence[str]], numbers: dict[str, Array], swept: str | None
+) -> tuple[dict[Heading, Sequence[str]], dict[str, Array], list[str]]:
+    """Names the columns that the table explains, and lists the voltages that it does not."""
+    mapped = {text.casefold() for text in source.columns}
+    # A unit from the cells is evidence as one in the heading is.
+    unknown = {
+        f"{heading.text} ({heading.unit})" if heading.unit and not heading.misfit else heading.text: heading
+        for heading in cells
+        if not heading.known and heading.name == heading.text and heading.text in numbers
+        if heading.text.casefold() not in mapped and heading.text != swept
+    }
+    spelled = {heading.text: text for text, heading in unknown.items()}
+    guesses = guess_roles(
+        {spelled.get(name, name): values for name, values in numbers.items()}, list(unknown), not swept
+    )
+    roles = {unknown[text].text: replace(guess, text=unknown[text].text) for text, guess in guesses.items()}
+    source.renamed |= {text: f"-{role.name}" if role.negated else role.name for text, role in roles.items()}
+    named = {}
+    for name, values in numbers.items():
+        role = roles.get(name, Heading(name, name))
+        named[role.name] = scaled(-values if role.negated else values, role.shift) if name in roles else values
+    sources = [heading.text for text, heading in unknown.items() if text not in guesses and is_voltage(text)]
+    return {roles.get(heading.text, heading): column for heading, column in cells.items()}, named, sources
 
 
 def _unread_label(sweeps: Sequence[Sweep]) -> str | None:
@@ -92,7 +133,9 @@ def _groups(table: Table, metadata: dict[str, list[Any]], numbering: Sequence[st
             f"{scattered} changes from row to row, so there is no curve. If the column is something else, --map it."
         )
         raise table.body.source.error(problem, table.line, table.body.sheet)
-    return group_rows(list(codes.values()), count)
+    order, starts = group_rows(list(codes.values()), count)
+    table.body.source.limit(len(starts) - 1, "sweeps")
+    return np.split(order, starts[1:-1])
 
 
 def _implied(headings: Sequence[Heading]) -> dict[str, Any]:
@@ -132,7 +175,12 @@ def _codes(column: Sequence[Any]) -> Array:
 
 
 def _curves(
-    body: Grid, columns: Mapping[str, Array], group: Array, layout: Mapping[str, str], swept: str | None
+    body: Grid,
+    columns: Mapping[str, Array],
+    group: Array,
+    layout: Mapping[str, str],
+    swept: str | None,
+    sources: Sequence[str],
 ) -> Iterator[tuple[Array, dict[str, Array], dict[str, float]]]:
     """The rows, columns and held values of each curve in a group of rows."""
     if layout.get("swept") in columns:  # one of our exports, which says how each sweep was made
@@ -144,12 +192,14 @@ def _curves(
     if len(columns) < 2:
         raise body.error("this row starts a curve that has no measured values.", group[0])
     is_one = swept in columns
-    swept = swept if swept and is_one else find_swept(columns)
+    swept = swept if swept and is_one else find_swept(columns, sources)
     if not (finite := np.isfinite(columns[swept])).all():
         raise body.error(
             f"{quoted(swept)} is swept, but has no value here. Mend or remove the row.", group[finite.argmin()]
         )
-    for rows in split_curves({swept: columns[swept]} if is_one else columns, swept):
+    order, edges = curve_edges({swept: columns[swept]} if is_one else columns, swept, sources)
+    body.source.limit(len(edges) - 1, "sweeps")
+    for rows in np.split(order, edges[1:-1]):
         yield group[rows], *separate_held({name: values[rows] for name, values in columns.items()}, swept)
 
 

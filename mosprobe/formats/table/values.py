@@ -1,6 +1,7 @@
 """The cells of a table as named columns of numbers and of text."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -8,27 +9,51 @@ import numpy as np
 from mosprobe.core.metadata import KEYS
 from mosprobe.core.sweep import QUANTITIES, Array
 from mosprobe.formats.metadata.settings import is_numeric
+from mosprobe.formats.source import quoted
 from mosprobe.formats.table.columns import Table
 from mosprobe.formats.table.curves import FORCED
 from mosprobe.formats.table.grid import Grid, is_number
-from mosprobe.formats.table.headings import Heading, check_headings, exact_heading, read_heading
+from mosprobe.formats.table.headings import Heading, check_headings, exact_heading, read_heading, split_unit
 from mosprobe.formats.table.numbers import decimal_mark, is_missing, parse_column
+from mosprobe.formats.table.readings import without_letters, without_units
+
+_MOST_STRAY = 0.2  # with a larger share of text, a column is one of labels
 
 
 def is_export(table: Table) -> bool:
     return {"sweep", "swept"} <= set(table.headings)
 
 
-def named_cells(table: Table) -> dict[Heading, Sequence[str]]:
+def named_cells(table: Table) -> tuple[dict[Heading, Sequence[str]], Array | None]:
+    """Each column under its heading, and what the instrument's status letters say of each row."""
     source = table.body.source
-    exact = is_export(table) and not source.hints.columns
+    exact = is_export(table) and not source.columns
     headings = [exact_heading(text) if exact else read_heading(text, source) for text in table.headings]
+    status = None
+    if not is_export(table):
+        table, status = _plain_readings(table, headings)
     headings = _without_copies(headings, table)
     check_headings(headings, source, table.line, table.body.sheet)
     cells = dict(zip(headings, table.cells, strict=True))
     if any(heading.name == "sweep" for heading in headings):
-        return cells
-    return {heading: _filled_down(heading, column) for heading, column in cells.items()}
+        return cells, status
+    return {heading: _filled_down(heading, column) for heading, column in cells.items()}, status
+
+
+def _plain_readings(table: Table, headings: list[Heading]) -> tuple[Table, Array | None]:
+    """Takes the letters off the cells. The unit in an unknown column's cells goes to its heading, in `headings`."""
+    cells, status, others = list(table.cells), np.zeros(len(table.cells[0]), np.uint8), 0
+    for index, heading in enumerate(headings):
+        if heading.known and heading.name not in QUANTITIES:
+            continue
+        column = without_letters(cells[index])
+        cells[index], others = column.cells, others + column.others
+        status |= 0 if column.status is None else column.status
+        if not heading.known and not split_unit(heading.text)[1] and (plain := without_units(column.cells)):
+            cells[index], headings[index] = plain[0], replace(heading, unit=plain[1])
+    if others and not status.any():
+        table.body.source.warn("some readings are marked T: another channel was in compliance. They were kept.")
+    return replace(table, cells=cells), status if status.any() else None
 
 
 def _without_copies(headings: Sequence[Heading], table: Table) -> list[Heading]:
@@ -63,7 +88,22 @@ def _filled_down(heading: Heading, cells: Sequence[str]) -> Sequence[str]:
 def holds_numbers(heading: Heading, cells: Sequence[str]) -> bool:
     if heading.known and heading.name != "t":  # a time may be that of the clock
         return is_numeric(heading)
-    return all(is_number(cell) or is_missing(cell) or cell.lstrip("-") == "inf" for cell in cells)
+    return all(map(_is_reading, cells))
+
+
+def _is_reading(cell: str) -> bool:
+    return is_number(cell) or is_missing(cell) or cell.lower().lstrip("+-") == "inf"
+
+
+def without_stray_text(body: Grid, heading: Heading, cells: Sequence[str]) -> Sequence[str]:
+    """An unknown column of numbers stays one, though a few of its cells say `OVF` or the like."""
+    if heading.known or not any(map(is_number, cells[:200])):
+        return cells
+    stray = {cell for cell in set(cells) if not _is_reading(cell)}
+    if not stray or sum(cell in stray for cell in cells) > _MOST_STRAY * len(cells):
+        return cells
+    body.source.warn(f"column {quoted(heading.text)} has text such as {quoted(min(stray))}, which was read as NaN.")
+    return ["" if cell in stray else cell for cell in cells]
 
 
 def parse_columns(

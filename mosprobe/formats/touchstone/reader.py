@@ -36,8 +36,13 @@ class Lines:
 
 
 def recognises(source: Source) -> bool:
+    lines = (line for line in map(str.strip, source.start[:20_000].split("\n")) if line[:1] not in ("", "!"))
+    first, second = next(lines, ""), next(lines, "")
+    if re.match(r"(?i)\[version\]\s*2", first):
+        return True
+    # A table's comment may read like an option line, but a frequency here has an odd count of numbers.
     options = _OPTION_LINE.search(source.start)
-    if options and re.search(r"(?i)hz|\b(ma|db|ri)\b", options[0]):
+    if options and re.search(r"(?i)hz|\b(ma|db|ri)\b", options[0]) and len(second.partition("!")[0].split()) != 2:
         return all(line.strip()[:1] in ("", "!", "[") for line in source.start[: options.start()].split("\n"))
     return bool(_SUFFIX.fullmatch(source.path.suffix) and re.match(r"\s*[!#\[\d]", source.start))
 
@@ -72,21 +77,23 @@ def _sort_lines(source: Source) -> Lines:
                 keyword = " ".join(name.lower().split())
                 lines.keywords[keyword] = value.strip()
         elif content.startswith("#"):
-            if lines.options and lines.options != _options(source, content, number):
+            if lines.options and lines.options != read_options(source, content, number):
                 raise source.error("a second option line differs from the first.", number)
-            lines.options = _options(source, content, number)
+            lines.options = read_options(source, content, number)
         elif keyword == "reference":
             lines.keywords[keyword] += f" {content}"
         elif not lines.options:
             raise source.error("the option line, such as '# Hz S RI R 50', must come before the data.", number)
         elif keyword != "begin information":
-            (lines.noise if keyword == "noise data" else lines.data).append((number, _words(source, content, number)))
+            (lines.noise if keyword == "noise data" else lines.data).append(
+                (number, number_words(source, content, number))
+            )
     if not lines.data:
         raise source.error("the file holds no data.", source.text.rstrip().count("\n") + 1)
     return lines
 
 
-def _options(source: Source, content: str, number: int) -> dict[str, str]:
+def read_options(source: Source, content: str, number: int) -> dict[str, str]:
     """In any order, each with its default."""
     options = {name: choices[0] for name, choices in _OPTIONS.items()}
     words = re.sub(r"\br(\s+[\d.e+]+)+", "", content[1:].lower())
@@ -99,7 +106,7 @@ def _options(source: Source, content: str, number: int) -> dict[str, str]:
     return options | {"r": resistance[1].strip() if resistance else "50"}
 
 
-def _words(source: Source, content: str, number: int) -> list[str]:
+def number_words(source: Source, content: str, number: int) -> list[str]:
     # Some analysers follow the PC's decimal comma.
     words = (content.replace(",", " ") if "." in content else content.replace(",", ".")).split()
     for word in words:

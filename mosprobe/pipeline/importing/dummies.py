@@ -4,11 +4,14 @@ import hashlib
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from mosprobe.core.sweep import Sweep
 from mosprobe.core.where import Where
-from mosprobe.db.store import Store
 from mosprobe.pipeline.importing.plan import DUMMY_ROLES
+
+if TYPE_CHECKING:
+    from mosprobe.db.store import Store
 
 NO_DUMMIES = "none"  # the set of a sweep that is de-embedded already
 
@@ -27,7 +30,7 @@ def set_name(folder: Path) -> str:
 class DummySets:
     """The sets that are stored or about to be. A device is linked to no other, so that alone it can be used raw."""
 
-    def __init__(self, store: Store | None, arriving: Iterable[Sweep]) -> None:
+    def __init__(self, store: "Store | None", arriving: Iterable[Sweep]) -> None:
         self._store = store
         stored = store.sweeps.entries({"role": DUMMY_ROLES}) if store else ()
         self._present = {entry.meta.get("dummies") for entry in stored}

@@ -1,48 +1,33 @@
 """Imports files, folders and manifests. Each file is stored whole or not at all, and a bad one stops no other."""
 
-import re
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
+from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any
 
-from mosprobe.core.errors import InputError
-from mosprobe.core.sweep import QUANTITIES, Sweep
-from mosprobe.db.store import Store
-from mosprobe.formats import registry
+from mosprobe.core.describe import count
+from mosprobe.core.sweep import Sweep
 from mosprobe.formats.metadata.name_pattern import NamePattern
 from mosprobe.formats.metadata.settings import parse_settings
-from mosprobe.formats.source import LIMITS, Hints, NotMeasured, Source
+from mosprobe.formats.source import Hints
 from mosprobe.pipeline.importing.dummies import DummySets, is_dummy
-from mosprobe.pipeline.importing.metadata import Describer, Origins
 from mosprobe.pipeline.importing.plan import Planned, plan
+from mosprobe.pipeline.importing.reading import Imported, Reading, Request, read_file
 from mosprobe.pipeline.importing.repeats import Repeats
 
-# A file with such a name is meant as a measurement, so failing to read it is a failure.
-_MEASUREMENT_SUFFIX = re.compile(r"(?i)\.(mdm|csv|tsv|xlsx?|s\d+p)")
-_OTHER = "not a measurement"
+if TYPE_CHECKING:
+    from mosprobe.db.store import Store
 
+# Like the built-in `map`. An executor's reads the files in other processes.
+Mapper = Callable[[Callable[[Planned], Reading], Sequence[Planned]], Iterable[Reading]]
 
-@dataclass
-class Imported:
-    """What became of one file. `message` says why it was `skipped`, `failed` or a `duplicate`."""
-
-    path: Path
-    status: Literal["stored", "duplicate", "skipped", "failed"]
-    message: str = ""
-    format: str = ""
-    ids: list[int] = field(default_factory=list)  # empty in a dry run
-    kinds: dict[str, int] = field(default_factory=dict)  # the number of sweeps of each kind
-    origins: Origins = field(default_factory=dict)
-    renamed: dict[str, str] = field(default_factory=dict)
-    unknown: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+# Files are committed together up to these, which holds the write lock for a fraction of a second.
+_BATCH_FILES, _BATCH_BYTES = 100, 5_000_000
 
 
 def import_files(
-    store: Store | None,
+    store: "Store | None",
     paths: Iterable[str | Path],
     settings: Mapping[str, Any] | None = None,
     *,
@@ -62,85 +47,103 @@ class Importer:
     """Checks the arguments and lists the files, so that a mistake is found before a database is made."""
 
     def __init__(
-        self, paths: Iterable[str | Path], settings: Mapping[str, Any] | None, hints: Hints, pattern: str | None
+        self,
+        paths: Iterable[str | Path],
+        settings: Mapping[str, Any] | None = None,
+        hints: Hints | None = None,
+        pattern: str | None = None,
+        mapper: Mapper = map,
     ) -> None:
-        self._settings = parse_settings(settings or {})
-        self._hints = hints
-        self._pattern = NamePattern(pattern) if pattern else None
+        self._request = Request(
+            parse_settings(settings or {}), hints or Hints(), NamePattern(pattern) if pattern else None
+        )
+        self._mapper = mapper
         self._mapped: set[str] = set()
-        self._items = plan([Path(path) for path in paths], hints, self._mapped)
+        self._items = plan([Path(path) for path in paths], self._request.hints, self._mapped)
         self._seen: dict[str, dict[str, str]] = {}  # in this run, for each content, the name under each variant
 
     @property
     def unused_columns(self) -> list[str]:
         """The headings that the user mapped and no file had."""
-        return [name for name in self._hints.columns if name not in self._mapped]
+        return [name for name in self._request.hints.columns if name not in self._mapped]
+
+    def read(self) -> Iterator[Reading]:
+        """Each file's sweeps, with their metadata and their folder's dummies, and no database."""
+        return self._readings(self._dummy_sets(None))
 
     def run(
-        self, store: Store | None, dry_run: bool = False, progress: Callable[[int, int], None] | None = None
+        self, store: "Store | None", dry_run: bool = False, progress: Callable[[int, int], None] | None = None
     ) -> Iterator[Imported]:
-        sets, repeats = DummySets(store, self._arriving_dummies()), Repeats(store)
-        for done, item in enumerate(self._items, 1):
-            try:
-                outcome = self._import(item, store, sets, repeats, dry_run)
-            except NotMeasured as error:
-                outcome = Imported(
-                    item.path, "failed" if item.named else "skipped", str(error) if item.named else _OTHER
-                )
-            except InputError as error:
-                outcome = Imported(item.path, "failed", str(error))
-            yield outcome
+        sets, repeats, done = self._dummy_sets(store), Repeats(store), 0
+        for batch in _batches(self._readings(sets)):
+            with store.sweeps.together() if store and not dry_run else nullcontext():
+                outcomes = [self._import(reading, store, sets, repeats, dry_run) for reading in batch]
+            yield from outcomes
+            done += len(outcomes)
             if progress:
                 progress(done, len(self._items))
 
-    def _arriving_dummies(self) -> Iterator[Sweep]:
-        for item in self._items:
-            if item.may_be_dummy:
-                with suppress(InputError):  # named when its turn comes
-                    yield from self._read(item, None)[1]
+    def _dummy_sets(self, store: "Store | None") -> DummySets:
+        arriving = (read_file(self._request, item) for item in self._items if item.may_be_dummy)
+        return DummySets(store, (sweep for reading in arriving for sweep in reading.sweeps))
 
-    def _read(self, item: Planned, dummies: str | None) -> tuple[Source, list[Sweep], Imported]:
-        source, format = self._open(item)
-        describer = Describer(source, item, self._settings, self._pattern)
-        try:
-            sweeps = describer.describe(registry.read(source, format), dummies)
-        finally:
-            self._mapped |= source.mapped
-        unknown = list(dict.fromkeys(name for sweep in sweeps for name in sweep.columns if name not in QUANTITIES))
-        kinds = dict(Counter(sweep.kind for sweep in sweeps))
-        if unknown and set(kinds) == {"other"} and "structure" not in describer.origins.get("file", {}):
-            advice = f"Say what they hold, as in --map '{unknown[0]}=v', here or with 'mosprobe correct'."
-            source.warn(f"no method can use these columns. {advice}")
-        outcome = Imported(item.path, "stored", format=format, kinds=kinds, origins=describer.origins, unknown=unknown)
-        outcome.renamed, outcome.warnings = source.renamed, [*item.warnings, *source.warnings]
-        return source, sweeps, outcome
+    def _readings(self, sets: DummySets) -> Iterator[Reading]:
+        for reading in self._mapper(partial(read_file, self._request), self._items):
+            self._mapped |= reading.mapped
+            is_open = "dummies" not in self._request.settings and "dummies" not in reading.item.values
+            if is_open and "sparam" in reading.outcome.kinds and (dummies := sets.nearest(reading.item.folders)):
+                reading.link(dummies)
+            yield reading
 
-    def _open(self, item: Planned) -> tuple[Source, str]:
-        if item.error:
-            raise item.error
-        meant = item.named or _MEASUREMENT_SUFFIX.fullmatch(item.path.suffix)
-        if not meant and not (item.path.exists() and item.path.stat().st_size <= LIMITS["bytes"]):
-            raise NotMeasured(_OTHER)
-        source = Source(item.path, self._hints)
-        # The table reader is the one that explains what is wrong with a file that nobody recognises.
-        if format := registry.recognise(source) or ("table" if meant else None):
-            return source, format
-        raise NotMeasured(_OTHER)
-
-    def _import(self, item: Planned, store: Store | None, sets: DummySets, repeats: Repeats, dry_run: bool) -> Imported:
-        source, sweeps, outcome = self._read(item, sets.nearest(item.folders))
-        earlier = (store.sweeps.imports_of(source.sha256) if store else {}) | self._seen.setdefault(source.sha256, {})
+    def _import(
+        self, reading: Reading, store: "Store | None", sets: DummySets, repeats: Repeats, dry_run: bool
+    ) -> Imported:
+        item, outcome, sweeps = reading.item, reading.outcome, reading.sweeps
+        if not sweeps:
+            return outcome
+        seen = self._seen.setdefault(reading.sha256, {})
+        earlier = (store.sweeps.imports_of(reading.sha256) if store else {}) | seen
         variant = _variant(item, sweeps, earlier, sets)
-        if variant in earlier:
-            unused = ", without the manifest" * bool(item.variant and not variant)
+        replaced = self._unusable(store, reading, variant) if store and variant in earlier and not seen else []
+        if replaced:
+            variant = "columns named"
+            outcome.warnings.append(f"this replaces {count(len(replaced), 'sweep')} that no method could use.")
+        elif variant in earlier:
+            unused = ", without the manifest" if item.variant and not variant else ""
             return Imported(item.path, "duplicate", f"already stored, from {earlier[variant]}{unused}", outcome.format)
         if doubt := repeats.doubt(sweeps[0], item.name):
             outcome.warnings.append(doubt)
         if store and not dry_run:
-            outcome.ids = _store(store, sweeps, item.name, source.sha256, outcome.format, variant)
-        self._seen[source.sha256][variant] = item.name
+            outcome.ids = store.sweeps.add_file(sweeps, item.name, reading.sha256, outcome.format, variant)
+            if replaced:
+                store.sweeps.exclude(replaced, "imported again with its columns named")
+            for id, sweep in zip(outcome.ids, sweeps, strict=False):
+                if sweep.excluded:
+                    store.sweeps.exclude([id], sweep.excluded)
+        seen[variant] = item.name
         sets.note(sweeps)
         return outcome
+
+    def _unusable(self, store: "Store", reading: Reading, variant: str) -> list[int]:
+        """A file's stored sweeps, if none is of use and the user's `--map` or frequency makes them so."""
+        if not (reading.mapped or "f" in self._request.settings) or set(reading.outcome.kinds) == {"other"}:
+            return []
+        stored = store.sweeps.from_file(reading.sha256)
+        is_useless = not variant and all(entry.kind == "other" for entry in stored)
+        return [entry.id for entry in stored] if is_useless else []
+
+
+def _batches(readings: Iterable[Reading]) -> Iterator[list[Reading]]:
+    batch: list[Reading] = []
+    size = 0
+    for reading in readings:
+        batch.append(reading)
+        size += reading.size
+        if len(batch) == _BATCH_FILES or size > _BATCH_BYTES:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
 
 
 def _variant(item: Planned, sweeps: Sequence[Sweep], earlier: Mapping[str, str], sets: DummySets) -> str:
@@ -153,12 +156,3 @@ def _variant(item: Planned, sweeps: Sequence[Sweep], earlier: Mapping[str, str],
     if item.variant and "" not in earlier:
         return item.variant
     return next(iter(earlier), "")
-
-
-def _store(store: Store, sweeps: Sequence[Sweep], name: str, sha256: str, format: str, variant: str) -> list[int]:
-    with store.database.writing():
-        ids = store.sweeps.add_file(sweeps, name, sha256, format, variant)
-        for id, sweep in zip(ids, sweeps, strict=False):
-            if sweep.excluded:
-                store.sweeps.exclude([id], sweep.excluded)
-    return ids

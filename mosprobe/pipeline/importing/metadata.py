@@ -1,8 +1,8 @@
 """Settles each sweep's metadata and bias from all who have a say, and records where every value came from."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Hashable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,13 @@ from mosprobe.core.describe import describe, describe_value
 from mosprobe.core.errors import InputError
 from mosprobe.core.metadata import KEYS, doubts, parse_metadata
 from mosprobe.core.sweep import Sweep
-from mosprobe.formats.metadata.file_names import dummy_device, dummy_role, from_name, is_deembedded
+from mosprobe.formats.metadata.deembedded import is_named_deembedded, is_said_deembedded
+from mosprobe.formats.metadata.file_names import dummy_device, dummy_role, from_name
 from mosprobe.formats.metadata.name_pattern import NamePattern
 from mosprobe.formats.metadata.settings import outdated_sizes
 from mosprobe.formats.source import Source
-from mosprobe.formats.table.status import flag_overflows
+from mosprobe.formats.table.impedance import is_impedance, with_parallel_model
+from mosprobe.formats.table.status import flag_overflows, may_overflow
 from mosprobe.pipeline.importing.dummies import NO_DUMMIES, set_name
 from mosprobe.pipeline.importing.plan import DUMMY_ROLES, Planned
 
@@ -32,8 +34,9 @@ class Describer:
     def __init__(self, source: Source, item: Planned, settings: Mapping[str, Any], pattern: NamePattern | None) -> None:
         self._source, self._item, self._settings = source, item, settings
         self._pattern = self._match(pattern) if pattern else {}
+        self._role = dummy_role(source.path)
         self._names: dict[tuple[str, str], dict[str, Any]] = {}
-        self._dummies: str | None = None
+        self._alike: dict[Hashable, tuple[dict[str, Any], dict[str, float | None]]] = {}
         self._varying: set[str] = set()
         self._origins: dict[str, dict[str, dict[Any, None]]] = {}
 
@@ -41,15 +44,12 @@ class Describer:
     def origins(self) -> Origins:
         return {origin: {key: list(found) for key, found in keys.items()} for origin, keys in self._origins.items()}
 
-    def describe(self, sweeps: Sequence[Sweep], dummies: str | None) -> list[Sweep]:
-        """`dummies` is the set that S-parameters are linked to, unless they name their own."""
-        self._dummies = dummies
+    def describe(self, sweeps: Sequence[Sweep]) -> list[Sweep]:
         facts = [{**sweep.meta, **sweep.fixed, "sheet": str(sweep.header.get("sheet"))} for sweep in sweeps]
-        self._varying = {
-            key for other in facts for key in other.keys() | facts[0] if other.get(key) != facts[0].get(key)
-        }
-        described = [self._describe(sweep) for sweep in sweeps]
-        for question in dict.fromkeys(doubt for sweep in described for doubt in doubts(sweep.meta)):
+        self._varying = {key for other in facts for key, _ in other.items() ^ facts[0].items()}
+        overflows = may_overflow(sweeps)
+        described = [self._describe(sweep, overflows) for sweep in sweeps]
+        for question in dict.fromkeys(doubt for meta, _ in self._alike.values() for doubt in doubts(meta)):
             self._source.warn(question)
         return described
 
@@ -62,37 +62,55 @@ class Describer:
             self._source.warn(f"the name does not follow the pattern '{pattern.text}'.")
         return values or {}
 
-    def _describe(self, sweep: Sweep) -> Sweep:
+    def _describe(self, sweep: Sweep, overflows: bool) -> Sweep:
+        """The curves of a family differ only in their own held values, so all the rest is settled once."""
+        role = self._role if self._role and _could_be(self._role, sweep) else None
+        exported = bool(sweep.header.get("exported"))
+        likeness = *map(tuple, (sweep.meta.items(), sweep.fixed, sweep.columns)), str(sweep.header.get("sheet")), role
+        if (likeness, exported) not in self._alike:
+            self._alike[likeness, exported] = self._settle(sweep, role, exported)
+        meta, given = self._alike[likeness, exported]
+        fixed = {key: sweep.fixed[key] if value is None else value for key, value in given.items()}
+        header = {**sweep.header, "manifest": self._item.notes} if self._item.notes else sweep.header
+        status = flag_overflows(sweep.columns, sweep.status) if overflows else sweep.status
+        sweep = Sweep(sweep.columns, fixed, meta, status, header, excluded=sweep.excluded)
+        return sweep if exported else with_parallel_model(self._source, sweep)
+
+    def _settle(self, sweep: Sweep, role: str | None, exported: bool) -> tuple[dict[str, Any], dict[str, float | None]]:
+        """The metadata, and the held values: None where the sweep's own stands."""
         layers = {"pattern": self._pattern, "file": {**sweep.fixed, **sweep.meta}}
         layers |= {"manifest": self._item.values, "--set": dict(self._settings)}
-        if not sweep.header.get("exported"):  # our own exports say all that was known
-            stated = {key for values in layers.values() for key in values}
-            layers = {"name": self._from_name(sweep, stated), "data": _from_data(sweep)} | layers
+        if not exported:  # our own exports say all that was known
+            stated = dict.fromkeys(sweep.columns) | {k: v for values in layers.values() for k, v in values.items()}
+            layers = {"name": self._from_name(sweep, role, stated), "data": _from_data(sweep, role, stated)} | layers
         settled: dict[str, tuple[Any, str]] = {}
         for origin, values in layers.items():
-            self._apply(settled, origin, values, sweep)
-        if not sweep.header.get("exported"):
-            self._link_dummies(settled, sweep)
+            if values:
+                self._apply(settled, origin, values, sweep)
+        if not exported and settled.get("role", ("", ""))[0] in DUMMY_ROLES:
+            self._name_dummy(settled, sweep)
         for key, (value, origin) in settled.items():
             if value != "" and (key in KEYS or origin != "file"):
                 self._origins.setdefault(origin, {}).setdefault(key, {})[value] = None
-        meta = parse_metadata({key: value for key, (value, _) in settled.items() if key in KEYS})
-        fixed = {key: value for key, (value, _) in settled.items() if key not in KEYS and value != ""}
-        header = {**sweep.header, "manifest": self._item.notes} if self._item.notes else sweep.header
-        return replace(sweep, meta=meta, fixed=fixed, header=header, status=flag_overflows(sweep.columns, sweep.status))
+        meta = {key: parsed for key, (value, _) in settled.items() if key in KEYS for parsed in _stored(key, value)}
+        held = {key: found for key, found in settled.items() if key not in KEYS and found[0] != ""}
+        return meta, {key: None if origin == "file" else value for key, (value, origin) in held.items()}
 
-    def _from_name(self, sweep: Sweep, stated: set[str]) -> dict[str, Any]:
+    def _from_name(self, sweep: Sweep, role: str | None, stated: Mapping[str, Any]) -> dict[str, Any]:
         """Sheets that the user named, and sizes that differ within a table, tell its devices apart."""
         path = self._source.path
         sheet = str(sweep.header.get("sheet", "")) if "sheet" in self._varying else ""
-        if (sweep.kind, sheet) not in self._names:
-            warn = (lambda _: None) if "l" in stated or "area" in stated else self._source.warn
-            self._names[sweep.kind, sheet] = from_name(path, sweep.kind, warn, sheet)
-        found = dict(self._names[sweep.kind, sheet])
-        role = dummy_role(path)
-        if role and _could_be(role, sweep):
+        kind = (
+            "cv"
+            if sweep.kind == "other" and sweep.swept != "f" and any(map(is_impedance, sweep.columns))
+            else sweep.kind
+        )
+        if (kind, sheet) not in self._names:
+            self._names[kind, sheet] = from_name(path, kind, self._source.warn, sheet, stated, self._item.has_namesake)
+        found = dict(self._names[kind, sheet])
+        if role:
             found["role"] = role
-        if sweep.kind == "sparam" and is_deembedded(path):
+        elif kind == "sparam" and (is_named_deembedded(path) or is_said_deembedded([path.absolute().parent.name])):
             found["dummies"] = NO_DUMMIES
         if self._varying.intersection(_SIZES):
             found["device"] += " " + describe({key: sweep.meta.get(key) for key in _SIZES}).replace(",", "")
@@ -120,20 +138,33 @@ class Describer:
             return False
         return name != "f" or sweep.kind not in ("iv", "idvg", "idvd")
 
-    def _link_dummies(self, settled: dict[str, tuple[Any, str]], sweep: Sweep) -> None:
-        dummy = settled.get("role", ("", ""))[0] in DUMMY_ROLES
-        if dummy and settled.get("device", ("", ""))[1] in ("name", "file") and "role" not in sweep.meta:
+    def _name_dummy(self, settled: dict[str, tuple[Any, str]], sweep: Sweep) -> None:
+        if settled.get("device", ("", ""))[1] in ("name", "file") and "role" not in sweep.meta:
             # A dummy's header is often a copy of its device's.
             for key in (*_SIZES, "structure", "polarity", "family"):
                 if key in settled and settled[key][1] not in _GIVEN:
                     del settled[key]
             settled["device"] = (dummy_device(self._source.path), "name")
-        if sweep.kind == "sparam" and "dummies" not in settled and (dummy or self._dummies):
-            settled["dummies"] = (set_name(self._item.folders[0]) if dummy else self._dummies, "folder")
+        if sweep.kind == "sparam" and settled.get("dummies", ("", "name"))[1] in ("name", "data"):
+            settled["dummies"] = (set_name(self._item.folders[0]), "folder")
 
 
-def _from_data(sweep: Sweep) -> dict[str, Any]:
-    return {"structure": "transistor"} if sweep.kind in ("idvg", "idvd") else {}
+@lru_cache(maxsize=4096)
+def _stored(key: str, value: Any) -> tuple[Any, ...]:
+    """The value as it is stored, or nothing for an empty or default one."""
+    return tuple(parse_metadata({key: value}).values())
+
+
+def _from_data(sweep: Sweep, role: str | None, stated: Mapping[str, Any]) -> dict[str, Any]:
+    if sweep.kind in ("idvg", "idvd"):
+        return {"structure": "transistor"}
+    if sweep.kind == "cv" and stated.get("structure") == "junction":
+        return {"connection": "junction"}
+    # An MDM file may hold the raw matrix beside the de-embedded one, and then the raw one is `s11` to `s22`.
+    if sweep.kind == "sparam" and not role and not any("emb" in name.lower() for name in sweep.columns):
+        remarks = [*sweep.header.get("comments", ()), *sweep.header.get("remarks", ())]
+        return {"dummies": NO_DUMMIES} if is_said_deembedded(remarks) else {}
+    return {}
 
 
 def _could_be(role: str, sweep: Sweep) -> bool:

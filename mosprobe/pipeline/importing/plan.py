@@ -3,6 +3,8 @@
 import hashlib
 import json
 import os
+import re
+import stat
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -13,13 +15,15 @@ from typing import Any
 from mosprobe.core.errors import InputError
 from mosprobe.core.metadata import PLACE_KEYS
 from mosprobe.formats.metadata.file_names import dummy_role
-from mosprobe.formats.metadata.manifest import is_manifest, read_manifest
+from mosprobe.formats.metadata.manifest import is_manifest, may_be_manifest, read_manifest
 from mosprobe.formats.source import Hints, Source
 from mosprobe.formats.table.grid import first_rows, grids
 
 DUMMY_ROLES = ("open", "short")
 
 _LARGEST_MANIFEST = 20_000_000
+_NO_TABLE = re.compile(r"(?i)\.(mdm|s\dp)$")
+_MANIFEST_START = 65_536  # bytes, within which its headings stand
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,7 @@ class Planned:
     """A file to import. `named` is False for one that merely lies in a folder, and so may be no measurement.
 
     `name` is stored as its source. `folders` are where its dummies may be, the nearest first. `values`, `notes` and
-    `variant` come from its manifest.
+    `variant` come from its manifest. `has_namesake` says that another folder holds a file of this name.
     """
 
     path: Path
@@ -39,6 +43,7 @@ class Planned:
     variant: str = ""
     warnings: Sequence[str] = ()
     error: InputError | None = None
+    has_namesake: bool = False
 
     @property
     def may_be_dummy(self) -> bool:
@@ -47,16 +52,15 @@ class Planned:
 
 def plan(paths: Sequence[Path], hints: Hints, mapped: set[str]) -> list[Planned]:
     """Each file once: as its manifest lists it, if one does. Dummies come last. Adds the hints used to `mapped`."""
-    for path in paths:
-        if not path.exists():
-            raise InputError(f"{path}: there is no such file or folder.")
     found: dict[str, Planned] = {}
-    for root in paths:
-        for item in _walk(root):
-            found.setdefault(os.path.realpath(item.path), item)
+    for root in [match for path in paths for match in _expanded(path)]:
+        for real, item in _walk(root):
+            found.setdefault(real, item)
+    names = Counter(item.path.name for item in found.values())
+    found |= {real: replace(item, has_namesake=True) for real, item in found.items() if names[item.path.name] > 1}
     listed: list[Planned] = []
     for real, item in list(found.items()):
-        if item.error is None and (source := _manifest(item.path, hints)):
+        if item.error is None and not _NO_TABLE.search(real) and (source := _manifest(item.path, hints)):
             del found[real]
             try:
                 listed += _listed(item, source)
@@ -68,23 +72,38 @@ def plan(paths: Sequence[Path], hints: Hints, mapped: set[str]) -> list[Planned]
     return sorted([*listed, *found.values()], key=lambda item: item.may_be_dummy)
 
 
-def _walk(root: Path) -> Iterator[Planned]:
-    """Without hidden files, and the lock files of an open spreadsheet."""
+def _expanded(path: Path) -> list[Path]:
+    """A Windows shell leaves `*.csv` to the program. Brackets mean themselves, as in EasyEXPERT's names."""
+    is_pattern = "*" in str(path) or "?" in str(path.relative_to(path.anchor))
+    with suppress(OSError):  # Windows takes no name with a star
+        if path.exists():
+            return [path]
+    with suppress(ValueError):
+        found = Path(path.anchor).glob(str(path.relative_to(path.anchor)).replace("[", "[[]")) if is_pattern else ()
+        if matches := sorted(match for match in found if not match.name.startswith((".", "~$"))):
+            return matches
+    raise InputError(f"{path}: {'no file matches this pattern' if is_pattern else 'there is no such file or folder'}.")
+
+
+def _walk(root: Path) -> Iterator[tuple[str, Planned]]:
+    """Each file's real path and plan. Without hidden files, and the lock files of an open spreadsheet."""
     if not root.is_dir():
-        yield Planned(root, _storable(root.name), folders=[root.parent])
+        yield os.path.realpath(root), Planned(root, _storable(root.name), folders=[root.parent])
         return
     unreadable: list[OSError] = []
     for folder, subfolders, names in os.walk(root, onerror=unreadable.append):
         subfolders[:] = sorted(name for name in subfolders if not name.startswith((".", "__MACOSX")))
-        inside = Path(folder).relative_to(root)
+        inside, real_folder = Path(folder).relative_to(root), os.path.realpath(folder).rstrip(os.sep)
         folders = [root / part for part in (inside, *inside.parents)]
         prefix = (root.resolve().name / inside).as_posix()
         for name in sorted(names):
-            path = Path(folder, name)
+            path = folders[0] / name
             if not name.startswith((".", "~$")) and (path.is_file() or not path.exists()):
-                yield Planned(path, _storable(f"{prefix}/{name}"), False, folders)
+                real = os.path.realpath(path) if path.is_symlink() else f"{real_folder}{os.sep}{name}"
+                yield real, Planned(path, _storable(f"{prefix}/{name}"), False, folders)
     for error in unreadable:
-        yield Planned(Path(error.filename), "", error=InputError(f"{error.filename}: {error.strerror}."))
+        failure = InputError(f"{error.filename}: {error.strerror}.")
+        yield os.path.realpath(error.filename), Planned(Path(error.filename), "", error=failure)
 
 
 def _storable(name: str) -> str:
@@ -93,8 +112,13 @@ def _storable(name: str) -> str:
 
 
 def _manifest(path: Path, hints: Hints) -> Source | None:
-    with suppress(InputError):  # the fault is named when the file is imported
-        if path.is_file() and path.stat().st_size <= _LARGEST_MANIFEST and is_manifest(source := Source(path, hints)):
+    with suppress(InputError, OSError):  # the fault is named when the file is imported
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode) or status.st_size > _LARGEST_MANIFEST:
+            return None
+        with path.open("rb", buffering=0) as file:
+            start = file.read(_MANIFEST_START)
+        if may_be_manifest(start, hints) and is_manifest(source := Source(path, hints)):
             return source
     return None
 

@@ -2,29 +2,32 @@
 
 from collections.abc import Hashable
 from pathlib import PurePosixPath
+from typing import TYPE_CHECKING
 
 from mosprobe.core.metadata import CONDITION_KEYS, PLACE_KEYS
 from mosprobe.core.sweep import Sweep
 from mosprobe.core.where import Where
-from mosprobe.db.entry import Entry
-from mosprobe.db.store import Store
 from mosprobe.pipeline.importing.dummies import is_dummy
+
+if TYPE_CHECKING:
+    from mosprobe.db.entry import Entry
+    from mosprobe.db.store import Store
 
 _IDENTITY = (*PLACE_KEYS, "device")
 
 
 class Repeats:
-    def __init__(self, store: Store | None) -> None:
-        self._store = store
+    def __init__(self, store: "Store | None") -> None:
+        self._store = store if store and store.sweeps.has_files() else None
         self._devices: dict[tuple[str | None, ...], dict[Hashable, str]] = {}  # the source of each measurement
         self._told: set[PurePosixPath] = set()
 
     def doubt(self, sweep: Sweep, source: str) -> str | None:
         """Notes a file by its first sweep. Gives a warning for the first repeat in each folder."""
         measured, key = self._measured(sweep), _measurement(sweep, len(sweep))
-        earlier, folder = measured.get(key), PurePosixPath(source).parent
+        earlier = measured.get(key)
         measured.setdefault(key, source)
-        if earlier is None or is_dummy(sweep) or folder in self._told:
+        if earlier is None or is_dummy(sweep) or (folder := PurePosixPath(source).parent) in self._told:
             return None
         self._told.add(folder)
         files = source if PurePosixPath(earlier).is_relative_to(folder) else f"{folder}/*"
@@ -43,6 +46,6 @@ class Repeats:
         return self._devices[identity]
 
 
-def _measurement(sweep: Sweep | Entry, points: int) -> Hashable:
+def _measurement(sweep: "Sweep | Entry", points: int) -> Hashable:
     conditions = tuple(sweep.meta.get(key) for key in ("family", *CONDITION_KEYS))
     return conditions, sweep.kind, frozenset(sweep.fixed.items()), points

@@ -1,0 +1,1 @@
+"""CITIfiles, as HP and Keysight network analysers and ADS write them."""

@@ -1,0 +1,143 @@
+"""From a file to its sweeps with their metadata. It needs no database, and its arguments and result can be pickled."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal
+
+from mosprobe.core.errors import InputError
+from mosprobe.core.sweep import QUANTITIES, Sweep
+from mosprobe.formats import registry
+from mosprobe.formats.metadata.name_pattern import NamePattern
+from mosprobe.formats.source import LIMITS, Hints, NotMeasured, Source, without_collection
+from mosprobe.formats.table.advice import OTHER_NAMES, suggest_map
+from mosprobe.formats.table.headings import map_flags
+from mosprobe.formats.table.impedance import is_impedance
+from mosprobe.formats.unread import unread_format
+from mosprobe.pipeline.importing.metadata import Describer, Origins
+from mosprobe.pipeline.importing.plan import Planned
+
+# A file with such a name is meant as a measurement, so failing to read it is a failure.
+_MEASUREMENT_SUFFIX = re.compile(r"(?i)\.(mdm|csv|tsv|xlsx?|s\d+p|mdi?f|cti|citi)")
+_LARGE = 200_000  # bytes
+
+
+@dataclass
+class Imported:
+    """What became of one file. `message` says why it was `skipped`, `failed` or a `duplicate`."""
+
+    path: Path
+    status: Literal["stored", "duplicate", "skipped", "failed"]
+    message: str = ""
+    format: str = ""
+    ids: list[int] = field(default_factory=list)  # empty in a dry run
+    kinds: dict[str, int] = field(default_factory=dict)  # the number of sweeps of each kind
+    origins: Origins = field(default_factory=dict)
+    renamed: dict[str, str] = field(default_factory=dict)
+    unknown: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    groups: list[tuple[Mapping[str, Any], str, int]] = field(default_factory=list)  # metadata, kind, number of sweeps
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user says about all the files: parsed `--set` values, hints for the readers, and a naming scheme."""
+
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    hints: Hints = field(default_factory=Hints)
+    pattern: NamePattern | None = None
+
+
+@dataclass
+class Reading:
+    """One file. It has no sweeps if it was skipped or failed. `mapped` are the user's column names that it has."""
+
+    item: Planned
+    outcome: Imported
+    sweeps: list[Sweep] = field(default_factory=list)
+    sha256: str = ""
+    size: int = 0
+    mapped: set[str] = field(default_factory=set)
+
+    def link(self, dummies: str) -> None:
+        """Ties the S-parameters that name no open and short set of their own to this one."""
+        for index, sweep in enumerate(self.sweeps):
+            if sweep.kind == "sparam" and "dummies" not in sweep.meta and not sweep.header.get("exported"):
+                self.sweeps[index] = replace(sweep, meta={**sweep.meta, "dummies": dummies})
+                self.outcome.origins["folder"] = {"dummies": [dummies]}
+
+
+def read_file(request: Request, item: Planned) -> Reading:
+    """Never raises for a bad file: its outcome says what is wrong."""
+    source = None
+    try:
+        source = _open(item, request.hints)
+        with without_collection() if len(source.data) > _LARGE else nullcontext():
+            reading = _read(source, request, item)
+    except NotMeasured as error:
+        reading = Reading(
+            item, Imported(item.path, *(("failed", str(error)) if item.named else ("skipped", error.reason)))
+        )
+    except InputError as error:
+        reading = Reading(item, Imported(item.path, "failed", str(error)))
+    reading.mapped = source.mapped if source else set()
+    return reading
+
+
+def _is_meant(item: Planned) -> bool:
+    return item.named or _MEASUREMENT_SUFFIX.fullmatch(item.path.suffix) is not None
+
+
+def _open(item: Planned, hints: Hints) -> Source:
+    if item.error:
+        raise item.error
+    if not _is_meant(item):
+        if not item.path.exists():
+            raise NotMeasured(item.path, "a link that leads nowhere")
+        if item.path.stat().st_size > LIMITS["bytes"]:
+            raise NotMeasured(item.path, f"over the limit of {LIMITS['bytes']:,} bytes")
+    return Source(item.path, hints)
+
+
+def _format(source: Source, item: Planned) -> str:
+    format = registry.recognise(source)
+    if format in (None, registry.TABLE) and (unread := unread_format(source, has_numbers=bool(format))):
+        raise InputError(str(unread)) if _is_meant(item) else unread
+    if format is None and not _is_meant(item):
+        raise NotMeasured(item.path)
+    # The table reader is the one that explains what is wrong with a file that nobody recognises.
+    return format or registry.TABLE
+
+
+def _read(source: Source, request: Request, item: Planned) -> Reading:
+    format = _format(source, item)
+    describer = Describer(source, item, request.settings, request.pattern)
+    sweeps = describer.describe(registry.read(source, format))
+    kinds = [sweep.kind for sweep in sweeps]
+    outcome = Imported(item.path, "stored", format=format, kinds=dict(Counter(kinds)), origins=describer.origins)
+    outcome.unknown = list(dict.fromkeys(name for sweep in sweeps for name in sweep.columns if name not in QUANTITIES))
+    if "other" in kinds and "structure" not in outcome.origins.get("file", {}):
+        _advise(source, [sweep for sweep in sweeps if sweep.kind == "other"], outcome.unknown)
+    metas = {id(sweep.meta): sweep.meta for sweep in sweeps}  # the curves of a family share theirs
+    counts = Counter((id(sweep.meta), kind) for sweep, kind in zip(sweeps, kinds, strict=True))
+    outcome.groups = [(metas[meta], kind, number) for (meta, kind), number in counts.items()]
+    outcome.renamed, outcome.warnings = source.renamed, [*item.warnings, *source.warnings]
+    return Reading(item, outcome, sweeps, source.sha256, len(source.data))
+
+
+def _advise(source: Source, unusable: Sequence[Sweep], unknown: Sequence[str]) -> None:
+    """Says which `--map` to type, for the first test of the file whose columns no method can use."""
+    first = unusable[0]
+    if first.header.get("exported") or (any(map(is_impedance, first.columns)) and first.swept in QUANTITIES):
+        return
+    alike = [sweep for sweep in unusable if sweep.swept == first.swept and sweep.columns.keys() == first.columns.keys()]
+    if found := suggest_map(alike):
+        written = {new: old for old, new in source.renamed.items()}
+        flags = map_flags({written.get(old, old): new for old, new in found[1].items()})
+        advice = f"For {found[0]}, which this looks like, import it again with {flags} ({OTHER_NAMES})."
+        source.warn(f"no method can use these columns. {advice}")
+    elif swept := [name for name in first.columns if name in unknown]:
+        source.warn(f"no method can use these columns. Say what they hold, as in {map_flags({swept[0]: 'v'})}.")
