@@ -129,10 +129,11 @@ class Linearised:
             variance = variance * serial_factor(self.residuals, noise.curves)
         # A prior is weighed against the residuals, so it is as uncertain as a typical one.
         covariance = (self.gain * np.append(variance, np.full(priors, variance.mean()))) @ self.gain.T
-        matrices = [_by_group(effect) for effect in noise.effects if effect.reach.any()]
-        for matrix, strength in _strengths(matrices, self._basis[:count], self.residuals, variance):
+        if effects := [effect for effect in noise.effects if effect.reach.any()]:
+            matrix, owner = _by_group(effects)
             response = matrix.T @ self.gain[:, :count].T
-            covariance += strength * response.T @ response
+            strength = _strengths(matrix, owner, self._basis[:count], self.residuals, variance)
+            covariance += (response.T * strength[owner]) @ response
         return covariance
 
     @property
@@ -163,44 +164,46 @@ def is_large(shape: tuple[int, ...]) -> bool:
     return rows > columns and rows * columns**2 > LARGE
 
 
-def _by_group(effect: Effect) -> sparse.csc_array:
-    """One column for each group."""
-    rows = np.flatnonzero(effect.reach)
-    columns = np.unique(effect.group[rows], return_inverse=True)[1]
-    return sparse.csc_array((effect.reach[rows], (rows, columns)), shape=(len(effect.reach), columns.max() + 1))
+def _by_group(effects: Sequence[Effect]) -> tuple[sparse.csc_array, Array]:
+    """A column for each group of each effect, holding its reach; and the index of each column's effect."""
+    rows, columns, reaches, owner = [], [], [], list[int]()
+    for index, effect in enumerate(effects):
+        rows.append(np.flatnonzero(effect.reach))
+        labels, column = np.unique(effect.group[rows[-1]], return_inverse=True)
+        columns.append(len(owner) + column)
+        reaches.append(effect.reach[rows[-1]])
+        owner += [index] * len(labels)
+    entries = np.concatenate(reaches), (np.concatenate(rows), np.concatenate(columns))
+    return sparse.csc_array(entries, shape=(len(effects[0].reach), len(owner)), dtype=float), np.array(owner)
 
 
-def _strengths(
-    matrices: Sequence[sparse.csc_array], basis: Array, residuals: Array, variance: Array
-) -> list[tuple[sparse.csc_array, float]]:
-    """The effects that show, each with its variance, by the method of moments.
+def _strengths(matrix: sparse.csc_array, owner: Array, basis: Array, residuals: Array, variance: Array) -> Array:
+    """Each effect's variance by the method of moments, or zero if it does not show.
 
     The residuals are projected on each effect's groups. What the projections hold beyond noise is shared out among
     the effects, allowing for the part of each that the fit has taken up.
     """
-
-    def left_by_the_fit(probe: sparse.csc_array, matrix: sparse.csc_array) -> Array:
-        return (probe.T @ matrix).toarray() - (probe.T @ basis) @ (matrix.T @ basis).T
-
-    shown, probes, excesses, freedoms = [], [], [], []
-    for matrix in matrices:
-        probe = sparse.csc_array(matrix / np.sqrt(matrix.power(2).sum(axis=0)))
-        visible = left_by_the_fit(probe, probe)
-        if np.trace(visible) < LEAST_VISIBLE:
+    overlap, taken_up = (matrix.T @ matrix).toarray(), matrix.T @ basis
+    norms = np.sqrt(np.diag(overlap))
+    # What a unit amount in one group (column) leaves, after the fit, in the projection on another (row).
+    left = (overlap - taken_up @ taken_up.T) / norms[:, None]
+    projected, white = matrix.T @ residuals / norms, matrix.power(2).T @ variance / norms**2
+    strengths, shown, expected, excesses, freedoms = np.zeros(owner.max() + 1), [], [], [], []
+    for index in range(len(strengths)):
+        own = owner == index
+        visible, observed = left[np.ix_(own, own)] / norms[own], np.sum(projected[own] ** 2)
+        if np.trace(visible) < LEAST_VISIBLE or not observed:
             continue
-        freedom = np.trace(visible) ** 2 / np.sum(visible**2)
-        from_noise = np.diag(visible) @ (probe.power(2).T @ variance)
-        observed = np.sum((probe.T @ residuals) ** 2)
-        if observed and chdtrc(freedom, freedom * observed / from_noise) < SIGNIFICANCE:
-            shown.append(matrix)
-            probes.append(probe / np.sqrt(observed))
+        freedom, from_noise = np.trace(visible) ** 2 / np.sum(visible**2), np.diag(visible) @ white[own]
+        if chdtrc(freedom, freedom * observed / from_noise) < SIGNIFICANCE:
+            shown.append(index)
+            expected.append(np.bincount(owner, np.sum(left[own] ** 2, axis=0)) / observed)
             excesses.append(1 - from_noise / observed)
             freedoms.append(freedom)
-    if not shown:
-        return []
-    expected = np.array([[np.sum(left_by_the_fit(probe, matrix) ** 2) for matrix in shown] for probe in probes])
-    scale = expected.max(axis=0)
-    strengths = nnls(expected / scale, np.array(excesses))[0] / scale
-    # A variance estimated from a few groups is itself uncertain, and Student's t widens it to match.
-    widening = (stdtrit(np.maximum(freedoms, 2.5), 0.975) / 1.96) ** 2
-    return list(zip(shown, strengths * widening, strict=True))
+    if shown:
+        design = np.array(expected)[:, shown]
+        scale = design.max(axis=0)
+        # A variance estimated from a few groups is itself uncertain, and Student's t widens it to match.
+        widening = (stdtrit(np.maximum(freedoms, 2.5), 0.975) / 1.96) ** 2
+        strengths[shown] = nnls(design / scale, np.array(excesses))[0] / scale * widening
+    return strengths

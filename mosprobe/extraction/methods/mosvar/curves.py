@@ -25,10 +25,10 @@ class BiasCurve(Curve):
     """Capacitance `c`, conductance `g` or current `i` of one device at one frequency, in the order measured.
 
     `f` is NaN if it was not recorded. `other` is the other half of the admittance, where known: g beside c, and c
-    beside g. `noise` is the relative noise of c, where the sweep shows it.
+    beside g. `noise` is the relative noise of c, where the sweep shows it. The quality factor `q` is only drawn.
     """
 
-    quantity: Literal["c", "g", "i"]
+    quantity: Literal["c", "g", "i", "q"]
     device: str
     size: Size
     temperature: float

@@ -12,8 +12,9 @@ from mosprobe.extraction.curves.grouping import grouped
 from mosprobe.extraction.display import along_curve, shown_points
 from mosprobe.extraction.methods.mosvar.curves import LIGHTS, BiasCurve, in_use, near_temperature
 from mosprobe.extraction.methods.mosvar.points import predict
+from mosprobe.extraction.methods.mosvar.screening import LEAST_BIAS
 from mosprobe.extraction.methods.mosvar.sizes import LENGTH, WIDTH, series
-from mosprobe.models.mosvar import Card, operating_point
+from mosprobe.models.mosvar import Card
 
 BIAS = Axis("Gate minus well", "V")
 WORDS = {"c": "Capacitance", "i": "Gate current", "g": "Q"}
@@ -66,39 +67,30 @@ def against_model(
     *,
     name: Namer = by_device,
     shown: Callable[[BiasCurve, Array], Array] = lambda curve, values: values,
-    model: Callable[[Card, BiasCurve, Array], Array] = predict,
     caption: str = "",
 ) -> Figure:
     """`shown` turns measured and modelled values into what is drawn; the residuals are of the values themselves."""
-    drawn, residuals = [], []
-    largest = max((np.abs(curve.y[curve.used]).max() for curve in in_use(curves)), default=np.inf)
+    drawn, residuals, live = [], [], in_use(curves)
+    largest = max((np.abs(curve.y[curve.used]).max() for curve in live), default=np.inf)
+    # A short's readings would squash every other curve.
+    plausible = {curve: np.isfinite(curve.v) & (np.abs(curve.y) < 3 * largest) & (curve.y != 0) for curve in curves}
+    picked = {curve: _points_to_draw(curve) for curve in live}
+    lines = {curve: _biases_to_draw(curve, curve.v[plausible[curve]], picked[curve]) for curve in live}
+    models = dict(zip(live, predict(card, live, list(lines.values())) if live else [], strict=True))
     for curve in curves:
-        # A short's readings would squash every other curve.
-        plausible = np.isfinite(curve.v) & (np.abs(curve.y) < 3 * largest) & (curve.y != 0)
-        excluded, used = shown_points(~curve.used & plausible, 25), shown_points(curve.used, MOST_POINTS)
-        if curve.quantity == "c" and curve.used.sum() > 3 * MOST_POINTS:
-            used = np.flatnonzero(curve.used)[along_curve(curve.y[curve.used], MOST_POINTS)]
-        if len(used):
-            v = curve.v[plausible]
-            line = np.union1d(np.linspace(v.min(), v.max(), 40), curve.v[used])
-            line = line[np.abs(line) > 5e-3] if curve.quantity == "i" else line
-            modelled = model(card, curve, line)
-            drawn.append(Series(name(curve), curve.v[used], shown(curve, curve.y[used])))
-            drawn.append(Series(name(curve), line, shown(curve, modelled), "line"))
-            error = np.interp(curve.v[used], line, modelled) / curve.y[used] - 1
-            residuals.append(Series(name(curve), curve.v[used], error))
-        if len(excluded):
+        if curve in live:
+            v, y = curve.v[picked[curve]], curve.y[picked[curve]]
+            drawn.append(Series(name(curve), v, shown(curve, y)))
+            drawn.append(Series(name(curve), lines[curve], shown(curve, models[curve]), "line"))
+            residuals.append(Series(name(curve), v, np.interp(v, lines[curve], models[curve]) / y - 1))
+        if len(excluded := shown_points(~curve.used & plausible[curve], 25)):
             drawn.append(Series(name(curve), curve.v[excluded], shown(curve, curve.y[excluded]), "excluded"))
     return Figure(title, BIAS, axis, drawn, residuals, caption)
 
 
 def quality_figure(title: str, losses: Sequence[BiasCurve], card: Card, name: Namer = by_device) -> Figure:
-    def model(card: Card, curve: BiasCurve, v: Array) -> Array:
-        y = operating_point(card, curve.size, v, curve.temperature).admittance(curve.f)
-        return y.imag / y.real
-
-    curves = [replace(loss, y=quality(loss)).without(loss.y <= 0, "no loss") for loss in losses]
-    return against_model(title + _frequency(losses), curves, card, Axis("Q", log=True), name=name, model=model)
+    curves = [replace(loss, quantity="q", y=quality(loss)).without(loss.y <= 0, "no loss") for loss in losses]
+    return against_model(title + _frequency(losses), curves, card, Axis("Q", log=True), name=name)
 
 
 def comparison(title: str, curves: Sequence[BiasCurve], card: Card, name: Namer = by_device) -> Figure:
@@ -124,6 +116,18 @@ def over_sizes(quantity: str, curves: Sequence[BiasCurve], kelvin: float, card: 
     if in_use(rest):
         figures.append(comparison(f"{subject} of the other sizes" if figures else subject, rest[:MOST_SERIES], card))
     return figures
+
+
+def _points_to_draw(curve: BiasCurve) -> Array:
+    if curve.quantity == "c" and curve.used.sum() > 3 * MOST_POINTS:
+        return np.flatnonzero(curve.used)[along_curve(curve.y[curve.used], MOST_POINTS)]
+    return shown_points(curve.used, MOST_POINTS)
+
+
+def _biases_to_draw(curve: BiasCurve, span: Array, picked: Array) -> Array:
+    """Where the model is drawn. A current vanishes at zero bias, which a logarithmic axis cannot show."""
+    v = np.union1d(np.linspace(span.min(), span.max(), 40), curve.v[picked])
+    return v[np.abs(v) > LEAST_BIAS] if curve.quantity == "i" else v
 
 
 def _frequency(curves: Sequence[BiasCurve]) -> str:

@@ -30,15 +30,19 @@ def observe(point: OperatingPoint, quantity: str, f: Any) -> Array:
     if np.all(unknown):
         return point.c_hf
     y = point.admittance(np.where(unknown, 1e6, f))
-    if quantity == "g":
-        return y.real
+    if quantity != "c":
+        return y.real if quantity == "g" else y.imag / y.real
     c = y.imag / (2 * np.pi * f)
     return np.where(unknown, point.c_hf, c) if np.any(unknown) else c
 
 
-def predict(card: Card, curve: BiasCurve, v: Array) -> Array:
-    """What the card gives for a curve's device and quantity at these biases."""
-    return observe(operating_point(card, curve.size, v, curve.temperature), curve.quantity, curve.f)
+def predict(card: Card, curves: Sequence[BiasCurve], biases: Sequence[Array] | None = None) -> list[Array]:
+    """What the card gives for curves of one quantity, each at its own biases: by default those in use."""
+    biases = biases or [curve.v[curve.used] for curve in curves]
+    counts = [len(v) for v in biases]
+    *size, kelvin, f = np.repeat([(*curve.size, curve.temperature, curve.f) for curve in curves], counts, axis=0).T
+    point = operating_point(card, Size(*size), np.concatenate(biases), kelvin)
+    return np.split(observe(point, curves[0].quantity, f), np.cumsum(counts)[:-1])
 
 
 class Points:

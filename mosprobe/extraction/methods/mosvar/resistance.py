@@ -11,12 +11,12 @@ from mosprobe.extraction.curves.grouping import grouped
 from mosprobe.extraction.display import rounded
 from mosprobe.extraction.methods.mosvar.curves import RF, BiasCurve, in_use, near_temperature
 from mosprobe.extraction.methods.mosvar.figures import at_one_frequency, one_per_device, quality, quality_figure
-from mosprobe.extraction.methods.mosvar.points import Points, predict
+from mosprobe.extraction.methods.mosvar.points import Points, observe, predict
 from mosprobe.extraction.methods.mosvar.selection import GIGAHERTZ
 from mosprobe.extraction.methods.mosvar.table import NOT_CHOSEN, RESISTANCES, TABLE, skips
 from mosprobe.extraction.methods.mosvar.trial import Trial
 from mosprobe.extraction.methods.mosvar.working_card import WorkingCard
-from mosprobe.models.mosvar import Card, operating_point
+from mosprobe.models.mosvar import Card, Size, operating_point
 
 NAME = "Resistance, Q and tuning"
 # Once leakage through the resistors changes C by this share, all that was fitted without them is fitted again.
@@ -85,8 +85,8 @@ def _tuning(card: Card, capacitance: Sequence[BiasCurve]) -> tuple[dict[str, Par
     """Cmax/Cmin over the biases in use."""
     curves = sorted(one_per_device(capacitance), key=lambda curve: curve.size[:2])
     measured, modelled = np.zeros((2, len(curves)))
-    for index, curve in enumerate(curves):
-        c, model = curve.y[curve.used], predict(card, curve, curve.v[curve.used])
+    for index, model in enumerate(predict(card, curves)):
+        c = curves[index].kept[1]
         top, bottom = model >= (1 - NEAR_EXTREME) * model.max(), model <= (1 + NEAR_EXTREME) * model.min()
         measured[index], modelled[index] = (part[top].mean() / part[bottom].mean() for part in (c, model))
     lengths = np.array([curve.size.l for curve in curves])
@@ -100,14 +100,15 @@ def _tuning(card: Card, capacitance: Sequence[BiasCurve]) -> tuple[dict[str, Par
 def _over_frequency(card: Card, losses: Sequence[BiasCurve]) -> list[Figure]:
     """Q(f) of each device at its most accumulated bias."""
     series, residuals = [], []
-    for own in grouped(losses, lambda loss: loss.device)[:10]:
-        own = sorted(own, key=lambda loss: loss.f)
-        bias = max(own[-1].v[own[-1].used], key=lambda v: -card["TYPE"] * v)
-        f = np.array([loss.f for loss in own])
+    devices = [sorted(own, key=lambda loss: loss.f) for own in grouped(losses, lambda loss: loss.device)[:10]]
+    sizes, kelvin = Size(*np.array([own[0].size for own in devices]).T), devices[0][0].temperature
+    biases = [max(own[-1].v[own[-1].used], key=lambda v: -card["TYPE"] * v) for own in devices]
+    point = operating_point(card, sizes, biases, kelvin)
+    for k, (own, bias) in enumerate(zip(devices, biases, strict=True)):
+        f, name = np.array([loss.f for loss in own]), own[0].device
         q = np.array([quality(loss)[np.argmin(np.where(loss.used, np.abs(loss.v - bias), np.inf))] for loss in own])
         fine = np.geomspace(min(f[0], f[-1] / 10), f[-1], 25)
-        y = operating_point(card, own[0].size, bias, own[0].temperature).admittance(np.append(fine, f))
-        model, name = y.imag / y.real, own[0].device
+        model = observe(point, "q", np.append(fine, f)[:, None])[:, k]
         series += [Series(name, f[q > 0], q[q > 0]), Series(name, fine, model[: len(fine)], "line")]
         residuals.append(Series(name, f, model[len(fine) :] / q - 1))
     x, y_axis = Axis("Frequency", "GHz", log=True), Axis("Q", log=True)

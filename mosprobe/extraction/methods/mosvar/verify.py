@@ -41,7 +41,7 @@ def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) ->
     checks = []
     for alike in grouped(curves, lambda curve: curve.quantity):
         quantity = alike[0].quantity
-        ours = np.concatenate([predict(card, curve, curve.v[curve.used]) for curve in alike])
+        ours = np.concatenate(predict(card, alike))
         measured = np.concatenate([curve.y[curve.used] for curve in alike])
         theirs = np.array([np.concatenate([run[curve] for curve in alike]) for run in runs])
         worst = float(np.max(np.abs(theirs - ours) / np.maximum(np.abs(ours), ROUND_OFF[quantity])))
