@@ -22,6 +22,8 @@ SIGNIFICANCE = 8.0
 SMALLEST_IF_UNSURE = 0.1
 # A glitch has up to three points, or five on a long sweep: anything wider may be the curve's own shape.
 WIDEST, WIDEST_IF_LONG, LONG_SWEEP = 3, 5, 120
+# On a flank, a slope that wavers by less than this share of itself is jitter of the bias, or the curve's own shape.
+WAVERING = 0.15
 FEWEST_POINTS = 12
 # So many points on either side of a run carry its bridge, and so many show the noise around it.
 NEIGHBOURS, NOISE_REACH = 3, 10
@@ -80,12 +82,15 @@ def _clearest(x: Array, columns: Array, least: float, floor: float, significance
     scales = np.array([columns, np.log(np.abs(columns) + _TINY)])
     rough = roughness(along, scales)
     found = np.zeros(len(x), bool)
-    # Only to save time: beside any glitch, the curve is rougher than at its calmest.
-    calmest = running_median(rough[1], NOISE_REACH).min(axis=1, keepdims=True)
-    runs = _runs_beside(rough[0] > np.maximum((least * np.abs(columns) + floor) / 10, 5 * calmest * np.abs(columns)))
+    calmest = running_median(rough[1], NOISE_REACH).min(axis=1, keepdims=True) * np.abs(columns)
+    # Only to save time: beside any glitch, the curve is rougher than at its calmest, and on both scales unless the
+    # glitch is one of sign or phase.
+    turned = np.iscomplexobj(columns) | (columns.real * np.roll(columns.real, 1, axis=1) <= 0)
+    lesser = np.where(turned, rough[0], np.minimum(rough[0], rough[1] * np.abs(columns)))
+    runs = _runs_beside(lesser > np.maximum((least * np.abs(columns) + floor) / 10, 5 * calmest))
     if not len(runs.column):
         return found
-    noise = _noise_around(runs, rough, calmest * np.abs(columns))
+    noise = _noise_around(runs, rough, calmest)
     expected, score = _bridge(runs, along, scales, noise)
     inner, outer = runs.inner, runs.around(NEIGHBOURS)
     miss = np.abs(columns[runs.column, inner] - expected)
@@ -151,7 +156,7 @@ def _bridge(runs: _Runs, along: Array, scales: Array, noise: Array) -> tuple[Arr
 
 
 def _is_flank(along: Array, y: Array, run: Array) -> bool:
-    """Whether a run lies on a true flank: the readings go one way, and their slope rises and falls only once.
+    """Whether a run lies on a true flank: the readings go one way, and their slope peaks once or only wavers.
 
     The few neighbours of a coarse flank can fit a cubic by chance.
     """
@@ -160,7 +165,11 @@ def _is_flank(along: Array, y: Array, run: Array) -> bool:
         return False
     slopes = np.diff(np.log(np.abs(y[near]))) / np.diff(along[near])
     one_way = (slopes > 0).all() or (slopes < 0).all()
-    return bool(one_way and np.count_nonzero(np.diff(np.sign(np.diff(slopes)))) <= 1)
+    changes = np.diff(slopes)
+    # A glitch moves the slope both up and down.
+    wavering = min(changes.max(), -changes.min())
+    turns = np.count_nonzero(np.diff(np.sign(changes)))
+    return bool(one_way and (turns <= 1 or wavering < WAVERING * np.abs(slopes).mean()))
 
 
 def _vanishes(x: Array, columns: Array) -> Array:

@@ -120,3 +120,8 @@ def test_the_oxide_for_dc_methods_comes_from_a_curve_of_their_polarity():
     assert max(off(oxide.tox, NMOS.tox), off(oxide.nbody, NMOS.nbody)) < 1e-4
     assert off(oxide.c_inversion, NMOS.capacitance(3.0)) < 1e-4
     assert measured_oxide([broken, nmos], "p") is None
+
+
+def test_a_metal_capacitor_lends_no_oxide():
+    nearly_flat = sweep_of(WIDE, 2e-3 * (1 - 0.002 * np.exp(WIDE - 3)))
+    assert [measured_oxide([nearly_flat], polarity) for polarity in "np"] == [None, None]

@@ -57,7 +57,7 @@ def test_a_clean_curve_loses_nothing_in_either_direction_or_as_a_double_sweep(ki
 
 def test_a_glitch_may_be_ragged_or_change_sign_or_spare_a_point_or_touch_one_column():
     x, y, _ = CURVES["transfer"]
-    for factors in ([0.5, 4.0, 1.5], [-1.0, 0.0, -0.1], [2.0, 1.0, 2.0]):
+    for factors in ([0.5, 4.0, 1.5], [-1.0, 0.0, -0.1], [-1.0, -1.0, -1.0], [2.0, 1.0, 2.0]):
         gain = np.concatenate([np.ones(6), factors, np.ones(28)])
         np.testing.assert_array_equal(spikes(x, noisy(y) * gain), gain != 1)
     s = noisy(two_port(F))
@@ -76,6 +76,11 @@ def test_the_corners_and_the_dip_of_a_coarse_sweep_are_its_shape(count, response
     v = np.linspace(-3, 3, count)
     for stack in (NMOS, VARACTOR, replace(NMOS, tox=3e-8, nbody=1e22)):
         assert not spikes(v, stack.capacitance(v, response)).any()
+
+
+def test_a_jitter_of_a_few_millivolts_in_subthreshold_is_no_spike():
+    jitter = np.where(np.isin(np.arange(37), (4, 6)), 0.002, 0.0)
+    assert not spikes(GATE, drain_current(GATE + jitter, 0.05)).any()
 
 
 def test_a_step_a_constant_and_an_output_curve_that_saturates_at_once_are_left_alone():

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from mosprobe.core.errors import ExtractionError, InputError
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.cv.curve import OPENS, read_curve
@@ -13,6 +15,8 @@ from mosprobe.extraction.curves.cv.survey import OTHER_TYPE, survey
 CV_NEEDS = ({"kind": "cv"}, *OPENS)
 # An oxide with a larger relative error is not worth borrowing.
 VAGUEST_OXIDE = 0.07
+# A capacitance that changes by less than this share may be that of a metal capacitor, with no gate oxide in it.
+LEAST_SWING = 0.03
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,8 @@ def _oxide(sweep: Sweep, support: Sequence[Sweep], polarity: str) -> Oxide | Non
     except (ExtractionError, InputError):
         return None
     stack, found = exact.stack, exact.parameters()
-    if stack.body != OTHER_TYPE[polarity] or exact.c_rms > POOR_FIT:
+    flat = np.ptp(exact.curve.smooth) < LEAST_SWING * exact.curve.smooth.max()
+    if flat or stack.body != OTHER_TYPE[polarity] or exact.c_rms > POOR_FIT:
         return None
     if found["tox"].value is None or (found["tox"].stderr or 0.0) > VAGUEST_OXIDE * stack.tox:
         return None
