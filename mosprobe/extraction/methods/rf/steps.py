@@ -67,13 +67,12 @@ def _paper_resistances(cold: Sequence[TwoPort]) -> Step:
 
 
 @np.errstate(all="ignore")
-def _paper_substrate(hot: HotFit) -> Step:
+def paper_substrate(f: Array, output: Array, gds: float) -> Step:
     """Eq. 6: Rdb = Re 1/(Yo − gds) and Cds = d(Im Yo)/dω. It neglects Cds in the one, and Cdb in the other."""
-    f, output = hot.network.f, inner(hot.network.y, hot.fit.values).output
     top = (PAPER_BAND * f[-1], f[-1])
     inside = near_band(f, top)
     cds = np.polyfit(2 * np.pi * f[inside], output[inside].imag, 1)[0]
-    rdb = plateau(f, np.nan_to_num((1 / (output - hot.fit.values["gds"])).real), "ohm", top)
+    rdb = plateau(f, np.nan_to_num((1 / (output - gds)).real), "ohm", top)
     summary = "For comparison only: it gives rdb too low and cds too high."
     return Step("The paper's eq. 6", summary, {"rdb": rdb, "cds": Parameter.fitted(cds, None, "F")})
 
@@ -88,7 +87,7 @@ def bias_steps(hot: HotFit, removed: bool) -> list[Step]:
     return [
         Step("Inner elements", how, {}, _flatness_figures(hot, removed)),
         Step("Series resistances left in", "For comparison: eqs. 1 to 5 read from Y as it is.", hot.apparent),
-        _paper_substrate(hot),
+        paper_substrate(hot.network.f, inner(hot.network.y, hot.fit.values).output, hot.fit.values["gds"]),
         Step("Rebuilt S-parameters", "The whole circuit against the de-embedded measurement.", {}, _s_figures(hot)),
     ]
 

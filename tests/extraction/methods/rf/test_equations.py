@@ -7,12 +7,15 @@ import numpy as np
 import pytest
 
 from mosprobe.core.result import Parameter
+from mosprobe.extraction.curves.twoport.gains import oscillation_frequency, transit_frequency
 from mosprobe.extraction.methods.rf import direct
 from mosprobe.extraction.methods.rf.cold import channel_law, channel_resistance, resistive_parts
+from mosprobe.extraction.methods.rf.steps import paper_substrate
+from mosprobe.extraction.methods.rf_scaling.core_model import CoreModel
 from mosprobe.extraction.methods.rf_scaling.family_laws import derived
 from mosprobe.extraction.methods.rf_scaling.formula import Formula, spice_value
 from mosprobe.extraction.methods.rf_scaling.laws import SYMBOLS, Size, elements_at
-from mosprobe.extraction.methods.rf_scaling.wrapper import wrapper_text
+from mosprobe.extraction.methods.rf_scaling.wrapper import first_settings, wrapper_text
 
 F = np.linspace(0.25e9, 50e9, 200)
 JW = 2j * np.pi * F
@@ -54,6 +57,21 @@ def test_the_junction_the_substrate_and_the_overlap_with_the_channel_off():
     assert found == pytest.approx({"cj": 16e-15, "rsub": 180.0, "cov": 9e-15}, rel=5e-3, abs=0)
 
 
+def test_the_papers_eq_6_is_exact_where_what_it_neglects_is_absent():
+    assert paper_substrate(F, 1e-3 + JW * 5e-15, 1e-3).parameters["cds"].value / 5e-15 == pytest.approx(1)
+    assert paper_substrate(F, 1e-3 + 1 / (180 + 1 / (JW * 16e-15)), 1e-3).parameters["rdb"].value == pytest.approx(180)
+
+
+@pytest.mark.parametrize("frequency", [transit_frequency, oscillation_frequency])
+def test_the_errors_of_ft_and_fmax_match_their_scatter(frequency):
+    rng, near = np.random.default_rng(0), slice(30, 50)
+    draws = two_port(**HOT)[near] + 1e-6 * rng.normal(size=(200, 20, 2, 2, 2)) @ [1, 1j]
+    found = [frequency(F[near], y, 10e9) for y in draws]
+    assert np.mean([item.stderr for item in found]) / np.std([item.value for item in found]) == pytest.approx(
+        1, abs=0.2
+    )
+
+
 def test_the_real_parts_of_a_tee_are_its_three_resistances():
     assert resistive_parts(np.linalg.inv([[7.0, 3.0], [3.0, 8.0]])) == pytest.approx(SERIES)
 
@@ -85,6 +103,26 @@ def test_every_other_law_by_hand_and_as_the_card_states_it():
     assert elements_at(laws, size) == pytest.approx(expected, rel=1e-9, abs=0)
     written = {name: eval(spice_value(law)[1:-1], size._asdict()) for name, law in elements_at(laws, SYMBOLS).items()}
     assert written == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+def test_each_element_of_the_subcircuit_has_its_place_and_its_value():
+    settings = {"r_contact": 30.0, "rs_w": 1e-4, "rd_w": 2e-4, "rsub_w": 4e-3, "cfb_finger": 1e-16}
+    settings |= {"cfs_w": 1e-10, "cfd_w": 2e-10, "cfo_w": 3e-10, "cjx_w": 4e-10}
+    size = Size(1e-7, 2e-6, 10)
+    lines = [
+        line.split(maxsplit=3) for line in wrapper_text("a", "core", settings, size).splitlines() if line[0] in "RC"
+    ]
+    found = {f"{name[0]} {a} {b}": eval(value[1:-1], settings | size._asdict()) for name, a, b, value in lines}
+    expected = {"R g gi": 3, "R s si": 5, "R d di": 10, "R b bi": 200, "C gi bi": 1e-15, "C gi si": 2e-15}
+    expected |= {"C gi di": 4e-15, "C di si": 6e-15, "C di bi": 8e-15, "C si bi": 8e-15}
+    assert found == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+def test_with_no_off_bias_the_substrate_resistance_keeps_the_hot_loss():
+    """At low frequency a capacitor C behind a resistor R loses (ωC)²·R."""
+    laws = {"rsh_gate": 8, "r_contact": 30, "rs_w": 1e-4, "rd_w": 1e-4, "cds_w": 2e-10, "cdb_w": 6e-10, "rdb_w": 4e-3}
+    settings = first_settings(laws, CoreModel("core"))
+    assert settings["cjx_w"] ** 2 * settings["rsub_w"] / (6e-10**2 * 4e-3) == pytest.approx(1)
 
 
 def test_a_formula_keeps_the_brackets_that_it_needs():
