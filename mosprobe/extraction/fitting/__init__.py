@@ -7,7 +7,6 @@
 An `Objective` adds batching, a Jacobian, a robust `Loss` and the `Noise` that sets the errors. See docs/fitting.md.
 """
 
-from mosprobe.core.sweep import Array
 from mosprobe.extraction.fitting.lines import line_fit, linear_fit, on_line, x_intercept
 from mosprobe.extraction.fitting.objective import Loss, Objective, parameter_sets
 from mosprobe.extraction.fitting.outcome import AT_BOUND, Fit, propagate
@@ -23,15 +22,7 @@ from mosprobe.extraction.fitting.stages import (
     stages_option,
 )
 from mosprobe.extraction.fitting.table import Prior, Unknown, Values, constrain, starting_from
-from mosprobe.extraction.fitting.uncertainty import Effect, Linearised, Noise, rms, serial_factor
-
-Free = Unknown
-
-
-def covariance(jacobian: Array, residuals: Array) -> tuple[Array, Array]:
-    near = Linearised(jacobian, residuals)
-    return near.covariance(), near.blind
-
+from mosprobe.extraction.fitting.uncertainty import Effect, Noise, rms, serial_factor
 
 __all__ = [
     "AT_BOUND", "Effect", "Fit", "Loss", "Noise", "Objective", "Prior", "Stage", "Unknown", "Values", "chosen_stages",

@@ -62,10 +62,6 @@ def line_fit(x: Array, y: Array, weights: Array | None = None, *, sigma: Array |
     return linear_fit({"slope": x, "intercept": np.ones(len(x))}, y, weights, sigma=sigma)
 
 
-def noisy_line(x: Array, y: Array, sigma: Array, weights: Array | None = None) -> Fit:
-    return line_fit(x, y, weights, sigma=sigma)
-
-
 def x_intercept(line: Fit) -> tuple[float, float]:
     """Where a line crosses y = 0, and the standard error of that."""
     return propagate(line, lambda values: -values["intercept"] / values["slope"])

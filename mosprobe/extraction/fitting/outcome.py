@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,11 +30,11 @@ class Fit:
     names: tuple[str, ...]
     covariance: Array
     residuals: Array
+    cost: float
+    table: Mapping[str, Unknown]
+    linearised: Linearised
     at_bound: tuple[str, ...] = ()
     converged: bool = True
-    cost: float = math.nan
-    table: Mapping[str, Unknown] = field(default_factory=dict)
-    linearised: Linearised = field(default_factory=lambda: Linearised(np.zeros((0, 0)), np.zeros(0)))
     objective: Objective | None = None
 
     @property
