@@ -2,6 +2,7 @@
 
 import os
 import sqlite3
+import stat
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -109,15 +110,28 @@ class Database:
         except OSError:
             return True
 
-    def rescue(self) -> Path:
-        """Copies a vanished database from its open files to a new one, as near to its old place as can be."""
+    def rescue(self) -> Path | None:
+        """Copies a vanished database from its open files to a new one, near its old place. None if no disk has room."""
         with suppress(StoreError):
             self._pragma("wal_checkpoint(TRUNCATE)")  # makes a renamed file whole, and empties the orphaned log
-        folder = next((item for item in self._place.parents if os.access(item, os.W_OK)), None)
+        nearest = next((folder for folder in self._place.parents if folder.is_dir()), self._place.parent)
+        for folder in (nearest, Path(tempfile.gettempdir())):
+            with suppress(OSError, StoreError):  # read-only or full
+                return self._copy_into(folder)
+        return None
+
+    def _copy_into(self, folder: Path) -> Path:
         descriptor, name = tempfile.mkstemp(".db", f"{self._place.stem}-rescued-", folder)
         os.close(descriptor)
-        self.copy_to(Path(name))
-        return Path(name)
+        copy = Path(name)
+        try:
+            self.copy_to(copy)
+        except StoreError:
+            copy.unlink()
+            raise
+        with suppress(OSError):
+            copy.chmod(stat.S_IMODE(self._files[self._place].st_mode))
+        return copy
 
     def copy_to(self, path: Path) -> None:
         """One consistent copy that needs no side files."""

@@ -4,6 +4,7 @@ It follows from the record of their run, so it holds for the databases of every 
 """
 
 import json
+from functools import cached_property
 
 from sqlalchemy import select
 
@@ -16,6 +17,12 @@ class Origins:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._sittings: dict[int, list[tuple[float, bool]]] = {}
+
+    @cached_property
+    def any_simulated(self) -> bool:
+        with self._database.transaction() as connection:
+            ids = list(connection.scalars(select(run.c.id)))
+        return any(simulated for id in ids for _, simulated in self._read(id))
 
     def simulated(self, run_id: int | None, stored: float) -> bool:
         """Whether the run was on the simulator at this time. Release 0.1.0 let a resume change that."""

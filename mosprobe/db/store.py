@@ -41,9 +41,10 @@ class Store:
 
     def _rescue(self, error: BaseException | None) -> None:
         copy = self.database.rescue()
-        message = (
-            f"Database {self.path}, or its -wal file, was renamed, moved or deleted while it was in use. "
+        message = f"Database {self.path}, or its -wal file, was renamed, moved or deleted while it was in use. " + (
             f"All that it held is saved in {copy}. Give that file to --db from here on; --resume continues a run in it."
+            if copy
+            else "No disk had room for a copy. If the file still exists, put it back under this name."
         )
         if error is None:
             raise VanishedError(message)

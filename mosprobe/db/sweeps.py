@@ -48,9 +48,6 @@ _CORRECTIONS = (
     .order_by(correction.c.id)
 )
 _HEADERS = select(header.c.id, header.c.content).where(header.c.id.in_(bindparam("ids", expanding=True)))
-_STORED_BY_RUNS = select(sweep.c.id, sweep.c.run_id, sweep.c.stored).where(
-    sweep.c.id.in_(bindparam("ids", expanding=True)), sweep.c.run_id.is_not(None)
-)
 _IMPORTS = select(source.c.variant, source.c.name).where(source.c.sha256 == bindparam("sha256"))
 _INSERT_SOURCE = insert(source)
 _MOVED = select(correction.c.sweep_id).where(correction.c.moves == True)  # noqa: E712 (only = uses the index)
@@ -127,18 +124,11 @@ class Sweeps:
         return loaded
 
     def origins(self, ids: Sequence[int]) -> set[str]:
-        """Which of `measured` and `simulated` these sweeps are. An imported one counts as measured here."""
-        found: set[str] = set()
-        for batch in _batches(ids):
-            with self._database.transaction() as connection:
-                rows = connection.execute(_STORED_BY_RUNS, {"ids": list(batch)}).all()
-            if any(self._origins.simulated(run, stored) for _, run, stored in rows):  # or else spare the reading
-                entries = self._read([row[0] for row in rows], arrays=False)
-                found.update(entry.meta.get(ORIGIN, "measured") for entry, _ in entries)
-                found.update(["measured"] if len(rows) < len(set(batch)) else [])
-            else:
-                found.add("measured")
-        return found
+        """Which of `measured` and `simulated` these sweeps are; neither, at no cost, if no run was simulated."""
+        if not self._origins.any_simulated:
+            return set()
+        entries = (entry for batch in _batches(ids) for entry, _ in self._read(batch, arrays=False))
+        return {entry.meta.get(ORIGIN, "measured") for entry in entries}
 
     def last_correction(self, ids: Sequence[int] | None = None) -> int:
         """The id of the newest correction, to any sweep or to these; 0 if there is none."""

@@ -4,12 +4,18 @@ import errno
 import io
 import sys
 import threading
+from dataclasses import replace
 
 import pytest
 
 from mosprobe.cli.main import main
 from mosprobe.core import printing
+from mosprobe.core.result import Result
 from mosprobe.db.store import Store
+from mosprobe.extraction.cards import JSON
+from mosprobe.extraction.registry import get_method
+from mosprobe.pipeline.exporting import cards
+from mosprobe.pipeline.extracting import jobs
 from tests.db.samples import transfer
 
 
@@ -52,6 +58,19 @@ def test_every_result_is_stored_whatever_becomes_of_the_output(store, monkeypatc
     assert main(["extract", "dc", "--db", str(store.path), *flags]) == status
     with Store.open(store.path) as after:
         assert len(after.results.ids()) == 3
+
+
+def test_cards_are_written_after_the_reader_has_gone(store, tmp_path, monkeypatch):
+    def extract(sweeps, support, options):
+        return [Result([sweep.device.name], {}, sweeps=[sweep.id], model={"VTO": 0.4}) for sweep in sweeps]
+
+    method = replace(get_method("dc"), extract=extract, cards={"json": JSON})
+    for module in (jobs, cards):
+        monkeypatch.setattr(module, "get_method", lambda name: method)
+    store.sweeps.add([transfer(name) for name in "abc"])
+    monkeypatch.setattr(sys, "stdout", Broken(errno.EPIPE))
+    assert main(["extract", "dc", "--db", str(store.path), "--card", str(tmp_path / "card.json")]) == 0
+    assert len(list(tmp_path.glob("card_*.json"))) == 3
 
 
 def test_streamed_data_ends_with_its_reader(monkeypatch):

@@ -10,7 +10,7 @@ import pytest
 
 from mosprobe.core.errors import InputError, StoreError
 from mosprobe.db import network_drive
-from mosprobe.db.database import file_uri
+from mosprobe.db.database import Database, file_uri
 from mosprobe.db.store import Store
 from tests.db.samples import transfer
 
@@ -77,6 +77,17 @@ def test_a_database_that_loses_its_name_is_rescued_whole(tmp_path, mishap):
     for path in (copy, *tmp_path.rglob("moved.db")):
         with Store.open(path) as found:
             assert len(list(found.sweeps.find())) == 2
+
+
+@posix
+def test_a_rescue_that_finds_no_room_says_so(tmp_path, monkeypatch):
+    def full(self, path):
+        raise StoreError("the disk is full")
+
+    monkeypatch.setattr(Database, "copy_to", full)
+    with pytest.raises(StoreError, match="No disk had room"), Store.open(tmp_path / "w.db", "create") as store:
+        store.path.unlink()
+    assert list(tmp_path.glob("*rescued*")) == []
 
 
 def test_the_orphaned_log_of_a_killed_run_is_not_discarded(store, tmp_path):
