@@ -19,14 +19,22 @@ _SIDE_FILE = re.compile(r"(.+)-(wal|shm|journal)")
 
 @dataclass(frozen=True)
 class Output:
-    """A kind of file that we write. `is_ours` knows one by the start of its text, whichever release wrote it."""
+    """A kind of file that we write. `is_ours` knows one by the start of its text, whichever release wrote it.
+
+    A file with one of the `suffixes` is of this kind whoever wrote it: scripts rewrite cards and pages in place.
+    """
 
     name: str
     is_ours: Callable[[str], object]
+    suffixes: tuple[str, ...] = ()
 
 
-CARD = Output("a card", re.compile(r'(?m)^\W+mosprobe \S+, method |\A\{\s+"name": .*\s+"mosprobe": ').search)
-REPORT = Output("a report", re.compile(r"<title>[^<]* · mosprobe</title>").search)
+CARD = Output(
+    "a card",
+    re.compile(r'(?m)^\W+mosprobe \S+, method |\A\{\s+"name": .*\s+"mosprobe": ').search,
+    (".lib", ".scs", ".va", ".cir", ".sp", ".spice", ".mod"),
+)
+REPORT = Output("a report", re.compile(r"<title>[^<]* · mosprobe</title>").search, (".html", ".htm"))
 EXPORT = Output(
     "an export", re.compile(r"sweep,.*,swept\b|result,method,devices,|(! VERSION.*\n)?! Written by mosprobe ").match
 )
@@ -48,7 +56,7 @@ def check_target(path: Path, kind: Output) -> None:
         start = file.read(_START).decode("utf-8-sig", "replace")
     if start.startswith("SQLite format 3\0"):
         raise InputError(f"{path} is a database, and was left untouched. Choose another name for {kind.name}.")
-    if start and not kind.is_ours(start):
+    if start and path.resolve().suffix.lower() not in kind.suffixes and not kind.is_ours(start):
         raise InputError(
             f"{path} exists and is not {kind.name} that mosprobe wrote, so it was left untouched. "
             "Choose another name, or remove it first."

@@ -63,6 +63,15 @@ def test_no_command_writes_over_a_database_or_a_users_file(cli, store, tmp_path,
         assert (done.status, name in done.err, (tmp_path / name).read_bytes()) == (2, True, content)
 
 
+@pytest.mark.parametrize(("kind", "name"), [(CARD, "model.lib"), (REPORT, "page.html")])
+def test_a_card_or_page_that_a_script_reworked_is_replaced_but_no_database_of_that_name(tmp_path, kind, name):
+    path = tmp_path / name
+    path.write_text("reworked\n", encoding="utf-8")
+    write_text(path, kind, ["SQLite format 3\0"])
+    with pytest.raises(InputError, match="is a database"):
+        write_text(path, kind, ["new"])
+
+
 @pytest.mark.parametrize("command", ["report --out r.html", "export --out e.csv", "export --out e.mdm"])
 def test_a_command_can_be_repeated(cli, store, tmp_path, monkeypatch, command):
     monkeypatch.chdir(tmp_path)
