@@ -62,11 +62,8 @@ class Transistor:
 
     def transfer(self, vd: float | None = None, vb: float | None = None) -> IvCurve:
         """The transfer curve at |Vds| and Vbs as measured; by default Vbs nearest zero, then the smallest |Vds|."""
-        curves = [
-            curve
-            for curve in self.transfers
-            if (vd is None or same_bias(curve.held, abs(vd))) and (vb is None or same_bias(curve.vb, self.sign * vb))
-        ]
+        curves = [curve for curve in self.transfers if vd is None or same_bias(curve.held, abs(vd))]
+        curves = [curve for curve in curves if vb is None or same_bias(curve.vb, self.sign * vb)]
         if not self.transfers:
             raise ExtractionError(f"it needs an Id-Vg sweep, or Id-Vd sweeps at {FEWEST_POINTS} or more gate voltages.")
         if not curves:

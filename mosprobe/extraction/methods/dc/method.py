@@ -124,19 +124,19 @@ def _currents(transistor: Transistor, curve: IvCurve, vdd: float | None) -> tupl
 def _warnings(transistor: Transistor, curve: IvCurve, peak: Peak, swing: Swing | None, options: Options) -> list[str]:
     gate = gate_current(curve, float(curve.v[-1]))
     share = gate[0] / np.abs(curve.id).max() if gate else 0.0
-    warnings = {
-        "There is no Id-Vg sweep, so the transfer curve is a cut across the output curves.": transistor.cut,
-        f"There is no usable curve at Vb = 0; these values hold at {transistor.volts(curve.vb):g} V.": (
-            options["vb"] is None and not same_bias(curve.vb, 0.0)
-        ),
-        f"At |Vd| = {curve.held:.3g} V the device is saturated around threshold, so vth comes from √Id and is not "
-        "comparable with a linear-region value.": peak.saturated,
-        "The floor hides all but the last decades below threshold, so ss probably reads high.": (
-            swing is not None and swing.near_threshold
-        ),
-        f"The gate current is {share:.0%} of the drain current, which distorts gm.": share > DISTORTING_GATE_CURRENT,
-    }
-    return [text for text, applies in warnings.items() if applies]
+    texts = []
+    if transistor.cut:
+        texts.append("There is no Id-Vg sweep, so the transfer curve is a cut across the output curves.")
+    if options["vb"] is None and not same_bias(curve.vb, 0.0):
+        texts.append(f"There is no usable curve at Vb = 0; these values hold at {transistor.volts(curve.vb):g} V.")
+    if peak.saturated:
+        saturated = f"At |Vd| = {curve.held:.3g} V the device is saturated around threshold"
+        texts.append(f"{saturated}, so vth comes from √Id and is not comparable with a linear-region value.")
+    if swing is not None and swing.near_threshold:
+        texts.append("The floor hides all but the last decades below threshold, so ss probably reads high.")
+    if share > DISTORTING_GATE_CURRENT:
+        texts.append(f"The gate current is {share:.0%} of the drain current, which distorts gm.")
+    return texts
 
 
 METHOD = Method(

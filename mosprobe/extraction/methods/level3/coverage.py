@@ -19,18 +19,14 @@ LIKE_THRESHOLD = 0.06  # V: thresholds this close cost a card under 10 % of Id a
 
 def stand_in_warnings(oxide: FamilyOxide, unseen: Collection[str], points: Points) -> list[str]:
     """What holding an unknown parameter does to the others."""
+    length = f"All devices are {rounded(points.l[0], 'm')} long"
     limits = {
-        "TOX is unknown, so the card holds a stand-in: its DC currents are right but its capacitances are not.": (
-            oxide.cox is None
-        ),
-        f"All devices are {rounded(points.l[0], 'm')} long, so U0 and THETA include LD and RS, and the card holds for "
-        "that length only.": "LD" in unseen,
-        "No sweep reaches saturation, so the card holds at a small Vd only, and LD includes velocity saturation.": (
-            "VMAX" in unseen
-        ),
-        "There is one body bias, so the card holds at that bias only.": "GAMMA" in unseen,
+        "TOX": "TOX is unknown, so the card holds a stand-in: its DC currents are right but its capacitances are not.",
+        "LD": f"{length}, so U0 and THETA include LD and RS, and the card holds for that length only.",
+        "VMAX": "No sweep is in saturation, so the card holds at a small Vd only, and LD includes velocity saturation.",
+        "GAMMA": "There is one body bias, so the card holds at that bias only.",
     }
-    return [text for text, applies in limits.items() if applies]
+    return [text for name, text in limits.items() if name in unseen or (name == "TOX" and oxide.cox is None)]
 
 
 def device_errors(traces: Sequence[Trace], points: Points, errors: Array) -> list[tuple[Trace, float]]:

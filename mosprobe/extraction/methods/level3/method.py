@@ -37,8 +37,7 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
     transistors, points = list(dict.fromkeys(trace.transistor for trace in traces)), Points.of(traces)
     if not points.counted.any():
         raise ExtractionError("no current stands a hundred times clear of the noise.")
-    first = transistors[0]
-    oxide = find_oxide(first, support, options)
+    first, oxide = transistors[0], find_oxide(transistors[0], support, options)
     hidden = {name for name in unseen(points) if options[name] is None}
     problem = _problem(family, points, oxide, hidden, options)
     done = run_stages(problem, options)

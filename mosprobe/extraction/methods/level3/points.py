@@ -19,7 +19,7 @@ KNEE_OVER_NOISE, KNEE_OVER_FLOOR = 100, 10  # at the knee, noise is at most 1 % 
 STRONG_OVERDRIVE = 0.2  # V: below it lies moderate inversion, which level 3 lacks
 TAIL_OVERDRIVE = 0.05  # V: the model's exponential tail reaches about n·kT/q above threshold
 HIGH_DRAIN = 0.3  # V: from here on, a device near threshold saturates
-SAME_BODY_BIAS = 0.05  # V
+SAME_BODY_BIAS = 0.05  # V: it moves a threshold by only some 10 mV
 ZERO_DRAIN = 0.003  # V: at so little, the source's own offset is a large share of Vds
 FLOOR_POINTS_KEPT = 5  # they tell the fit that the current has gone by there
 POOR_FIT = 0.07  # rms: about what devices of one die differ by, so a card that misses by more is the weak link
@@ -60,10 +60,8 @@ class Points:
     def of(cls, traces: Sequence[Trace]) -> "Points":
         rows = []
         for number, trace in enumerate(traces):
-            (vgs, vds, vbs), device = trace.curve.bias, (*trace.size, trace.transistor.device.m)
-            rows.append(
-                np.broadcast_arrays(number, *device, vgs, vds, vbs, trace.curve.id, trace.knee, vgs - trace.vth)
-            )
+            device, bias = (*trace.size, trace.transistor.device.m), trace.curve.bias
+            rows.append(np.broadcast_arrays(number, *device, *bias, trace.curve.id, trace.knee, bias[0] - trace.vth))
         first = traces[0].transistor
         return cls(first.sign, first.temperature, *(np.concatenate(column) for column in zip(*rows, strict=True)))
 
@@ -132,9 +130,8 @@ def read_traces(sweeps: Sequence[Sweep]) -> tuple[Family, list[Trace]]:
         knee = KNEE * 0.1**2 / 2 * per_square * (device.w or 0.0) * device.m / (device.l or 1.0)
         noise = float(np.median([curve.noise.absolute for curve in measured] or [0.0]))
         for curve in transistor.curves:
-            own_knee = max(
-                knee, KNEE_OVER_NOISE * noise, KNEE_OVER_FLOOR * curve.noise.floor if curve.swept == "vg" else 0.0
-            )
+            floor = curve.noise.floor if curve.swept == "vg" else 0.0
+            own_knee = max(knee, KNEE_OVER_NOISE * noise, KNEE_OVER_FLOOR * floor)
             vth = float(np.interp(-curve.vb, *thresholds.get(transistor, usual)))
             traces.append(Trace(transistor, _channel_current(curve), own_knee, vth))
     return family, traces

@@ -7,26 +7,15 @@ from typing import Any
 import numpy as np
 
 from mosprobe.core.errors import InputError
-from mosprobe.extraction.fitting import (
-    Fit,
-    Loss,
-    Noise,
-    Objective,
-    Stage,
-    Unknown,
-    Values,
-    chosen_stages,
-    fit,
-    fit_stages,
-    rms,
-    stages_option,
-    starting_from,
-)
+from mosprobe.extraction import fitting
+from mosprobe.extraction.fitting import Fit, Loss, Noise, Objective, Stage, Unknown, Values, fit, fit_stages, rms
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.level3.parameters import TABLE
 from mosprobe.extraction.methods.level3.points import Points
 
 STAGE_POINTS, JOINT_POINTS = 400, 3000  # more points cost time and hardly move the card
+ROUGH: Options = {"tolerance": 1e-3, "max_evaluations": 15}
+FINE: Options = {"tolerance": 1e-6, "max_evaluations": 40}
 SOFT_ERROR = 0.03  # errors beyond this, and beyond four times the noise, weigh linearly: one bad curve bends no other
 LEAST_WEIGHT = 0.03  # of weak inversion: enough to set NFS, too little to move VTO
 # At exactly zero each of these selects other equations, which no small value approaches. The weightiest is first.
@@ -46,7 +35,7 @@ STAGES = (
     Stage("saturation", ("VMAX", "ETA", "KAPPA"), lambda p: p.strong & ~p.linear, "Saturation", "at a high Vd"),
     JOINT,
 )
-_ANY_STAGES = stages_option(STAGES, TABLE)
+_ANY_STAGES = fitting.stages_option(STAGES, TABLE)
 
 
 def _parse_stages(text: str) -> tuple[Stage, ...]:
@@ -85,15 +74,15 @@ class Problem:
 
     def solve(self, points: Points, values: Values, names: Collection[str], **settings: Any) -> Fit:
         """Fits `names`, starting from `values`."""
-        rows = starting_from((row for row in self.free if row.name in names), values)
+        rows = fitting.starting_from((row for row in self.free if row.name in names), values)
         return fit(self.objective(points), rows, values, step=1e-6, **settings)
 
 
 def run_stages(problem: Problem, options: Options) -> list[tuple[Stage, Fit]]:
     """The chosen stages that have points and free parameters, each with its fit."""
-    chosen = chosen_stages(STAGES, options)
+    chosen = fitting.chosen_stages(STAGES, options)
     # A stage only has to come near if the joint fit follows it.
-    most, tolerance, evaluations = (STAGE_POINTS, 1e-3, 12) if JOINT in chosen else (JOINT_POINTS, 1e-6, 60)
+    most, effort = (STAGE_POINTS, ROUGH) if JOINT in chosen else (JOINT_POINTS, FINE)
 
     def objective(stage: Stage) -> Objective | None:
         points = problem.points[stage.points(problem.points)] if stage.points else problem.points
@@ -101,27 +90,23 @@ def run_stages(problem: Problem, options: Options) -> list[tuple[Stage, Fit]]:
         return problem.objective(points.at_most(most)) if len(points) > 2 * len(moving) else None
 
     first = [stage for stage in chosen if stage is not JOINT]
-    done, values = fit_stages(
-        objective, first, problem.free, problem.held, step=1e-6, tolerance=tolerance, max_evaluations=evaluations
-    )
+    done, values = fit_stages(objective, first, problem.free, problem.held, step=1e-6, **effort)
     return [*done, (JOINT, _joint_fit(problem, values, options))] if JOINT in chosen else done
 
 
 def _joint_fit(problem: Problem, values: Values, options: Options) -> Fit:
     """All parameters together: on a sample to set the weights, to search and to try the switches; then on more."""
     sample, names = problem.points.at_most(2 * STAGE_POINTS), [row.name for row in problem.free]
-    rough = {"tolerance": 1e-3, "max_evaluations": 15}
-    values = replace(problem, weak_weight=LEAST_WEIGHT).solve(sample, values, names, **rough).values
+    values = replace(problem, weak_weight=LEAST_WEIGHT).solve(sample, values, names, **ROUGH).values
     problem = replace(problem, weak_weight=_weak_weight(sample, values))
     search = {name: options[name] for name in ("search", "goal")}
     best = problem.solve(sample, values, names, options=search, tolerance=1e-4, max_evaluations=30)
     for switch in problem.optional:
         if switch in best.names and not _plainly_there(best, switch, problem.noise):
-            without = problem.solve(sample, best.values | {switch: 0.0}, set(best.names) - {switch}, **rough)
+            without = problem.solve(sample, best.values | {switch: 0.0}, set(best.names) - {switch}, **ROUGH)
             if without.cost <= best.cost * (1 + SIGNIFICANT_GAIN / len(sample)) + 1e-12 * len(sample):
                 best = without
-    points = problem.points.at_most(JOINT_POINTS)
-    return problem.solve(points, best.values, best.names, tolerance=1e-6, max_evaluations=30)
+    return problem.solve(problem.points.at_most(JOINT_POINTS), best.values, best.names, **FINE)
 
 
 def _weak_weight(points: Points, values: Values) -> float:
