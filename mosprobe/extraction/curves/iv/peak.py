@@ -6,6 +6,7 @@ import numpy as np
 
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.sweep import Array
+from mosprobe.extraction.curves.curve import SPIKE
 from mosprobe.extraction.curves.iv.curve import IvCurve
 
 # A derivative is smoothed until its noise is this share of the peak, or its window reaches a third of the overdrive.
@@ -117,6 +118,9 @@ def _warnings(curve: IvCurve, gm: Tangent) -> list[str]:
         texts.append("gm is still rising where the sweep ends, so its peak may lie higher.")
     if curve.id[0] > LATE_START * curve.id[gm.index] and gm.index < len(curve.v) // 2:
         texts.append("The sweep starts above threshold and may have missed the peak of gm, so gm and Vth may be low.")
+    around, glitch = curve.v[max(gm.index - 2, 0) : gm.index + 3], curve.x[curve.why == SPIKE]
+    if np.any((glitch > around[0]) & (glitch < around[-1])):
+        texts.append("A glitch was left out beside the peak of gm, so gm and Vth may be low.")
     steps = np.diff(curve.id) / np.diff(curve.v)
     near = np.arange(max(gm.index - 1, 1), min(gm.index + 1, len(steps) - 1))
     excess = steps[near] - np.maximum(steps[near - 1], steps[near + 1])

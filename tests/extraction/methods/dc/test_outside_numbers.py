@@ -1,11 +1,15 @@
 """The three DC methods on stored curves of ngspice 39, so that they need neither a simulator nor other data."""
 
 import json
+import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from tests.extraction.methods.dc.bench import close, noisy, reference_sweeps, run, values, with_columns
+from mosprobe.extraction.methods.level3.parameters import first_guess
+from mosprobe.extraction.methods.level3.points import Points, read_traces
+from tests.extraction.methods.dc.bench import close, noisy, numbered, reference_sweeps, run, values, with_columns
 from tests.needs import ROOT
 
 TRUTH = json.loads((ROOT / "tests" / "data" / "level3" / "truth.json").read_text(encoding="utf-8"))
@@ -64,8 +68,46 @@ def test_a_glitch_of_three_points_costs_three_points(method, first, factor):
         assert values(glitched)[name] == close(values(sound)[name], 0.01), name
 
 
+def test_a_glitch_that_takes_the_peak_of_gm_is_warned_of():
+    sweep = reference_sweeps("idvg")[0]
+    glitched = with_columns(sweep, id=sweep["id"] * np.where(np.abs(np.arange(len(sweep)) - 17) <= 1, 0.0, 1.0))
+    assert "beside the peak" in " ".join(extract("dc", [glitched]).warnings)
+
+
 def test_the_wander_of_a_noise_floor_is_no_glitch():
     sweep = reference_sweeps("idvg")[0]
     floor = np.r_[0.8, -1.5, -0.15, np.linspace(2.07, 2.4, len(sweep) - 3)] * 1e-12
     result = extract("dc", [with_columns(sweep, id=1e-3 * sweep["id"] + floor)])
     assert not result.left_out
+
+
+def test_the_resistance_lines_meet_at_the_length_offset_and_the_series_resistance():
+    (step,) = (step for step in extract("length", reference_sweeps("idvg")).steps if step.name == "Resistance lines")
+    offset, resistance = map(float, re.search(r"ΔL = (\S+) nm and Rsd = (\S+) Ω", step.summary).groups())
+    assert offset == close(800, 0.08) and resistance == close(60, 0.08)
+
+
+def test_each_finger_has_its_own_width_offset():
+    whole = reference_sweeps("plain_idvg")[-1]
+
+    def device(finger, fingers):
+        sized = replace(whole, meta={"l": 20e-6, "w_finger": finger, "fingers": fingers})
+        return with_columns(sized, id=whole["id"] * fingers * (finger - 0.3e-6) / 20e-6)
+
+    found = values(extract("length", numbered([device(1e-6, 8), device(3e-6, 1), device(10e-6, 2)])))
+    assert found["delta_w"] == close(0.3e-6, 1e-4) and found["delta_w_y"] == close(0.3e-6, 1e-4)
+
+
+def test_level3_s_first_guess_is_near_the_card_before_any_fit():
+    family, traces = read_traces(reference_sweeps("idvg", "idvd"))
+    start = {row.name: row.start for row in first_guess(family, Points.of(traces), 7.6e-9, 1.1e17)[0]}
+    for name, within in {
+        "VTO": 0.03,
+        "U0": 0.02,
+        "LD": 0.05,
+        "THETA": 0.05,
+        "RS": 0.05,
+        "GAMMA": 0.05,
+        "NFS": 0.05,
+    }.items():
+        assert start[name] == close(TRUTH["full"]["card"][name.lower()], within), name
