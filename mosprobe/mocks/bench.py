@@ -8,9 +8,10 @@ import numpy as np
 from mosprobe.core.errors import InputError, unknown_name
 from mosprobe.core.sweep import Array
 from mosprobe.mocks.chuck import Chuck
-from mosprobe.mocks.devices import GATE, Ambient
+from mosprobe.mocks.devices import GATE, SOURCE, Ambient
 from mosprobe.mocks.layout import DEFECTS, DIES, NOMINAL_DIE, SITE_NAMED, SITES, Site
 from mosprobe.mocks.options import CHOICES, Options
+from mosprobe.mocks.parts import LOAD_OHMS, part_site
 from mosprobe.mocks.process import seeded
 from mosprobe.mocks.sourcing import Drive, Settled, settle
 from mosprobe.mocks.specimen import Specimen
@@ -24,6 +25,8 @@ LED_CURRENT = 0.05
 LAMP_LIGHT, MICROSCOPE_LIGHT = 0.6, 0.05
 # Connection modes of a CVIV channel.
 _CVIV_SMU, _CVIV_HIGH, _CVIV_LOW = {1, 7, 8, 9, 10, 11}, {2, 7, 9}, {3, 8, 10}
+# Modes of an RPM; 0 is the pulse unit.
+_RPM_CVU, _RPM_SMU = {1, 3}, 2
 
 
 class Bench:
@@ -38,6 +41,7 @@ class Bench:
         self.die, self.site, self.in_contact = NOMINAL_DIE, SITES[0], False
         self.cabling = options.cabling
         self.cviv_modes = (0, 0, 0, 0)
+        self.rpm_modes = dict.fromkeys(TERMINAL_SMUS.values(), 0)
         # The sources. An SMU that is off is absent, and the others are None.
         self.smus: dict[int, Drive] = {}
         self.cvu_bias: float | None = None
@@ -49,7 +53,8 @@ class Bench:
         self._probed: Specimen | None = None
 
     def outputs_on(self) -> list[str]:
-        others = {"CVU": self.cvu_bias is not None, "LED": self.led_driver is not None, "lamp": self.lamp}
+        meter = "CVU" if self.options.meter == "none" else "LCR"
+        others = {meter: self.cvu_bias is not None, "LED": self.led_driver is not None, "lamp": self.lamp}
         return [f"SMU{number}" for number in sorted(self.smus)] + [name for name, on in others.items() if on]
 
     def noise(self, *settings: object) -> np.random.Generator:
@@ -105,12 +110,24 @@ class Bench:
         self._release()
 
     def present_standard(self, kind: str) -> None:
-        """Probes up for an open; on bare metal for a short."""
-        if kind not in ("open", "short"):
-            raise unknown_name("standard", kind, ("open", "short"))
+        """Probes up for an open, on bare metal for a short, and on a resistor for a load."""
+        sites = {"open": None, "short": Site("metal", -1, {"role": "short"}), "load": part_site(1 / LOAD_OHMS)}
+        if kind not in sites:
+            raise unknown_name("standard", kind, sites)
         self.lift()
-        if kind == "short":
-            self._touch("standard", Site("metal", -1, {"role": "short"}))
+        if site := sites[kind]:
+            self._touch("standard", site)
+
+    def present_part(self, kind: str, value: float, terminal: str) -> None:
+        """A resistor of so many ohms, or a capacitor of so many farads, from the gate to this terminal."""
+        if kind not in ("resistor", "capacitor"):
+            raise unknown_name("part", kind, ("resistor", "capacitor"))
+        others = {name: smu - 1 for name, smu in TERMINAL_SMUS.items() if name != "gate"} | {"ground": SOURCE}
+        if terminal not in others:
+            raise unknown_name("terminal", terminal, others)
+        self.lift()
+        siemens, farads = (1 / value, 0.0) if kind == "resistor" else (0.0, value)
+        self._touch("standard", part_site(siemens, farads, others[terminal]))
 
     def cable(self, setup: str) -> None:
         if setup not in CHOICES["cabling"]:
@@ -123,6 +140,11 @@ class Bench:
         if modes != self.cviv_modes:
             self._warn_if_live("The CVIV switched")
         self.cviv_modes = modes
+
+    def switch_rpm(self, smu: int, mode: int) -> None:
+        if self.options.rpm and mode != self.rpm_modes[smu] and (smu in self.smus or self.cvu_bias is not None):
+            self._warn_if_live("An RPM switched")
+        self.rpm_modes[smu] = mode
 
     def set_temperature(self, kelvin: float) -> None:
         if self.in_contact and abs(kelvin - self.chuck.temperature) > 1:
@@ -220,13 +242,20 @@ class Bench:
         return float(from_cvu + forced.get(GATE, 0.0) - forced.get(specimen.structure.under_gate, 0.0))
 
     def _smu_reaches(self, smu: int) -> bool:
+        if smu > 4 or (self.options.rpm and self.rpm_modes[smu] != _RPM_SMU):
+            return False
         if self.cabling == "rf":
             return smu <= 2
-        return smu <= 4 and (self.cviv_modes[smu - 1] in _CVIV_SMU if self.options.cviv else self.cabling == "iv")
+        if self.options.cviv:
+            return self.cviv_modes[smu - 1] in _CVIV_SMU
+        return self.cabling == "iv" or (self.options.rpm and self.options.has_cvu)
 
     def _cvu_reaches(self) -> bool:
         if self.options.cviv and self.cabling != "rf":
             return self.cviv_modes[0] in _CVIV_HIGH and bool(_CVIV_LOW.intersection(self.cviv_modes))
+        if self.options.rpm and self.options.has_cvu and self.cabling != "rf":
+            gate, *others = self.rpm_modes.values()
+            return gate in _RPM_CVU and bool(_RPM_CVU.intersection(others))
         return self.cabling == "cv"
 
 

@@ -31,6 +31,7 @@ class Console(Instrument):
             "lift": self.bench.lift,
             "cable": lambda setup: self.bench.cable(str(setup)),
             "standard": lambda kind: self.bench.present_standard(str(kind)),
+            "part": self._part,
             "lamp": self._lamp,
             "temperature": self._temperature,
             "wait": lambda seconds: self.bench.advance(_number("seconds", seconds, 0, LONGEST_WAIT)),
@@ -45,6 +46,9 @@ class Console(Instrument):
         if request.keys() != keys:
             raise InputError(f"'{name}' takes {', '.join(keys) or 'nothing else'}.")
         actions[name](**request)
+
+    def _part(self, kind: Any, value: Any, to: Any) -> None:
+        self.bench.present_part(str(kind), _number("value", value, 1e-18, 1e15), str(to))
 
     def _lamp(self, on: Any) -> None:
         if not isinstance(on, bool):

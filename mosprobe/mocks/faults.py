@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from mosprobe.core.errors import InputError, unknown_name
 
-INSTRUMENTS = ("analyzer", "vna", "light", "prober", "operator")
+INSTRUMENTS = ("analyzer", "meter", "vna", "light", "prober", "operator")
 KINDS = {
     "timeout": "The message is obeyed, and its reply is lost.",
     "drop": "The message is obeyed, and the connection closes.",

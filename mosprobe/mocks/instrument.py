@@ -20,6 +20,7 @@ class Instrument(ABC):
     message_end = b"\n"
     # Whether an unread reply waits for the next connection, as it does in a GPIB instrument's output queue.
     keeps_replies = False
+    hislip = False
 
     def __init__(self, bench: Bench, options: Options) -> None:
         self.bench, self.options = bench, options
@@ -36,6 +37,10 @@ class Instrument(ABC):
 
     def reply_end(self, reply: str) -> bytes:
         return b"\n"
+
+    def waiting_data(self) -> str | None:
+        """Takes the data that a client gets by reading, without asking for them."""
+        return None
 
     def clears_output(self, message: str) -> bool:
         """Whether this message discards the replies that have not been sent yet."""

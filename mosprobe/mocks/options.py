@@ -8,10 +8,12 @@ from typing import Any
 from mosprobe.core.errors import InputError, unknown_name
 
 CHOICES = {
+    "analyzer": ("4200", "b1500"),
+    "meter": ("none", "e4980a", "4284a"),
     "vna": ("pna", "znb", "none"),
     "light": ("dc2200", "smu", "manual", "none"),
     "prober": ("sentio", "velox", "none"),
-    "bus": ("ethernet", "gpib"),
+    "bus": ("ethernet", "gpib", "hislip"),
     "firmware": ("1.13", "1.12", "9.1", "8.2"),
     "cvu": ("4210", "4215", "none"),
     "calibration": ("full", "interpolated", "changed", "invalid", "one-port", "off", "none"),
@@ -33,14 +35,32 @@ QUIRKS = {
     "name-endings": "DO and RD always read a final T or S as time stamps or status.",
     "smu-drops": "A CVU test switches off the SMUs that user mode left on.",
     "cvu-drops": "The CVU's user-mode bias goes off for a moment as a test starts.",
+    "no-data-ready": "The end of a test shows as status 0, without the data-ready bit.",
+    "cvu-stays-off": "After :CVU:OUTPUT 0, neither a reset nor a test switches the CVU's output on again.",
+    "no-cvu-output": ":CVU:OUTPUT is an unknown command, as it may be on old firmware.",
+    "no-list-hold": "A list sweep of the CVU ignores the presoak time.",
+    "one-cvu-status": ":CVU:DATA:STATUS? gives one word for the whole sweep.",
+    "no-cvu-status": ":CVU:DATA:STATUS? is an unknown command.",
+    "long-compensation": "KXCI takes no message for 0.7 s of real time while it compensates.",
+    "cviv-fails": "The CVIV's user modules do nothing, and return -1.",
+    "pmu-commands": "The RPMs obey :PMU:RPM:CONFIGURE and not RP, as after a pulse test.",
+    "lossy-cables": "The C meter's cables lose 3 %, which only a load compensation removes.",
+    "no-bias-option": "The LCR meter lacks option 001, so its bias is 0, 1.5 or 2 V.",
     "4145": "KXCI starts in 4145 emulation.",
     "left-running": "An earlier client left a test running, without standby, and the LED on.",
     "form-plus": "The PNA answers FORM? with REAL,+64.",
     "no-meas": "The PNA has no CALC:MEAS commands.",
+    "trace-titles": "The PNA's first trace has a title, which its default catalogue gives instead of the name.",
+    "plain-catalogue": "The PNA's catalogue query takes no argument.",
+    "segmented": "The ZNB sweeps in segments, and refuses SWE:TIME?.",
     "led-words": "The DC2200 answers ON and OFF instead of 1 and 0.",
     "led-clamps": "The DC2200 clamps too high a current instead of refusing it.",
     "back-to-contact": "SENTIO starts in the mode that lands the probes after every step.",
     "soaking": "SENTIO reports Soaking for a minute after the chuck reaches its temperature.",
+    "old-sentio": "SENTIO can only switch its light, and takes a temperature with no further argument.",
+    "new-sentio": "SENTIO has chuck:move_z in place of the two deprecated chuck moves.",
+    "needs-lift": "SENTIO refuses a new temperature unless it may lift the chuck.",
+    "velox-short": "Velox leaves the last colon off a reply that has no values.",
     "velox-no-lf": "Velox leaves the LF off its Rsp= replies.",
 }
 _BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -50,6 +70,8 @@ _BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, 
 class Options:
     """`noise` scales all noise. `timeout`, in seconds, is written into the station file."""
 
+    analyzer: str = "4200"
+    meter: str = "none"
     vna: str = "pna"
     light: str = "dc2200"
     prober: str = "sentio"
@@ -57,6 +79,7 @@ class Options:
     firmware: str = "1.13"
     cvu: str = "4210"
     cviv: bool = False
+    rpm: bool = False
     preamps: bool = True
     interlock: bool = False
     calibration: str = "full"
@@ -65,6 +88,17 @@ class Options:
     defects: bool = True
     timeout: float | None = None
     quirks: Collection[str] = ()
+
+    def __post_init__(self) -> None:
+        if self.analyzer != "4200" and (self.cviv or self.rpm):
+            raise InputError("cviv and rpm are parts of the 4200, so they need analyzer=4200.")
+        if self.cviv and self.meter != "none":
+            raise InputError("A CVIV switches the 4200's own CVU, so cviv=true needs meter=none.")
+
+    @property
+    def has_cvu(self) -> bool:
+        """Whether the analyzer has a capacitance unit. A separate meter takes its place."""
+        return self.cvu != "none" and self.meter == "none"
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> "Options":

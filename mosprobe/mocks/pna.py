@@ -6,7 +6,7 @@ import numpy as np
 
 from mosprobe.mocks.instrument import Refusal
 from mosprobe.mocks.scpi import Handler, illegal_value, number, string, switch, word
-from mosprobe.mocks.vna import CALIBRATED, Trace, Vna
+from mosprobe.mocks.vna import CALIBRATED, Trace, Vna, s_parameter
 
 CAL_SET = "CalSet_1"
 _INDICATORS = {"full": "MAST", "one-port": "MAST", "interpolated": "INT", "changed": "DELT", "invalid": "INV"}
@@ -15,13 +15,13 @@ _INDICATORS = {"full": "MAST", "one-port": "MAST", "interpolated": "INT", "chang
 class Pna(Vna):
     identity = "Keysight Technologies,N5227B,MY00000001,A.17.20.07"
     no_error = '+0,"No error"'
-    whole_number = "{:+d}"
+    whole_number, real_number = "{:+d}", "{:+.11E}"
     first_trace = "CH1_S11_1"
     swapped_by_default = False
 
     def reset(self) -> None:
         super().reset()
-        self.source, self.snp_format = "IMM", "MA"
+        self.selected, self.source, self.snp_format = self.first_trace, "IMM", "MA"
         self._mode, self._armed = "HOLD", 0
 
     def commands(self) -> Mapping[str, Handler]:
@@ -44,6 +44,9 @@ class Pna(Vna):
             "CALCulate#:PARameter:CATalog[:EXTended]?": self._catalogue,
             "CALCulate#:PARameter[:DEFine]:EXTended": self._define,
             "CALCulate#:PARameter:SELect?": lambda: f'"{self.selected or ""}"',
+            "CALCulate#:PARameter:MNUMber[:SELect]": self._select_number,
+            "CALCulate#:PARameter:MNUMber[:SELect]?": lambda: f"{self.trace.number:+d}",
+            "CALCulate#:PARameter:MODify:EXTended": self._modify,
             "CALCulate#:X[:VALues]?": lambda: self.trace and self.block(self.frequencies),
             "CALCulate#:DATA:SNP:PORTs?": self._touchstone,
             "MMEMory:STORe:TRACe:FORMat:SNP": lambda form: setattr(self, "snp_format", word(form, "RI", "MA")),
@@ -72,8 +75,21 @@ class Pna(Vna):
     def _format(self) -> str:
         return f"{'REAL' if self.bits else 'ASC'},{'+' * self.has('form-plus')}{self.bits}"
 
-    def _catalogue(self) -> str:
-        return _quoted([f"{name},{trace.parameter}" for name, trace in self.traces.items()] or ["NO CATALOG"])
+    def _catalogue(self, names: str = "") -> str:
+        """Unless it is asked for the defined names, it gives a trace's title where there is one."""
+        if names and self.has("plain-catalogue"):
+            raise Refusal(-108, "Parameter not allowed")
+        titled = self.has("trace-titles") and word(names or "NORM", "NORMal", "DISPlay", "DEFine") != "DEF"
+        titles = {self.first_trace: "Input match"} if titled else {}
+        entries = [f"{titles.get(name, name)},{trace.parameter}" for name, trace in self.traces.items()]
+        return _quoted(entries or ["NO CATALOG"])
+
+    def _select_number(self, index: str) -> None:
+        chosen = self._numbered(str(int(number(index, 1))))
+        self.selected = next(name for name, trace in self.traces.items() if trace is chosen)
+
+    def _modify(self, parameter: str) -> None:
+        self.trace.parameter, self.trace.data = s_parameter(parameter), None
 
     def _define(self, name: str, parameter: str) -> None:
         if string(name) in self.traces:

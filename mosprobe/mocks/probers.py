@@ -21,6 +21,15 @@ NO_HANDLER, INVALID_COMMAND, BAD_PARAMETER, PARAMETER_COUNT, OUT_OF_BOUNDS = 3, 
 END_OF_ROUTE, NOT_ROUTABLE, TIMEOUT, WRONG_HEIGHT = 11, 14, 19, 38
 LAST_DIE_FLAG, LAST_SITE_FLAG = 1024, 2048
 VELOX_END_OF_MAP = 703
+_ABSENT = {
+    "old-sentio": (
+        "chuck:move_z",
+        "vis:get_light_status",
+        "setup:remote:light_off_at_contact",
+        "setup:remote:light_on_at_separation",
+    ),
+    "new-sentio": ("move_chuck_contact", "move_chuck_separation"),
+}
 
 Commands = Mapping[str, Callable[..., object]]
 
@@ -67,10 +76,10 @@ class _Prober(Instrument):
 class Sentio(_Prober):
     def __init__(self, bench: Bench, options: Options) -> None:
         super().__init__(bench, options)
-        self.native = False
+        self.native = self.screen_locked = False
         self.stepping = "backtocontact" if self.has("back-to-contact") else "steptoseparation"
         self.automatic_light = {"contact": False, "separation": False}
-        self._commands: Commands = {
+        commands: Commands = {
             "status:get_version": lambda: "Name: SENTIO; Version: 25.2.0",
             "map:step_die": lambda column, row, site="0": self._go(_die(column, row), _whole(site)),
             "map:step_first_die": lambda site="0": self._go(DIES[0], _whole(site)),
@@ -80,6 +89,7 @@ class Sentio(_Prober):
             "map:subsite:step_next": self._next_site,
             "move_chuck_contact": self._contact,
             "move_chuck_separation": self._separate,
+            "chuck:move_z": self._move_z,
             "set_stepping_contact_mode": self._set_stepping,
             "vis:switch_light": self._switch_light,
             "vis:switch_all_lights": lambda on: self._switch_light("scope", on),
@@ -91,9 +101,12 @@ class Sentio(_Prober):
             "status:get_chuck_temp_setpoint": lambda: f"{self.bench.chuck.setpoint - ZERO_CELSIUS:.2f}",
             "status:get_chuck_thermo_state": self._thermal_state,
         }
+        absent = [name for quirk, names in _ABSENT.items() if self.has(quirk) for name in names]
+        self._commands = {name: obey for name, obey in commands.items() if name not in absent}
 
     def answer(self, message: str) -> str | None:
         name, _, rest = message.partition(" ")
+        self.screen_locked = name != "*LOCAL"
         if name.startswith("*"):
             self.native = rest.strip() == "1" if name == "*RCS" else self.native
             return "MPI Corporation,SENTIO,0,25.2.0" if name == "*IDN?" else None
@@ -144,8 +157,17 @@ class Sentio(_Prober):
         if _is_scope(camera):
             self.bench.microscope_light = state
 
-    def _heat(self, celsius: str, lift_chuck: str = "0") -> None:
-        _flag(lift_chuck)
+    def _move_z(self, reference: str, offset: str) -> str:
+        moves = {"contact": self._contact, "separation": self._separate}
+        if reference.lower() not in moves or _number(offset):
+            raise Refusal(BAD_PARAMETER, "Only the contact and separation heights are simulated")
+        return f"{moves[reference.lower()]()},Zero"
+
+    def _heat(self, celsius: str, lift_chuck: str = "") -> None:
+        if lift_chuck and self.has("old-sentio"):
+            raise Refusal(PARAMETER_COUNT, "Wrong number of parameters")
+        if not _flag(lift_chuck or "0") and self.has("needs-lift"):
+            raise Refusal(WRONG_HEIGHT, "The chuck has to be lifted first")
         self._set_temperature(celsius)
 
     def _thermal_state(self) -> str:
@@ -180,7 +202,7 @@ class Velox(_Prober):
             return "FormFactor,Velox,0,3.4.2"
         if re.fullmatch(r"FCN=1:RegisterProberApp:\S+ \S+ \d", message):
             self.registered = True
-            return "Rsp=1:0:"
+            return "Rsp=1:0" if self.has("velox-short") else "Rsp=1:0:"
         framed = re.fullmatch(r"Cmd=([1-9]\d{0,2}):(\w+):(.*)", message)
         name, *arguments = [framed[2], *framed[3].split()] if framed else message.split() or [""]
         try:
@@ -189,7 +211,8 @@ class Velox(_Prober):
             reply = self._call(self._commands, name, arguments)
         except Refusal as refusal:
             return _velox_reply(message, VELOX_END_OF_MAP if refusal.code == END_OF_ROUTE else refusal.code, refusal)
-        return _velox_reply(message, 0, "" if reply is None else reply)
+        text = _velox_reply(message, 0, "" if reply is None else reply)
+        return text.removesuffix(":") if self.has("velox-short") else text
 
     def refuse(self, message: str) -> str:
         return _velox_reply(message, INVALID_COMMAND, "Invalid command")

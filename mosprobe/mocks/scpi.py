@@ -1,4 +1,4 @@
-"""SCPI as the VNAs and the LED driver parse it: long and short headers, compound messages and the error queue."""
+"""SCPI as most instruments parse it: long and short headers, compound messages and the error queue."""
 
 import math
 import re
@@ -115,7 +115,7 @@ class ScpiInstrument(Instrument):
             except Refusal as refusal:
                 self._queue(refusal)
                 break
-            if header.endswith("?") and reply is not None:
+            if header.upper().endswith(("?", "*TRG")) and reply is not None:
                 replies.append(str(reply))
         return ";".join(replies) if replies else None
 

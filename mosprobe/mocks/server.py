@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from mosprobe.mocks.hislip import Hislip
 from mosprobe.mocks.instrument import Instrument
 
 HOST = "127.0.0.1"
@@ -27,6 +28,7 @@ class Delivery:
 class _Connection:
     name: str
     link: socket.socket
+    hislip: Hislip | None = None
     inbox: bytes = b""
     outbox: bytes = b""
     late: bytes = b""
@@ -71,6 +73,10 @@ class Server:
 
     def connected(self, name: str) -> bool:
         return any(connection.name == name for connection in self._connections)
+
+    def push(self, name: str, data: bytes) -> None:
+        """Sends, unasked, to the latest client of an instrument that has one."""
+        next(each for each in reversed(self._connections) if each.name == name).outbox += data
 
     def catch_up(self) -> None:
         """Handles all that has already been sent: a client cannot know when a message without a reply is done."""
@@ -118,7 +124,8 @@ class Server:
             return
         link.setblocking(False)
         link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        connection = _Connection(name, link)
+        instrument = self._instruments[name]
+        connection = _Connection(name, link, Hislip(instrument.message_end) if instrument.hislip else None)
         self._connections.append(connection)
         self._selector.register(link, selectors.EVENT_READ, connection)
 
@@ -132,7 +139,9 @@ class Server:
             return
         except OSError:
             data = b""
-        connection.inbox += data
+        messages, answers = connection.hislip.unwrap(data) if connection.hislip else (data, b"")
+        connection.inbox += messages
+        connection.outbox += answers
         connection.ended = not data or len(connection.inbox) > LONGEST_MESSAGE
 
     def _handle(self, connection: _Connection) -> None:
@@ -142,7 +151,8 @@ class Server:
             message = line.decode("latin-1").strip()
             stale = self._unread.pop(connection.name, b"") + connection.late
             delivery = self._exchange(connection.name, message)
-            connection.outbox += (b"" if instrument.clears_output(message) else stale) + delivery.now
+            reply = (b"" if instrument.clears_output(message) else stale) + delivery.now
+            connection.outbox += connection.hislip.wrap(reply) if connection.hislip else reply
             connection.late = b"" if instrument.keeps_replies else delivery.late
             if instrument.keeps_replies:
                 self._unread[connection.name] = delivery.late

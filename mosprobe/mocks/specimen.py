@@ -8,6 +8,7 @@ from mosprobe.core.sweep import Array
 from mosprobe.mocks import devices
 from mosprobe.mocks.devices import GATE, Ambient, Structure, between, generation
 from mosprobe.mocks.layout import Site
+from mosprobe.mocks.parts import Part
 from mosprobe.mocks.process import PADS, PLAIN_PADS, Process, seeded
 from mosprobe.mocks.rf_transistor import RfTransistor
 from mosprobe.models.network import pi
@@ -24,6 +25,7 @@ def structure(site: Site, process: Process) -> Structure:
     kinds: dict[str, type[Structure]] = {
         "open": Structure,
         "short": devices.ShortDummy,
+        "part": Part,
         "nvar": devices.Varactor,
         "acc": devices.Capacitor,
         "nmos": devices.Transistor,

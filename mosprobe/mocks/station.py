@@ -9,6 +9,7 @@ from typing import Any, Self, TextIO
 from mosprobe.core.errors import InputError, MosprobeError, unknown_name
 from mosprobe.core.files import SIMULATED_STATION, WIRE_LOG, check_target, write_text
 from mosprobe.core.simulated import STATION_HEADING
+from mosprobe.mocks.b1500.mainframe import B1500
 from mosprobe.mocks.bench import LED_CURRENT, LED_SMU, TERMINAL_SMUS, Bench
 from mosprobe.mocks.console import Console
 from mosprobe.mocks.dc2200 import Dc2200
@@ -16,7 +17,9 @@ from mosprobe.mocks.faults import Fault, FaultPlan, garbled
 from mosprobe.mocks.instrument import Instrument
 from mosprobe.mocks.kxci.mainframe import Kxci
 from mosprobe.mocks.layout import DIES, NOMINAL_DIE
+from mosprobe.mocks.lcr import E4980a, Hp4284a
 from mosprobe.mocks.options import Options
+from mosprobe.mocks.parts import LOAD_OHMS
 from mosprobe.mocks.pna import Pna
 from mosprobe.mocks.probers import Sentio, Velox
 from mosprobe.mocks.process import Process
@@ -29,7 +32,17 @@ MESSAGE_TIME = 1e-3
 # Seconds of silence after which a running test goes on by the wall clock, as it must when its client has died.
 PATIENCE = 1.0
 MESSAGES_KEPT = 100_000
-_MODELS: dict[str, type[Instrument]] = {"dc2200": Dc2200, "pna": Pna, "znb": Znb, "sentio": Sentio, "velox": Velox}
+_MODELS: dict[str, type[Instrument]] = {
+    "4200": Kxci,
+    "b1500": B1500,
+    "e4980a": E4980a,
+    "4284a": Hp4284a,
+    "dc2200": Dc2200,
+    "pna": Pna,
+    "znb": Znb,
+    "sentio": Sentio,
+    "velox": Velox,
+}
 
 
 class SimulatedStation:
@@ -43,10 +56,9 @@ class SimulatedStation:
     ) -> None:
         self.options = Options.parse(options)
         self.bench = Bench(seed, self.options)
-        chosen = {role: getattr(self.options, role) for role in ("light", "vna", "prober")}
+        chosen = {role: getattr(self.options, role) for role in ("light", "vna", "prober", "meter", "analyzer")}
         self.instruments: dict[str, Instrument] = {
             **{role: _MODELS[model](self.bench, self.options) for role, model in chosen.items() if model in _MODELS},
-            "analyzer": Kxci(self.bench, self.options),
             "operator": Console(self.bench, self.options),
         }
         self._server = Server(self.instruments, self._exchange, self._follow_wall_clock)
@@ -88,14 +100,21 @@ class SimulatedStation:
         return self._server.ports[instrument]
 
     def resource(self, instrument: str) -> str:
-        return f"TCPIP0::{HOST}::{self.port(instrument)}::SOCKET"
+        port = self.port(instrument)
+        if self.instruments[instrument].hislip:
+            return f"TCPIP0::{HOST}::hislip0,{port}::INSTR"
+        return f"TCPIP0::{HOST}::{port}::SOCKET"
 
     def station_text(self) -> str:
         options = self.options
         lights = {"dc2200": {"current": LED_CURRENT}, "smu": {"smu": LED_SMU, "current": LED_CURRENT, "compliance": 5}}
-        analyzer = {"smus": TERMINAL_SMUS, "bus": options.bus, "cviv": options.cviv, "interlock": options.interlock}
+        bus = "gpib" if options.bus == "gpib" or options.analyzer == "b1500" else "ethernet"
+        analyzer = {"driver": options.analyzer, "smus": TERMINAL_SMUS, "bus": bus, "interlock": options.interlock}
+        if options.analyzer == "4200":
+            analyzer |= {"cviv": options.cviv, "rpm": options.rpm}
         tables: dict[str, dict[str, Any]] = {
-            "analyzer": analyzer,
+            "analyzer": analyzer | {"load": LOAD_OHMS},
+            "meter": {"driver": options.meter, "load": LOAD_OHMS},
             "vna": {"driver": options.vna},
             "light": {"driver": options.light, **lights.get(options.light, {})},
             "prober": {"driver": options.prober},
@@ -214,9 +233,19 @@ class SimulatedStation:
     def _follow_wall_clock(self) -> None:
         """A client on the console moves the clock itself, which keeps its runs repeatable. Others get real time."""
         quiet = time.monotonic() - self._last_heard
-        if quiet > PATIENCE if self.bench.test else not self._server.connected("operator"):
+        unpaced = quiet > PATIENCE if self.bench.test else not self._server.connected("operator")
+        if unpaced:
             self._last_heard += quiet
             self.bench.advance(quiet)
+        if unpaced or quiet > PATIENCE:
+            self._send_waiting_data()
+
+    def _send_waiting_data(self) -> None:
+        """A socket does not show that its client is reading, so silence is taken for that."""
+        for name, instrument in self.instruments.items():
+            if not instrument.dead and self._server.connected(name) and (data := instrument.waiting_data()):
+                self._record(name, "", data, set())
+                self._server.push(name, data.encode("ascii") + instrument.reply_end(data))
 
 
 def _toml(value: Any) -> str:

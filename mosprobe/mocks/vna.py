@@ -1,7 +1,7 @@
 """What the two network analysers share: one channel, its calibration, sweeps, averaging and data transfer."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -24,6 +24,17 @@ _HEADERS = {
     "power": "SOURce#:POWer#[:LEVel][:IMMediate][:AMPLitude]",
 }
 
+# What FDATA gives for each format of a trace.
+_FORMS: dict[str, Callable[[Array], Array]] = {
+    "MLOG": lambda s: 20 * np.log10(np.maximum(np.abs(s), 1e-10)),
+    "MLIN": np.abs,
+    "PHAS": partial(np.angle, deg=True),
+    "REAL": np.real,
+    "IMAG": np.imag,
+    "POL": lambda s: s.view(float),
+    "COMP": lambda s: s.view(float),
+}
+
 
 @dataclass
 class Trace:
@@ -32,6 +43,7 @@ class Trace:
     number: int
     parameter: str
     data: Array | None = None
+    form: str = "MLOG"
 
 
 def s_parameter(text: str) -> str:
@@ -47,7 +59,7 @@ class Vna(ScpiInstrument):
     stimulus: dict[str, float]
     first_trace: str
     swapped_by_default: bool
-    whole_number = "{:d}"
+    whole_number, real_number = "{:d}", "{:.12g}"
 
     def __init__(self, bench: Bench, options: Options) -> None:
         super().__init__(bench, options)
@@ -91,6 +103,8 @@ class Vna(ScpiInstrument):
             "INITiate#:CONTinuous?": lambda: int(self.continuous),
             "CALCulate#:PARameter:SELect": lambda name: setattr(self, "selected", self._known(name)),
             "CALCulate#:PARameter:DELete[:NAME]": lambda name: self.traces.pop(self._known(name)),
+            "CALCulate#:FORMat": self._set_form,
+            "CALCulate#:FORMat?": lambda: self.trace.form,
             "CALCulate#:DATA?": lambda kind: self.trace_data(self.trace, kind),
         }
 
@@ -181,7 +195,7 @@ class Vna(ScpiInstrument):
 
     def _get_stimulus(self, name: str) -> str:
         value = self.stimulus[name]
-        return self.whole_number.format(int(value)) if name == "points" else f"{value:+.11E}"
+        return self.whole_number.format(int(value)) if name == "points" else self.real_number.format(value)
 
     # Traces and data
 
@@ -209,13 +223,16 @@ class Vna(ScpiInstrument):
     def trace_data(self, trace: Trace, kind: str) -> str:
         if word(kind, "SDATa", "FDATa") == "SDAT":
             return self.block(self.values(trace).view(float))
-        return self.block(20 * np.log10(np.maximum(np.abs(self.values(trace)), 1e-10)))
+        return self.block(_FORMS[trace.form](self.values(trace)))
 
     def block(self, numbers: Array) -> str:
         if not self.bits:
             return ",".join(f"{value:+.11E}" for value in numbers.ravel().tolist())
         data = numbers.astype(f"{'<' if self.swapped else '>'}f{self.bits // 8}").tobytes()
         return f"#{len(str(len(data)))}{len(data)}{data.decode('latin-1')}"
+
+    def _set_form(self, form: str) -> None:
+        self.trace.form = word(form, "MLOGarithmic", "MLINear", "PHASe", "REAL", "IMAGinary", "POLar", "COMPlex")
 
     def _set_format(self, kind: str, bits: str = "32") -> None:
         self.bits = int(word(bits.lstrip("+"), "32", "64")) if word(kind, "ASCii", "REAL") == "REAL" else 0

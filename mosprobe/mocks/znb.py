@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from mosprobe.mocks.instrument import Refusal
-from mosprobe.mocks.scpi import Handler, illegal_value, number, string, word
+from mosprobe.mocks.scpi import Handler, illegal_value, number, string, switch, word
 from mosprobe.mocks.vna import Vna
 
 # Row by row, unlike a Touchstone file.
@@ -30,6 +30,22 @@ class Znb(Vna):
             "CALCulate#:PARameter:SDEFine": self._define,
             "CALCulate#:PARameter:SELect?": lambda: f"'{self.selected or ''}'",
             "CALCulate#:PARameter:CATalog?": self._catalogue,
+            "CALCulate#:PARameter:MEASure?": lambda name: f"'{self.traces[self._known(name)].parameter}'",
+            "CALCulate#:PARameter:DELete:ALL": lambda: self.traces.clear(),
+            "CONFigure:TRACe:CATalog?": self._numbered_names,
+            "CONFigure:CHANnel#:MEASure[:STATe]": switch,
+            "CONFigure:CHANnel#:MEASure[:STATe]?": lambda: 1,
+            "INSTrument:PORT:COUNt?": lambda: 2,
+            "SYSTem:DISPlay:UPDate": lambda mode: word(mode, "ON", "OFF", "ONCE"),
+            "DISPlay:LAYout": lambda layout: word(layout, "GRID"),
+            "DISPlay:LAYout:GRID": lambda rows, columns: None,
+            "SENSe#:SWEep:TYPE": lambda kind: word(kind, "LINear"),
+            "SENSe#:SWEep:TIME:AUTO": switch,
+            "SENSe#:SEGMent:SWEep:TIME:SUM?": lambda: self.sweep_time,
+            **(
+                {"SENSe#:SWEep:TYPE?": lambda: "SEGM", "SENSe#:SWEep:TIME?": _conflict} if self.has("segmented") else {}
+            ),
+            "INITiate:CONTinuous:ALL": lambda on: self.set_continuous(switch(on)),
             "CALCulate#:DATA:STIMulus?": lambda: self.block(self.frequencies),
             "CALCulate#:DATA:SGRoup?": self._group_data,
             "SENSe#:CORRection:SSTate?": self._label,
@@ -61,6 +77,9 @@ class Znb(Vna):
     def _catalogue(self) -> str:
         return "'" + ",".join(f"{name},{trace.parameter}" for name, trace in self.traces.items()) + "'"
 
+    def _numbered_names(self) -> str:
+        return "'" + ",".join(f"{trace.number},{name}" for name, trace in self.traces.items()) + "'"
+
     def _group_data(self, kind: str) -> str:
         word(kind, "SDATa")
         if not self._has_group:
@@ -78,3 +97,7 @@ class Znb(Vna):
             raise Refusal(-213, "Init ignored")
         if self.source == "IMM":
             self.trigger(self.sweep_count)
+
+
+def _conflict() -> None:
+    raise Refusal(-221, "Settings conflict")

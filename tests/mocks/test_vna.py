@@ -54,7 +54,7 @@ def test_formats(station):
 @pytest.mark.parametrize(
     ("options", "message", "code"),
     [
-        ({}, "CALC1:DATA? SDATA", -221),
+        ({}, "SYST:FPR;:CALC1:DATA? SDATA", -221),
         ({}, "CALC1:PAR:SEL 'none'", -224),
         ({}, "CALC1:PAR:SEL CH1_S11_1", -151),
         ({}, "CALC1:PAR:EXT 'CH1_S11_1',S21", -221),

@@ -1,15 +1,14 @@
 """The 4210 and 4215 capacitance-voltage units, at the far end of their cables."""
 
 import time
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from mosprobe.core.sweep import Array
+from mosprobe.mocks.bridge import FREQUENCIES, RANGES, Bridge, BridgeReadings
 from mosprobe.mocks.instrument import Instrument
 from mosprobe.mocks.kxci.syntax import (
-    LINE_CYCLE,
     OVERFLOW,
     WRONG_PAGE,
     Command,
@@ -20,52 +19,47 @@ from mosprobe.mocks.kxci.syntax import (
     sweep_points,
     whole,
 )
+from mosprobe.mocks.metering import LINE_CYCLE
 from mosprobe.mocks.timeline import Timeline
 
 MOST_BIAS, MOST_POINTS = 30.0, 4096
-FREQUENCIES = np.array([digit * 10.0**decade for decade in range(3, 7) for digit in range(1, 10)] + [1e7])
-RANGES = np.array([1e-6, 30e-6, 1e-3])
 CABLE_LENGTH = 1.5
-COMPENSATION_TIME = 20.0
-COMPENSATION_SILENCE = 0.1  # s of wall time
+# Seconds of wall time for which a compensation leaves KXCI deaf, and the same with the quirk `long-compensation`.
+COMPENSATION_SILENCE, LONG_SILENCE = 0.1, 0.7
 _LENGTHS = (0.0, 1.5, 3.0, 4.0, 5.0, 6.0, 7.0)
+_CUSTOM, _CVIV_TWO_WIRE, _CVIV_FOUR_WIRE = 4.0, (5.0,), (6.0, 7.0)
+_CVIV_METRES = 0.75  # what a code that is not the CVIV's leaves unexplained
 _OVERFLOW_FLAG = 1 << 28
-# The pair of readings of each MODEL, from the admittance y and ω.
-_MODELS: dict[int, Callable[[Array, Array], tuple[Array, Array]]] = {
-    0: lambda y, w: (1 / np.abs(y), -np.angle(y, deg=True)),
-    1: lambda y, w: ((1 / y).real, (1 / y).imag),
-    2: lambda y, w: (y.imag / w, y.real),
-    3: lambda y, w: (-1 / (w * (1 / y).imag), (1 / y).real),
-    4: lambda y, w: (y.imag / w, y.real / y.imag),
-    5: lambda y, w: (-1 / (w * (1 / y).imag), y.real / y.imag),
-    7: lambda y, w: (np.abs(y), np.angle(y, deg=True)),
-}
-
-
-def _through_cables(y: Array, f: Array) -> Array:
-    """The probe holders add 6 fF across the tips, and the cables 0.3 Ω and 150 nH in series."""
-    jw = 2j * np.pi * f
-    return 1 / (0.3 + jw * 1.5e-7 + 1 / (y + jw * 6e-15))
+_MODELS = {0: "ZTD", 1: "RX", 2: "CPG", 3: "CSRS", 4: "CPD", 5: "CSD", 7: "YTD"}
 
 
 class Cvu:
     def __init__(self, mainframe: Instrument) -> None:
         self.mainframe, self.bench, self.options = mainframe, mainframe.bench, mainframe.options
-        # What was across the tips at the last compensation, at each of FREQUENCIES. It starts out done properly.
-        self.standards = {"OPEN": np.zeros(len(FREQUENCIES), complex), "SHORT": np.full(len(FREQUENCIES), 1e6 + 0j)}
-        self.custom_measured = False
+        self.bridge = Bridge(self.bench)
+        # The compensation of the plain cables, under None, and that of each configuration of a CVIV.
+        self.constants: dict[object, dict[str, Array]] = {None: self.bridge.standards}
+        self.custom_measured, self.two_wire = False, True
+        self.output: int | None = None
         self.reset()
 
     def reset(self) -> None:
-        self.bench.cvu_bias = None
+        if self.options.has_cvu:
+            self.bench.cvu_bias = None
         self.mode, self.model, self.standby = 0, 1, 0
-        self.output: int | None = None
+        if self.output or not self.mainframe.has("cvu-stays-off"):
+            self.output = None
         self.values = {"ACV": 0.03, "DCV": 0.0, "DCV:OFFSET": 0.0, "SOAK:DCV": 0.0, "DELAY:STEP": 0, "DELAY:SWEEP": 0}
         self.frequency, self.range, self.aperture, self.length = 1e5, 1e-3, 0.05, CABLE_LENGTH
-        self.corrections = [0, 0, 0]
+        self.corrections: set[str] = set()
         self.biases: list[float] | None = None
         self.frequencies: Array | None = None
+        self.listed = False
         self.clear()
+
+    @property
+    def cviv_path(self) -> object:
+        return (self.bench.cviv_modes, self.two_wire) if self.options.cviv else None
 
     def clear(self) -> None:
         self.buffer: dict[str, list[str]] = {name: [] for name in ("Z", "VOLT", "FREQ", "TSTAMP", "STATUS")}
@@ -87,11 +81,11 @@ class Cvu:
             "OUTPUT": self._output,
             "CORRECT": self._correct,
             "CABLE:COMP:MEASCUSTOM": lambda: setattr(self, "custom_measured", True),
-            "CABLE:COMP:OPEN": partial(self._compensate, "OPEN"),
-            "CABLE:COMP:SHORT": partial(self._compensate, "SHORT"),
-            "CABLE:COMP:LOAD": self._compensate_load,
+            "CABLE:COMP:OPEN": lambda length: self._compensate("open", length),
+            "CABLE:COMP:SHORT": lambda length: self._compensate("short", length),
+            "CABLE:COMP:LOAD": lambda length, ohms: self._compensate("load", length, number(ohms, 1)),
             "SWEEP:DCV": self._sweep_bias,
-            "SWEEP:LISTDCV": lambda *biases: self._use_biases([number(bias) for bias in biases]),
+            "SWEEP:LISTDCV": lambda *biases: self._use_biases([number(bias) for bias in biases], listed=True),
             "BIAS:DCV:SAMPLE": lambda v, count: self._use_biases([number(v)] * whole(count, range(MOST_POINTS + 1))),
             "SWEEP:FREQ": self._sweep_frequency,
             "TEST:RUN": self._run,
@@ -99,36 +93,26 @@ class Cvu:
             "MEASZ?": self._spot,
             **{f"DATA:{name}?": partial(self._data, name) for name in self.buffer},
         }
+        if self.mainframe.has("no-cvu-output"):
+            del handlers["OUTPUT"]
+        if self.mainframe.has("no-cvu-status"):
+            del handlers["DATA:STATUS?"]
         return {f":CVU:{name}": Command(handler) for name, handler in handlers.items()}
 
-    def read(self, v: Array, f: Array, seconds: Array, scatter: Array) -> tuple[Array, Array, Array]:
-        """The model's two readings and the status word. `scatter` is four normal deviates a point."""
-        y = _through_cables(self.bench.read_cvu(v - self.values["DCV:OFFSET"], f, seconds), f)
-        current = self.values["ACV"] / np.abs(100 + 1 / y)
-        wanted = np.full(len(v), self.range) if self.range else current
-        code = np.minimum(np.searchsorted(RANGES, wanted), len(RANGES) - 1)
-        gain, offset = (scatter[:2] + 1j * scatter[2:]) * self.options.noise * np.sqrt(0.05 / self.aperture)
-        y = self._corrected(y * (1 + 5e-5 * gain) + 1e-5 * RANGES[code] / self.values["ACV"] * offset, f)
-        overflow = current > 1.05 * RANGES[code]
-        with np.errstate(all="ignore"):
-            pair = np.array(_MODELS[self.model](y, 2 * np.pi * f))
-        first, second = np.where(overflow | ~np.isfinite(pair), OVERFLOW, pair)
-        return first, second, code + overflow * _OVERFLOW_FLAG
+    def set_up_bridge(self) -> Bridge:
+        bridge = self.bridge
+        bridge.pair, bridge.ac_volts, bridge.aperture = _MODELS[self.model], self.values["ACV"], self.aperture
+        bridge.fixed_range, bridge.corrections = self.range, self.corrections
+        bridge.standards = self.constants.get(self.cviv_path, {})
+        if self.options.cviv:
+            fits = self.length in (_CVIV_TWO_WIRE if self.two_wire else _CVIV_FOUR_WIRE)
+            bridge.unexplained_metres = 0.0 if fits else _CVIV_METRES
+        else:
+            bridge.unexplained_metres = CABLE_LENGTH - self.length if self.length < _CUSTOM else 0.0
+        return bridge
 
-    def scatter(self, v: Array, f: Array) -> Array:
-        settings = v.tolist(), f.tolist(), self.values["ACV"], self.aperture, round(self.bench.light, 3)
-        return self.bench.noise("CVU", settings).standard_normal((4, len(v)))
-
-    def _corrected(self, y: Array, f: Array) -> Array:
-        def stored(kind: str) -> Array:
-            return _through_cables(np.interp(f, FREQUENCIES, self.standards[kind]), f)
-
-        series = 1 / stored("SHORT") if self.corrections[1] else 0.0
-        with np.errstate(all="ignore"):
-            y = 1 / (1 / y - series) - (1 / (1 / stored("OPEN") - series) if self.corrections[0] else 0.0)
-        # The wrong length leaves some of the cables' delay in the phase. Codes from 4 up are measured or CVIV cables.
-        unexplained = CABLE_LENGTH - self.length if self.length < 4 else 0.0
-        return y * np.exp(-2j * np.pi * f * 5e-9 * unexplained)
+    def collect(self, kind: str, ohms: float, path: object) -> None:
+        self.constants.setdefault(path, {}).update(self.bridge.measure_standard(kind, ohms))
 
     def _set(self, name: str, low: float, high: float, text: str) -> None:
         self.values[name] = number(text, low, high)
@@ -160,33 +144,29 @@ class Cvu:
 
     def _correct(self, open_: str, short: str, load: str) -> None:
         """Only RESET switches a correction off again."""
-        asked = [whole(flag, (0, 1)) for flag in (open_, short, load)]
-        self.corrections = [max(pair) for pair in zip(self.corrections, asked, strict=True)]
+        flags = {"open": open_, "short": short, "load": load}
+        self.corrections |= {kind for kind, flag in flags.items() if whole(flag, (0, 1))}
 
-    def _compensate(self, kind: str, length: str) -> None:
-        require(_one_of(length, _LENGTHS) != 4.0 or self.custom_measured)
-        self.standards[kind] = self.bench.read_cvu(0 * FREQUENCIES, FREQUENCIES, 0 * FREQUENCIES)
-        self.bench.advance(COMPENSATION_TIME)
-        self.mainframe.deaf_until = time.monotonic() + COMPENSATION_SILENCE
-
-    def _compensate_load(self, length: str, ohms: str) -> None:
-        """It takes its time but changes no reading, since these cables have no gain error."""
-        number(ohms, 1)
-        self._compensate("LOAD", length)
+    def _compensate(self, kind: str, length: str, ohms: float = 0.0) -> None:
+        """It stores the constants of the plain cables, which a path through a CVIV never uses."""
+        require(_one_of(length, _LENGTHS) != _CUSTOM or self.custom_measured)
+        self.collect(kind, ohms, None)
+        silence = LONG_SILENCE if self.mainframe.has("long-compensation") else COMPENSATION_SILENCE
+        self.mainframe.deaf_until = time.monotonic() + silence
 
     def _sweep_bias(self, start: str, stop: str, step: str) -> None:
         first, last, stride = number(start), number(stop), number(step)
         require((last - first) * stride >= 0)
         self._use_biases(sweep_points(first, last, stride, MOST_POINTS))
 
-    def _use_biases(self, biases: list[float]) -> None:
+    def _use_biases(self, biases: list[float], listed: bool = False) -> None:
         require(0 < len(biases) <= MOST_POINTS and max(map(abs, biases)) <= MOST_BIAS)
-        self.biases, self.frequencies = biases, None
+        self.biases, self.frequencies, self.listed = biases, None, listed
 
     def _sweep_frequency(self, start: str, stop: str) -> None:
         first, last = self._rounded(start), self._rounded(stop)
         rising = np.unique(np.clip(FREQUENCIES, min(first, last), max(first, last)))
-        self.biases, self.frequencies = None, rising if first <= last else rising[::-1]
+        self.biases, self.frequencies, self.listed = None, rising if first <= last else rising[::-1], False
 
     def _run(self) -> None:
         if self.mode != 1:
@@ -206,14 +186,23 @@ class Cvu:
     def _spot(self) -> str:
         if self.mode != 0:
             raise refusal(WRONG_PAGE)
-        self.bench.advance(self.aperture)
-        v, f = np.array([self.bench.cvu_bias or 0.0]), np.array([self.frequency])
-        first, second, _ = self.read(v, f, np.zeros(1), self.scatter(v, f))
+        volts = (self.bench.cvu_bias or 0.0) - self.values["DCV:OFFSET"]
+        first, second, _ = _as_reported(self.set_up_bridge().spot(volts, self.frequency))
         return f"{first[0]:.6E},{second[0]:.6E}"
 
     def _data(self, name: str) -> str:
-        items = self.buffer[name]
+        items = self.buffer[name][: 1 if name == "STATUS" and self.mainframe.has("one-cvu-status") else None]
         return "\r\n".join(items) if "line-lists" in self.options.quirks else "".join(f"{item}," for item in items)
+
+
+def _as_reported(readings: BridgeReadings) -> tuple[Array, Array, Array]:
+    """The pair of readings and the status word."""
+    first, second, code = readings
+    return (
+        np.nan_to_num(first, nan=OVERFLOW),
+        np.nan_to_num(second, nan=OVERFLOW),
+        code + np.isnan(first) * _OVERFLOW_FLAG,
+    )
 
 
 def _one_of(text: str, allowed: tuple[float, ...]) -> float:
@@ -225,18 +214,22 @@ class CvuTest(Timeline):
     """Step 0 is the presoak, which may take no time and gives no reading."""
 
     def __init__(self, cvu: Cvu, v: Array, f: Array) -> None:
-        soak, values = cvu.values["DELAY:STEP"], cvu.values
+        values = cvu.values
+        soak = 0.0 if cvu.listed and cvu.mainframe.has("no-list-hold") else values["DELAY:STEP"]
         super().__init__(np.array([soak, *[values["DELAY:SWEEP"] + cvu.aperture] * len(v)]))
         self.cvu, self.bench = cvu, cvu.bench
         self.v, self.f = np.array([values["SOAK:DCV"] if soak else v[0], *v]), np.array([f[0], *f])
-        self.scatter = cvu.scatter(self.v, self.f)
+        self.scatter = cvu.set_up_bridge().scatter(self.v, self.f)
+        # With its output switched off a test still runs and reports its voltages, but the device sees none of them.
+        self.applied = (self.v - values["DCV:OFFSET"]) * (cvu.output != 0)
         self.done = 0 if soak else 1
 
     def hold(self, step: int) -> None:
-        self.bench.cvu_bias = float(self.v[step])
+        self.bench.cvu_bias = None if self.cvu.output == 0 else float(self.v[step])
 
     def measure(self, steps: slice, seconds: Array) -> None:
-        first, second, status = self.cvu.read(self.v[steps], self.f[steps], seconds, self.scatter[:, steps])
+        readings = self.cvu.bridge.read(self.applied[steps], self.f[steps], seconds, self.scatter[:, steps])
+        first, second, status = _as_reported(readings)
         numbers = {"VOLT": self.v, "FREQ": self.f, "TSTAMP": self.ends}
         columns = {name: [f"{value:.6E}" for value in values[steps].tolist()] for name, values in numbers.items()}
         columns["Z"] = [f"{a:.6E};{b:.6E}" for a, b in zip(first.tolist(), second.tolist(), strict=True)]

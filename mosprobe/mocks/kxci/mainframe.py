@@ -3,16 +3,15 @@
 import re
 from inspect import signature
 
-import numpy as np
-
-from mosprobe.core.sweep import Array
 from mosprobe.mocks.bench import Bench
 from mosprobe.mocks.instrument import Instrument, Refusal
 from mosprobe.mocks.kxci import syntax
 from mosprobe.mocks.kxci.cvu import Cvu, CvuTest
-from mosprobe.mocks.kxci.smus import CHANNELS, QuietRefusal, Smus
+from mosprobe.mocks.kxci.smus import QuietRefusal, Smus
+from mosprobe.mocks.kxci.switches import Switches
 from mosprobe.mocks.kxci.syntax import Command, refusal, require, whole
 from mosprobe.mocks.kxci.system_mode import Buffer, SmuTest, SystemMode
+from mosprobe.mocks.metering import CHANNELS
 from mosprobe.mocks.options import Options
 from mosprobe.mocks.timeline import Timeline
 
@@ -29,13 +28,15 @@ class Kxci(Instrument):
         super().__init__(bench, options)
         self.gpib = self.keeps_replies = options.bus == "gpib"
         self.message_end = b"\n" if self.gpib else b"\0"
+        self.hislip = options.bus == "hislip"
         self.smus, self.cvu = Smus(bench), Cvu(self)
-        self.system = SystemMode(self.smus)
+        self.system, self.switches = SystemMode(self.smus), Switches(self, self.cvu)
         self.status, self.last_error, self.request_service = 0, "", False
         self._watched: Timeline | None = None
         self._polls = 0
         self._commands = self._own_commands() | self.smus.commands() | self.system.commands()
-        if options.cvu != "none":
+        self._commands |= self.switches.commands()
+        if options.has_cvu:
             self._commands |= self.cvu.commands()
         self._signatures = {name: signature(command.obey) for name, command in self._commands.items()}
         if self.has("left-running"):
@@ -71,7 +72,6 @@ class Kxci(Instrument):
             "BC": Command(self._clear_buffer),
             "SP": Command(lambda: self._poll(clears=not self.has("sticky-status"))),
             "DR": Command(lambda on: setattr(self, "request_service", bool(whole(on, (0, 1))))),
-            "EX": Command(self._user_module, "UL"),
         }
         if self.options.firmware == "1.13":
             commands[":ERROR:LAST:GET"] = Command(lambda: self.last_error or self._no_error())
@@ -130,7 +130,8 @@ class Kxci(Instrument):
     def _notice_test_end(self) -> None:
         if self._watched and not self.bench.test:
             self._watched = None
-            self._data_ready()
+            if not self.has("no-data-ready"):
+                self._data_ready()
 
     def _data_ready(self) -> None:
         self.status |= DATA_READY | SERVICE_REQUEST * self.request_service
@@ -158,7 +159,7 @@ class Kxci(Instrument):
         self.status &= 0 if self.has("sticky-status") else ~DATA_READY
 
     def _reset(self) -> None:
-        for part in (self.smus, self.system, self.cvu):
+        for part in (self.smus, self.system, self.cvu, self.switches):
             part.reset()
         self.system.page = ""
         self._clear_buffer()
@@ -177,28 +178,6 @@ class Kxci(Instrument):
         return f"{maker}{self._model},0000001,{_FIRMWARE[self.options.firmware]}"
 
     def _cards(self) -> str:
-        cards = [f"SMU{'PA' * self.options.preamps}{smu}" for smu in CHANNELS] + ["CVU1"] * (self.options.cvu != "none")
-        cards += ["PMU1RPM1-2"] * self.has("other-cards")
-        return ",".join(cards + [""] * 3 * self.has("empty-slots"))
-
-    # The CVIV
-
-    def _user_module(self, *arguments: str) -> None:
-        """`cviv_configure(CVIV1, two-wire, four connection modes, four labels, test name, output)`."""
-        call = re.fullmatch(r"cvivulib +cviv_configure *\((.*)\)", ",".join(arguments))
-        inputs = [each.strip() for each in call[1].split(",")] if call else []
-        require(self.options.cviv and len(inputs) == 12 and inputs[0] == "CVIV1")
-        whole(inputs[1], (0, 1))
-        first, second, third, fourth = (whole(mode, range(12)) for mode in inputs[2:6])
-        self.bench.switch_cviv((first, second, third, fourth))
-        self.bench.start(_Relays(np.array([0.3])))
-
-
-class _Relays(Timeline):
-    """The CVIV keeps KXCI busy while it switches."""
-
-    def hold(self, step: int) -> None: ...
-
-    def measure(self, steps: slice, seconds: Array) -> None: ...
-
-    def finish(self) -> None: ...
+        cards = [f"SMU{'PA' if self.options.preamps else ''}{smu}" for smu in CHANNELS]
+        cards += [*(["CVU1"] if self.options.has_cvu else []), *self.switches.cards]
+        return ",".join(cards) + (",,," if self.has("empty-slots") else "")

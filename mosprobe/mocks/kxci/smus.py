@@ -1,17 +1,16 @@
-"""The SMUs' ranges and noise, the settings that hold on every page, and user mode."""
+"""The SMUs' ranges, the settings that hold on every page, and user mode."""
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from mosprobe.core.sweep import Array
 from mosprobe.mocks.bench import Bench
 from mosprobe.mocks.instrument import Refusal
-from mosprobe.mocks.kxci.syntax import LINE_CYCLE, OVERFLOW, Command, engineering, number, refusal, require, whole
+from mosprobe.mocks.kxci.syntax import OVERFLOW, Command, engineering, number, refusal, require, whole
+from mosprobe.mocks.metering import CHANNELS, SmuMeters
 from mosprobe.mocks.sourcing import Drive
 
-CHANNELS = range(1, 6)
 MOST = {"V": 210.0, "I": 0.105}
 WITHOUT_INTERLOCK = 20.0
 _RANGES = {
@@ -27,16 +26,9 @@ class QuietRefusal(Refusal):
     """A bad argument for which Clarius 1.13 sets no status bit."""
 
 
-class Readings(NamedTuple):
-    """One SMU's points: values by quantity, `V` or `I`, and status letters."""
-
-    values: dict[str, Array]
-    status: Array
-
-
-class Smus:
+class Smus(SmuMeters):
     def __init__(self, bench: Bench) -> None:
-        self.bench, self.options = bench, bench.options
+        super().__init__(bench, OVERFLOW)
         self.emulating = "4145" in self.options.quirks
         self.reset()
 
@@ -44,7 +36,7 @@ class Smus:
         self.bench.smus = {}
         self.cycles, self.digits, self.exit_on_compliance = 1.0, 5 if self.emulating else 7, False
         self.lowest_range = dict.fromkeys(CHANNELS, 1e-9 if self.options.preamps else 1e-7)
-        self.fixed_range: dict[int, float] = {}
+        self.fixed_range = {}
 
     def commands(self) -> dict[str, Command]:
         return {
@@ -60,10 +52,6 @@ class Smus:
             "EM": Command(self._command_set),
         }
 
-    @property
-    def reading_time(self) -> float:
-        return self.cycles * LINE_CYCLE + 1e-3
-
     def drive(self, forces: str, level: float | Array, compliance: str) -> Drive:
         """What an SMU makes of a request. It keeps quiet about the interlock and about too small a compliance."""
         require(np.max(np.abs(level)) <= MOST[forces])
@@ -72,25 +60,6 @@ class Smus:
             return Drive("I", level, min(abs(number(compliance, -MOST["V"], MOST["V"])), volts))
         amps = max(abs(number(compliance, -MOST["I"], MOST["I"])), 1e-10 if self.options.preamps else 1e-7)
         return Drive("V", np.clip(level, -volts, volts), amps)
-
-    def scatter(self, drives: dict[int, Drive], points: int) -> dict[int, Array]:
-        """For each SMU, three normal deviates a point."""
-        settings = [(smu, drive.forces, np.asarray(drive.level).tolist()) for smu, drive in sorted(drives.items())]
-        draws = self.bench.noise("SMU", settings, self.cycles).standard_normal((len(CHANNELS), 3, points))
-        return {smu: draws[smu - 1] * self.options.noise / np.sqrt(self.cycles) for smu in drives}
-
-    def read(self, drives: dict[int, Drive], seconds: Array, scatter: dict[int, Array]) -> dict[int, Readings]:
-        settled = self.bench.read_smus(drives, seconds)
-        any_limited = np.any([each.limited for each in settled.values()], axis=0)
-        readings = {}
-        for smu, (volts, amps, limited) in settled.items():
-            gain, offset, voltage_offset = scatter[smu]
-            floor = 2e-5 * self.fixed_range.get(smu, self.lowest_range[smu]) + 5e-15
-            overflow = np.abs(amps) > 1.05 * self.fixed_range.get(smu, np.inf)
-            amps = np.where(overflow, OVERFLOW, amps * (1 + 5e-5 * gain) + floor * offset)
-            status = np.select([overflow, limited, any_limited], ["V", "C", "T"], "N")
-            readings[smu] = Readings({"V": volts + 2e-6 * voltage_offset, "I": amps}, status)
-        return readings
 
     def _force(self, forces: str, channel: str, *settings: str) -> None:
         smu = whole(channel, CHANNELS)
@@ -105,10 +74,8 @@ class Smus:
     def _trigger(self, quantity: str, channel: str) -> str:
         index = whole(channel, _VOLTMETER_CHANNELS if quantity == "V" else CHANNELS)
         smu = _VOLTMETER_CHANNELS[index] if quantity == "V" else index
-        self.bench.advance(self.reading_time)
         # An SMU that is off carries no current.
-        drives = {smu: Drive("V", 0.0, MOST["I"]), **self.bench.smus}
-        reading = self.read(drives, np.zeros(1), self.scatter(drives, 1))[smu]
+        reading = self.spot({smu: Drive("V", 0.0, MOST["I"]), **self.bench.smus})[smu]
         value = reading.values[quantity][0] if smu in self.bench.smus else 0.0
         return f"{reading.status[0]}{chr(ord('A') + index - 1)}{quantity}{engineering(value, self.digits)}"
 

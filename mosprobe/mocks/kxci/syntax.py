@@ -10,7 +10,6 @@ from mosprobe.mocks.instrument import Refusal
 PAGES = ("US", "DE", "SS", "SM", "MD", "UL")
 BUSY, WRONG_PAGE, UNKNOWN, BAD_ARGUMENT = -980, -989, -992, -993
 OVERFLOW = 9.91e37
-LINE_CYCLE = 1 / 50
 # Takes a command's arguments as text, and gives data or None.
 Obey = Callable[..., str | None]
 _TEXTS = {

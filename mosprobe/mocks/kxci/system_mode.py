@@ -7,8 +7,9 @@ from functools import partial
 import numpy as np
 
 from mosprobe.core.sweep import Array
-from mosprobe.mocks.kxci.smus import CHANNELS, MOST, Smus
+from mosprobe.mocks.kxci.smus import MOST, Smus
 from mosprobe.mocks.kxci.syntax import WRONG_PAGE, Command, Obey, number, quoted, refusal, require, sweep_points, whole
+from mosprobe.mocks.metering import CHANNELS
 from mosprobe.mocks.sourcing import Drive
 from mosprobe.mocks.timeline import Timeline
 
