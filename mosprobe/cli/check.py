@@ -18,7 +18,7 @@ def command(recipe: Recipe, station: Station) -> None:
     """
     from mosprobe.pipeline.running.setup import prepare
     from mosprobe.pipeline.running.station import parse_draft_station, station_file
-    from mosprobe.sequences.checks import needs_preamplifiers, work_by_hand
+    from mosprobe.sequences.checks import sensitivity_warning, work_by_hand
 
     with station_file(station) as (text, source):
         hardware, placeholders = parse_draft_station(text, source)
@@ -33,8 +33,8 @@ def command(recipe: Recipe, station: Station) -> None:
         say(f"Someone has to {' and '.join(work)}.")
     if idle := [name for name in plan.recipe.devices if name not in {visit.name for visit in plan.visits}]:
         say(f"Not measured: {', '.join(idle)}.")
-    if needs_preamplifiers(plan):
-        warn("A compliance under 100 nA needs a preamplifier. The run checks for one as it connects.")
+    if warning := sensitivity_warning(plan, hardware):
+        warn(warning)
     if placeholders:
         warn(f"{source} cannot be used for a run until you replace the placeholders in {', '.join(placeholders)}.")
 

@@ -18,7 +18,9 @@ def command(
     settings: Annotated[
         list[str] | None,
         typer.Option(
-            "--set", metavar="K=V", help="Choose a variant: vna=znb, prober=velox, light=smu, bus=gpib, quirks=crlf."
+            "--set",
+            metavar="K=V",
+            help="Choose a variant: analyzer=b1500, meter=e4980a, vna=znb, rpm=true, quirks=crlf.",
         ),
     ] = None,
     fault: Annotated[

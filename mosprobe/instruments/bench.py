@@ -2,21 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, Self
 
 from mosprobe.core.errors import InstrumentError
-from mosprobe.core.registry import load
 from mosprobe.instruments.driver import Context, PortMaker, retry
 from mosprobe.instruments.keyboard import wait_for_enter
-from mosprobe.instruments.kxci.analyzer import Keithley4200
 from mosprobe.instruments.operators import Console, TerminalOperator, WallClock
 from mosprobe.instruments.ports import make_port
 from mosprobe.instruments.protocols import Clock, Cvu, Device, Light, Operator, Prober, Smu, Switch, Vna
-from mosprobe.instruments.registry import DRIVERS
+from mosprobe.instruments.registry import DRIVERS, driver_class
 from mosprobe.instruments.station import Station
-
-# Sources come first, so that a silent instrument of another kind cannot delay switching them off.
-_ORDER = ("analyzer", "light", "vna", "prober", "operator")
 
 
 @dataclass
@@ -84,22 +79,20 @@ def assemble(
     clock: Clock | None = None,
 ) -> Bench:
     """The station's drivers, before anything has been sent."""
-    devices: dict[str, Device] = {}
-    if station.operator:
-        devices["operator"] = console = Console(station.operator, ports)
-        bench = Bench(station, console, console)
-    else:
-        bench = Bench(station, clock or WallClock(), TerminalOperator(ask or wait_for_enter))
-    context = Context(ports, bench.clock, bench.operator, bench.live)
-    if station.analyzer:
-        devices["analyzer"] = context.analyzer = analyzer = Keithley4200(station.analyzer, context)
-        bench.smu, bench.cvu = analyzer.smus, analyzer.cvu
-        bench.switch = analyzer.cviv if station.analyzer.cviv else None
-    for role, drivers in DRIVERS.items():
+    console = Console(station.operator, ports) if station.operator else None
+    operator = console or TerminalOperator(ask or wait_for_enter)
+    bench = Bench(station, console or clock or WallClock(), operator)
+    context = Context(ports, bench.clock, operator, bench.live, station.light.smu if station.light else None)
+    parts: dict[str, Any] = {}
+    for role in DRIVERS:
         if config := getattr(station, role):
-            devices[role] = load("driver", config.driver, drivers)(config, context)
-            setattr(bench, role, devices[role])
-    bench.devices = {role: devices[role] for role in _ORDER if role in devices}
+            parts[role] = driver_class(role, config.driver)(config, context)
+            context.analyzer = parts.get("analyzer")
+    if analyzer := context.analyzer:
+        bench.smu, bench.cvu, bench.switch = analyzer.smus, analyzer.cvu, analyzer.switch if station.switched else None
+    bench.cvu = parts.get("meter", bench.cvu)
+    bench.vna, bench.light, bench.prober = parts.get("vna"), parts.get("light"), parts.get("prober")
+    bench.devices = parts | ({"operator": console} if console else {})
     return bench
 
 

@@ -26,6 +26,7 @@ class Context:
     clock: Clock
     operator: Operator
     live_sources: Callable[[], list[str]] = list
+    led_smu: int | None = None
     analyzer: Any = None
 
     def link(self, role: str, config: Any, kind: type[Link] = Link) -> Link:
@@ -93,6 +94,10 @@ class Driver(Instrument):
     def switch_off(self) -> None:
         """An instrument with no outputs has nothing to do."""
 
+    def expect_no_errors(self, doing: str) -> None:
+        """Raises RejectedError if the instrument has refused a command since it was last asked."""
+        raise NotImplementedError
+
     def resynchronise(self) -> None:
         try:
             self._in_step = True
@@ -138,3 +143,9 @@ class Driver(Instrument):
         with self.exchange(command, timeout):
             self.write(command)
             return parse(self.adapter.read(timeout=timeout))
+
+    def query_patiently(self, command: str, parse: Callable[[str], T], seconds: float) -> T:
+        """For a short reply that may be long in coming."""
+        with self.exchange(command, seconds):
+            self.write(command)
+            return parse(self.adapter.read_patiently(seconds))

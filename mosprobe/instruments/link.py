@@ -1,7 +1,9 @@
 """The PyMeasure adapter: it cuts a port's bytes into messages, and raises ValueError at a damaged one."""
 
+import math
 import re
 import time
+from contextlib import suppress
 from typing import Any
 
 from pymeasure.adapters import Adapter
@@ -11,6 +13,7 @@ from mosprobe.instruments.station import socket_address
 
 _NOT_TEXT = re.compile(rb"[^\x20-\x7e\t\r\n\x0e]")  # 0x0E parts a list's items on some 4200s
 _LONGEST_REPLY = 64_000_000
+_SLICE_SECONDS = 1.0
 
 
 class Link(Adapter):
@@ -36,13 +39,27 @@ class Link(Adapter):
     def _read(self, timeout: float | None = None, alone: bool = True, **kwargs: Any) -> str:
         """One reply. Unless `alone` is false, a second one behind it means that neither can be trusted."""
         deadline = time.monotonic() + (timeout or self.timeout)
-        self._fill(1, deadline)
+        if not (self.stream or self._buffer):  # the bus marks the end, even of an empty reply
+            self._buffer += self.connection.receive(timeout or self.timeout)
         while self.stream and self.end not in self._buffer:
             self._fill(len(self._buffer) + 1, deadline)
         message = self._take(self._buffer.index(self.end) + 1 if self.stream else len(self._buffer))
         if alone:
             self._expect_no_more()
         return self._text(message)
+
+    def read_patiently(self, seconds: float, alone: bool = True) -> str:
+        """Waits in slices, because Ctrl-C cannot interrupt a VISA library while it reads."""
+        for _ in range(math.ceil(seconds / _SLICE_SECONDS) - 1):
+            with suppress(TimeoutError):
+                return self._read(_SLICE_SECONDS, alone)
+        return self._read(min(seconds, _SLICE_SECONDS), alone)
+
+    def read_waiting(self, gpib: bool) -> str:
+        """Data that wait to be read with no query. A bridge has to be told to fetch them from its bus."""
+        if gpib and self.stream:
+            self._write("++read")
+        return self._read()
 
     def read_block(self) -> bytes:
         """The payload of an IEEE 488.2 block, read by length because it may hold line feeds."""

@@ -7,21 +7,22 @@ from typing import Any
 
 from mosprobe.core.errors import InstrumentError
 from mosprobe.core.printing import tell
-from mosprobe.core.units import ZERO_CELSIUS
+from mosprobe.core.units import ZERO_CELSIUS, format_quantity
 from mosprobe.instruments.driver import Driver, PortMaker, brief, retry
 from mosprobe.instruments.keyboard import wait_for_enter
 from mosprobe.instruments.link import Link
-from mosprobe.instruments.requests import Setup, Standard
+from mosprobe.instruments.requests import Part, Setup, Standard
 from mosprobe.instruments.station import OperatorConfig
 
 _CABLING = {
-    "cv": "Cable the CVU: high to the gate, low to all other terminals.",
+    "cv": "Cable the CVU or C meter: high to the gate, low to all other terminals.",
     "iv": "Cable the SMUs straight to the probes.",
     "rf": "Cable the VNA: port 1 to the gate, port 2 to the drain or well, with their SMUs on the bias tees.",
 }
 _STANDARDS = {
     "open": "Lift the probes, keeping their spacing, for the open compensation.",
     "short": "Land the probes on one piece of metal for the short compensation.",
+    "load": "Land the probes on the load resistor, whose value the station file gives, for the load compensation.",
 }
 _PROMPT_SECONDS = 10.0  # for what a console answers without anybody's help
 
@@ -59,6 +60,10 @@ class TerminalOperator:
 
     def standard(self, kind: Standard) -> None:
         self._ask(_STANDARDS[kind])
+
+    def part(self, kind: Part, value: float, terminal: str) -> None:
+        shown = format_quantity(value, "ohm" if kind == "resistor" else "F")
+        self._ask(f"Put the {kind} of {shown} between the gate's probe and the {terminal}'s.")
 
 
 class Console(Driver):
@@ -101,6 +106,9 @@ class Console(Driver):
 
     def standard(self, kind: Standard) -> None:
         self._do(self._patience, do="standard", kind=kind)
+
+    def part(self, kind: Part, value: float, terminal: str) -> None:
+        self._do(self._patience, do="part", kind=kind, value=value, to=terminal)
 
     def _do(self, timeout: float | None, **request: Any) -> float:
         answer = self.query(json.dumps(request), _answer, timeout)

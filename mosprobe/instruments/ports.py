@@ -15,6 +15,7 @@ from mosprobe.instruments.station import socket_address
 
 _SLICE_SECONDS = 0.2  # Windows delivers no Ctrl-C during a select
 _HANG_UP_SECONDS = 0.5
+_QUICK_CONNECT_SECONDS = 0.5  # ample on a lab's network
 
 
 class Port(Protocol):
@@ -63,11 +64,11 @@ class VisaPort:
                 for _ in range(20):
                     self.receive(0.1)
 
-    def _connect(self, timeout: float) -> None:
+    def _connect(self, timeout: float, patience: float | None = None) -> None:
         self.close()
         with _as_os_errors():
             manager = pyvisa.ResourceManager(self.library)
-            self._session = manager.open_resource(self.resource, open_timeout=round(1000 * timeout))
+            self._session = manager.open_resource(self.resource, open_timeout=round(1000 * (patience or timeout)))
             self._session.timeout = 1000 * timeout
         self._timeout = timeout
 
@@ -110,7 +111,13 @@ class SocketPort(VisaPort):
 
     def open(self, timeout: float) -> None:
         self._hang_up()
-        self._connect(timeout)
+        try:
+            self._connect(timeout, min(timeout, _QUICK_CONNECT_SECONDS))
+        except OSError:
+            # On Windows the library misses a refusal, sits out its time-out and gives a bare number. Python's own
+            # connection names the cause at once; if there is none, the network is only slow.
+            socket.create_connection(socket_address(self.resource) or ("", 0), timeout).close()
+            self._connect(timeout)
         if code := self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
             raise OSError(code, os.strerror(code))
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -11,6 +11,7 @@ from mosprobe.instruments.requests import (
     CfSweep,
     CvSweep,
     CvuCurve,
+    Part,
     Reading,
     Setup,
     SmuCurve,
@@ -45,6 +46,9 @@ class Operator(Protocol):
     def temperature(self, kelvin: float) -> None: ...
 
     def standard(self, kind: Standard) -> None: ...
+
+    def part(self, kind: Part, value: float, terminal: str) -> None:
+        """Puts a known part, of so many ohms or farads, between the gate and a terminal or `ground`."""
 
 
 class Device(Protocol):
@@ -85,7 +89,7 @@ class Smu(Protocol):
 
 class Cvu(Protocol):
     def sweep(self, request: CvSweep | CfSweep, while_soaking: Callable[[], None] | None = None) -> CvuCurve:
-        """Runs on the instrument and ends in standby.
+        """Ends with the bias off.
 
         `while_soaking` is called with the soak voltage applied, and a presoak switches the light on, waits and
         switches it off there. That the voltage stays on into the sweep is not certain: the curve's `soaked` tells.
@@ -98,6 +102,18 @@ class Cvu(Protocol):
 class Switch(Protocol):
     def route(self, setup: Setup) -> None:
         """Connects the probes to the CVU (`cv`) or the SMUs (`iv`). `rf` is for the operator to cable."""
+
+
+class Analyzer(Device, Protocol):
+    """`mainframe.Mainframe` and `smus.SmuBank` supply all but the commands, and say what limits it has to state."""
+
+    smus: Smu
+    cvu: Cvu | None
+    switch: Switch | None
+
+    @property
+    def has_cvu(self) -> bool:
+        """Whether a capacitance unit is fitted. Known once it has started."""
 
 
 class Vna(Device, Protocol):

@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -14,7 +14,8 @@ from mosprobe.core.sweep import Array
 
 Speed = Literal["fast", "normal", "quiet"]
 Setup = Literal["cv", "iv", "rf"]
-Standard = Literal["open", "short"]
+Standard = Literal["open", "short", "load"]
+Part = Literal["resistor", "capacitor"]
 
 # Integration takes 0.1, 1 or 10 cycles of 50 Hz mains; the rest is an allowance for ranging and settling.
 _SMU_SECONDS = {"fast": 0.005, "normal": 0.025, "quiet": 0.21}
@@ -62,6 +63,15 @@ class SmuSweep:
         held = {terminal: bias.compliance for terminal, bias in self.held.items()}
         return {ramp.terminal: ramp.compliance for ramp in self.ramps} | held
 
+    def single_curves(self) -> list[tuple[float | None, "SmuSweep"]]:
+        """Each step's voltage, and a sweep in which the stepped terminal is held there."""
+        if (stepped := self.stepped) is None:
+            return [(None, self)]
+        biases = [Bias(volts, stepped.compliance) for volts in stepped.volts]
+        return [
+            (bias.volts, replace(self, stepped=None, held={stepped.terminal: bias, **self.held})) for bias in biases
+        ]
+
     @property
     def seconds(self) -> float:
         curves = len(self.stepped.volts) if self.stepped else 1
@@ -102,6 +112,14 @@ class CvuSettings:
     soak_seconds: float = 0.0
     compensation: tuple[Standard, ...] = ()
 
+    @property
+    def biases(self) -> tuple[float, ...]:
+        raise NotImplementedError
+
+    @property
+    def soak_volts(self) -> float:
+        return self.biases[0] if self.soak is None else self.soak
+
     def seconds_for(self, points: int) -> float:
         return self.soak_seconds + points * (self.delay + _CVU_SECONDS[self.speed])
 
@@ -112,17 +130,35 @@ class CvSweep(CvuSettings):
     frequency: float
 
     @property
+    def biases(self) -> tuple[float, ...]:
+        return self.volts
+
+    @property
+    def frequencies(self) -> list[float]:
+        return [self.frequency]
+
+    @property
     def seconds(self) -> float:
         return self.seconds_for(len(self.volts))
 
 
 @dataclass(frozen=True)
 class CfSweep(CvuSettings):
-    """The CVU picks the frequencies between `start` and `stop` from its own table."""
+    """From `start` to `stop` through 1 to 9 times each power of ten. A meter may round these to its own table."""
 
     volts: float
     start: float
     stop: float
+
+    @property
+    def biases(self) -> tuple[float, ...]:
+        return (self.volts,)
+
+    @property
+    def frequencies(self) -> list[float]:
+        low, high = sorted((self.start, self.stop))
+        steps = (digit * 10.0**decade for decade in range(8) for digit in range(1, 10))
+        return sorted({low, high, *(step for step in steps if low < step < high)}, reverse=self.start > self.stop)
 
     @property
     def seconds(self) -> float:

@@ -3,10 +3,10 @@
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, StrictBool, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, field_validator, model_validator
 
 from mosprobe.core.errors import unknown_name
-from mosprobe.instruments.registry import DRIVERS
+from mosprobe.instruments.registry import DRIVERS, driver_class
 from mosprobe.instruments.toml_model import Table, in_unit, parse_toml
 
 TERMINALS = ("gate", "drain", "source", "body")
@@ -42,17 +42,27 @@ def _driver(role: str) -> AfterValidator:
     return AfterValidator(known)
 
 
+def _metres(length: Any) -> Any:
+    """A cable of "1.5m" is not 1.5 mm long."""
+    return length.removesuffix("m") if isinstance(length, str) and re.fullmatch(r"[\d.]+m", length) else length
+
+
+Metres = Annotated[float, in_unit("m"), BeforeValidator(_metres)]
+LoadOhms = Annotated[float, in_unit("ohm"), Field(ge=1, le=1e6)]
 Resource = Annotated[str, AfterValidator(_resource)]
 Timeout = Annotated[float, in_unit("s"), Field(gt=0, le=3600)]
 SmuNumber = Annotated[int, Field(strict=True, ge=1, le=8)]
 
 
 class AnalyzerConfig(Table):
+    driver: Annotated[str, BeforeValidator(str), _driver("analyzer")] = "4200"
     resource: Resource
     smus: dict[str, SmuNumber] = Field(default_factory=dict)
     bus: Literal["ethernet", "gpib"] | None = None
-    cable_length: Annotated[float, in_unit("m")] = 1.5
+    cable_length: Metres = 1.5
+    load: LoadOhms | None = None
     cviv: StrictBool = False
+    rpm: StrictBool = False
     interlock: StrictBool = False
     high_power: tuple[SmuNumber, ...] = ()
     timeout: Timeout = 10.0
@@ -60,9 +70,6 @@ class AnalyzerConfig(Table):
     @property
     def gpib(self) -> bool:
         return self.bus == "gpib" if self.bus else self.resource.upper().startswith("GPIB")
-
-    def most_amps(self, smu: int) -> float:
-        return 1.05 if smu in self.high_power else 0.105
 
     @field_validator("smus")
     @classmethod
@@ -74,23 +81,24 @@ class AnalyzerConfig(Table):
             raise ValueError("two terminals share one SMU.")
         return smus
 
-    @field_validator("cable_length", mode="before")
-    @classmethod
-    def _metres(cls, length: Any) -> Any:
-        """A cable of "1.5m" is not 1.5 mm long."""
-        return length.removesuffix("m") if isinstance(length, str) and re.fullmatch(r"[\d.]+m", length) else length
+    @model_validator(mode="after")
+    def _fits_the_driver(self) -> Self:
+        driver_class("analyzer", self.driver).check_config(self)
+        return self
 
-    @field_validator("cable_length")
-    @classmethod
-    def _known_cable(cls, length: float) -> float:
-        if length not in (0, 1.5, 3, 4, 5, 6, 7):
-            raise ValueError("the CVU knows 0, 1.5 and 3 m, and the codes 4 (custom) and 5 to 7 (CVIV cabling).")
-        return length
+
+class MeterConfig(Table):
+    """A C meter of its own, which takes the place of the analyzer's capacitance unit."""
+
+    driver: Annotated[str, _driver("meter")]
+    resource: Resource
+    cable_length: Metres = 1.0
+    load: LoadOhms | None = None
+    timeout: Timeout = 10.0
 
     @model_validator(mode="after")
-    def _fits_the_cviv(self) -> Self:
-        if self.cviv and ("gate" not in self.smus or len(self.smus) < 2 or max(self.smus.values()) > 4):
-            raise ValueError("with cviv, smus must put the gate and at least one other terminal on SMU1 to SMU4.")
+    def _fits_the_driver(self) -> Self:
+        driver_class("meter", self.driver).check_config(self)
         return self
 
 
@@ -139,6 +147,7 @@ class OperatorConfig(Table):
 
 class Station(Table):
     analyzer: AnalyzerConfig | None = None
+    meter: MeterConfig | None = None
     vna: VnaConfig | None = None
     light: LightConfig | None = None
     prober: ProberConfig | None = None
@@ -149,18 +158,26 @@ class Station(Table):
         """The address of each part that has one."""
         return {role: part.resource for role, part in self if part and part.resource}
 
+    @property
+    def switched(self) -> bool:
+        """Whether the analyzer changes between C-V and I-V with nobody recabling."""
+        return bool(self.analyzer and (self.analyzer.cviv or self.analyzer.rpm) and not self.meter)
+
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
         first_user: dict[str, str] = {}
         for role, resource in self.resources.items():
             if first_user.setdefault(resource.upper(), role) != role:
                 raise ValueError(f"{role}.resource is the same as {first_user[resource.upper()]}.resource.")
+        if self.meter and self.analyzer and self.analyzer.cviv:
+            raise ValueError("a CVIV switches the 4200's own CVU, so analyzer.cviv does not go with a [meter].")
         if self.light and self.light.smu and self.light.current:
             if self.analyzer is None:
                 raise ValueError("light.smu needs an [analyzer] table.")
             if self.light.smu in self.analyzer.smus.values():
                 raise ValueError(f"light.smu: SMU{self.light.smu} is already on a terminal in analyzer.smus.")
-            if self.light.current > (most := self.analyzer.most_amps(self.light.smu)):
+            limits = driver_class("analyzer", self.analyzer.driver).smu_limits
+            if self.light.current > (most := limits.most_amps(self.light.smu, self.analyzer)):
                 raise ValueError(f"light.current: SMU{self.light.smu} gives at most {most:g} A.")
         return self
 

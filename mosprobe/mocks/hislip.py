@@ -1,9 +1,11 @@
 """As much of HiSLIP (IVI-6.1) as a VISA client needs to open a session, clear it and exchange messages."""
 
 import struct
+from collections import deque
 
 _HEADER = struct.Struct("!2sBBIQ")  # "HS", message type, control code, parameter, length of the payload
 _DATA, _DATA_END = 6, 7
+_ANY_MESSAGE = 0xFFFFFFFF
 _VERSION_1_0 = 0x0100 << 16
 # Each request, and the type and parameter of its answer: initialise either channel, the largest message, device clear.
 _ANSWERS = {0: (1, _VERSION_1_0), 17: (18, 0), 15: (16, 0), 19: (23, 0), 8: (9, 0)}
@@ -16,7 +18,7 @@ class Hislip:
     def __init__(self, message_end: bytes) -> None:
         self._message_end = message_end
         self._unparsed = b""
-        self._message_id = 0
+        self._unanswered: deque[int] = deque()
 
     def unwrap(self, data: bytes) -> tuple[bytes, bytes]:
         """The messages for the instrument, ended as on its raw socket, and the answers that the protocol owes."""
@@ -30,14 +32,16 @@ class Hislip:
             if kind == _DATA:
                 messages += payload
             elif kind == _DATA_END:
-                self._message_id = parameter
+                self._unanswered.append(parameter)
                 messages += payload.removesuffix(self._message_end) + self._message_end
             else:
                 answers += _packet(*_ANSWERS.get(kind, (_ERROR, 0)), payload if kind == _LARGEST_MESSAGE else b"")
         return messages, answers
 
     def wrap(self, reply: bytes) -> bytes:
-        return _packet(_DATA_END, self._message_id, reply.removesuffix(self._message_end)) if reply else b""
+        """What answers the oldest message, whose number it carries. An empty `reply` is none at all."""
+        number = self._unanswered.popleft() if self._unanswered else _ANY_MESSAGE
+        return _packet(_DATA_END, number, reply.removesuffix(self._message_end)) if reply else b""
 
 
 def _packet(kind: int, parameter: int, payload: bytes) -> bytes:

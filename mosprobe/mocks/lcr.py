@@ -67,6 +67,7 @@ class LcrMeter(ScpiInstrument):
             "FUNCtion:IMPedance:RANGe:AUTO?": lambda: int(not self.bridge.fixed_range),
             "APERture": self._aperture,
             "APERture?": lambda: f"{self.speed},{self.averages:+d}",
+            "FUNCtion:DEV<n>:MODE": lambda which, mode: word(mode, "OFF"),
             "AMPLitude:ALC": switch,
             "BIAS:STATe": self._switch_bias,
             "BIAS:STATe?": lambda: int(self.bias_on),

@@ -8,7 +8,7 @@ from mosprobe.core.describe import describe_value
 from mosprobe.core.errors import InputError
 from mosprobe.core.metadata import die_position
 from mosprobe.core.units import format_quantity
-from mosprobe.instruments.limits import PLAIN_SMU_FLOOR, check_biases, check_request
+from mosprobe.instruments.limits import check_biases, check_request, smu_limits
 from mosprobe.instruments.protocols import Smu
 from mosprobe.instruments.requests import CfSweep, CvSweep, SmuSweep
 from mosprobe.instruments.station import ProberConfig, Station
@@ -30,8 +30,13 @@ def check_plan(plan: Plan, station: Station) -> None:
         _check_chuck(plan.recipe.temperatures, station.prober)
 
 
-def needs_preamplifiers(plan: Plan) -> bool:
-    return any(amps < PLAIN_SMU_FLOOR for _, step in _distinct_steps(plan) for amps in step.compliances.values())
+def sensitivity_warning(plan: Plan, station: Station) -> str | None:
+    """For a compliance that only some SMUs can keep."""
+    least = min((amps for _, step in _distinct_steps(plan) for amps in step.compliances.values()), default=None)
+    if least is None or least >= (limits := smu_limits(station)).plain_floor:
+        return None
+    floor = format_quantity(limits.plain_floor, "A")
+    return f"A compliance under {floor} needs a {limits.sensitive}. The run checks for one as it connects."
 
 
 def check_fitted_smus(plan: Plan, smu: Smu) -> None:
@@ -136,11 +141,9 @@ def _check_station(step: Step, station: Station) -> None:
         raise InputError(f'light = "{step.light}" needs a [light] table in the station file.')
     if isinstance(request, BiasedVnaSweep) and not station.vna:
         raise InputError("S-parameters need a [vna] table in the station file.")
-    if not station.analyzer:
-        raise InputError("this needs an [analyzer] table in the station file.")
     if isinstance(request, BiasedVnaSweep):
-        check_biases(request.biases, station.analyzer)
+        check_biases(request.biases, station)
     else:
-        check_request(request, station.analyzer)
-    if step.kind in ("idvg", "idvd") and "drain" not in station.analyzer.smus:
+        check_request(request, station)
+    if step.kind in ("idvg", "idvd") and station.analyzer and "drain" not in station.analyzer.smus:
         raise InputError("the drain current needs a drain in the station file's analyzer.smus.")

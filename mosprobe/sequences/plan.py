@@ -86,8 +86,7 @@ def make_plan(recipe: Recipe, station: Station) -> Plan:
     steps = steps_by_device(recipe)
     order = sorted(steps, key=lambda name: devices[name].role is None)  # an open dummy shows what an open looks like
     used = [setup for setup in SETUPS if any(step.setup == setup for own in steps.values() for step in own)]
-    switched = bool(station.analyzer and station.analyzer.cviv)
-    cablings = [tuple(group) for _, group in groupby(used, lambda setup: setup != "rf" if switched else setup)]
+    cablings = [tuple(group) for _, group in groupby(used, lambda setup: setup != "rf" if station.switched else setup)]
     place = {key: value for key in ("lot", "wafer") if (value := getattr(recipe, key))}
     metadata = {name: place | device.metadata() | {"device": name} for name, device in devices.items()}
     temperatures: list[float | None] = [*recipe.temperatures] or [None]

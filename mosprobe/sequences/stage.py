@@ -95,6 +95,8 @@ class Stage:
     def _compensate(self) -> None:
         for standard in self._plan.recipe.compensation:
             if standard not in self._compensated:
+                if self._bench.prober:
+                    self.lift()  # which also gives the prober's screen back
                 self._make_safe()
                 self._place, self._lifted = None, False  # the operator moves the probes
                 self._bench.operator.standard(standard)

@@ -12,7 +12,12 @@ from mosprobe.mocks.faults import TRANSIENT, Fault
 from tests.instruments.simulated import JOBS, Rig, do, rig
 
 OTHER = {"bus": "gpib", "firmware": "9.1", "vna": "znb", "light": "smu", "prober": "velox"}
-STATIONS = [{}, OTHER]
+STATIONS = {
+    "usual": {},
+    "other": OTHER,
+    "keysight": {"analyzer": "b1500", "light": "smu"},
+    "meter": {"meter": "e4980a", "rpm": True},
+}
 LONG = SmuSweep(Ramp("gate", (0.5, 1.0), 1e-3), hold=600)
 STRIDE = 1 if os.environ.get("MOSPROBE_EVERY_FAULT") else 17
 
@@ -29,7 +34,7 @@ def instrument_messages(sim):
     return sum(entry["instrument"] != "operator" for entry in sim.messages)
 
 
-@pytest.mark.parametrize("options", STATIONS, ids=["usual", "other"])
+@pytest.mark.parametrize("options", STATIONS.values(), ids=STATIONS)
 @pytest.mark.parametrize("job", JOBS)
 def test_a_fault_at_any_message_ends_in_the_undisturbed_data(job, options):
     with rig(noise=0, **options) as station:
@@ -52,7 +57,7 @@ def test_a_fault_at_any_message_ends_in_the_undisturbed_data(job, options):
         assert sim.struck and sim.hazards == []
 
 
-@pytest.mark.parametrize("options", STATIONS, ids=["usual", "other"])
+@pytest.mark.parametrize("options", STATIONS.values(), ids=STATIONS)
 @pytest.mark.parametrize("job", ["family", "presoaked", "biased_s"])
 def test_switching_off_works_after_an_interrupt_at_any_point(job, options):
     with rig(**options) as station:
@@ -69,7 +74,7 @@ def test_switching_off_works_after_an_interrupt_at_any_point(job, options):
             assert station.sim.outputs_on() == [], f"at call {at}"
 
 
-@pytest.mark.parametrize("options", STATIONS, ids=["usual", "other"])
+@pytest.mark.parametrize("options", STATIONS.values(), ids=STATIONS)
 @pytest.mark.parametrize("kind", TRANSIENT[:-1])
 def test_the_next_connection_switches_off_through_a_fault(kind, options):
     with rig(**options) as killed:

@@ -6,6 +6,7 @@ from mosprobe.instruments.requests import Bias, Reading
 from tests.instruments.kxci_script import (
     ALL_OFF,
     DEFAULTS,
+    FIRST_OFF,
     FORGET_ERRORS,
     IDENTIFY,
     NO_ERRORS,
@@ -29,7 +30,7 @@ def biased():
 def test_connecting_aborts_a_running_test_and_switches_every_card_off():
     bench, script = scripted(STATION)
     busy = [("SP", "16"), "ME4", ("SP", "16"), ":CVU:TEST:ABORT", ("SP", "0")]
-    script.expect(*ethernet((OPEN, None), *busy, *IDENTIFY, ("SP", "0"), *ALL_OFF, *DEFAULTS))
+    script.expect(*ethernet((OPEN, None), *busy, *IDENTIFY, ("SP", "0"), *FIRST_OFF, *DEFAULTS))
     assert bench.live() == ["analyzer"]
     bench.start()
     script.expect()
@@ -125,7 +126,7 @@ def test_a_switch_off_that_is_not_confirmed_is_reported():
 
 def test_a_missing_smu_is_named_once_everything_is_off():
     bench, script = scripted(STATION.replace("drain = 2", "drain = 2, body = 4"))
-    script.expect(*ethernet((OPEN, None), ("SP", "0"), *IDENTIFY, ("SP", "0"), *ALL_OFF, *DEFAULTS))
+    script.expect(*ethernet((OPEN, None), ("SP", "0"), *IDENTIFY, ("SP", "0"), *FIRST_OFF, *DEFAULTS))
     with pytest.raises(InstrumentError, match="names SMU4, but the Keithley 4200 has only SMUPA1, SMU2, SMU5"):
         bench.start()
     assert bench.live() == []

@@ -7,7 +7,7 @@ from mosprobe.core.errors import InstrumentError
 from mosprobe.core.sweep import Status
 from mosprobe.instruments.bench import connect
 from mosprobe.instruments.errors import CalibrationError, LightError
-from mosprobe.instruments.requests import Bias, CvSweep, Ramp, SmuSweep, VnaSweep
+from mosprobe.instruments.requests import Bias, CfSweep, CvSweep, Ramp, SmuSweep, VnaSweep
 from mosprobe.instruments.station import parse_station
 from mosprobe.mocks.faults import Fault
 from mosprobe.mocks.options import CHOICES, QUIRKS
@@ -15,14 +15,20 @@ from mosprobe.mocks.station import SimulatedStation
 from tests.instruments.simulated import CV, FAMILY, JOBS, do, land, rig
 
 ALTERNATIVES = {"vna": "znb", "light": "smu", "prober": "velox", "bus": "gpib", "cviv": True, "preamps": False}
-HARMLESS = [quirk for quirk in QUIRKS if quirk != "cvu-drops"]  # that one spoils a presoak, which the runner notices
+# These change the numbers, stop the run or take real time, and have tests of their own.
+SPECIAL = ("cvu-drops", "lossy-cables", "cviv-fails", "plain-catalogue")
+HARMLESS = [quirk for quirk in QUIRKS if quirk not in SPECIAL]
 VARIANTS = [
     *({key: value} for key, value in ALTERNATIVES.items()),
-    *({"firmware": firmware, "bus": bus} for firmware in CHOICES["firmware"][1:] for bus in CHOICES["bus"]),
+    *({"firmware": firmware, "bus": bus} for firmware in CHOICES["firmware"][1:] for bus in ("ethernet", "gpib")),
     *({"quirks": [quirk]} for quirk in HARMLESS if quirk != "no-idn"),  # a 4200A is known to answer *IDN?
     *({"quirks": [quirk], **ALTERNATIVES, "firmware": "9.1"} for quirk in HARMLESS),
     {"quirks": ["no-idn"], "firmware": "8.2"},
     {"light": "manual", "cvu": "4215"},
+    {"rpm": True, "light": "smu"},
+    {"analyzer": "b1500", "quirks": ["left-running"]},
+    {"analyzer": "b1500", "meter": "4284a", "light": "smu"},
+    {"meter": "e4980a", "rpm": True, "quirks": ["left-running"]},
 ]
 
 
@@ -61,23 +67,46 @@ def test_the_message_count_does_not_grow_with_the_points():
         assert max(messages(1000), messages(4096)) <= messages(11)
 
 
-def test_compliance_is_flagged_at_the_points_where_it_happens():
-    with rig() as station:
+@pytest.mark.parametrize("analyzer", CHOICES["analyzer"])
+def test_compliance_is_flagged_at_the_points_where_it_happens(analyzer):
+    with rig(analyzer=analyzer) as station:
         land(station.bench, "nmos_l5_w20", "iv")
         _, high = station.bench.smu.sweep(replace(FAMILY, swept=replace(FAMILY.swept, compliance=1e-4)))
     assert list(high.statuses["drain"]) == [0, Status.COMPLIANCE, Status.COMPLIANCE]
     assert list(high.statuses["gate"]) == [0, Status.OTHER_COMPLIANCE, Status.OTHER_COMPLIANCE]
 
 
-@pytest.mark.parametrize("bus", CHOICES["bus"])
-def test_compensation_removes_the_cables(bus):
-    with rig(bus=bus, cabling="cv", noise=0) as station:
-        bench = station.bench
-        for standard in ("short", "open"):
+C_METERS = [{}, {"bus": "gpib", "cviv": True}, {"analyzer": "b1500"}, {"meter": "e4980a"}, {"meter": "4284a"}]
+
+
+@pytest.mark.parametrize("options", C_METERS, ids=str)
+def test_each_compensation_removes_its_part_of_the_cables(options):
+    with rig(cabling="cv", noise=0, quirks=["lossy-cables"], **options) as station:
+        bench, standards = station.bench, ("open", "short", "load")
+        for standard in standards:
             bench.operator.standard(standard)
             bench.cvu.compensate(standard)
-        raw, corrected = (bench.cvu.sweep(replace(CV, compensation=kinds)) for kinds in ((), ("open", "short")))
-    assert abs(corrected.capacitance[0]) < 0.05 * abs(raw.capacitance[0])
+        bench.operator.part("capacitor", 1e-12, "drain")
+        curves = [bench.cvu.sweep(replace(CV, compensation=standards[:count])) for count in (0, 2, 3)]
+        assert (station.sim.hazards, station.sim.outputs_on()) == ([], [])
+    # The holders add 6 fF, the part's pads 4 fF, and the cables pass 97 %.
+    expected = [0.97 * 1.010e-12, 0.97 * 1.004e-12, 1.004e-12]
+    np.testing.assert_allclose([curve.capacitance[0] for curve in curves], expected, rtol=2e-3)
+    assert abs(curves[2].conductance[0]) < 1e-3 * 2 * np.pi * 1e6 * 1e-12
+
+
+@pytest.mark.parametrize("options", C_METERS[2:], ids=str)
+def test_every_c_meter_sweeps_lists_and_frequencies_as_the_cvu_does(options):
+    requests = [CvSweep((1.5, 1.0, 0.5, 0.4, -0.3), 1e5, soak_seconds=1), CfSweep(1.0, 1e6, 8e4)]
+
+    def curves(**options):
+        with rig(noise=0, **options) as station:
+            land(station.bench, "var_l600_w4", "cv")
+            return [station.bench.cvu.sweep(request) for request in requests]
+
+    for found, wanted in zip(curves(**options), curves(), strict=True):
+        np.testing.assert_allclose([found.volts, found.capacitance], [wanted.volts, wanted.capacitance], rtol=1e-4)
+        np.testing.assert_allclose(found.frequency, wanted.frequency, rtol=0.1 if "4284a" in options.values() else 1e-6)
 
 
 @pytest.mark.parametrize("vna", ["pna", "znb"])
@@ -119,6 +148,16 @@ def test_resynchronising_ends_a_running_test():
         station.bench.smu.launch(replace(FAMILY, hold=600))
         assert station.sim.outputs_on()
         station.bench.devices["analyzer"].resynchronise()
+        assert station.sim.outputs_on() == []
+
+
+@pytest.mark.parametrize("analyzer", CHOICES["analyzer"])
+def test_a_sweep_switches_itself_off_when_the_computer_has_died(analyzer):
+    with rig(analyzer=analyzer) as station:
+        station.bench.smu.launch(replace(FAMILY, stepped=None, hold=600))
+        station.bench.devices["analyzer"].close()
+        assert station.sim.outputs_on() == ["SMU2", "SMU3", "SMU4"]
+        station.bench.clock.sleep(601)
         assert station.sim.outputs_on() == []
 
 

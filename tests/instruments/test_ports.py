@@ -1,4 +1,6 @@
+import select
 import socket
+from types import SimpleNamespace
 from unittest.mock import Mock
 
 import pytest
@@ -25,6 +27,17 @@ def test_a_refused_connection_fails_on_opening(listener):
     with pytest.raises(OSError):
         port.open(5)
     port.close()
+
+
+def test_on_windows_a_refusal_is_named_without_sitting_out_the_time_out(listener, monkeypatch):
+    def winsock(readable, writable, failed, timeout):
+        """It reports a failed connection in the third list only."""
+        select.select([], [], [], timeout)
+        return [], [], failed
+
+    monkeypatch.setattr("pyvisa_py.tcpip.select", SimpleNamespace(select=winsock))
+    with pytest.raises(ConnectionRefusedError):
+        port_to(listener).open(3600)
 
 
 def test_a_socket_sends_at_once_and_tells_silence_from_a_hang_up(listener):

@@ -72,12 +72,35 @@ def test_the_microscope_light_is_read_back_and_kept_from_coming_on_by_itself():
         bench.prober.scope_light(False)
 
 
+def test_sentio_gets_its_screen_back_whenever_the_probes_are_left_up():
+    bench, expect = connected("sentio", SENTIO)
+    expect(SEPARATE, "*LOCAL")
+    bench.prober.separate()
+    expect(*SENTIO, ("move_chuck_contact", "0,0,10000.0"), "*LOCAL")
+    bench.prober.contact()
+    bench.close()
+    expect()
+
+
+def test_sentio_is_spoken_to_in_the_words_of_its_release():
+    bench, expect = connected("sentio", SENTIO)
+    unknown = "4,0,Invalid command"
+    expect(("move_chuck_contact", unknown), ("chuck:move_z Contact,0", "0,0,10000.0,Zero"))
+    bench.prober.contact()
+    absent = [(f"setup:remote:light_{what}", unknown) for what in ["off_at_contact 1"] * 2 + ["on_at_separation 0"] * 2]
+    expect(*absent, ("vis:switch_light scope,0", "0,0,OK"), *[("vis:get_light_status scope", unknown)] * 2)
+    bench.prober.scope_light(False)
+    expect(("status:set_chuck_temp 40.00, True", "7,0,Parameters"), ("status:set_chuck_temp 40.00", "0,0,OK"))
+    bench.prober.set_chuck_celsius(40)
+    expect()
+
+
 def heating(*readings, state="Heating"):
     polls = [
         [("status:get_chuck_temp", f"0,0,{value}"), ("status:get_chuck_thermo_state", f"0,0,{state}")]
         for value in readings
     ]
-    return [SEPARATE, ("status:set_chuck_temp 85.00", "0,0,OK"), *(step for poll in polls for step in poll)]
+    return [SEPARATE, ("status:set_chuck_temp 85.00, True", "0,0,OK"), *(step for poll in polls for step in poll)]
 
 
 def test_the_chuck_has_to_stay_at_its_temperature_and_get_there_in_time():
@@ -96,7 +119,7 @@ def test_the_chuck_has_to_stay_at_its_temperature_and_get_there_in_time():
 def test_velox_on_a_socket_numbers_its_commands_and_names_site_zero(reply_end):
     bench, expect = connected("velox", VELOX, reply_end=reply_end)
     expect(
-        ("Cmd=3:MoveChuckSeparation:100", "Rsp=3:0:"),
+        ("Cmd=3:MoveChuckSeparation:100", "Rsp=3:0"),
         ("Cmd=4:StepNextDie:3 -4 0", "Rsp=4:0:3 -4 0 32"),
         ("Cmd=5:SetMicroLight:0", [b"\n", b"Rsp=5:", b"0:\n"]),
         ("Cmd=6:MoveChuckContact:100", "Rsp=6:201:No contact height"),
@@ -116,6 +139,6 @@ def test_velox_on_gpib_speaks_as_pymeasure_does():
     assert bench.prober.temperature() == pytest.approx(358.15)
     with pytest.raises(BadReplyError):
         bench.prober.temperature()
-    expect(("MoveChuckSeparation 100", "0:"), ("StepNextDie 9 9 1", "703: End of wafer"))
+    expect(("MoveChuckSeparation 100", "0"), ("StepNextDie 9 9 1", "703: End of wafer"))
     with pytest.raises(ProberError, match="703"):
         bench.prober.move_to(9, 9, 1)

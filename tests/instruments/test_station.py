@@ -13,6 +13,7 @@ from tests.needs import ROOT
 
 ANALYZER = f'[analyzer]\nresource = "{SOCKET}"\n'
 WIRED = ANALYZER + "smus = { gate = 1, drain = 2 }\n"
+METER = f'[meter]\ndriver = "4284a"\nresource = "{BUS}"\n'
 LED = '[light]\ndriver = "smu"\n'
 
 
@@ -36,6 +37,11 @@ LED = '[light]\ndriver = "smu"\n'
         (ANALYZER + "smus = { gate = 1, drain = 1 }", "share one SMU"),
         (ANALYZER + "cable_length = 2", "analyzer.cable_length"),
         (ANALYZER + "smus = { gate = 1, drain = 5 }\ncviv = true", "SMU1 to SMU4"),
+        (WIRED + "cviv = true\ncable_length = 3", "with cviv, analyzer.cable_length is 1.5 or 5"),
+        (ANALYZER + 'driver = "b1505"', "analyzer.driver: Unknown driver 'b1505'. Did you mean 'b1500'?"),
+        (ANALYZER + 'driver = "b1500"\ncviv = true', "driver 'b1500' has no use for analyzer.cviv"),
+        (METER + "cable_length = 1.5", "meter.cable_length: the meter knows 0, 1, 2 and 4 m"),
+        (WIRED + "cviv = true\n" + METER, "does not go with a [meter]"),
         (f'[vna]\ndriver = "pnax"\nresource = "{SOCKET}"', "vna.driver: Unknown driver 'pnax'. Did you mean 'pna'?"),
         (f'{ANALYZER}[vna]\ndriver = "pna"\nresource = "{SOCKET}"', "vna.resource is the same as analyzer.resource"),
         (LED, "needs light.smu and light.current"),
@@ -91,11 +97,33 @@ SWEEP = SmuSweep(Ramp("gate", (0, 1), 1e-3))
 )
 def test_the_analyzers_limits_are_checked_without_it(request_, complaint):
     with pytest.raises(InputError, match=complaint):
-        check_request(request_, parse_station(WIRED).analyzer)
+        check_request(request_, parse_station(WIRED))
 
 
 def test_the_station_file_can_raise_the_limits():
-    analyzer = parse_station(WIRED + "interlock = true\nhigh_power = [2]").analyzer
+    analyzer = parse_station(WIRED + "interlock = true\nhigh_power = [2]")
     check_request(SmuSweep(Ramp("gate", (0, 200), 1e-3), {"drain": Bias(1, 1.0), "body": Bias(0, 1)}), analyzer)
     with pytest.raises(InputError, match="gate compliance"):
         check_request(SmuSweep(Ramp("gate", (0,), 1.0)), analyzer)
+
+
+@pytest.mark.parametrize(
+    ("text", "request_", "complaint"),
+    [
+        (
+            WIRED + 'driver = "b1500"',
+            SmuSweep(Ramp("gate", (0, 50), 1e-3)),
+            "50 V, is outside the analyzer's -42 V to 42 V",
+        ),
+        (WIRED + 'driver = "b1500"', SmuSweep(Ramp("gate", (0, 30), 0.08)), "compliance, 80 mA.* to 50 mA"),
+        (WIRED + 'driver = "b1500"', CvSweep((26,), 1e6), "CMU bias"),
+        (WIRED + 'driver = "b1500"', CvSweep((0,), 1e7), "CMU frequency"),
+        (WIRED + METER, CvSweep((35,), 2e6), "LCR meter frequency, 2 MHz, is outside the meter's 20 Hz to 1 MHz"),
+        (METER, SWEEP, "needs an .analyzer"),
+        (METER, CvSweep((0,), 1e6, compensation=("open", "short", "load")), "meter.load"),
+        (METER + 'load = "50 ohm"', CvSweep((0,), 1e6, compensation=("open", "load")), "comes last, after both"),
+    ],
+)
+def test_each_instrument_has_its_own_limits(text, request_, complaint):
+    with pytest.raises(InputError, match=complaint):
+        check_request(request_, parse_station(text))

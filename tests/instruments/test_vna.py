@@ -15,7 +15,7 @@ HAS_A_LINE_FEED = struct.unpack("<d", b"\n\n\n\n\n\n\xe0?")[0]
 TRACES = {"S11": (HAS_A_LINE_FEED, -0.5), "S12": (0.01, 0.02), "S21": (-3.0, 4.0), "S22": (0.25, 0.75)}
 # A name says nothing about what a trace measures.
 PNA_NAMES = {"S11": "S21", "S12": "b", "S21": "S11", "S22": "mosprobe_S22"}
-PNA_TRACES = [("CALC1:PAR:CAT:EXT?", '"S11,S21,S21,S11,b,S12"'), "CALC1:PAR:EXT 'mosprobe_S22',S22"]
+PNA_TRACES = [("CALC1:PAR:CAT:EXT? DEF", '"S11,S21,S21,S11,b,S12"'), "CALC1:PAR:EXT 'mosprobe_S22',S22"]
 PNA_SWEEP = [
     *[("SENS1:AVER?", "0"), ("SENS1:SWE:TIME?", "+1.0E-001"), ("SENS1:SWE:MODE?", "CONT"), "SENS1:SWE:MODE HOLD"],
     *[("TRIG:SOUR?", "MAN"), "TRIG:SOUR IMM", "SENS1:AVER:CLE", "SENS1:SWE:MODE SING"],
@@ -61,12 +61,18 @@ def test_a_pna_sweep_sends_no_preset_and_restores_the_trigger():
     assert (data.settings["correction"], data.settings["cal_set"]) == ("corrected", "Monday")
 
 
-def test_a_znb_completes_the_operators_average():
+def test_a_segmented_znb_completes_the_operators_average():
     vna, expect = connected("znb")
     traces = [("CALC1:PAR:CAT?", "'mosprobe_S11,S11,mosprobe_S21,S21,mosprobe_S12,S12'")]
     sweep = [
         *["CALC1:PAR:SDEF 'mosprobe_S22','S22'", ("SENS1:AVER?", "1"), ("SENS1:AVER:COUN?", "8")],
-        *[("SENS1:SWE:TIME?", "0.1"), ("INIT1:CONT?", "1"), "INIT1:CONT OFF", ("SENS1:SWE:COUN?", "1")],
+        *[
+            ("SENS1:SWE:TYPE?", "SEGM"),
+            ("SENS1:SEGM:SWE:TIME:SUM?", "0.1"),
+            ("INIT1:CONT?", "1"),
+            "INIT1:CONT OFF",
+            ("SENS1:SWE:COUN?", "1"),
+        ],
         *["SENS1:SWE:COUN 8", "SENS1:AVER:CLE", "INIT1:IMM", ("*OPC?", "1"), NO_ERROR],
     ]
     state = ("SENS1:CORR:SST?", "'Cal'")

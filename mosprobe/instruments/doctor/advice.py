@@ -4,8 +4,11 @@ from mosprobe.instruments.errors import BadReplyError, ConnectionLostError, NoRe
 from mosprobe.instruments.station import Station, socket_address
 
 _NOT_LISTENING = {
-    "analyzer": "Start KXCI on the 4200, with Clarius or KITE closed. In KCon, KXCI must be set to Ethernet, on the "
+    "4200": "Start KXCI on the 4200, with Clarius or KITE closed. In KCon, KXCI must be set to Ethernet, on the "
     "port that the station file names (1225 unless it was changed).",
+    "b1500": "Close EasyEXPERT, leave its Start EasyEXPERT window open, and check the GPIB address (often 17).",
+    "e4980a": "Check the address under the meter's System Config. On a network its raw socket is port 5025.",
+    "4284a": "Check the address under the meter's System Config, and that it is not set to talk only.",
     "pna": "Check that the analyser's application is running and that remote access is enabled. It usually listens as "
     "TCPIP0::<host>::hislip0::INSTR.",
     "znb": "Check that the analyser's application is running. Its raw socket is port 5025.",
@@ -32,7 +35,8 @@ def causes(role: str, station: Station, error: BaseException) -> list[str]:
         return []
     raw_socket = socket_address(config.resource) is not None
     start_it = _NOT_LISTENING.get(getattr(config, "driver", role), "Check that it is on, with remote control enabled.")
-    if role == "analyzer" and config.gpib:
+    kxci = getattr(config, "driver", None) == "4200"
+    if kxci and config.gpib:
         found = [*_SILENT_GPIB, *(["If KCon says Ethernet, remove analyzer.bus."] if raw_socket else [])]
     elif isinstance(error, BadReplyError):
         found = [
@@ -40,7 +44,7 @@ def causes(role: str, station: Station, error: BaseException) -> list[str]:
         ]
     elif isinstance(error, NoReplyError) and ", connecting:" not in str(error):
         in_use = "It may be serving another program, waiting on a dialog, or not the instrument that was meant."
-        found = list(_SILENT_KXCI) if role == "analyzer" else [in_use, start_it]
+        found = list(_SILENT_KXCI) if kxci else [in_use, start_it]
     else:
         found = [start_it]
         if config.resource.upper().startswith("TCPIP") and not isinstance(error.__cause__, ConnectionRefusedError):

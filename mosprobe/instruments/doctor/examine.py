@@ -5,21 +5,23 @@ from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Literal, TextIO
+from typing import Literal, TextIO, cast
 
 from mosprobe.core.errors import InputError, MosprobeError
 from mosprobe.core.version import VERSION
 from mosprobe.instruments.bench import Bench, assemble
-from mosprobe.instruments.doctor import checks
+from mosprobe.instruments.doctor import checks, known_parts
 from mosprobe.instruments.doctor.advice import causes
+from mosprobe.instruments.doctor.known_parts import KnownParts
 from mosprobe.instruments.doctor.transcript import Recorder, Replay
 from mosprobe.instruments.keyboard import wait_for_enter
-from mosprobe.instruments.kxci.analyzer import Keithley4200
-from mosprobe.instruments.protocols import Device
+from mosprobe.instruments.protocols import Analyzer, Cvu, Device
 from mosprobe.instruments.station import Station
-from mosprobe.instruments.toml_model import read_text, validate
+from mosprobe.instruments.toml_model import validate
+from mosprobe.instruments.trials import Doubt, Trial
 
 Verdict = Literal["ok", "doubt", "failed", "skipped"]
+NO_PARTS = KnownParts()
 _STILL_ON = "ITS OUTPUTS MAY STILL BE ON. Switch it off by hand before landing the probes."
 
 
@@ -38,8 +40,8 @@ Show = Callable[[Finding], None]
 class Round:
     """No source is switched on until the probes are known to be up. One failure does not end the round."""
 
-    def __init__(self, bench: Bench, die: tuple[int, int] | None, show: Show) -> None:
-        self._bench, self._die, self._show = bench, die, show
+    def __init__(self, bench: Bench, die: tuple[int, int] | None, parts: KnownParts, show: Show) -> None:
+        self._bench, self._die, self._parts, self._show = bench, die, parts, show
         self._answering: dict[str, Device] = {}
         self.findings: list[Finding] = []
 
@@ -54,21 +56,52 @@ class Round:
         bench, answering = self._bench, self._answering
         if not answering.keys() - {"operator"} or not self._lift():
             return
-        analyzer = answering.get("analyzer")
-        assert analyzer is None or isinstance(analyzer, Keithley4200)
-        if analyzer:
-            self._try_all("analyzer", checks.analyzer_checks(analyzer))
+        analyzer, config = self._analyzer, bench.station.analyzer
+        if analyzer and config:
+            own_cvu = None if bench.station.meter else self._cvu
+            self._try_all("analyzer", checks.analyzer_checks(analyzer, config, own_cvu, bench.switch))
+        if "meter" in answering and self._cvu:
+            self._try_all("meter", [*checks.own_checks(answering["meter"]), *checks.cvu_checks(self._cvu)])
         if bench.light and "light" in answering:
-            self._try_all("light", checks.light_checks(bench.light, analyzer if self._light_is_on_an_smu else None))
+            self._try_all("light", checks.light_checks(bench.light))
+            if analyzer and config and self._light_is_on_an_smu:
+                self._try_all(
+                    "light", checks.shared_light_checks(bench.light, analyzer.smus, [*config.smus], self._cvu)
+                )
         if bench.vna and "vna" in answering:
             self._try_all("vna", checks.vna_checks(bench.vna))
         if bench.prober and "prober" in answering:
             self._try_all("prober", checks.prober_checks(bench.prober, self._die))
+        if self._parts:
+            self._try_known_parts()
+
+    def _try_known_parts(self) -> None:
+        bench, parts = self._bench, self._parts
+        if bench.prober and "prober" in self._answering and not self._lift():  # this also frees its screen
+            return
+        role = "meter" if bench.station.meter else "analyzer"
+        if parts.needs_a_c_meter and self._cvu:
+            self._try_all(role, known_parts.capacitance_checks(bench, self._cvu, parts))
+        elif parts.needs_a_c_meter:
+            self._note(Finding(role, "known capacitor", "failed", "no capacitance unit answers"))
+        if parts.resistor and bench.smu and "analyzer" in self._answering:
+            self._try_all("analyzer", known_parts.resistance_checks(bench, bench.smu, parts.resistor))
+        self._try("operator", "probes up", partial(_done, bench.operator.lift))
 
     def switch_off(self) -> None:
         for role, device in self._answering.items():
-            if role in ("analyzer", "light", "vna"):
+            if role in ("analyzer", "meter", "light", "vna"):
                 self._try(role, "switch off", partial(_done, device.switch_off))
+
+    @property
+    def _analyzer(self) -> Analyzer | None:
+        return cast(Analyzer | None, self._answering.get("analyzer"))
+
+    @property
+    def _cvu(self) -> Cvu | None:
+        """The C meter that a run would use, if it is there."""
+        there = "meter" in self._answering if self._bench.station.meter else self._analyzer and self._analyzer.has_cvu
+        return self._bench.cvu if there else None
 
     @property
     def _light_is_on_an_smu(self) -> bool:
@@ -82,7 +115,7 @@ class Round:
             return True
         return self._try("operator", "probes up", partial(_done, self._bench.operator.lift))
 
-    def _try_all(self, role: str, trials: Iterable[checks.Check]) -> None:
+    def _try_all(self, role: str, trials: Iterable[Trial]) -> None:
         """After a failure the outputs go off, and if even that fails the instrument is left alone."""
         for name, trial in trials:
             if not self._try(role, name, trial):
@@ -94,7 +127,7 @@ class Round:
     def _try(self, role: str, name: str, trial: Callable[[], str]) -> bool:
         try:
             finding = Finding(role, name, "ok", trial())
-        except checks.Doubt as doubt:
+        except Doubt as doubt:
             finding = Finding(role, name, "doubt", str(doubt))
         except MosprobeError as error:
             advice = causes(role, self._bench.station, error) if name == "identify" else []
@@ -119,8 +152,8 @@ def _done(action: Callable[[], None]) -> str:
     return "done"
 
 
-def _make_round(bench: Bench, die: tuple[int, int] | None, show: Show) -> list[Finding]:
-    visit = Round(bench, die, show)
+def _make_round(bench: Bench, die: tuple[int, int] | None, parts: KnownParts, show: Show) -> list[Finding]:
+    visit = Round(bench, die, parts, show)
     with bench:
         try:
             visit.identify()
@@ -140,10 +173,13 @@ def examine(
     show: Show = lambda finding: None,
     ask: Callable[[str], None] = wait_for_enter,
     die: tuple[int, int] | None = None,
+    parts: KnownParts = NO_PARTS,
 ) -> list[Finding]:
     """Tries every instrument, showing each finding as it is made. With `die`, the prober also steps there."""
     recorder = Recorder(transcript)
-    recorder.write(mosprobe=VERSION, station=station.model_dump(mode="json", exclude_unset=True), die=die)
+    recorder.write(
+        mosprobe=VERSION, station=station.model_dump(mode="json", exclude_unset=True), die=die, parts=asdict(parts)
+    )
 
     def record(finding: Finding) -> None:
         recorder.write(finding=asdict(finding))
@@ -152,7 +188,7 @@ def examine(
     def prompt(instruction: str) -> None:
         recorder.record("terminal", "prompt", lambda: ask(instruction))
 
-    return _make_round(assemble(station, prompt, recorder.make_port), die, record)
+    return _make_round(assemble(station, prompt, recorder.make_port), die, parts, record)
 
 
 class _NoWaiting:
@@ -165,16 +201,19 @@ class _NoWaiting:
 def replay(path: Path, show: Show = lambda finding: None) -> list[str]:
     """Runs today's drivers against a transcript, with no instrument. Returns how they differ from the recording."""
     try:
-        header, *lines = (json.loads(line) for line in read_text(path).splitlines() if line.strip())
+        header, *lines = (json.loads(line) for line in path.read_text(encoding="utf-8").splitlines() if line.strip())
         station = validate(Station, header["station"], str(path))
         die = (int(header["die"][0]), int(header["die"][1])) if header["die"] else None
+        parts = KnownParts(**header.get("parts", {}))
         recorded = [Finding(**line["finding"]) for line in lines if "finding" in line]
         tape = Replay(line for line in lines if "finding" not in line)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}.") from None
     except (ValueError, LookupError, TypeError):
         raise InputError(f"{path} is not a whole transcript as 'mosprobe doctor' writes them.") from None
     bench = assemble(station, lambda instruction: tape.play("terminal", "prompt"), tape.make_port, _NoWaiting())
     try:
-        found = _make_round(bench, die, show)
+        found = _make_round(bench, die, parts, show)
     except ConnectionError:  # a prompt that the transcript does not have
         return tape.differences()
     changed = [

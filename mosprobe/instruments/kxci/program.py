@@ -1,19 +1,16 @@
 """An SMU sweep as a system-mode test: the commands that define it, and its data cut into curves."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from mosprobe.core.sweep import Array
-from mosprobe.instruments.errors import BadReplyError
 from mosprobe.instruments.kxci import wire
 from mosprobe.instruments.limits import BUFFER_POINTS
-from mosprobe.instruments.requests import Bias, Ramp, SmuCurve, SmuSweep
-
-if TYPE_CHECKING:
-    from mosprobe.instruments.kxci.smu import Led, SmuChannel
+from mosprobe.instruments.requests import SmuCurve, SmuSweep
+from mosprobe.instruments.smus import Led, SmuChannel, expect_read_back
 
 INTEGRATION = {"fast": "IT1", "normal": "IT2", "quiet": "IT3"}
 LED_CURRENT = "ILED"
@@ -28,8 +25,8 @@ class Program:
 
     request: SmuSweep
     smus: Mapping[str, int]
-    channels: Mapping[int, "SmuChannel"]
-    led: "Led | None"
+    channels: Mapping[int, SmuChannel]
+    led: Led | None
     step: float | None = None
 
     @property
@@ -94,7 +91,7 @@ class Program:
             elif self.request.lowest_range:
                 yield f"RG {number},{wire.text(self.channels[number].lowest_range(self.request.lowest_range))}"
 
-    def curves(self, data: Mapping[str, tuple[Array, Array]]) -> list[SmuCurve]:
+    def curves(self, data: Mapping[str, tuple[Array, Array]], settings: Mapping[str, Any]) -> list[SmuCurve]:
         """The data come flat, with the swept terminal varying fastest."""
         swept, stepped = self.request.swept, self.request.stepped
         shape = (-1, len(swept.volts))
@@ -102,9 +99,9 @@ class Program:
         flags = {name: status.reshape(shape) for name, (_, status) in data.items()}
         currents = {terminal: f"I{_SUFFIX[terminal]}" for terminal in self.wiring}
         overall = np.bitwise_or.reduce([flags[name] for name in flags if name != LED_CURRENT])
-        self._check_read_back(swept, np.array(swept.volts), values, overall)
-        if stepped:
-            self._check_read_back(stepped, np.array(stepped.volts)[:, None], values, overall)
+        expect_read_back(swept.terminal, np.array(swept.volts), values[self.measured[0]], overall)
+        if stepped and (read := values.get(f"V{_SUFFIX[stepped.terminal]}")) is not None:
+            expect_read_back(stepped.terminal, np.array(stepped.volts)[:, None], read, overall)
         return [
             SmuCurve(
                 volts=values[self.measured[0]][row],
@@ -112,47 +109,18 @@ class Program:
                 status=overall[row],
                 statuses={terminal: flags[name][row] for terminal, name in currents.items()},
                 step=step,
-                settings=self._settings(),
+                settings=settings,
             )
             for row, step in enumerate(stepped.volts if stepped else [self.step])
         ]
 
-    @staticmethod
-    def _check_read_back(ramp: Ramp, wanted: Array, values: Mapping[str, Array], status: Array) -> None:
-        """Old firmware can ignore a command without a sign, and then runs the previous sweep."""
-        read = values.get(f"V{_SUFFIX[ramp.terminal]}")
-        if read is not None and np.any((np.abs(read - wanted) > 5e-3 + 2e-3 * np.abs(wanted)) & (status == 0)):
-            raise BadReplyError(f"The Keithley 4200 swept other {ramp.terminal} voltages than it was asked to.")
-
-    def _settings(self) -> dict[str, Any]:
-        request = self.request
-        floors = {
-            terminal: self.channels[number].lowest_range(request.lowest_range)
-            for terminal, number in self.wiring.items()
-            if terminal not in request.ranges
-        }
-        return {
-            "smus": self.wiring,
-            "compliance": self.compliances,
-            "speed": request.speed,
-            "hold": request.hold,
-            "delay": request.delay,
-            "lowest_range": floors,
-            "ranges": dict(request.ranges),
-        }
-
 
 def programs(
-    request: SmuSweep, smus: Mapping[str, int], channels: Mapping[int, "SmuChannel"], led: "Led | None"
+    request: SmuSweep, smus: Mapping[str, int], channels: Mapping[int, SmuChannel], led: Led | None
 ) -> list[Program]:
     """One test if the instrument can do the stepping and hold all the points, or else one for each step."""
     whole = Program(request, smus, channels, led)
     stepped = request.stepped
     if stepped is None or (wire.linear_step(stepped.volts, 32) and whole.points <= BUFFER_POINTS):
         return [whole]
-
-    def one_curve(volts: float) -> Program:
-        held = {stepped.terminal: Bias(volts, stepped.compliance), **request.held}
-        return replace(whole, request=replace(request, stepped=None, held=held), step=volts)
-
-    return [one_curve(volts) for volts in stepped.volts]
+    return [Program(single, smus, channels, led, step) for step, single in request.single_curves()]

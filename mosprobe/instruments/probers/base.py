@@ -30,8 +30,11 @@ class SafeProber:
     def check_thermal_state(self) -> None:
         """Raises if the prober can tell that the chuck will never get there."""
 
+    def hand_over(self) -> None:
+        """Gives the prober's own screen back to the operator, if remote commands lock it."""
+
     def move_to(self, column: int, row: int, site: int) -> None:
-        self.separate()
+        self._move(to_contact=False)
         reached = self.step(column, row, site)
         if reached != (column, row, site):
             raise ProberError(
@@ -40,18 +43,18 @@ class SafeProber:
             )
 
     def contact(self) -> None:
-        self._expect_sources_off()
-        self.move_chuck(to_contact=True)
+        self._move(to_contact=True)
 
     def separate(self) -> None:
-        self._expect_sources_off()
-        self.move_chuck(to_contact=False)
+        """What follows is done by hand, or the run is over."""
+        self._move(to_contact=False)
+        self.hand_over()
 
     def temperature(self) -> float:
         return self.chuck_celsius() + ZERO_CELSIUS
 
     def reach_temperature(self, kelvin: float, tolerance: float = 0.5, deadline: float = 3600.0) -> float:
-        self.separate()  # the wafer and the chuck grow as they warm
+        self._move(to_contact=False)  # the wafer and the chuck grow as they warm
         self.set_chuck_celsius(kelvin - ZERO_CELSIUS)
         waited, was_there = 0.0, False
         while True:
@@ -68,6 +71,7 @@ class SafeProber:
             self.check_thermal_state()
             waited, was_there = waited + _THERMAL_POLL_SECONDS, there
 
-    def _expect_sources_off(self) -> None:
+    def _move(self, to_contact: bool) -> None:
         if live := self.context.live_sources():
             raise UnsafeError(f"{self.name} will not move while a source may be on: {', '.join(live)}.")
+        self.move_chuck(to_contact)

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeVar
 
 from mosprobe.core.errors import InstrumentError
 from mosprobe.instruments.driver import Context, Driver, boolean, brief, matching, number
-from mosprobe.instruments.errors import LightError, ProberError
+from mosprobe.instruments.errors import LightError, ProberError, TransientError
 from mosprobe.instruments.probers.base import SafeProber
 from mosprobe.instruments.station import ProberConfig
 
@@ -27,6 +28,11 @@ _ERRORS = {
     30: "another command is pending",
     38: "stepping at a wrong height",
 }
+_NOT_KNOWN = (3, 4, 7)
+
+
+class UnknownCommandError(ProberError):
+    """This release of SENTIO may not have the command, or not with these parameters."""
 
 
 class Sentio(SafeProber, Driver):
@@ -52,26 +58,51 @@ class Sentio(SafeProber, Driver):
             if code == 0:
                 return parse(match[2])
         meaning = f", {_ERRORS[code]}" if code in _ERRORS else ""
-        raise ProberError(f"{self.name} refused '{command}' with error {code}{meaning}: {match[2]}")
+        error = UnknownCommandError if code in _NOT_KNOWN else ProberError
+        raise error(f"{self.name} refused '{command}' with error {code}{meaning}: {match[2]}")
+
+    def call_either(self, command: str, other: str, parse: Callable[[str], T]) -> T:
+        """For what releases spell differently."""
+        with suppress(UnknownCommandError):
+            return self.call(command, parse)
+        return self.call(other, parse)
+
+    def call_if_known(self, command: str, parse: Callable[[str], T]) -> T | None:
+        """For what old releases lack. One refusal may be a damaged message, so it takes two."""
+        with suppress(UnknownCommandError):
+            return self.call_either(command, command, parse)
+        return None
+
+    def hand_over(self) -> None:
+        self.close()  # so that the next command first shakes hands, in case the operator changed the stepping mode
+
+    def close(self) -> None:
+        if self._in_step:
+            with suppress(TransientError):
+                self.send("*LOCAL")  # any remote command locks SENTIO's screen until this
+        super().close()
 
     def move_chuck(self, to_contact: bool) -> None:
-        self.call("move_chuck_contact" if to_contact else "move_chuck_separation", _first_number)
+        height = "Contact" if to_contact else "Separation"
+        # The first is deprecated since SENTIO 25.2, which brought the second.
+        self.call_either(f"move_chuck_{height.lower()}", f"chuck:move_z {height},0", _first_number)
 
     def step(self, column: int, row: int, site: int) -> tuple[int, ...]:
         return self.call(f"map:step_die {column},{row},{site}", _position)
 
     def scope_light(self, on: bool) -> None:
-        self.call(f"setup:remote:light_off_at_contact {int(not on)}", str)
-        self.call(f"setup:remote:light_on_at_separation {int(on)}", str)
+        self.call_if_known(f"setup:remote:light_off_at_contact {int(not on)}", str)
+        self.call_if_known(f"setup:remote:light_on_at_separation {int(on)}", str)
         self.call(f"vis:switch_light scope,{int(on)}", str)
-        if self.call("vis:get_light_status scope", boolean) != on:
+        if self.call_if_known("vis:get_light_status scope", boolean) not in (on, None):
             raise LightError(f"{self.name} did not switch the microscope light {'on' if on else 'off'}.")
 
     def chuck_celsius(self) -> float:
         return self.call("status:get_chuck_temp", _first_number)
 
     def set_chuck_celsius(self, celsius: float) -> None:
-        self.call(f"status:set_chuck_temp {celsius:.2f}", str)
+        command = f"status:set_chuck_temp {celsius:.2f}"
+        self.call_either(f"{command}, True", command, str)  # True lets it lift the chuck, as some changes need
 
     def check_thermal_state(self) -> None:
         state = self.call("status:get_chuck_thermo_state", str)

@@ -39,10 +39,10 @@ class VeloxLink(Link):
 
     def _read(self, timeout: float | None = None, alone: bool = True, **kwargs: Any) -> str:
         reply = self._line() if self.stream else super()._read(timeout, alone)
-        match = re.fullmatch(rf"Rsp={self._serial}:(\d+:.*)" if self.stream else r"(\d+:.*)", reply)
+        match = re.fullmatch(rf"{f'Rsp={self._serial}:' if self.stream else ''}(\d+)(:.*)?", reply)
         if match is None:
             raise ValueError(f"'{brief(reply)}' does not answer this command")
-        return match[1]
+        return match[1] + (match[2] or ":")  # a reply with no values may end at its code
 
     def _line(self) -> str:
         """The final LF may be missing or late, so a short silence also ends a reply."""

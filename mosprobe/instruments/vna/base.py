@@ -10,7 +10,7 @@ from mosprobe.core.sweep import Array
 from mosprobe.instruments.driver import Context, boolean, brief, matching, number, retry
 from mosprobe.instruments.errors import BadReplyError, CalibrationError
 from mosprobe.instruments.requests import SParameters, VnaSweep
-from mosprobe.instruments.scpi import ScpiDriver
+from mosprobe.instruments.scpi import OPERATION_COMPLETE, ScpiDriver
 from mosprobe.instruments.station import VnaConfig
 
 _PARAMETERS = ("S11", "S12", "S21", "S22")
@@ -33,7 +33,6 @@ class TwoPortVna(ScpiDriver):
     """Channel 1, ports 1 and 2. A subclass gives its family's spellings, its trigger and its calibration labels."""
 
     title: ClassVar[str]
-    catalogue_query: ClassVar[str]
     define_trace: ClassVar[str]
     frequency_query: ClassVar[str]
     data_query: ClassVar[str]
@@ -42,6 +41,13 @@ class TwoPortVna(ScpiDriver):
         super().__init__(context.link("vna", config), self.title)
         # The operator's value of each setting that a sweep has changed. It outlives a failed sweep.
         self._borrowed: dict[str, str] = {}
+
+    def catalogue(self) -> str:
+        """Each trace's name and parameter, all parted by commas."""
+        raise NotImplementedError
+
+    def sweep_seconds(self) -> float:
+        return self.query("SENS1:SWE:TIME?", number)
 
     def trigger(self, sweeps: int) -> None:
         """Starts this many sweeps, after which the channel holds."""
@@ -96,7 +102,7 @@ class TwoPortVna(ScpiDriver):
 
     def _traces(self) -> dict[str, str]:
         """A trace for each S-parameter, added if need be. A trace's name does not tell what it measures."""
-        listed = self.query(self.catalogue_query, unquoted).split(",")
+        listed = self.catalogue().split(",")
         names = {what.strip().upper(): name.strip() for name, what in zip(listed[::2], listed[1::2], strict=False)}
         for parameter in _PARAMETERS:
             if parameter not in names:
@@ -111,9 +117,9 @@ class TwoPortVna(ScpiDriver):
         elif self.query("SENS1:AVER?", boolean):
             averages = round(self.query("SENS1:AVER:COUN?", number))
         # A corrected sweep runs in both directions, and the time that is reported leaves out band changes.
-        patience = self.adapter.timeout + 4 * averages * self.query("SENS1:SWE:TIME?", number)
+        patience = self.adapter.timeout + 4 * averages * self.sweep_seconds()
         self.trigger(averages)
-        self.query("*OPC?", matching(r"\+?1", "the end of a sweep"), patience)
+        self.query("*OPC?", OPERATION_COMPLETE, patience)
         self.expect_no_errors("sweeping")  # a refused trigger would leave the last bias's data in the traces
         return averages
 

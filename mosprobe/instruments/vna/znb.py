@@ -1,5 +1,6 @@
 """Rohde & Schwarz ZNB, ZNBT and ZNA."""
 
+from mosprobe.instruments.driver import matching, number
 from mosprobe.instruments.vna.base import Correction, TwoPortVna, unquoted
 
 _STATES = {"CAL": Correction.GOOD, "CAI": Correction.INTERPOLATED, "CAL INT": Correction.INTERPOLATED}
@@ -10,10 +11,16 @@ class Znb(TwoPortVna):
 
     title = "Rohde & Schwarz VNA"
     models = r"Rohde.*"
-    catalogue_query = "CALC1:PAR:CAT?"
     define_trace = "CALC1:PAR:SDEF '{name}','{parameter}'"
     frequency_query = "CALC1:DATA:STIM?"
     data_query = "CALC1:DATA? SDAT"
+
+    def catalogue(self) -> str:
+        return self.query("CALC1:PAR:CAT?", unquoted)
+
+    def sweep_seconds(self) -> float:
+        segmented = self.query("SENS1:SWE:TYPE?", matching("[a-z]+", "a kind of sweep")).upper().startswith("SEGM")
+        return self.query("SENS1:SEGM:SWE:TIME:SUM?", number) if segmented else super().sweep_seconds()
 
     def trigger(self, sweeps: int) -> None:
         self.borrow("INIT1:CONT", "OFF")

@@ -32,6 +32,8 @@ class B1500(Instrument):
         self.smus, self.cmu = Smus(bench), Cmu(bench) if options.has_cvu else None
         self.modules = MODULES | ({cmu.SLOT: "B1520A"} if self.cmu else {})
         self.errors: list[Refusal] = []
+        self.buffer: list[Datum] = []
+        self._rest: list[tuple[str, list[str]]] = []
         self._commands = self._own_commands() | self.smus.commands() | (self.cmu.commands() if self.cmu else {})
         self._signatures = {name: signature(obey) for name, obey in self._commands.items()}
         self._reset()
@@ -117,8 +119,7 @@ class B1500(Instrument):
             self.cmu.reset()
         self.format, self.source_data = 1, 0
         self.mode, self.measured = 0, list[str]()
-        self.buffer: list[Datum] = []
-        self._rest: list[tuple[str, list[str]]] = []
+        self.buffer.clear()
         self.errors.clear()
 
     def _device_clear(self) -> None:
