@@ -3,7 +3,7 @@
 Each run is `mosprobe run` in a process of its own, forked from one that has done the imports. It needs POSIX signals.
 Several trials go on at once, since much of one is spent waiting for a time-out or a lock.
 
-    python -m benchmarks.campaign [--runs 200] [--seed 0] [--jobs 3]
+    python -m benchmarks.campaign [--runs 200] [--seed 0] [--jobs 3] [--stations NAME ...]
 """
 
 import argparse
@@ -13,7 +13,7 @@ import tempfile
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cache
@@ -36,6 +36,9 @@ STATIONS: dict[str, dict[str, Any]] = {
     "gpib": {"bus": "gpib", "firmware": "9.1", "vna": "znb", "prober": "velox"},
     "cviv": {"cviv": True, "light": "smu"},
     "by hand": {"prober": "none", "light": "manual"},
+    "b1500": {"analyzer": "b1500", "light": "smu"},
+    "rpm and e4980a": {"rpm": True, "meter": "e4980a"},
+    "b1500 and 4284a": {"analyzer": "b1500", "meter": "4284a"},
 }
 # A presoaked sweep remembers slightly how long the light was on, which a retry or a slow poll changes.
 TOLERANCE = 1e-6
@@ -64,10 +67,10 @@ class Record:
     problems: list[str] = field(default_factory=list)
 
 
-def draw(seed: int) -> Trial:
+def draw(seed: int, stations: Sequence[str] = tuple(STATIONS)) -> Trial:
     """Faults, signals and mishaps, a third each. A quarter of the resumes are struck too, and a tenth extract."""
     chance = random.Random(seed)
-    station = chance.choice(list(STATIONS))
+    station = chance.choice(stations)
     options = STATIONS[station]
     absent = {"prober-error": options.get("prober") == "none", "dead-led": options.get("light") in ("manual", "none")}
     families = [[kind for kind in FAULTS if not absent.get(kind)], list(SIGNALS), list(MISHAPS)]
@@ -138,13 +141,14 @@ def _differences(record: Record, reference: Record) -> Iterator[str]:
         yield "the extracted results differ"
 
 
-def _campaign(first_seed: int, runs: int, jobs: int) -> Iterator[tuple[int, Record]]:
+def _campaign(first_seed: int, runs: int, jobs: int, stations: Sequence[str]) -> Iterator[tuple[int, Record]]:
     """Each seed with its record, until `runs` of them were struck."""
     with ThreadPoolExecutor(jobs) as pool:
         try:
             while runs:
                 seeds = range(first_seed, first_seed + runs)
-                for seed, record in zip(seeds, pool.map(judge, map(draw, seeds)), strict=True):
+                trials = [draw(seed, stations) for seed in seeds]
+                for seed, record in zip(seeds, pool.map(judge, trials), strict=True):
                     runs -= bool(record.struck)
                     yield seed, record
                 first_seed = seeds.stop
@@ -157,16 +161,17 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=200, help="how many runs a disturbance has to strike")
     parser.add_argument("--seed", type=int, default=0, help="of the first run; each next one takes the next")
     parser.add_argument("--jobs", type=int, default=3, help="how many trials go on at once")
+    parser.add_argument("--stations", nargs="+", choices=STATIONS, default=list(STATIONS), help="by default all")
     arguments = parser.parse_args()
     struck, runs, failed, slowest, seed = Counter[str](), 0, 0, 0.0, arguments.seed
     started = time.monotonic()
-    for seed, record in _campaign(arguments.seed, arguments.runs, arguments.jobs):
+    for seed, record in _campaign(arguments.seed, arguments.runs, arguments.jobs, arguments.stations):
         struck.update(record.struck)
         runs += bool(record.struck)
         failed += bool(record.problems)
         slowest = max(slowest, record.seconds_to_off)
         for problem in record.problems:
-            print(f"seed {seed}, {draw(seed)}: {problem}", flush=True)
+            print(f"seed {seed}, {draw(seed, arguments.stations)}: {problem}", flush=True)
         if record.struck and runs % 20 == 0:
             print(f"{runs} of {arguments.runs}, {failed} failed so far", file=sys.stderr)
     seconds = time.monotonic() - started

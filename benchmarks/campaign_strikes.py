@@ -17,7 +17,7 @@ from mosprobe.mocks.faults import LASTING, TRANSIENT, Fault
 
 Strike = Callable[[Site, int], bool]
 # The outputs that nobody can switch off while this instrument is dead.
-SOURCES_OF = {"analyzer": ("SMU", "CVU"), "light": ("LED",)}
+SOURCES_OF = {"analyzer": ("SMU", "CVU"), "meter": ("LCR",), "light": ("LED",)}
 
 
 def _instrument_fault(kind: str, site: Site, at: int) -> bool:

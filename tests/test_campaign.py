@@ -15,6 +15,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the campaign ne
         Trial("ethernet", (("SIGKILL", 0.6), ("late", 0.3)), extracts=True),
         Trial("gpib", (("SIGINT", 0.1), ("lost-cal", 0.5))),
         Trial("cviv", (("SIGTERM", 0.3), ("drop", 0.4))),
+        Trial("b1500 and 4284a", (("SIGINT", 0.15), ("SIGKILL", 0.6))),
         Trial("by hand", (("lock and SIGINT", 0.1), ("renamed database", 0.2), ("paused terminal", 0.3))),
     ],
     ids=lambda trial: trial.station,

@@ -1,5 +1,6 @@
 """What all drivers share: exchanges that give a checked reply or a typed error, and never a stale reply."""
 
+import math
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -16,6 +17,7 @@ from mosprobe.instruments.protocols import Clock, Operator
 T = TypeVar("T")
 PortMaker = Callable[[str, str, bool], Port]
 NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+LOOK_EVERY_SECONDS, _LOOK_SECONDS = 5.0, 0.2
 
 
 @dataclass
@@ -144,8 +146,14 @@ class Driver(Instrument):
             self.write(command)
             return parse(self.adapter.read(timeout=timeout))
 
-    def query_patiently(self, command: str, parse: Callable[[str], T], seconds: float) -> T:
-        """For a short reply that may be long in coming."""
+    def query_patiently(self, command: str, parse: Callable[[str], T], seconds: float, clock: Clock) -> T:
+        """For a short reply that may take `seconds` at the station. Past the usual time-out, it looks now and then."""
         with self.exchange(command, seconds):
             self.write(command)
-            return parse(self.adapter.read_patiently(seconds))
+            with suppress(TimeoutError):
+                return parse(self.adapter.read_patiently(self.adapter.timeout))
+            for _ in range(math.ceil((seconds - self.adapter.timeout) / LOOK_EVERY_SECONDS)):
+                clock.sleep(LOOK_EVERY_SECONDS)
+                with suppress(TimeoutError):
+                    return parse(self.adapter.read(timeout=_LOOK_SECONDS))
+            raise TimeoutError

@@ -122,7 +122,7 @@ def check_request(request: SmuSweep | CvSweep | CfSweep, station: Station) -> No
     config = station.meter or station.analyzer
     limits = config and driver_class("meter" if station.meter else "analyzer", config.driver).capacitance_limits
     if not (config and limits):
-        raise InputError("this needs an [analyzer] with a capacitance unit, or a [meter] table, in the station file.")
+        raise InputError("this needs an [analyzer] table with a C meter, or a [meter] table, in the station file.")
     limits.check(request, config.load)
 
 

@@ -142,7 +142,8 @@ class Bench:
         self.cviv_modes = modes
 
     def switch_rpm(self, smu: int, mode: int) -> None:
-        if self.options.rpm and mode != self.rpm_modes[smu] and (smu in self.smus or self.cvu_bias is not None):
+        live = smu in self.smus or (self.options.has_cvu and self.cvu_bias is not None)
+        if self.options.rpm and live and mode != self.rpm_modes[smu]:
             self._warn_if_live("An RPM switched")
         self.rpm_modes[smu] = mode
 

@@ -13,7 +13,7 @@ _LARGEST_MESSAGE, _ERROR = 15, 3
 
 
 class Hislip:
-    """One of a session's two connections. A message ends with its packet, so it needs no terminator."""
+    """One of a session's two connections. A message ends with its packet, so KXCI's NUL is left off."""
 
     def __init__(self, message_end: bytes) -> None:
         self._message_end = message_end
@@ -41,7 +41,7 @@ class Hislip:
     def wrap(self, reply: bytes) -> bytes:
         """What answers the oldest message, whose number it carries. An empty `reply` is none at all."""
         number = self._unanswered.popleft() if self._unanswered else _ANY_MESSAGE
-        return _packet(_DATA_END, number, reply.removesuffix(self._message_end)) if reply else b""
+        return _packet(_DATA_END, number, reply.removesuffix(b"\0")) if reply else b""
 
 
 def _packet(kind: int, parameter: int, payload: bytes) -> bytes:

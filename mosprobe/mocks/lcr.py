@@ -167,7 +167,7 @@ class Hp4284a(LcrMeter):
 
     def rounded(self, hertz: float) -> float:
         """It divides a few clocks by whole numbers, so its frequencies lie far apart at the top."""
-        reachable = [clock / max(round(clock / hertz), 3) for clock in (1.92e6, 2.4e6, 3e6)]
+        reachable = [clock / max(round(clock / hertz), 2) for clock in (1.92e6, 2.4e6, 3e6)]
         return min(reachable, key=lambda frequency: abs(frequency - hertz))
 
 

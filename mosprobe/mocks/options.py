@@ -14,6 +14,7 @@ CHOICES = {
     "light": ("dc2200", "smu", "manual", "none"),
     "prober": ("sentio", "velox", "none"),
     "bus": ("ethernet", "gpib", "hislip"),
+    "vna_bus": ("socket", "hislip"),
     "firmware": ("1.13", "1.12", "9.1", "8.2"),
     "cvu": ("4210", "4215", "none"),
     "calibration": ("full", "interpolated", "changed", "invalid", "one-port", "off", "none"),
@@ -76,6 +77,7 @@ class Options:
     light: str = "dc2200"
     prober: str = "sentio"
     bus: str = "ethernet"
+    vna_bus: str = "socket"
     firmware: str = "1.13"
     cvu: str = "4210"
     cviv: bool = False

@@ -63,6 +63,7 @@ class Vna(ScpiInstrument):
 
     def __init__(self, bench: Bench, options: Options) -> None:
         super().__init__(bench, options)
+        self.hislip = options.vna_bus == "hislip"
         self.reset()
         self.stimulus.update(CALIBRATED)
         self.calibration = options.calibration

@@ -1,5 +1,6 @@
 """The Rohde & Schwarz ZNB. Its strings are in single quotes."""
 
+import re
 from collections.abc import Mapping
 
 from mosprobe.mocks.instrument import Refusal
@@ -9,6 +10,7 @@ from mosprobe.mocks.vna import Vna
 # Row by row, unlike a Touchstone file.
 GROUP = {f"Ch1_SG_{name}": name for name in ("S11", "S12", "S21", "S22")}
 _LABELS = {"full": "CAL", "one-port": "CAL", "interpolated": "CAI", "changed": "CA?", "invalid": "CAV"}
+_CHANNEL = re.compile(r"(?i)((?:^|[:;] ?)(?:CALC|SENS|SOUR|INIT|TRIG|CHAN)[A-Z]*)[2-9](?=:)")
 
 
 class Znb(Vna):
@@ -19,6 +21,10 @@ class Znb(Vna):
     def reset(self) -> None:
         super().reset()
         self.selected, self.source = self.first_trace, "IMM"
+
+    def answer(self, message: str) -> str | None:
+        """Its other channels are names for the first."""
+        return super().answer(_CHANNEL.sub(r"\g<1>1", message))
 
     def commands(self) -> Mapping[str, Handler]:
         return {
@@ -39,6 +45,7 @@ class Znb(Vna):
             "SYSTem:DISPlay:UPDate": lambda mode: word(mode, "ON", "OFF", "ONCE"),
             "DISPlay:LAYout": lambda layout: word(layout, "GRID"),
             "DISPlay:LAYout:GRID": lambda rows, columns: None,
+            "DISPlay:TRACe#:Y:SCALe:AUTO": lambda once, trace="": word(once, "ONCE"),
             "SENSe#:SWEep:TYPE": lambda kind: word(kind, "LINear"),
             "SENSe#:SWEep:TIME:AUTO": switch,
             "SENSe#:SEGMent:SWEep:TIME:SUM?": lambda: self.sweep_time,

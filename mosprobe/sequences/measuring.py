@@ -10,7 +10,7 @@ import numpy as np
 from mosprobe.core.errors import InstrumentError
 from mosprobe.core.sweep import Status, Sweep
 from mosprobe.core.units import format_quantity
-from mosprobe.instruments.bench import Bench
+from mosprobe.instruments.rack import Rack
 from mosprobe.instruments.requests import CfSweep, CvSweep, CvuCurve, SmuSweep
 from mosprobe.sequences.steps import BiasedVnaSweep, Step
 
@@ -35,30 +35,30 @@ def need(part: Part | None, name: str) -> Part:
     return part
 
 
-def measure(bench: Bench, step: Step, meta: Mapping[str, Any], light: Callable[[bool], None]) -> Measured:
+def measure(rack: Rack, step: Step, meta: Mapping[str, Any], light: Callable[[bool], None]) -> Measured:
     """Every bias is off again when this returns. The light stays as the step had it."""
     light(step.light == "lit")
     request = step.request
     if isinstance(request, BiasedVnaSweep):
-        measured = _s_parameters(bench, step, request, meta)
+        measured = _s_parameters(rack, step, request, meta)
     elif isinstance(request, SmuSweep):
-        measured = _currents(bench, step, request, meta)
+        measured = _currents(rack, step, request, meta)
     else:
-        measured = _capacitance(bench, step, request, meta, light)
-    if bench.light:
-        bench.light.confirm()  # an LED that died during the sweep must not leave a dark curve labelled lit
+        measured = _capacitance(rack, step, request, meta, light)
+    if rack.light:
+        rack.light.confirm()  # an LED that died during the sweep must not leave a dark curve labelled lit
     return measured
 
 
 def _capacitance(
-    bench: Bench, step: Step, request: CvSweep | CfSweep, meta: Mapping[str, Any], light: Callable[[bool], None]
+    rack: Rack, step: Step, request: CvSweep | CfSweep, meta: Mapping[str, Any], light: Callable[[bool], None]
 ) -> Measured:
     def presoak() -> None:
         light(True)
-        bench.clock.sleep(step.presoak)
+        rack.clock.sleep(step.presoak)
         light(False)
 
-    curve = need(bench.cvu, "CVU").sweep(request, presoak if step.light == "presoak" else None)
+    curve = need(rack.cvu, "CVU").sweep(request, presoak if step.light == "presoak" else None)
     values = {"c": curve.capacitance, "g": curve.conductance}
     header, warning = dict(curve.settings), None
     if curve.soaked:
@@ -83,8 +83,8 @@ def _lost_presoak(curve: CvuCurve, dark: float, soaked: float) -> str | None:
     )
 
 
-def _currents(bench: Bench, step: Step, request: SmuSweep, meta: Mapping[str, Any]) -> Measured:
-    (curve,) = need(bench.smu, "SMU").sweep(request)
+def _currents(rack: Rack, step: Step, request: SmuSweep, meta: Mapping[str, Any]) -> Measured:
+    (curve,) = need(rack.smu, "SMU").sweep(request)
     if step.kind == "iv":
         columns = {"v": curve.volts, "i": curve.currents["gate"]}
     else:
@@ -94,14 +94,14 @@ def _currents(bench: Bench, step: Step, request: SmuSweep, meta: Mapping[str, An
     return Measured(Sweep(columns, step.fixed, meta, curve.status, curve.settings), limited)
 
 
-def _s_parameters(bench: Bench, step: Step, request: BiasedVnaSweep, meta: Mapping[str, Any]) -> Measured:
-    smu, vna = need(bench.smu, "SMU"), need(bench.vna, "VNA")
-    smus = need(bench.station.analyzer, "parameter analyzer").smus
+def _s_parameters(rack: Rack, step: Step, request: BiasedVnaSweep, meta: Mapping[str, Any]) -> Measured:
+    smu, vna = need(rack.smu, "SMU"), need(rack.vna, "VNA")
+    smus = need(rack.station.analyzer, "parameter analyzer").smus
     biases = {terminal: bias for terminal, bias in request.biases.items() if terminal in smus}
     if biases:
         smu.force(biases, request.speed)
         if request.hold:
-            bench.clock.sleep(request.hold)
+            rack.clock.sleep(request.hold)
     network = vna.measure(request.vna)
     # Read after the sweep, the currents have settled, and show that the bias was on throughout.
     readings = {terminal: smu.current(terminal) for terminal in biases}

@@ -5,8 +5,8 @@ from functools import partial
 from typing import TypeVar
 
 from mosprobe.core.errors import InstrumentError, MosprobeError
-from mosprobe.instruments.bench import Bench
 from mosprobe.instruments.errors import CalibrationError, TransientError
+from mosprobe.instruments.rack import Rack
 from mosprobe.sequences.flaws import Flaw, find_flaw
 from mosprobe.sequences.journal import Journal
 from mosprobe.sequences.measuring import Measured, measure, need
@@ -21,16 +21,16 @@ Value = TypeVar("Value")
 
 
 class Runner:
-    """Switching off at the end, however that comes, is for `safe_state.connected`, which gives the bench."""
+    """Switching off at the end, however that comes, is for `safe_state.connected`, which gives the rack."""
 
-    def __init__(self, bench: Bench, plan: Plan, journal: Journal, observer: Observer, guard: SignalGuard) -> None:
-        self._bench = bench
+    def __init__(self, rack: Rack, plan: Plan, journal: Journal, observer: Observer, guard: SignalGuard) -> None:
+        self._rack = rack
         self._plan = plan
         self._faults = plan.recipe.faults
         self._journal = journal
         self._observer = observer
         self._guard = guard
-        self._stage = Stage(bench, plan, journal, observer)
+        self._stage = Stage(rack, plan, journal, observer)
         self._pace = Pace(plan, journal, observer)
         self._skipped_in_a_row: list[Visit] = []
 
@@ -44,7 +44,7 @@ class Runner:
 
     def stand_by(self) -> None:
         """Switches off what is on between two sweeps, for a wait of unknown length. The next sweep relights."""
-        if self._bench.live():
+        if self._rack.live():
             self._switch_off()  # if it fails, the next sweep meets the same fault and deals with it
 
     def _look_ahead(self) -> None:
@@ -53,7 +53,7 @@ class Runner:
         rf = next((step.request for step in steps if isinstance(step.request, BiasedVnaSweep)), None)
         if rf and steps[0].setup != "rf":
             try:
-                self._retrying("Checking the VNA", partial(need(self._bench.vna, "VNA").calibration, rf.vna))
+                self._retrying("Checking the VNA", partial(need(self._rack.vna, "VNA").calibration, rf.vna))
             except CalibrationError as error:
                 self._warn(f"{error} The run stops at the S-parameters unless that is mended by then.")
 
@@ -80,7 +80,7 @@ class Runner:
         self._stage.prepare(visit)
         with self._pace.timing(step.seconds + visit.approach * (step is visit.steps[0])):
             self._stage.land(visit)
-            return measure(self._bench, step, visit.step_meta(step), self._stage.light)
+            return measure(self._rack, step, visit.step_meta(step), self._stage.light)
 
     def _store(self, visit: Visit, step: Step, measured: Measured, flaw: Flaw | None) -> str | None:
         """Stores the sweep, and says what is to be done about its flaw."""
@@ -125,7 +125,7 @@ class Runner:
 
     def _switch_off(self) -> InstrumentError | None:
         """Gives the first failure. It also brings links back in step, so that no late reply answers a new question."""
-        failures = self._bench.switch_off()
+        failures = self._rack.switch_off()
         self._stage.switched_off()
         return next(iter(failures.values()), None)
 

@@ -2,8 +2,8 @@
 
 from mosprobe.core.describe import describe_value
 from mosprobe.core.metadata import die_position
-from mosprobe.instruments.bench import Bench
 from mosprobe.instruments.errors import UnsafeError
+from mosprobe.instruments.rack import Rack
 from mosprobe.instruments.requests import Setup, Standard
 from mosprobe.sequences.journal import Journal
 from mosprobe.sequences.measuring import need
@@ -15,8 +15,8 @@ from mosprobe.sequences.steps import BiasedVnaSweep
 class Stage:
     """Each state is forgotten before it is changed and noted after, so a retry repeats just what was cut short."""
 
-    def __init__(self, bench: Bench, plan: Plan, journal: Journal, observer: Observer) -> None:
-        self._bench = bench
+    def __init__(self, rack: Rack, plan: Plan, journal: Journal, observer: Observer) -> None:
+        self._rack = rack
         self._plan = plan
         self._journal = journal
         self._observer = observer
@@ -43,13 +43,13 @@ class Stage:
             return
         self._make_safe()
         self._place, self._lifted = None, False
-        if prober := self._bench.prober:
+        if prober := self._rack.prober:
             column, row = need(die_position(visit.die), "die position")
             prober.move_to(column, row, visit.device.site or 0)
             prober.contact()
             prober.scope_light(False)  # only now, since a prober may switch it on by itself when it moves
         else:
-            self._bench.operator.contact(visit.die, visit.name)
+            self._rack.operator.contact(visit.die, visit.name)
         self._place = (visit.die, visit.name)
 
     def lift(self) -> None:
@@ -57,16 +57,16 @@ class Stage:
             return
         self._make_safe()
         self._place = None
-        if self._bench.prober:
-            self._bench.prober.separate()
+        if self._rack.prober:
+            self._rack.prober.separate()
         else:
-            self._bench.operator.lift()
+            self._rack.operator.lift()
         self._lifted = True
 
     def light(self, on: bool) -> None:
-        if self._bench.light and self._lit != on:
+        if self._rack.light and self._lit != on:
             self._lit = None
-            self._bench.light.switch(on)
+            self._rack.light.switch(on)
             self._lit = on
 
     def switched_off(self) -> None:
@@ -75,39 +75,39 @@ class Stage:
 
     def _make_safe(self) -> None:
         self.light(False)
-        if live := self._bench.live():
+        if live := self._rack.live():
             raise UnsafeError(f"The probes were not moved, because the {' and the '.join(live)} may be live.")
 
     def _cable(self, visit: Visit) -> None:
         cabling = self._plan.cabling(visit)
         if cabling != self._cabling:
-            if self._bench.prober or self._place:
+            if self._rack.prober or self._place:
                 self.lift()
             self._cabling = self._route = None
-            self._bench.operator.cable(visit.setup)
+            self._rack.operator.cable(visit.setup)
             self._cabling = cabling
-        if self._bench.switch and visit.setup not in ("rf", self._route):
+        if self._rack.switch and visit.setup not in ("rf", self._route):
             self._make_safe()
             self._route = None
-            self._bench.switch.route(visit.setup)
+            self._rack.switch.route(visit.setup)
             self._route = visit.setup
 
     def _compensate(self) -> None:
         for standard in self._plan.recipe.compensation:
             if standard not in self._compensated:
-                if self._bench.prober:
+                if self._rack.prober:
                     self.lift()  # which also gives the prober's screen back
                 self._make_safe()
                 self._place, self._lifted = None, False  # the operator moves the probes
-                self._bench.operator.standard(standard)
-                record = need(self._bench.cvu, "CVU").compensate(standard)
+                self._rack.operator.standard(standard)
+                record = need(self._rack.cvu, "CVU").compensate(standard)
                 self._report("compensation", f"The CVU's {standard} compensation is done.", record=dict(record))
                 self._compensated.add(standard)
 
     def _record_calibration(self, visit: Visit) -> None:
         request = visit.steps[0].request
         if isinstance(request, BiasedVnaSweep) and not self._calibration_recorded:
-            state = need(self._bench.vna, "VNA").calibration(request.vna)
+            state = need(self._rack.vna, "VNA").calibration(request.vna)
             self._journal.log("calibration", message="The VNA's calibration was checked.", record=dict(state))
             self._calibration_recorded = True
 
@@ -120,12 +120,12 @@ class Stage:
         shown, soak = describe_value("temperature", kelvin), self._plan.recipe.soak
         self._observer.note(f"Bringing the chuck to {shown}" + (f", then soaking for {soak:g} s." if soak else "."))
         reading = None
-        if self._bench.prober:
-            reading = self._bench.prober.reach_temperature(kelvin)
+        if self._rack.prober:
+            reading = self._rack.prober.reach_temperature(kelvin)
         else:
-            self._bench.operator.temperature(kelvin)
+            self._rack.operator.temperature(kelvin)
         if soak:
-            self._bench.clock.sleep(soak)
+            self._rack.clock.sleep(soak)
         self._journal.log("temperature", message=f"The chuck is at {shown}.", kelvin=kelvin, reading=reading)
         self._temperature = kelvin
 

@@ -27,8 +27,8 @@ def run(start):
 def connected(more="", cards=None, routing=()):
     """`cards` replaces the reply to *OPT?, and `routing` is what follows the defaults."""
     identify = [("*OPT?", cards) if cards and step[0] == "*OPT?" else step for step in IDENTIFY]
-    bench, script = scripted(STATION + more)
+    rack, script = scripted(STATION + more)
     script.expect(*ethernet((OPEN, None), ("SP", "0"), *identify, ("SP", "0"), *FIRST_OFF, *DEFAULTS, *routing))
-    for device in bench.devices.values():
+    for device in rack.devices.values():
         device.start()
-    return bench, lambda *steps: script.expect(*ethernet(*steps))
+    return rack, lambda *steps: script.expect(*ethernet(*steps))

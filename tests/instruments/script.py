@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from mosprobe.instruments.bench import assemble
+from mosprobe.instruments.rack import assemble
 from mosprobe.instruments.station import parse_station
 
 # Never opened: the script stands in for the port.
@@ -59,11 +59,11 @@ class FakeClock:
 
 
 def scripted(station_text):
-    """A bench whose one instrument is the script. `script.expect()` with no steps checks that all were used."""
+    """A rack whose one instrument is the script. `script.expect()` with no steps checks that all were used."""
     script, prompts = Script(), []
-    bench = assemble(parse_station(station_text), prompts.append, lambda *_: script, FakeClock())
-    bench.prompts = prompts
-    return bench, script
+    rack = assemble(parse_station(station_text), prompts.append, lambda *_: script, FakeClock())
+    rack.prompts = prompts
+    return rack, script
 
 
 def lines(*steps, end="\n", reply_end="\n", setting=None):

@@ -4,8 +4,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from mosprobe.instruments.bench import assemble
 from mosprobe.instruments.ports import make_port
+from mosprobe.instruments.rack import assemble
 from mosprobe.instruments.requests import Bias, CvSweep, Ramp, SmuSweep, VnaSweep
 from mosprobe.instruments.station import parse_station
 from mosprobe.mocks.layout import SITES
@@ -48,56 +48,56 @@ class Rig:
 
     def __init__(self, sim):
         self.sim = sim
-        self.bench = assemble(parse_station(sim.station_text()), None, lambda *where: Watched(make_port(*where), self))
+        self.rack = assemble(parse_station(sim.station_text()), None, lambda *where: Watched(make_port(*where), self))
 
 
 @contextmanager
 def rig(**options):
     with SimulatedStation(**options) as sim:
         made = Rig(sim)
-        with made.bench:
-            made.bench.start()
+        with made.rack:
+            made.rack.start()
             yield made
 
 
-def land(bench, device, setup):
-    if bench.prober:
-        bench.prober.scope_light(False)
-        bench.prober.move_to(0, 0, SITE[device])
-        bench.prober.contact()
+def land(rack, device, setup):
+    if rack.prober:
+        rack.prober.scope_light(False)
+        rack.prober.move_to(0, 0, SITE[device])
+        rack.prober.contact()
     else:
-        bench.operator.contact("0,0", device)
-    if bench.switch and setup != "rf":
-        bench.switch.route(setup)
+        rack.operator.contact("0,0", device)
+    if rack.switch and setup != "rf":
+        rack.switch.route(setup)
     else:
-        bench.operator.cable(setup)
+        rack.operator.cable(setup)
 
 
-def family(bench):
-    return np.array([curve.currents["drain"] for curve in bench.smu.sweep(FAMILY)])
+def family(rack):
+    return np.array([curve.currents["drain"] for curve in rack.smu.sweep(FAMILY)])
 
 
-def presoaked(bench):
+def presoaked(rack):
     def flash():
-        bench.light.switch(True)
-        bench.clock.sleep(1.0)
-        bench.light.switch(False)
+        rack.light.switch(True)
+        rack.clock.sleep(1.0)
+        rack.light.switch(False)
 
-    return bench.cvu.sweep(CV, flash).capacitance
+    return rack.cvu.sweep(CV, flash).capacitance
 
 
-def biased_s(bench):
-    bench.smu.force({"gate": Bias(0.8, 1e-4), "drain": Bias(1.2, 0.1)})
-    amps = bench.smu.current("drain").value
-    s = bench.vna.measure(VnaSweep()).s
-    bench.smu.release()
+def biased_s(rack):
+    rack.smu.force({"gate": Bias(0.8, 1e-4), "drain": Bias(1.2, 0.1)})
+    amps = rack.smu.current("drain").value
+    s = rack.vna.measure(VnaSweep()).s
+    rack.smu.release()
     return np.append(s[40].ravel(), amps)
 
 
-def stepped(bench):
-    bench.prober.move_to(1, -1, 3)
-    bench.prober.contact()
-    return np.array([bench.prober.temperature()])
+def stepped(rack):
+    rack.prober.move_to(1, -1, 3)
+    rack.prober.contact()
+    return np.array([rack.prober.temperature()])
 
 
 # name: (device, cabling, measurement)
@@ -109,7 +109,7 @@ JOBS = {
 }
 
 
-def do(bench, job):
+def do(rack, job):
     device, setup, measure = JOBS[job]
-    land(bench, device, setup)
-    return measure(bench)
+    land(rack, device, setup)
+    return measure(rack)

@@ -36,6 +36,45 @@ def test_a_sound_station_passes_with_its_probes_up_and_replays_without_it(doctor
     assert (again.status, again.out.split("\n\n")[0]) == (0, done.out.split("\n\n")[0])
 
 
+KNOWN = ["--resistor", "1k", "--capacitor", "10p", "--compensate", "open,short,load"]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"rpm": True}, {"cviv": True}, {"analyzer": "b1500", "light": "smu"}, {"meter": "4284a", "light": "smu"}],
+    ids=str,
+)
+def test_known_parts_read_true_after_compensation_and_replay(doctor, options):
+    with SimulatedStation(vna="none", quirks=["lossy-cables"], **options) as sim:
+        done = doctor(sim.station_text(), *KNOWN)
+        assert (sim.outputs_on(), sim.hazards, sim.bench.in_contact) == ([], [], False)
+    assert {line.split()[0] for line in done.out.split("\n\n")[0].splitlines()} == {"ok"}, done.out
+    assert "10 pF for 10 pF" in done.out and done.out.count("1 kΩ for 1 kΩ") == 3
+    assert replay(doctor.transcript) == []
+
+
+@pytest.mark.parametrize(
+    ("options", "old", "new", "findings"),
+    [
+        (
+            {"cviv": True, "quirks": "cviv-fails"},
+            "",
+            "",
+            ["known capacitor", *(f"resistor to {end}" for end in ("drain", "source", "body"))],
+        ),
+        ({}, "source = 3, body = 4", "source = 4, body = 3", ["resistor to source", "resistor to body"]),
+        ({}, "[analyzer]", "[analyzer]\ncable_length = 3", ["known capacitor"]),
+    ],
+    ids=["dead switch", "swapped cables", "wrong length"],
+)
+def test_a_wrong_path_passes_with_the_probes_up_but_not_with_known_parts(doctor, options, old, new, findings):
+    with SimulatedStation(vna="none", light="none", **options) as sim:
+        text = sim.station_text().replace(old, new)
+        lifted, landed = doctor(text), doctor(text, *KNOWN[:4])
+    assert lifted.status == 0 and "were not proved" in lifted.out
+    assert [line[18:42].strip() for line in landed.out.splitlines() if line[:2] in ("fa", "do")] == findings
+
+
 def test_a_failure_does_not_end_the_round_and_is_replayed_too(doctor):
     faults = [Fault("garble", match="DATA:Z?"), Fault("drop", match="DO 'IG'"), Fault("dead-led")]
     with SimulatedStation(faults=faults, calibration="off") as sim:
@@ -108,6 +147,15 @@ def test_bad_arguments_touch_nothing(doctor, cli):
     lamp = '[light]\ndriver = "manual"'
     for done in (cli("doctor"), doctor(""), doctor(lamp, "--die", "3"), doctor(lamp, "--die", "3,4")):
         assert done.status == 2
+    meter = '[meter]\ndriver = "4284a"\nresource = "TCPIP0::127.0.0.1::1::SOCKET"'
+    for flags in (
+        ["--capacitor", "1u"],
+        ["--resistor", "1k"],
+        ["--compensate", "thru"],
+        KNOWN[4:],
+        ["--yes", *KNOWN[2:4]],
+    ):
+        assert doctor(meter, *flags).status == 2, flags
     doctor.transcript.write_text("precious", encoding="utf-8")
     assert doctor(lamp).status == cli("doctor", "--replay", doctor.transcript).status == 2
     assert doctor.transcript.read_text("utf-8") == "precious"

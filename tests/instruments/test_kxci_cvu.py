@@ -43,80 +43,80 @@ def data(z="1.5E-12;2E-9,2.5E-12;3E-9,", volts="1,-1,", hertz="1E+6,1E+6,", stat
 
 @pytest.mark.parametrize("comma", [",", "\n", "\r\n"])
 def test_a_falling_sweep_with_presoak_and_compensation_keeps_the_frequency_really_used(comma):
-    bench, expect = connected()
+    rack, expect = connected()
     expect(*measuring(1200000, "1,0,0"), *sweeping("SWEEP:DCV 1,-1,-2", soak="2", seconds="10"), *data(comma=comma))
-    curve = bench.cvu.sweep(CvSweep((1, -1), 1.2e6, soak=2, soak_seconds=10, compensation=("open",)))
+    curve = rack.cvu.sweep(CvSweep((1, -1), 1.2e6, soak=2, soak_seconds=10, compensation=("open",)))
     expect()
     assert (list(curve.capacitance), list(curve.conductance)) == ([1.5e-12, 2.5e-12], [2e-9, 3e-9])
     assert (list(curve.frequency), list(curve.status), curve.settings["status_words"]) == ([1e6, 1e6], [0, 0], "0,2")
-    assert bench.clock.now() > 8 and bench.live() == []
+    assert rack.clock.now() > 8 and rack.live() == []
 
 
 def test_overflow_and_a_collapsed_bias_are_flagged():
-    bench, expect = connected()
+    rack, expect = connected()
     replies = data("9.9E37;9.9E37,1E-12;0.05,1E-12;0", "1,-0.2,0", "1E6,1E6,1E6", "0,0,0")
     expect(*measuring(), *sweeping("SWEEP:LISTDCV 1,-1,0"), *replies)
-    curve = bench.cvu.sweep(CvSweep((1, -1, 0), 1e6))
+    curve = rack.cvu.sweep(CvSweep((1, -1, 0), 1e6))
     assert list(curve.status) == [Status.OVERFLOW, Status.INVALID, 0]
     assert np.isnan(curve.capacitance[0])
 
 
 def test_a_frequency_sweep_takes_its_axis_from_the_instrument():
-    bench, expect = connected()
+    rack, expect = connected()
     replies = data(volts="1,1,", hertz="1E+5,2E+5,")
     expect(*measuring(hertz=100000), *sweeping("DCV 1", "SWEEP:FREQ 100000,200000"), *replies)
-    assert list(bench.cvu.sweep(CfSweep(1, 1e5, 2e5)).frequency) == [1e5, 2e5]
+    assert list(rack.cvu.sweep(CfSweep(1, 1e5, 2e5)).frequency) == [1e5, 2e5]
 
 
 def test_the_reset_frequency_is_not_taken_for_the_one_asked_for():
-    bench, expect = connected()
+    rack, expect = connected()
     expect(*measuring(), *sweeping("SWEEP:DCV 1,-1,-2"), *data(hertz="1E5,1E5")[:3])
     with pytest.raises(BadReplyError, match="measured at 100000"):
-        bench.cvu.sweep(CvSweep((1, -1), 1e6))
+        rack.cvu.sweep(CvSweep((1, -1), 1e6))
 
 
 def test_the_soak_voltage_is_on_for_the_callback_and_is_not_reset_before_the_sweep():
-    bench, expect = connected()
+    rack, expect = connected()
     expect(*SOAKING, (":CVU:MEASZ?", "1E-12,2E-9"))
 
     def while_soaking():
-        assert bench.live() == ["analyzer"]
+        assert rack.live() == ["analyzer"]
         after = (":CVU:MEASZ?", "1.5E-12,2E-9")
         expect(after, ":CVU:MODE 1", *settings(), *sweeping("SWEEP:DCV 1,-1,-2"), *data())
 
-    assert bench.cvu.sweep(CvSweep((1, -1), 1e6), while_soaking).soaked == (1e-12, 1.5e-12)
+    assert rack.cvu.sweep(CvSweep((1, -1), 1e6), while_soaking).soaked == (1e-12, 1.5e-12)
     expect()
-    assert bench.live() == []
+    assert rack.live() == []
 
 
 def test_compensation_outlasts_silence_a_write_that_is_not_taken_and_the_replies_that_piled_up():
-    bench, expect = connected()
+    rack, expect = connected()
     piled_up = b"ACK\0" + b"KI4200A V4.6.0\0" * 3
     knocks = [("ID", None), ("ID", TimeoutError()), ("ID", piled_up), ("*OPT?", "SMUPA1,SMU2,,,SMU5,CVU1,VPU1")]
     expect(*AT_ZERO, *NO_ERRORS, (":CVU:CABLE:COMP:SHORT 1.5", None), *knocks, ("SP", "0"), *NO_ERRORS, *OFF)
-    assert bench.cvu.compensate("short")["cable_length"] == 1.5
+    assert rack.cvu.compensate("short")["cable_length"] == 1.5
     expect()
 
 
 @pytest.mark.parametrize(("setup", "modes"), [("cv", "2, 3, 0, 0"), ("iv", "1, 1, 0, 0")])
 def test_the_cviv_is_switched_by_its_user_module(setup, modes):
-    bench, expect = connected("cviv = true")
+    rack, expect = connected("cviv = true")
     call = f"EX cvivulib cviv_configure (CVIV1, 1, {modes}, Gate, Drain, None, None, {setup.upper()}, )"
     expect("UL", call, ("SP", "16"), ("SP", "0"), *NO_ERRORS, *RECONNECT)
-    bench.switch.route(setup)
+    rack.switch.route(setup)
     expect("US", "IT2", "DV1,0,1,0.001", *NO_ERRORS)
-    bench.smu.force({"gate": Bias(1, 1e-3)})
+    rack.smu.force({"gate": Bias(1, 1e-3)})
     with pytest.raises(UnsafeError):
-        bench.switch.route(setup)
+        rack.switch.route(setup)
 
 
 def test_a_list_sweep_is_held_in_user_mode():
-    bench, expect = connected()
+    rack, expect = connected()
     replies = data("1E-12;0,1E-12;0,1E-12;0", "1,-1,0", "1E6,1E6,1E6", "7")
     expect(*SOAKING, ":CVU:MODE 1", *settings(), *sweeping("SWEEP:LISTDCV 1,-1,0"), *replies)
-    curve = bench.cvu.sweep(CvSweep((1, -1, 0), 1e6, soak_seconds=30))
+    curve = rack.cvu.sweep(CvSweep((1, -1, 0), 1e6, soak_seconds=30))
     assert (curve.settings["soak_seconds"], curve.settings["status_words"]) == (30, "7")
-    assert 30 < bench.clock.now() < 31
+    assert 30 < rack.clock.now() < 31
 
 
 def module(call, answer="ACK"):
@@ -127,24 +127,24 @@ def module(call, answer="ACK"):
     ("length", "code", "two_wire"), [("", "5.0", 1), ("cable_length = 1.5", "5.0", 1), ("cable_length = 7", "7.0", 0)]
 )
 def test_behind_a_cviv_the_cable_code_and_the_compensation_are_the_cvivs(length, code, two_wire):
-    bench, expect = connected(f"cviv = true\nload = 100\n{length}")
+    rack, expect = connected(f"cviv = true\nload = 100\n{length}")
     names = "Gate, Drain, None, None, CV, )"
     configure = module(f"cviv_configure (CVIV1, {two_wire}, 2, 3, 0, 0, {names}")
     collect = module(f"cvu_cviv_comp_collect (CVU1, CVIV1, {code}, 0, 0, 1, 100, 2, 3, 0, 0, {two_wire}, {names}")
     expect(*configure, *AT_ZERO, *NO_ERRORS, *collect, *OFF)
-    assert bench.cvu.compensate("load")["ohms"] == 100
+    assert rack.cvu.compensate("load")["ohms"] == 100
     expect(*measuring(correct="1,1,1", length=code), *sweeping("SWEEP:DCV 1,-1,-2"), *data())
-    bench.cvu.sweep(CvSweep((1, -1), 1e6, compensation=("open", "short", "load")))
+    rack.cvu.sweep(CvSweep((1, -1), 1e6, compensation=("open", "short", "load")))
     expect()
 
 
 def test_a_modules_return_value_is_read():
-    bench, expect = connected("cviv = true")
+    rack, expect = connected("cviv = true")
     call = "cviv_configure (CVIV1, 1, 1, 1, 0, 0, Gate, Drain, None, None, IV, )"
     expect(*module(call, "RETURN VALUE = 0"), *module(call, "RETURN VALUE = -12"))
-    bench.switch.route("iv")
+    rack.switch.route("iv")
     with pytest.raises(RejectedError, match="cviv_configure failed with return value -12"):
-        bench.switch.route("iv")
+        rack.switch.route("iv")
 
 
 RPM_CARDS = "SMUPA1,SMU2,SMU5,CVU1,PMU1RPM1-2,PMU3RPM1"
@@ -160,21 +160,21 @@ def rpms(*modes, command="RP"):
 
 
 def test_the_rpms_follow_each_measurement_but_leave_an_led_on_its_smu():
-    bench, expect = connected(
+    rack, expect = connected(
         '[light]\ndriver = "smu"\nsmu = 5\ncurrent = 0.02', RPM_CARDS, [*rpms(2, 2, 2), *NO_ERRORS]
     )
     expect(*rpms(1, 1, 2), *NO_ERRORS, *measuring(), *sweeping("SWEEP:DCV 1,-1,-2"), *data())
-    bench.cvu.sweep(CvSweep((1, -1), 1e6))
+    rack.cvu.sweep(CvSweep((1, -1), 1e6))
     expect(*rpms(2, 2, 2), *NO_ERRORS, "US", "IT2", "DV1,0,1,0.001", *NO_ERRORS)
-    bench.smu.force({"gate": Bias(1, 1e-3)})
+    rack.smu.force({"gate": Bias(1, 1e-3)})
     expect()
 
 
 def test_rpms_that_do_not_obey_stop_only_a_station_that_relies_on_them():
     refusals = [*[*rpms(2, 2, 2), *REFUSED] * 2, *[*rpms(2, 2, 2, command=":PMU:RPM:CONFIGURE"), *REFUSED] * 2]
-    bench, expect = connected("", RPM_CARDS, refusals)
+    rack, expect = connected("", RPM_CARDS, refusals)
     expect("US", "IT2", "DV1,0,1,0.001", *NO_ERRORS)
-    bench.smu.force({"gate": Bias(1, 1e-3)})
+    rack.smu.force({"gate": Bias(1, 1e-3)})
     with pytest.raises(InstrumentError, match="refuses both commands"):
         connected("rpm = true", RPM_CARDS, refusals)
     with pytest.raises(InstrumentError, match=r"analyzer\.rpm is set, but"):

@@ -19,11 +19,11 @@ def reads(state, amps):
 
 
 def dc2200(limit="1.0"):
-    bench, script = scripted(f'[light]\ndriver = "dc2200"\nresource = "{BUS}"\ncurrent = "50 mA"\nterminal = 2')
+    rack, script = scripted(f'[light]\ndriver = "dc2200"\nresource = "{BUS}"\ncurrent = "50 mA"\nterminal = 2')
     hello = [(OPEN, None), ("*IDN?", "Thorlabs,DC2200,M00123,1.0"), NO_ERROR]
     script.expect(*lines(*hello, *OFF, "OUTPUT1:TERMINAL 2", NO_ERROR, *OFF, ("SOURCE1:CURRENT:LIMIT?", limit)))
-    bench.light.start()
-    return bench.light, lambda *steps: script.expect(*lines(*steps))
+    rack.light.start()
+    return rack.light, lambda *steps: script.expect(*lines(*steps))
 
 
 @pytest.mark.parametrize("on", ["1", "ON"])
@@ -61,11 +61,11 @@ def test_an_output_that_stays_on_is_reported():
 
 
 def test_a_manual_lamp_prompts_only_for_a_change_and_never_waits_in_clean_up(capsys):
-    bench, _ = scripted('[light]\ndriver = "manual"')
+    rack, _ = scripted('[light]\ndriver = "manual"')
     for on in (False, True, True):
-        bench.light.switch(on)
-    assert bench.switch_off() == {}
-    assert bench.prompts == ["Switch the lamp off.", "Switch the lamp on."]
+        rack.light.switch(on)
+    assert rack.switch_off() == {}
+    assert rack.prompts == ["Switch the lamp off.", "Switch the lamp on."]
     assert capsys.readouterr().err == "Switch the lamp off.\n"
-    bench.light.switch(False)
-    assert len(bench.prompts) == 3  # nobody confirmed the reminder
+    rack.light.switch(False)
+    assert len(rack.prompts) == 3  # nobody confirmed the reminder

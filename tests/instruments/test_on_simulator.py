@@ -5,8 +5,8 @@ import pytest
 
 from mosprobe.core.errors import InstrumentError
 from mosprobe.core.sweep import Status
-from mosprobe.instruments.bench import connect
 from mosprobe.instruments.errors import CalibrationError, LightError
+from mosprobe.instruments.rack import connect
 from mosprobe.instruments.requests import Bias, CfSweep, CvSweep, Ramp, SmuSweep, VnaSweep
 from mosprobe.instruments.station import parse_station
 from mosprobe.mocks.faults import Fault
@@ -15,9 +15,10 @@ from mosprobe.mocks.station import SimulatedStation
 from tests.instruments.simulated import CV, FAMILY, JOBS, do, land, rig
 
 ALTERNATIVES = {"vna": "znb", "light": "smu", "prober": "velox", "bus": "gpib", "cviv": True, "preamps": False}
-# These change the numbers, stop the run or take real time, and have tests of their own.
-SPECIAL = ("cvu-drops", "lossy-cables", "cviv-fails", "plain-catalogue")
-HARMLESS = [quirk for quirk in QUIRKS if quirk not in SPECIAL]
+# These spoil a measurement, or have a recipe of their own in test_first_contact.py.
+SPECIAL = """cvu-drops lossy-cables cviv-fails no-bias-option plain-catalogue trace-titles segmented pmu-commands
+long-compensation no-cvu-status one-cvu-status no-list-hold old-sentio new-sentio needs-lift velox-short"""
+HARMLESS = [quirk for quirk in QUIRKS if quirk not in SPECIAL.split()]
 VARIANTS = [
     *({key: value} for key, value in ALTERNATIVES.items()),
     *({"firmware": firmware, "bus": bus} for firmware in CHOICES["firmware"][1:] for bus in ("ethernet", "gpib")),
@@ -35,7 +36,7 @@ VARIANTS = [
 @pytest.fixture(scope="module")
 def usual():
     with rig(noise=0) as station:
-        return {job: do(station.bench, job) for job in JOBS}
+        return {job: do(station.rack, job) for job in JOBS}
 
 
 def test_the_usual_station_measures_a_transistor_and_a_varactor(usual):
@@ -50,8 +51,8 @@ def test_every_variant_gives_the_same_numbers(options, usual):
     with rig(noise=0, **options) as station:
         assert station.sim.outputs_on() == []
         for job in JOBS:
-            np.testing.assert_allclose(do(station.bench, job), usual[job], rtol=2e-3, atol=1e-10 * (job == "family"))
-            assert station.sim.outputs_on() == station.bench.live() == []
+            np.testing.assert_allclose(do(station.rack, job), usual[job], rtol=2e-3, atol=1e-10 * (job == "family"))
+            assert station.sim.outputs_on() == station.rack.live() == []
         assert station.sim.hazards == []
 
 
@@ -59,8 +60,8 @@ def test_the_message_count_does_not_grow_with_the_points():
     def messages(points):
         volts = tuple(np.linspace(0, 1, points))
         before = len(station.sim.messages)
-        station.bench.smu.sweep(SmuSweep(Ramp("gate", volts, 1e-3)))
-        station.bench.cvu.sweep(CvSweep(volts, 1e6))
+        station.rack.smu.sweep(SmuSweep(Ramp("gate", volts, 1e-3)))
+        station.rack.cvu.sweep(CvSweep(volts, 1e6))
         return len(station.sim.messages) - before
 
     with rig() as station:
@@ -70,8 +71,8 @@ def test_the_message_count_does_not_grow_with_the_points():
 @pytest.mark.parametrize("analyzer", CHOICES["analyzer"])
 def test_compliance_is_flagged_at_the_points_where_it_happens(analyzer):
     with rig(analyzer=analyzer) as station:
-        land(station.bench, "nmos_l5_w20", "iv")
-        _, high = station.bench.smu.sweep(replace(FAMILY, swept=replace(FAMILY.swept, compliance=1e-4)))
+        land(station.rack, "nmos_l5_w20", "iv")
+        _, high = station.rack.smu.sweep(replace(FAMILY, swept=replace(FAMILY.swept, compliance=1e-4)))
     assert list(high.statuses["drain"]) == [0, Status.COMPLIANCE, Status.COMPLIANCE]
     assert list(high.statuses["gate"]) == [0, Status.OTHER_COMPLIANCE, Status.OTHER_COMPLIANCE]
 
@@ -82,12 +83,12 @@ C_METERS = [{}, {"bus": "gpib", "cviv": True}, {"analyzer": "b1500"}, {"meter": 
 @pytest.mark.parametrize("options", C_METERS, ids=str)
 def test_each_compensation_removes_its_part_of_the_cables(options):
     with rig(cabling="cv", noise=0, quirks=["lossy-cables"], **options) as station:
-        bench, standards = station.bench, ("open", "short", "load")
+        rack, standards = station.rack, ("open", "short", "load")
         for standard in standards:
-            bench.operator.standard(standard)
-            bench.cvu.compensate(standard)
-        bench.operator.part("capacitor", 1e-12, "drain")
-        curves = [bench.cvu.sweep(replace(CV, compensation=standards[:count])) for count in (0, 2, 3)]
+            rack.operator.standard(standard)
+            rack.cvu.compensate(standard)
+        rack.operator.part("capacitor", 1e-12, "drain")
+        curves = [rack.cvu.sweep(replace(CV, compensation=standards[:count])) for count in (0, 2, 3)]
         assert (station.sim.hazards, station.sim.outputs_on()) == ([], [])
     # The holders add 6 fF, the part's pads 4 fF, and the cables pass 97 %.
     expected = [0.97 * 1.010e-12, 0.97 * 1.004e-12, 1.004e-12]
@@ -101,8 +102,8 @@ def test_every_c_meter_sweeps_lists_and_frequencies_as_the_cvu_does(options):
 
     def curves(**options):
         with rig(noise=0, **options) as station:
-            land(station.bench, "var_l600_w4", "cv")
-            return [station.bench.cvu.sweep(request) for request in requests]
+            land(station.rack, "var_l600_w4", "cv")
+            return [station.rack.cvu.sweep(request) for request in requests]
 
     for found, wanted in zip(curves(**options), curves(), strict=True):
         np.testing.assert_allclose([found.volts, found.capacitance], [wanted.volts, wanted.capacitance], rtol=1e-4)
@@ -114,59 +115,59 @@ def test_every_c_meter_sweeps_lists_and_frequencies_as_the_cvu_does(options):
 def test_no_bad_calibration_passes(vna, calibration):
     with rig(vna=vna, calibration=calibration) as station:
         with pytest.raises(CalibrationError):
-            station.bench.vna.measure(VnaSweep())
-        assert station.bench.vna.measure(VnaSweep(allow_uncorrected=True)).settings["correction"] != "corrected"
+            station.rack.vna.measure(VnaSweep())
+        assert station.rack.vna.measure(VnaSweep(allow_uncorrected=True)).settings["correction"] != "corrected"
 
 
 @pytest.mark.parametrize("light", ["dc2200", "smu"])
 def test_an_led_that_dies_is_noticed(light):
     with rig(light=light) as station:
-        station.bench.light.switch(True)
+        station.rack.light.switch(True)
         station.sim.inject(Fault("dead-led"))
         with pytest.raises(LightError):
-            station.bench.light.confirm()
-        assert station.bench.switch_off() == {}
+            station.rack.light.confirm()
+        assert station.rack.switch_off() == {}
         assert station.sim.outputs_on() == []
 
 
 def test_an_smu_led_that_a_cvu_test_puts_out_is_noticed():
     with rig(light="smu", quirks=["smu-drops"]) as station:
-        station.bench.light.switch(True)
-        station.bench.cvu.sweep(CV)
+        station.rack.light.switch(True)
+        station.rack.cvu.sweep(CV)
         with pytest.raises(LightError):
-            station.bench.light.confirm()
+            station.rack.light.confirm()
 
 
 @pytest.mark.parametrize("prober", ["sentio", "velox"])
 def test_the_chuck_reaches_its_temperature(prober):
     with rig(prober=prober) as station:
-        assert station.bench.prober.reach_temperature(358.15) == pytest.approx(358.15, abs=0.5)
+        assert station.rack.prober.reach_temperature(358.15) == pytest.approx(358.15, abs=0.5)
 
 
 def test_resynchronising_ends_a_running_test():
     with rig(light="smu") as station:
-        station.bench.smu.launch(replace(FAMILY, hold=600))
+        station.rack.smu.launch(replace(FAMILY, hold=600))
         assert station.sim.outputs_on()
-        station.bench.devices["analyzer"].resynchronise()
+        station.rack.devices["analyzer"].resynchronise()
         assert station.sim.outputs_on() == []
 
 
 @pytest.mark.parametrize("analyzer", CHOICES["analyzer"])
 def test_a_sweep_switches_itself_off_when_the_computer_has_died(analyzer):
     with rig(analyzer=analyzer) as station:
-        station.bench.smu.launch(replace(FAMILY, stepped=None, hold=600))
-        station.bench.devices["analyzer"].close()
+        station.rack.smu.launch(replace(FAMILY, stepped=None, hold=600))
+        station.rack.devices["analyzer"].close()
         assert station.sim.outputs_on() == ["SMU2", "SMU3", "SMU4"]
-        station.bench.clock.sleep(601)
+        station.rack.clock.sleep(601)
         assert station.sim.outputs_on() == []
 
 
 def test_a_dead_analyzer_does_not_keep_the_light_on():
     with rig() as station:
-        station.bench.light.switch(True)
-        station.bench.smu.force({"gate": Bias(1.0, 1e-3)})
+        station.rack.light.switch(True)
+        station.rack.smu.force({"gate": Bias(1.0, 1e-3)})
         station.sim.inject(Fault("dead", "analyzer"))
-        assert list(station.bench.switch_off()) == station.bench.live() == ["analyzer"]
+        assert list(station.rack.switch_off()) == station.rack.live() == ["analyzer"]
         assert station.sim.outputs_on() == ["SMU1"]
 
 

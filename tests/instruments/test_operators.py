@@ -18,7 +18,7 @@ def test_the_terminal_waits_for_enter_and_stops_when_nobody_is_there(monkeypatch
 
 
 def test_the_console_is_both_hands_and_clock():
-    bench, script = scripted(f'[operator]\nresource = "{SOCKET}"')
+    rack, script = scripted(f'[operator]\nresource = "{SOCKET}"')
     done = '{"ok": true, "time": 12.5}'
     script.expect(
         *lines(
@@ -27,10 +27,10 @@ def test_the_console_is_both_hands_and_clock():
             *[('{"do": "cable", "setup": "rf"}', '{"ok": false, "error": "no VNA"}'), ('{"do": "lift"}', "[]")],
         )
     )
-    bench.clock.sleep(10)
-    assert bench.clock.now() == 12.5
-    bench.operator.contact("0,0", "µ")
+    rack.clock.sleep(10)
+    assert rack.clock.now() == 12.5
+    rack.operator.contact("0,0", "µ")
     with pytest.raises(InstrumentError, match="no VNA"):
-        bench.operator.cable("rf")
+        rack.operator.cable("rf")
     with pytest.raises(BadReplyError):
-        bench.operator.lift()
+        rack.operator.lift()

@@ -66,7 +66,8 @@ def test_a_file_saved_on_windows_is_read(tmp_path, encoding):
 
 
 def test_the_manuals_station_files_are_refused_until_their_placeholders_are_filled():
-    examples = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "station.md").read_text("utf-8"), re.DOTALL)
+    pages = "".join((ROOT / "docs" / name).read_text("utf-8") for name in ("station.md", "instruments.md"))
+    examples = re.findall(r"```toml\n(.*?)```", pages, re.DOTALL)
     assert examples
     for example in examples:
         with pytest.raises(InputError, match="placeholder"):

@@ -35,10 +35,10 @@ def twice(query, *values):
 
 
 def connected(driver, identity=None):
-    bench, script = scripted(f'[vna]\ndriver = "{driver}"\nresource = "{SOCKET}"')
+    rack, script = scripted(f'[vna]\ndriver = "{driver}"\nresource = "{SOCKET}"')
     script.expect(*lines((OPEN, None), ("*IDN?", identity or IDENTITIES[driver]), NO_ERROR))
-    bench.vna.start()
-    return bench.vna, lambda *steps: script.expect(*lines(*steps))
+    rack.vna.start()
+    return rack.vna, lambda *steps: script.expect(*lines(*steps))
 
 
 def assert_matrix(data):

@@ -30,6 +30,7 @@ LIMITS = CapacitanceLimits(
 )
 _AVERAGING = {"fast": "0,2", "normal": "2,2", "quiet": "2,10"}  # 0 counts samples, and 2 line cycles
 _STANDARDS: dict[Standard, int] = {"open": 1, "short": 2, "load": 3}
+_OUTCOME = matching(r"\+?[012]", "a compensation's outcome")  # done, failed or aborted
 _CP_G, _LS_RS = 100, 400
 _COMPENSATION_DRIVE = 0.03  # V
 
@@ -102,7 +103,7 @@ class Cmu(HeldBiasMeter):
             session.expect_no_errors("defining the standards")
             self._standards_defined = True
         query = f"CORR? {slot},{_STANDARDS[standard]}"
-        if int(session.query_patiently(query, matching(r"\+?[012]", "a compensation's outcome"), COMPENSATION_SECONDS)):
+        if int(session.query_patiently(query, _OUTCOME, COMPENSATION_SECONDS, self.clock)):
             raise RejectedError(f"{session.name} could not measure the {standard}. Check that it is what is connected.")
         session.send(f"DZ {slot}", f"CL {slot}")
         session.expect_no_errors(f"measuring the {standard} compensation")

@@ -9,13 +9,13 @@ from typing import Literal, TextIO, cast
 
 from mosprobe.core.errors import InputError, MosprobeError
 from mosprobe.core.version import VERSION
-from mosprobe.instruments.bench import Bench, assemble
 from mosprobe.instruments.doctor import checks, known_parts
 from mosprobe.instruments.doctor.advice import causes
 from mosprobe.instruments.doctor.known_parts import KnownParts
 from mosprobe.instruments.doctor.transcript import Recorder, Replay
 from mosprobe.instruments.keyboard import wait_for_enter
 from mosprobe.instruments.protocols import Analyzer, Cvu, Device
+from mosprobe.instruments.rack import Rack, assemble
 from mosprobe.instruments.station import Station
 from mosprobe.instruments.toml_model import validate
 from mosprobe.instruments.trials import Doubt, Trial
@@ -40,53 +40,51 @@ Show = Callable[[Finding], None]
 class Round:
     """No source is switched on until the probes are known to be up. One failure does not end the round."""
 
-    def __init__(self, bench: Bench, die: tuple[int, int] | None, parts: KnownParts, show: Show) -> None:
-        self._bench, self._die, self._parts, self._show = bench, die, parts, show
+    def __init__(self, rack: Rack, die: tuple[int, int] | None, parts: KnownParts, show: Show) -> None:
+        self._rack, self._die, self._parts, self._show = rack, die, parts, show
         self._answering: dict[str, Device] = {}
         self.findings: list[Finding] = []
 
     def identify(self) -> None:
-        for role, device in self._bench.devices.items():
+        for role, device in self._rack.devices.items():
             if role == "light" and self._light_is_on_an_smu and "analyzer" not in self._answering:
                 self._note(Finding(role, "identify", "skipped", "its analyzer does not answer"))
             elif self._try(role, "identify", partial(_start, device)):
                 self._answering[role] = device
 
     def try_commands(self) -> None:
-        bench, answering = self._bench, self._answering
+        rack, answering = self._rack, self._answering
         if not answering.keys() - {"operator"} or not self._lift():
             return
-        analyzer, config = self._analyzer, bench.station.analyzer
+        analyzer, config = self._analyzer, rack.station.analyzer
         if analyzer and config:
-            own_cvu = None if bench.station.meter else self._cvu
-            self._try_all("analyzer", checks.analyzer_checks(analyzer, config, own_cvu, bench.switch))
+            own_cvu = None if rack.station.meter else self._cvu
+            self._try_all("analyzer", checks.analyzer_checks(analyzer, config, own_cvu, rack.switch))
         if "meter" in answering and self._cvu:
             self._try_all("meter", [*checks.own_checks(answering["meter"]), *checks.cvu_checks(self._cvu)])
-        if bench.light and "light" in answering:
-            self._try_all("light", checks.light_checks(bench.light))
+        if rack.light and "light" in answering:
+            self._try_all("light", checks.light_checks(rack.light))
             if analyzer and config and self._light_is_on_an_smu:
-                self._try_all(
-                    "light", checks.shared_light_checks(bench.light, analyzer.smus, [*config.smus], self._cvu)
-                )
-        if bench.vna and "vna" in answering:
-            self._try_all("vna", checks.vna_checks(bench.vna))
-        if bench.prober and "prober" in answering:
-            self._try_all("prober", checks.prober_checks(bench.prober, self._die))
+                self._try_all("light", checks.shared_light_checks(rack.light, analyzer.smus, [*config.smus], self._cvu))
+        if rack.vna and "vna" in answering:
+            self._try_all("vna", checks.vna_checks(rack.vna))
+        if rack.prober and "prober" in answering:
+            self._try_all("prober", checks.prober_checks(rack.prober, self._die))
         if self._parts:
             self._try_known_parts()
 
     def _try_known_parts(self) -> None:
-        bench, parts = self._bench, self._parts
-        if bench.prober and "prober" in self._answering and not self._lift():  # this also frees its screen
+        rack, parts = self._rack, self._parts
+        if rack.prober and "prober" in self._answering and not self._lift():  # this also frees its screen
             return
-        role = "meter" if bench.station.meter else "analyzer"
+        role = "meter" if rack.station.meter else "analyzer"
         if parts.needs_a_c_meter and self._cvu:
-            self._try_all(role, known_parts.capacitance_checks(bench, self._cvu, parts))
+            self._try_all(role, known_parts.capacitance_checks(rack, self._cvu, parts))
         elif parts.needs_a_c_meter:
             self._note(Finding(role, "known capacitor", "failed", "no capacitance unit answers"))
-        if parts.resistor and bench.smu and "analyzer" in self._answering:
-            self._try_all("analyzer", known_parts.resistance_checks(bench, bench.smu, parts.resistor))
-        self._try("operator", "probes up", partial(_done, bench.operator.lift))
+        if parts.resistor and rack.smu and "analyzer" in self._answering:
+            self._try_all("analyzer", known_parts.resistance_checks(rack, rack.smu, parts.resistor))
+        self._try("operator", "probes up", partial(_done, rack.operator.lift))
 
     def switch_off(self) -> None:
         for role, device in self._answering.items():
@@ -100,20 +98,20 @@ class Round:
     @property
     def _cvu(self) -> Cvu | None:
         """The C meter that a run would use, if it is there."""
-        there = "meter" in self._answering if self._bench.station.meter else self._analyzer and self._analyzer.has_cvu
-        return self._bench.cvu if there else None
+        there = "meter" in self._answering if self._rack.station.meter else self._analyzer and self._analyzer.has_cvu
+        return self._rack.cvu if there else None
 
     @property
     def _light_is_on_an_smu(self) -> bool:
-        return bool(self._bench.station.light and self._bench.station.light.smu)
+        return bool(self._rack.station.light and self._rack.station.light.smu)
 
     def _lift(self) -> bool:
-        prober = self._bench.prober if "prober" in self._answering else None
-        if prober and self._bench.live():
+        prober = self._rack.prober if "prober" in self._answering else None
+        if prober and self._rack.live():
             self._note(Finding("prober", "probes up", "skipped", "it may not move while a source cannot be reached"))
         elif prober and self._try("prober", "probes up", partial(_done, prober.separate)):
             return True
-        return self._try("operator", "probes up", partial(_done, self._bench.operator.lift))
+        return self._try("operator", "probes up", partial(_done, self._rack.operator.lift))
 
     def _try_all(self, role: str, trials: Iterable[Trial]) -> None:
         """After a failure the outputs go off, and if even that fails the instrument is left alone."""
@@ -130,7 +128,7 @@ class Round:
         except Doubt as doubt:
             finding = Finding(role, name, "doubt", str(doubt))
         except MosprobeError as error:
-            advice = causes(role, self._bench.station, error) if name == "identify" else []
+            advice = causes(role, self._rack.station, error) if name == "identify" else []
             if name == "switch off":
                 advice = [_STILL_ON]
             finding = Finding(role, name, "failed", str(error), advice)
@@ -152,16 +150,16 @@ def _done(action: Callable[[], None]) -> str:
     return "done"
 
 
-def _make_round(bench: Bench, die: tuple[int, int] | None, parts: KnownParts, show: Show) -> list[Finding]:
-    visit = Round(bench, die, parts, show)
-    with bench:
+def _make_round(rack: Rack, die: tuple[int, int] | None, parts: KnownParts, show: Show) -> list[Finding]:
+    visit = Round(rack, die, parts, show)
+    with rack:
         try:
             visit.identify()
             visit.try_commands()
             visit.switch_off()
         except BaseException:  # perhaps it is the printing that failed, so the outputs go off before any more of it
-            failures = bench.switch_off()
-            for role in bench.live():
+            failures = rack.switch_off()
+            for role in rack.live():
                 show(Finding(role, "switch off", "failed", str(failures.get(role, "")), [_STILL_ON]))
             raise
     return visit.findings
@@ -211,9 +209,9 @@ def replay(path: Path, show: Show = lambda finding: None) -> list[str]:
         raise InputError(f"{path}: {error.strerror}.") from None
     except (ValueError, LookupError, TypeError):
         raise InputError(f"{path} is not a whole transcript as 'mosprobe doctor' writes them.") from None
-    bench = assemble(station, lambda instruction: tape.play("terminal", "prompt"), tape.make_port, _NoWaiting())
+    rack = assemble(station, lambda instruction: tape.play("terminal", "prompt"), tape.make_port, _NoWaiting())
     try:
-        found = _make_round(bench, die, parts, show)
+        found = _make_round(rack, die, parts, show)
     except ConnectionError:  # a prompt that the transcript does not have
         return tape.differences()
     changed = [

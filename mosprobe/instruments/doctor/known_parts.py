@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from mosprobe.core.errors import InputError, InstrumentError
-from mosprobe.instruments.bench import Bench
 from mosprobe.instruments.doctor.checks import PROBE_HERTZ, shown
 from mosprobe.instruments.limits import check_request
 from mosprobe.instruments.protocols import Cvu, Smu
+from mosprobe.instruments.rack import Rack
 from mosprobe.instruments.requests import Bias, CvSweep, Ramp, Setup, SmuSweep, Standard
 from mosprobe.instruments.station import Station
 from mosprobe.instruments.trials import AMPS, EVEN, VOLTS, Doubt, Trial
@@ -57,18 +57,18 @@ class KnownParts:
                 raise InputError(f"The C meter cannot be checked: {error}") from None
 
 
-def capacitance_checks(bench: Bench, cvu: Cvu, parts: KnownParts) -> Iterator[Trial]:
-    yield "cabling for C-V", partial(_cable, bench, "cv")
+def capacitance_checks(rack: Rack, cvu: Cvu, parts: KnownParts) -> Iterator[Trial]:
+    yield "cabling for C-V", partial(_cable, rack, "cv")
     for standard in parts.compensation:
-        yield f"{standard} compensation", partial(_compensate, bench, cvu, standard)
+        yield f"{standard} compensation", partial(_compensate, rack, cvu, standard)
     if parts.capacitor:
-        yield "known capacitor", partial(_capacitor, bench, cvu, parts.capacitor, parts.cv_sweep)
+        yield "known capacitor", partial(_capacitor, rack, cvu, parts.capacitor, parts.cv_sweep)
 
 
-def resistance_checks(bench: Bench, smu: Smu, ohms: float) -> Iterator[Trial]:
-    yield "cabling for I-V", partial(_cable, bench, "iv")
-    for terminal in _other_terminals(bench.station):
-        yield f"resistor to {terminal}", partial(_resistor, bench, smu, ohms, terminal)
+def resistance_checks(rack: Rack, smu: Smu, ohms: float) -> Iterator[Trial]:
+    yield "cabling for I-V", partial(_cable, rack, "iv")
+    for terminal in _other_terminals(rack.station):
+        yield f"resistor to {terminal}", partial(_resistor, rack, smu, ohms, terminal)
 
 
 def _other_terminals(station: Station) -> list[str]:
@@ -77,22 +77,22 @@ def _other_terminals(station: Station) -> list[str]:
     ]
 
 
-def _cable(bench: Bench, setup: Setup) -> str:
-    if bench.switch:
-        bench.switch.route(setup)
+def _cable(rack: Rack, setup: Setup) -> str:
+    if rack.switch:
+        rack.switch.route(setup)
         return "switched"
-    bench.operator.cable(setup)
+    rack.operator.cable(setup)
     return "done"
 
 
-def _compensate(bench: Bench, cvu: Cvu, standard: Standard) -> str:
-    bench.operator.standard(standard)
+def _compensate(rack: Rack, cvu: Cvu, standard: Standard) -> str:
+    rack.operator.standard(standard)
     cvu.compensate(standard)
     return "measured and stored"
 
 
-def _capacitor(bench: Bench, cvu: Cvu, farads: float, request: CvSweep) -> str:
-    bench.operator.part("capacitor", farads, _other_terminals(bench.station)[0])
+def _capacitor(rack: Rack, cvu: Cvu, farads: float, request: CvSweep) -> str:
+    rack.operator.part("capacitor", farads, _other_terminals(rack.station)[0])
     curve = cvu.sweep(request)
     read = float(np.median(curve.capacitance))
     advice = "Check the cables, the probes and any switch" + ("." if request.compensation else ", or compensate.")
@@ -103,9 +103,9 @@ def _capacitor(bench: Bench, cvu: Cvu, farads: float, request: CvSweep) -> str:
     return seen
 
 
-def _resistor(bench: Bench, smu: Smu, ohms: float, terminal: str) -> str:
+def _resistor(rack: Rack, smu: Smu, ohms: float, terminal: str) -> str:
     """The current has to leave by the other terminal's own SMU, which a probe on the wrong cable would not give."""
-    bench.operator.part("resistor", ohms, terminal)
+    rack.operator.part("resistor", ohms, terminal)
     amps = max(2 * VOLTS / ohms, AMPS)
     held = {} if terminal == "ground" else {terminal: Bias(0.0, 2 * amps)}
     (curve,) = smu.sweep(SmuSweep(Ramp("gate", EVEN, amps), held))

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from mosprobe.instruments.driver import Context, matching
+from mosprobe.instruments.driver import LOOK_EVERY_SECONDS, Context, matching
 from mosprobe.instruments.errors import NoReplyError, RejectedError, UnsafeError
 from mosprobe.instruments.kxci import wire
 from mosprobe.instruments.limits import SmuLimits
@@ -160,7 +160,9 @@ class Session(Mainframe):
         """Runs a user module that has one output. Over GPIB its return value may be the only sign of a failure."""
         call = f"EX {library} {module} ({', '.join(map(str, inputs))}, )"
         self.command("UL")
-        reply = self.query_patiently(call, matching(f"ACK||{_RETURN_VALUE}", "a module's answer"), allowance)
+        reply = self.query_patiently(
+            call, matching(f"ACK||{_RETURN_VALUE}", "a module's answer"), allowance, self.clock
+        )
         self.wait_until_idle(seconds, max(allowance, 60.0))
         self.expect_no_errors(f"running {module}")
         if (returned := re.fullmatch(_RETURN_VALUE, reply, re.IGNORECASE)) and int(returned[1]):
@@ -172,11 +174,12 @@ class Session(Mainframe):
         """For a command during which KXCI answers nothing: knocks until it does, then skips the extra answers."""
         with self.exchange(command, seconds):
             self.write(command)
-            for _ in range(math.ceil(seconds / self.config.timeout)):
+            for _ in range(math.ceil(seconds / (self.config.timeout + LOOK_EVERY_SECONDS))):
                 with suppress(TimeoutError):  # over GPIB even the knock is not taken
                     self.write("ID")
                     self._skip_until(lambda reply: "KI4200" in reply)
                     break
+                self.clock.sleep(LOOK_EVERY_SECONDS)
             self.write("*OPT?")
             self._skip_until(lambda reply: self.cards[-1] in reply)
 

@@ -126,7 +126,7 @@ class LcrMeter(HeldBiasMeter, ScpiDriver, Agilent4284A):
             self._disable_spot_corrections()
             with self.exchange(f"starting the {standard} compensation"):
                 (self.correction.measure_open if standard == "open" else self.correction.measure_short)()
-            self.query_patiently("*OPC?", OPERATION_COMPLETE, COMPENSATION_SECONDS)
+            self.query_patiently("*OPC?", OPERATION_COMPLETE, COMPENSATION_SECONDS, self.clock)
             self.expect_no_errors(f"measuring the {standard} compensation")
         return compensation_record(standard, self.config.load, cable_length=self.config.cable_length)
 

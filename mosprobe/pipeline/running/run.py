@@ -142,18 +142,18 @@ class _Session:
 
     def _measure(self, earlier: Run | None, ask: Callable[[str], None], held: ExitStack) -> tuple[Journal, Extractions]:
         plan = self.prepared.plan
-        with connected(self.station, ask, self._warn, self._alarm) as bench:
+        with connected(self.station, ask, self._warn, self._alarm) as rack:
             self._note_switched_off()
-            if bench.smu:
-                check_fitted_smus(plan, bench.smu)
+            if rack.smu:
+                check_fitted_smus(plan, rack.smu)
             if earlier:
-                self._reopen_record(earlier, bench.identities, ask)
+                self._reopen_record(earlier, rack.identities, ask)
             else:
-                self._open_record(bench.identities)
+                self._open_record(rack.identities)
             self.took_over = True
             self._log_warnings()
             journal, extractions = self._begin_extractions(held)
-            self._runner = Runner(bench, plan, journal, self.observer, self.guard)
+            self._runner = Runner(rack, plan, journal, self.observer, self.guard)
             try:
                 with self.guard.interruptible():
                     self._runner.run(extractions.after)

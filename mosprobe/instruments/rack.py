@@ -15,7 +15,7 @@ from mosprobe.instruments.station import Station
 
 
 @dataclass
-class Bench:
+class Rack:
     """The instruments of one station by what they do; None where the station has none."""
 
     station: Station
@@ -77,36 +77,36 @@ def assemble(
     ask: Callable[[str], None] | None = None,
     ports: PortMaker = make_port,
     clock: Clock | None = None,
-) -> Bench:
+) -> Rack:
     """The station's drivers, before anything has been sent."""
     console = Console(station.operator, ports) if station.operator else None
     operator = console or TerminalOperator(ask or wait_for_enter)
-    bench = Bench(station, console or clock or WallClock(), operator)
-    context = Context(ports, bench.clock, operator, bench.live, station.light.smu if station.light else None)
+    rack = Rack(station, console or clock or WallClock(), operator)
+    context = Context(ports, rack.clock, operator, rack.live, station.light.smu if station.light else None)
     parts: dict[str, Any] = {}
     for role in DRIVERS:
         if config := getattr(station, role):
             parts[role] = driver_class(role, config.driver)(config, context)
             context.analyzer = parts.get("analyzer")
     if analyzer := context.analyzer:
-        bench.smu, bench.cvu, bench.switch = analyzer.smus, analyzer.cvu, analyzer.switch if station.switched else None
-    bench.cvu = parts.get("meter", bench.cvu)
-    bench.vna, bench.light, bench.prober = parts.get("vna"), parts.get("light"), parts.get("prober")
-    bench.devices = parts | ({"operator": console} if console else {})
-    return bench
+        rack.smu, rack.cvu, rack.switch = analyzer.smus, analyzer.cvu, analyzer.switch if station.switched else None
+    rack.cvu = parts.get("meter", rack.cvu)
+    rack.vna, rack.light, rack.prober = parts.get("vna"), parts.get("light"), parts.get("prober")
+    rack.devices = parts | ({"operator": console} if console else {})
+    return rack
 
 
-def connect(station: Station, *, ask: Callable[[str], None] | None = None) -> Bench:
+def connect(station: Station, *, ask: Callable[[str], None] | None = None) -> Rack:
     """Opens every instrument, aborts any running test and switches all outputs off.
 
     `ask` shows an instruction and returns when it is done; by default it waits for Enter at the terminal.
     """
-    bench = assemble(station, ask)
+    rack = assemble(station, ask)
     try:
-        bench.start()
+        rack.start()
     except BaseException as error:
         if not isinstance(error, Exception):  # interrupted, perhaps before the last run's bias was removed
-            bench.switch_off()
-        bench.close()
+            rack.switch_off()
+        rack.close()
         raise
-    return bench
+    return rack
