@@ -71,6 +71,7 @@ def fit_circuit(
     constraints: Constraints,
     circuit: Circuit = lambda values, bias, f: values,
     low_band: float | None = None,
+    max_step: float = np.inf,
 ) -> CircuitFit:
     """Fits all networks at once. A row whose start is an array has a value for each of them.
 
@@ -91,7 +92,9 @@ def fit_circuit(
             return (misses(values) * weights[:, None, None]).view(float)
 
         objective = Objective(residuals, batched=True, groups=np.repeat(bias, _PER_POINT))
-        return fit(objective, rows, options=constraints, step=_STEP, tolerance=1e-6, max_evaluations=40)
+        return fit(
+            objective, rows, options=constraints, step=_STEP, tolerance=1e-6, max_evaluations=40, max_step=max_step
+        )
 
     found = solve(table, np.ones(len(f)))
     corner = _misfit_corner(f, found.residuals.view(complex).reshape(len(f), -1), bias)

@@ -30,6 +30,8 @@ LEAST_MODULATION = 1.05
 LEFTOVER_INDUCTANCE = {"lg": 2e-12, "ls": 1e-12, "ld": 2e-12}
 # The band at full weight reaches this share of the channel's own RC frequency, or 3 GHz, where capacitances show well.
 SHARE_OF_RC_FREQUENCY, ENOUGH_LOW_BAND = 0.1, 3e9
+# In scales. A longer first step can throw Cdb below zero, into a false minimum that the fit never leaves.
+LONGEST_STEP = 1.0
 # Noise in Z grows with the gate's impedance: as 1/ω² in Z11, and as 1/ω in Z12.
 _NOISE_POWER = {"rg": 2, "rs": 1, "rd": 1}
 
@@ -145,9 +147,9 @@ def fit_cold(data: ColdData, theta: float | None, constraints: Constraints, assu
         Unknown("cm", zeros, scale=farads),
     ]
     if assumed:
-        return fit_circuit(data.networks, holding(table, {"cm": 0.0}), constraints, circuit)
+        return fit_circuit(data.networks, holding(table, {"cm": 0.0}), constraints, circuit, None, LONGEST_STEP)
     low_band = min(ENOUGH_LOW_BAND, SHARE_OF_RC_FREQUENCY / (2 * np.pi * ohms * 2 * farads))
-    return fit_circuit(data.networks, table, constraints, circuit, low_band)
+    return fit_circuit(data.networks, table, constraints, circuit, low_band, LONGEST_STEP)
 
 
 def _first_capacitances(networks: Sequence[TwoPort], series: Mapping[str, float]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from mosprobe.core.result import LeftOut
 from mosprobe.extraction.fitting import AT_BOUND
 from mosprobe.models.network import Pads, to_columns, y_to_s
 from mosprobe.models.rf_circuit import ELEMENTS
-from tests.extraction.methods.rf.wafer import SIZES, Wafer, edited, errors, noisy, run, says
+from tests.extraction.methods.rf.wafer import CARD, SIZES, Wafer, edited, errors, noisy, run, says
 
 FIRST = "l180_12x1.5"
 
@@ -66,6 +66,13 @@ def test_a_p_channel_needs_neither_roles_nor_names():
     for result, size in zip(results, wafer.sizes, strict=True):
         assert max(map(abs, errors(result, wafer.elements(*size, -1.2, -1.5)).values())) < 1e-4
     assert step(results[0], "Cold fit").parameters["vt"].value == pytest.approx(-0.42, abs=1e-4)
+
+
+def test_a_slow_channel_does_not_lead_the_cold_fit_into_a_false_minimum():
+    wafer = Wafer(lumped=False, polarity="p", card=CARD | {"u0": 110}, sizes=SIZES[3:], hot=((1.2, 1.5),))
+    [result] = run("rf", wafer.measure(), theta=0.423)
+    assert max(map(abs, errors(result, wafer.series(*SIZES[3])).values())) < 0.11
+    assert result.fit["cold_s_rms"] < 0.005
 
 
 def test_one_length_is_warned_of_and_takes_theta_or_resistances_from_the_user(wafer, measured):
