@@ -3,7 +3,7 @@
 import json
 from dataclasses import asdict, dataclass
 from functools import cache
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 
@@ -36,7 +36,7 @@ class Record:
         if not result.model:
             raise InputError(f"Result {result.id} has too few determined parameters for a card; see its warnings.")
         try:
-            record: Self = _reader(cls).validate_python(result.model)
+            record: Self = _reader(cast(type, cls)).validate_python(result.model)
         except ValidationError as error:
             fault = error.errors()[0]
             raise InputError(
