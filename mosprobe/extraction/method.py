@@ -29,7 +29,8 @@ class Method:
     circuit simulator, given the sweeps exactly as `extract` saw them.
 
     `headline` names the few parameters that a table of many results shows. `fit_limits`, by the keys of `Result.fit`,
-    and `physical`, by parameter, are what each result is judged by.
+    and `physical`, by parameter, are what each result is judged by. The figure whose title starts with `picture` shows
+    a result best.
     """
 
     version: int
@@ -42,6 +43,7 @@ class Method:
     cards: Mapping[str, Syntax] = field(default_factory=dict)
     verify: Callable[[Result, Sequence[Sweep], Sequence[Sweep]], list[Check]] | None = None
     headline: tuple[str, ...] = ()
+    picture: str = ""
     fit_limits: Mapping[str, FitLimits] = field(default_factory=dict)
     physical: Mapping[str, Range] = field(default_factory=dict)
 
