@@ -78,7 +78,7 @@ class ShortDummy(Structure):
         return matrix(1e6 + 0 * (vg + f), 0, 0, 1e6)
 
 
-class _TwoTerminal(Structure):
+class TwoTerminal(Structure):
     """No junction feeds its inversion layer, which therefore waits for generation, by heat or by light."""
 
     lags = True
@@ -100,7 +100,7 @@ class _TwoTerminal(Structure):
         raise NotImplementedError
 
 
-class Varactor(_TwoTerminal):
+class Varactor(TwoTerminal):
     breakdown = 4.0
 
     def __init__(self, site: Site, process: Process) -> None:
@@ -121,7 +121,7 @@ class Varactor(_TwoTerminal):
         return np.clip(v, -self.breakdown, self.breakdown)
 
 
-class Capacitor(_TwoTerminal):
+class Capacitor(TwoTerminal):
     breakdown = 10.0
 
     def equilibrium(self, v: Array, temperature: float) -> Array:

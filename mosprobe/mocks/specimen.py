@@ -11,6 +11,7 @@ from mosprobe.mocks.layout import Site
 from mosprobe.mocks.parts import Part
 from mosprobe.mocks.process import PADS, PLAIN_PADS, Process, seeded
 from mosprobe.mocks.rf_transistor import RfTransistor
+from mosprobe.mocks.trap_capacitor import TrapCapacitor
 from mosprobe.models.network import pi
 
 DARK_LAG = 20.0  # s, at room temperature
@@ -28,6 +29,7 @@ def structure(site: Site, process: Process) -> Structure:
         "part": Part,
         "nvar": devices.Varactor,
         "acc": devices.Capacitor,
+        "mos": TrapCapacitor,
         "nmos": devices.Transistor,
         "pmos": devices.Transistor,
         "rfn": RfTransistor,

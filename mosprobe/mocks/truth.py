@@ -6,6 +6,7 @@ from mosprobe.core.metadata import ROOM_TEMPERATURE
 from mosprobe.mocks.layout import SITES
 from mosprobe.mocks.process import Process
 from mosprobe.mocks.rf_transistor import RfTransistor
+from mosprobe.mocks.trap_capacitor import true_values
 from mosprobe.models.mos_capacitor import MosCapacitor
 
 Truth = dict[str, list[dict[str, Any]]]
@@ -29,6 +30,7 @@ def truth(process: Process) -> Truth:
         "level3": [_family(family, {name: card[name] for name in _LEVEL3}) for family, card in cards.items()],
         "cgg": [_device(name, _stack(stack, "nch", "ngate")) for name, stack in stacks.items()],
         "accumulation": [_device("acc_cap", _stack(process.capacitor_stack(ROOM_TEMPERATURE), "nwell", "npoly"))],
+        **{method: [_device("mos_cap", values)] for method, values in true_values(process).items()},
         "rf": [_device(site.name, RfTransistor(site, process).resistances(laws)) for site in rf_sites],
         "rf-scaling": [_family("rfn", {name: getattr(laws, name) for name in _RF_LAWS})],
     }

@@ -1,5 +1,7 @@
 import pytest
 
+from mosprobe.mocks.probers import LAST_SITE
+
 
 def sentio(station, **options):
     wires = station(**options)
@@ -20,11 +22,11 @@ def test_sentio_needs_its_native_command_set(station):
         (["map:step_die 3, -4, 2"], "0,0,3,-4,2"),
         (["map:step_first_die", "map:step_next_die"], "0,0,-3,-5,0"),
         (["map:step_die_seq 112,0"], "1024,0,0,6,0"),
-        (["map:subsite:step 33"], "2048,0,0,0,33"),
-        (["map:subsite:step 33", "map:subsite:step_next"], "0,0,1,0,0"),
+        ([f"map:subsite:step {LAST_SITE}"], f"2048,0,0,0,{LAST_SITE}"),
+        ([f"map:subsite:step {LAST_SITE}", "map:subsite:step_next"], "0,0,1,0,0"),
         (["map:step_die 0,6,0", "map:step_next_die"], "11,"),
         (["map:step_die 6,6,0"], "8,"),
-        (["map:step_die 0,0,34"], "14,"),
+        ([f"map:step_die 0,0,{LAST_SITE + 1}"], "14,"),
         (["map:step_die a,0,0"], "6,"),
         (["map:step_die 1"], "7,"),
         (["move_chuck_upwards"], "4,"),
@@ -81,8 +83,8 @@ def test_velox_message_server(station):
     prober = station(prober="velox").prober
     assert not prober.ask("Cmd=1:StepFirstDie:").startswith("Rsp=1:0:")
     assert prober.ask("FCN=1:RegisterProberApp:test test 0") == "Rsp=1:0:"
-    assert prober.ask("Cmd=2:StepNextDie:3 -4 2") == "Rsp=2:0:3 -4 2 33"
-    assert prober.ask("Cmd=3:StepNextSubDie:7") == "Rsp=3:0:7 33"
+    assert prober.ask("Cmd=2:StepNextDie:3 -4 2") == f"Rsp=2:0:3 -4 2 {LAST_SITE}"
+    assert prober.ask("Cmd=3:StepNextSubDie:7") == f"Rsp=3:0:7 {LAST_SITE}"
     assert prober.ask("Cmd=4:SetMicroLight:0", "Cmd=999:GetHeaterTemp:C") == "Rsp=999:0:27.00 C"
     assert prober.ask("Cmd=5:Juggle:").startswith("Rsp=5:4:")
 

@@ -1,19 +1,24 @@
 """The files that `init` writes, and the demo's recipe."""
 
 from pathlib import Path
+from typing import Literal
 
 from mosprobe.core.errors import InputError
 
 _FOLDER = Path(__file__).parent
 DEMO_RECIPE = _FOLDER / "demo.toml"
 
+Starter = Literal["varactors", "capacitor"]
+_RECIPES: dict[Starter, str] = {"varactors": "recipe.toml", "capacitor": "capacitor.toml"}
 
-def write_templates(folder: Path) -> dict[Path, bool]:
+
+def write_templates(folder: Path, recipe: Starter = "varactors") -> dict[Path, bool]:
     """Writes whichever of the station file and the recipe is not there yet, and says which those were."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder.")
     folder.mkdir(parents=True, exist_ok=True)
-    written = {folder / name: _copy_new(name, folder) for name in ("station.toml", "recipe.toml")}
+    templates = {"station.toml": "station.toml", "recipe.toml": _RECIPES[recipe]}
+    written = {folder / name: _copy_new(template, folder / name) for name, template in templates.items()}
     if not any(written.values()):
         raise InputError(
             f"{folder} already has a station.toml and a recipe.toml, which were kept. Name another folder."
@@ -21,10 +26,10 @@ def write_templates(folder: Path) -> dict[Path, bool]:
     return written
 
 
-def _copy_new(name: str, folder: Path) -> bool:
-    text = (_FOLDER / name).read_text(encoding="utf-8")
+def _copy_new(template: str, target: Path) -> bool:
+    text = (_FOLDER / template).read_text(encoding="utf-8")
     try:
-        with (folder / name).open("x", encoding="utf-8") as file:
+        with target.open("x", encoding="utf-8") as file:
             file.write(text)
     except FileExistsError:
         return False
