@@ -123,7 +123,8 @@ def _noise_around(runs: _Runs, rough: Array, least_linear: Array) -> Array:
 
     Where a curve climbs by decades, its lower part understates the linear noise, so `least_linear` bounds that.
     """
-    around = runs.around(NOISE_REACH, gap=2)
+    # On the shortest sweeps, a wide run and its gaps leave no point clear.
+    around = next(points for gap in (2, 1) if (points := runs.around(NOISE_REACH, gap)).size)
     noise = np.exp(np.median(np.log(rough[:, runs.column, around] + _TINY), axis=2, keepdims=True))
     beside = least_linear[runs.column, runs.around(1)]
     noise[0] = np.maximum(noise[0], np.sqrt(beside.prod(axis=1, keepdims=True)))

@@ -125,3 +125,19 @@ def test_the_oxide_for_dc_methods_comes_from_a_curve_of_their_polarity():
 def test_a_metal_capacitor_lends_no_oxide():
     nearly_flat = sweep_of(WIDE, 2e-3 * (1 - 0.002 * np.exp(WIDE - 3)))
     assert [measured_oxide([nearly_flat], polarity) for polarity in "np"] == [None, None]
+
+
+def test_an_oxide_comes_only_from_a_long_gate_of_the_same_family():
+    c = NMOS.capacitance(WIDE)
+    others = [sweep_of(WIDE, c), sweep_of(WIDE, c, family="hv"), sweep_of(WIDE, c, family="lv", l=0.15e-6)]
+    assert measured_oxide(others, "n", "lv") is None
+    assert measured_oxide(others, "n", "hv").sweep is others[1]
+
+
+def test_a_thin_oxide_lends_its_inversion_capacitance_or_none():
+    def lent(*responses):
+        return measured_oxide([sweep_of(WIDE, PMOS.capacitance(WIDE, r), temperature=233.0) for r in responses], "p")
+
+    assert off(lent("high-frequency", "quasi-static").c_channel, PMOS.capacitance(-3.0)) < 1e-4
+    assert lent("high-frequency").c_channel is None
+    assert "does not reach inversion" in lent("high-frequency").basis

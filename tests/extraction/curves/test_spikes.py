@@ -86,3 +86,12 @@ def test_a_jitter_of_a_few_millivolts_in_subthreshold_is_no_spike():
 def test_a_step_a_constant_and_an_output_curve_that_saturates_at_once_are_left_alone():
     for y in (np.where(GATE > 1, 2.0, 1.0), np.ones(37), np.zeros(37), drain_current(0.3, 3 * GATE)):
         assert not spikes(GATE, y).any()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("first", range(10))
+def test_a_wide_glitch_on_the_shortest_sweep_costs_no_sound_point(first):
+    x = np.arange(12.0)
+    glitch = (x >= first) & (x < first + 3)
+    y = (5 + x) * np.where(glitch, 3.0, 1 + 1e-3 * np.random.default_rng(first).standard_normal(12))
+    assert not spikes(x, y)[~glitch].any()
