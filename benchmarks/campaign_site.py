@@ -20,7 +20,8 @@ from mosprobe.mocks.station import SimulatedStation
 DEADLINE_SECONDS = 120.0
 # All that a run imports, so that no forked process has to.
 _WARM = (
-    *("benchmarks.campaign", "mosprobe.cli.run", "mosprobe.pipeline.running.run", "typer", "pyvisa_py", "numpy.ma"),
+    *("benchmarks.campaign_strikes", "mosprobe.db.maintenance"),
+    *("mosprobe.cli.run", "mosprobe.pipeline.running.run", "typer", "pyvisa_py", "numpy.ma"),
     *("mosprobe.extraction.methods.dc", "alembic.command", "alembic.config", "sqlalchemy.dialects.sqlite"),
 )
 

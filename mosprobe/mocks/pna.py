@@ -73,7 +73,7 @@ class Pna(Vna):
         self.traces.clear()
 
     def _format(self) -> str:
-        return f"{'REAL' if self.bits else 'ASC'},{'+' * self.has('form-plus')}{self.bits}"
+        return f"{'REAL' if self.bits else 'ASC'},{'+' if self.has('form-plus') else ''}{self.bits}"
 
     def _catalogue(self, names: str = "") -> str:
         """Unless it is asked for the defined names, it gives a trace's title where there is one."""

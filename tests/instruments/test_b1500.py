@@ -42,7 +42,7 @@ def ending(data, error=NO_ERROR[1]):
 def test_connecting_switches_everything_off_and_numbers_the_smus_from_the_lowest_slot():
     rack, expect = connected("high_power = [3]")
     assert rack.live() == [] and "B1511B in slot 5" in rack.identities["analyzer"]
-    expect(*NORMAL_SPEED, "CN 5", "DV 5, 0, -1.5, 0.001", NO_ERROR, ("TI 5,0", "TEI-1.000000E-06"))
+    expect(*NORMAL_SPEED, "CN 5", "DV 5, 0, -1.5, 0.001", NO_ERROR, ("TI 5,11", "TEI-1.000000E-06"))
     rack.smu.force({"drain": Bias(-1.5, 1e-3)})
     assert rack.smu.current("drain") == Reading(-1e-6, Status.OTHER_COMPLIANCE)
     expect("DZ 5", "CL 5", NO_ERROR)

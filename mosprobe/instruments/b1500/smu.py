@@ -55,7 +55,8 @@ class B1500Channel(SMU):
         self.parent.send(f"DZ {self.id}", f"CL {self.id}")
 
     def current(self) -> Reading:
-        return self.parent.query(f"TI {self.id},0", partial(wire.reading, column=(self.id, "I")))
+        floor = _range_code(self.lowest_range(None))
+        return self.parent.query(f"TI {self.id},{floor}", partial(wire.reading, column=(self.id, "I")))
 
     def voltage(self) -> Reading:
         return self.parent.query(f"TV {self.id},0", partial(wire.reading, column=(self.id, "V")))

@@ -46,7 +46,7 @@ class Smus(SmuMeters):
             "DV": partial(self._force, "V"),
             "DI": partial(self._force, "I"),
             "TV": lambda slot, span="0": self.spot_data([slot], "V"),
-            "TI": lambda slot, span="0": self.spot_data([slot], "I"),
+            "TI": self._spot_current,
             "CMM": lambda slot, side: self.sides.update({_smu(slot): whole(side, range(4))}),
             "RI": self._range,
             "AAD": lambda slot, converter="0": self.converters.update({_smu(slot): whole(converter, (0, 1))}),
@@ -92,6 +92,15 @@ class Smus(SmuMeters):
             return [list(point) for point in zip(*columns, strict=True)]
 
         return Sweep(self.staircase, self.reading_time * len(smus), force, read)
+
+    def _spot_current(self, slot: str, span: str = "0") -> list[Datum]:
+        """It ranges by its own argument, and leaves alone what RI has set for sweeps."""
+        for_sweeps = dict(self.lowest_range), dict(self.fixed_range)
+        try:
+            self._range(slot, span)
+            return self.spot_data([slot], "I")
+        finally:
+            self.lowest_range, self.fixed_range = for_sweeps
 
     def _start_measuring(self, slots: list[str]) -> list[int]:
         smus = [self._enabled(slot) for slot in slots]
@@ -145,7 +154,9 @@ class Smus(SmuMeters):
 
     def _integration(self, converter: str, mode: str, count: str = "1") -> None:
         which, in_cycles = whole(converter, (0, 1)), whole(mode, range(3)) == _LINE_CYCLES
-        self.integration[which] = whole(count, range(1, 101 if in_cycles else 128)) * (in_cycles or _SAMPLE[which])
+        self.integration[which] = (
+            whole(count, range(1, 101)) if in_cycles else whole(count, range(1, 128)) * _SAMPLE[which]
+        )
 
     def _averaging(self, count: str, mode: str = "0") -> None:
         """Samples of the high-speed converter, or line cycles if negative."""
