@@ -10,6 +10,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
+from mosprobe.core.progress import listening
 from mosprobe.core.text import one_line
 
 _STD_OUTPUT_HANDLE, _STD_ERROR_HANDLE, _VIRTUAL_TERMINAL = -11, -12, 4
@@ -88,14 +89,24 @@ def print_json_list(key: str, items: Iterable[Any], rest: Callable[[], dict[str,
 
 @contextmanager
 def progress(description: str) -> Iterator[Callable[[int, int], None]]:
-    """Gives `update(done, total)`. The bar is on standard error, and only if that is a terminal."""
+    """Gives `update(done, total)`. The bar is on standard error, and only if that is a terminal.
+
+    The stages that a long method announces join the description; in a pipe, each gets a line as it begins.
+    """
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
     screen = console(stderr=True)
     hidden = not screen.is_terminal
     with Progress(*columns, console=screen, transient=True, disable=hidden, redirect_stdout=sys.stdout.isatty()) as bar:
         task = bar.add_task(description, total=None)
         _under_bar.extend([] if hidden else [screen])
+
+        def show_stage(stage: str, done: int, total: int) -> None:
+            bar.update(task, description=f"{description}: {stage}" + (f" ({done}/{total})" if total > 1 else ""))
+            if hidden and not done:
+                tell(f"{description}: {stage}")
+
         try:
-            yield lambda done, total: bar.update(task, completed=done, total=total)
+            with listening(show_stage):
+                yield lambda done, total: bar.update(task, completed=done, total=total)
         finally:
             _under_bar.clear()

@@ -24,6 +24,7 @@ class Series:
     """Measurements are `points`, models a `line`, alternatives `dashed`, and left-out points `excluded`.
 
     Series of one `name` share a colour and a legend entry, so give a measurement and its model the same name.
+    On a map, `shade` holds the value that colours each point.
     """
 
     name: str
@@ -31,11 +32,15 @@ class Series:
     y: Array
     style: Style = "points"
     stderr: Array | None = None
+    shade: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Figure:
-    """`residuals` are relative errors, drawn in a strip below. On a Smith chart x and y are Re S and Im S."""
+    """`residuals` are relative errors, drawn in a strip below. On a Smith chart x and y are Re S and Im S.
+
+    With a `shade` axis the figure is a map: its points are coloured and labelled by a third value.
+    """
 
     title: str
     x: Axis
@@ -44,3 +49,4 @@ class Figure:
     residuals: Sequence[Series] = ()
     caption: str = ""
     smith: bool = False
+    shade: Axis | None = None

@@ -66,11 +66,11 @@ def pack_result(result: Result) -> tuple[str, bytes]:
 
     def describe(series: Series) -> dict[str, Any]:
         # A complex array here is a method's bug, which "same_kind" refuses rather than dropping the imaginary part.
-        parts = [series.x, series.y] + ([] if series.stderr is None else [series.stderr])
+        parts = [part for part in (series.x, series.y, series.stderr, series.shade) if part is not None]
         with np.errstate(over="ignore"):
             table = np.array(np.broadcast_arrays(*parts)).reshape(len(parts), -1).astype("<f4", casting="same_kind")
         arrays.append(table.tobytes())
-        return {"name": series.name, "style": series.style, "shape": table.shape}
+        return {"name": series.name, "style": series.style, "shape": table.shape, "shaded": series.shade is not None}
 
     steps = [
         [
@@ -82,6 +82,7 @@ def pack_result(result: Result) -> tuple[str, bytes]:
                 "residuals": [describe(series) for series in figure.residuals],
                 "caption": figure.caption,
                 "smith": figure.smith,
+                "shade": figure.shade and asdict(figure.shade),
             }
             for figure in step.figures
         ]
@@ -120,7 +121,9 @@ def _figures(packed: bytes) -> list[Sequence[Figure]]:
         rows, points = fields["shape"]
         table = np.frombuffer(data, "<f4", rows * points, offset).reshape(rows, points)
         offset += table.nbytes
-        return Series(fields["name"], table[0], table[1], fields["style"], table[2] if rows > 2 else None)
+        x, y, *rest = table
+        shade = rest.pop() if fields.get("shaded") else None
+        return Series(fields["name"], x, y, fields["style"], rest[0] if rest else None, shade)
 
     def axis(fields: Mapping[str, Any]) -> Axis:
         return Axis(**{**fields, "limits": fields["limits"] and tuple(fields["limits"])})
@@ -128,6 +131,7 @@ def _figures(packed: bytes) -> list[Sequence[Figure]]:
     def figure(fields: dict[str, Any]) -> Figure:
         main, residuals = ([series(item) for item in fields[key]] for key in ("series", "residuals"))
         x, y = axis(fields["x"]), axis(fields["y"])
-        return Figure(fields["title"], x, y, main, residuals, fields["caption"], fields["smith"])
+        shade = axis(fields["shade"]) if fields.get("shade") else None
+        return Figure(fields["title"], x, y, main, residuals, fields["caption"], fields["smith"], shade)
 
     return [[figure(fields) for fields in step] for step in json.loads(text)]

@@ -26,7 +26,8 @@ class Method:
     or else of the same wafer, or else of no wafer. `version` rises when the same input would give other numbers.
 
     `cards` are the syntaxes of its card, the usual one first. `verify(result, sweeps, support)` runs that card in a
-    circuit simulator, given the sweeps exactly as `extract` saw them.
+    circuit simulator, given the sweeps exactly as `extract` saw them. `verify_together(result, cards)` runs it in
+    circuits with those of `cards` that it needs, which are all the method's current ones of the same die.
 
     `headline` names the few parameters that a table of many results shows. `fit_limits`, by the keys of `Result.fit`,
     and `physical`, by parameter, are what each result is judged by. The figure whose title starts with `picture` shows
@@ -46,6 +47,7 @@ class Method:
     picture: str = ""
     fit_limits: Mapping[str, FitLimits] = field(default_factory=dict)
     physical: Mapping[str, Range] = field(default_factory=dict)
+    verify_together: Callable[[Result, Sequence[Result]], list[Check]] | None = None
 
     def run(self, sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
         """One group's results, each with its verdict."""

@@ -14,6 +14,8 @@ METHODS = Registry(
         "dc": "mosprobe.extraction.methods.dc.method:METHOD",
         "length": "mosprobe.extraction.methods.length.method:METHOD",
         "level3": "mosprobe.extraction.methods.level3.method:METHOD",
+        "bsim4": "mosprobe.extraction.methods.bsim.method:BSIM4_METHOD",
+        "bsim3": "mosprobe.extraction.methods.bsim.method:BSIM3_METHOD",
         "cgg": "mosprobe.extraction.methods.cgg.method:METHOD",
         "accumulation": "mosprobe.extraction.methods.accumulation.method:METHOD",
         "bsim3-cv": "mosprobe.extraction.methods.bsim3_cv.method:METHOD",

@@ -17,6 +17,7 @@ Spec = dict[str, Any]
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255", "#332288", "#999933")
 SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "pentagon", "star")
 GREY = "#8a8f98"
+_SHADES = [[0, "#ffffe5"], [0.5, "#fec44f"], [1, "#ef6548"]]
 _MARKERS_SHOWN = 150
 _SMITH_GRID = {"gridcolor": "#d5d9de", "linecolor": "#9aa1ab", "tickfont": {"size": 10}}
 _SMITH: Spec = {
@@ -99,7 +100,23 @@ def _on_axes(series: Series, figure: Figure) -> Spec:
     placed = {"x": numbers(series.x, figure.x.unit), "y": numbers(series.y, figure.y.unit)}
     if series.stderr is not None:
         placed["error_y"] = {"array": numbers(series.stderr, figure.y.unit), "thickness": 1, "width": 2}
+    if series.shade is not None and figure.shade:
+        placed |= _shaded(series.shade, figure.shade)
     return placed
+
+
+def _shaded(values: Array, axis: Axis) -> Spec:
+    """Each point is a tile with its value written on it, so that the map can be read without its colours."""
+    bar = {"title": title(axis.label, axis.unit) | {"side": "right"}, "thickness": 10}
+    scale = {"colorscale": _SHADES, "cmin": 0, "cmax": float(values.max() / si_factor(axis.unit)), "colorbar": bar}
+    marker = {
+        "symbol": "square",
+        "size": 17,
+        "color": numbers(values, axis.unit),
+        "line": {"color": GREY, "width": 0.5},
+    }
+    labels = [f"{value:.{int(value < 9.95)}f}" for value in values / si_factor(axis.unit)]
+    return {"mode": "markers+text", "marker": marker | scale, "text": labels, "textfont": {"size": 9, "color": "#000"}}
 
 
 def _on_smith_chart(series: Series) -> Spec:

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from mosprobe.core.errors import ExtractionError, InputError, SimulatorError
+from mosprobe.core.metadata import SAMPLE_KEYS
 from mosprobe.core.result import Result
 from mosprobe.db.store import Store
 from mosprobe.db.sweeps import Filter
@@ -62,5 +63,10 @@ def verify(
 
 def verify_result(store: Store, result: Result) -> list[Check]:
     job = load_job(store, store.results.extraction_of(result.id))
-    verifier = get_method(result.method).verify
-    return verifier(result, job.sweeps, job.support) if verifier else []
+    method = get_method(result.method)
+    checks = method.verify(result, job.sweeps, job.support) if method.verify else []
+    if not method.verify_together:
+        return checks
+    cards = (other for other in find_results(store, result.method) if other.model)
+    alike = [other for other in cards if all(other.conditions.get(k) == result.conditions.get(k) for k in SAMPLE_KEYS)]
+    return [*checks, *method.verify_together(result, alike)]

@@ -1,7 +1,7 @@
 """The parameters that are fitted: where each starts, its bounds, and what must have been measured to see it."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from mosprobe.models.bsim import BSIM4, Version
 
@@ -14,6 +14,9 @@ NEEDS = {
     "weak": "Measure below threshold, clear of the noise.",
     "T": "Measure at a second temperature.",
 }
+# The start and bounds of these are shares of another parameter, which they then cannot drive below zero at any size:
+# VSAT − AT·(T/TNOM − 1) stays positive up to 225 °C.
+_SHARES = {"AT": "VSAT", "PRT": "RDSW"}
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,6 @@ class Entry:
     """One parameter, in the card's own unit. A `sized` one may get L, W and P terms, and a `log` one spans decades.
 
     Without all that it `needs` (keys of NEEDS), it stays at `idle`, which switches its effect off where that is safe.
-    One that is `relative_to` another has its start and bounds as shares of that one's value.
     """
 
     name: str
@@ -55,7 +57,8 @@ def _entry(name: str, unit: str, start: float, low: float, high: float, traits: 
     """`traits` holds what it needs, and any of `log`, `sized` and `off`, which makes it idle at zero."""
     words = traits.split()
     needs = [word for word in words if word in NEEDS]
-    return Entry(name, unit, start, low, high, needs, "log" in words, "sized" in words, 0.0 if "off" in words else start)
+    idle = 0.0 if "off" in words else start
+    return Entry(name, unit, start, low, high, needs, "log" in words, "sized" in words, idle, _SHARES.get(name, ""))
 
 
 def catalogue(version: Version, s: Scales) -> list[Entry]:
@@ -74,7 +77,7 @@ def catalogue(version: Version, s: Scales) -> list[Entry]:
         ("CIT", "F/m^2", 0.0, -1e-3, 3e-3, "sized weak"),
         ("MINV", "", 0.0, -3.0, 5.0, "sized"),
         # Mobility and series resistance
-        ("U0", "m^2/Vs", s.u0, s.u0 / 6, min(6 * s.u0, 0.99), "log sized"),
+        ("U0", "m^2/(V*s)", s.u0, s.u0 / 6, min(6 * s.u0, 0.99), "log sized"),
         ("UA", "m/V", 3e-10, -2e-9, 5e-9, "sized"),
         ("UB", "m^2/V^2", 1e-18, -2e-18, 1e-17, "sized"),
         ("UC", "m/V^2", 0.0, -5e-10, 5e-10, "sized body"),
@@ -110,17 +113,17 @@ def catalogue(version: Version, s: Scales) -> list[Entry]:
         ("PDITSL", "1/m", 1e5, 1e3, 1e8, "log drain L off"),
         ("PSCBE1", "V/m", 5e8, 3e7, 3e9, "log sized drain"),
         ("PSCBE2", "m/V", 1e-6, 1e-9, 1e-3, "log sized drain"),
-        # Short channels. At 0.75·l, Leff is at least 0.15·l, which the pocket lengths cannot undercut.
-        ("LINT", "m", 0.0, -0.3 * l, 0.3 * l, "L"),
+        # Short channels. At 0.75·l, Leff is at least 0.25·l, which the pocket lengths cannot undercut.
+        ("LINT", "m", 0.0, -0.3 * l, 0.25 * l, "L"),
         ("DVT0", "", 1.0, 0.0, 12.0, "L off"),
         ("DVT1", "", 0.5, 0.05, 4.0, "log L"),
         ("DVT2", "1/V", -0.03 / b, -0.45 / b, 0.45 / b, "L body"),
-        (version.pocket, "m", 0.5 * l, -0.12 * l, 20 * l, "L off"),
-        ("LPEB", "m", 0.0, -0.12 * l, 6 * l, "L body"),
+        (version.pocket, "m", 0.5 * l, -0.2 * l, 20 * l, "L off"),
+        ("LPEB", "m", 0.0, -0.2 * l, 6 * l, "L body"),
         ("VOFFL", "V*m", 0.0, -0.15 * l, 0.15 * l, "L weak"),
         ("CDSC", "F/m^2", 3e-4, 0.0, 0.02, "L weak off"),
-        ("CDSCD", "F/V/m^2", 3e-4, 0.0, 0.01, "weak drain off"),
-        ("CDSCB", "F/V/m^2", 0.0, -3e-3, 3e-3, "L weak body"),
+        ("CDSCD", "F/(V*m^2)", 3e-4, 0.0, 0.01, "weak drain off"),
+        ("CDSCB", "F/(V*m^2)", 0.0, -3e-3, 3e-3, "L weak body"),
         ("UP", "", 0.0, -1.5, 0.9, "L"),
         ("LP", "m", 3 * l, 0.3 * l, 60 * l, "log L"),
         # Narrow channels
@@ -136,18 +139,17 @@ def catalogue(version: Version, s: Scales) -> list[Entry]:
         ("DVT0W", "", 0.0, -2.0, 2.0, "L W"),
         ("DVT1W", "1/m", 0.5 / w, 0.02 / w, 10 / w, "log L W"),
         # Temperature
-        ("KT1", "V", -0.2, -0.8 * reach / 0.8, 0.2, "sized T"),
+        ("KT1", "V", -0.2, -reach, 0.2, "sized T"),
         ("KT2", "", -0.02, -0.2, 0.2, "sized T body"),
         ("UTE", "", -1.3, -3.0, 0.5, "sized T"),
         ("UA1", "m/V", 0.0, -4e-9, 6e-9, "sized T"),
         ("UB1", "m^2/V^2", 0.0, -8e-18, 6e-18, "sized T"),
         ("UC1", "m/V^2", 0.0, -4e-10, 4e-10, "sized T body"),
-        ("AT", "m/s", 0.1, -1.0, 1.5, "sized T drain"),
-        ("TVOFF", "1/K", 0.0, -0.01, 0.01, "T weak"),
+        ("AT", "m/s", 0.1, -1.0, 1.5, "sized T drain off"),
+        ("PRT", "ohm*um", 0.1, -1.0, 2.0, "sized T off"),
+        ("UD1", "1/m^2", 0.0, -10 / t**2, 10 / t**2, "T"),
+        ("TVOFF", "1/K", 0.0, -0.01, 0.01, "sized T weak"),
         ("TNFACTOR", "", 0.0, -3.0, 3.0, "T weak"),
-        *([] if bsim4 else [("PRT", "ohm*um", 0.0, -500.0, 500.0, "T")]),
     ]
     known = {*version.defaults, "VTH0", "K1", "K2", "U0", "DSUB"}
-    entries = [_entry(*row) for row in rows if row[0] in known]
-    # The saturation velocity VSAT − AT·(T/TNOM − 1) then stays positive up to 225 °C, at every size.
-    return [replace(entry, relative_to="VSAT") if entry.name == "AT" else entry for entry in entries]
+    return [_entry(*row) for row in rows if row[0] in known]

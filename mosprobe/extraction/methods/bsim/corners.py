@@ -22,6 +22,12 @@ MARGIN = 0.75
 TERMS = ("L", "W", "P")
 # The weight of (x − start)² beside the misfit. It only settles what the curves leave open.
 START_WEIGHT = 0.1
+# The same for a term that acts only on transistors both short and narrow. Few are measured and they scatter most, so
+# left free it follows one device's mismatch, and doubles the error at the sizes next to it.
+SMALL_DEVICE_WEIGHT = 20.0
+# What curves at other temperatures count for, and so the priors of the parameters that only they show. Few sizes are
+# measured there, but at several temperatures each, and they must not outvote the rest.
+OTHER_TEMPERATURES = 0.15
 _NEAREST_TO_BOUND = 0.005  # a start on a bound, as a share of the range, would have an infinite x
 
 
@@ -41,8 +47,11 @@ class Corners:
         """The unknowns with their priors: `size_weight`·(a² + b² + c²), and `stiffness` times the pull to the start."""
         rows = []
         for entry, start in zip(self.entries, self._starts, strict=True):
-            rows.append(Unknown(entry.name, start, scale=1.0, prior=Prior(start, (stiffness * START_WEIGHT) ** -0.5)))
-            rows += [Unknown(name, 0.0, scale=1.0, prior=Prior(0.0, size_weight**-0.5)) for name in self.sized(entry)]
+            weight = SMALL_DEVICE_WEIGHT if {"L", "W"} <= set(entry.needs) else stiffness * START_WEIGHT
+            share = OTHER_TEMPERATURES if "T" in entry.needs else 1.0
+            own, terms = Prior(start, (share * weight) ** -0.5), Prior(0.0, (share * size_weight) ** -0.5)
+            rows.append(Unknown(entry.name, start, scale=1.0, prior=own))
+            rows += [Unknown(name, 0.0, scale=1.0, prior=terms) for name in self.sized(entry)]
         return rows
 
     def sized(self, entry: Entry) -> list[str]:

@@ -1,6 +1,6 @@
-"""What the fit minimises: the sum over sizes of (id/3 %)² + (sub/0.06)² + (gm/3 %)² + (gds/15 %)².
+"""What the fit minimises: the sum over sizes of (id/1.5 %)² + (sub/0.06)² + (gm/2.5 %)² + (gds/15 %)².
 
-The logarithm of model/measured stands in for the error of Id. Derivatives come in two steps. The tape gives those of
+Derivatives come in two steps. The tape gives those of
 each point's current by the 70 values that its size and temperature leave of the card, and differences give those
 values' by the unknowns, once for each device. So 180 unknowns cost little more than one card.
 """
@@ -19,7 +19,7 @@ from mosprobe.models.bsim import Card, Sized, Version, at_size, channel_current
 from mosprobe.models.tape import with_derivatives
 
 # The errors that count alike: about what a good card reaches on one transistor, in each figure.
-YARDSTICKS = {"id": 0.03, "sub": 0.06, "gm": 0.03, "gds": 0.15}
+YARDSTICKS = {"id": 0.015, "sub": 0.06, "gm": 0.025, "gds": 0.15}
 _STEP = 1e-6
 _BLOCK = 6000  # points on the tape at a time, to stay near the processor's cache
 
@@ -29,13 +29,17 @@ Penalty = Callable[[Card], Array]
 
 @dataclass(frozen=True, eq=False)
 class Misfit:
-    """`emphasis` multiplies the squares of each device."""
+    """`emphasis` multiplies the squares of each device.
+
+    Far from the minimum, ln(model/measured) is a kinder error of Id than model/measured − 1, which is `as_scored`.
+    """
 
     version: Version
     corners: Corners
     points: Points
     emphasis: Array | float = 1.0
     penalties: Sequence[Penalty] = ()
+    as_scored: bool = False
 
     @property
     def objective(self) -> Objective:
@@ -76,8 +80,8 @@ class Misfit:
         points = self.points
         bias = points.vgs[rows], points.vds[rows], points.vbs[rows]
         model, derivatives = with_derivatives(lambda p: channel_current(self.version, Sized(**p), *bias), sized)
-        level, slope = self._weights(rows)
-        level, width = level / model, model.shape[1]
+        of_log, of_ratio, slope = self._weights(rows)
+        level, width = of_log / model + of_ratio / points.current[rows], model.shape[1]
         jacobian = np.empty((len(model), len(derivatives), width + slope.shape[1]))
         for k, derivative in enumerate(derivatives.values()):
             np.multiply(derivative, level, out=jacobian[:, k, :width])
@@ -85,15 +89,17 @@ class Misfit:
         return list(derivatives), jacobian, self._residuals(model, rows)
 
     def _residuals(self, model: Array, rows: slice) -> Array:
-        level, slope = self._weights(rows)
+        of_log, of_ratio, slope = self._weights(rows)
         measured = self.points.current[rows]
-        return np.hstack([level * np.log(model / measured), slope * self.points.differences(model - measured)])
+        level = of_log * np.log(model / measured) + of_ratio * (model / measured - 1)
+        return np.hstack([level, slope * self.points.differences(model - measured)])
 
-    def _weights(self, rows: slice) -> tuple[Array, Array]:
-        """Of ln(model/measured) at each point, and of the error in each difference."""
+    def _weights(self, rows: slice) -> tuple[Array, Array | float, Array]:
+        """Of ln(model/measured) and of model/measured − 1 at each point, and of the error in each difference."""
         share = np.sqrt(np.broadcast_to(self.emphasis, len(self.points.devices)))[rows, None]
         own = {name: share * weights[rows] / YARDSTICKS[name] for name, weights in self.points.weights.items()}
-        return own["id"] + own["sub"] / math.log(10), (own["gm"] + own["gds"]) * self.points.slope_scale[rows]
+        weak, slope = own["sub"] / math.log(10), (own["gm"] + own["gds"]) * self.points.slope_scale[rows]
+        return (weak, own["id"], slope) if self.as_scored else (weak + own["id"], 0.0, slope)
 
     def _unknowns(self, values: Mapping[str, float]) -> Array:
         return np.array([values[name] for name in self.corners.names])

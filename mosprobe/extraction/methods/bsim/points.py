@@ -112,7 +112,9 @@ def _columns(device: Measured, stride: int, reach: int) -> Iterator[Array]:
         scale = _slope_scale(curve, kept, strong & (curve.id[kept] > SLOPE_OVER_FLOOR * device.floor), reach)
         slopes = [(scale != 0) & (curve.swept == swept) for swept in ("vg", "vd")]
         counts = step * np.array([strong, ~strong, *slopes])
-        yield np.array([*np.array(curve.bias)[:, kept], curve.id[kept] / device.fingers, scale * device.fingers, *counts])
+        yield np.array(
+            [*np.array(curve.bias)[:, kept], curve.id[kept] / device.fingers, scale * device.fingers, *counts]
+        )
 
 
 def _slope_scale(curve: IvCurve, kept: Array, clear: Array, reach: int) -> Array:

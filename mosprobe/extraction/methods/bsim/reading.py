@@ -7,6 +7,7 @@ import numpy as np
 
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.sweep import Array, Sweep
+from mosprobe.core.units import ZERO_CELSIUS
 from mosprobe.extraction.curves.iv.curve import IvCurve
 from mosprobe.extraction.curves.iv.family import Family, read_family
 from mosprobe.extraction.curves.iv.transistor import Transistor
@@ -46,14 +47,19 @@ class Measured:
         return self.transistor.temperature
 
     @property
+    def label(self) -> str:
+        known = "temperature" in self.transistor.meta
+        return self.transistor.name + (f" at {self.temperature - ZERO_CELSIUS:.3g} °C" if known else "")
+
+    @property
     def threshold_current(self) -> float:
         l, w = self.size
         return THRESHOLD_CURRENT[self.transistor.polarity] * self.fingers * w / l
 
 
-def read_devices(sweeps: Sequence[Sweep], vd: float | None = None) -> tuple[Family, list[Measured]]:
+def read_devices(sweeps: Sequence[Sweep]) -> tuple[Family, list[Measured]]:
     """The devices by rising size. The family names those that are left out."""
-    family = read_family(sweeps, vd, linear=False)
+    family = read_family(sweeps, linear=False)
     noise = [c.noise.absolute for transistor in family.transistors for c in transistor.transfers if c.noise.off]
     floor = max(LEAST_CURRENT, OVER_NOISE * float(np.median(noise or [0.0])))
     devices = []

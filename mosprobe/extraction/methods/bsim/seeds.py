@@ -23,10 +23,10 @@ SECOND_TEMPERATURE = 10.0  # K, likewise
 SECOND_SIZE = 1.05  # and sizes within this ratio
 
 
-def read_scales(version: Version, points: Points, tox: float | None) -> Scales:
-    """`points` are those at the nominal temperature, and `tox` is the oxide if it is known."""
+def read_scales(version: Version, points: Points, nominal: Sequence[Measured], tox: float | None) -> Scales:
+    """The guesses come from the `nominal` devices. `tox` is the oxide if it is known."""
     l, w, _ = points.places
-    largest = max(points.devices, key=lambda device: (min(device.size), max(device.size)))
+    largest = max(nominal, key=lambda device: sorted(device.size))
     vth, k1 = _threshold(largest)
     # A depletion device, or one measured only near threshold, still works at about a volt.
     gate = max(float(points.vgs.max()), float(points.vgs.max()) - vth, 1.0)

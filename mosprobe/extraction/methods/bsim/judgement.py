@@ -1,0 +1,153 @@
+"""What a fitted card is reported as: its parameters, its errors, and the reasons to doubt it."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from mosprobe.core.describe import count
+from mosprobe.core.result import Concern, Parameter, Step
+from mosprobe.core.sweep import Array
+from mosprobe.extraction.fitting import rms
+from mosprobe.extraction.method import Options
+from mosprobe.extraction.methods.bsim.catalogue import Scales, catalogue
+from mosprobe.extraction.methods.bsim.corners import MARGIN
+from mosprobe.extraction.methods.bsim.points import Points
+from mosprobe.extraction.methods.bsim.problem import Problem
+from mosprobe.extraction.methods.bsim.procedure import Solution
+from mosprobe.extraction.methods.bsim.reference import Reference
+from mosprobe.extraction.methods.bsim.seeds import OXIDE_PER_VOLT
+from mosprobe.extraction.verdict import FitLimits
+
+# Foundries' own cards miss single dies by 13 to 22 % in Id, and transistors of one size differ by some 8 %.
+FIT_LIMITS = {
+    "id_rms": FitLimits("the current above threshold", doubtful=0.12, poor=0.25),
+    "id_predicted_rms": FitLimits("the current of sizes left out of the fit", doubtful=0.2, poor=0.5),
+    "id_temperature_rms": FitLimits("the current at the other temperatures", doubtful=0.15, poor=0.3),
+    "id_weak_rms": FitLimits("the current below threshold", doubtful=0.7, poor=2.3),
+    "gm_rms": FitLimits("gm", doubtful=0.1, poor=0.25),
+    "gds_rms": FitLimits("gds", doubtful=0.5, poor=1.5),
+}
+# An unknown whose standard error exceeds this could lie anywhere in the middle three quarters of its range.
+VAGUE = 2.0
+# A device is named if its error is this large, and this many times the typical one's.
+NOTABLE_ERROR, NOTABLE_RATIO, MOST_NOTED = 0.15, 2.5, 4
+
+_BARELY_SEEN = "The curves hardly depend on it, or it trades against others."
+
+
+def parameters(problem: Problem, solution: Solution, options: Options) -> dict[str, Parameter]:
+    """The values of a long and wide transistor. They have no standard errors, since the model's own misfit rules."""
+    version, card = problem.version, solution.card
+    assumed = f"The card assumes {OXIDE_PER_VOLT * 1e9:g} nm per volt of gate bias. Give --set {version.oxide}=."
+    given = options[version.oxide]
+    found = {version.oxide: Parameter.fixed(given, "m") if given else Parameter.undetermined("m", assumed)}
+    for entry in catalogue(version, Scales()):
+        name = entry.name
+        if name in problem.unseen:
+            found[name] = Parameter.undetermined(entry.unit, problem.unseen[name])
+        elif name in problem.corners.held:
+            found[name] = Parameter.fixed(card[name], entry.unit)
+        elif not solution.found.stderr[name] <= VAGUE:
+            found[name] = Parameter.undetermined(entry.unit, _BARELY_SEEN)
+        else:
+            found[name] = Parameter.fitted(card[name], None, entry.unit)
+    return found
+
+
+def errors(
+    problem: Problem, solution: Solution, points: Points, model: Array, reference: Reference | None
+) -> dict[str, float]:
+    """`Result.fit`. All are at the nominal temperature, except the one that says otherwise."""
+    nominal = _nominal(problem, points)
+    fit = _relative(points.score(model, nominal))
+    if predicted := solution.predicted.get(solution.size_weight):
+        fit["id_predicted_rms"] = _pooled(predicted)["id"]
+    if not nominal.all():
+        fit["id_temperature_rms"] = points.score(model, ~nominal)["id"]
+    if reference:
+        theirs = _relative(points.score(reference.current, nominal & reference.ran))
+        if (others := ~nominal & reference.ran).any():
+            theirs["id_temperature_rms"] = points.score(reference.current, others)["id"]
+        fit |= {f"reference_{name}": error for name, error in theirs.items()}
+    return fit
+
+
+def concerns(solution: Solution) -> list[Concern]:
+    return [Concern("poor", f"The card fails its check: {fault}.") for fault in solution.faults]
+
+
+def warnings(problem: Problem, solution: Solution, points: Points, model: Array) -> list[str]:
+    found = []
+    sizes = {device.size for device in problem.devices}
+    if "LINT" in problem.unseen or "WINT" in problem.unseen:
+        what = "size" if len(sizes) == 1 else "length" if "LINT" in problem.unseen else "width"
+        found.append(f"One {what} was measured, so the card holds for that {what} only.")
+    if "UTE" in problem.unseen:
+        found.append("One temperature was measured, so the card's change with temperature is only a typical one.")
+    if len(sizes) > 1 and not solution.predicted.get(solution.size_weight):
+        found.append("No size lies between the others, so how well the card predicts other sizes is not known.")
+    each = device_errors(points, model)
+    notable = np.flatnonzero(each > max(NOTABLE_ERROR, NOTABLE_RATIO * float(np.median(each))))
+    if len(notable):
+        worst = sorted(notable, key=lambda row: -each[row])[:MOST_NOTED]
+        named = ", ".join(f"{points.devices[row].label} ({each[row]:.0%})" for row in worst)
+        found.append(f"The card misses {count(len(notable), 'device')} by far more than the rest, most of all {named}.")
+    return found
+
+
+def device_errors(points: Points, model: Array) -> Array:
+    """The rms error of each device's current above threshold."""
+    return np.sqrt(points.mean_squares(model)["id"] / np.sum(np.square(points.weights["id"]), axis=1))
+
+
+def steps(
+    problem: Problem, solution: Solution, points: Points, model: Array, reference: Reference | None
+) -> list[Step]:
+    nominal = _nominal(problem, points)
+    sizes = count(len({device.size for device in problem.nominal}), "size")
+    summary = f"{count(len(solution.found.names), 'unknown')} on {sizes}: {in_words(points.score(model, nominal))}."
+    if not nominal.all():
+        summary += f" At the other temperatures: {in_words(points.score(model, ~nominal))}."
+    found = [Step("Fit", summary)]
+    if predicted := solution.predicted.get(solution.size_weight):
+        summary = f"{count(len(predicted), 'size')}, each by a fit that left it out: {in_words(_pooled(predicted))}."
+        if len(solution.predicted) > 1:
+            tried = ", ".join(f"{_pooled(own)['id']:.1%} at {weight:g}" for weight, own in solution.predicted.items())
+            summary += f" By the weight of the size terms, Id is missed by {tried}; {solution.size_weight:g} was taken."
+        found.append(Step("Prediction", summary))
+    if reference:
+        rows = reference.ran & nominal if (reference.ran & nominal).any() else reference.ran
+        theirs, ours = (in_words(points.score(current, rows)) for current in (reference.current, model))
+        found.append(
+            Step("Reference card", f"It misses {count(int(rows.sum()), 'device')} by {theirs}; ours by {ours}.")
+        )
+    outcome = "; ".join(solution.faults) or "no negative gm or gds, and the current is monotonic in L and W"
+    repairs = f", after {count(solution.repairs, 'round')} of repair" if solution.repairs else ""
+    return [*found, Step("Check", f"From {MARGIN:g} times the smallest size to the largest{repairs}: {outcome}.")]
+
+
+def in_words(figures: Mapping[str, float]) -> str:
+    """`Id 6.9 %, 0.13 decades below threshold, gm 4.4 %, gds 19 %`"""
+    names = {"id": "Id", "gm": "gm", "gds": "gds"}
+    return ", ".join(
+        f"{names[name]} {100 * error:.1f} %" if name in names else f"{error:.2f} decades below threshold"
+        for name, error in figures.items()
+    )
+
+
+def _nominal(problem: Problem, points: Points) -> Array:
+    return np.array([device in problem.nominal for device in points.devices])
+
+
+def _relative(figures: Mapping[str, float]) -> dict[str, float]:
+    """The error below threshold becomes one of ln(Id), which is relative while it is small."""
+    return {
+        "id_weak_rms" if name == "sub" else f"{name}_rms": error * (math.log(10) if name == "sub" else 1.0)
+        for name, error in figures.items()
+    }
+
+
+def _pooled(sizes: Sequence[Mapping[str, float]]) -> dict[str, float]:
+    names = dict.fromkeys(name for size in sizes for name in size)
+    return {name: rms(np.array([size[name] for size in sizes if name in size])) for name in names}

@@ -1,0 +1,109 @@
+"""The `bsim4` and `bsim3` methods: one scalable, unbinned card for a family of transistors. See docs/methods/bsim.md.
+
+`reading` picks the points that count, `problem` the parameters that they can show, `procedure` fits them and has
+`soundness` check the card, and `judgement` and `figures` report it.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from mosprobe.core.progress import announce
+from mosprobe.core.result import Result
+from mosprobe.core.sweep import Sweep
+from mosprobe.extraction.curves.curve import left_out
+from mosprobe.extraction.curves.grouping import pooling_warnings
+from mosprobe.extraction.curves.iv.family import MOST_NAMED, sized_families
+from mosprobe.extraction.curves.iv.oxide import plausible
+from mosprobe.extraction.curves.iv.transistor import KINDS
+from mosprobe.extraction.display import ASSUMED_TEMPERATURE
+from mosprobe.extraction.fitting import missed_goal, search_options
+from mosprobe.extraction.method import Method, Options
+from mosprobe.extraction.methods.bsim import judgement
+from mosprobe.extraction.methods.bsim.card import SYNTAXES, BsimRecord
+from mosprobe.extraction.methods.bsim.catalogue import Scales, catalogue
+from mosprobe.extraction.methods.bsim.figures import figure_steps
+from mosprobe.extraction.methods.bsim.points import Points
+from mosprobe.extraction.methods.bsim.problem import pose
+from mosprobe.extraction.methods.bsim.procedure import solve
+from mosprobe.extraction.methods.bsim.reading import read_devices
+from mosprobe.extraction.methods.bsim.reference import run_reference
+from mosprobe.extraction.methods.bsim.verify import verify, verify_together
+from mosprobe.extraction.options import Option, parameter, quantity
+from mosprobe.models.bsim import BSIM3, BSIM4, Version
+from mosprobe.simulators.foreign import TransistorCard
+
+
+def extract(version: Version, sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
+    announce("reading the curves")
+    family, devices = read_devices(sweeps)
+    points, reference = Points.of(devices), None
+    if options["reference"]:
+        announce("simulating the reference card")
+        reference = run_reference(options["reference"], points)
+    problem = pose(version, points, options)
+    solution = solve(problem, options)
+    model = points.modelled(version, solution.card)
+
+    transistors = [device.transistor for device in devices]
+    curves = [curve for device in devices for curve in device.curves]
+    fit = judgement.errors(problem, solution, points, model, reference)
+    warnings = [
+        *pooling_warnings(sweeps),
+        *family.warnings,
+        *judgement.warnings(problem, solution, points, model),
+        *[f"{transistor.name}: {text}" for transistor in transistors for text in transistor.warnings][:MOST_NAMED],
+        *([] if all("temperature" in transistor.meta for transistor in transistors) else [ASSUMED_TEMPERATURE]),
+    ]
+    if reference and reference.refusal:
+        missing = int(np.sum(~reference.ran))
+        warnings.append(f"The reference card is scored without {missing} of the devices: {reference.refusal}")
+    result = Result(
+        list(dict.fromkeys(transistor.name for transistor in transistors)),
+        judgement.parameters(problem, solution, options),
+        conditions={key: value for key, value in transistors[0].conditions.items() if key != "temperature"},
+        fit=fit,
+        warnings=warnings,
+        sweeps=sorted({id for curve in curves for id in curve.sweeps}),
+        left_out=[*family.left_out, *(item for own in transistors for item in own.left_out), *left_out(curves)],
+        steps=[
+            *judgement.steps(problem, solution, points, model, reference),
+            *figure_steps(points, model, reference, problem.nominal),
+        ],
+        model=_record(version, points, solution.card).to_json(),
+        concerns=[*judgement.concerns(solution), *missed_goal(options, fit["id_rms"])],
+    )
+    return [result]
+
+
+def _record(version: Version, points: Points, card: dict[str, float]) -> BsimRecord:
+    l, w, temperature = ((float(values.min()), float(values.max())) for values in points.places)
+    bias = {name: float(np.abs(getattr(points, name)).max()) for name in ("vgs", "vds", "vbs")}
+    return BsimRecord(version.name, points.devices[0].transistor.polarity, card, l, w, temperature, bias)
+
+
+def _method(version: Version) -> Method:
+    fitted = catalogue(version, Scales())
+    return Method(
+        version=1,
+        summary=f"One scalable {version.name} card fitted to the Id-Vg and Id-Vd curves of a family of transistors.",
+        kinds=KINDS,
+        options=(
+            Option("reference", "somebody else's card, as @FILE, to score on the same curves", TransistorCard.read),
+            plausible(version.oxide, "m", "oxide thickness; by default from the highest gate bias", 5e-10, 3e-6, "4n"),
+            quantity("size_weight", "", "how stiffly size terms are held; by default cross-validated", positive=True),
+            *search_options(),
+            *(parameter(entry.name, entry.unit, f"{version.name} parameter") for entry in fitted),
+        ),
+        split=lambda sweeps, options: sized_families(sweeps, keys=("family", "light")),
+        extract=partial(extract, version),
+        cards=SYNTAXES,
+        verify=verify,
+        verify_together=verify_together,
+        headline=("VTH0", "K1", "U0", "VSAT", "RDSW", "LINT", "WINT"),
+        fit_limits=judgement.FIT_LIMITS,
+    )
+
+
+BSIM4_METHOD, BSIM3_METHOD = _method(BSIM4), _method(BSIM3)

@@ -1,0 +1,85 @@
+"""What is to be fitted to a family: the parameters that its curves can show, as the user has constrained them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from mosprobe.core.errors import InputError
+from mosprobe.core.metadata import ROOM_TEMPERATURE
+from mosprobe.core.units import ZERO_CELSIUS
+from mosprobe.extraction.method import Options
+from mosprobe.extraction.methods.bsim.catalogue import NEEDS, Entry, catalogue
+from mosprobe.extraction.methods.bsim.corners import Corners
+from mosprobe.extraction.methods.bsim.points import Points
+from mosprobe.extraction.methods.bsim.reading import Measured
+from mosprobe.extraction.methods.bsim.seeds import SECOND_TEMPERATURE, coverage, distinct, read_scales
+from mosprobe.extraction.options import Constraint
+from mosprobe.models.bsim import Version
+
+# Two lengths or widths are served by the model's own short- and narrow-channel terms; size terms need a third.
+FEWEST_FOR_SIZE_TERMS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`nominal` are the `devices` at the card's own temperature. `unseen` says what each idle parameter needs."""
+
+    version: Version
+    corners: Corners
+    devices: Sequence[Measured]
+    nominal: Sequence[Measured]
+    unseen: Mapping[str, str]
+
+    @property
+    def sign(self) -> float:
+        return self.devices[0].transistor.sign
+
+
+def pose(version: Version, points: Points, options: Options) -> Problem:
+    """`points` are all of the family's."""
+    tnom = _nominal_temperature(points.devices)
+    nominal = _near(points.devices, tnom)
+    scales, covered = read_scales(version, points, nominal, options[version.oxide]), coverage(points)
+    held = {"TNOM": round(tnom - ZERO_CELSIUS, 2), version.oxide: float(f"{scales.tox:.6g}"), "DVT2W": 0.0}
+    entries, unseen = [], {}
+    table = {entry.name: entry for entry in catalogue(version, scales)}
+    for entry in table.values():
+        constraint, lacking = options[entry.name], [need for need in entry.needs if need not in covered]
+        if constraint and constraint.value is not None:
+            held[entry.name] = constraint.value
+        elif constraint or not lacking:
+            entries.append(_bounded(entry, constraint, table) if constraint else entry)
+        else:
+            held[entry.name], unseen[entry.name] = entry.idle, NEEDS[lacking[0]]
+    if not entries:
+        raise InputError("Every parameter is fixed, so there is nothing to fit. To score a card, use reference=@FILE.")
+    l, w, _ = points.places
+    terms = [term for term, sizes in (("L", l), ("W", w)) if distinct(sizes) >= FEWEST_FOR_SIZE_TERMS]
+    corners = Corners(entries, held, [*terms, "P"] if len(terms) == 2 else terms, (l.min(), w.min()))
+    return Problem(version, corners, points.devices, nominal, unseen)
+
+
+def _near(devices: Sequence[Measured], temperature: float) -> list[Measured]:
+    return [device for device in devices if abs(device.temperature - temperature) <= SECOND_TEMPERATURE / 2]
+
+
+def _nominal_temperature(devices: Sequence[Measured]) -> float:
+    """That with the most sizes, and of those the nearest to the room's."""
+    temperatures = sorted({device.temperature for device in devices}, key=lambda t: abs(t - ROOM_TEMPERATURE))
+    return max(temperatures, key=lambda temperature: len({device.size for device in _near(devices, temperature)}))
+
+
+def _bounded(entry: Entry, constraint: Constraint, table: Mapping[str, Entry]) -> Entry:
+    """The user's bounds replace the table's. An open end keeps the table's, or lies one range beyond the other end."""
+    if math.isinf(constraint.low) and math.isinf(constraint.high):
+        return entry
+    if entry.relative_to:
+        unit = table[entry.relative_to].start
+        entry = replace(entry, start=entry.start * unit, low=entry.low * unit, high=entry.high * unit, relative_to="")
+    low, high, span = constraint.low, constraint.high, entry.high - entry.low
+    if math.isinf(low):
+        low = entry.low if entry.low < high else high / 10 if entry.log else high - span
+    if math.isinf(high):
+        high = entry.high if entry.high > low else low + span
+    start = entry.start if low < entry.start < high else (low + high) / 2
+    return replace(entry, start=start, low=low, high=high, log=entry.log and low > 0)
