@@ -21,7 +21,7 @@ from mosprobe.pipeline.extracting.job_inputs import dies_with_sweeps, plan_jobs
 from mosprobe.pipeline.extracting.jobs import Outcome
 from mosprobe.pipeline.running.triggers import finished_triggers
 from mosprobe.sequences.specs import breaches
-from mosprobe.simulators.ngspice import find_ngspice
+from mosprobe.simulators.ngspice import has_ngspice
 
 
 def answer(store: Store, request: Mapping[str, Any]) -> dict[str, Any]:
@@ -57,7 +57,7 @@ def _report(request: Mapping[str, Any], outcomes: Sequence[Outcome], notices: li
     results = [result for outcome in outcomes for result in outcome.results]
     failures = []
     for outcome in outcomes:
-        if isinstance(outcome.error, SimulatorError) and not _has_ngspice():
+        if isinstance(outcome.error, SimulatorError) and not has_ngspice():
             notices = [*notices, f"{method} was left out: {outcome.error}"]
         elif outcome.error:
             failures.append(f"{outcome.label}: {outcome.error}")
@@ -69,13 +69,6 @@ def _report(request: Mapping[str, Any], outcomes: Sequence[Outcome], notices: li
         "notices": notices + _idle_limits(request["limits"], results),
         "out_of_limits": [line for result in results for line in breaches(request["limits"], result)],
     }
-
-
-def _has_ngspice() -> bool:
-    try:
-        return bool(find_ngspice())
-    except SimulatorError:
-        return False
 
 
 def _idle_limits(limits: Sequence[Mapping[str, Any]], results: Sequence[Result]) -> list[str]:

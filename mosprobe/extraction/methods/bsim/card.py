@@ -30,7 +30,7 @@ DC_ONLY = (
 class BsimRecord(Record):
     """`card` is in the model's own units. `l`, `w` (one finger's) and `temperature` (K) span what was measured.
 
-    `bias` has the largest `vgs`, `vds` and `vbs`, as magnitudes. `scope` says what the card holds beside the DC current.
+    `bias` has the largest `vgs`, `vds` and `vbs`, as magnitudes. `scope` says what else the card holds.
     """
 
     model: str

@@ -27,7 +27,7 @@ START_WEIGHT = 0.1
 SMALL_DEVICE_WEIGHT = 20.0
 # What curves at other temperatures count for, and so the priors of the parameters that only they show. Few sizes are
 # measured there, but at several temperatures each, and they must not outvote the rest.
-OTHER_TEMPERATURES = 0.15
+OTHER_TEMPERATURES = 0.22
 _NEAREST_TO_BOUND = 0.005  # a start on a bound, as a share of the range, would have an infinite x
 
 

@@ -66,7 +66,8 @@ def figure_steps(points: Points, model: Array, reference: Reference | None, nomi
 
 
 def _shown(points: Points, row: int, model: Array, reference: Reference | None) -> Shown:
-    device, tables = points.devices[row], dict[Style, Array](points=points.current, line=model)
+    device = points.devices[row]
+    tables: dict[Style, Array] = {"points": points.current, "line": model}
     if reference and reference.ran[row]:
         tables["dashed"] = reference.current
     curves, end = [], 0

@@ -30,9 +30,11 @@ FIT_LIMITS = {
 }
 # An unknown whose standard error exceeds this could lie anywhere in the middle three quarters of its range.
 VAGUE = 2.0
+NEAR_BOUND = 3.0  # and one beyond this is within 5 % of an end of it
 # A device is named if its error is this large, and this many times the typical one's.
 NOTABLE_ERROR, NOTABLE_RATIO, MOST_NOTED = 0.15, 2.5, 4
 
+_AT_BOUND = "The fit took it to the end of its range."
 _BARELY_SEEN = "The curves hardly depend on it, or it trades against others."
 
 
@@ -49,7 +51,8 @@ def parameters(problem: Problem, solution: Solution, options: Options) -> dict[s
         elif name in problem.corners.held:
             found[name] = Parameter.fixed(card[name], entry.unit)
         elif not solution.found.stderr[name] <= VAGUE:
-            found[name] = Parameter.undetermined(entry.unit, _BARELY_SEEN)
+            at_bound = abs(solution.found.values[name]) > NEAR_BOUND
+            found[name] = Parameter.undetermined(entry.unit, _AT_BOUND if at_bound else _BARELY_SEEN)
         else:
             found[name] = Parameter.fitted(card[name], None, entry.unit)
     return found
@@ -90,7 +93,7 @@ def warnings(problem: Problem, solution: Solution, points: Points, model: Array)
     each = device_errors(points, model)
     notable = np.flatnonzero(each > max(NOTABLE_ERROR, NOTABLE_RATIO * float(np.median(each))))
     if len(notable):
-        worst = sorted(notable, key=lambda row: -each[row])[:MOST_NOTED]
+        worst = sorted(notable.tolist(), key=lambda row: -each[row])[:MOST_NOTED]
         named = ", ".join(f"{points.devices[row].label} ({each[row]:.0%})" for row in worst)
         found.append(f"The card misses {count(len(notable), 'device')} by far more than the rest, most of all {named}.")
     return found

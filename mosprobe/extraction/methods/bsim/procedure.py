@@ -45,7 +45,7 @@ _LONGEST_STEP, _MOST_EVALUATIONS = 1.5, 40
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`predicted` has the figures of each size left out, for each weight tried. `faults` are those that no repair mended."""
+    """`predicted` has the figures of each size left out, for each weight tried. `faults` outlasted the repairs."""
 
     found: Fit
     card: dict[str, float]

@@ -95,7 +95,7 @@ def weak_spots(version: Version, card: Card, points: Points) -> list[Spots]:
     lowest_gate = max(points.vgs.min(), 0.0) + 0.05 * gate
     drains = drain * np.array([0.02, 0.08, 0.16, 0.28, 0.42, 0.6, 0.8, 1.0])
     everywhere = np.linspace(lowest_gate, gate, 11), drains, np.unique([0.0, body / 2, body])
-    fully_on = gate * np.array(_HIGH_DRIVE), drains[[0, 4, -1]], [0.0]
+    fully_on = gate * np.array(_HIGH_DRIVE), drains[[0, 4, -1]], np.zeros(1)
     scans = [(BIAS_RULES, _BIAS_GRID, everywhere, temperature) for temperature in _temperatures(card, points)]
     scans.append((SIZE_RULES, _SIZE_GRID, fully_on, float(card["TNOM"]) + ZERO_CELSIUS))
     found: list[Spots] = []

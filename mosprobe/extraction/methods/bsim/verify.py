@@ -60,8 +60,8 @@ def verify_together(result: Result, cards: Sequence[Result]) -> list[Check]:
     )
 
     def pull(record: BsimRecord, size: dict[str, float], vgs: float, vds: float) -> float:
-        bias = record.sign * vgs, record.sign * vds, 0.0
-        return abs(float(drain_current(record.version, record.card, *size.values(), *bias, temperature, record.sign)))
+        at = size["l"], size["w"], record.sign * vgs, record.sign * vds, 0.0, temperature
+        return abs(float(drain_current(record.version, record.card, *at, record.sign)))
 
     library = model_statement(n, "pull_down") + model_statement(p, "pull_up")
     inverter = Inverter(library, Instance("pull_down", n_size), Instance("pull_up", p_size), supply, temperature)
@@ -69,13 +69,14 @@ def verify_together(result: Result, cards: Sequence[Result]) -> list[Check]:
     inputs = np.linspace(0, supply, 2001)
     outputs = inverter.transfer(inputs)
     theirs = float(np.interp(0.0, inputs - outputs, inputs))
+    apart = np.inf if ours is None else abs(theirs - ours)
     gates = sum(r.version.eps_ox / r.card[r.version.oxide] * s["l"] * s["w"] for r, s in ((n, n_size), (p, p_size)))
     weaker = min(pull(n, n_size, supply, supply), pull(p, p_size, supply, supply))
     delay, swing = inverter.ring(expected_delay=gates * supply / weaker)
     resting = float(max(supply - outputs[0], outputs[-1]))
     pair, ring = f"inverter with result {partner} at {supply:.3g} V", f"ring of {RING_STAGES} such inverters"
     return [
-        Check(f"{pair}: switching point against our model", "ngspice", abs(theirs - ours) / supply, SAME_SWITCHING),
+        Check(f"{pair}: switching point against our model", "ngspice", apart / supply, SAME_SWITCHING),
         Check(f"{pair}: output short of its rails", "ngspice", resting / supply, INVERTER_SHORTFALL),
         Check(f"{ring}: swing short of the supply", "ngspice", max(1 - swing / supply, 0.0), RING_SHORTFALL),
         Check(f"{ring}: delay of a stage{_caveat(n, p)}", "ngspice", delay * 1e12, unit="ps"),

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from mosprobe.core.errors import ExtractionError, InputError
 from mosprobe.core.text import shorten
 from mosprobe.simulators.card_text import NGSPICE
+from mosprobe.simulators.foreign import statements
 
 _NAME = r"[A-Za-z_][A-Za-z0-9_]*"
 _MODEL = re.compile(rf"\.model\s+({_NAME})(?:\.\d+)?\s+([np])mos\b(.*)", re.ASCII | re.IGNORECASE)
@@ -46,7 +47,7 @@ def parse_core(text: str) -> tuple[CoreModel, ...]:
     if re.fullmatch(_NAME, text):
         return (CoreModel(text),)
     bins: dict[tuple[str, str], list[dict[str, str]]] = {}
-    for statement in _statements(text):
+    for statement in statements(text):
         if match := _MODEL.fullmatch(statement):
             bins.setdefault((match[1].lower(), match[2].lower()), []).append(_settings(match[1], match[3]))
     if not bins:
@@ -70,18 +71,6 @@ def pick_core(models: Sequence[CoreModel], polarity: str, family: str) -> CoreMo
             f"core has several {polarity}mos models ({names}). Keep one, or name it after the family."
         )
     return named[0] if len(fitting) > 1 else fitting[0]
-
-
-def _statements(text: str) -> list[str]:
-    """Without comments, and with continuation lines joined."""
-    statements = [""]
-    for raw in text.lstrip("\ufeff").splitlines():
-        line = re.split(r";|\$|//", raw)[0].strip()
-        if line.startswith("+"):
-            statements[-1] += f" {line[1:]}"
-        elif line and not line.startswith("*"):
-            statements.append(line)
-    return statements
 
 
 def _settings(model: str, text: str) -> dict[str, str]:
