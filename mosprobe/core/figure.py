@@ -39,7 +39,7 @@ class Series:
 class Figure:
     """`residuals` are relative errors, drawn in a strip below. On a Smith chart x and y are Re S and Im S.
 
-    With a `shade` axis the figure is a map: its points are coloured and labelled by a third value.
+    With a `shade` axis the figure is a map of its one series: a tile for each point, coloured by a third value.
     """
 
     title: str

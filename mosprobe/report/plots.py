@@ -43,6 +43,8 @@ def title(label: str, unit: str) -> Spec:
 
 
 def plot(figure: Figure) -> Spec:
+    if figure.shade:
+        return _map(figure, figure.shade)
     names = list(dict.fromkeys(series.name for series in figure.series if series.style != "excluded"))
     listed: set[tuple[str, bool]] = set()
     traces = []
@@ -62,6 +64,27 @@ def plot(figure: Figure) -> Spec:
     height = _PLOT_HEIGHT + _STRIP_HEIGHT * bool(figure.residuals) + legend_height(legend)
     traces = [trace | {"type": "scattersmith" if figure.smith else "scatter"} for trace in traces]
     return {"data": traces, "layout": layout | {"height": height, "showlegend": bool(legend)}}
+
+
+def _map(figure: Figure, shade: Axis) -> Spec:
+    """A column for each x and a row for each y, however close. Each tile shows its value, so colour is not needed."""
+    (series,) = figure.series
+    (xs, columns), (ys, rows) = (np.unique(values, return_inverse=True) for values in (series.x, series.y))
+    values = np.asarray(series.shade, float) / si_factor(shade.unit)
+    tiles = {"type": "heatmap", "x": columns.tolist(), "y": rows.tolist(), "z": np.nan_to_num(values).tolist()}
+    tiles |= {
+        "text": [f"{value:.0f}" if value >= 10 else f"{value:.1f}" for value in values],
+        "texttemplate": "%{text}",
+    }
+    bar = {"title": title(shade.label, shade.unit) | {"side": "right"}, "thickness": 10}
+    look = {"colorscale": _SHADES, "zmin": 0, "zmax": float(values.max()), "colorbar": bar, "xgap": 2, "ygap": 2}
+
+    def axis(of: Axis, ticks: Array) -> Spec:
+        labels = [f"{tick / si_factor(of.unit):.3g}" for tick in ticks]
+        return {"title": title(of.label, of.unit), "tickvals": list(range(len(ticks))), "ticktext": labels}
+
+    layout = {"xaxis": axis(figure.x, xs), "yaxis": axis(figure.y, ys), "height": _PLOT_HEIGHT}
+    return {"data": [tiles | look | {"hoverinfo": "skip", "textfont": {"size": 10}}], "layout": layout}
 
 
 def legend_height(names: Sequence[str]) -> int:
@@ -100,23 +123,7 @@ def _on_axes(series: Series, figure: Figure) -> Spec:
     placed = {"x": numbers(series.x, figure.x.unit), "y": numbers(series.y, figure.y.unit)}
     if series.stderr is not None:
         placed["error_y"] = {"array": numbers(series.stderr, figure.y.unit), "thickness": 1, "width": 2}
-    if series.shade is not None and figure.shade:
-        placed |= _shaded(series.shade, figure.shade)
     return placed
-
-
-def _shaded(values: Array, axis: Axis) -> Spec:
-    """Each point is a tile with its value written on it, so that the map can be read without its colours."""
-    bar = {"title": title(axis.label, axis.unit) | {"side": "right"}, "thickness": 10}
-    scale = {"colorscale": _SHADES, "cmin": 0, "cmax": float(values.max() / si_factor(axis.unit)), "colorbar": bar}
-    marker = {
-        "symbol": "square",
-        "size": 17,
-        "color": numbers(values, axis.unit),
-        "line": {"color": GREY, "width": 0.5},
-    }
-    labels = [f"{value:.{int(value < 9.95)}f}" for value in values / si_factor(axis.unit)]
-    return {"mode": "markers+text", "marker": marker | scale, "text": labels, "textfont": {"size": 9, "color": "#000"}}
 
 
 def _on_smith_chart(series: Series) -> Spec:

@@ -44,7 +44,7 @@ def extract(version: Version, sweeps: Sequence[Sweep], support: Sequence[Sweep],
         reference = run_reference(options["reference"], points)
     problem = pose(version, points, options)
     solution = solve(problem, options)
-    model = points.modelled(version, solution.card)
+    record, model = _record(version, points, solution.card), points.modelled(version, solution.card)
 
     transistors = [device.transistor for device in devices]
     curves = [curve for device in devices for curve in device.curves]
@@ -69,9 +69,9 @@ def extract(version: Version, sweeps: Sequence[Sweep], support: Sequence[Sweep],
         left_out=[*family.left_out, *(item for own in transistors for item in own.left_out), *left_out(curves)],
         steps=[
             *judgement.steps(problem, solution, points, model, reference),
-            *figure_steps(points, model, reference, problem.nominal),
+            *figure_steps(record, points, reference, problem.nominal),
         ],
-        model=_record(version, points, solution.card).to_json(),
+        model=record.to_json(),
         concerns=[*judgement.concerns(solution), *missed_goal(options, fit["id_rms"])],
     )
     return [result]

@@ -190,8 +190,12 @@ def _descend(
 ) -> Fit:
     """Moves the unknowns in `names`, or all, from `values`."""
     table = [row for row in misfit.corners.table(size_weight, stiffness) if names is None or row.name in names]
-    limits: dict[str, Any] = {"tolerance": tolerance, "max_evaluations": _MOST_EVALUATIONS, "max_step": _LONGEST_STEP}
-    return fit(misfit.objective, starting_from(table, values), values, **limits)
+    return fit(misfit.objective, starting_from(table, values), values, **limits(tolerance))
+
+
+def limits(tolerance: float = _FINE) -> dict[str, Any]:
+    """What ends a descent, and how far one step may go."""
+    return {"tolerance": tolerance, "max_evaluations": _MOST_EVALUATIONS, "max_step": _LONGEST_STEP}
 
 
 def _misfit(problem: Problem, devices: Sequence[Measured]) -> Misfit:

@@ -52,9 +52,13 @@ class Measured:
         return self.transistor.name + (f" at {self.temperature - ZERO_CELSIUS:.3g} °C" if known else "")
 
     @property
+    def squares(self) -> float:
+        """W/L of the whole device."""
+        return self.fingers * self.size[1] / self.size[0]
+
+    @property
     def threshold_current(self) -> float:
-        l, w = self.size
-        return THRESHOLD_CURRENT[self.transistor.polarity] * self.fingers * w / l
+        return THRESHOLD_CURRENT[self.transistor.polarity] * self.squares
 
 
 def read_devices(sweeps: Sequence[Sweep]) -> tuple[Family, list[Measured]]:

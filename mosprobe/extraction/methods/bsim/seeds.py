@@ -84,6 +84,6 @@ def _gain(device: Measured, vth: float) -> float:
     """The largest μ·Cox that the square law gives, over the upper two thirds of the gate drive."""
     vgs, vds, _ = np.hstack([curve.bias for curve in device.curves])
     current, drive = np.concatenate([curve.id for curve in device.curves]), np.maximum(vgs - vth, 0.05)
-    along, (l, w) = np.minimum(vds, drive), device.size
-    gains = current * l / (device.fingers * w * (drive - along / 2) * along)
+    along = np.minimum(vds, drive)
+    gains = current / (device.squares * (drive - along / 2) * along)
     return float(gains[drive >= drive.max() / 3].max())
