@@ -53,3 +53,12 @@ def axis_for(label: str, unit: str, values: Array) -> Axis:
 def rounded(value: float, unit: str, digits: int = 3) -> str:
     """A quantity for a sentence, to so many significant digits."""
     return format_quantity(float(f"{value:.{digits}g}"), unit)
+
+
+def listed(names: Sequence[str], most: int = 3) -> str:
+    """Names for a sentence, as `a, b, c and 4 more`."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def sentence(clause: str) -> str:
+    return clause[:1].upper() + clause[1:]

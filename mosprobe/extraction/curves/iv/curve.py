@@ -1,4 +1,4 @@
-"""One transistor sweep, screened, referred to the source and turned to read like an n channel."""
+"""One transistor sweep, referred to the source and turned to read like an n channel."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -29,7 +29,8 @@ class IvCurve(Curve):
     """Id against the `swept` voltage, "vg" or "vd", which rises. `held` is the other of Vgs and Vds, and `vb` is Vbs.
 
     `terminals` holds `ig`, `is` and `ib` at every point, where measured. `back` is the return pass of a double sweep.
-    The stored current had the wrong sign if `inverted`, and the sweep ran towards the on state if `upwards`.
+    The stored current had the wrong sign if `inverted`, the terminal called drain acted as the source if `swapped`, and
+    the sweep ran towards the on state if `upwards`.
     """
 
     swept: str
@@ -38,6 +39,7 @@ class IvCurve(Curve):
     terminals: Mapping[str, Array] = field(default_factory=dict)
     back: "IvCurve | None" = None
     inverted: bool = False
+    swapped: bool = False
     upwards: bool = True
 
     @property
@@ -61,6 +63,12 @@ class IvCurve(Curve):
     @cached_property
     def noise(self) -> CurrentNoise:
         return current_noise(self.v, self.id)
+
+    @cached_property
+    def screened(self) -> "IvCurve":
+        """The same without its spikes. Finding them is the dearest part of reading, so it is done on demand."""
+        curve = _without_spikes(self)
+        return replace(curve, back=self.back.screened) if self.back else curve
 
     @property
     def end(self) -> float:
@@ -90,7 +98,10 @@ def same_bias(first: float, second: float) -> bool:
 
 
 def read_curve(sweep: Sweep, sign: float, vd: float | None = None) -> IvCurve:
-    """`sign` is −1 for a p channel, and `vd` stands in for a drain bias that the sweep does not record."""
+    """The curve with its current as stored; `forward` comes next.
+
+    `sign` is −1 for a p channel, and `vd` stands in for a drain bias that the sweep does not record.
+    """
     other = "vd" if sweep.swept == "vg" else "vg"
     good = sweep.usable(sweep.swept, "id")
     if good.sum() < FEWEST_POINTS:
@@ -107,10 +118,10 @@ def read_curve(sweep: Sweep, sign: float, vd: float | None = None) -> IvCurve:
         terminals={name: sign * sweep[name] for name in ("ig", "is", "ib") if name in sweep.columns},
     )
     first, second = _passes(whole)
-    curve = _screened(_forward(_only(whole, first)))
+    curve = _below_compliance(_only(whole, first))
     if len(curve.v) < FEWEST_POINTS:
         raise ExtractionError(f"fewer than {FEWEST_POINTS} different voltages lie below the compliance limit")
-    back = _screened(_forward(_only(whole, second))) if len(second) >= FEWEST_POINTS else None
+    back = _below_compliance(_only(whole, second)) if len(second) >= FEWEST_POINTS else None
     return replace(curve, back=back, upwards=bool(first[0] < first[-1]))
 
 
@@ -148,28 +159,40 @@ def _passes(curve: IvCurve) -> list[Array]:
 
 def _only(curve: IvCurve, points: Array) -> IvCurve:
     """The curve by rising voltage, with only these points in use."""
-    others = ~np.isin(np.arange(len(curve.x)), points)
+    others = np.ones(len(curve.x), bool)
+    others[points] = False
     return curve.without(others, SECOND_PASS).take(np.argsort(curve.x, kind="stable"))
 
 
-def _forward(curve: IvCurve) -> IvCurve:
-    """Makes the current follow the sign of Vds, and calls the lower terminal of a transfer curve its source."""
+def runs_backwards(curve: IvCurve) -> bool:
+    """Whether the current plainly has the opposite sign to Vds."""
     largest = int(np.argmax(np.abs(curve.id)))
     vds = curve.held if curve.swept == "vg" else curve.v[largest]
-    clear = len(curve.v) > 2 and abs(curve.id[largest]) > CLEAR_SIGN * np.median(np.abs(np.diff(curve.id, 2)))
-    if clear and curve.id[largest] * vds < 0 and np.median(curve.id) * vds < 0:
+    if curve.id[largest] * vds >= 0 or np.median(curve.id) * vds >= 0:
+        return False
+    return bool(abs(curve.id[largest]) > CLEAR_SIGN * np.median(np.abs(np.diff(curve.id, 2))))
+
+
+def forward(curve: IvCurve, invert: bool) -> IvCurve:
+    """Turns the currents round if asked to, and calls the lower terminal of a transfer curve its source."""
+    if curve.back:
+        curve = replace(curve, back=forward(curve.back, invert))
+    if invert:
         turned = {name: -current for name, current in curve.terminals.items()}
         curve = replace(curve, y=-curve.y, terminals=turned, inverted=True)
-    if curve.swept == "vd" or vds >= 0:
+    if curve.swept == "vd" or (vds := curve.held) >= 0:
         return curve
     terminals = {**curve.terminals, "is": curve.y} if "is" in curve.terminals else curve.terminals
-    return replace(curve, x=curve.x - vds, y=-curve.y, held=-vds, vb=curve.vb - vds, terminals=terminals)
+    return replace(curve, x=curve.x - vds, y=-curve.y, held=-vds, vb=curve.vb - vds, terminals=terminals, swapped=True)
 
 
-def _screened(curve: IvCurve) -> IvCurve:
-    """Without compliance and spikes. A spike would pass for a noise floor, so the floor is measured without them."""
+def _below_compliance(curve: IvCurve) -> IvCurve:
     limit = compliance_limit(curve.v, curve.id, may_saturate=curve.swept == "vd")
-    curve = curve.without(at_limit(curve.id, limit), IN_COMPLIANCE)
+    return curve.without(at_limit(curve.id, limit), IN_COMPLIANCE)
+
+
+def _without_spikes(curve: IvCurve) -> IvCurve:
+    """A spike would pass for a noise floor, so the floor is measured without them."""
     suspects = spikes(curve.v, curve.id)
     if not suspects.any():
         return curve

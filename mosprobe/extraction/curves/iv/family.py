@@ -1,62 +1,43 @@
 """The transistors of one family that are fit to take part in a fit over sizes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-import numpy as np
-
+from mosprobe.core.device import Device
 from mosprobe.core.errors import ExtractionError
-from mosprobe.core.result import LeftOut
+from mosprobe.core.result import Concern, LeftOut
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.grouping import SURROUNDINGS, by_family, grouped
-from mosprobe.extraction.curves.iv.curve import IvCurve
-from mosprobe.extraction.curves.iv.peak import Peak, find_peak
+from mosprobe.extraction.curves.iv.member import Member, read_member
+from mosprobe.extraction.curves.iv.siblings import compare
 from mosprobe.extraction.curves.iv.transistor import Transistor, by_transistor, read_transistor, transistor_name
+from mosprobe.extraction.display import listed
 
-# How far a device's gain per square may lie from its neighbours'. ΔL and ΔW move the smallest device furthest.
-ODD_GAIN, ODD_GAIN_OF_SMALLEST = 2.5, 6.0
-NEIGHBOURS = 3  # the fewest whose median is safe from one bad device
-MOST_NAMED = 4  # devices left out that the warnings name; `left_out` has all
+MOST_NAMED = 4  # reasons that the warnings give; `left_out` has all
 
 
-@dataclass(frozen=True, eq=False)
-class Member:
-    """A sized transistor with a transfer curve that shows a threshold."""
+class Rejected(NamedTuple):
+    """A device that is left out. If it is one of a second population, `population` says so for them all."""
 
-    transistor: Transistor
-    l: float
-    w: float
-    curve: IvCurve
-    peak: Peak
-    vth: float
-
-    @property
-    def name(self) -> str:
-        return self.transistor.name
-
-    @property
-    def m(self) -> int:
-        return self.transistor.device.m
-
-    @property
-    def gain(self) -> float:
-        """gm/(m·Vds) at the peak of gm, in A/V²."""
-        return self.peak.gm.slope / (self.m * self.curve.held)
-
-    @property
-    def gain_error(self) -> float:
-        """The standard error of `gain`, as a share of it."""
-        return self.peak.gm.slope_error / self.peak.gm.slope
+    name: str
+    device: Device | None
+    reason: str
+    population: str = ""
 
 
 @dataclass
 class Family:
-    """`others` are sized and working but show no threshold, as with only a few output curves."""
+    """`others` are sized and working but show no threshold, as with only a few output curves.
+
+    `concerns` are the reasons to doubt any result from these transistors.
+    """
 
     members: list[Member] = field(default_factory=list)
     others: list[Transistor] = field(default_factory=list)
     left_out: list[LeftOut] = field(default_factory=list)
-    rejected: list[str] = field(default_factory=list)
+    rejected: list[Rejected] = field(default_factory=list)
+    concerns: list[Concern] = field(default_factory=list)
 
     @property
     def transistors(self) -> list[Transistor]:
@@ -64,13 +45,39 @@ class Family:
 
     @property
     def warnings(self) -> list[str]:
-        more = len(self.rejected) - MOST_NAMED
-        named = [f"Left out {text}" for text in self.rejected[:MOST_NAMED]]
-        return [*named, f"{more} more devices are left out."] if more > 0 else named
+        return self.warnings_about(lambda device: True)
 
-    def reject(self, name: str, ids: Sequence[int], reason: str) -> None:
-        self.left_out += [LeftOut(id, reason.rstrip(".")) for id in ids]
-        self.rejected.append(f"{name}: {reason}")
+    def warnings_about(self, chosen: Callable[[Device | None], bool]) -> list[str]:
+        """Who is left out among the chosen devices, with one sentence for each kind of reason."""
+        own = [item for item in self.rejected if chosen(item.device)]
+        alone = [(item.name, item.reason) for item in own if not item.population]
+        return [*dict.fromkeys(item.population for item in own if item.population), *by_reason(alone, "Left out ")]
+
+    def reject(
+        self, name: str, ids: Sequence[int], reason: str, device: Device | None = None, population: str = ""
+    ) -> None:
+        self.left_out += [LeftOut(id, f"{name}: {reason.rstrip('.')}") for id in ids]
+        self.rejected.append(Rejected(name, device, reason, population))
+
+    def drop(self, transistor: Transistor, reason: str, population: str = "") -> None:
+        self.members = [member for member in self.members if member.transistor is not transistor]
+        self.others = [other for other in self.others if other is not transistor]
+        self.reject(transistor.name, transistor.sweeps, reason, transistor.device, population)
+
+
+def by_reason(remarks: Sequence[tuple[str, str]], opening: str = "") -> list[str]:
+    """Remarks on named devices, where those that differ only in their figures make one sentence."""
+    kinds = grouped(
+        dict.fromkeys(remarks),
+        lambda remark: " ".join(word for word in remark[1].split() if word.isalpha() and len(word) > 2),
+    )
+    texts = []
+    for (name, reason), *rest in kinds[:MOST_NAMED]:
+        others = list(dict.fromkeys(other for other, _ in rest if other != name))
+        texts.append(f"{opening}{name}: {reason}" + (f" Likewise {listed(others)}." if others else ""))
+    if unnamed := [name for kind in kinds[MOST_NAMED:] for name, _ in kind]:
+        texts.append(f"{opening}{listed(unnamed)}: for other reasons.")
+    return texts
 
 
 def sized_families(sweeps: Sequence[Sweep], sizes: int = 1, keys: Sequence[str] = SURROUNDINGS) -> list[list[Sweep]]:
@@ -88,46 +95,45 @@ def read_family(sweeps: Sequence[Sweep], vd: float | None = None, vb: float | No
         try:
             if not (own[0].device.l and own[0].device.w):
                 raise ExtractionError("it has no l and w.")
-            transistor = read_transistor(own, vd)
-            family.members.append(_member(transistor, vd, vb, linear))
+            transistor = _unbroken(read_transistor(own, vd))
+            family.members.append(read_member(transistor, vd, vb, linear=linear))
         except ExtractionError as error:
             if transistor is None or linear:
-                family.reject(transistor_name(own[0]), [sweep.id for sweep in own], str(error))
+                family.reject(transistor_name(own[0]), [sweep.id for sweep in own], str(error), own[0].device)
             else:
                 family.others.append(transistor)
+    _drop_doubtful(family)
     for alike in grouped(family.members, lambda member: round(member.transistor.temperature)):
-        while odd := _oddest([member for member in alike if member in family.members and not member.peak.saturated]):
-            member, ratio = odd
-            family.members.remove(member)
-            why = f"its gm per square is {ratio:.2g} times its neighbours'; check its size and its series resistance."
-            family.reject(member.name, sorted(curve.sweeps[0] for curve in member.transistor.curves), why)
+        found = compare(alike)
+        for member, concern in found.odd.items():
+            family.drop(member.transistor, concern.reason, found.populations if member in found.second else "")
+        if not found.settled:
+            family.concerns.append(Concern("doubtful", found.populations))
+    if family.members and all(member.resistance for member in family.members):
+        _doubt(family, [(member.name, member.resistance.reason) for member in family.members if member.resistance])
     family.members.sort(key=lambda member: (member.l, member.w))
     return family
 
 
-def _member(transistor: Transistor, vd: float | None, vb: float | None, linear: bool) -> Member:
-    curve = transistor.transfer(vd, vb)
-    peak = find_peak(curve)
-    if linear and peak.saturated:
-        raise ExtractionError(f"it is saturated at |Vd| = {curve.held:.3g} V; measure Id-Vg at 0.1 V or less.")
-    if peak.vth is None:
-        raise ExtractionError("gm is still climbing where the sweep ends.")
-    return Member(transistor, transistor.device.l or 0.0, transistor.device.w or 0.0, curve, peak, peak.vth)
+def _unbroken(transistor: Transistor) -> Transistor:
+    for fault in transistor.faults:
+        if fault.verdict == "poor":
+            raise ExtractionError(fault.reason)
+    return transistor
 
 
-def _oddest(members: Sequence[Member]) -> tuple[Member, float] | None:
-    """The device whose gain is furthest beyond belief beside the nearest in size, and by what factor."""
-    if len(members) <= NEIGHBOURS:
-        return None
-    sizes = np.log([[member.l, member.w] for member in members])
-    gains = np.log([member.gain * member.l / member.w for member in members])
-    distances = np.linalg.norm(sizes[:, None] - sizes, axis=2) + np.diag(np.full(len(members), np.inf))
-    excess = gains - np.median(gains[np.argsort(distances, axis=1, kind="stable")[:, :NEIGHBOURS]], axis=1)
-    least = sizes == sizes.min(axis=0)
-    smallest = (least & (least.sum(axis=0) == 1)).any(axis=1)  # the only one of the shortest, or of the narrowest
-    beyond = np.abs(excess) - np.log(np.where(smallest, ODD_GAIN_OF_SMALLEST, ODD_GAIN))
-    worst = int(np.argmax(beyond))
-    return (members[worst], float(np.exp(excess[worst]))) if beyond[worst] > 0 else None
+def _drop_doubtful(family: Family) -> None:
+    """A doubt that half the devices share is the family's, as with a material that drifts, and then they all stay."""
+    doubted = [transistor for transistor in family.transistors if transistor.faults]
+    if 2 * len(doubted) >= len(family.transistors):
+        _doubt(family, [(transistor.name, transistor.faults[0].reason) for transistor in doubted])
+        return
+    for transistor in doubted:
+        family.drop(transistor, transistor.faults[0].reason)
+
+
+def _doubt(family: Family, remarks: Sequence[tuple[str, str]]) -> None:
+    family.concerns += [Concern("doubtful", text) for text in by_reason(remarks)]
 
 
 def list_sizes(sizes: Sequence[float]) -> str:

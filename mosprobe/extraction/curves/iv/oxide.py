@@ -8,15 +8,13 @@ from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Sweep
 from mosprobe.core.units import parse_quantity
 from mosprobe.extraction.curves.cv import oxide as cv_oxide
+from mosprobe.extraction.curves.grouping import folder
 from mosprobe.extraction.curves.iv.transistor import Transistor
 from mosprobe.extraction.display import rounded
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.options import Option
 from mosprobe.models.level3 import EPS_OXIDE
 
-# Below this, gate depletion and the channel's own thickness take a tenth or more off the charge that εox/tox implies.
-THIN_OXIDE = 3.5e-9
-SHORT_GATE = 1e-6  # m: on a shorter gate, overlap adds several percent to Cox
 OTHER_OXIDE = 0.15  # two C-V curves whose oxides differ by more are of two processes
 
 
@@ -70,39 +68,49 @@ def find_oxide(transistor: Transistor, support: Sequence[Sweep], options: Option
 
 def _measured(transistor: Transistor, support: Sequence[Sweep]) -> FamilyOxide:
     family = transistor.meta.get("family")
-    related = [s for s in support if "role" in s.meta or family is None or s.meta.get("family") in (family, None)]
-    found = cv_oxide.measured_oxide(related, transistor.polarity, family)
+    curves = [s for s in support if s.kind == "cv" and "role" not in s.meta]
+    related = [sweep for sweep in curves if _belongs(sweep, transistor)]
+    dummies = [sweep for sweep in support if "role" in sweep.meta]
+    found = cv_oxide.measured_oxide([*related, *dummies], transistor.polarity, family)
     if found is None:
-        if not any("role" not in sweep.meta and sweep.meta.get("structure") != "varactor" for sweep in support):
-            return FamilyOxide()
-        unfit = "No stored C-V is of this family and polarity and fits well"
-        return FamilyOxide(cox_note=f"{unfit}; give --set cox= or TOX=.")
+        unfit = "No stored C-V is a long MOS gate of this family and polarity that fits well"
+        advice = "Measure one, give it these transistors' family, or give --set cox= or TOX=."
+        return FamilyOxide(cox_note=f"{unfit}. {advice}") if curves else FamilyOxide()
     sweep, warnings = found.sweep, []
-    source = f"from the C-V of {sweep.label}"
-    if sweep.meta.get("die") not in (None, transistor.meta.get("die")):
-        source += f" on die {sweep.meta['die']}"
-    if family is None or sweep.meta.get("family") != family:
-        if rival := _rival(found, related, transistor.polarity):
+    die = f" on die {sweep.meta['die']}" if sweep.meta.get("die") not in (None, transistor.meta.get("die")) else ""
+    source = f"from the C-V of {sweep.label}{die}"
+    if family is None:
+        if rival := _rival(found, [*related, *dummies], transistor.polarity):
             clash = f"The C-V curves of {sweep.label} and {rival.label} disagree, and no family says which applies."
             return FamilyOxide(cox_note=f"{clash} Give --set cox= or TOX=.", doping_note=f"{clash} Give --set NSUB=.")
         warnings.append(
-            f"The oxide is taken {source}, but no shared family says that it belongs to these transistors. "
-            "If it does not, give its values with --set."
+            f"The oxide is taken {source}, which was measured with these transistors, though no shared family says "
+            "that it is theirs. If it is not, give --set cox=."
         )
-    if (sweep.device.l or 1.0) < SHORT_GATE:
-        warnings.append(f"The gate of {sweep.label} is short, so overlap makes its Cox read high.")
-    cox, error, note = found.cox, (found.tox_stderr or 0.0) / found.tox, source
-    if found.c_inversion and found.tox < THIN_OXIDE:
-        cox, error, note = found.c_inversion, 0.0, f"{source}, in inversion, since the oxide is thin"
-    elif found.c_inversion:
-        note += f", which gives {rounded(found.c_inversion, 'F/m^2')} in inversion"
-    oxide = FamilyOxide(cox, error, note, sweeps=(sweep.id,), warnings=tuple(warnings))
+    oxide = FamilyOxide(
+        found.c_channel, found.c_channel_error, found.basis, sweeps=(sweep.id,), warnings=tuple(warnings)
+    )
+    if found.c_channel:
+        oxide = replace(oxide, cox_note=found.basis + die)
+    if found.c_inversion and found.c_channel != found.c_inversion:
+        oxide = replace(
+            oxide, cox_note=f"{oxide.cox_note}, which gives {rounded(found.c_inversion, 'F/m^2')} in inversion"
+        )
     return replace(oxide, doping=found.nbody, doping_note=source) if found.nbody else oxide
+
+
+def _belongs(sweep: Sweep, transistor: Transistor) -> bool:
+    """Of the same family. Where neither has one: the same device, a wafer or die that both name, or the same folder."""
+    meta = transistor.meta
+    if "family" in meta or "family" in sweep.meta:
+        return sweep.meta.get("family") == meta.get("family")
+    named_alike = any(key in meta and sweep.meta.get(key) == meta[key] for key in ("device", "wafer", "die"))
+    return named_alike or folder(sweep) == transistor.folder
 
 
 def _rival(found: cv_oxide.Oxide, related: Sequence[Sweep], polarity: str) -> Sweep | None:
     """A C-V with as good a claim as the one found, but another oxide. A few are enough to show a mixed database."""
-    rest = [sweep for sweep in related if sweep is not found.sweep and (sweep.device.l or 1.0) >= SHORT_GATE]
+    rest = [sweep for sweep in related if sweep is not found.sweep]
     for _ in range(3):
         other = cv_oxide.measured_oxide(rest, polarity)
         if other is None:

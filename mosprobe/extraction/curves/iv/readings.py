@@ -16,12 +16,14 @@ from mosprobe.extraction.options import quantity
 
 # Thresholds alone hardly tell γ from the surface potential, so γ is quoted at a usual value of it.
 SURFACE_POTENTIAL = 0.8
-GATE_OVER_NOISE, GATE_OVER_OFFSET = 5, 2  # a gate current counts once it is so many times the meter's noise and offset
+GATE_OVER_NOISE, GATE_OVER_OFFSET = 5, 3  # a gate current counts once it is so many times the meter's noise and offset
 
+SOURCE_OPTION = quantity("vs", "V", "source voltage, for sweeps that do not record it; by default 0")
 BIAS_OPTIONS = (
     quantity("vd", "V", "drain voltage of the transfer curve to use, of either sign; by default the smallest"),
     quantity("vb", "V", "body voltage of the transfer curve to use; by default the nearest to zero"),
     quantity("vdd", "V", "supply voltage at which currents are read; by default the highest Id-Vg drain voltage"),
+    SOURCE_OPTION,
 )
 
 BodySeries = Sequence[tuple[IvCurve, Peak]]
@@ -35,10 +37,10 @@ def on_bias(transistor: Transistor, reference: IvCurve, vdd: float | None) -> tu
     """Vgs and Vds of the on state: both at the supply, which the highest drain voltage suggests unless it is given."""
     if vdd is not None:
         return abs(vdd), abs(vdd)
-    highest = max(at_same_body_bias(transistor.transfers, reference), key=lambda curve: curve.held)
+    highest = max(at_same_body_bias(transistor.raw_transfers, reference), key=lambda curve: curve.held)
     if highest.end / 2 <= highest.held <= highest.end + BEYOND_THE_END:
         return highest.held, highest.held
-    outputs = at_same_body_bias(transistor.outputs, reference)
+    outputs = at_same_body_bias(transistor.raw_outputs, reference)
     if not outputs:
         return highest.end, highest.held
     top = max(outputs, key=lambda curve: curve.held)
@@ -57,18 +59,19 @@ def gate_current(curve: IvCurve, vgs: float) -> tuple[float, float] | None:
     if ig is None or not curve.covers(vgs) or not np.isfinite(ig).all():
         return None
     current, scatter = abs(float(np.interp(vgs, v, ig))), scatter_near(v, ig, vgs)
-    # Tunnelling grows steeply with the gate voltage, which a meter's offset does not.
-    offset = float(np.median(np.sort(np.abs(ig))[: max(len(v) // 4, 1)]))
+    # Tunnelling grows steeply with the gate voltage, which a meter's offset and its ripple do not.
+    low = np.argsort(np.abs(v), kind="stable")[: max(np.count_nonzero(np.abs(v) < abs(vgs) / 3), len(v) // 4, 1)]
+    offset = float(np.sort(np.abs(ig[low]))[len(low) * 9 // 10])
     return (current, scatter) if current > max(GATE_OVER_NOISE * scatter, GATE_OVER_OFFSET * offset) else None
 
 
 def body_series(transistor: Transistor, reference: IvCurve) -> BodySeries:
     """The curves at the reference's drain voltage that show a threshold, by rising reverse body bias."""
     series = []
-    for curve in transistor.transfers:
+    for curve in transistor.raw_transfers:
         if same_bias(curve.held, reference.held) and curve.vb < SURFACE_POTENTIAL / 2:
             try:
-                series.append((curve, find_peak(curve)))
+                series.append((curve.screened, find_peak(curve.screened)))
             except ExtractionError:
                 continue
     return sorted((item for item in series if item[1].vth is not None), key=lambda item: -item[0].vb)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,17 +10,18 @@ import numpy as np
 from mosprobe.core.device import Device
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.metadata import ROOM_TEMPERATURE
-from mosprobe.core.result import LeftOut
-from mosprobe.core.sweep import Array, Sweep
-from mosprobe.extraction.curves.grouping import FINE_SWEEP, by_device, grouped, polarity, turn_on
-from mosprobe.extraction.curves.iv.curve import FEWEST_POINTS, IvCurve, read_curve, same_bias
-from mosprobe.extraction.display import rounded
+from mosprobe.core.result import Concern, LeftOut
+from mosprobe.core.sweep import Sweep
+from mosprobe.extraction.curves.grouping import FINE_SWEEP, by_device, folder, grouped, polarity, turn_on
+from mosprobe.extraction.curves.iv.curve import FEWEST_POINTS, IvCurve, forward, read_curve, runs_backwards, same_bias
+from mosprobe.extraction.curves.iv.faults import JUMPING, find_faults, jumping, refuse_gate_short, refuse_raised_source
+from mosprobe.extraction.display import listed, rounded
 
 KINDS = ("idvg", "idvd")
 CONTRADICTION = 100  # only a current that turns on by this ratio the wrong way overrules a recorded polarity
 LEAST_VDS = 1e-4  # V: below it, the sources' offsets set the current
 LEAST_RISE, RISE_OVER_SCATTER = 0.15, 8  # the gate must raise Id by this share, and by so many times its scatter
-GATE_SHORT, GATE_OVER_SCATTER = 0.5, 10  # a gate that draws this share of the largest Id, clear of noise, is shorted
+OWN_SIGN = 0.01  # of the largest current: a weaker curve may be all offset, so it takes its sign from the strongest
 WELL_ON, LOST_CONTACT = 0.1, 0.01  # where Id-Vg is this share of its top, Id-Vd under the second share of that is open
 LOWEST_CUT = 0.045  # V: output curves are cut from 50 mV up, clear of the offsets at Vd = 0
 
@@ -28,18 +30,32 @@ LOWEST_CUT = 0.045  # V: output curves are cut from 50 mV up, clear of the offse
 class Transistor:
     """One device at one temperature and lighting. `sign` is −1 for a p channel; the curves read like an n channel.
 
-    With no Id-Vg sweep, `transfers` are cuts across the output curves, and `cut` is true.
+    With no Id-Vg sweep, `transfers` are cuts across the output curves, and `cut` is true. The `raw_` curves
+    still hold their spikes, so that a method which reads a few pays for screening only those.
+
+    `faults` say how its own curves show that the measurement is broken, each in a clause that starts with "it".
     """
 
     name: str
     device: Device
     meta: Mapping[str, Any]
     sign: float
-    transfers: Sequence[IvCurve]
-    outputs: Sequence[IvCurve]
+    raw_transfers: Sequence[IvCurve]
+    raw_outputs: Sequence[IvCurve]
     cut: bool
     left_out: Sequence[LeftOut]
     warnings: Sequence[str]
+    faults: Sequence[Concern]
+    sweeps: Sequence[int]
+    folder: str | None
+
+    @cached_property
+    def transfers(self) -> list[IvCurve]:
+        return [curve.screened for curve in self.raw_transfers]
+
+    @cached_property
+    def outputs(self) -> list[IvCurve]:
+        return [curve.screened for curve in self.raw_outputs]
 
     @property
     def polarity(self) -> str:
@@ -62,19 +78,30 @@ class Transistor:
 
     def transfer(self, vd: float | None = None, vb: float | None = None) -> IvCurve:
         """The transfer curve at |Vds| and Vbs as measured; by default Vbs nearest zero, then the smallest |Vds|."""
-        curves = [curve for curve in self.transfers if vd is None or same_bias(curve.held, abs(vd))]
+        curves = [curve for curve in self.raw_transfers if vd is None or same_bias(curve.held, abs(vd))]
         curves = [curve for curve in curves if vb is None or same_bias(curve.vb, self.sign * vb)]
-        if not self.transfers:
+        if not self.raw_transfers:
             raise ExtractionError(f"it needs an Id-Vg sweep, or Id-Vd sweeps at {FEWEST_POINTS} or more gate voltages.")
         if not curves:
-            biases = ", ".join(f"({self.volts(curve.held):g}, {self.volts(curve.vb):g})" for curve in self.transfers)
+            biases = ", ".join(
+                f"({self.volts(curve.held):g}, {self.volts(curve.vb):g})" for curve in self.raw_transfers
+            )
             raise ExtractionError(f"it has no transfer curve at that bias. Its (vd, vb) are {biases}.")
-        nearest = min(curves, key=lambda curve: abs(curve.vb)).vb
-        return min((curve for curve in curves if same_bias(curve.vb, nearest)), key=lambda curve: curve.held)
+        return _least_biased(curves).screened
 
     def volts(self, v: float) -> float:
         """A curve's bias with the sign it was measured with, to the millivolt."""
         return round(self.sign * v, 3) + 0.0
+
+
+def _least_biased(curves: Sequence[IvCurve]) -> IvCurve:
+    nearest = min(curves, key=lambda curve: abs(curve.vb)).vb
+    return min((curve for curve in curves if same_bias(curve.vb, nearest)), key=lambda curve: curve.held)
+
+
+def with_source(sweeps: Sequence[Sweep], vs: float | None) -> Sequence[Sweep]:
+    """With the source at `vs` in the sweeps that do not record it."""
+    return sweeps if vs is None else [s if "vs" in s else replace(s, fixed={**s.fixed, "vs": vs}) for s in sweeps]
 
 
 def by_transistor(sweeps: Iterable[Sweep]) -> list[list[Sweep]]:
@@ -98,16 +125,12 @@ def read_transistor(sweeps: Sequence[Sweep], vd: float | None = None) -> Transis
             f"its current {'falls' if sign > 0 else 'rises'} as Vg rises, which contradicts "
             f"polarity={sweeps[0].meta['polarity']}. Correct the polarity, or the signs of the voltages."
         )
-    curves, left_out = [], []
-    for sweep in sweeps:
-        try:
-            curves.append(_following_the_gate(read_curve(sweep, sign, vd)))
-        except ExtractionError as error:
-            left_out.append(LeftOut(sweep.id, str(error)))
-    _refuse_gate_short(sweeps)
+    refuse_raised_source(sweeps)
+    refuse_gate_short(sweeps)
+    curves, left_out = _usable_curves(sweeps, sign, vd)
     if not curves:
         raise ExtractionError(f"no sweep is usable: {left_out[0].reason}.")
-    warnings = [f"Sweep {item.sweep} is left out: {item.reason}." for item in left_out[:3]]
+    warnings = [_left_out_warning(same) for same in grouped(left_out, lambda item: item.reason)[:3]]
     if any(curve.inverted for curve in curves):
         warnings.append("Id has the opposite sign to Vds, so it was taken as the current out of the drain.")
     measured = _with_returns([curve for curve in curves if curve.swept == "vg"])
@@ -121,9 +144,56 @@ def read_transistor(sweeps: Sequence[Sweep], vd: float | None = None) -> Transis
     silent = [curve for curve in outputs if _lost_contact(curve, transfers)]
     left_out += [LeftOut(curve.sweeps[0], "no current where the Id-Vg sweep has one") for curve in silent]
     outputs = [curve for curve in outputs if curve not in silent]
-    first, cuts = sweeps[0], [] if transfers else _cuts(outputs, vd)
-    name = transistor_name(first)
-    return Transistor(name, first.device, first.meta, sign, transfers or cuts, outputs, bool(cuts), left_out, warnings)
+    cuts = [] if transfers else _cuts([curve.screened for curve in outputs], vd)
+    faults = _faults(sweeps, transfers, outputs, sign)
+    rough = [] if faults else jumping([*transfers, *outputs], transfers)
+    if 2 * len(rough) >= len(transfers) + len(outputs):
+        faults = [JUMPING]
+    elif rough:
+        lost = [LeftOut(curve.sweeps[0], "the current jumps up and down") for curve in rough]
+        left_out, warnings = [*left_out, *lost], [*warnings, _left_out_warning(lost)]
+        transfers, outputs = ([curve for curve in own if curve not in rough] for own in (transfers, outputs))
+    first, ids = sweeps[0], [sweep.id for sweep in sweeps]
+    about = transistor_name(first), first.device, first.meta, sign
+    return Transistor(*about, transfers or cuts, outputs, bool(cuts), left_out, warnings, faults, ids, folder(first))
+
+
+def _usable_curves(sweeps: Sequence[Sweep], sign: float, vd: float | None) -> tuple[list[IvCurve], list[LeftOut]]:
+    stored, curves, left_out = [], [], []
+    for sweep in sweeps:
+        try:
+            stored.append(read_curve(sweep, sign, vd))
+        except ExtractionError as error:
+            left_out.append(LeftOut(sweep.id, str(error)))
+    for alike in grouped(stored, lambda curve: curve.swept):
+        tops = np.array([np.abs(curve.id).max() for curve in alike])
+        for curve, top in zip(alike, tops, strict=True):
+            invert = runs_backwards(curve if top > OWN_SIGN * tops.max() else alike[tops.argmax()])
+            try:
+                curves.append(_following_the_gate(forward(curve, invert)))
+            except ExtractionError as error:
+                left_out.append(LeftOut(curve.sweeps[0], str(error)))
+    return curves, left_out
+
+
+def _left_out_warning(same: Sequence[LeftOut]) -> str:
+    ids = listed([str(item.sweep) for item in same])
+    return (f"Sweeps {ids} are" if len(same) > 1 else f"Sweep {ids} is") + f" left out: {same[0].reason}."
+
+
+def _faults(
+    sweeps: Sequence[Sweep], transfers: Sequence[IvCurve], outputs: Sequence[IvCurve], sign: float
+) -> list[Concern]:
+    if not transfers:
+        return []
+    main = _least_biased(transfers)
+    faults = find_faults(main, transfers, outputs, sign)
+    if main.swapped and not any("vs" in sweep for sweep in sweeps):
+        wrong = (
+            f"its drain voltage has the wrong sign for {'an n' if sign > 0 else 'a p'} channel, so the drain was taken"
+        )
+        faults.append(Concern("doubtful", f"{wrong} as the source. Give the source's voltage with --set vs=."))
+    return faults
 
 
 def _following_the_gate(curve: IvCurve) -> IvCurve:
@@ -131,27 +201,17 @@ def _following_the_gate(curve: IvCurve) -> IvCurve:
         return curve
     if curve.held < LEAST_VDS:
         raise ExtractionError("Vds is zero")
-    top = float(np.median(curve.id[-3:]))
-    rise = top - max(curve.id.min(), 0.0)
-    scatter = np.median(np.abs(np.diff(curve.id, 2))) if len(curve.v) > FINE_SWEEP else 0.0
-    if rise <= LEAST_RISE * abs(top) or rise <= RISE_OVER_SCATTER * scatter:
+    if not (_rises(curve) or _rises(curve.screened)):
         largest = rounded(np.abs(curve.id).max(), "A", 2)
         raise ExtractionError(f"Id (at most {largest}) does not follow the gate, as with an open or shorted device")
     return curve
 
 
-def _refuse_gate_short(sweeps: Sequence[Sweep]) -> None:
-    def finite(sweep: Sweep, name: str) -> Array:
-        return sweep[name][np.isfinite(sweep[name])] if name in sweep.columns else np.zeros(0)
-
-    gates = max((finite(sweep, "ig") for sweep in sweeps), key=lambda ig: np.abs(ig).max(initial=0.0))
-    if len(gates) < FEWEST_POINTS:
-        return
-    gate = float(np.percentile(np.abs(gates), 90))
-    drain = max(float(np.abs(finite(sweep, "id")).max(initial=0.0)) for sweep in sweeps)
-    if gate > GATE_SHORT * drain and gate > GATE_OVER_SCATTER * np.median(np.abs(np.diff(gates, 2))):
-        draws = f"the gate draws {rounded(gate, 'A', 2)} where the drain draws at most {rounded(drain, 'A', 2)}"
-        raise ExtractionError(f"{draws}: it is shorted or leaks, or the drain is open.")
+def _rises(curve: IvCurve) -> bool:
+    top = float(np.sort(curve.id[-3:])[1])
+    rise = top - max(curve.id.min(), 0.0)
+    scatter = np.median(np.abs(np.diff(curve.id, 2))) if len(curve.v) > FINE_SWEEP else 0.0
+    return bool(rise > LEAST_RISE * abs(top) and rise > RISE_OVER_SCATTER * scatter)
 
 
 def _with_returns(curves: Sequence[IvCurve]) -> list[IvCurve]:

@@ -72,7 +72,7 @@ def extract(version: Version, sweeps: Sequence[Sweep], support: Sequence[Sweep],
             *figure_steps(record, points, reference, problem.nominal),
         ],
         model=record.to_json(),
-        concerns=[*judgement.concerns(solution), *missed_goal(options, fit["id_rms"])],
+        concerns=[*family.concerns, *judgement.concerns(solution), *missed_goal(options, fit["id_rms"])],
     )
     return [result]
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mosprobe.core.result import Parameter
-from mosprobe.extraction.curves.iv.family import Member
+from mosprobe.extraction.curves.iv.member import Member
 from mosprobe.extraction.display import rounded
 
 # Usual values for silicon, good enough for the size of a bias.

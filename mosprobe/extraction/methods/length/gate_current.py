@@ -6,7 +6,8 @@ import numpy as np
 
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
-from mosprobe.extraction.curves.iv.family import Member, list_sizes
+from mosprobe.extraction.curves.iv.family import list_sizes
+from mosprobe.extraction.curves.iv.member import Member
 from mosprobe.extraction.curves.iv.readings import gate_current, on_bias
 from mosprobe.extraction.methods.length.gm_line import LOG_LENGTH, POOR_LINE
 

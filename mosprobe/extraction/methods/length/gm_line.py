@@ -7,7 +7,8 @@ import numpy as np
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
-from mosprobe.extraction.curves.iv.family import Member, list_sizes
+from mosprobe.extraction.curves.iv.family import list_sizes
+from mosprobe.extraction.curves.iv.member import Member
 from mosprobe.extraction.curves.iv.oxide import FamilyOxide
 from mosprobe.extraction.display import rounded
 from mosprobe.extraction.fitting import Fit, line_fit, on_line, rms, x_intercept

@@ -8,7 +8,8 @@ from mosprobe.core.result import LeftOut, Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.cv.oxide import CV_NEEDS
 from mosprobe.extraction.curves.grouping import grouped, pooling_warnings
-from mosprobe.extraction.curves.iv.family import MOST_NAMED, Family, Member, read_family, sized_families
+from mosprobe.extraction.curves.iv.family import MOST_NAMED, Family, read_family, sized_families
+from mosprobe.extraction.curves.iv.member import Member
 from mosprobe.extraction.curves.iv.oxide import OXIDE_OPTIONS, FamilyOxide, find_oxide
 from mosprobe.extraction.curves.iv.readings import BIAS_OPTIONS
 from mosprobe.extraction.curves.iv.transistor import KINDS
@@ -29,7 +30,7 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
     oxide = find_oxide(family.members[0].transistor, support, options) if family.members else FamilyOxide()
     for alike in _by_bias(family.members):
         widths = width_series(alike)
-        found = [_result(series, widths, family, oxide, options) for series in _length_series(alike)]
+        found = [_result(series, widths, family, oxide, options) for series in _length_series(alike, family)]
         results += found or ([_result([], widths, family, oxide, options)] if widths else [])
     if not results:
         needs = "it needs two or more lengths or widths of one family, measured at one bias."
@@ -52,11 +53,20 @@ def _by_bias(members: Sequence[Member]) -> list[list[Member]]:
     return grouped(members, first_alike)
 
 
-def _length_series(members: Sequence[Member]) -> list[list[Member]]:
-    """The widths with three or more lengths; or else those with two; or else all widths together."""
+def _length_series(members: Sequence[Member], family: Family) -> list[list[Member]]:
+    """The widths with three or more lengths; or else those with two; or else all widths together.
+
+    A width that has lost its third length to a fault stays a series.
+    """
     by_width = grouped(members, lambda member: (round(member.w, 12), member.transistor.device.fingers))
+    lost = [item.device for item in family.rejected if item.device and not item.population]
+
+    def lengths(series: Sequence[Member]) -> int:
+        own = {member.l for member in series}
+        return len(own | {device.l for device in lost if len(own) > 1 and device.w == series[0].w})
+
     for candidates, fewest in ((by_width, 3), (by_width, 2), ([list(members)], 2)):
-        if found := [series for series in candidates if len({member.l for member in series}) >= fewest]:
+        if found := [series for series in candidates if lengths(series) >= fewest]:
             return sorted(found, key=lambda series: (-len(series), -series[0].w))
     return []
 
@@ -85,6 +95,7 @@ def _result(series: list[Member], widths: list[Member], family: Family, oxide: F
         sweeps=sorted({*oxide.sweeps, *(id for member in members for id in member.curve.sweeps)}),
         left_out=[*family.left_out, *left_out],
         steps=steps,
+        concerns=family.concerns,
     )
 
 

@@ -8,7 +8,8 @@ from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.grouping import grouped
-from mosprobe.extraction.curves.iv.family import Member, list_sizes
+from mosprobe.extraction.curves.iv.family import list_sizes
+from mosprobe.extraction.curves.iv.member import Member
 from mosprobe.extraction.display import rounded
 from mosprobe.extraction.fitting import Fit, line_fit, on_line, rms, x_intercept
 from mosprobe.extraction.methods.length.gm_line import POOR_LINE

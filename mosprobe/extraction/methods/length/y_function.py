@@ -10,9 +10,10 @@ import numpy as np
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.curves.iv.family import Member, list_sizes
+from mosprobe.extraction.curves.iv.family import list_sizes
 from mosprobe.extraction.curves.iv.figures import GATE
 from mosprobe.extraction.curves.iv.linear_region import fit_linear_region, linear_current, linear_points
+from mosprobe.extraction.curves.iv.member import Member
 from mosprobe.extraction.curves.iv.oxide import FamilyOxide
 from mosprobe.extraction.display import rounded, spread, thinned
 from mosprobe.extraction.fitting import Fit, line_fit, on_line

@@ -6,7 +6,8 @@ import numpy as np
 
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.grouping import grouped
-from mosprobe.extraction.curves.iv.family import Family, Member, list_sizes
+from mosprobe.extraction.curves.iv.family import Family, list_sizes
+from mosprobe.extraction.curves.iv.member import Member
 from mosprobe.extraction.curves.iv.oxide import FamilyOxide
 from mosprobe.extraction.curves.iv.subthreshold import find_swing
 from mosprobe.extraction.display import rounded

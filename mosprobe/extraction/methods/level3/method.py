@@ -80,7 +80,7 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
         left_out=[*unused, *left_out(trace.curve for trace in traces)],
         steps=[*steps[:-1], replace(steps[-1], figures=figures)],
         model=Level3Record(first.polarity, points.temperature, card, *spans).to_json(),
-        concerns=missed_goal(options, fit["id_rms"]),
+        concerns=[*family.concerns, *missed_goal(options, fit["id_rms"])],
     )
     return [result]
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from mosprobe.extraction.curves.iv.curve import same_bias
-from mosprobe.extraction.curves.iv.family import Family, Member
+from mosprobe.extraction.curves.iv.family import Family
 from mosprobe.extraction.curves.iv.linear_region import fit_linear_region
+from mosprobe.extraction.curves.iv.member import Member
 from mosprobe.extraction.curves.iv.readings import body_line, body_series
 from mosprobe.extraction.curves.iv.subthreshold import find_swing
 from mosprobe.extraction.fitting import Unknown, line_fit

@@ -8,7 +8,8 @@ import numpy as np
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.curves.iv.curve import IvCurve
-from mosprobe.extraction.curves.iv.family import Family, Member, read_family
+from mosprobe.extraction.curves.iv.family import Family, read_family
+from mosprobe.extraction.curves.iv.member import Member
 from mosprobe.extraction.curves.iv.readings import body_series
 from mosprobe.extraction.curves.iv.transistor import Transistor
 from mosprobe.models.level3 import Card, drain_current

@@ -76,7 +76,7 @@ def test_families_polarities_temperatures_and_drain_voltages_are_not_pooled(plai
     ("spoil", "reason"),
     [
         (lambda s: noisy([with_columns(s, id=0 * s["id"])], floor=1e-12)[0], "does not follow the gate"),
-        (lambda s: with_columns(s, id=4 * s["id"]), "times its neighbours"),
+        (lambda s: with_columns(s, id=4 * s["id"]), "times what its size has"),
         (lambda s: replace(s, meta={"device": s.meta["device"]}), "no l and w"),
     ],
     ids=["dead", "wrong size", "no size"],
