@@ -57,6 +57,13 @@ class Fit:
                 covariance = covariance + np.outer(shift, shift)
         return self._with_covariance(covariance)
 
+    def with_shared_error(self, shifts: Mapping[str, float]) -> "Fit":
+        """The same fit with one more source of error, such as a rival model, that moves the values by these amounts."""
+        if not self.names:
+            return self
+        shift = np.concatenate([np.full(np.size(self.values[name]), shifts.get(name, 0.0)) for name in self.names])
+        return self._with_covariance(self.covariance + np.outer(shift, shift))
+
     def sensitivity(self, held: str, step: float) -> dict[str, Any]:
         """d(fitted value)/d(held value) for each fitted one, from a nudge of `step`."""
         return self._by_name(self._response(held, step))

@@ -6,7 +6,8 @@ import pytest
 from mosprobe.core.errors import ExtractionError, InputError
 from mosprobe.core.sweep import Status, Sweep
 from mosprobe.extraction.curves.curve import FLAGGED, NOT_A_NUMBER, SPIKE
-from mosprobe.extraction.curves.cv.curve import read_curve, single_curves
+from mosprobe.extraction.curves.cv.capacitor import capacitors
+from mosprobe.extraction.curves.cv.reading import read_curve
 from tests.extraction.cv_sweeps import AREA, NMOS, VARACTOR, WIDE, noisy, sweep_of
 
 C = NMOS.capacitance(WIDE)
@@ -125,5 +126,5 @@ def test_refusals_name_the_cause(sweep, error, words):
 def test_a_method_takes_other_structures_only_when_it_has_none_of_its_own():
     varactor, capacitor = (sweep_of(WIDE, C, structure=kind) for kind in ("varactor", "capacitor"))
     choices = ("capacitor",), ("varactor",)
-    assert single_curves([varactor, capacitor, sweep_of(WIDE, C, connection="drain-gate")], *choices) == [[capacitor]]
-    assert single_curves([varactor], *choices) == [[varactor]]
+    assert capacitors([varactor, capacitor, sweep_of(WIDE, C, connection="drain-gate")], *choices) == [[capacitor]]
+    assert capacitors([varactor], *choices) == [[varactor]]

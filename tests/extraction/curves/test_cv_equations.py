@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from mosprobe.extraction.curves.cv.curve import read_curve
+from mosprobe.extraction.curves.cv.reading import read_curve
 from mosprobe.extraction.curves.cv.survey import doping_from_minimum, flat_band_voltage
 from mosprobe.extraction.methods.bsim3_cv.model import body_factor
 from mosprobe.models.mos_capacitor import EPS_OX, EPS_SI

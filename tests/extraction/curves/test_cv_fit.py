@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from mosprobe.core.errors import ExtractionError, InputError
-from mosprobe.extraction.curves.cv.curve import read_curve
 from mosprobe.extraction.curves.cv.fit import fit_stack, rough_fit
 from mosprobe.extraction.curves.cv.misfit import best_fit, better_temperature
 from mosprobe.extraction.curves.cv.oxide import measured_oxide
+from mosprobe.extraction.curves.cv.reading import read_curve
 from mosprobe.extraction.curves.cv.survey import survey
 from mosprobe.models.mos_capacitor import MosCapacitor
 from tests.extraction.cv_sweeps import AREA, NMOS, VARACTOR, WIDE, noisy, off, sweep_of

@@ -10,6 +10,7 @@ import numpy as np
 from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.cv.curve import CvCurve
+from mosprobe.extraction.curves.cv.series import SERIES_OPTION
 from mosprobe.extraction.fitting import (
     Fit,
     Noise,
@@ -28,11 +29,13 @@ from mosprobe.models.mos_capacitor import MosCapacitor, Response
 
 # The user's options, with the stack's values under the names of STACK.
 Constraints = Mapping[str, Any]
+# Under this key they may hold the Parameters that another curve of the capacitor gave for values that are held here.
+SHARED = "shared"
 
 # The starts of the two dopings are their usual values.
 STACK = {row.name: row for row in (
     Unknown("tox", 1e-8, 1e-10, 1e-5, log=True, unit="m", help="oxide thickness",
-            vague_share=0.2, needs="Sweep further into accumulation."),
+            vague_share=0.25, needs="Sweep further into accumulation."),
     Unknown("nbody", 1e23, 1e18, 1e26, log=True, unit="m^-3", help="body doping, such as 2e17cm-3",
             vague_share=0.5, needs="Sweep through depletion, in steps of 0.1 V or less."),
     Unknown("ngate", 1e26, 1e23, 1e30, log=True, unit="m^-3", help="gate doping; 1e24cm-3 stands for a metal gate",
@@ -54,6 +57,8 @@ NEAR_THRESHOLD = 0.85
 INTO_DEPLETION, INTO_INVERSION = 0.1, 0.15
 # Edges that hold more than this share of the largest capacitance are too much to take as a constant.
 LARGE_EDGES = 0.15
+# A stray that may hold this share of the smallest capacitance is what leaves a vague value vague.
+UNKNOWN_PADS = 0.1
 # No silicon gate is doped higher (m⁻³), and under this thickness (m) quantum confinement adds a tenth or more.
 HIGHEST_GATE_DOPING, THIN_OXIDE = 3e27, 5e-9
 # A meter's noise changes with C, so each point's is taken from this many residuals around it.
@@ -62,11 +67,17 @@ _NOISE = Noise(window=9, serial=True)
 
 def stack_options(names: Mapping[str, str]) -> tuple[Option, ...]:
     """The options that steer the fit. `names` gives a method's own name for each value that has one."""
-    return (*(replace(row, name=names.get(name, name)).option() for name, row in STACK.items()), *search_options())
+    rows = (replace(row, name=names.get(name, name)) for name, row in STACK.items())
+    return (*(row.option() for row in rows), SERIES_OPTION, *search_options())
 
 
 def stack_constraints(options: Mapping[str, Any], names: Mapping[str, str]) -> Constraints:
     return {**options, **{name: options[own] for name, own in names.items()}}
+
+
+def stack_units(names: Mapping[str, str]) -> dict[str, str]:
+    """The unit of each of the stack's values, under a method's own names."""
+    return {names.get(name, name): row.unit for name, row in STACK.items() if name != "cstray"}
 
 
 def undetermined(name: str, needs: str = "") -> Parameter:
@@ -80,13 +91,17 @@ def near_inversion(stack: MosCapacitor, v: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class StackFit:
-    """The exact model as fitted to the points in use of `curve`."""
+    """The exact model as fitted to the points in use of `curve`.
+
+    `stray_doubt` (F/m²) is the size of a stray capacitance that the curve can neither show nor rule out.
+    """
 
     curve: CvCurve
     stack: MosCapacitor
     response: Response
     constraints: Constraints
     found: Fit
+    stray_doubt: float = 0.0
 
     @property
     def stray(self) -> float:
@@ -108,8 +123,13 @@ class StackFit:
 
     @property
     def shows_inversion(self) -> bool:
+        return self.response == "quasi-static" and self.through_inversion
+
+    @property
+    def through_inversion(self) -> bool:
+        """Whether an inversion layer forms within the sweep, whether or not it follows the signal."""
         inverted = self.x > self.stack.threshold_offset + INTO_INVERSION
-        return self.response == "quasi-static" and int(inverted.sum()) >= 3
+        return self.response != "deep-depletion" and int(inverted.sum()) >= 3
 
     @property
     def edges_dominate(self) -> bool:
@@ -126,9 +146,14 @@ class StackFit:
         """A rough fit from this one's values, to other points or under further constraints."""
         return rough_fit(curve or self.curve, self.stack, self.response, {**self.constraints, **constraints})
 
+    def widened(self, shifts: Mapping[str, float]) -> "StackFit":
+        """The same fit with one more source of error, which moves the values together by these amounts."""
+        return replace(self, found=self.found.with_shared_error(shifts))
+
     def parameters(self) -> dict[str, Parameter]:
         """The stack's values, and `cstray` if there is one."""
-        return {name: self._parameter(name) for name in STACK if name != "cstray" or self.stray}
+        own = {name: self._parameter(name) for name in STACK if name != "cstray" or self.stray}
+        return own | dict(self.constraints.get(SHARED, {}))
 
     def _parameter(self, name: str) -> Parameter:
         if name in self.found.names and name != "cstray":
@@ -137,6 +162,9 @@ class StackFit:
                 return undetermined(name, needs)
             if not self._shows(name):
                 return undetermined(name, self.found.table[name].needs)
+            value, stderr = self.found.values[name], self.found.stderr[name]
+            if self.stray_doubt > UNKNOWN_PADS * self.curve.c.min() and STACK[name].is_vague(value, stderr):
+                return undetermined(name, "It trades against a stray capacitance: measure an open dummy.")
         electrical = name == "tox" and name in self.found.names and self.stack.tox < THIN_OXIDE
         return self.found.parameter(name, "electrical, with any quantum confinement in it" if electrical else "")
 
@@ -178,6 +206,8 @@ def fit_stack(rough: StackFit) -> StackFit:
         worth = found.rms**2 * serial_factor(found.residuals)
         table = starting_from(table, found.values)
         found = fit(misfit, table, options=rough.constraints, prior_weight=worth, tolerance=1e-7, max_evaluations=60)
+    shared: Mapping[str, Parameter] = rough.constraints.get(SHARED, {})
+    found = found.with_held_errors({name: parameter.stderr or 0.0 for name, parameter in shared.items()})
     return replace(rough, stack=stack_with(rough.stack, found.values), found=found)
 
 

@@ -1,31 +1,50 @@
 """Looks for the usual causes of a misfit: a glitch, a stray capacitance, and an inversion layer that is not ideal."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from mosprobe.core.result import Concern
 from mosprobe.extraction.curves.curve import SPIKE
-from mosprobe.extraction.curves.cv.curve import FEWEST_POINTS
+from mosprobe.extraction.curves.cv.curve import FEWEST_POINTS, CvCurve
 from mosprobe.extraction.curves.cv.fit import GOOD_FIT, SLIGHT_MISFIT, StackFit, fit_stack, near_inversion, rough_fit
-from mosprobe.extraction.curves.cv.survey import with_likelier_gate
+from mosprobe.extraction.curves.cv.survey import CLEAR_GAIN, NOT_IDEAL, with_free_stray, with_likelier_gate
 from mosprobe.extraction.curves.spikes import SIGNIFICANCE, SMALLEST_SPIKE, WIDEST
 from mosprobe.extraction.display import rounded
 from mosprobe.extraction.fitting import Unknown, serial_factor
 from mosprobe.extraction.options import Constraint
+from mosprobe.models.mos_capacitor import EPS_OX
 
 # Residuals are a misfit, not noise, if they exceed this rms and if so many neighbours miss together.
 SMALLEST_MISFIT, MISSING_TOGETHER = 5e-4, 1.6
-# A cause explains a misfit if allowing for it divides the error by the first. The second will do to drop a plateau.
-CLEAR_GAIN, SOME_GAIN = 3.0, 1.1
+# A plateau is dropped if that divides the error by this.
+SOME_GAIN = 1.1
 # A stray shows at so many standard errors, and is worth a warning from this share of the smallest capacitance.
 SIGNIFICANT_STRAY, NOTABLE_STRAY = 3.0, 0.01
+# Two readings of a curve whose oxides differ by more than this share leave the result in doubt.
+OTHER_OXIDE = 0.05
+# If neither of two readings fits, the truth may lie anywhere between: its rms distance from one is this share.
+BETWEEN = 1 / math.sqrt(3)
+# The oxide is extrapolated from the largest capacitance. A model that misses the curve leaves this share of that step
+# in doubt, but no more than so many times its rms error.
+DOUBTFUL_STEP, PER_MISFIT = 0.25, 3.0
+# Volts past flat band from which the doping profile hardly matters.
+DEEP = 0.5
 
 
 def best_fit(rough: StackFit) -> StackFit:
     """The exact model's fit, with a stray capacitance or without the points past threshold if the curve demands it."""
-    whole = _without_glitch(fit_stack(rough))
-    return _explained(whole) if misses(whole) else _checked_for_pads(whole)
+    whole, given = _without_glitch(fit_stack(rough)), rough.constraints.get("cstray")
+    if given and given.value is not None:
+        return _with_model_error(_ideal_part(whole))
+    if "cstray" in whole.found.names:
+        bare = fit_stack(whole.refitted(cstray=Constraint(0.0, 0.0, 0.0)))
+        return _with_model_error(_weighed(bare, whole, expected=bool(given) or whole.shows_inversion))
+    if not misses(whole) and not (whole.curve.may_have_pads and whole.shows_depletion):
+        return whole
+    return _with_model_error(_weighed(whole, _with_stray(whole), expected=False))
 
 
 def misses(exact: StackFit) -> bool:
@@ -42,6 +61,49 @@ def better_temperature(exact: StackFit) -> float | None:
     kelvin = trial.stack.temperature
     apart = abs(kelvin - exact.stack.temperature) > max(10.0, 5 * trial.found.stderr["temperature"])
     return kelvin if apart and not misses(trial) else None
+
+
+def deep_accumulation(whole: StackFit, doping: float) -> StackFit | None:
+    """A fit to accumulation alone, which gives the oxide whatever the doping profile; None if the sweep has too little.
+
+    The doping and the stray are held, so the oxide's error takes in what `whole` leaves in doubt.
+    """
+    shallow, given = whole.x > -DEEP, whole.constraints
+    if np.sum(~shallow) < FEWEST_POINTS:
+        return None
+    curve = whole.curve.without(shallow, "outside deep accumulation, where no uniform well fits")
+    held = {"nbody": given.get("nbody") or Constraint(doping, 0.0, 0.0)}
+    deep = fit_stack(whole.refitted(curve, cstray=Constraint(whole.found.values["cstray"], 0.0, 0.0), **held))
+    doubt = math.hypot(whole.stray_doubt, whole.found.stderr.get("cstray", 0.0) / curve.area)
+    deep = replace(deep, stray_doubt=doubt).widened({"tox": deep.stack.tox * doubt / deep.stack.cox})
+    return _with_model_error(deep, whole)
+
+
+def stray_concerns(curve: CvCurve, stray: float, tox: float, other_tox: float) -> list[Concern]:
+    """For a stray (F) that can be neither shown nor ruled out, and the oxides without and with it."""
+    if abs(other_tox / tox - 1) < OTHER_OXIDE:
+        return []
+    advice = "Measure an open dummy; or, if the meter's zero took the pads out, say so with --set cstray=0."
+    if curve.short_gate:
+        advice = "Measure a gate of 10 µm or more."
+    oxides = f"the oxide is {rounded(tox, 'm')} without it and {rounded(other_tox, 'm')} with it"
+    doubt = f"The curve cannot tell {_stray_words(curve, stray)} from a doping that changes with depth: {oxides}"
+    return [Concern("doubtful", f"{doubt}, and the errors cover both. {advice}")]
+
+
+def stray_warning(curve: CvCurve, stray: float) -> str:
+    """For a stray (F) that the curve shows."""
+    advice = "It is fitted as cstray; measure an open dummy to be sure."
+    return f"The curve fits only with {_stray_words(curve, stray)}, as from pads or overlap. {advice}"
+
+
+def shifts(values: Mapping[str, float], other: Mapping[str, float], table: Mapping[str, Unknown]) -> dict[str, float]:
+    """How far another reading lies from each value. For one that may be decades off, ratios count."""
+    return {
+        name: value * math.log(other[name] / value) if table[name].log else other[name] - value
+        for name, value in values.items()
+        if name in table and name in other
+    }
 
 
 def _without_glitch(whole: StackFit) -> StackFit:
@@ -64,82 +126,72 @@ def _without_glitch(whole: StackFit) -> StackFit:
     return fit_stack(rest.refitted(replace(curve, why=why)))
 
 
-def _checked_for_pads(whole: StackFit) -> StackFit:
-    """A good fit can still hide pads that no open dummy took away: they pass for a thin oxide and a high doping."""
-    may_have_pads = not whole.curve.device.per_area and not whole.curve.dummies and whole.shows_depletion
-    padded = _with_stray(whole) if may_have_pads else None
-    if padded is None:
-        return whole
-    return _adopted(padded) if _stray_shows(padded) else _allowing_for(padded, whole)
+def _weighed(bare: StackFit, padded: StackFit, *, expected: bool) -> StackFit:
+    """One of the readings without and with a stray. Unless the curve proves the stray, the errors cover both.
+
+    Pads flatten a curve just as a doping that rises with depth does. Only a sweep through inversion tells them apart,
+    and only if it leaves nothing but noise. A stray is `expected` if the user asks for one, or a transistor is short.
+    """
+    part = _ideal_part(bare)
+    if padded.through_inversion and not misses(padded) and _stray_shows(padded):
+        # A plateau that is merely not ideal also looks like a stray, so the rest of the curve must agree.
+        if expected or part is bare or misses(part) or _stray_shows(_with_stray(part)):
+            notable = not expected and abs(padded.stray) >= NOTABLE_STRAY * padded.curve.c.min()
+            warnings = [stray_warning(padded.curve, padded.found.values["cstray"])] if notable else []
+            return replace(padded, curve=padded.curve.warned(*warnings))
+        return _covering(part, padded)
+    padded = _ideal_part(padded)
+    if expected:
+        return padded if padded.edges_dominate else _covering(padded, part)
+    # Nothing on a wafer takes capacitance away, so a negative stray that explains little is no reading of the curve.
+    possible = bare.curve.may_have_pads or bare.curve.short_gate
+    return _covering(part, padded) if possible and (padded.stray > 0 or not misses(padded)) else part
 
 
-def _explained(whole: StackFit) -> StackFit:
-    """The likeliest reading of a curve that the plain model misses."""
-    padded, part = _with_stray(whole), _short_of_threshold(whole)
-    if padded is None or not _stray_shows(padded):
-        return part or whole
-    if misses(padded):
-        return _mentioning(padded, part or whole)
-    # A plateau that is merely not ideal also looks like a stray, so the rest of the curve must agree.
-    if part and not misses(part) and not _stray_shows(_with_stray(part)):
-        return _allowing_for(padded, part)
-    return _adopted(padded)
+def _with_stray(whole: StackFit) -> StackFit:
+    return fit_stack(with_free_stray(whole))
 
 
-def _with_stray(whole: StackFit) -> StackFit | None:
-    """The fit with a constant capacitance freed; None if it is free already, or the user has decided."""
-    if whole.constraints.get("cstray") or "cstray" in whole.found.names:
-        return None
-    return fit_stack(with_likelier_gate(whole.refitted(cstray=Constraint(None, -math.inf, math.inf))))
+def _stray_shows(padded: StackFit) -> bool:
+    return bool(abs(padded.found.values["cstray"]) > SIGNIFICANT_STRAY * padded.found.stderr["cstray"])
 
 
-def _stray_shows(padded: StackFit | None) -> bool:
-    return padded is not None and abs(padded.found.values["cstray"]) > SIGNIFICANT_STRAY * padded.found.stderr["cstray"]
+def _covering(chosen: StackFit, other: StackFit) -> StackFit:
+    """The chosen reading, with errors that reach the other one."""
+    share = BETWEEN if misses(other) else 1.0
+    moved = shifts(chosen.found.values, other.found.values, chosen.found.table)
+    bare, padded = sorted((chosen, other), key=lambda reading: abs(reading.stray))
+    concerns = stray_concerns(chosen.curve, padded.found.values["cstray"], bare.stack.tox, padded.stack.tox)
+    chosen = replace(chosen, curve=chosen.curve.doubted(*concerns), stray_doubt=share * abs(padded.stray))
+    return chosen.widened({name: share * shift for name, shift in moved.items()})
 
 
-def _adopted(padded: StackFit) -> StackFit:
-    if abs(padded.stray) < NOTABLE_STRAY * padded.curve.c.min():
-        return padded
-    advice = "It is fitted as cstray; measure an open dummy to be sure, or --set cstray=0."
-    return replace(padded, curve=padded.curve.warned(f"The curve fits only with {_stray_words(padded)}. {advice}"))
+def _with_model_error(exact: StackFit, whole: StackFit | None = None) -> StackFit:
+    """A misfit shows that the model is wrong, also where it extrapolates. `whole` is its fit to more of the curve."""
+    whole = whole or exact
+    if not misses(whole):
+        return exact
+    step = EPS_OX / max(exact.curve.smooth.max() - exact.stray, 1e-9) - exact.stack.tox
+    return exact.widened({"tox": min(DOUBTFUL_STEP * abs(step), PER_MISFIT * whole.c_rms * exact.stack.tox)})
 
 
-def _mentioning(padded: StackFit, best: StackFit) -> StackFit:
-    """A stray that explains only most of a misfit may be a doping that rises with depth, so the user must choose."""
-    if padded.found.rms > best.found.rms / CLEAR_GAIN:
-        return best
-    doping = rounded(padded.stack.nbody, "m^-3", 2)
-    doubt = f"Most of the misfit goes with {_stray_words(padded)}, and the doping is then {doping}."
-    return replace(best, curve=best.curve.warned(f"{doubt} Measure an open dummy, or try --set cstray=free."))
+def _stray_words(curve: CvCurve, stray: float) -> str:
+    return f"a constant {rounded(stray, 'F/m^2' if curve.device.per_area else 'F')} beside the gate"
 
 
-def _allowing_for(padded: StackFit, whole: StackFit) -> StackFit:
-    """The fit without a stray capacitance, its errors widened by how far one that cannot be ruled out would move it."""
-    found = whole.found
-    shift = np.array([padded.found.values[name] - found.values[name] for name in found.names])
-    stderr = {name: math.hypot(found.stderr[name], moved) for name, moved in zip(found.names, shift, strict=True)}
-    return replace(whole, found=replace(found, stderr=stderr, covariance=found.covariance + np.outer(shift, shift)))
-
-
-def _stray_words(padded: StackFit) -> str:
-    size = rounded(padded.found.values["cstray"], "F/m^2" if padded.curve.device.per_area else "F")
-    return f"a constant {size} beside the gate, as from pads or overlap"
-
-
-def _short_of_threshold(whole: StackFit) -> StackFit | None:
+def _ideal_part(whole: StackFit) -> StackFit:
     """The fit without the points past threshold, if they are at fault: under light, or when carriers half follow."""
     beyond = near_inversion(whole.stack, whole.curve.v)
-    if not beyond.any() or np.sum(~beyond) < FEWEST_POINTS:
-        return None
-    near = whole.curve.without(beyond, "beyond threshold, where the curve follows no ideal response")
-    part = fit_stack(with_likelier_gate(whole.refitted(near)))
+    if not misses(whole) or not beyond.any() or np.sum(~beyond) < FEWEST_POINTS:
+        return whole
+    part = fit_stack(with_likelier_gate(whole.refitted(whole.curve.without(beyond, NOT_IDEAL))))
     if not part.shows_depletion or part.parameters()["tox"].value is None:
-        return None
+        return whole
     gain = whole.found.rms / max(part.found.rms, 1e-12)
     if whole.shows_inversion:
         # This branch gives the gate doping, so it goes only if it is plainly at fault and the rest is sound.
         sound = not misses(part) or (whole.found.rms > GOOD_FIT and part.found.rms < 2 * SLIGHT_MISFIT)
-        return part if gain > CLEAR_GAIN and whole.found.rms > SLIGHT_MISFIT and sound else None
+        return part if gain > CLEAR_GAIN and whole.found.rms > SLIGHT_MISFIT and sound else whole
     # A plateau says little that depletion has not, unlike deep depletion, which reaches further into the body.
     informative = whole.response == "deep-depletion" and misses(part)
-    return part if gain > (CLEAR_GAIN if informative else SOME_GAIN) else None
+    return part if gain > (CLEAR_GAIN if informative else SOME_GAIN) else whole

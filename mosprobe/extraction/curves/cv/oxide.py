@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 from mosprobe.core.errors import ExtractionError, InputError
 from mosprobe.core.sweep import Sweep
-from mosprobe.extraction.curves.cv.curve import LEVEL, OPENS, SHORT_GATE, read_curve
+from mosprobe.extraction.curves.cv.curve import LEVEL, OPENS, SHORT_GATE
 from mosprobe.extraction.curves.cv.fit import POOR_FIT, THIN_OXIDE, StackFit
 from mosprobe.extraction.curves.cv.misfit import best_fit
+from mosprobe.extraction.curves.cv.reading import read_curve
 from mosprobe.extraction.curves.cv.survey import OTHER_TYPE, survey
 
 CV_NEEDS = ({"kind": "cv"}, *OPENS)

@@ -1,11 +1,13 @@
 """The classical figures that are read off a C-V curve with no model of the whole, as cross-checks of a fit."""
 
+import math
+
 import numpy as np
 
 from mosprobe.core.figure import Axis, Figure
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.curves.cv.curve import ENOUGH_POINTS
+from mosprobe.extraction.curves.cv.curve import ENOUGH_POINTS, CvCurve
 from mosprobe.extraction.curves.cv.figures import GATE_VOLTAGE
 from mosprobe.extraction.curves.cv.fit import StackFit, undetermined
 from mosprobe.extraction.display import thinned
@@ -16,6 +18,8 @@ from mosprobe.models.mos_capacitor import CHARGE, EPS_OX, EPS_SI
 SHALLOWEST_ACCUMULATION, FEWEST_IN_ACCUMULATION = 0.25, 6
 # It is undetermined beyond this relative error.
 VAGUEST_EXTRAPOLATION = 0.2
+# A curve runs one way if its ends are this share of its swing apart.
+ONE_WAY = 0.8
 # The straight part of 1/C², in shares of the way from flat band to threshold: clear of both kinds of carrier.
 STRAIGHT, STRAIGHT_IN_DEEP_DEPLETION = (0.25, 0.75), (0.5, 1.0)
 
@@ -23,6 +27,17 @@ STRAIGHT, STRAIGHT_IN_DEEP_DEPLETION = (0.25, 0.75), (0.5, 1.0)
 def equivalent_thickness(c: float, note: str) -> Parameter:
     """The capacitance-equivalent thickness: that of an oxide alone with this capacitance per area."""
     return Parameter.fitted(EPS_OX / c, None, "m", note)
+
+
+def plain_readings(curve: CvCurve) -> dict[str, Parameter]:
+    """What any curve gives. A flat one that turns in the middle is a metal capacitor's, whose dielectric is unknown."""
+    c = curve.smooth
+    cet = {"cet_max": equivalent_thickness(float(c.max()), "at the largest capacitance")}
+    if curve.is_flat:
+        density = Parameter.fitted(float(c.mean()), float(c.std()), "F/m^2", "the mean over the sweep, pads included")
+        return {"c_density": density} | (cet if abs(c[-1] - c[0]) > ONE_WAY * np.ptp(c) else {})
+    extremes = {"c_max": c.max(), "c_min": c.min()}
+    return {name: Parameter.fitted(value, None, "F/m^2") for name, value in extremes.items()} | cet
 
 
 def readings(exact: StackFit) -> Step:
@@ -57,7 +72,9 @@ def _mcnutt_sah(exact: StackFit, c: Array) -> Parameter:
     line = line_fit(np.sqrt(slope), EPS_OX * inverse[1:-1])
     if not 0 < line.stderr["intercept"] < VAGUEST_EXTRAPOLATION * line.values["intercept"]:
         return Parameter.undetermined("m", "Too noisy for a derivative: average longer.")
-    return Parameter.fitted(line.values["intercept"], line.stderr["intercept"], "m", "McNutt-Sah extrapolation")
+    tox = line.values["intercept"]
+    stderr = math.hypot(line.stderr["intercept"], tox * exact.stray_doubt / exact.stack.cox)
+    return Parameter.fitted(tox, stderr, "m", "McNutt-Sah extrapolation")
 
 
 def _slope_doping(exact: StackFit, c: Array) -> tuple[Parameter, list[Figure]]:
@@ -79,4 +96,6 @@ def _slope_doping(exact: StackFit, c: Array) -> tuple[Parameter, list[Figure]]:
     ]
     caption = "Uniform doping gives a straight line in depletion."
     figure = Figure("Doping from the slope of 1/C²", GATE_VOLTAGE, Axis("(Cox/C)²"), series, caption=caption)
-    return Parameter.fitted(doping, doping * stderr / slope, "m^-3", "from the slope of 1/C²"), [figure]
+    # The doping goes as C³/(dC/dV), so a stray counts threefold.
+    share = math.hypot(stderr / slope, 3 * exact.stray_doubt / c[used].mean())
+    return Parameter.fitted(doping, doping * share, "m^-3", "from the slope of 1/C²"), [figure]

@@ -1,14 +1,16 @@
 """What the C-V methods say alike about a curve and the stack fitted to it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mosprobe.core.errors import ExtractionError
-from mosprobe.core.result import Concern, Parameter, Result
+from mosprobe.core.result import Concern, Parameter, Result, Step
 from mosprobe.core.units import ZERO_CELSIUS
 from mosprobe.extraction.curves.cv.curve import THICKEST_OXIDE, THINNEST_OXIDE, CvCurve
+from mosprobe.extraction.curves.cv.figures import cv_figure
 from mosprobe.extraction.curves.cv.fit import GOOD_FIT, POOR_FIT, STACK, StackFit
 from mosprobe.extraction.curves.cv.misfit import better_temperature, misses
+from mosprobe.extraction.curves.cv.readings import plain_readings
+from mosprobe.extraction.curves.cv.survey import NoModelError
 from mosprobe.extraction.fitting import Fit, missed_goal
 from mosprobe.extraction.verdict import FitLimits, Range
 
@@ -19,16 +21,29 @@ REAL_DOPING = Range(STACK["nbody"].low, STACK["nbody"].high)
 HOPELESS_FIT = 0.15
 
 
-def curve_result(curve: CvCurve, *warnings: str, **fields: Any) -> Result:
-    """A `Result` with these fields, and with those that the curve gives."""
+def curve_result(
+    curve: CvCurve, *warnings: str, parameters: Mapping[str, Parameter], concerns: Sequence[Concern] = (), **fields: Any
+) -> Result:
+    """A `Result` with these fields, and with those that the curve gives: `rs` too, if one was taken out."""
     return Result(
         devices=[curve.device.name or curve.sweep.label],
+        parameters={**parameters, **({"rs": curve.series.parameter} if curve.series.ohms else {})},
         conditions=curve.conditions,
         warnings=[*curve.warnings, *warnings],
+        concerns=[*curve.concerns, *concerns],
         sweeps=[curve.sweep.id, *curve.dummies],
         left_out=curve.left_out,
         **fields,
     )
+
+
+def plain_result(curve: CvCurve, reason: str, units: Mapping[str, str]) -> Result:
+    """For a curve that no model fits: what can be read off it, with the parameters in `units` undetermined."""
+    lacking = {name: Parameter.undetermined(unit, "Needs a MOS capacitor's curve.") for name, unit in units.items()}
+    found = plain_readings(curve)
+    step = Step("Direct readings", "Read from the curve itself.", found, [cv_figure("Capacitance", curve, {})])
+    concern = Concern("doubtful" if curve.is_flat else "poor", reason)
+    return curve_result(curve, parameters=lacking | found, concerns=[concern], steps=[step])
 
 
 def fit_concerns(found: Fit, c_rms: float, options: Mapping[str, Any]) -> list[Concern]:
@@ -54,7 +69,7 @@ def describe_stack(exact: StackFit) -> str:
 def fit_warnings(exact: StackFit) -> list[str]:
     """Reasons to take the values with care. Raises if the model bears no likeness to the curve."""
     if exact.c_rms > HOPELESS_FIT:
-        raise ExtractionError(
+        raise NoModelError(
             f"The best MOS capacitor misses {exact.curve.sweep.label} by {100 * exact.c_rms:.0f} % rms. "
             "Check the curve, its connection, and any values that were set."
         )
@@ -66,12 +81,11 @@ def fit_warnings(exact: StackFit) -> list[str]:
         )
     if exact.c_rms > GOOD_FIT and misses(exact):
         warnings.append(
-            "The values are effective ones. Non-uniform doping, interface traps, quantum confinement and stray "
-            "capacitance (--set cstray=free) can each cause such a misfit."
+            "The values are effective ones. Non-uniform doping, interface traps and quantum confinement can each "
+            "cause such a misfit. The moscap method gives the doping against depth, and the traps."
         )
     if exact.curve.short_gate:
         warnings.append(
-            "The gate is under 5 µm long, so its edges matter. They are taken as the constant cstray, "
-            "though they vary with bias: prefer a longer gate."
+            "The gate is under 5 µm long, so its edges matter, and they vary with bias. Prefer a longer gate."
         )
     return warnings

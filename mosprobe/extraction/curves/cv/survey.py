@@ -7,12 +7,22 @@ from dataclasses import replace
 import numpy as np
 
 from mosprobe.core.errors import ExtractionError, InputError
-from mosprobe.extraction.curves.cv.curve import CvCurve
-from mosprobe.extraction.curves.cv.fit import GOOD_FIT, STACK, Constraints, StackFit, rough_fit
+from mosprobe.extraction.curves.cv.curve import FEWEST_POINTS, CvCurve
+from mosprobe.extraction.curves.cv.fit import GOOD_FIT, SLIGHT_MISFIT, STACK, Constraints, StackFit, rough_fit
+from mosprobe.extraction.curves.noise import scatter
+from mosprobe.extraction.options import Constraint
 from mosprobe.models.mos_capacitor import CHARGE, EPS_OX, EPS_SI, Layer, MosCapacitor
 
 OTHER_TYPE = {"n": "p", "p": "n"}
-# Misfits, and changes of C, below this share are alike: no instrument tells them apart.
+FREE = Constraint(None, -math.inf, math.inf)
+NOT_IDEAL = "beyond threshold, where the curve follows no ideal response"
+# A cause explains a misfit if allowing for it divides the error by this.
+CLEAR_GAIN = 3.0
+# As a first guess, a large stray is this share of the smallest capacitance.
+LARGE_STRAY = 0.7
+# A plateau has so many points within the first share of the curve's swing, and a tail rises by the second.
+FEWEST_ON_PLATEAU, LEVEL_PLATEAU, RISING_TAIL = 5, 0.005, 0.05
+# Misfits below this share are alike: no instrument tells them apart.
 FINEST = 1e-4
 # The expected body type gives way only to one that fits this many times better.
 OVERRULING = 4
@@ -24,12 +34,58 @@ PLATEAU = 0.3
 HEAVY_BODY, LIGHT_GATE = 3e24, 5e24
 
 
-def survey(curve: CvCurve, constraints: Constraints) -> StackFit:
-    """A rough fit of the likeliest reading of the curve. Stated types are kept unless the curve rules them out."""
-    _refuse_flat(curve)
+class NoModelError(ExtractionError):
+    """The curve is a sound measurement, but not one of a MOS capacitor that the model describes."""
+
+
+def survey(curve: CvCurve, constraints: Constraints, body: str | None = None) -> StackFit:
+    """A rough fit of the likeliest reading of the curve. Stated types are kept unless the curve rules them out.
+
+    `body` is the type that another curve of the capacitor has settled.
+    """
+    if curve.is_flat:
+        raise NoModelError(
+            f"The capacitance of {curve.sweep.label} does not change with voltage as a MOS capacitor's does. It is a "
+            "metal capacitor, or the sweep misses flat band, or the probes touch only the pads."
+        )
+    plain = _best_for(curve, body, constraints) if body else _of_likelier_body(curve, constraints)
+    known = body or (plain.stack.body if _stated_body(curve) else "pn")
+    return (_short_of_tail(plain, known) if plain.found.rms > SLIGHT_MISFIT else None) or plain
+
+
+def with_free_stray(trial: StackFit) -> StackFit:
+    """A rough fit with a constant capacitance freed. A large one is too far from the fit without it to start there."""
+    free = with_likelier_gate(trial.refitted(cstray=FREE))
+    if free.found.rms < SLIGHT_MISFIT:
+        return free
+    start = next(_starts(trial.curve, trial.stack.body, trial.stack.gate, LARGE_STRAY * trial.curve.c.min()))
+    return min(free, rough_fit(trial.curve, start, trial.response, free.constraints), key=_score)
+
+
+def _short_of_tail(plain: StackFit, bodies: str) -> StackFit | None:
+    """The fit without a rise that follows a level plateau, as when the inversion layer spreads beyond the gate."""
+    curve, trials = plain.curve, []
+    c = curve.smooth
+    level = np.flatnonzero(c - c.min() < max(LEVEL_PLATEAU * np.ptp(c), 3 * scatter(curve.c)))
+    if len(level) < FEWEST_ON_PLATEAU:
+        return None
+    # The rise sets in gradually, so the plateau's last third goes with it.
+    first, last = np.quantile(curve.v[level], [1 / 3, 2 / 3])
+    for body in bodies:
+        tail = curve.v > last if body == "p" else curve.v < first
+        if np.sum(~tail) >= 2 * FEWEST_POINTS and c[tail].max(initial=0.0) - c.min() > RISING_TAIL * np.ptp(c):
+            part = curve.without(tail, NOT_IDEAL)
+            start = next(_starts(part, body, curve.sweep.meta.get("gate"), _stray_guess(part, plain.constraints)))
+            bare = rough_fit(part, start, "high-frequency", plain.constraints)
+            trials.append((bare, bare if plain.constraints.get("cstray") else with_free_stray(bare)))
+    sound = [pair for pair in trials if pair[1].through_inversion and pair[1].found.rms < plain.found.rms / CLEAR_GAIN]
+    return min(sound, key=lambda pair: _score(pair[1]))[0] if sound else None
+
+
+def _of_likelier_body(curve: CvCurve, constraints: Constraints) -> StackFit:
     best = {body: _best_for(curve, body, constraints) for body in "pn"}
     stated = _stated_body(curve)
-    expected = stated or _accumulating_body(curve)
+    expected = stated or accumulating_body(curve)
     if expected is None:
         return min(best.values(), key=_score)
     other = best[OTHER_TYPE[expected]]
@@ -70,21 +126,12 @@ def flat_band_voltage(curve: CvCurve, stack: MosCapacitor) -> float | None:
     return float(np.interp(target, c[reached - 1 : reached + 1], v[reached - 1 : reached + 1]))
 
 
-def _refuse_flat(curve: CvCurve) -> None:
-    noise = np.median(np.abs(np.diff(curve.c)))
-    if np.ptp(curve.smooth) <= FINEST * curve.c.max() or np.std(curve.c) < 1.3 * noise:
-        raise ExtractionError(
-            f"The capacitance of {curve.sweep.label} does not change with voltage beyond its noise. Check the contact, "
-            "or sweep through flat band."
-        )
-
-
 def _stated_body(curve: CvCurve) -> str | None:
     meta = curve.sweep.meta
     return meta.get("well") or OTHER_TYPE.get(meta.get("polarity", ""))
 
 
-def _accumulating_body(curve: CvCurve) -> str | None:
+def accumulating_body(curve: CvCurve) -> str | None:
     """The body type if the curve has one high side, which is then most likely accumulation; else None."""
     c = curve.smooth
     lowest = int(np.argmin(c))
@@ -106,7 +153,7 @@ def _best_for(curve: CvCurve, body: str, constraints: Constraints) -> StackFit:
     """The likeliest fit for one body type, over its starts, responses and gates."""
     inversion_end = curve.smooth[-1 if body == "p" else 0]
     trials = []
-    for start in _starts(curve, body, curve.sweep.meta.get("gate")):
+    for start in _starts(curve, body, curve.sweep.meta.get("gate"), _stray_guess(curve, constraints)):
         trials.append(rough_fit(curve, start, "quasi-static", constraints))
         reach = start.from_flat_band(curve.v).max()
         if reach > 0 and inversion_end < curve.smooth.min() + 0.5 * np.ptp(curve.smooth):
@@ -125,10 +172,16 @@ def _slow_trials(curve: CvCurve, start: MosCapacitor, constraints: Constraints) 
     return [deep, rough_fit(curve, start, "high-frequency", constraints)]
 
 
-def _starts(curve: CvCurve, body: str, gate: str | None) -> Iterator[MosCapacitor]:
-    if curve.short_gate:
-        # Most of a short gate's smallest capacitance is overlap.
-        curve = replace(curve, y=curve.y - 0.7 * curve.c.min())
+def _stray_guess(curve: CvCurve, constraints: Constraints) -> float:
+    """In F/m²: the stray that is held, or else the overlap that is most of a short gate's smallest capacitance."""
+    given, lowest = constraints.get("cstray"), float(curve.c.min())
+    if given and given.value is not None:
+        return float(min(given.value / curve.area, 0.99 * lowest))
+    return LARGE_STRAY * lowest if curve.short_gate else 0.0
+
+
+def _starts(curve: CvCurve, body: str, gate: str | None, stray: float) -> Iterator[MosCapacitor]:
+    curve = replace(curve, y=curve.y - stray)
     c = curve.smooth
     cox = 1.05 * float(c.max())
     nbody = doping_from_minimum(float(c.min()), cox, curve.temperature)

@@ -6,22 +6,23 @@ from dataclasses import replace
 import numpy as np
 
 from mosprobe.core.errors import ExtractionError
-from mosprobe.core.result import Parameter, Result, Step
+from mosprobe.core.result import Concern, Parameter, Result, Step
 from mosprobe.core.sweep import Array, Sweep
-from mosprobe.extraction.curves.cv.curve import FEWEST_POINTS, OPENS, read_curve, single_curves
+from mosprobe.extraction.curves.cv.capacitor import capacitors, each_curve
+from mosprobe.extraction.curves.cv.curve import OPENS
 from mosprobe.extraction.curves.cv.figures import cv_figure
 from mosprobe.extraction.curves.cv.fit import (
     GOOD_FIT,
     STACK,
     StackFit,
-    fit_stack,
     near_inversion,
     stack_constraints,
     stack_options,
+    stack_units,
     stack_with,
     undetermined,
 )
-from mosprobe.extraction.curves.cv.misfit import CLEAR_GAIN, best_fit
+from mosprobe.extraction.curves.cv.misfit import DEEP, best_fit, deep_accumulation
 from mosprobe.extraction.curves.cv.readings import readings
 from mosprobe.extraction.curves.cv.result import (
     FIT_LIMITS,
@@ -33,7 +34,7 @@ from mosprobe.extraction.curves.cv.result import (
     fit_warnings,
     named,
 )
-from mosprobe.extraction.curves.cv.survey import doping_from_minimum, survey
+from mosprobe.extraction.curves.cv.survey import CLEAR_GAIN, doping_from_minimum
 from mosprobe.extraction.fitting import Noise, Objective, Values, fit, rms
 from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.methods.accumulation.card import SYNTAXES
@@ -46,13 +47,12 @@ from mosprobe.extraction.methods.accumulation.distortion import (
 )
 from mosprobe.extraction.methods.accumulation.record import AccumulationRecord
 from mosprobe.extraction.methods.accumulation.verify import verify
-from mosprobe.extraction.options import Constraint, quantity
+from mosprobe.extraction.options import quantity
 from mosprobe.models import accumulation as explicit
 
 _NAMES = {"nbody": "nwell", "ngate": "npoly"}
-# Volts past flat band: a sweep has reached accumulation at the first. The explicit model, and a fit that leaves
-# depletion out, begin at the second.
-INTO_ACCUMULATION, DEEP = 0.1, 0.5
+# A sweep has reached accumulation so many volts past flat band.
+INTO_ACCUMULATION = 0.1
 _GATE_TERMS: dict[explicit.GateTerm, str] = {
     "ideal": "with an ideal gate",
     "published": "as published",
@@ -61,13 +61,19 @@ _GATE_TERMS: dict[explicit.GateTerm, str] = {
 
 
 def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
-    return single_curves(sweeps, ("capacitor", None), ("varactor",), ("transistor",))
+    return capacitors(sweeps, ("capacitor", None), ("varactor",), ("transistor",))
 
 
 def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
-    rough = survey(read_curve(group[0], support), stack_constraints(options, _NAMES))
+    return each_curve(group, support, stack_constraints(options, _NAMES), _analyse, stack_units(_NAMES))
+
+
+def _analyse(rough: StackFit) -> Result:
+    options = rough.constraints
     if np.sum(rough.x < -INTO_ACCUMULATION) < 3:
-        raise ExtractionError(f"{group[0].label} does not reach accumulation. Sweep 1 V or more past flat band.")
+        raise ExtractionError(
+            f"{rough.curve.sweep.label} does not reach accumulation. Sweep 1 V or more past flat band."
+        )
     whole = best_fit(rough)
     steps = [_exact_step("Exact model", whole, named(whole.parameters(), _NAMES))]
     exact, headline = _accumulation_alone(whole, rough) or (whole, whole.parameters())
@@ -78,7 +84,7 @@ def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
     explicit_steps, explicit_models, explicit_fits = _explicit_models(exact)
     drive = choose_drive(exact, options)
     harmonics, direct = distortion_step(exact, drive, explicit_models), readings(whole)
-    result = curve_result(
+    return curve_result(
         exact.curve,
         *fit_warnings(exact),
         *drive_warnings(exact, drive),
@@ -89,7 +95,6 @@ def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
         steps=[*steps, *explicit_steps, harmonics, direct],
         model=_record(exact, drive).to_json() if headline["tox"].value else {},
     )
-    return [result]
 
 
 def _exact_step(title: str, exact: StackFit, parameters: dict[str, Parameter]) -> Step:
@@ -99,25 +104,18 @@ def _exact_step(title: str, exact: StackFit, parameters: dict[str, Parameter]) -
 
 def _accumulation_alone(whole: StackFit, rough: StackFit) -> tuple[StackFit, dict[str, Parameter]] | None:
     """A fit that leaves depletion out, if no uniform well gives that part and it spoils the rest."""
-    shallow = whole.x > -DEEP
-    if whole.c_rms <= GOOD_FIT or np.sum(~shallow) < FEWEST_POINTS or not shallow.any():
+    if whole.c_rms <= GOOD_FIT or whole.x.max() <= -DEEP:
         return None
-    nwell = _rough_well_doping(whole, rough)
-    curve = whole.curve.without(shallow, "outside deep accumulation, where no uniform well fits").warned(
+    nwell, given = _rough_well_doping(whole, rough), rough.constraints
+    deep = deep_accumulation(whole, nwell.value or STACK["nbody"].start)
+    if deep is None or deep.c_rms > whole.c_rms / CLEAR_GAIN:
+        return None
+    reason = (
         f"No uniformly doped well gives this curve's depletion side ({100 * whole.c_rms:.2g} % rms), as happens under "
         "a threshold implant. Only deep accumulation is fitted, and the card holds only there."
     )
-    given = rough.constraints
-    well = given["nbody"] or Constraint(nwell.value or STACK["nbody"].start, 0.0, 0.0)
-    stray = given["cstray"] or Constraint(whole.found.values["cstray"], 0.0, 0.0)
-    deep = fit_stack(whole.refitted(curve, nbody=well, cstray=stray))
-    if deep.c_rms > whole.c_rms / CLEAR_GAIN:
-        return None
+    deep = replace(deep, curve=deep.curve.doubted(Concern("doubtful", reason)))
     found = deep.parameters() | {name: item for name, item in whole.parameters().items() if name == "cstray"}
-    if "cstray" in whole.found.names:
-        # The stray capacitance was held at the whole curve's value, so the oxide is no surer than it was there.
-        tox = whole.parameters()["tox"]
-        found["tox"] = replace(tox, value=tox.value and deep.stack.tox)
     if not given["nbody"]:
         found["nbody"] = nwell
     if not given["vfb"]:

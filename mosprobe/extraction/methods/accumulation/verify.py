@@ -8,7 +8,7 @@ from mosprobe.core.result import Result
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.cards import model_name
 from mosprobe.extraction.check import Check
-from mosprobe.extraction.curves.cv.curve import read_curve
+from mosprobe.extraction.curves.cv.capacitor import curve_of
 from mosprobe.extraction.curves.cv.fit import GOOD_FIT
 from mosprobe.extraction.fitting import rms
 from mosprobe.extraction.methods.accumulation.card import SYNTAXES
@@ -28,7 +28,7 @@ _FLOOR_DB = -100.0
 
 def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) -> list[Check]:
     record = AccumulationRecord.of(result)
-    stack, curve = record.stack, read_curve(sweeps[0], support).between(*record.range).thinned()
+    stack, curve = record.stack, curve_of(result, sweeps, support).between(*record.range).thinned()
     card, device = SYNTAXES["spice"].text(result), Instance(model_name(result), pins=("g", "0"), letter="X")
     v, measured = curve.v, record.area * curve.c
     ours = record.area * (stack.capacitance(v, "deep-depletion") + record.stray)

@@ -12,12 +12,14 @@ import numpy as np
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import Parameter, Result, Step
 from mosprobe.core.sweep import Array, Sweep
-from mosprobe.extraction.curves.cv.curve import FEWEST_POINTS, OPENS, CvCurve, read_curve, single_curves
+from mosprobe.extraction.curves.cv.capacitor import capacitors, each_curve
+from mosprobe.extraction.curves.cv.curve import FEWEST_POINTS, OPENS, CvCurve
 from mosprobe.extraction.curves.cv.figures import cv_figure
 from mosprobe.extraction.curves.cv.fit import GOOD_FIT, StackFit, near_inversion
 from mosprobe.extraction.curves.cv.misfit import best_fit
 from mosprobe.extraction.curves.cv.result import FIT_LIMITS, REAL_OXIDE, curve_result, describe_stack, fit_concerns
-from mosprobe.extraction.curves.cv.survey import OTHER_TYPE, survey
+from mosprobe.extraction.curves.cv.series import SERIES_OPTION
+from mosprobe.extraction.curves.cv.survey import OTHER_TYPE
 from mosprobe.extraction.display import along_curve, evenly
 from mosprobe.extraction.fitting import (
     Fit,
@@ -58,13 +60,18 @@ EVEN_POINTS, EDGE_POINTS = 24, 32
 
 
 def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
-    return single_curves(sweeps, ("transistor", "capacitor", None), ("varactor",))
+    return capacitors(sweeps, ("transistor", "capacitor", None), ("varactor",))
 
 
 def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
     find_ngspice()
     # The card stands for the whole curve, edges and all, so no stray capacitance is taken out.
-    rough = best_fit(survey(read_curve(group[0], support), {"cstray": Constraint(0.0, 0.0, 0.0)}))
+    constraints = {"cstray": Constraint(0.0, 0.0, 0.0), "rs": options["rs"]}
+    units = {row.name: row.unit for row in TABLE}
+    return each_curve(group, support, constraints, lambda rough: _analyse(best_fit(rough), options), units)
+
+
+def _analyse(rough: StackFit, options: Options) -> Result:
     curve, channel = _reachable_part(rough), OTHER_TYPE[rough.stack.body]
     table, pick = _first_guess(rough, options), np.arange(len(curve.v))
     if len(pick) > EVEN_POINTS + EDGE_POINTS:
@@ -85,7 +92,7 @@ def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
         Step("Fit in ngspice", f"Fitted on {len(pick)} of the {len(curve.v)} points.", parameters, [figure]),
     ]
     sample = {"v": curve.v[pick].tolist(), "c": fitted[pick].tolist()}
-    result = curve_result(
+    return curve_result(
         curve,
         *_warnings(rough, c_rms, parameters, found),
         parameters=parameters,
@@ -94,7 +101,6 @@ def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
         steps=steps,
         model=Bsim3Record(channel, found.values, curve.temperature, (curve.v[0], curve.v[-1]), sample).to_json(),
     )
-    return [result]
 
 
 def _reachable_part(rough: StackFit) -> CvCurve:
@@ -142,7 +148,7 @@ METHOD = Method(
     version=2,
     summary="A BSIM3v3 card that gives one C-V curve, fitted with ngspice in the loop.",
     kinds=("cv",),
-    options=(*(row.option() for row in TABLE), *search_options()),
+    options=(*(row.option() for row in TABLE), SERIES_OPTION, *search_options()),
     split=split,
     extract=extract,
     needs=OPENS,
@@ -150,5 +156,6 @@ METHOD = Method(
     verify=verify,
     headline=("TOX", "NCH", "VTH0"),
     fit_limits=FIT_LIMITS,
+    picture="BSIM3 card",
     physical={"TOX": REAL_OXIDE},
 )

@@ -9,7 +9,7 @@ from mosprobe.core.result import Result
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.cards import model_name
 from mosprobe.extraction.check import Check
-from mosprobe.extraction.curves.cv.curve import read_curve
+from mosprobe.extraction.curves.cv.capacitor import curve_of
 from mosprobe.extraction.curves.cv.fit import GOOD_FIT
 from mosprobe.extraction.fitting import rms
 from mosprobe.extraction.methods.bsim3_cv.card import SYNTAXES
@@ -22,7 +22,7 @@ SAME_MODEL = 1e-3
 
 def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) -> list[Check]:
     record = Bsim3Record.of(result)
-    curve = read_curve(sweeps[0], support).between(*record.range)
+    curve = curve_of(result, sweeps, support).between(*record.range)
     l = curve.device.l or math.sqrt(curve.card_area)
     device, v = instance(model_name(result), l, curve.card_area / l), np.concatenate([record.curve["v"], curve.v])
     (farads,) = capacitances(SYNTAXES["spice"].text(result), [device], v, curve.temperature)

@@ -6,10 +6,20 @@ import numpy as np
 
 from mosprobe.core.result import Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
-from mosprobe.extraction.curves.cv.curve import OPENS, CvCurve, read_curve, single_curves
+from mosprobe.extraction.curves.cv.capacitor import capacitors, each_curve
+from mosprobe.extraction.curves.cv.curve import OPENS, CvCurve
 from mosprobe.extraction.curves.cv.figures import cv_figure
-from mosprobe.extraction.curves.cv.fit import STACK, StackFit, rough_fit, stack_constraints, stack_options, undetermined
+from mosprobe.extraction.curves.cv.fit import (
+    STACK,
+    StackFit,
+    rough_fit,
+    stack_constraints,
+    stack_options,
+    stack_units,
+    undetermined,
+)
 from mosprobe.extraction.curves.cv.misfit import best_fit
+from mosprobe.extraction.curves.cv.reading import read_curve
 from mosprobe.extraction.curves.cv.readings import equivalent_thickness, readings
 from mosprobe.extraction.curves.cv.result import (
     FIT_LIMITS,
@@ -21,7 +31,6 @@ from mosprobe.extraction.curves.cv.result import (
     fit_warnings,
     named,
 )
-from mosprobe.extraction.curves.cv.survey import survey
 from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.methods.cgg.calibration import NEEDS_INVERSION, calibrate
 from mosprobe.extraction.verdict import NOT_NEGATIVE
@@ -35,14 +44,22 @@ CHANNEL_RISING, CHANNEL_ON = 1.25, 0.8
 
 def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
     connections = ("gate", "body", "gate-channel")
-    return single_curves(sweeps, ("transistor", "capacitor", None), ("varactor",), connections=connections)
+    groups = capacitors(sweeps, ("transistor", "capacitor", None), ("varactor",), connections=connections)
+    # Curves that see no body have nothing to share.
+    return [own for group in groups for own in ([[sweep] for sweep in group] if _sees_channel(group) else [group])]
+
+
+def _sees_channel(group: Sequence[Sweep]) -> bool:
+    return group[0].meta.get("connection") == "gate-channel"
 
 
 def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
-    curve = read_curve(group[0], support)
-    if curve.sweep.meta.get("connection") == "gate-channel":
-        return [_channel_result(curve)]
-    rough = survey(curve, stack_constraints(options, _NAMES))
+    if _sees_channel(group):
+        return [_channel_result(read_curve(group[0], support, options["rs"]))]
+    return each_curve(group, support, stack_constraints(options, _NAMES), _analyse, stack_units(_NAMES))
+
+
+def _analyse(rough: StackFit) -> Result:
     exact = best_fit(rough)
     calibration = calibrate(exact)
     restarted = rough_fit(rough.curve, calibration.model.stack, rough.response, rough.constraints)
@@ -52,15 +69,14 @@ def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
     figure = cv_figure("Gate capacitance", exact.curve, {"exact model": exact.capacitance(exact.curve.v)})
     direct = readings(exact)
     read_off = {name: item for name, item in direct.parameters.items() if item.value}
-    result = curve_result(
+    return curve_result(
         exact.curve,
         *fit_warnings(exact),
         parameters=headline | calibration.widths | read_off,
         fit={"c_rms": exact.c_rms, "c_rms_regional": calibration.c_rms},
-        concerns=fit_concerns(exact.found, exact.c_rms, options),
+        concerns=fit_concerns(exact.found, exact.c_rms, rough.constraints),
         steps=[*calibration.steps, Step("Exact model", describe_stack(exact), headline, [figure]), direct],
     )
-    return [result]
 
 
 def _headline(exact: StackFit) -> dict[str, Parameter]:

@@ -1,0 +1,131 @@
+"""The resistance in series with a capacitor, from the loss in accumulation (Nicollian and Brews, ch. 5).
+
+A meter reads Y = G + jωC of the two together. Where the capacitor itself has no loss, Rs = Re(1/Y), and its own
+admittance is 1/(1/Y − Rs). Leakage and a lossy dielectric also make a G, but not one that grows as (ωC)².
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from mosprobe.core.result import Parameter
+from mosprobe.core.sweep import Array
+from mosprobe.extraction.fitting import Fit, Noise, linear_fit
+from mosprobe.extraction.options import quantity
+
+SERIES_OPTION = quantity("rs", "ohm", "series resistance to take out; by default from the loss in accumulation")
+# Accumulation is the top fifth of the points, as far as they reach this share of the largest capacitance.
+TOP_POINTS, NEAR_THE_TOP, FEWEST_AT_THE_TOP = 0.8, 0.9, 3
+# A resistance, or another cause of loss beside it, shows at so many standard errors.
+SIGNIFICANT = 4.0
+# Under this share of the largest capacitance, the causes of loss predict very different conductances.
+DEPLETED = 0.7
+# A cause explains the loss if it predicts it within this share; a resistance's own varies by less with bias.
+ALIKE = 0.2
+# The loss tangent of each cause is ωC to this power.
+_POWERS = {"rs": 1, "dielectric": 0, "leakage": -1}
+
+
+class Metered(NamedTuple):
+    """One curve at `f` (Hz), as complex capacitances C − jG/ω in farads."""
+
+    f: float
+    c: Array
+
+    @property
+    def tangent(self) -> Array:
+        """The dissipation factor, G/ωC."""
+        return -self.c.imag / self.c.real
+
+    @property
+    def susceptance(self) -> Array:
+        """ωC of the series model, in siemens. No series resistance changes it."""
+        return 2 * np.pi * self.f / (1 / self.c).real
+
+    @property
+    def top(self) -> Array:
+        """A mask of the points in accumulation."""
+        level = self.susceptance
+        return level >= max(np.quantile(level, TOP_POINTS), NEAR_THE_TOP * np.quantile(level, 0.97))
+
+
+@dataclass(frozen=True)
+class SeriesResistance:
+    """`ohms` is what to take out of the curves, and is zero where the `parameter` is undetermined."""
+
+    parameter: Parameter
+    measured: bool = True
+
+    @property
+    def ohms(self) -> float:
+        return self.parameter.value or 0.0
+
+    @classmethod
+    def undetermined(cls, needs: str, *, measured: bool = True) -> "SeriesResistance":
+        return cls(Parameter.undetermined("ohm", needs), measured)
+
+
+NO_LOSS_MEASURED = SeriesResistance.undetermined("Record the conductance and the frequency with C.", measured=False)
+
+
+def behind_resistance(c: Array, f: Array | float, ohms: float) -> Array:
+    """A complex capacitance (F) as it reads through a resistance. A negative one undoes that."""
+    return c / (1 + 2j * np.pi * f * ohms * c)
+
+
+def series_resistance(curves: Sequence[Metered], given: float | None = None) -> SeriesResistance:
+    """One resistance for all curves of a capacitor. The highest frequency counts most, as its loss is largest."""
+    if given is not None:
+        return SeriesResistance(Parameter.fixed(given, "ohm"))
+    curves = [curve for curve in curves if len(curve.c) and curve.top.sum() >= FEWEST_AT_THE_TOP and curve.c.imag.any()]
+    if not curves:
+        return NO_LOSS_MEASURED
+    frequencies = len({curve.f for curve in curves})
+    found = _loss_fit(curves, frequencies)
+    ohms, stderr = found.values["rs"], found.stderr["rs"]
+    if not ohms > SIGNIFICANT * stderr:
+        limit = max(ohms, 0.0) + 2 * stderr
+        return SeriesResistance.undetermined(f"Under {limit:.2g} Ω, which is too small to show at this frequency.")
+    if cause := _other_cause(max(curves, key=lambda curve: curve.f), found):
+        needs = f"The loss is that of {cause}, not of a series resistance. Measure at a second, higher frequency."
+        return SeriesResistance.undetermined(needs)
+    return SeriesResistance(Parameter.fitted(ohms, stderr, "ohm", "from the loss in accumulation; taken out"))
+
+
+def _loss_fit(curves: Sequence[Metered], frequencies: int) -> Fit:
+    """D = Rs·ωC + tan δ + Gleak/ωC in accumulation. The last two count only where several frequencies show them."""
+    level = np.concatenate([curve.susceptance[curve.top] for curve in curves])
+    tangents = [curve.tangent[curve.top] for curve in curves]
+    label = np.repeat(np.arange(len(curves)), [len(own) for own in tangents])
+    weights = 1 / np.array([max(own.std(), 1e-6) for own in tangents])[label]
+    noise = Noise(serial=True, curves=label)
+
+    def fitted(others: Sequence[str]) -> Fit:
+        terms = {name: level ** _POWERS[name] for name in ("rs", *others)}
+        return linear_fit(terms, np.concatenate(tangents), weights, noise=noise)
+
+    choices = [others for count in range(min(frequencies, 3)) for others in combinations(list(_POWERS)[1:], count)]
+    shown = [
+        found
+        for found in map(fitted, choices)
+        if all(found.values[name] > SIGNIFICANT * found.stderr[name] for name in found.names[1:])
+    ]
+    return min(shown, key=lambda found: found.cost)
+
+
+def _other_cause(curve: Metered, found: Fit) -> str | None:
+    """What else the loss of one curve looks like, from the way it changes with bias."""
+    if len(found.names) > 1:
+        return None
+    top, level, tangent = curve.top, curve.susceptance, curve.tangent
+    low = level < DEPLETED * np.median(level[top])
+    for cause, words in (("dielectric", "a lossy dielectric"), ("leakage", "a leak")):
+        size = tangent / level ** _POWERS[cause]
+        if low.any() and np.median(np.abs(size[low] / np.median(size[top]) - 1)) < ALIKE:
+            return words
+    ohms = (tangent / level)[top]
+    trend = np.std(ohms) > max(ALIKE * abs(np.mean(ohms)), 2 * np.std(np.diff(ohms)))
+    return "a current through the oxide, which grows with bias" if trend else None
