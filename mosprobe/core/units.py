@@ -13,7 +13,7 @@ ZERO_CELSIUS = 273.15
 SIGMA_PER_MEDIAN = 1.4826  # a normal distribution's standard deviation over its median absolute deviation
 PREFIXES = {"a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "c": -2, "": 0, "k": 3, "M": 6, "G": 9, "T": 12}
 
-_BASES = ("decade", "ohm", "deg", "dBm", "Hz", "dB", "sq", "m", "s", "V", "A", "F", "H", "S", "K", "W", "C")
+_BASES = ("decade", "ohm", "deg", "dBm", "eV", "Hz", "dB", "sq", "m", "s", "V", "A", "F", "H", "S", "K", "W", "C")
 _SPELLINGS = {"dec": "decade", "ohms": "ohm", "volt": "V", "volts": "V", "amp": "A", "amps": "A", "sec": "s"}
 _TO_ASCII = str.maketrans(
     {"µ": "u", "μ": "u", "\u03a9": "ohm", "\u2126": "ohm", "·": "*", "²": "2", "³": "3", "¹": "1", "⁻": "-", "−": "-"}
@@ -24,6 +24,9 @@ _SCALED = {"m", "s", "V", "A", "F", "H", "S", "Hz", "ohm", "W"}
 _CUSTOMARY = {
     "m^-3": "cm^-3",
     "m^-2": "cm^-2",
+    "m^-2*eV^-1": "cm^-2*eV^-1",
+    "C/m^2": "nC/cm^2",
+    "V/m": "MV/cm",
     "m^2": "um^2",
     "F/m": "fF/um",
     "F/m^2": "fF/um^2",

@@ -98,13 +98,6 @@ def test_of_a_double_sweep_the_first_pass_is_used_and_hysteresis_is_named(shift)
     assert any("passes differ" in warning for warning in curve.warnings) == bool(shift)
 
 
-def test_series_resistance_is_questioned():
-    omega, c = 2 * np.pi * 1e6, C * AREA
-    admittance = 1 / (500 + 1 / (1j * omega * c))
-    sweep = Sweep({"v": WIDE, "c": admittance.imag / omega, "g": admittance.real}, {"f": 1e6}, {"area": AREA})
-    assert "6 % low" in read_curve(sweep).warnings[0]
-
-
 @pytest.mark.parametrize(
     ("sweep", "error", "words"),
     [

@@ -25,7 +25,7 @@ from mosprobe.extraction.fitting import (
     starting_from,
 )
 from mosprobe.extraction.options import Option
-from mosprobe.models.mos_capacitor import MosCapacitor, Response
+from mosprobe.models.mos_capacitor import EPS_OX, EPS_SI, MosCapacitor, Response
 
 # The user's options, with the stack's values under the names of STACK.
 Constraints = Mapping[str, Any]
@@ -208,7 +208,11 @@ def fit_stack(rough: StackFit) -> StackFit:
         found = fit(misfit, table, options=rough.constraints, prior_weight=worth, tolerance=1e-7, max_evaluations=60)
     shared: Mapping[str, Parameter] = rough.constraints.get(SHARED, {})
     found = found.with_held_errors({name: parameter.stderr or 0.0 for name, parameter in shared.items()})
-    return replace(rough, stack=stack_with(rough.stack, found.values), found=found)
+    stack = stack_with(rough.stack, found.values)
+    if "ngate" in found.names and stack.ngate > HIGHEST_GATE_DOPING:
+        # The gate is metal, so what the prior has left of its depletion is oxide.
+        found = found.with_shared_error({"tox": stack.gate_layer.debye_length * EPS_OX / EPS_SI})
+    return replace(rough, stack=stack, found=found)
 
 
 def stack_with(like: MosCapacitor, values: Values) -> MosCapacitor:

@@ -76,7 +76,8 @@ def deep_accumulation(whole: StackFit, doping: float) -> StackFit | None:
     deep = fit_stack(whole.refitted(curve, cstray=Constraint(whole.found.values["cstray"], 0.0, 0.0), **held))
     doubt = math.hypot(whole.stray_doubt, whole.found.stderr.get("cstray", 0.0) / curve.area)
     deep = replace(deep, stray_doubt=doubt).widened({"tox": deep.stack.tox * doubt / deep.stack.cox})
-    return _with_model_error(deep, whole)
+    # The gate doping trades against the well's profile, which is not known any better than the whole curve fits.
+    return _with_model_error(deep, whole).widened({"ngate": deep.stack.ngate * min(PER_MISFIT * whole.c_rms, 0.5)})
 
 
 def stray_concerns(curve: CvCurve, stray: float, tox: float, other_tox: float) -> list[Concern]:
@@ -98,9 +99,9 @@ def stray_warning(curve: CvCurve, stray: float) -> str:
 
 
 def shifts(values: Mapping[str, float], other: Mapping[str, float], table: Mapping[str, Unknown]) -> dict[str, float]:
-    """How far another reading lies from each value. For one that may be decades off, ratios count."""
+    """How far another reading lies from each value. For one that may be decades off, ratios count too."""
     return {
-        name: value * math.log(other[name] / value) if table[name].log else other[name] - value
+        name: max(other[name] - value, value * math.log(other[name] / value) if table[name].log else 0.0, key=abs)
         for name, value in values.items()
         if name in table and name in other
     }

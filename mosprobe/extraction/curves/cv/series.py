@@ -13,6 +13,7 @@ import numpy as np
 
 from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array
+from mosprobe.extraction.display import rounded
 from mosprobe.extraction.fitting import Fit, Noise, linear_fit
 from mosprobe.extraction.options import quantity
 
@@ -57,18 +58,17 @@ class SeriesResistance:
     """`ohms` is what to take out of the curves, and is zero where the `parameter` is undetermined."""
 
     parameter: Parameter
-    measured: bool = True
 
     @property
     def ohms(self) -> float:
         return self.parameter.value or 0.0
 
     @classmethod
-    def undetermined(cls, needs: str, *, measured: bool = True) -> "SeriesResistance":
-        return cls(Parameter.undetermined("ohm", needs), measured)
+    def undetermined(cls, needs: str) -> "SeriesResistance":
+        return cls(Parameter.undetermined("ohm", needs))
 
 
-NO_LOSS_MEASURED = SeriesResistance.undetermined("Record the conductance and the frequency with C.", measured=False)
+NO_LOSS_MEASURED = SeriesResistance.undetermined("Record the conductance and the frequency with C.")
 
 
 def behind_resistance(c: Array, f: Array | float, ohms: float) -> Array:
@@ -86,12 +86,12 @@ def series_resistance(curves: Sequence[Metered], given: float | None = None) -> 
     frequencies = len({curve.f for curve in curves})
     found = _loss_fit(curves, frequencies)
     ohms, stderr = found.values["rs"], found.stderr["rs"]
-    if not ohms > SIGNIFICANT * stderr:
-        limit = max(ohms, 0.0) + 2 * stderr
-        return SeriesResistance.undetermined(f"Under {limit:.2g} Ω, which is too small to show at this frequency.")
-    if cause := _other_cause(max(curves, key=lambda curve: curve.f), found):
+    if len(found.names) == 1 and (cause := _other_cause(max(curves, key=lambda curve: curve.f))):
         needs = f"The loss is that of {cause}, not of a series resistance. Measure at a second, higher frequency."
         return SeriesResistance.undetermined(needs)
+    if not ohms > SIGNIFICANT * stderr:
+        limit = rounded(max(ohms, 0.0) + 2 * stderr, "ohm", 2)
+        return SeriesResistance.undetermined(f"Under {limit}, which is too small to show at this frequency.")
     return SeriesResistance(Parameter.fitted(ohms, stderr, "ohm", "from the loss in accumulation; taken out"))
 
 
@@ -116,16 +116,17 @@ def _loss_fit(curves: Sequence[Metered], frequencies: int) -> Fit:
     return min(shown, key=lambda found: found.cost)
 
 
-def _other_cause(curve: Metered, found: Fit) -> str | None:
+def _other_cause(curve: Metered) -> str | None:
     """What else the loss of one curve looks like, from the way it changes with bias."""
-    if len(found.names) > 1:
-        return None
-    top, level, tangent = curve.top, curve.susceptance, curve.tangent
-    low = level < DEPLETED * np.median(level[top])
-    for cause, words in (("dielectric", "a lossy dielectric"), ("leakage", "a leak")):
-        size = tangent / level ** _POWERS[cause]
-        if low.any() and np.median(np.abs(size[low] / np.median(size[top]) - 1)) < ALIKE:
-            return words
-    ohms = (tangent / level)[top]
+    c, ohms = curve.c.real, curve.tangent / curve.susceptance
+    high, low = c >= np.quantile(c, TOP_POINTS), c < DEPLETED * np.quantile(c, TOP_POINTS)
+
+    def change(size: Array) -> float:
+        return float(np.median(np.abs(size[low] / np.median(size[high]) - 1)))
+
+    for cause, size in (("a lossy dielectric", curve.tangent), ("a leak", curve.c.imag)):
+        if low.any() and change(size) < min(ALIKE, change(ohms)):
+            return cause
+    ohms = ohms[curve.top]
     trend = np.std(ohms) > max(ALIKE * abs(np.mean(ohms)), 2 * np.std(np.diff(ohms)))
     return "a current through the oxide, which grows with bias" if trend else None

@@ -130,7 +130,7 @@ def _rough_well_doping(whole: StackFit, rough: StackFit) -> Parameter:
         return average if average.value is None else replace(average, note="an average over the depth")
     fitted, c = whole.stack.nbody, rough.curve.smooth - whole.stray
     doping = doping_from_minimum(float(c.min()), float(c.max()), rough.curve.temperature)
-    if not REAL_DOPING.low < doping < REAL_DOPING.high:
+    if rough.curve.short_gate or not REAL_DOPING.low < doping < REAL_DOPING.high:
         return undetermined("nbody", "Edges or pads hide the smallest capacitance: use a larger gate.")
     return Parameter.fitted(doping, abs(doping - fitted), "m^-3", "rough, from the smallest capacitance")
 
