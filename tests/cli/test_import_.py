@@ -1,4 +1,5 @@
 import hashlib
+import re
 import shutil
 from pathlib import Path
 
@@ -6,7 +7,7 @@ import pytest
 
 from mosprobe.cli import import_
 from mosprobe.db.store import Store
-from tests.formats.samples import CV, MDM, S2P, TIDY, workbook
+from tests.formats.samples import CV, EASYEXPERT, LISTING, MDM, S2P, TIDY, workbook
 from tests.needs import ROOT
 
 RF = ROOT / "docs" / "examples" / "rf"
@@ -171,3 +172,70 @@ def test_two_manifests_with_the_same_names_can_be_parted_as_advised(cli, write):
         done = cli("import", write(f"{folder}/list.csv", "file,device\na.s2p,T1\n"), "--db", "a.db")
     assert "--where 'source=two/*'" in done.err
     assert [sweep.source for sweep in stored("source=two/*")] == ["two/a.s2p"]
+
+
+def test_a_star_that_the_shell_left_alone_is_expanded(cli, write):
+    write("d [1]/a.csv", CV), write("d [1]/b.csv", TIDY), write("d [1]/c.mdm", MDM)
+    assert "from 2 files" in cli("import", "d [1]/*.csv", "--db", "a.db").out
+    assert "no file matches" in cli("import", "*.s2p", "--db", "a.db").err
+
+
+def test_the_map_that_is_printed_works_also_in_the_same_database(cli, write):
+    text = (
+        EASYEXPERT.replace("Ig, Id, Is", "I2, I3, I1").replace("Vg, Vd, Vs", "V2, V3, V1").replace("Vd, Id", "V3, I3")
+    )
+    flags = re.findall(r"--map|\w+=\w+", cli("import", write("a.csv", text), "--db", "a.db").err)
+    for _ in range(2):
+        cli("import", "a.csv", "--db", "a.db", *flags)
+    assert [(sweep.kind, sweep.fixed) for sweep in stored() if not sweep.excluded] == [
+        ("idvd", {"vg": vg, "vs": 0}) for vg in (0.1, 0.3)
+    ]
+
+
+def test_a_series_capacitance_waits_for_its_frequency(cli, write):
+    assert "--set f=" in cli("import", write("a.csv", "V,Cs,Rs\n0,1e-10,1000\n1,1e-10,1000\n"), "--db", "a.db").err
+    cli("import", "a.csv", "--db", "a.db", "--set", "f=1MHz")
+    assert stored("kind=cv")[0]["c"] * 1e12 == pytest.approx([71.70, 71.70], abs=0.01)
+
+
+def test_in_a_folder_data_are_never_skipped_and_known_formats_are_named(cli, write):
+    write("d/list.txt", LISTING), write("d/bare.dat", "0 1\n1 2\n2 4\n"), write("d/a.mat", "MATLAB 5.0 MAT-file")
+    done = cli("import", "d", "--db", "a.db")
+    assert (done.status, len(stored())) == (1, 1)
+    assert "a.mat: skipped, a MATLAB data file" in done.out and "--map 1=" in done.err
+    assert "a MATLAB data file" in cli("import", "d/a.mat", "--db", "a.db").err
+
+
+def test_a_comment_makes_no_manifest(cli, write):
+    write("d/a.s2p", "! Device data file for a test\n" + S2P), write("d/b.txt", "# device file\nv c\n0 1\n1 2\n2 3\n")
+    assert (cli("import", "d", "--db", "a.db").status, len(stored())) == (0, 2)
+
+
+def test_a_comment_marks_deembedded_data(cli, write):
+    for name, comment in (("a", "open-short de-embedded"), ("b", "not de-embedded"), ("c", "De-embedding: off")):
+        write(f"d/{name}.s2p", f"! {comment}\n{S2P}")
+    cli("import", "d", "--db", "a.db")
+    assert [sweep.meta.get("dummies") for sweep in stored()] == ["none", None, None]
+
+
+def test_a_name_that_is_only_a_type_takes_its_folders_where_two_folders_have_it(cli, write):
+    write("d/x/nmos_idvg.csv", CV), write("d/y/nmos_idvg.csv", CV.replace("6.5", "6.6"))
+    cli("import", "d", "--db", "a.db")
+    assert [sweep.meta["device"] for sweep in stored()] == ["x_nmos", "y_nmos"]
+
+
+def test_a_large_folder_is_summed_up(cli, write):
+    for k in range(60):
+        write(f"d/nmos_f{k}x_w1u_l2u_{k % 9 + 1}C.csv", f"{CV}2,{k},0\n"), write(f"d/cut{k}.mdm", MDM[:-12])
+    done = cli("import", "d", "--db", "a.db")
+    assert (done.out + done.err).count("\n") < 60
+    assert "(24 more)" in done.out and "from name: " in done.out and "Likewise cut1.mdm" in done.err
+    assert "cut9.mdm, line 34" in cli("import", "d", "--db", "a.db", "--verbose").err
+
+
+def test_the_mark_of_simulated_sweeps_survives_export_and_import(cli, write):
+    cli("import", write("a.s2p", S2P), "--db", "b.db", "--set", "data_origin=simulated")
+    for format, name in (("csv", "x.csv"), ("mdm", "x.mdm"), ("touchstone", "x.s2p")):
+        cli("export", "--db", "b.db", "--format", format, "--out", name)
+        cli("import", name, "--db", "a.db")
+    assert [sweep.meta["data_origin"] for sweep in stored()] == ["simulated"] * 3

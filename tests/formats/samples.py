@@ -144,3 +144,144 @@ def assert_same(found, expected, rtol=0.0):
         for name in one.columns:
             np.testing.assert_allclose(one[name], other[name], rtol=rtol, atol=0, err_msg=name)
         np.testing.assert_array_equal(one.status, other.status)
+
+
+def transfer(vg, vd=0.1):
+    """A smooth transistor with a threshold of 0.7 V."""
+    return 1e-4 * vd * 0.05 * np.logaddexp(0, (vg - 0.7) / 0.05)
+
+
+GATES = [k / 4 for k in range(9)]
+
+LISTING = """Index\tVgate\tVdrain\tVsubs\tIdrain\tIsubs\tgm
+1\t -500 mV\t 50 mV\t 0 V\t 2 pA\t -4.5 pA\t 0.75 fS
+2\t 0 V\t 50 mV\t 0 V\t 1.5 nA\t -4.25 pA\t 2.5 nS
+3\t 500 mV\t 50 mV\t 0 V\t 20 uA\t -5 pA\t 40 uS
+4\t 1 V\t 50 mV\t 0 V\tT 1.25 mA\t -3.5 pA\t 1.5 mS
+5\t 1.5 V\t 50 mV\t 0 V\tC 2 mA\tT -3.75 pA\t 2 mS
+"""
+
+HP4155 = """"Output of T1"
+"VD=",0,"to",1,"in",0.5,"step"
+"VG=",1,"to",2,"in",1,"step"
+"NO.","VD","ID"
+"","V","A"
+1,0,1.5E-12
+2,0.5,2.5E-05
+3,1,3.5E-05
+1,0,2.5E-12
+2,0.5,4.5E-05
+3,1,7.5E-05
+"""
+
+ICS = """ATTRIBUTES:
+
+Attribute #1:demo.ics
+SETUP:TRANSFER  01/02/2020  10:00:00
+DATE:01/02/2020
+
+CONDITIONS:
+
+ID:\tD\t
+UNIT:\tSMU2\t
+MODE: STEP\t
+START:\t0.1\t
+STOP:\t3\t
+PNTS:\t2\t
+STEP:\t2.9
+
+ID:\tG\t
+MODE: SWEEP\t
+START:\t0\t
+STOP:\t1\t
+PNTS:\t3\t
+STEP:\t0.5
+
+DATA:  TRANSFER  01/02/2020  10:00:00
+
+ID\tID2\tVG\tACCSTRESS
+1.5E-12\t2.5E-12\t0.0E+00\t0.0E+000
+2.5E-06\t3.5E-06\t5.0E-01\t*
+4.5E-05\t6.5E-04\t1.0E+00\t*
+
+TEST RESULTS:  TRANSFER  01/02/2020  10:00:00
+
+SETUP:OUTPUT  01/02/2020  10:01:00
+DATA:  OUTPUT  01/02/2020  10:01:00
+
+VD\tID\tID2\tVG\tVG2
+0.0E+00\t0.0E+00\t0.0E+00\t2.0E+00\t4.0E+00
+1.0E-01\t8.5E-06\t2.5E-05\t2.0E+00\t4.0E+00
+2.0E-01\t1.5E-05\t4.5E-05\t2.0E+00\t4.0E+00
+
+TEST RESULTS:  OUTPUT  01/02/2020  10:01:00
+"""
+
+APPLICATION = """SetupTitle, Id-Vg
+ApplicationTest, Id-Vg, Public
+TestParameter, Name, Gate, VgStart, VgStop, Vd, Vsubs
+TestParameter, Value, SMU1:MP, 0, 1, 0.05, 0
+DutParameter, Name, Polarity
+DutParameter, Value, -1
+MetaData, TestRecord.EntryPoint, true
+Dimension1, 3, 3, 3, 1
+Dimension2, 1, 1, 1, 1
+DataName, Vgate, Idrain, gm, Vth
+DataValue, 0, -1.5E-12, 1E-09, -0.6
+DataValue, -0.5, -2.5E-06, 2E-05,
+DataValue, -1, -4.5E-05, 8E-05,
+"""
+PRIMITIVE = """SetupTitle, IdVg
+PrimitiveTest, I/V Sweep
+TestParameter, Channel.IName, Igate, Idrain
+TestParameter, Channel.VName, Vgate, Vdrain
+TestParameter, Channel.Mode, V, V
+TestParameter, Channel.Func, VAR1, CONST
+TestParameter, Measurement.Primary.Compliance, 0.001
+TestParameter, Measurement.Bias.Source, 0, -0.05
+TestParameter, Measurement.Bias.Compliance, 0.1, 4.5E-05
+MetaData, TestRecord.EntryPoint, false
+Dimension1, 3, 3, 3
+Dimension2, 1, 1, 1
+DataName, Vgate, Idrain, Igate
+DataValue, 0, -1.5E-12, 1E-14
+DataValue, -0.5, -2.5E-06, -3E-14
+DataValue, -1, -4.5E-05, 2E-14
+"""
+
+QCODES = '# dac_ch2_set\tdac_ch1_set\tdmm_curr\n# "Drain"\t"Gate"\t"Current (A)"\n# 2\t9\n' + "\n".join(
+    "".join(f"{vd}\t{vg}\t{transfer(vg, vd):.5e}\n" for vg in GATES) for vd in (0.1, 0.2)
+)
+
+MDIF = "! two biases\n" + "".join(
+    f"VAR Vg = {vg}\nBEGIN ACDATA\n# GHz S RI R 50\n%F n11x n11y n21x n21y n12x n12y n22x n22y\n"
+    + S2P.split("\n", 2)[2]
+    + "END\n"
+    for vg in (0.6, 0.8)
+)
+
+CITI = (
+    """CITIFILE A.01.00
+#NA VERSION HP8510C
+NAME DATA
+VAR vg MAG 2
+VAR vd MAG 3
+VAR FREQ MAG 2
+DATA S[1,1] RI
+VAR_LIST_BEGIN
+0.5
+0.75
+VAR_LIST_END
+VAR_LIST_BEGIN
+1
+2
+3
+VAR_LIST_END
+SEG_LIST_BEGIN
+SEG 1000000000 2000000000 2
+SEG_LIST_END
+BEGIN
+"""
+    + "".join(f"{vg * vd / 10},{f / 10}\n" for vg in (0.5, 0.75) for vd in (1, 2, 3) for f in (1, 2))
+    + "END\n"
+)

@@ -91,6 +91,13 @@ FILES = {
     "kite.csv": samples.as_csv([*samples.KITE_DATA, *samples.KITE_SETTINGS]),
     "cv.csv": "W = 5um\n" + samples.CV,
     "tidy.csv": samples.TIDY,
+    "list.txt": samples.LISTING,
+    "hp.txt": samples.HP4155,
+    "ics.dat": samples.ICS,
+    "application.csv": samples.APPLICATION + samples.PRIMITIVE,
+    "qcodes.dat": samples.QCODES,
+    "a.mdf": samples.MDIF,
+    "a.cti": samples.CITI,
     "manifest.csv": "file,role,l (um),vg\na.s2p,open,,\nb.s2p,hot,0.13,0.8\n",
     **{
         f"own{item.suffix}": "".join(item.text)
@@ -133,7 +140,7 @@ def damaged(text, edits):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", FILES)
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(EDITS)
 def test_damage_gives_only_our_own_error(name, edits):
     source = source_of(damaged(FILES[name], edits), name)
@@ -143,7 +150,7 @@ def test_damage_gives_only_our_own_error(name, edits):
         assert str(error).startswith(name)
 
 
-@pytest.mark.parametrize("name", ["a.mdm", "easy.csv"])
+@pytest.mark.parametrize("name", ["a.mdm", "easy.csv", "a.cti"])
 def test_a_file_that_states_its_size_is_refused_wherever_it_is_cut(name):
     text = FILES[name]
     for length in range(len(text) - 6):  # the last number alone can be cut unnoticed

@@ -45,8 +45,9 @@ def with_parameters(sweep: Sweep, parameters: Mapping[str, str], curve: int, cur
     sign = -1 if any(n.lower() == "polarity" and v.lower() in ("-1", "pch", "p") for n, v in parameters.items()) else 1
     found: dict[str, float | None] = {}
     ranges: dict[str, dict[str, float | None]] = {}
+    frequencies = [text for text in parameters if "freq" in text.lower()]
     for text, value in parameters.items():
-        if _name(text) == "f" and ("c" in sweep or any(map(is_impedance, sweep.columns))):
+        if (_name(text) == "f" or frequencies == [text]) and ("c" in sweep or any(map(is_impedance, sweep.columns))):
             found["f"] = setting_number(value, "Hz")
         elif _name(text) in _BIASES and (volts := setting_number(value, "V")) is not None:
             found[_name(text)] = sign * volts + 0.0

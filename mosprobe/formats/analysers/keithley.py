@@ -37,9 +37,10 @@ def read(source: Source) -> list[Sweep]:
         runs += read_runs(settings)
         for part in data:
             table = None if part.sheet.lower() == "calc" else find_table(part)
-            if table is None:
+            if table and table.line:
+                tables.append(table)
+            else:
                 source.warn(f"sheet {quoted(part.sheet)} holds no measured data and was passed over.")
-            tables += [table] if table else []
     if not tables:
         raise source.error("the file has settings but no measured data.")
     paired = zip(tables, _runs_of(source, tables, runs), strict=True)

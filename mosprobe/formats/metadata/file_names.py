@@ -27,7 +27,6 @@ _TRANSISTOR = word(r"(?:[lh]v)?([np])(?:mos(?:fet)?|fet|ch)(?:[lh]vt?|\d+)?")
 _VARACTOR = word(r"\w?varactors?\d*|\w?varicap\d*|cap_var|mosvar\d*")
 _CAPACITOR = word(r"[np]?moscap\d*|capacitor\d*")
 _METAL = word(r"mim\d?|cap\d?m")
-_TYPE_ALONE = re.compile(r"(?i)[np]?(mos)?(fet|cap|capacitor)?|tft|transistor|varactor|dev(ice)?|dut|sample|test")
 _DUMMY = {role: word(rf"(?:dummy|pad)?{role}\d*") for role in ("open", "short")}
 _BIAS = word(rf"v([gdb])s?[=_ ]?({BIAS_VALUE})(m?V)")
 _DEFAULT_SHEET = re.compile(r"(?i)(data|run|append|sheet) ?\d*")
@@ -44,16 +43,16 @@ def from_name(
     stated: Mapping[str, Any] | None = None,
     has_namesake: bool = False,
 ) -> dict[str, Any]:
-    """Metadata and bias for a sweep of this kind. `has_namesake` says that another folder has a file of this name."""
+    """Metadata and bias for a sweep of this kind. With `has_namesake`, the folder is part of the device's name."""
     stem = f"{stem_of(path)}_{sheet}" if sheet and not _DEFAULT_SHEET.fullmatch(sheet) else stem_of(path)
     name = Name(stem, path, warn, stated or {})
     conditions, rest = _conditions(name, kind)
-    folder, from_folders = _folders(path.absolute().parent, kind)
+    folder, from_folders = _folders(str(path.absolute()).removesuffix(path.name), kind)
     found = from_folders | sizes(name) | _what_it_is(name) | conditions | _places(name)
     device = _device(rest, kind)
     if not device and TIME_STAMP.search(stem) and _differs_only_in_time(path):
         device = identity(rest, ())  # nothing says whether they are of one device
-    elif not device or (has_namesake and _TYPE_ALONE.fullmatch(device)):
+    elif not device or device[0] == "@" or (has_namesake and not _PLACE.fullmatch(folder)):
         device = "_".join(filter(None, [folder, device]))
         if "l" not in found and {"l", "w"} <= (drawn := sizes(Name(folder, path.parent, _ignore))).keys():
             found |= drawn
@@ -61,6 +60,15 @@ def from_name(
     if family := _family(stem, found):
         found["family"] = family
     return found
+
+
+def unnumbered_name(path: Path) -> str:
+    """What is left of a name such as `nmos_idvg` or `mytest#1@1`, if it has no number that could tell devices apart."""
+    stem = stem_of(path)
+    if "~" in stem or any(pattern.search(stem) for pattern in SIZE_WORDS):
+        return ""
+    device = _device(temperature(Name(stem, path, _ignore), "")[1], "")
+    return "" if re.search(r"\d", device) else device
 
 
 def dummy_role(path: Path) -> str | None:
@@ -116,11 +124,11 @@ def _conditions(name: Name, kind: str) -> tuple[dict[str, Any], str]:
 
 
 @lru_cache(maxsize=256)
-def _folders(parent: Path, kind: str) -> tuple[str, dict[str, Any]]:
+def _folders(parent: str, kind: str) -> tuple[str, dict[str, Any]]:
     """The nearest folder that can name a device, and what folders such as `dark`, `85C` or `die3` say."""
     device: str = ""
     found: dict[str, Any] = {}
-    nearest = parent.resolve()
+    nearest = Path(parent).resolve()
     for folder in (nearest, *nearest.parents)[:_FOLDERS_ABOVE]:
         name = Name(folder.name, folder, _ignore)
         conditions, rest = _conditions(name, kind)

@@ -57,6 +57,8 @@ class Name:
 
     def only(self, key: str, matches: Sequence[Match], value: Callable[[Match], Any]) -> dict[str, Any]:
         """The value on which all the matches agree."""
+        if len(matches) < 2:
+            return {key: value(matches[0])} if matches else {}
         values = set(map(value, matches))
         if len(values) > 1:
             self.doubt(key, matches)
@@ -167,7 +169,9 @@ def temperature(name: Name, kind: str) -> tuple[dict[str, Any], str]:
     kelvins = {}
     for match in _TEMPERATURE.finditer(name.stem):
         with suppress(InputError):
-            kelvins[match] = parse_value("temperature", number(match[1]) + match[2])
+            kelvins[match] = _kelvin(match[1], match[2])
+    if not kelvins:
+        return {}, name.stem
     stated = name.stated.get("temperature")
     confirmed = [match for match, kelvin in kelvins.items() if stated and abs(kelvin - stated) < 1]
     verdicts = {match: match in confirmed or _is_chuck(name, match, kind) for match in kelvins}
@@ -181,18 +185,23 @@ def temperature(name: Name, kind: str) -> tuple[dict[str, Any], str]:
     return found, stem
 
 
+@lru_cache(maxsize=256)
+def _kelvin(digits: str, unit: str) -> float:
+    return float(parse_value("temperature", number(digits) + unit))
+
+
 def _is_chuck(name: Name, match: Match, kind: str) -> bool | None:
     """None where nothing decides."""
     value, is_celsius = float(number(match[1])), match[2].endswith("C")
     if value < 0 or match[0][0] in "tT":
+        return True
+    if not is_celsius and _is_usual(match, kind):
         return True
     is_timed = _TIMED_AFTER.match(name.stem, match.end()) or _TIMED_BEFORE.search(name.stem[: match.start()])
     if is_celsius and value >= _COOLEST_ANNEAL and _PROCESS.search(name.stem):
         return False
     if is_celsius and (value > _HOTTEST_CHUCK or (is_timed and value > _WARMEST_ROOM)):
         return None
-    if not is_celsius and _is_usual(match, kind):
-        return True
     others = name.others(match)
     if any(re.fullmatch(rf"{match[1]}[ABD-J]", token) for token in others):
         return False  # 25C beside 25A and 25B

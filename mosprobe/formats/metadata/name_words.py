@@ -1,12 +1,13 @@
 """The words of a file's name that say what was measured, when and how, rather than on which device."""
 
 import re
+from functools import lru_cache
 from pathlib import Path
 
 
 def word(pattern: str) -> re.Pattern[str]:
     """A pattern that stands between separators."""
-    return re.compile(rf"(?<![A-Za-z0-9])(?:{pattern})(?![A-Za-z0-9])", re.IGNORECASE)
+    return re.compile(rf"(?<![A-Za-z0-9])(?i:{pattern})(?![A-Za-z0-9])")
 
 
 DECIMAL = r"\d+(?:[.p]\d+)?"
@@ -14,7 +15,7 @@ BIAS_VALUE = rf"(?:-|m(?=\d))?{DECIMAL}"
 FREQUENCY = word(rf"(?:f=?)?({DECIMAL})([kMG]?Hz)")
 # Each group is named for its value. The words may also be run on, as in cap1dark and CvLight.
 LIGHT = re.compile(
-    r"(?i)(?:(?<![a-z])|(?-i:(?<=[a-zV])(?=Dark|Light)|(?<=[CI]V)(?=dark|light)))"
+    r"(?i)(?=[dilnpuw])(?:(?<![a-z])|(?-i:(?<=[a-zV])(?=Dark|Light)|(?<=[CI]V)(?=dark|light)))"
     r"(?:(?P<dark>(?:in[_ -])?dark|(?:light|lamp|led)s?[_ -]?off|(?:no|without)[_ -]?light)|(?P<presoak>presoak(?:ed)?)"
     r"|(?P<lit>lit|(?:with[_ -]?|under[_ -]?)?(?:light(?:s?[_ -]?on)?|illum(?:inated|ination)?)|(?:lamp|led)[_ -]?on))"
     r"(?![a-z0-9])"
@@ -41,14 +42,16 @@ TIME_STAMP = re.compile(
     rf"(?<!\d)(?:(?:{_DATE})(?:[-_ T]{{0,2}}(?:{_CLOCK}|(?:[01]\d|2[0-3])[0-5]\d[0-5]\d|\d\d[h:]\d\d))?"
     r"|(?:[01]\d|2[0-3])h[0-5]\dm(?:[0-5]\ds)?)(?!\d)"
 )
+_SUFFIX = re.compile(r"(?<=.)\.[A-Za-z]\w{1,4}$")
 # EasyEXPERT saves as `title [device(count) _remarks_; time]`.
 _EASYEXPERT = re.compile(r"(?P<title>.*?) ?\[(?P<device>[^\[\]]*?) ?\(\d+\) ?(?P<remarks>[^;]*);[^\]]*\](?P<rest>.*)")
 
 
 def stem_of(path: Path) -> str:
-    return path.stem if re.fullmatch(r"\.[A-Za-z]\w{1,4}", path.suffix) else path.name
+    return _SUFFIX.sub("", path.name)
 
 
+@lru_cache(maxsize=1024)
 def number(text: str) -> str:
     """`m0p5` is -0.5."""
     return re.sub(r"(?i)(?<=\d)p(?=\d)", ".", re.sub(r"(?i)^m(?=\d)", "-", text))

@@ -7,31 +7,44 @@ import math
 import re
 from dataclasses import replace
 
-from mosprobe.core.sweep import Sweep
+from mosprobe.core.sweep import QUANTITIES, Sweep
 from mosprobe.formats.registry import Reader
-from mosprobe.formats.source import Source
-from mosprobe.formats.table.columns import find_table, is_known
+from mosprobe.formats.source import Source, line_at
+from mosprobe.formats.table.columns import find_table
 from mosprobe.formats.table.grid import Grid, text_grid
+from mosprobe.formats.table.headings import parse_heading
 from mosprobe.formats.table.reader import read_table
 from mosprobe.formats.table.roles import likely
 
-_HEAD = re.compile(r'\s*#[ \t]*(\w[^\n]*)\n\s*#[ \t]*("[^\n]*")[ \t]*\n\s*#[ \t]*(\d{1,9}(?:[ \t]+\d{1,9})*)[ \t]*\n')
+_ROW = r"[ \t]*#[ \t]*({})[ \t]*\n\s*"
+_HEAD = re.compile(
+    "(?m)^" + "".join(map(_ROW.format, (r"\w.*?", r'"?[^\W\d].*?', r"\d{1,9}(?:[ \t]+\d{1,9})*"))) + r"(?=[-+.\dn])"
+)
+
+
+def _head(text: str) -> tuple[re.Match[str], list[str], list[str]] | None:
+    """The three lines, with the names and labels. A spreadsheet changes the quotes of the labels."""
+    head = _HEAD.search(re.sub(r'(?m)^"(# *)""(.*?)"""', r'\1"\2"', text[:4000]))
+    if head is None:
+        return None
+    names, labels = head[1].split(), [label.strip('" ') for label in re.split(r'\t|(?<=") +(?=")', head[2])]
+    return (head, names, labels) if len(names) == len(labels) > len(head[3].split()) else None
 
 
 def recognises(source: Source) -> bool:
-    return _HEAD.match(source.start) is not None
+    return _head(source.start) is not None
 
 
 def read(source: Source) -> list[Sweep]:
-    head = _HEAD.match(source.text)
-    names, labels = (head[1].split(), re.findall(r'"([^"]*)"', head[2])) if head else ([], [])
-    if head is None or len(names) != len(labels):
-        raise source.error("the names and the labels of the columns differ in number.", 2)
+    if (found := _head(source.text)) is None:
+        raise source.error("the three comment lines of names, labels and sizes are missing.", 1)
+    head, names, labels = found
     grid = text_grid(source, " ")
+    start = grid.lines.index(line_at(head.string, head.end()))
     headings = [_clearer(source, name, label) for name, label in zip(names, labels, strict=True)]
     if len(set(headings)) < len(headings):
         headings = names
-    table = find_table(Grid(source, [headings, *grid.rows[3:]], [grid.lines[0], *grid.lines[3:]]))
+    table = find_table(Grid(source, [headings, *grid.rows[start:]], [grid.lines[start - 3], *grid.lines[start:]]))
     if table is None:
         raise source.error("the headings have no data under them.", grid.lines[-1])
     if len(table.body.rows) < (planned := math.prod(map(int, head[3].split()))):
@@ -44,15 +57,15 @@ def _clearer(source: Source, name: str, label: str) -> str:
     """The name is often the instrument's, as in `dac_ch1_set`, and the label what it was wired to."""
 
     def clarity(text: str) -> int:
-        guess = likely(text)
-        return len(guess.name) if guess else 0
+        """A terminal's quantity beats a plain voltage or current, and a usual name beats a guess."""
+        heading = parse_heading(text)
+        if heading.name in QUANTITIES:
+            return 2 * len(heading.name) + 1
+        return 2 * len(guess.name) if (guess := likely(text)) else 0
 
-    if name in source.columns or is_known(name, source):
-        return name
-    if label in source.columns:
-        return label
-    wired = f"{label} set" if name.endswith("_set") and not likely(label) else label
-    return wired if clarity(wired) > clarity(name) or (is_known(label, source) and not clarity(name)) else name
+    if name in source.columns or label in source.columns:
+        return name if name in source.columns else label
+    return max([name, label, *([f"{label} set"] if name.endswith("_set") else [])], key=clarity)
 
 
 READER = Reader(recognises, read)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise, zip_longest
+from operator import itemgetter
 
 from mosprobe.core.sweep import QUANTITIES
 from mosprobe.formats.source import Source, narrow, quoted
@@ -69,7 +70,9 @@ def _heading_score(row: Sequence[str], below: Sequence[Sequence[str]], source: S
     over_data = bool(below) and (_is_data(below[0]) or _are_units(below)) and not any(map(_is_value, filled))
     quantities = sum(heading.name in QUANTITIES for heading in known)
     if not over_data:
-        return 2 * len(known) if len(known) > 1 else 0
+        # A fault in the first row of numbers must not make a title of the headings.
+        is_named = len(known) + sum(1 for cell in filled[:200] if likely(cell)) == len(filled)
+        return 2 * len(known) if len(known) > 1 else int(is_named)
     return 1 + 2 * len(known) + 100 * min(quantities, 2)
 
 
@@ -117,7 +120,10 @@ def _table(grid: Grid, names: list[str], top: int, start: int, line: int) -> Tab
     if not body.rows:
         raise grid.error("the headings have no data under them.", top)
     _check_widths(body, [read_heading(name, grid.source) for name in names])
-    columns = [[row[k] if k < len(row) else "" for row in body.rows] for k in range(len(names))]
+    rows = body.rows
+    if min(map(len, rows)) < len(names):
+        rows = [row + [""] * (len(names) - len(row)) for row in rows]
+    columns = [list(map(itemgetter(index), rows)) for index in range(len(names))]
     numbered = enumerate(zip(names, columns, strict=True), 1)
     kept = [(name, cells, number) for number, (name, cells) in numbered if (name and line) or any(cells)]
     headings = [str(name or f"column{number}") for name, _, number in kept]
@@ -206,7 +212,7 @@ def _check_widths(body: Grid, headings: Sequence[Heading]) -> None:
     width = max(number for number, heading in enumerate(headings, 1) if heading.text)
     needed = max((number for number, heading in enumerate(headings, 1) if heading.known), default=width)
     unfinished = not body.sheet and not body.source.text.rstrip(" \t").endswith("\n")
-    for index, row in enumerate(body.rows):
+    for index, row in enumerate(body.rows) if set(map(len, body.rows)) != {width} else ():
         if len(row) == width:
             continue
         least = width if unfinished and index == len(body.rows) - 1 else needed

@@ -14,14 +14,19 @@ _SHORTEST_PASS = 3
 _COUNTER = re.compile(r"(?i)#|n|no\.?|nr\.?|num(ber)?|index|idx|points?|pt|sample|step|count|rep(eat)?|.*time.*")
 
 
-def curve_edges(columns: Mapping[str, Array], swept: str, sources: Collection[str] = ()) -> tuple[Array, list[int]]:
+def curve_edges(
+    columns: Mapping[str, Array], swept: str, sources: Collection[str], most: int
+) -> tuple[Array, list[int]]:
     """The rows in the order of their curves, and where each curve starts among them, with the end.
 
     A sweep there and back, or a repeat, is a curve each pass. `sources` are the voltages that have no shared name.
+    Beyond the `most` curves that a file may hold, passes are not looked for.
     """
     x = columns[swept].real
     steps = [_levels(name, columns[name]) for name in (*FORCED, *sources) if name in columns and name != swept]
     order, starts = group_rows([levels for levels in steps if _is_stepped(levels, x)], len(x))
+    if len(starts) - 1 > most:
+        return order, starts
     edges, x = [0], x[order]
     for start, stop in pairwise(starts):
         edges += [stop] if stop - start < 2 * _SHORTEST_PASS else [start + k for k in pass_edges(x[start:stop])[1:]]
@@ -43,7 +48,8 @@ def find_swept(columns: Mapping[str, Array], sources: Collection[str] = ()) -> s
         return next(iter([*ramps, *varying, *levels, *columns]))
     fastest = max(changes, key=lambda name: changes[name])
     for name in others if _SHORTEST_PASS * changes[fastest] < len(levels[fastest]) else ():
-        if _sweeps_within(columns[name], levels[fastest]):
+        counts_from_one = name not in sources and np.array_equal(columns[name][:3], (1, 2, 3))
+        if not counts_from_one and _sweeps_within(columns[name], levels[fastest]):
             return name
     return fastest if counts[fastest] >= _SHORTEST_SWEEP else max(changes, key=lambda name: counts[name])
 
@@ -139,5 +145,5 @@ def _levels(name: str, values: Array) -> Array:
 
 def _is_stepped(levels: Array, x: Array) -> bool:
     """False for a voltage that follows the swept one or was only measured: it would cut the curve into points."""
-    pairs = np.unique(levels * len(x) + np.unique(x, return_inverse=True)[1])
-    return len(pairs) >= 2 * (int(levels.max()) + 1)
+    pairs = np.sort(levels * len(x) + np.unique(x, return_inverse=True)[1])
+    return bool(np.count_nonzero(np.diff(pairs)) + 1 >= 2 * (int(levels.max()) + 1))

@@ -10,6 +10,7 @@ from itertools import islice
 
 from mosprobe.core.errors import InputError
 from mosprobe.formats.source import Source
+from mosprobe.formats.table.readings import is_reading
 from mosprobe.formats.table.workbook import is_workbook, read_workbook
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
@@ -139,9 +140,11 @@ def _separator(start: str) -> str:
 
     def score(separator: str) -> tuple[bool, int, int]:
         rows = [row for row in _sample(start, separator) if len(row) > 1 and any(row)]
-        numeric = [row for row in rows if any(map(is_number, row))]
+        numeric = [row for row in rows if any(map(is_number, row)) or all(map(is_reading, row))]
         width, count = next(iter(Counter(map(len, numeric or rows)).most_common(1)), (0, 0))
-        headed = any(abs(len(row) - width) <= 1 and not any(map(is_number, row)) for row in rows)
+        headed = any(
+            abs(len(row) - width) <= 1 and not any(map(is_number, row)) and not is_reading(row[0]) for row in rows
+        )
         return headed and 2 * count > len(rows) - 50, count if numeric else 0, count
 
     present = [separator for separator in _SEPARATORS if separator in start]

@@ -10,7 +10,7 @@ import numpy as np
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.core.units import si_factor
 from mosprobe.formats.source import Source
-from mosprobe.formats.table.headings import split_unit
+from mosprobe.formats.table.headings import map_flags, split_unit
 
 _SPELLINGS = {
     "cs": "cs cser cseries seriescapacitance",
@@ -52,6 +52,9 @@ def with_parallel_model(source: Source, sweep: Sweep) -> Sweep:
         source.warn(
             f"the frequency is unknown, so {' and '.join(texts.values())} gave no {lacking}. Give --set f=1MHz."
         )
+    elif not added and "c" not in sweep and "cs" in texts:
+        flag = map_flags({split_unit(texts["cs"])[0]: "c"})
+        source.warn(f"a series capacitance needs Rs or D beside it. If the losses are small, give {flag}.")
     if added:
         source.renamed[" with ".join(texts.values())] = " and ".join(added)
     return replace(sweep, columns={**sweep.columns, **added})

@@ -18,6 +18,7 @@ _NUMBER = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?"
 _UNIT = r"([afpnuµμmkMG]?)(V|A|F|S|Hz|s|W|[Oo]hms?|Ω|[VAS]/[VAS]|)"
 _LETTER = re.compile(STATUS)
 _WITH_UNIT = re.compile(rf"({_NUMBER})(\s*){_UNIT}")
+_READING = re.compile(rf"(?:{STATUS}\s*)?{_NUMBER} ?{_UNIT}")
 _LISTED = re.compile(rf"(?:{STATUS}\s*)?{_NUMBER}(?: ?(?=\S){_UNIT}(?!\S))?(?!\S)|\S+")
 
 
@@ -28,6 +29,10 @@ class Readings:
     cells: Sequence[str]
     status: Array | None = None
     others: int = 0
+
+
+def is_reading(cell: str) -> bool:
+    return _READING.fullmatch(cell) is not None
 
 
 def without_letters(cells: Sequence[str]) -> Readings:

@@ -29,9 +29,8 @@ def parse_status(cells: Sequence[str]) -> Array | None:
 
 def may_overflow(sweeps: Sequence[Sweep]) -> bool:
     """One look at a whole file, since nearly none has such a mark."""
-    return bool(
-        (np.abs(np.concatenate([v.real for sweep in sweeps for v in sweep.columns.values()])) >= _NO_READING).any()
-    )
+    values = np.concatenate([column for sweep in sweeps for column in sweep.columns.values()])
+    return bool((np.abs(values.real) >= _NO_READING).any())
 
 
 def flag_overflows(columns: Mapping[str, Array], status: Array | None) -> Array | None:

@@ -15,9 +15,9 @@ from mosprobe.formats.metadata.terminals import connection_of
 from mosprobe.formats.source import LIMITS, Source, quoted
 from mosprobe.formats.table.columns import Table
 from mosprobe.formats.table.curves import curve_edges, find_swept, group_rows, separate_held
-from mosprobe.formats.table.grid import Grid
+from mosprobe.formats.table.grid import Grid, is_number
 from mosprobe.formats.table.headings import LAYOUT, SET_SUFFIX, Heading
-from mosprobe.formats.table.numbers import decimal_mark, is_missing, scaled
+from mosprobe.formats.table.numbers import decimal_mark, is_missing, parse_column, scaled
 from mosprobe.formats.table.roles import guess_roles, is_voltage
 from mosprobe.formats.table.spreadsheet import unguard
 from mosprobe.formats.table.status import parse_status
@@ -34,6 +34,9 @@ def read_tidy(table: Table, swept: str | None = None) -> list[Sweep]:
     mark = decimal_mark(body, (cells[heading] for heading in numeric))
     numbers, texts = parse_columns(body, {h: cells[h] for h in cells if h.name not in KEYS}, numeric, mark)
     if len(numbers) < 2 and not exported:
+        for heading, column in cells.items():
+            if heading not in numeric and not heading.known and any(map(is_number, column)):
+                parse_column(body, column, heading.text, mark)  # names the cell that is no number
         raise body.source.error("a curve needs two columns of numbers.", table.line, body.sheet)
     sources: list[str] = []
     if not exported:
@@ -197,7 +200,7 @@ def _curves(
         raise body.error(
             f"{quoted(swept)} is swept, but has no value here. Mend or remove the row.", group[finite.argmin()]
         )
-    order, edges = curve_edges({swept: columns[swept]} if is_one else columns, swept, sources)
+    order, edges = curve_edges({swept: columns[swept]} if is_one else columns, swept, sources, LIMITS["sweeps"])
     body.source.limit(len(edges) - 1, "sweeps")
     for rows in np.split(order, edges[1:-1]):
         yield group[rows], *separate_held({name: values[rows] for name, values in columns.items()}, swept)

@@ -88,10 +88,10 @@ def _filled_down(heading: Heading, cells: Sequence[str]) -> Sequence[str]:
 def holds_numbers(heading: Heading, cells: Sequence[str]) -> bool:
     if heading.known and heading.name != "t":  # a time may be that of the clock
         return is_numeric(heading)
-    return all(map(_is_reading, cells))
+    return all(map(_is_value, cells))
 
 
-def _is_reading(cell: str) -> bool:
+def _is_value(cell: str) -> bool:
     return is_number(cell) or is_missing(cell) or cell.lower().lstrip("+-") == "inf"
 
 
@@ -99,7 +99,7 @@ def without_stray_text(body: Grid, heading: Heading, cells: Sequence[str]) -> Se
     """An unknown column of numbers stays one, though a few of its cells say `OVF` or the like."""
     if heading.known or not any(map(is_number, cells[:200])):
         return cells
-    stray = {cell for cell in set(cells) if not _is_reading(cell)}
+    stray = {cell for cell in set(cells) if not _is_value(cell)}
     if not stray or sum(cell in stray for cell in cells) > _MOST_STRAY * len(cells):
         return cells
     body.source.warn(f"column {quoted(heading.text)} has text such as {quoted(min(stray))}, which was read as NaN.")

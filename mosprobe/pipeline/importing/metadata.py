@@ -46,7 +46,7 @@ class Describer:
 
     def describe(self, sweeps: Sequence[Sweep]) -> list[Sweep]:
         facts = [{**sweep.meta, **sweep.fixed, "sheet": str(sweep.header.get("sheet"))} for sweep in sweeps]
-        self._varying = {key for other in facts for key, _ in other.items() ^ facts[0].items()}
+        self._varying = {key for other in facts[1:] for key, _ in other.items() ^ facts[0].items()}
         overflows = may_overflow(sweeps)
         described = [self._describe(sweep, overflows) for sweep in sweeps]
         for question in dict.fromkeys(doubt for meta, _ in self._alike.values() for doubt in doubts(meta)):

@@ -6,7 +6,7 @@ import os
 import re
 import stat
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath, PureWindowsPath
@@ -14,7 +14,7 @@ from typing import Any
 
 from mosprobe.core.errors import InputError
 from mosprobe.core.metadata import PLACE_KEYS
-from mosprobe.formats.metadata.file_names import dummy_role
+from mosprobe.formats.metadata.file_names import dummy_role, unnumbered_name
 from mosprobe.formats.metadata.manifest import is_manifest, may_be_manifest, read_manifest
 from mosprobe.formats.source import Hints, Source
 from mosprobe.formats.table.grid import first_rows, grids
@@ -31,7 +31,7 @@ class Planned:
     """A file to import. `named` is False for one that merely lies in a folder, and so may be no measurement.
 
     `name` is stored as its source. `folders` are where its dummies may be, the nearest first. `values`, `notes` and
-    `variant` come from its manifest. `has_namesake` says that another folder holds a file of this name.
+    `variant` come from its manifest. `has_namesake` says that its name alone cannot tell its device from others.
     """
 
     path: Path
@@ -56,8 +56,7 @@ def plan(paths: Sequence[Path], hints: Hints, mapped: set[str]) -> list[Planned]
     for root in [match for path in paths for match in _expanded(path)]:
         for real, item in _walk(root):
             found.setdefault(real, item)
-    names = Counter(item.path.name for item in found.values())
-    found |= {real: replace(item, has_namesake=True) for real, item in found.items() if names[item.path.name] > 1}
+    found |= _namesakes(found)
     listed: list[Planned] = []
     for real, item in list(found.items()):
         if item.error is None and not _NO_TABLE.search(real) and (source := _manifest(item.path, hints)):
@@ -70,6 +69,15 @@ def plan(paths: Sequence[Path], hints: Hints, mapped: set[str]) -> list[Planned]
     for item in listed:
         found.pop(os.path.realpath(item.path), None)
     return sorted([*listed, *found.values()], key=lambda item: item.may_be_dummy)
+
+
+def _namesakes(found: Mapping[str, Planned]) -> dict[str, Planned]:
+    """The files whose names, such as `nmos_idvg`, recur in another folder and number no device."""
+    if len({item.folders[0] for item in found.values() if item.folders}) < 2:
+        return {}
+    names = {real: name for real, item in found.items() if (name := unnumbered_name(item.path))}
+    folders = Counter(name for name, _ in {(name, found[real].path.parent) for real, name in names.items()})
+    return {real: replace(found[real], has_namesake=True) for real, name in names.items() if folders[name] > 1}
 
 
 def _expanded(path: Path) -> list[Path]:
