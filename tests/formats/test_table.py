@@ -154,6 +154,7 @@ def test_a_voltage_that_follows_the_swept_one_stays_a_column():
     [
         "Vd,Id (Vg=1V),Id (Vg=2V)\n0,0,0\n1,1,3\n2,2,4\n",
         "Vd(1),Id(1),Vg(1),Vd(2),Id(2),Vg(2)\n0,0,1,0,0,2\n1,1,1,1,3,2\n2,2,1,2,4,2\n",
+        "VD,ID,VG,ID2,VG2\n0,0,1,0,2\n1,1,1,3,2\n2,2,1,4,2\n",
         "Vg = 1 V\nVd,Id\n0,0\n1,1\n2,2\n\nVg = 2 V\nVd,Id\n0,0\n1,3\n2,4\n",
         "Vd Id\n# vg=1\n0 0\n1 1\n2 2\n# vg=2\n0 0\n1 3\n2 4\n",
     ],

@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from mosprobe.core.sweep import Sweep
 from mosprobe.formats.analysers.channels import Channel, read_curve, setting_number, stepped
@@ -12,6 +12,7 @@ from mosprobe.formats.source import Source, quoted
 from mosprobe.formats.table.columns import Table, find_table
 from mosprobe.formats.table.grid import Grid, text_grid
 from mosprobe.formats.table.roles import twin
+from mosprobe.formats.table.wide import numbered_steps
 
 _SETUP, _DATA = (re.compile(rf'(?im)^[ \t]*"?{word}:') for word in ("SETUP", "(?:DATA|CONDITIONS)"))
 _SECTIONS = re.compile(r'(?im)^[ \t]*"?(?:ATTRIBUTES|CONDITIONS|TEST RESULTS):[\s",;]|^[ \t]*"?DATA:.*\d:\d\d')
@@ -53,7 +54,7 @@ def read(source: Source) -> list[Sweep]:
                 raise grid.error(f"{problem}, so the file is cut short.", setup.rows[-1])
             source.warn(f"{problem}: the test was stopped, or rows are missing.")
         header = {"setup": setup.name, "conditions": setup.sources, "remarks": setup.remarks[:200]}
-        for step, part in enumerate(_steps(table, setup)):
+        for step, part in enumerate(numbered_steps(table, _number(setup.source("STEP"), "PNTS"))):
             sweeps += read_curve(part, [c for item in setup.sources if (c := _channel(item, part, step))], header)
     return sweeps
 
@@ -81,21 +82,6 @@ def _setups(grid: Grid) -> list[Setup]:
 
 def _number(conditions: Mapping[str, str], *keys: str) -> float | None:
     return next((setting_number(conditions[key]) for key in keys if key in conditions), None)
-
-
-def _steps(table: Table, setup: Setup) -> Iterator[Table]:
-    """A column that differs from step to step comes again as ID2, ID3 and so on. The others serve every step."""
-    places = {heading: index for index, heading in enumerate(table.headings)}
-    most = _number(setup.source("STEP"), "PNTS") or len(places)
-    copies: dict[str, list[int]] = {}
-    for heading in table.headings:
-        if not any(places[heading] in found for found in copies.values()):
-            found = copies[heading] = [places[heading]]
-            while len(found) < most and f"{heading}{len(found) + 1}" in places:
-                found.append(places[f"{heading}{len(found) + 1}"])
-    for step in range(max(map(len, copies.values()))):
-        own = {name: found[step % len(found)] for name, found in copies.items() if step < len(found) or len(found) == 1}
-        yield replace(table, headings=list(own), cells=[table.cells[index] for index in own.values()])
 
 
 def _channel(conditions: Mapping[str, str], table: Table, step: int) -> Channel | None:

@@ -15,7 +15,8 @@ from mosprobe.formats.source import Source, quoted
 from mosprobe.formats.table.columns import Table, find_table, is_known
 from mosprobe.formats.table.grid import Grid, first_rows, grids, is_number
 from mosprobe.formats.table.numbers import is_missing
-from mosprobe.formats.table.reader import read_table, side_by_side
+from mosprobe.formats.table.reader import read_table
+from mosprobe.formats.table.wide import side_by_side
 
 _LABEL = re.compile(rb'(?i)[\r\n] *"?(Device Terminal|KTEI Version|Clarius\+ Version)"? *[,;\t]')
 _END = 200_000

@@ -42,10 +42,10 @@ def _statements(text: str) -> Iterator[tuple[int, str]]:
 
 
 def recognises(source: Source) -> bool:
-    if not re.search(r"(?im)^\s*BEGIN[ \t]+\S", source.start):
+    if not re.search(r"(?im)^[ \t]*BEGIN[ \t]+\S", source.start):
         return False
     first = next((content for _, content in _statements(source.start) if content[0] != "#"), "")
-    is_marked = re.search(r"(?m)^\s*[%#]", source.start) is not None
+    is_marked = re.search(r"(?m)^[ \t]*[%#]", source.start) is not None
     return is_marked and bool(_VARIABLE.fullmatch(first) or _BEGIN.fullmatch(first))
 
 

@@ -65,7 +65,7 @@ def _clearer(source: Source, name: str, label: str) -> str:
 
     if name in source.columns or label in source.columns:
         return name if name in source.columns else label
-    return max([name, label, *([f"{label} set"] if name.endswith("_set") else [])], key=clarity)
+    return max([name, label, *([f"{label} set"] if name.lower().endswith("_set") else [])], key=clarity)
 
 
 READER = Reader(recognises, read)

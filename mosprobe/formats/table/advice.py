@@ -19,7 +19,11 @@ def suggest_map(sweeps: Sequence[Sweep]) -> tuple[str, dict[str, str]] | None:
     """What the curves of one test look like, in words, and the names to give to their columns."""
     sweep = sweeps[-1]
     x = sweep.swept
-    if QUANTITIES.get(x, "V") != "V" or (x not in QUANTITIES and is_counter(x, sweep[x]) and not is_voltage(x)):
+    if (
+        len(sweep) < 2
+        or QUANTITIES.get(x, "V") != "V"
+        or (x not in QUANTITIES and is_counter(x, sweep[x]) and not is_voltage(x))
+    ):
         return None
     held = {name: value for name, value in sweep.fixed.items() if name not in QUANTITIES and is_voltage(name)}
     held |= {n: float(v[0]) for n, v in sweep.columns.items() if n != x and is_voltage(n) and not varies(v)}
@@ -32,6 +36,8 @@ def suggest_map(sweeps: Sequence[Sweep]) -> tuple[str, dict[str, str]] | None:
     live = [name for name in held if any(other.level(name) for other in sweeps)]
     swept = x if x in CURVES else _terminal(sweep, reading, has_third=bool(live))
     names = {x: swept, reading: "i" if swept == "v" else "id"}
+    if swept == "vg" != x and "vg" in sweep:
+        names["vg"] = "vb"  # a back gate that is held while a top gate sweeps
     free = [name for name in ("vg", "vd") if name != swept and name not in sweep] if swept != "v" else []
     names |= dict(zip(live, free, strict=False))
     if swept != "v" and "vs" not in sweep:
@@ -64,13 +70,13 @@ def _is_capacitance(name: str, y: Array) -> bool:
 
 def _terminal(sweep: Sweep, reading: str, has_third: bool) -> str:
     """A current that starts from zero with its voltage is an output curve, and one that turns on a transfer curve."""
-    if ("vg" in sweep) != ("vd" in sweep):
-        return "vd" if "vg" in sweep else "vg"
+    if "vd" in sweep:
+        return "vg"
     order = np.argsort(np.abs(sweep[sweep.swept].real))
     size = np.abs(np.nan_to_num(sweep[reading].real[order]))
     top = size.max()
     starts_at_once = size[0] < 0.02 * top and size[min(len(size) - 1, max(len(size) // 10, 1))] > 0.04 * top
-    has_third = has_third or reading == "id"
+    has_third = has_third or reading == "id" or "vg" in sweep
     if starts_at_once:
         return "vd" if has_third else "v"
     is_exponential = size[3 * len(size) // 4 :].max() > _FEW_DECADES * size[: 3 * len(size) // 4 + 1].max()

@@ -42,8 +42,9 @@ def find_swept(columns: Mapping[str, Array], sources: Collection[str] = ()) -> s
     unknown = [name for name in columns if name not in QUANTITIES and columns[name].dtype.kind == "f"]
     others = sorted((n for n in unknown if not is_counter(n, columns[n], sources)), key=lambda n: n not in sources)
     if not changes:
-        ramps = [name for name in others if name in sources and is_ramp(columns[name])]
-        others.sort(key=lambda name: not is_ramp(columns[name]))
+        # The column with the evenest steps is the one that a source drove.
+        others.sort(key=lambda name: -round(_evenness(columns[name]), 1))
+        ramps = [name for name in others[:1] if name in sources and is_ramp(columns[name])]
         varying = [name for name in (*levels, "t", *others, *unknown) if name in columns and varies(columns[name])]
         return next(iter([*ramps, *varying, *levels, *columns]))
     fastest = max(changes, key=lambda name: changes[name])
@@ -67,10 +68,15 @@ def is_counter_name(name: str) -> bool:
 
 def is_ramp(values: Array) -> bool:
     """Whether most steps are of one size, as those of a source are and those of a reading are not."""
+    return _evenness(values) > 0.6
+
+
+def _evenness(values: Array) -> float:
+    """The share of the steps that are within 5 % of the usual one."""
     with np.errstate(all="ignore"):
         steps = np.abs(np.diff(values.real))
         usual = np.median(steps) if len(steps) > 1 else 0.0
-        return bool(usual > 0 and np.mean(np.abs(steps - usual) <= 0.05 * usual) > 0.6)
+        return float(np.mean(np.abs(steps - usual) <= 0.05 * usual)) if usual > 0 else 0.0
 
 
 def _sweeps_within(values: Array, levels: Array) -> bool:

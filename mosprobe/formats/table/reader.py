@@ -1,16 +1,14 @@
 """Plain tables in text files and workbooks: one curve, a tidy table of many, or curves side by side."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
-import numpy as np
-
 from mosprobe.core.metadata import KEYS
 from mosprobe.core.sweep import Sweep
-from mosprobe.formats.metadata.remarks import stated_value, stated_values
+from mosprobe.formats.metadata.remarks import stated_values
 from mosprobe.formats.registry import Reader
 from mosprobe.formats.source import LIMITS, NotMeasured, Source, quoted
 from mosprobe.formats.table.advice import OTHER_NAMES, suggest_map
@@ -19,14 +17,12 @@ from mosprobe.formats.table.grid import first_rows, grids, is_number
 from mosprobe.formats.table.headings import map_flags
 from mosprobe.formats.table.results import is_results_table
 from mosprobe.formats.table.tidy import read_tidy
-from mosprobe.formats.table.values import is_export
+from mosprobe.formats.table.wide import side_by_side
 
 # Such files may quote a table without being one.
 _PROSE = re.compile(
     r"(?i)(readme|licen[cs]e|notice|changelog).*|.*\.(md|rst|html?|json|toml|ya?ml|xml|py|m|lib|scs|va)"
 )
-_NUMBERED = re.compile(r"(.+?)\s*\((\d+)\)(\s*[(\[].*)?")
-_AT_BIAS = re.compile(r"(.+?)[\s_]*(?:[(\[@,]|\bat\b|[\s_])\s*([A-Za-z]+)\s*=\s*([^()\[\]]+?)\s*[)\]]?(\s*[(\[].*)?")
 
 
 def recognises(source: Source) -> bool:
@@ -95,40 +91,6 @@ def _sections(table: Table) -> Iterator[tuple[Table, dict[str, Any]]]:
         stated = stated | changes.get(start, {})
         cells = [column[start:stop] for column in table.cells]
         yield replace(table, cells=cells, body=table.body.part(start, stop)), stated
-
-
-def side_by_side(table: Table) -> Iterator[tuple[str, Table, dict[str, Any]]]:
-    """For each group such as `DrainI(2)` or `Id (Vg=1)`: its label, its own and the common columns, and its bias."""
-    source = table.body.source
-    if is_export(table):
-        yield "", table, {}
-        return
-    groups: dict[str, dict[int, str]] = {}
-    values: dict[str, dict[str, Any]] = {}
-    for index, text in enumerate(table.headings):
-        label, name = "", text
-        if len(text) > 200 or text.casefold() in map(str.casefold, source.columns):
-            pass
-        elif match := _NUMBERED.fullmatch(text):
-            label, name = match[2], match[1] + (match[3] or "")
-        elif (match := _AT_BIAS.fullmatch(text)) and (setting := stated_value(match[2], match[3])):
-            label, name = str(setting), match[1] + (match[4] or "")
-            values[label] = setting
-        groups.setdefault(label, {})[index] = name
-    common = groups.pop("", {})
-    grouped = [name for group in groups.values() for name in group.values()]
-    if not any(is_known(name, source) for name in grouped) and (len(groups) < 2 or len(grouped) == len(groups)):
-        yield "", table, {}
-        return
-    source.limit(len(groups) * len(common) * len(table.body.rows), "cells")
-    for label, group in groups.items():
-        own = [table.cells[index] for index in group]
-        # A curve may be shorter than its neighbours.
-        end = max((np.flatnonzero(np.array(cells, object) != "").max(initial=-1) for cells in own), default=-1) + 1
-        members = dict(sorted((common | group).items()))
-        if end:
-            cells: list[Sequence[str]] = [table.cells[index][:end] for index in members]
-            yield label, replace(table, headings=list(members.values()), cells=cells), values.get(label, {})
 
 
 def _completed(sweep: Sweep, values: Mapping[str, Any], header: Mapping[str, Any]) -> Sweep:

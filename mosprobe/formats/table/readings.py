@@ -14,7 +14,7 @@ LETTERS = {"N": Status.OK, "T": Status.OK, "C": Status.COMPLIANCE, "V": Status.O
            "L": Status.INTERVAL_TOO_SHORT}  # fmt: skip
 # A bare C1 is a label, so a letter must be followed by a space, a sign or a number with a point.
 STATUS = rf"[{''.join(LETTERS)}](?=\s+[-+.\d]|[-+]\d*[.,]\d|\d[.,]\d+[eE])"
-_NUMBER = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?"
+_NUMBER = r"[+-]?(?:\d++[.,]?\d*+|[.,]\d+)(?:[eE][+-]?\d{1,3})?"
 _UNIT = r"([afpnuµμmkMG]?)(V|A|F|S|Hz|s|W|[Oo]hms?|Ω|[VAS]/[VAS]|)"
 _LETTER = re.compile(STATUS)
 _WITH_UNIT = re.compile(rf"({_NUMBER})(\s*){_UNIT}")

@@ -20,7 +20,9 @@ _GENERIC = {"V": "v", "A": "i", "F": "c", "Hz": "f"}
 _SYMBOLS = {"v": "v", "u": "v", "volt": "v", "voltage": "v", "bias": "v", "i": "i", "curr": "i", "current": "i"}
 _TERMINALS = {word: letter for letter, words in TERMINALS.items() for word in words.split()}
 _TERMINALS |= {"subs": "b", "subst": "b", "src": "s", "backgate": "g"}
-_DECORATION = re.compile(r"(?i)(?:[\s_.:-]*(?:set|meas(?:ured)?|forced?|applied|data|raw|sweep|list|read|value|\d+))+$")
+_DECORATION = re.compile(
+    r"(?i)(?:[\s_.:-]*+(?:set|meas(?:ured)?|forced?|applied|data|raw|sweep|list|read|value|\d++))++$"
+)
 _UNIT_SUFFIX = re.compile(r"(.+)[\s_/]([afpnuµμm][VAF])")
 _WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 _SYMBOL_FIRST = re.compile(r"([vui])_?([a-z]+)")

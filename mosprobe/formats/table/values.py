@@ -9,7 +9,7 @@ import numpy as np
 from mosprobe.core.metadata import KEYS
 from mosprobe.core.sweep import QUANTITIES, Array
 from mosprobe.formats.metadata.settings import is_numeric
-from mosprobe.formats.source import quoted
+from mosprobe.formats.source import narrow, quoted
 from mosprobe.formats.table.columns import Table
 from mosprobe.formats.table.curves import FORCED
 from mosprobe.formats.table.grid import Grid, is_number
@@ -33,6 +33,9 @@ def named_cells(table: Table) -> tuple[dict[Heading, Sequence[str]], Array | Non
     if not is_export(table):
         table, status = _plain_readings(table, headings)
     headings = _without_copies(headings, table)
+    for index, heading in enumerate(headings):
+        if not heading.known and table.headings.index(heading.text) < index:
+            headings[index] = replace(heading, text=f"{heading.text}_{index + 1}", name=f"{heading.text}_{index + 1}")
     check_headings(headings, source, table.line, table.body.sheet)
     cells = dict(zip(headings, table.cells, strict=True))
     if any(heading.name == "sweep" for heading in headings):
@@ -92,7 +95,7 @@ def holds_numbers(heading: Heading, cells: Sequence[str]) -> bool:
 
 
 def _is_value(cell: str) -> bool:
-    return is_number(cell) or is_missing(cell) or cell.lower().lstrip("+-") == "inf"
+    return is_number(cell) or is_missing(cell) or cell.lower().lstrip("+-") == "inf" or is_number(narrow(cell))
 
 
 def without_stray_text(body: Grid, heading: Heading, cells: Sequence[str]) -> Sequence[str]:

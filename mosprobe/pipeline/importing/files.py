@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,7 @@ from mosprobe.core.describe import count
 from mosprobe.core.sweep import Sweep
 from mosprobe.formats.metadata.name_pattern import NamePattern
 from mosprobe.formats.metadata.settings import parse_settings
-from mosprobe.formats.source import Hints
+from mosprobe.formats.source import Hints, without_collection
 from mosprobe.pipeline.importing.dummies import DummySets, is_dummy
 from mosprobe.pipeline.importing.plan import Planned, plan
 from mosprobe.pipeline.importing.reading import Imported, Reading, Request, read_file
@@ -75,9 +76,15 @@ class Importer:
         self, store: "Store | None", dry_run: bool = False, progress: Callable[[int, int], None] | None = None
     ) -> Iterator[Imported]:
         sets, repeats, done = self._dummy_sets(store), Repeats(store), 0
-        for batch in _batches(self._readings(sets)):
-            with store.sweeps.together() if store and not dry_run else nullcontext():
-                outcomes = [self._import(reading, store, sets, repeats, dry_run) for reading in batch]
+        readings = self._readings(sets)
+        while True:
+            with without_collection():
+                batch = _batch(readings)
+                with store.sweeps.together() if store and not dry_run else nullcontext():
+                    outcomes = [self._import(reading, store, sets, repeats, dry_run) for reading in batch]
+                batch.clear()
+            if not outcomes:
+                return
             yield from outcomes
             done += len(outcomes)
             if progress:
@@ -100,7 +107,9 @@ class Importer:
     ) -> Imported:
         item, outcome, sweeps = reading.item, reading.outcome, reading.sweeps
         if not sweeps:
-            return outcome
+            # It may have been stored with other flags than these.
+            names = list(store.sweeps.imports_of(reading.sha256).values()) if store else []
+            return Imported(item.path, "duplicate", f"already stored, from {names[0]}") if names else outcome
         seen = self._seen.setdefault(reading.sha256, {})
         earlier = (store.sweeps.imports_of(reading.sha256) if store else {}) | seen
         variant = _variant(item, sweeps, earlier, sets)
@@ -133,17 +142,13 @@ class Importer:
         return [entry.id for entry in stored] if is_useless else []
 
 
-def _batches(readings: Iterable[Reading]) -> Iterator[list[Reading]]:
-    batch: list[Reading] = []
-    size = 0
-    for reading in readings:
+def _batch(readings: Iterator[Reading]) -> list[Reading]:
+    batch, size = [], 0
+    for reading in islice(readings, _BATCH_FILES):
         batch.append(reading)
-        size += reading.size
-        if len(batch) == _BATCH_FILES or size > _BATCH_BYTES:
-            yield batch
-            batch, size = [], 0
-    if batch:
-        yield batch
+        if (size := size + reading.size) > _BATCH_BYTES:
+            break
+    return batch
 
 
 def _variant(item: Planned, sweeps: Sequence[Sweep], earlier: Mapping[str, str], sets: DummySets) -> str:

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -14,6 +13,7 @@ from mosprobe.formats import registry
 from mosprobe.formats.metadata.name_pattern import NamePattern
 from mosprobe.formats.source import LIMITS, Hints, NotMeasured, Source, without_collection
 from mosprobe.formats.table.advice import OTHER_NAMES, suggest_map
+from mosprobe.formats.table.grid import is_number
 from mosprobe.formats.table.headings import map_flags
 from mosprobe.formats.table.impedance import is_impedance
 from mosprobe.formats.unread import unread_format
@@ -22,7 +22,6 @@ from mosprobe.pipeline.importing.plan import Planned
 
 # A file with such a name is meant as a measurement, so failing to read it is a failure.
 _MEASUREMENT_SUFFIX = re.compile(r"(?i)\.(mdm|csv|tsv|xlsx?|s\d+p|mdi?f|cti|citi)")
-_LARGE = 200_000  # bytes
 
 
 @dataclass
@@ -75,7 +74,7 @@ def read_file(request: Request, item: Planned) -> Reading:
     source = None
     try:
         source = _open(item, request.hints)
-        with without_collection() if len(source.data) > _LARGE else nullcontext():
+        with without_collection():
             reading = _read(source, request, item)
     except NotMeasured as error:
         reading = Reading(
@@ -83,7 +82,8 @@ def read_file(request: Request, item: Planned) -> Reading:
         )
     except InputError as error:
         reading = Reading(item, Imported(item.path, "failed", str(error)))
-    reading.mapped = source.mapped if source else set()
+    if source:
+        reading.mapped, reading.sha256, reading.size = source.mapped, source.sha256, len(source.data)
     return reading
 
 
@@ -107,7 +107,9 @@ def _format(source: Source, item: Planned) -> str:
     if format in (None, registry.TABLE) and (unread := unread_format(source, has_numbers=bool(format))):
         raise InputError(str(unread)) if _is_meant(item) else unread
     if format is None and not _is_meant(item):
-        raise NotMeasured(item.path)
+        last = source.start.split("\n")[-4:-1]
+        is_column = len(last) == 3 and all(is_number(line.strip()) for line in last)
+        raise NotMeasured(item.path, "a single column of numbers") if is_column else NotMeasured(item.path)
     # The table reader is the one that explains what is wrong with a file that nobody recognises.
     return format or registry.TABLE
 
@@ -125,7 +127,7 @@ def _read(source: Source, request: Request, item: Planned) -> Reading:
     counts = Counter((id(sweep.meta), kind) for sweep, kind in zip(sweeps, kinds, strict=True))
     outcome.groups = [(metas[meta], kind, number) for (meta, kind), number in counts.items()]
     outcome.renamed, outcome.warnings = source.renamed, [*item.warnings, *source.warnings]
-    return Reading(item, outcome, sweeps, source.sha256, len(source.data))
+    return Reading(item, outcome, sweeps)
 
 
 def _advise(source: Source, unusable: Sequence[Sweep], unknown: Sequence[str]) -> None:
