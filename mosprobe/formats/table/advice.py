@@ -56,7 +56,7 @@ def _reading(sweep: Sweep, held: dict[str, float]) -> str | None:
     others = [name for name in list(sweep.columns)[1:] if name not in QUANTITIES and name not in held]
     others = [name for name in others if not is_counter(name, sweep[name]) and not is_voltage(name)]
     if currents := [name for name in others if (guess := likely(name)) and guess.name[0] == "i"]:
-        sizes = {name: np.abs(np.nan_to_num(sweep[name])).max() for name in currents}
+        sizes = {name: float(np.abs(np.nan_to_num(sweep[name])).max()) for name in currents}
         return max(currents, key=lambda name: sizes[name] * (2 if name == twin(sweep.swept) else 1))
     return next(iter(others), None)
 
@@ -65,7 +65,7 @@ def _is_capacitance(name: str, y: Array) -> bool:
     if name in QUANTITIES or (guess := likely(name)):
         return (name if name in QUANTITIES else guess and guess.name) == "c"
     y = y[np.isfinite(y)]
-    return bool(len(y) and y.min() > 0 and y.max() < min(_SMALL_CAPACITANCE, _FEW_DECADES * y.min()))
+    return bool(len(y) and y.min() > 0 and y.max() < min(_SMALL_CAPACITANCE, _FEW_DECADES * float(y.min())))
 
 
 def _terminal(sweep: Sweep, reading: str, has_third: bool) -> str:
@@ -73,7 +73,7 @@ def _terminal(sweep: Sweep, reading: str, has_third: bool) -> str:
     if "vd" in sweep:
         return "vg"
     order = np.argsort(np.abs(sweep[sweep.swept].real))
-    size = np.abs(np.nan_to_num(sweep[reading].real[order]))
+    size = np.abs(np.nan_to_num(sweep[reading].real[order])).clip(max=1e30)
     top = size.max()
     starts_at_once = size[0] < 0.02 * top and size[min(len(size) - 1, max(len(size) // 10, 1))] > 0.04 * top
     has_third = has_third or reading == "id" or "vg" in sweep
