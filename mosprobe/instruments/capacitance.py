@@ -3,13 +3,15 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from mosprobe.core.sweep import Array, Status
+from mosprobe.instruments.limits import CapacitanceLimits
 from mosprobe.instruments.protocols import Clock
 from mosprobe.instruments.requests import CfSweep, CvSweep, CvuCurve, Standard
+from mosprobe.instruments.station import MeterConfig
 
 # The longest compensation that any maker names is two minutes.
 COMPENSATION_SECONDS = 240.0
@@ -58,10 +60,15 @@ def compensation_record(standard: Standard, load: float | None, **settings: Any)
 class HeldBiasMeter:
     """A meter whose bias stays as it was set, so that the soak runs into the sweep with no break.
 
-    A subclass supplies the commands.
+    A subclass supplies its limits, the commands, and `compensate`.
     """
 
+    capacitance_limits: ClassVar[CapacitanceLimits]
     clock: Clock
+
+    @classmethod
+    def check_config(cls, config: MeterConfig) -> None:
+        """Raises ValueError at a key of the station file's `[meter]` that does not fit this meter."""
 
     def set_up(self, request: CvSweep | CfSweep) -> Mapping[str, Any]:
         """Checks the request and applies the soak voltage, at the first frequency. Gives settings to store."""

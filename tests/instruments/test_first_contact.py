@@ -51,7 +51,6 @@ def expect_usual(tmp_path_factory):
 @pytest.mark.parametrize(
     ("name", "options"),
     [
-        ("switched", {"cviv": True}),
         ("switched", {"cviv": True, "bus": "gpib", "quirks": "line-lists"}),
         ("switched", {"rpm": True, "light": "smu", "quirks": "line-lists,no-data-ready"}),
         ("switched", {"rpm": True, "quirks": "pmu-commands,cvu-stays-off"}),

@@ -17,7 +17,8 @@ from tests.instruments.simulated import CV, FAMILY, JOBS, do, land, rig
 ALTERNATIVES = {"vna": "znb", "light": "smu", "prober": "velox", "bus": "gpib", "cviv": True, "preamps": False}
 # These spoil a measurement, or have a recipe of their own in test_first_contact.py.
 SPECIAL = """cvu-drops lossy-cables cviv-fails no-bias-option plain-catalogue trace-titles segmented pmu-commands
-long-compensation no-cvu-status one-cvu-status no-list-hold old-sentio new-sentio needs-lift velox-short"""
+long-compensation no-cvu-status one-cvu-status no-list-hold old-sentio new-sentio needs-lift velox-short
+no-data-ready cvu-stays-off no-cvu-output"""
 HARMLESS = [quirk for quirk in QUIRKS if quirk not in SPECIAL.split()]
 VARIANTS = [
     *({key: value} for key, value in ALTERNATIVES.items()),

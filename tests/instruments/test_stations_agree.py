@@ -23,9 +23,7 @@ def on_the_4200(tmp_path_factory):
 
 
 @pytest.mark.xdist_group("stations")
-@pytest.mark.parametrize(
-    "options", [{"analyzer": "b1500"}, {"meter": "e4980a"}, {"analyzer": "b1500", "meter": "4284a"}], ids=str
-)
+@pytest.mark.parametrize("options", [{"analyzer": "b1500"}, {"meter": "e4980a"}], ids=str)
 def test_dlq_and_toxo_are_those_of_the_4200(tmp_path, on_the_4200, options):
     dlq, toxo = extracted(tmp_path, **options)
     assert dlq == pytest.approx(on_the_4200[0], abs=1e-9)

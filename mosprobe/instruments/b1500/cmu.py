@@ -36,6 +36,8 @@ _COMPENSATION_DRIVE = 0.03  # V
 
 
 class Cmu(HeldBiasMeter):
+    capacitance_limits = LIMITS
+
     def __init__(self, session: Session, smus: Smus) -> None:
         self._session, self._smus, self.clock = session, smus, session.clock
         self._standards_defined = False

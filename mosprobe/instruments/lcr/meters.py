@@ -43,7 +43,6 @@ class LcrMeter(HeldBiasMeter, ScpiDriver, Agilent4284A):
     """It measures point by point. PyMeasure's class for the E4980A has no bias, so both use that of the 4284A."""
 
     title: ClassVar[str]
-    capacitance_limits: ClassVar[CapacitanceLimits]
     # How many corrections at single frequencies it has, and what switches its option 001 in.
     spot_corrections: ClassVar[int]
     bias_option_commands: ClassVar[tuple[str, ...]] = ()
