@@ -33,7 +33,8 @@ class Die:
 
     @property
     def by_method(self) -> dict[str, list[Result]]:
-        return {name: found for name in METHODS if (found := [item for item in self.results if item.method == name])}
+        names = dict.fromkeys([*METHODS, *(item.method for item in self.results)])
+        return {name: found for name in names if (found := [item for item in self.results if item.method == name])}
 
 
 class Contents:
@@ -75,7 +76,9 @@ class Contents:
     @cached_property
     def tracks(self) -> list[Track]:
         found = tracks(self.results.values(), self.limit_of)
-        return sorted((track for track in found if track.spreads), key=lambda track: list(METHODS).index(track.method))
+        return sorted(
+            (track for track in found if track.spreads), key=lambda track: [*METHODS, track.method].index(track.method)
+        )
 
     def limit_of(self, result: Result, parameter: str) -> Limit | None:
         """The limit in the recipe that measured this result's sweeps."""

@@ -8,12 +8,12 @@ from mosprobe.core.files import CARD, check_target, write_text
 from mosprobe.core.result import Result
 from mosprobe.core.text import file_name
 from mosprobe.extraction.cards import JSON, Syntax
-from mosprobe.extraction.registry import get_method, methods_with_cards
+from mosprobe.extraction.registry import METHODS, get_method, methods_with_cards
 
 
 def syntaxes(method: str) -> Mapping[str, Syntax]:
     """The ways a method's result can be written, the usual one first; empty if the method has no card."""
-    cards = get_method(method).cards
+    cards = get_method(method).cards if method in METHODS else {}
     return {**cards, "json": JSON} if cards else {}
 
 

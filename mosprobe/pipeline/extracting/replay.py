@@ -8,7 +8,7 @@ from typing import Any
 from mosprobe.core.describe import count, describe
 from mosprobe.core.result import Parameter, Result
 from mosprobe.db.store import Store
-from mosprobe.extraction.registry import get_method
+from mosprobe.extraction.registry import METHODS, get_method
 from mosprobe.pipeline.extracting.executors import run_jobs
 from mosprobe.pipeline.extracting.job_inputs import load_job
 from mosprobe.pipeline.extracting.jobs import Outcome
@@ -49,7 +49,11 @@ class Replay:
 
 def replay(store: Store, jobs: int = 1, scheduler: str | None = None) -> Iterator[Replay]:
     """Streams every stored extraction's rerun, each on its sweeps as they stood at the time."""
-    loaded = (load_job(store, extraction) for extraction in store.results.extractions())
+    for extraction in store.results.extractions():
+        if extraction.method not in METHODS:
+            absent = "its method belongs to a package that is not installed here"
+            yield Replay(extraction.id, extraction.method, extraction.method, [], [absent], [])
+    loaded = (load_job(store, item) for item in store.results.extractions() if item.method in METHODS)
     for outcome in run_jobs(loaded, jobs, scheduler):
         extraction = outcome.extraction
         stored = list(store.results.load(store.results.ids(latest=False, extraction_id=extraction.id)))

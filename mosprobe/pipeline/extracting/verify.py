@@ -11,7 +11,7 @@ from mosprobe.core.result import Result
 from mosprobe.db.store import Store
 from mosprobe.db.sweeps import Filter
 from mosprobe.extraction.check import Check
-from mosprobe.extraction.registry import get_method, methods_with_cards
+from mosprobe.extraction.registry import METHODS, get_method, methods_with_cards
 from mosprobe.pipeline.extracting.job_inputs import load_job
 from mosprobe.pipeline.extracting.results import find_results
 
@@ -45,9 +45,8 @@ def verify(
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> list[Verification]:
     """Checks every current card. One that cannot be simulated does not stop the rest."""
-    cards = [
-        result for result in find_results(store, method, where) if result.model and get_method(result.method).verify
-    ]
+    carded = (result for result in find_results(store, method, where) if result.model and result.method in METHODS)
+    cards = [result for result in carded if get_method(result.method).verify]
     if not cards:
         makers = ", ".join(methods_with_cards())
         raise InputError(f"{store.path} has no such model card. These methods make one: {makers}.")
