@@ -3,6 +3,7 @@
 from mosprobe.core.result import Result
 from mosprobe.extraction.cards import Syntax, provenance
 from mosprobe.extraction.methods.mosvar.record import MosvarRecord
+from mosprobe.models.mosvar import PARAMETERS
 from mosprobe.simulators.card_text import NGSPICE, SPECTRE, Dialect
 
 
@@ -16,7 +17,7 @@ def write_spectre(result: Result, name: str) -> str:
 
 
 def _card(result: Result, name: str, dialect: Dialect, *usage: str) -> str:
-    """An undetermined parameter has the model's default, under a comment that says so."""
+    """An undetermined parameter stands under a comment that says so."""
     record = MosvarRecord.of(result)
     (l_low, l_high), (w_low, w_high), (v_low, v_high) = (record.range[key] for key in "lwv")
     header = dialect.comments(
@@ -30,11 +31,15 @@ def _card(result: Result, name: str, dialect: Dialect, *usage: str) -> str:
     keys = sorted(record.parameters, key=lambda key: key in record.undetermined)
     settings = {"version": 1.3} | {key.lower(): record.parameters[key] for key in keys}
     notes = {
-        key.lower(): f"{key} is undetermined (the default). {result.parameters[key].note}"
+        key.lower(): f"{key} is undetermined{_default(key, record)}. {result.parameters[key].note}"
         for key in record.undetermined
     }
     model = dialect.model(name, "mosvar", settings, notes)
     return provenance(result, dialect.comment_mark) + header + dialect.preamble + model
+
+
+def _default(key: str, record: MosvarRecord) -> str:
+    return " (the default)" if record.parameters[key] == PARAMETERS[key].default else ""
 
 
 SYNTAXES = {"ngspice": Syntax(".lib", write_ngspice), "spectre": Syntax(".scs", write_spectre)}

@@ -23,12 +23,12 @@ from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
 from mosprobe.core.units import format_quantity
-from mosprobe.extraction.curves.noise import running_median
-from mosprobe.extraction.fitting import Effect, Fit, Noise, Objective, Unknown, Values, fit, propagate
+from mosprobe.extraction.curves.noise import roughness, running_median
+from mosprobe.extraction.fitting import Effect, Fit, Noise, Objective, Unknown, Values, constrain, fit, propagate
+from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.mosvar.curves import BiasCurve, common_biases
 from mosprobe.extraction.methods.mosvar.sizes import LENGTH, WIDTH, series, varied
-from mosprobe.extraction.methods.mosvar.table import GEOMETRY, TABLE, spread
-from mosprobe.extraction.methods.mosvar.working_card import WorkingCard
+from mosprobe.extraction.methods.mosvar.table import GEOMETRY, TABLE, geometry_rows, spread
 from mosprobe.models.mosvar import Card
 
 LEVELS = ("Cmin", "Cmax")
@@ -78,10 +78,13 @@ def per_area(card: Card, curve: BiasCurve, c: Array) -> Array:
     return (c / m - per_finger(card, 0.0, l, w)) / ((l + card["DLQ"]) * (w + card["DWQ"]))
 
 
-def cross(curves: Sequence[BiasCurve], work: WorkingCard) -> Crossing:
-    """Fits the lines of Cmin and Cmax through all the sizes, for as much of the geometry as those determine."""
+def cross(curves: Sequence[BiasCurve], well: float, options: Options) -> Crossing:
+    """Fits the lines of Cmin and Cmax through all the sizes, for as much of the geometry as those determine.
+
+    `well` is TYPE. The user's `options` may fix or bound the geometry.
+    """
     curves = _comparable(curves)
-    dimensions, well = varied(curves), work.card["TYPE"]
+    dimensions = varied(curves)
     if len(dimensions) == 1:
         curves = series(curves, dimensions[0]) or curves
     levels, noise = _levels(curves, well, LOW_REACH)
@@ -91,15 +94,16 @@ def cross(curves: Sequence[BiasCurve], work: WorkingCard) -> Crossing:
         intrinsic = np.array([[values[level]] for level in LEVELS])
         return ((per_finger(values, intrinsic, l, w) - levels) / levels[1]).ravel()
 
-    start = work.starting_from(dict.fromkeys(GEOMETRY, 0.0))
+    rows, given = constrain(geometry_rows((l.min(), w.min())).values(), options)
+    start = dict.fromkeys(GEOMETRY, 0.0) | given
     free = [Unknown(name, float(np.min(level / (l * w)))) for name, level in zip(LEVELS, levels, strict=True)]
-    free += work.free([name for dimension in dimensions for name in OF_DIMENSION[dimension]], start)
+    free += [row for dimension in dimensions for row in rows if row.name in OF_DIMENSION[dimension]]
     # Each device has a gain of its own, and so may each of its two levels.
     device, relative = np.tile(np.arange(len(curves)), 2), (levels / levels[1]).ravel()
     effects = [Effect(device, relative), Effect(np.arange(levels.size), relative)]
     sigma = np.maximum(noise.ravel(), 1e-7) * relative
     found = fit(Objective(residuals, noise=Noise(sigma=sigma, effects=effects)), free, start)
-    stderr = dict(found.with_held_errors({name: spread(name) for name in GEOMETRY if not work.is_given(name)}).stderr)
+    stderr = dict(found.with_held_errors({name: spread(name) for name in GEOMETRY if name not in given}).stderr)
     # Ideal devices give one crossing at any biases. As far as real ones do not, the choice of biases is an error too.
     narrow, wide = (
         fit(partial(residuals, levels=_levels(curves, well, k * LOW_REACH)[0]), free, start).values for k in (0.3, 3)
@@ -146,13 +150,16 @@ def _levels(curves: Sequence[BiasCurve], well: float, reach: float) -> tuple[Arr
     shape = running_median(np.mean(table / table.max(axis=1, keepdims=True), axis=0), len(v) // 60)
     inverted = well * (v - v[np.argmin(shape)]) > 0
     if inverted.any() and shape[inverted].max() > INVERSION_RISE * shape.min():
-        table, shape = table[:, ~inverted], shape[~inverted]
+        v, table, shape = v[~inverted], table[:, ~inverted], shape[~inverted]
     order = np.argsort(shape, kind="stable")
     quarter = max(len(shape) // 4, 1)
     low, high = order[:quarter], order[-quarter:]
     sets = low[shape[low] <= (1 + reach) * shape.min()], high[shape[high] >= (1 - HIGH_REACH) * shape.max()]
-    noise = np.array([curve.noise for curve in curves])
-    return np.array([table[:, own].mean(axis=1) for own in sets]), np.array([noise / len(own) ** 0.5 for own in sets])
+    levels = np.array([table[:, own].mean(axis=1) for own in sets])
+    # Much of a meter's noise is in farads, and so is a larger share of Cmin than of the curve as a whole.
+    local = [np.sqrt(np.mean(roughness(v[own], table[:, own]) ** 2, axis=1)) for own in map(np.sort, sets)] / levels
+    noise = np.maximum([curve.noise for curve in curves], local)
+    return levels, noise / np.sqrt([[len(own)] for own in sets])
 
 
 def _height(values: Values, dimension: int, other: float) -> float:

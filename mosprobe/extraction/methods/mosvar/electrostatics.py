@@ -1,18 +1,20 @@
 """Step 2: oxide, flat band and dopings, from the C(V) of every size at once."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from mosprobe.core.figure import Axis, Figure
 from mosprobe.core.result import Step
 from mosprobe.core.units import format_quantity
+from mosprobe.extraction.display import rounded
 from mosprobe.extraction.fitting import Values
-from mosprobe.extraction.methods.mosvar.crossings import Crossing, cross, per_area
+from mosprobe.extraction.methods.mosvar.crossings import Crossing, cross, per_area, per_finger
 from mosprobe.extraction.methods.mosvar.curves import LIGHTS, RF, BiasCurve, in_use, near_temperature
 from mosprobe.extraction.methods.mosvar.figures import against_model, one_per_device
 from mosprobe.extraction.methods.mosvar.lighting import InversionCut, unlit_lights
-from mosprobe.extraction.methods.mosvar.points import Points
+from mosprobe.extraction.methods.mosvar.points import Points, predict
 from mosprobe.extraction.methods.mosvar.selection import Selection, plainest
 from mosprobe.extraction.methods.mosvar.shape import CLEAN, SEARCHED, best_shape, first_guess, gain, intrinsic_curve
 from mosprobe.extraction.methods.mosvar.table import ELECTROSTATICS, FRINGE, GEOMETRY, GRADED, spread
@@ -31,6 +33,8 @@ LOW_LOSS = 0.02
 INVERSION_LIT, INVERSION_UNLIT = (0.02, 3.0), (0.002, 1.5)
 # A gate doped beyond this is tried as an ideal one, which is kept if it lowers χ² by this much (2 σ).
 NEARLY_METAL, IDEAL_GATE_EVIDENCE = 0.3 * METAL_GATE, 4.0
+# F/m. Several times the overlap and fringe of any process.
+LARGEST_FRINGE = 2e-9
 # These are fitted only if the user frees them.
 ON_REQUEST = ("QMC", "FETA", "EPSROXO")
 
@@ -38,7 +42,7 @@ ON_REQUEST = ("QMC", "FETA", "EPSROXO")
 def fit_electrostatics(work: WorkingCard, selection: Selection) -> tuple[Step, Crossing, InversionCut]:
     """Steps 1 and 2. The crossings are read again once it is known how much of inversion to believe."""
     curves, kelvin = selection.curves, selection.temperature
-    crossing = cross(plainest(_here(curves, kelvin)), work)
+    crossing = cross(plainest(_here(curves, kelvin)), work.card["TYPE"], work.options)
     geometry = list(crossing.geometry)
     start = work.starting_from({name: crossing.values[name] for name in geometry})
     start = work.starting_from(start | first_guess(crossing, start, kelvin))
@@ -48,7 +52,7 @@ def fit_electrostatics(work: WorkingCard, selection: Selection) -> tuple[Step, C
     floating = [name for name in reversed(FRINGE) if name in unknown][:1]
     search, cut = _search(work, selection, crossing, start, [*names, *floating])
     curves = cut.apply(curves)
-    crossing = cross(plainest(_here(curves, kelvin)), work)
+    crossing = cross(plainest(_here(curves, kelvin)), work.card["TYPE"], work.options)
 
     work.card = dict(search.card)
     for name in unknown:
@@ -166,18 +170,30 @@ def _close(work: WorkingCard, search: Trial, trial: Trial, floating: Sequence[st
         work.leave_undetermined("TAU")
     for name in floating:
         if search.card[name] > 0 and trial.misfit > max(3 * search.misfit, 0.002):
-            work.warnings.append(
-                f"These sizes do not give {name}, so the card has none and the other values make up for it. The "
-                f"shape of C(V) suggests {format_quantity(float(f'{search.card[name]:.2g}'), 'F/m')}; give the "
-                f"process's value with --set {name}=VALUE, or trust the shape with --set {name}=free."
-            )
+            work.warnings.append(_missing_fringe(name, search))
+
+
+def _missing_fringe(name: str, search: Trial) -> str:
+    """What to do about the constant capacitance that the shape of C(V) calls for."""
+    if search.card[name] <= LARGEST_FRINGE:
+        return (
+            f"These sizes do not give {name}, so the card has none and the other values make up for it. The "
+            f"shape of C(V) suggests {rounded(search.card[name], 'F/m', 2)}; give the "
+            f"process's value with --set {name}=VALUE, or trust the shape with --set {name}=free."
+        )
+    l, w, m, _ = search.points.curves[0].size
+    constant = rounded(m * per_finger(search.card, 0.0, l, w), "F", 2)
+    return (
+        f"The shape of C(V) suggests a constant {constant} in parallel, too much for a fringe. If that is the pads', "
+        "measure an open dummy; if not, the well is not uniform."
+    )
 
 
 def _figure(card: Values, curves: Sequence[BiasCurve], kelvin: float) -> Figure:
     return against_model(
         "Intrinsic capacitance of every size",
         one_per_device(_here(curves, kelvin))[:10],
-        card,
+        partial(predict, card),
         Axis("Capacitance per effective area", "fF/um^2"),
         shown=lambda curve, c: per_area(card, curve, c),
         caption="With the fringe taken off, all sizes fall on one curve if the geometry is right.",

@@ -11,15 +11,15 @@ from mosprobe.core.units import format_quantity
 from mosprobe.extraction.curves.grouping import grouped
 from mosprobe.extraction.display import along_curve, shown_points
 from mosprobe.extraction.methods.mosvar.curves import LIGHTS, BiasCurve, in_use, near_temperature
-from mosprobe.extraction.methods.mosvar.points import predict
 from mosprobe.extraction.methods.mosvar.screening import LEAST_BIAS
 from mosprobe.extraction.methods.mosvar.sizes import LENGTH, WIDTH, series
-from mosprobe.models.mosvar import Card
 
 BIAS = Axis("Gate minus well", "V")
 WORDS = {"c": "Capacitance", "i": "Gate current", "g": "Q"}
 MOST_POINTS, MOST_SERIES = 49, 10
 Namer = Callable[[BiasCurve], str]
+# What a card gives for curves of one quantity, each at its own biases.
+Predictor = Callable[[Sequence[BiasCurve], Sequence[Array]], list[Array]]
 
 
 def by_device(curve: BiasCurve) -> str:
@@ -62,7 +62,7 @@ def to_show(curves: Sequence[BiasCurve]) -> list[BiasCurve]:
 def against_model(
     title: str,
     curves: Sequence[BiasCurve],
-    card: Card,
+    model: Predictor,
     axis: Axis,
     *,
     name: Namer = by_device,
@@ -76,7 +76,7 @@ def against_model(
     plausible = {curve: np.isfinite(curve.v) & (np.abs(curve.y) < 3 * largest) & (curve.y != 0) for curve in curves}
     picked = {curve: _points_to_draw(curve) for curve in live}
     lines = {curve: _biases_to_draw(curve, curve.v[plausible[curve]], picked[curve]) for curve in live}
-    models = dict(zip(live, predict(card, live, list(lines.values())) if live else [], strict=True))
+    models = dict(zip(live, model(live, list(lines.values())) if live else [], strict=True))
     for curve in curves:
         if curve in live:
             v, y = curve.v[picked[curve]], curve.y[picked[curve]]
@@ -88,22 +88,22 @@ def against_model(
     return Figure(title, BIAS, axis, drawn, residuals, caption)
 
 
-def quality_figure(title: str, losses: Sequence[BiasCurve], card: Card, name: Namer = by_device) -> Figure:
+def quality_figure(title: str, losses: Sequence[BiasCurve], model: Predictor, name: Namer = by_device) -> Figure:
     curves = [replace(loss, quantity="q", y=quality(loss)).without(loss.y <= 0, "no loss") for loss in losses]
-    return against_model(title + _frequency(losses), curves, card, Axis("Q", log=True), name=name)
+    return against_model(title + _frequency(losses), curves, model, Axis("Q", log=True), name=name)
 
 
-def comparison(title: str, curves: Sequence[BiasCurve], card: Card, name: Namer = by_device) -> Figure:
+def comparison(title: str, curves: Sequence[BiasCurve], model: Predictor, name: Namer = by_device) -> Figure:
     """The usual figure for curves of one quantity."""
     if curves[0].quantity == "g":
-        return quality_figure(title, curves, card, name)
+        return quality_figure(title, curves, model, name)
     if curves[0].quantity == "c":
-        return against_model(title + _frequency(curves), curves, card, capacitance_axis(curves), name=name)
+        return against_model(title + _frequency(curves), curves, model, capacitance_axis(curves), name=name)
     axis = Axis("|Gate current|", "A", log=True)
-    return against_model(title, curves, card, axis, name=name, shown=lambda curve, values: np.abs(values))
+    return against_model(title, curves, model, axis, name=name, shown=lambda curve, values: np.abs(values))
 
 
-def over_sizes(quantity: str, curves: Sequence[BiasCurve], kelvin: float, card: Card) -> list[Figure]:
+def over_sizes(quantity: str, curves: Sequence[BiasCurve], kelvin: float, model: Predictor) -> list[Figure]:
     """One figure for the length series, one for the width series, and one for the other sizes."""
     curves = near_temperature([curve for curve in curves if curve.quantity == quantity], kelvin)
     curves = to_show(curves) if in_use(curves) else []
@@ -111,10 +111,10 @@ def over_sizes(quantity: str, curves: Sequence[BiasCurve], kelvin: float, card: 
     for dimension, word in ((LENGTH, "length"), (WIDTH, "width")):
         if members := series(curves, dimension):
             held = f"{'WL'[dimension]} = {format_quantity(members[0].size[1 - dimension], 'm')}"
-            figures.append(comparison(f"{subject} over {word}, {held}", members[:MOST_SERIES], card))
+            figures.append(comparison(f"{subject} over {word}, {held}", members[:MOST_SERIES], model))
             rest = [curve for curve in rest if curve not in members]
     if in_use(rest):
-        figures.append(comparison(f"{subject} of the other sizes" if figures else subject, rest[:MOST_SERIES], card))
+        figures.append(comparison(f"{subject} of the other sizes" if figures else subject, rest[:MOST_SERIES], model))
     return figures
 
 

@@ -16,7 +16,7 @@ BOTH_SIDES = 0.7
 
 def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
     """Capacitors, and then transistors, are taken only if there is no varactor."""
-    usable = [sweep for sweep in sweeps if _is_two_terminal(sweep)]
+    usable = _without_fixed_capacitors([sweep for sweep in sweeps if _is_two_terminal(sweep)])
     for structure in ("varactor", "capacitor", "transistor"):
         chosen = [sweep for sweep in usable if _structure(sweep) == structure]
         if any(sweep.kind != "iv" for sweep in chosen):
@@ -52,6 +52,17 @@ def well_type(v: Array, c: Array) -> int:
     # It climbs sooner on the side of inversion.
     high = v[height > 0.5] - v[bottom]
     return -1 if high[high > 0].min(initial=np.inf) > -high[high < 0].max(initial=-np.inf) else 1
+
+
+def _without_fixed_capacitors(sweeps: list[Sweep]) -> list[Sweep]:
+    """An untagged family whose C never follows the bias, as a metal capacitor's, is dropped if there is any other."""
+    fixed = {
+        sweep.id
+        for family in group_by((sweep for sweep in sweeps if "structure" not in sweep.meta), "family")
+        if {sweep.kind for sweep in family} - {"iv"} == {"cv"} and not _well_of(family)
+        for sweep in family
+    }
+    return [sweep for sweep in sweeps if sweep.id not in fixed] or sweeps
 
 
 def _structure(sweep: Sweep) -> str:

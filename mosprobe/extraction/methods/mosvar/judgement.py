@@ -1,7 +1,6 @@
 """Says plainly how good the finished card is, and where it is not."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -38,6 +37,7 @@ STOPS_SHORT = 1.5
 # The curves are steeper than the model can be, if by more than this factor.
 TOO_STEEP = 1.3
 STRONG_CORRELATION = 0.95
+ANY_PROFILE = "For a card that follows such curves, use 'mosprobe extract varactor', which assumes no doping profile."
 FIT_NAMES = {"c": "c_rms", "i": "ig_rms", "g": "g_rms"}
 SHAPED_BY = {"c": (*ELECTROSTATICS, *GRADED), "i": ("NOVO", *ELECTRONS, *HOLES), "g": RESISTANCES}
 SUBJECTS = {"c": "C", "i": "Ig", "g": "the RF loss"}
@@ -53,8 +53,7 @@ def judge(work: WorkingCard, trial: Trial) -> dict[str, float]:
         noise = min(rms(steps) if len(steps) else 0.0, np.inf if quantity == "g" else 2 * POOR[quantity])
         if rms(error[rows]) > np.hypot(POOR[quantity], 0.8 * noise):
             warnings.append(_poor_fit(trial, quantity, error))
-            if FIT_NAMES[quantity] not in FIT_LIMITS:
-                work.concerns.append(Concern("doubtful", warnings[-1]))
+            work.concerns.append(Concern("doubtful", warnings[-1]))
             _mark_as_compromise(work, SHAPED_BY[quantity])
     shift = np.abs(model / trial.model - 1)[points.rows["c"]].max()
     if not trial.card["SWRES"] and shift > RESISTORS_SHOW:
@@ -70,11 +69,38 @@ def judge(work: WorkingCard, trial: Trial) -> dict[str, float]:
     return {FIT_NAMES[quantity]: rms(_relative_error(points, model)[rows]) for quantity, rows in points.rows.items()}
 
 
+def doubts(work: WorkingCard, trial: Trial) -> list[Concern]:
+    """Why the values may be further off than their errors say, however well the curves fit."""
+    reasons = suspect_offsets(work.card, work.shortest)
+    if not trial.found.converged:
+        reasons.append("The last fit had not converged when it was stopped. Fix the parameters that are known.")
+    if loose := [name for name in work.loose if name in (*ELECTROSTATICS, *GRADED)]:
+        reasons.append(
+            f"The curves do not determine {', '.join(loose)}. The card has one of many sets of values that fit, so it "
+            "holds only at the measured sizes and biases. Measure several lengths, or fix what is known with --set."
+        )
+    if work.card["TYPEP"] == work.card["TYPE"] and work.card["TYPE"] * work.card["VFBO"] < -OTHER_GATE:
+        other = "n" if work.card["TYPE"] > 0 else "p"
+        reasons.append(f"VFBO is that of a gate of the other type than the well. If it is one, use --set gate={other}.")
+    if _stops_short(work.card, trial.points.curves, work.deepest):
+        reasons.append(
+            "The sweeps stop well short of Cmin. VFBO and NSUBO may be further off than their errors say, and so may "
+            "the card's tuning ratio. Sweep further into depletion."
+        )
+    return [Concern("doubtful", reason) for reason in reasons]
+
+
+def suspect_offsets(card: Card, shortest: tuple[float, float]) -> list[str]:
+    return [
+        f"{name} is over half of the smallest drawn size. Check l, w and m of every device."
+        for name, size in zip(("DLQ", "DWQ"), shortest, strict=True)
+        if abs(card[name]) > max(SUSPECT_SHARE * size, USUAL_OFFSET)
+    ]
+
+
 def caveats(work: WorkingCard, trial: Trial) -> list[str]:
     """What a reader of the values and their errors must also know."""
     warnings, curves = [], trial.points.curves
-    if not trial.found.converged:
-        warnings.append("The last fit had not converged when it was stopped. Fix the parameters that are known.")
     if bound := [name for name, item in work.parameters.items() if item.note == AT_BOUND]:
         warnings.append(f"At the limit of the allowed range, and so not a measurement: {', '.join(bound)}.")
     unknown = [name for name in GEOMETRY if work.parameters[name].status == "undetermined"]
@@ -82,19 +108,6 @@ def caveats(work: WorkingCard, trial: Trial) -> list[str]:
         warnings.append(
             f"The card has 0 for {', '.join(unknown)}, so it holds only near the measured sizes. The other values take "
             "up the difference, and their errors allow for that."
-        )
-    for name, shortest in zip(("DLQ", "DWQ"), work.shortest, strict=True):
-        if abs(work.card[name]) > max(SUSPECT_SHARE * shortest, USUAL_OFFSET):
-            warnings.append(f"{name} is over half of the smallest drawn size. Check l, w and m of every device.")
-    if work.card["TYPEP"] == work.card["TYPE"] and work.card["TYPE"] * work.card["VFBO"] < -OTHER_GATE:
-        other = "n" if work.card["TYPE"] > 0 else "p"
-        warnings.append(
-            f"VFBO is that of a gate of the other type than the well. If it is one, use --set gate={other}."
-        )
-    if _stops_short(work.card, curves, work.deepest):
-        warnings.append(
-            "The sweeps stop well short of Cmin. VFBO and NSUBO may be further off than their errors say, and so may "
-            "the card's tuning ratio. Sweep further into depletion."
         )
     fitted = sum(work.parameters[name].status == "fitted" for name in ("DLQ", "DWQ"))
     if len({curve.device for curve in curves}) < fitted + 3:
@@ -121,8 +134,7 @@ def _stops_short(card: Card, curves: Sequence[BiasCurve], deepest: float) -> boo
 
 def _mark_as_compromise(work: WorkingCard, names: Sequence[str]) -> None:
     for name, item in work.reported(names).items():
-        if item.status == "fitted" and not item.note:
-            work.parameters[name] = replace(item, note="a compromise in a poor fit")
+        work.parameters[name] = item.biased("a compromise in a poor fit")
 
 
 def _poor_fit(trial: Trial, quantity: str, error: Array) -> str:
@@ -140,9 +152,10 @@ def _poor_fit(trial: Trial, quantity: str, error: Array) -> str:
         return f"{text} If the gate leaks, measure Ig(V) too: its conductance is not told from resistance otherwise."
     if shape_misfit(points, model, quantity) < 0.5 * rms(own):
         return f"{text} The curves have the model's shape, but they are noisy or do not scale with size."
-    if quantity == "c":
-        text += _too_steep(points, model)
-    return f"{text} The values that shape it are a compromise, not the process's own."
+    compromise = "The values that shape it are a compromise, not the process's own."
+    if quantity != "c":
+        return f"{text} {compromise}"
+    return f"{text}{_too_steep(points, model)} {compromise} {ANY_PROFILE}"
 
 
 def _worst_biases(v: Array, error: Array) -> tuple[float, float]:
@@ -169,5 +182,6 @@ def _too_steep(points: Points, model: Array) -> str:
         return ""
     return (
         f" ln C rises by up to {measured:.1f} per volt, and the card's by {modelled:.1f}: kT limits how steeply "
-        "MOSVAR's well can accumulate. A counter-doped surface is steeper, and so is a colder chuck than was recorded."
+        "MOSVAR's well can accumulate. The likely cause is a counter-doped surface, as in a low-threshold varactor, "
+        "or else a colder chuck than was recorded."
     )

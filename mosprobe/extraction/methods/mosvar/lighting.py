@@ -89,7 +89,7 @@ def lighting_step(selection: Selection, crossing: Crossing, work: WorkingCard) -
 
 def _shifts(curves: Sequence[BiasCurve], crossing: Crossing, work: WorkingCard) -> tuple[dict[str, Parameter], str]:
     try:
-        other = cross(plainest(curves), work)
+        other = cross(plainest(curves), work.card["TYPE"], work.options)
     except ExtractionError:
         return {}, ""
     mine, theirs = crossing.geometry, other.geometry

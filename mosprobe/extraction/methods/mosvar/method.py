@@ -6,6 +6,7 @@ Varactor Model". `extract` reads and selects the curves, and then runs the steps
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -20,18 +21,18 @@ from mosprobe.extraction.fitting import missed_goal
 from mosprobe.extraction.method import DUMMIES, Method, Options
 from mosprobe.extraction.methods.mosvar.card import SYNTAXES
 from mosprobe.extraction.methods.mosvar.crossings import crossing_step
-from mosprobe.extraction.methods.mosvar.curves import BiasCurve, in_use, near_temperature
+from mosprobe.extraction.methods.mosvar.curves import BiasCurve, in_use
 from mosprobe.extraction.methods.mosvar.electrostatics import fit_electrostatics
 from mosprobe.extraction.methods.mosvar.figures import over_sizes
-from mosprobe.extraction.methods.mosvar.grouping import split, well_type
-from mosprobe.extraction.methods.mosvar.judgement import FIT_LIMITS, PHYSICAL, caveats, judge
+from mosprobe.extraction.methods.mosvar.grouping import split
+from mosprobe.extraction.methods.mosvar.judgement import FIT_LIMITS, PHYSICAL, caveats, doubts, judge
 from mosprobe.extraction.methods.mosvar.leakage import fit_leakage
 from mosprobe.extraction.methods.mosvar.lighting import InversionCut, lighting_step
-from mosprobe.extraction.methods.mosvar.points import Points
+from mosprobe.extraction.methods.mosvar.points import Points, predict
 from mosprobe.extraction.methods.mosvar.reading import read
 from mosprobe.extraction.methods.mosvar.record import MosvarRecord
-from mosprobe.extraction.methods.mosvar.resistance import fit_resistance
-from mosprobe.extraction.methods.mosvar.selection import Selection, loss_curves, plainest, select
+from mosprobe.extraction.methods.mosvar.resistance import allow_for_bands, fit_resistance
+from mosprobe.extraction.methods.mosvar.selection import Selection, loss_curves, select
 from mosprobe.extraction.methods.mosvar.table import GEOMETRY, OPTIONS, skips
 from mosprobe.extraction.methods.mosvar.temperature import fit_temperature
 from mosprobe.extraction.methods.mosvar.verify import verify
@@ -44,7 +45,7 @@ TYPES = {"n": -1, "p": 1}
 @np.errstate(all="ignore")
 def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
     """The one result of a family."""
-    reading = read(sweeps, support, options["deembed"])
+    reading = read(sweeps, support, options["deembed"], options["f"])
     selection = select(reading.curves, options)
     work, kelvin = _blank_card(sweeps, selection, options), selection.temperature
 
@@ -76,7 +77,7 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
 
 def _blank_card(sweeps: Sequence[Sweep], selection: Selection, options: Options) -> WorkingCard:
     """The model's defaults, with the types and the reference temperature. Resistors join in step 4."""
-    used, well = in_use(selection.curves), _well(selection)
+    used, well = in_use(selection.curves), selection.well
     shortest = min(curve.size.l for curve in used), min(curve.size.w for curve in used)
     deepest = well * max(float(np.nanmax(well * curve.v)) for curve in used)
     work = WorkingCard(complete({"SWRES": 0}), options, shortest, deepest)
@@ -89,7 +90,7 @@ def _blank_card(sweeps: Sequence[Sweep], selection: Selection, options: Options)
             "The curves show the other type of well than the metadata say, and were believed. If v was recorded as "
             "well minus gate, use --set connection=body."
         )
-    gate = options["TYPEP"] or next((TYPES[sweep.meta["gate"]] for sweep in sweeps if "gate" in sweep.meta), None)
+    gate = options["TYPEP"] or _recorded_gate(sweeps, well)
     work.hold("TYPE", well, f"{'an N' if well < 0 else 'a P'}-well, as the curves show")
     work.hold("TYPEP", int(gate or well), "as given" if gate else "taken as the well's type; else set gate=n or p")
     if options["TR"] is not None:
@@ -101,13 +102,11 @@ def _blank_card(sweeps: Sequence[Sweep], selection: Selection, options: Options)
     return work
 
 
-def _well(selection: Selection) -> int:
-    """TYPE, by a vote of the devices."""
-    curves = plainest(near_temperature(in_use(selection.curves, "c"), selection.temperature))
-    votes = sum(well_type(*curve.kept) for curve in curves)
-    if not votes:
-        raise ExtractionError("The curves do not show the type of the well. Sweep from depletion into accumulation.")
-    return 1 if votes > 0 else -1
+def _recorded_gate(sweeps: Sequence[Sweep], well: int) -> int | None:
+    """TYPEP from the metadata. A transistor's gate stack is doped as its channel, and so opposite to its well."""
+    gates = [TYPES[sweep.meta["gate"]] for sweep in sweeps if "gate" in sweep.meta]
+    stacks = [sweep.meta for sweep in sweeps if sweep.meta.get("structure") != "varactor"]
+    return next(iter(gates), -well if any(TYPES.get(meta.get("polarity", "")) == -well for meta in stacks) else None)
 
 
 def _fit_everything(work: WorkingCard, curves: Sequence[BiasCurve], kelvin: float) -> tuple[Step, dict[str, float]]:
@@ -115,10 +114,13 @@ def _fit_everything(work: WorkingCard, curves: Sequence[BiasCurve], kelvin: floa
     points = Points(curves)
     last = work.fit(points, [] if skips(work.options, "joint") else list(work.fitted))
     work.card["SWRES"] = 1
+    allow_for_bands(work, curves)
     fit = judge(work, last)
+    work.concerns += doubts(work, last)
     work.warnings += caveats(work, last)
     summary = f"{len(last.names)} parameters against {len(points):,} points of {len(points.curves)} curves."
-    figures = [figure for quantity in "cig" for figure in over_sizes(quantity, curves, kelvin, work.card)]
+    model = partial(predict, work.card)
+    figures = [figure for quantity in "cig" for figure in over_sizes(quantity, curves, kelvin, model)]
     return Step("Joint fit", summary, work.reported(last.names), figures), fit
 
 
@@ -152,6 +154,7 @@ METHOD = Method(
     cards=SYNTAXES,
     verify=verify,
     headline=("TOXO", "NSUBO", *GEOMETRY),
+    picture="Capacitance",
     fit_limits=FIT_LIMITS,
     physical=PHYSICAL,
 )

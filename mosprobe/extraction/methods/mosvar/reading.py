@@ -50,8 +50,8 @@ class _Spectrum:
     y: Array
 
 
-def read(sweeps: Sequence[Sweep], support: Sequence[Sweep], mode: str) -> Reading:
-    """One curve for each device, frequency and surroundings. `mode` is the de-embedding."""
+def read(sweeps: Sequence[Sweep], support: Sequence[Sweep], mode: str, spot: float | None = None) -> Reading:
+    """One curve for each device, frequency and surroundings, or only at the frequency `spot`. `mode` de-embeds."""
     reading = Reading()
     sized = [sweep for sweep in sweeps if _size(sweep)]
     if not sized:
@@ -71,13 +71,28 @@ def read(sweeps: Sequence[Sweep], support: Sequence[Sweep], mode: str) -> Readin
             over_frequency.setdefault((names[sweep.id], sweep.kind, "s21" in sweep, *alike), []).append(sweep)
     for (device, kind, *_), group in over_frequency.items():
         spectra = _analysed(group, support, mode, reading) if kind == "sparam" else _metered(group, opens, reading)
-        reading.curves += _over_bias(spectra, device)
+        reading.curves += _over_bias(spectra, device, spot)
+    if spot:
+        _keep_only(spot, reading)
     if any(curve.quantity == "c" and curve.source == "meter" for curve in reading.curves):
         subtracted = any(dummy.id in reading.dummies and dummy.kind != "sparam" for dummy in support)
         done = "The open dummy's capacitance was taken off every C(V) from the meter."
         missing = "No open dummy was used for C(V). Any pad capacitance left in the data lands in CFRL and CFRW."
         reading.steps.append(Step("Open dummy", done if subtracted else missing))
     return reading
+
+
+def _keep_only(spot: float, reading: Reading) -> None:
+    shown, measured = format_quantity(spot, "Hz"), [curve for curve in reading.curves if curve.quantity == "c"]
+    others = [curve for curve in measured if not abs(curve.f / spot - 1) <= BAND_WIDTH]
+    if len(others) == len(measured):
+        nearest = min((curve.f for curve in measured if curve.f > 0), key=lambda f: abs(f - spot), default=None)
+        hint = f"The nearest is {format_quantity(nearest, 'Hz')}." if nearest else "No frequency is recorded."
+        raise ExtractionError(f"No capacitance was measured at f = {shown}. {hint}")
+    reading.curves = [curve for curve in reading.curves if curve not in others]
+    kept = {sweep for curve in reading.curves for sweep in curve.origin.tolist()}
+    unused = {sweep for curve in others for sweep in curve.origin.tolist()} - kept
+    reading.left_out += [LeftOut(sweep, f"not measured at {shown}") for sweep in sorted(unused)]
 
 
 def _size(sweep: Sweep) -> Size | None:
@@ -172,18 +187,22 @@ def _across_the_device(y: Array) -> Array:
     return through if np.median(np.abs(through / y[:, 0, 0])) > WELL_ON_PORT_2 else y[:, 0, 0]
 
 
-def _over_bias(spectra: Sequence[_Spectrum], device: str) -> list[BiasCurve]:
-    """One curve for each band of frequencies. To first order c and g are linear in f², so their means are exact."""
+def _over_bias(spectra: Sequence[_Spectrum], device: str, spot: float | None) -> list[BiasCurve]:
+    """One curve for each band of frequencies, or for the one point nearest to `spot`.
+
+    To first order c and g are linear in f², so their means over a band are exact.
+    """
     if not spectra:
         return []
     grid = np.unique(np.concatenate([spectrum.f for spectrum in spectra]))
     aims = np.geomspace(max(grid[0], grid[-1] / 100), grid[-1], BANDS) if len(grid) > BANDS else grid
+    aims, width = (np.array([spot]), SAME_BAND) if spot else (aims, BAND_WIDTH)
     centres = np.unique(grid[np.abs(np.log(grid / aims[:, None])).argmin(axis=1)])
     # An analyser's noise is about the same in siemens at every frequency.
     siemens = float(np.median([scatter(spectrum.y.imag) for spectrum in spectra]))
     curves = []
     for centre in centres:
-        rows = [_band_mean(spectrum, centre) for spectrum in spectra]
+        rows = [_band_mean(spectrum, centre, width) for spectrum in spectra]
         if not any(rows):
             continue
         ids, v, f, c, g, count = np.array([row for row in rows if row]).T
@@ -195,9 +214,9 @@ def _over_bias(spectra: Sequence[_Spectrum], device: str) -> list[BiasCurve]:
     return curves
 
 
-def _band_mean(spectrum: _Spectrum, centre: float) -> tuple[float, ...]:
+def _band_mean(spectrum: _Spectrum, centre: float, width: float) -> tuple[float, ...]:
     """Sweep, bias, frequency, c, g and the number of points; empty if the sweep has none in the band."""
-    band = np.abs(spectrum.f / centre - 1) <= BAND_WIDTH
+    band = np.abs(spectrum.f / centre - 1) <= width
     if not band.any():
         return ()
     f, y = spectrum.f[band], spectrum.y[band]

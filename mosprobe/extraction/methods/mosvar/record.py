@@ -8,7 +8,7 @@ from mosprobe.extraction.record import Record
 
 @dataclass(frozen=True)
 class MosvarRecord(Record):
-    """`parameters` has the `undetermined` ones at their defaults. `range` spans the l, w and v that were fitted."""
+    """`parameters` has the `undetermined` ones too. `range` spans the l, w and v that were fitted."""
 
     model: str
     parameters: dict[str, float]

@@ -1,6 +1,9 @@
 """Step 4: the resistances, from the loss at radio frequencies; and what a VCO sees of them, Q and the tuning ratio."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -23,6 +26,8 @@ NAME = "Resistance, Q and tuning"
 SHUNTING = 1e-3
 # Ω. The model limits R_pv of a finger to this, and a fit can stall on the wrong side of that corner.
 LARGEST_RPV = 100.0
+# A band's mean takes the loss as linear in f². Near Q = 1 its curvature over ±7 % is worth about this share.
+BAND_ERROR = 1e-3
 # Cmin and Cmax are read where the model is within this share of its extremes, so that noise adds nothing to the ratio.
 NEAR_EXTREME = 0.005
 
@@ -52,9 +57,19 @@ def fit_resistance(work: WorkingCard, curves: Sequence[BiasCurve], losses: Seque
     lowest = min(float(np.median(np.sort(np.abs(quality(loss)[loss.used]))[:3])) for loss in top)
     at, highest = (rounded(f, "Hz", 2) for f in (top[0].f, max(loss.f for loss in losses)))
     q_min = {"q_min": Parameter.fitted(lowest, None, "", f"the lowest of any device and bias at {at}")}
-    figures = [quality_figure("Q of every size", top[:10], work.card), *_over_frequency(work.card, losses), tuning]
+    over_bias = quality_figure("Q of every size", top[:10], partial(predict, work.card))
+    figures = [over_bias, *_over_frequency(work.card, losses), tuning]
     summary = f"From the loss of {count(len({loss.device for loss in losses}), 'device')}, up to {highest}."
     return Step(NAME, summary, work.reported(names) | q_min | ratios, figures)
+
+
+def allow_for_bands(work: WorkingCard, curves: Sequence[BiasCurve]) -> None:
+    """Widens the resistances' errors if the loss is a mean over bands of frequency."""
+    if work.options["f"] or not any(curve.source == "analyser" for curve in in_use(curves, "g")):
+        return
+    for name, item in work.reported(RESISTANCES).items():
+        if item.value and item.stderr:
+            work.parameters[name] = replace(item, stderr=math.hypot(item.stderr, BAND_ERROR * item.value))
 
 
 def _best_start(work: WorkingCard, points: Points, names: Sequence[str]) -> Trial:

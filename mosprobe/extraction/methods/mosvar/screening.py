@@ -13,8 +13,10 @@ from mosprobe.extraction.curves.screening import at_limit, compliance_limit, sta
 from mosprobe.extraction.curves.spikes import spikes
 from mosprobe.extraction.methods.mosvar.curves import RF, BiasCurve
 
-OPEN = "the device is open: its capacitance does not follow the bias"
+OPEN = "the device is open, or is no MOS capacitor: its capacitance does not follow the bias"
+NEVER_MEASURED = "every reading is zero, so nothing was measured"
 SHORTED = "the device is shorted"
+FAULTS = (OPEN, SHORTED, NEVER_MEASURED)
 NOT_POSITIVE = "the capacitance is not positive"
 UNDER_THE_FLOOR = "under the noise floor"
 FEWEST_BIASES = 3
@@ -33,8 +35,10 @@ LEAST_SPIKE = 0.2
 
 
 def fault(curve: BiasCurve) -> str:
-    """OPEN or SHORTED, if a capacitance curve shows the device to be so."""
+    """OPEN, SHORTED or NEVER_MEASURED, if a capacitance curve shows the device to be so."""
     c = curve.y[curve.used]
+    if len(c) and not c.any():
+        return NEVER_MEASURED
     if len(c) and curve.other is not None:
         g = np.abs(curve.other[curve.used])
         lossy = np.median(g) > SHORT_LOSS * np.median(np.abs(curve.susceptance[curve.used]))

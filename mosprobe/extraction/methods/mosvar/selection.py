@@ -15,6 +15,7 @@ from mosprobe.extraction.curves.grouping import grouped
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.mosvar import screening
 from mosprobe.extraction.methods.mosvar.curves import LIGHTS, RF, SAME_TEMPERATURE, BiasCurve, in_use, near_temperature
+from mosprobe.extraction.methods.mosvar.grouping import well_type
 from mosprobe.extraction.methods.mosvar.outliers import outliers
 from mosprobe.extraction.methods.mosvar.table import NOT_CHOSEN, skips
 
@@ -36,6 +37,19 @@ class Selection:
     superseded: list[BiasCurve]
     temperature: float
     warnings: list[str]
+
+    @property
+    def plainest(self) -> list[BiasCurve]:
+        """The plainest C(V) of each device at the main temperature."""
+        return plainest(near_temperature(in_use(self.curves, "c"), self.temperature))
+
+    @property
+    def well(self) -> int:
+        """TYPE, by a vote of the devices."""
+        votes = sum(well_type(*curve.kept) for curve in self.plainest)
+        if not votes:
+            raise ExtractionError("The curves do not show the well's type. Sweep from depletion into accumulation.")
+        return 1 if votes > 0 else -1
 
 
 def select(curves: Sequence[BiasCurve], options: Options) -> Selection:
@@ -71,7 +85,7 @@ def plainest(curves: Sequence[BiasCurve]) -> list[BiasCurve]:
     chosen = min(setups, key=rank)
     covered = {curve.device for curve in chosen}
     others = grouped([curve for curve in curves if curve.device not in covered], lambda curve: curve.device)
-    return [_without_series_loss(curve) for curve in (*chosen, *(min(own, key=disturbance) for own in others))]
+    return [without_series_loss(curve) for curve in (*chosen, *(min(own, key=disturbance) for own in others))]
 
 
 def loss_curves(
@@ -102,9 +116,9 @@ def loss_curves(
     return _without_bad_contacts(found)
 
 
-def _without_series_loss(curve: BiasCurve) -> BiasCurve:
-    """In the gigahertz range the series capacitance, C·(1 + 1/Q²), is the device's own."""
-    if curve.other is None or not curve.f >= GIGAHERTZ:
+def without_series_loss(curve: BiasCurve, lowest: float = GIGAHERTZ) -> BiasCurve:
+    """From the frequency `lowest` up, the series capacitance, C·(1 + 1/Q²), is the device's own."""
+    if curve.other is None or not curve.f >= lowest:
         return curve
     tangent = curve.other / curve.susceptance
     return replace(curve, y=curve.y * (1 + tangent**2), f=math.nan, other=None)
@@ -153,7 +167,7 @@ def _without_bad_devices(
 ) -> tuple[list[BiasCurve], list[BiasCurve]]:
     """A device whose capacitance is wrong is not trusted for its current either."""
     alive = {curve.device for curve in in_use(capacitance)}
-    dead, faults = [curve for curve in capacitance if curve.device not in alive], (screening.OPEN, screening.SHORTED)
+    dead, faults = [curve for curve in capacitance if curve.device not in alive], screening.FAULTS
     bad = {curve.device: fault for curve in dead for fault in faults if fault in curve.why}
     for alike in grouped(in_use(capacitance), lambda curve: (curve.source, round(curve.temperature))):
         strays = outliers([_upper_half_if_unlit(curve) for curve in plainest(alike)], "capacitance")

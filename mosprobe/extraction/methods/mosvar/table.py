@@ -1,5 +1,7 @@
 """The parameter table, in the card's units, and the options of the method."""
 
+import math
+
 from mosprobe.extraction.curves.twoport.deembedding import DEEMBED
 from mosprobe.extraction.fitting import Stage, Unknown, chosen_stages, search_options, stages_option
 from mosprobe.extraction.method import Options
@@ -94,12 +96,16 @@ ELIMINATION_ORDER = (
 # Each builds on those before it, so the first always runs and the order is not the user's to change.
 STAGES = tuple(map(Stage, ("electrostatics", "leakage", "resistance", "temperature", "joint")))
 NOT_CHOSEN = "not among the chosen stages"
+READING_OPTIONS = (
+    DEEMBED,
+    quantity("f", "Hz", "take C and the loss at this one frequency; by default at all that are usable", positive=True),
+)
 OPTIONS = (
     *(row.option() for row in _ROWS),
     quantity("TR", "degC", "temperature at which the card's values hold; by default that of the measurement"),
     choice("TYPE", ("-1", "1"), "-1 for an N-well, 1 for a P-well; it is checked against the curves"),
     choice("TYPEP", ("-1", "1"), "-1 for an N+ gate, 1 for a P+ gate; the same as gate=n or gate=p"),
-    DEEMBED,
+    *READING_OPTIONS,
     stages_option(STAGES),
     *search_options(),
 )
@@ -108,6 +114,12 @@ OPTIONS = (
 def spread(name: str) -> float:
     """How much a parameter varies between processes; that of a logarithmic one is relative."""
     return TABLE[name].scale or 0.0
+
+
+def geometry_rows(shortest: tuple[float, float]) -> dict[str, Unknown]:
+    """No offset may use up the smallest drawn size. A fringe is unbounded, so that a negative one shows."""
+    lows = {"DLQ": -0.95 * shortest[0], "DWQ": -0.95 * shortest[1], "CFRL": -math.inf, "CFRW": -math.inf}
+    return {name: TABLE[name].at(0.0, low=low) for name, low in lows.items()}
 
 
 def skips(options: Options, stage: str) -> bool:

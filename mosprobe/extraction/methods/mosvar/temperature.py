@@ -1,6 +1,7 @@
 """Step 5: the temperature coefficients, of whichever quantities were measured at several temperatures."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from mosprobe.core.units import ZERO_CELSIUS
 from mosprobe.extraction.curves.grouping import grouped
 from mosprobe.extraction.methods.mosvar.curves import SAME_TEMPERATURE, BiasCurve, in_use
 from mosprobe.extraction.methods.mosvar.figures import WORDS, comparison, to_show
-from mosprobe.extraction.methods.mosvar.points import Points
+from mosprobe.extraction.methods.mosvar.points import Points, predict
 from mosprobe.extraction.methods.mosvar.table import spread
 from mosprobe.extraction.methods.mosvar.working_card import WorkingCard
 from mosprobe.models.mosvar import Card
@@ -48,4 +49,5 @@ def _figure(card: Card, curves: Sequence[BiasCurve]) -> Figure:
     own = max(devices, key=lambda own: (len({round(curve.temperature) for curve in own}), own[0].size.l))
     shown = [to_show(alike)[0] for alike in grouped(own, lambda curve: round(curve.temperature))][:10]
     title = f"{WORDS[own[0].quantity]} over temperature, {own[0].device}"
-    return comparison(title, shown, card, name=lambda curve: f"{curve.temperature - ZERO_CELSIUS:.0f} °C")
+    model = partial(predict, card)
+    return comparison(title, shown, model, name=lambda curve: f"{curve.temperature - ZERO_CELSIUS:.0f} °C")

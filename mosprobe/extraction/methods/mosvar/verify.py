@@ -58,7 +58,7 @@ def _fitted_curves(
 ) -> list[BiasCurve]:
     options = parse_options(OPTIONS, {key: text for key, text in result.options.items() if key not in KEYS})
     with np.errstate(all="ignore"):
-        selection = select(read(sweeps, support, options["deembed"]).curves, options)
+        selection = select(read(sweeps, support, options["deembed"], options["f"]).curves, options)
         curves = record.inversion_cut.apply(selection.curves)
         curves = in_use([*curves, *loss_curves(curves, options, bool(record.parameters["SWIGATE"]))[0]])
     return [curve if curve.f > 0 else replace(curve, f=USUAL_FREQUENCY) for curve in curves]

@@ -9,7 +9,7 @@ from mosprobe.core.units import format_quantity
 from mosprobe.extraction.fitting import Unknown, Values, constrain
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.mosvar.points import Points
-from mosprobe.extraction.methods.mosvar.table import ELIMINATION_ORDER, FRINGE, TABLE
+from mosprobe.extraction.methods.mosvar.table import ELIMINATION_ORDER, FRINGE, GEOMETRY, TABLE, geometry_rows
 from mosprobe.extraction.methods.mosvar.trial import Trial, solve
 from mosprobe.extraction.methods.mosvar.weights import first_weights, learnt_weights
 from mosprobe.extraction.options import Constraint
@@ -22,6 +22,9 @@ NO_CEILING = TABLE["MNSUBO"].high
 NEGLIGIBLE_FRINGE = 1e-13
 # A vague parameter stays if χ² would rise by more than this share (of misfit) plus this amount (3.5 σ of noise).
 INDISPENSABLE_SHARE, INDISPENSABLE_CHI2 = 0.05, 12.0
+# One that stays is still not reported as fitted once its error is this many times that which makes it vague.
+BEYOND_VAGUE = 2.0
+ONE_OF_MANY = "The card has one of many values that fit."
 # What the user freed is taken out only if its error is this many times its spread between processes.
 UNSEEN = 30.0
 # The gate's drop vanishes abruptly at METAL_GATE, so a fit stays just below it. A logarithm must stay above zero.
@@ -60,6 +63,11 @@ class WorkingCard:
     @property
     def leaks(self) -> bool:
         return any(self.card[name] for branch in (ELECTRONS, HOLES) for name in (branch.channel, branch.overlap))
+
+    @property
+    def loose(self) -> list[str]:
+        """Those that the fit cannot do without, but does not determine either."""
+        return [name for name in self.fitted if self.parameters[name].status == "undetermined"]
 
     def is_given(self, name: str) -> bool:
         return name in self._given
@@ -127,7 +135,10 @@ class WorkingCard:
                 # A large error of a logarithm reaches much further up than down; this is the upper side.
                 stderr = value * math.expm1(min(stderr / value, 10))
             note = f"Poorly determined. {row.needs}" if row.is_vague(value, stderr) else ""
-            self._settle(name, value, replace(found, stderr={name: stderr}).parameter(name, note))
+            reported = replace(found, stderr={name: stderr}).parameter(name, note)
+            if note and name not in GEOMETRY and row.is_vague(value, stderr / BEYOND_VAGUE):
+                reported = Parameter.undetermined(row.unit, f"{ONE_OF_MANY} {row.needs}")
+            self._settle(name, value, reported)
             self.fitted.append(name)
         return trial
 
@@ -136,14 +147,11 @@ class WorkingCard:
         self.fitted = [other for other in self.fitted if other != name]
 
     def _row(self, name: str, card: Card) -> Unknown:
-        """The table's row as it is fitted. What survives the elimination is reported, however vague."""
+        """The table's row as it is fitted. What survives the elimination stays on the card, however vague."""
         row = TABLE[name]
         low, high = _FIT_LIMITS.get(name, (row.low, row.high))
-        if name in FRINGE:
-            # Left unbounded, so that a negative value shows instead of hiding at zero.
-            low = -math.inf
-        elif name in ("DLQ", "DWQ", "DWR"):
-            low = -0.95 * self.shortest[0 if name == "DLQ" else 1]
+        if name in (*GEOMETRY, "DWR"):
+            low = geometry_rows(self.shortest)["DWQ" if name == "DWR" else name].low
         elif name == "DNSUBO" and card["MNSUBO"] == NO_CEILING and not self.freed([name]):
             # Any faster, the doping would meet even this ceiling within 0.3 V of the sweep, and put a step into C(V).
             high = (NO_CEILING - 1) / (max(card["TYPE"] * (self.deepest - card["VNSUBO"]), 0) + 0.3)

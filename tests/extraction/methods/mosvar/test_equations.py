@@ -15,7 +15,6 @@ from mosprobe.extraction.methods.mosvar.leakage import split_current
 from mosprobe.extraction.methods.mosvar.reading import read
 from mosprobe.extraction.methods.mosvar.selection import loss_curves, plainest
 from mosprobe.extraction.methods.mosvar.shape import first_guess
-from mosprobe.extraction.methods.mosvar.working_card import WorkingCard
 from mosprobe.models.mosvar import Size, complete, operating_point
 from tests.extraction.methods.mosvar.wafer import CROSS, GEOMETRY, REFERENCE, metadata, numbered
 
@@ -37,7 +36,7 @@ def capacitance(size):
 
 
 def crossed(curves):
-    return cross(curves, WorkingCard(complete({}), {}, (1e-7, 1e-6), -1.5))
+    return cross(curves, -1, {})
 
 
 def test_the_lines_cross_at_the_offsets_and_give_the_fringe():

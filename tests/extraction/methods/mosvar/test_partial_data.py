@@ -41,7 +41,10 @@ def test_sizes_determine_only_what_they_vary_and_the_errors_allow_for_the_rest(s
     assert undetermined(result) == unknown
     assert all(result.model["parameters"][name] == 0 and "Needs" in result.parameters[name].note for name in unknown)
     assert result.parameters["DNSUBO"].value == 0
-    assert_covered(result, N_WELL, ["TOXO", "NSUBO", *(name for name in GEOMETRY if name not in unknown)])
+    # On devices this short, an unknown CFRW could be most of Cmin, and so leaves the doping open.
+    doping = [] if "CFRW" in unknown else ["NSUBO"]
+    assert (result.parameters["NSUBO"].status == "fitted") == (result.verdict == "good") == bool(doping)
+    assert_covered(result, N_WELL, ["TOXO", *doping, *(name for name in GEOMETRY if name not in unknown)])
 
 
 def test_known_values_complete_one_series():

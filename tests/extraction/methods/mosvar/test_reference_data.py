@@ -56,6 +56,8 @@ def test_sky130_gives_its_geometry_and_owns_up_to_the_shape(cli, shared, tmp_pat
     assert result["verdict"] == "poor"
     (poor,) = (warning for warning in result["warnings"] if warning.startswith("Poor fit"))
     assert "at 0.09 V" in poor
-    assert "steeply" in poor
+    assert "counter-doped" in poor
+    assert "mosprobe extract varactor" in poor
+    assert found["TOXO"]["bias"] == "a compromise in a poor fit"
     assert any("lighting was unknown" in warning for warning in result["warnings"])
     assert cli("replay", "--db", tmp_path / "a.db").status == 0

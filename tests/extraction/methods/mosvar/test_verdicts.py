@@ -1,0 +1,44 @@
+"""What is no varactor, what the curves do not determine, and C at one frequency."""
+
+import numpy as np
+import pytest
+
+import mosprobe
+from mosprobe.core.errors import ExtractionError
+from mosprobe.core.sweep import Sweep
+from mosprobe.extraction.methods.mosvar import read
+from mosprobe.models.mosvar import operating_point
+from tests.extraction.methods.mosvar.wafer import BIASES, LENGTHS, N_WELL, cv, extract, numbered, s_parameters
+
+
+def test_a_metal_capacitor_does_not_crowd_out_a_mos_capacitor():
+    metal = Sweep({"v": BIASES, "c": 2e-12 + 1e-16 * BIASES}, meta={"family": "mim", "area": 1e-9})
+    result = extract([metal, cv(N_WELL, LENGTHS[-1], structure="capacitor")])
+    assert result.sweeps == [2]
+    with pytest.raises(ExtractionError, match="no MOS capacitor"):
+        extract([metal])
+
+
+def test_ihp_capacitors_give_no_doping_that_they_do_not_show(shared, tmp_path):
+    db = mosprobe.Database(tmp_path / "a.db")
+    db.import_files(sorted((shared / "data-foundry" / "ihp-sg13g2").glob("*/*c_oxide*")))
+    with pytest.warns(UserWarning, match="every reading is zero"):
+        (result,) = db.extract("mosvar")
+    assert (result.verdict, result.parameters["TYPEP"].value) == ("doubtful", -1)
+    assert not any("CFRW=free" in warning for warning in result.warnings)
+    (result,) = db.extract("mosvar", {"polarity": "n"}, set={"gate": "p"})
+    assert (result.verdict, result.parameters["NSUBO"].status) == ("doubtful", "undetermined")
+    assert "NSUBO is undetermined. The card has one of many" in mosprobe.card(result)
+
+
+def test_c_is_taken_at_one_frequency_on_request():
+    f, v = np.array([1e8, 4.8e8, 5e8, 5.2e8, 2e9, 2e10]), BIASES[::6]
+    sweeps, dummies = s_parameters(N_WELL, LENGTHS[:1], v, f)
+    sweeps, dummies = numbered([*sweeps, cv(N_WELL, LENGTHS[0])]), numbered(dummies, 1000)
+    reading = read(sweeps, dummies, "open-short", 5e8)
+    (curve,) = reading.curves
+    true = operating_point(N_WELL, LENGTHS[0], v).admittance(5e8).imag / (2 * np.pi * 5e8)
+    np.testing.assert_allclose(curve.y, true, rtol=1e-6)
+    assert [item.reason for item in reading.left_out] == ["not measured at 500 MHz"]
+    with pytest.raises(ExtractionError, match="nearest is 20 GHz"):
+        read(sweeps, dummies, "open-short", 4e10)
