@@ -11,6 +11,7 @@ METHODS = Registry(
     "mosprobe.methods",
     {
         "mosvar": "mosprobe.extraction.methods.mosvar.method:METHOD",
+        "varactor": "mosprobe.extraction.methods.varactor.method:METHOD",
         "dc": "mosprobe.extraction.methods.dc.method:METHOD",
         "length": "mosprobe.extraction.methods.length.method:METHOD",
         "level3": "mosprobe.extraction.methods.level3.method:METHOD",

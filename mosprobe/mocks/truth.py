@@ -14,6 +14,7 @@ _MOSVAR = (
     *("DLQ", "DWQ", "CFRL", "CFRW", "TOXO", "VFBO", "NSUBO", "NPO"),
     *("RSHG", "RPV", "REND", "RSHS", "IGINVLW", "IGOVW"),
 )
+_VARACTOR = ("DLQ", "DWQ", "CFRL", "CFRW", "RSHG", "RPV", "REND", "RSHS")
 _LEVEL3 = ("VTO", "U0", "GAMMA", "LD", "THETA", "RS")
 _RF_LAWS = ("rsh_gate", "r_contact", "rs_w", "rd_w", "c_overlap", "cgb_finger")
 
@@ -26,6 +27,7 @@ def truth(process: Process) -> Truth:
     rf_sites = [site for site in SITES if site.meta.get("family") == "rfn"]
     return {
         "mosvar": [_family("nvar", {name: varactor[name] for name in _MOSVAR})],
+        "varactor": [_family("nvar", {name: varactor[name] for name in _VARACTOR})],
         "length": [_family(family, _length_series(card)) for family, card in cards.items()],
         "level3": [_family(family, {name: card[name] for name in _LEVEL3}) for family, card in cards.items()],
         "cgg": [_device(name, _stack(stack, "nch", "ngate")) for name, stack in stacks.items()],

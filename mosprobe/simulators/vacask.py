@@ -127,9 +127,14 @@ def standard_model() -> AbstractContextManager[Vacask]:
     return _compiled(str(locate(SOURCE)), {})
 
 
+def compiled_module(source: str) -> AbstractContextManager[Vacask]:
+    """Compiles a Verilog-A card of ours, for `Vacask.sweep`."""
+    return _compiled("card.va", {"card.va": source})
+
+
 def verilog_a_capacitance(source: str, module: str, v: Array, temperature: float) -> Array:
     """Farads at each voltage of a two-terminal module, with its default parameters."""
-    with _compiled("card.va", {"card.va": source}) as vacask:
+    with compiled_module(source) as vacask:
         lines = [f"model device {module}", "c0 (gate well0) device"]
         _, y = vacask.sweep(lines, 1, v, np.array([QUASI_STATIC]), temperature, {})
     return y[0, :, 0].imag / (2 * np.pi * QUASI_STATIC)
