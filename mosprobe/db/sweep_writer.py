@@ -49,7 +49,7 @@ class SweepWriter:
         meta = header = None
         shared = origin | {"stored": time.time()}
         for part, sweep in enumerate(sweeps):
-            if sweep.meta != meta:
+            if sweep.meta is not meta:
                 meta = sweep.meta
                 shared["device_id"], shared["role"] = self._device(sweep), meta.get("role", "device")
                 shared["conditions"] = to_text({key: meta[key] for key in CONDITION_KEYS if key in meta})

@@ -38,6 +38,7 @@ class Names:
     def __init__(self, setup: Setup, written: Sequence[str], columns: Mapping[str, str]) -> None:
         self._setup = setup
         self._columns = columns
+        self.layouts: dict[tuple[str, ...], dict[str, tuple[int, ...]]] = {}  # for the reader to keep
         self.mapped: set[str] = set()
         self.scaled: list[str] = []  # those that the user mapped with a unit
         written = list(dict.fromkeys([*written, *(item.name for item in setup.inputs)]))

@@ -58,7 +58,8 @@ def read(source: Source) -> list[Sweep]:
     names = names_for(source, header.setup, [*written, *blocks[0].variables])
     meta = with_junction(header, names.metadata | header_metadata(source, header.values))
     kept = header.to_json()
-    layout = _layout(source, blocks[0], names)
+    if (layout := names.layouts.get(blocks[0].names)) is None:
+        layout = names.layouts[blocks[0].names] = _layout(source, blocks[0], names)
     constants = {item.name: repr(item.value) for item in header.setup.inputs if item.value is not None}
     sweeps = []
     for block, table in zip(blocks, tables, strict=True):
@@ -168,7 +169,8 @@ def _check_counts(source: Source, header: Setup, blocks: list[Block], lengths: l
         raise source.error(problem, line_at(source.text, len(source.text.rstrip())))
 
 
-def _column_names(names: Sequence[str]) -> list[str]:
+@lru_cache(maxsize=256)
+def _column_names(names: tuple[str, ...]) -> list[str]:
     return [half[2] if (half := _HALF.fullmatch(name)) else name for name in names]
 
 

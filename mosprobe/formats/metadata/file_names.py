@@ -1,5 +1,6 @@
 """What a file's name says about the device, by the conventions that labs and foundries share."""
 
+import os
 import re
 from collections.abc import Callable, Mapping
 from functools import lru_cache
@@ -48,7 +49,7 @@ def from_name(
     name = Name(stem, path, warn, stated or {})
     conditions, rest = _conditions(name, kind)
     folder, from_folders = _folders(str(path.absolute()).removesuffix(path.name), kind)
-    found = from_folders | sizes(name) | _what_it_is(name) | conditions | _places(name)
+    found = from_folders | _about_device(name) | conditions
     device = _device(rest, kind)
     if not device and TIME_STAMP.search(stem) and _differs_only_in_time(path):
         device = identity(rest, ())  # nothing says whether they are of one device
@@ -88,6 +89,20 @@ def dummy_device(path: Path) -> str:
 
 def _ignore(_: str) -> None:
     pass
+
+
+def _about_device(name: Name) -> dict[str, Any]:
+    """The many files of one IC-CAP device share these words, so they are read once unless they leave a doubt."""
+    if name.stem.count("~") >= 2 and (found := _beyond_doubt(_device(name.stem, ""))):
+        return found | _places(name)
+    return sizes(name) | _what_it_is(name) | _places(name)
+
+
+@lru_cache(maxsize=256)
+def _beyond_doubt(device: str) -> dict[str, Any]:
+    doubts: list[str] = []
+    found = _about_device(Name(device, Path(os.devnull), doubts.append))
+    return found if not doubts and {"l", "w"} <= found.keys() else {}
 
 
 def _what_it_is(name: Name) -> dict[str, Any]:

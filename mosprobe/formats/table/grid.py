@@ -15,7 +15,7 @@ from mosprobe.formats.table.workbook import is_workbook, read_workbook
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _REMEMBERED = 50_000
-_LARGEST_PLAIN = 30_000_000  # characters; the cells of a longer text share their memory
+_LARGEST_PLAIN = 20_000_000  # characters; the cells of a longer text share their memory
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _DECLARED = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
 _LINE = re.compile(r".*\n|.+")

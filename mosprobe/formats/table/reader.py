@@ -25,9 +25,13 @@ _PROSE = re.compile(
 )
 
 
+def is_prose(name: str) -> bool:
+    return _PROSE.fullmatch(name) is not None
+
+
 def recognises(source: Source) -> bool:
     """Any block of numbers is taken for a table, whatever stands above it."""
-    if _PROSE.fullmatch(source.path.name):
+    if is_prose(source.path.name):
         return False
     for rows in first_rows(source):
         if first_data_row(rows) is not None:

@@ -45,8 +45,13 @@ class Describer:
         return {origin: {key: list(found) for key, found in keys.items()} for origin, keys in self._origins.items()}
 
     def describe(self, sweeps: Sequence[Sweep]) -> list[Sweep]:
-        facts = [{**sweep.meta, **sweep.fixed, "sheet": str(sweep.header.get("sheet"))} for sweep in sweeps]
-        self._varying = {key for other in facts[1:] for key, _ in other.items() ^ facts[0].items()}
+        first = sweeps[0]
+        for sweep in sweeps[1:]:
+            for own, other in ((sweep.meta, first.meta), (sweep.fixed, first.fixed)):
+                if own is not other:
+                    self._varying.update(dict(own.items() ^ other.items()))
+            if sweep.header.get("sheet") != first.header.get("sheet"):
+                self._varying.add("sheet")
         overflows = may_overflow(sweeps)
         described = [self._describe(sweep, overflows) for sweep in sweeps]
         for question in dict.fromkeys(doubt for meta, _ in self._alike.values() for doubt in doubts(meta)):
@@ -66,10 +71,11 @@ class Describer:
         """The curves of a family differ only in their own held values, so all the rest is settled once."""
         role = self._role if self._role and _could_be(self._role, sweep) else None
         exported = bool(sweep.header.get("exported"))
-        likeness = *map(tuple, (sweep.meta.items(), sweep.fixed, sweep.columns)), str(sweep.header.get("sheet")), role
-        if (likeness, exported) not in self._alike:
-            self._alike[likeness, exported] = self._settle(sweep, role, exported)
-        meta, given = self._alike[likeness, exported]
+        names = tuple(sweep.fixed), tuple(sweep.columns), str(sweep.header.get("sheet"))
+        likeness = tuple(sweep.meta.items()), names, role, exported
+        if (settled := self._alike.get(likeness)) is None:
+            settled = self._alike[likeness] = self._settle(sweep, role, exported)
+        meta, given = settled
         fixed = {key: sweep.fixed[key] if value is None else value for key, value in given.items()}
         header = {**sweep.header, "manifest": self._item.notes} if self._item.notes else sweep.header
         status = flag_overflows(sweep.columns, sweep.status) if overflows else sweep.status

@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
@@ -18,6 +19,7 @@ from mosprobe.formats.metadata.file_names import dummy_role, unnumbered_name
 from mosprobe.formats.metadata.manifest import is_manifest, may_be_manifest, read_manifest
 from mosprobe.formats.source import Hints, Source
 from mosprobe.formats.table.grid import first_rows, grids
+from mosprobe.formats.table.reader import is_prose
 
 DUMMY_ROLES = ("open", "short")
 
@@ -45,7 +47,7 @@ class Planned:
     error: InputError | None = None
     has_namesake: bool = False
 
-    @property
+    @cached_property
     def may_be_dummy(self) -> bool:
         return self.values.get("role", dummy_role(self.path)) in DUMMY_ROLES
 
@@ -59,7 +61,7 @@ def plan(paths: Sequence[Path], hints: Hints, mapped: set[str]) -> list[Planned]
     found |= _namesakes(found)
     listed: list[Planned] = []
     for real, item in list(found.items()):
-        if item.error is None and not _NO_TABLE.search(real) and (source := _manifest(item.path, hints)):
+        if item.error is None and _may_be_table(item) and (source := _manifest(item.path, hints)):
             del found[real]
             try:
                 listed += _listed(item, source)
@@ -117,6 +119,10 @@ def _walk(root: Path) -> Iterator[tuple[str, Planned]]:
 def _storable(name: str) -> str:
     """A name in a foreign code page reaches Python with surrogates, which no database takes."""
     return name.encode(errors="replace").decode()
+
+
+def _may_be_table(item: Planned) -> bool:
+    return not _NO_TABLE.search(item.name) and (item.named or not is_prose(item.path.name))
 
 
 def _manifest(path: Path, hints: Hints) -> Source | None:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any, Literal
 
@@ -120,7 +121,8 @@ def _read(source: Source, request: Request, item: Planned) -> Reading:
     sweeps = describer.describe(registry.read(source, format))
     kinds = [sweep.kind for sweep in sweeps]
     outcome = Imported(item.path, "stored", format=format, kinds=dict(Counter(kinds)), origins=describer.origins)
-    outcome.unknown = list(dict.fromkeys(name for sweep in sweeps for name in sweep.columns if name not in QUANTITIES))
+    columns = dict.fromkeys(chain.from_iterable(sweep.columns for sweep in sweeps))
+    outcome.unknown = [name for name in columns if name not in QUANTITIES]
     if "other" in kinds and "structure" not in outcome.origins.get("file", {}):
         _advise(source, [sweep for sweep in sweeps if sweep.kind == "other"], outcome.unknown)
     metas = {id(sweep.meta): sweep.meta for sweep in sweeps}  # the curves of a family share theirs
