@@ -20,6 +20,7 @@ METHODS = Registry(
         "cgg": "mosprobe.extraction.methods.cgg.method:METHOD",
         "accumulation": "mosprobe.extraction.methods.accumulation.method:METHOD",
         "bsim3-cv": "mosprobe.extraction.methods.bsim3_cv.method:METHOD",
+        "moscap": "mosprobe.extraction.methods.moscap.method:METHOD",
         "twoport": "mosprobe.extraction.methods.twoport.method:METHOD",
         "rf": "mosprobe.extraction.methods.rf.method:METHOD",
         "rf-scaling": "mosprobe.extraction.methods.rf_scaling.method:METHOD",

@@ -1,7 +1,7 @@
 """The exact one-dimensional solution for a doped gate, an oxide and a uniformly doped body.
 
-Boltzmann statistics, full ionisation, no quantum confinement and no interface traps. SI units; charge and capacitance
-are per area, and `v` is gate minus body.
+Boltzmann statistics, full ionisation, no quantum confinement, and interface traps only where `cit` is given. SI units;
+charge and capacitance are per area, and `v` is gate minus body.
 """
 
 import math
@@ -24,6 +24,8 @@ Response = Literal["quasi-static", "high-frequency", "deep-depletion"]
 
 # Band bending, in kT/q past the onset of accumulation or inversion, at which any oxide has long broken down.
 _REACH = 32.0
+# Within this share, or these volts, of a solved stack, Newton's method needs no other start.
+_NUDGE = 1e-4
 
 
 def thermal_voltage(temperature: float) -> float:
@@ -31,23 +33,32 @@ def thermal_voltage(temperature: float) -> float:
     return BOLTZMANN * temperature / CHARGE
 
 
+def band_gap(temperature: float) -> float:
+    """Of silicon, in eV (Varshni)."""
+    return 1.17 - 4.73e-4 * temperature**2 / (temperature + 636.0)
+
+
 def log_intrinsic_density(temperature: float) -> float:
-    """ln(ni·m³) of silicon: 10¹⁶ m⁻³ at 300 K, with Varshni's band gap. ni itself underflows on a cold chuck."""
+    """ln(ni·m³) of silicon: 10¹⁶ m⁻³ at 300 K. ni itself underflows on a cold chuck."""
 
     def half_gap(kelvin: float) -> float:
-        return (1.17 - 4.73e-4 * kelvin**2 / (kelvin + 636.0)) / (2 * thermal_voltage(kelvin))
+        return band_gap(kelvin) / (2 * thermal_voltage(kelvin))
 
     return math.log(1e16) + 1.5 * math.log(temperature / 300.0) + half_gap(300.0) - half_gap(temperature)
 
 
 @dataclass(frozen=True)
 class Layer:
-    """Doped silicon beside the oxide. Its band bending `phi` is positive in depletion, whatever its type."""
+    """Doped silicon beside the oxide. Its band bending `phi` is positive in depletion, whatever its type.
+
+    `traps` is q·Dit/Cox of interface traps that are spread evenly in energy and follow the bias.
+    """
 
     doping: float
     cox: float
     temperature: float
     inverts: bool = True
+    traps: float = 0.0
 
     @property
     def phit(self) -> float:
@@ -74,7 +85,8 @@ class Layer:
         majority, majority_slope, minority, minority_slope = self._terms(u)
         field = np.sign(u) * np.sqrt(majority + minority)
         scale = self.gamma * math.sqrt(self.phit)
-        return scale * field, scale * (majority_slope + minority_slope) / (2 * field * self.phit)
+        slope = scale * (majority_slope + minority_slope) / (2 * field * self.phit)
+        return scale * field + self.traps * phi, slope + self.traps
 
     def high_frequency_slope(self, phi: Array) -> Array:
         """The layer's capacitance over Cox when the signal moves the inversion charge but cannot change its amount.
@@ -123,12 +135,16 @@ def _exp_remainder(u: Array) -> Array:
 
 
 class Solution(NamedTuple):
-    """Band bending in body and gate (V, positive in depletion), gate charge (C/m²) and capacitance (F/m²)."""
+    """Band bending in body and gate (V, positive in depletion), gate charge (C/m²) and capacitances (F/m²).
+
+    Those are the stack's and the body's own, with no traps following the signal.
+    """
 
     phi_body: Array
     phi_gate: Array
     charge: Array
     capacitance: Array
+    body_capacitance: Array
 
 
 @dataclass(frozen=True)
@@ -177,6 +193,15 @@ class MosCapacitor:
         phib = max(layer.phib, layer.phit)
         return phib + layer.gamma * math.sqrt(phib)
 
+    def threshold_with_traps(self, cit: float) -> float:
+        """`threshold_offset` when traps with cit = q·Dit (F/m²) charge on the way."""
+        return self.threshold_offset + self.body_layer.phib * cit / self.cox
+
+    def flat_band_capacitance(self, cit: float = 0.0) -> float:
+        """1/C = 1/Cox + LD,gate/εs + 1/(εs/LD + cit), in F/m²."""
+        silicon = EPS_SI / self.body_layer.debye_length + cit
+        return 1 / (1 / self.cox + self.gate_layer.debye_length / EPS_SI + 1 / silicon)
+
     def from_flat_band(self, v: ArrayLike) -> Array:
         """x = ±(V − Vfb) in volts, positive towards inversion."""
         return self.sign * (np.asarray(v, float) - self.vfb)
@@ -185,15 +210,20 @@ class MosCapacitor:
         """Oxide, body and gate in series, in F/m²."""
         return self.solve(v, response).capacitance
 
-    def solve(self, v: ArrayLike, response: Response = "quasi-static") -> Solution:
-        """The state at gate voltages of any shape, to rounding error."""
-        body = Layer(self.nbody, self.cox, self.temperature, inverts=response != "deep-depletion")
+    def solve(
+        self, v: ArrayLike, response: Response = "quasi-static", cit: float = 0.0, start: Solution | None = None
+    ) -> Solution:
+        """The state at gate voltages of any shape, to rounding error. `start` is that of a very similar stack.
+
+        Traps with `cit` = q·Dit (F/m²) stretch the voltage axis. Their charge at flat band is counted in `vfb`.
+        """
+        body = Layer(self.nbody, self.cox, self.temperature, response != "deep-depletion", cit / self.cox)
         gate = self.gate_layer
         x = self.from_flat_band(v)
         fixed = self.sign * self.qox / self.cox
         # A gate of the other type depletes together with the body, one of the same type while the body accumulates.
         turn = -1 if self.gate == self.body else 1
-        phi_body, phi_gate = _first_guess(body, gate, x, fixed, turn)
+        phi_body, phi_gate = start[:2] if start else _first_guess(body, gate, x, fixed, turn)
         for _ in range(50):
             (body_drop, body_slope), (gate_drop, gate_slope) = body.drop(phi_body), gate.drop(phi_gate)
             voltage_error = phi_body + turn * phi_gate + body_drop - x
@@ -203,10 +233,29 @@ class MosCapacitor:
             if not np.any(np.abs(body_step) + np.abs(gate_step) > 1e-12):
                 break
             phi_body, phi_gate = phi_body + body_step, phi_gate + gate_step
-        if response == "high-frequency":
-            body_slope = body.high_frequency_slope(phi_body)
+        body_slope = body.high_frequency_slope(phi_body) if response == "high-frequency" else body_slope - body.traps
         charge = self.sign * self.cox * (body_drop - fixed)
-        return Solution(phi_body, phi_gate, charge, self.cox / (1 + 1 / body_slope + 1 / gate_slope))
+        return Solution(
+            phi_body, phi_gate, charge, self.cox / (1 + 1 / body_slope + 1 / gate_slope), self.cox * body_slope
+        )
+
+
+class WarmSolver:
+    """Solves one stack after another at the same voltages. A fit's nudged stacks start from the last state."""
+
+    def __init__(self, v: Array, response: Response) -> None:
+        self._v, self._response = v, response
+        self._last: tuple[Array, Solution] | None = None
+
+    def __call__(self, stack: MosCapacitor, cit: float = 0.0) -> Solution:
+        place = np.array(
+            [*np.log([stack.tox, stack.nbody, stack.ngate, stack.temperature]), stack.vfb, cit / stack.cox]
+        )
+        if self._last and np.abs(place - self._last[0]).max() < _NUDGE:
+            same = np.array_equal(place, self._last[0])
+            return self._last[1] if same else stack.solve(self._v, self._response, cit, self._last[1])
+        self._last = place, stack.solve(self._v, self._response, cit)
+        return self._last[1]
 
 
 def _first_guess(body: Layer, gate: Layer, x: Array, fixed: float, turn: int) -> tuple[Array, Array]:

@@ -44,6 +44,11 @@ def scatter(y: Array, x: Array | None = None) -> float:
     return float(SIGMA_PER_MEDIAN * np.median(roughness(along, y)[2:-2]))
 
 
+def local_scatter(x: Array, y: Array, reach: int = 20) -> Array:
+    """`scatter` at each point, from its `reach` neighbours on either side, for noise that changes along a curve."""
+    return SIGMA_PER_MEDIAN * running_median(roughness(path_length(x), y), reach)
+
+
 def running_median(y: Array, reach: int) -> Array:
     """The median of each value and its `reach` neighbours on either side, mirrored at the ends of the last axis."""
     last = y.shape[-1] - 1

@@ -25,7 +25,7 @@ from mosprobe.extraction.fitting import (
     starting_from,
 )
 from mosprobe.extraction.options import Option
-from mosprobe.models.mos_capacitor import EPS_OX, EPS_SI, MosCapacitor, Response
+from mosprobe.models.mos_capacitor import EPS_OX, EPS_SI, MosCapacitor, Response, WarmSolver
 
 # The user's options, with the stack's values under the names of STACK.
 Constraints = Mapping[str, Any]
@@ -241,10 +241,10 @@ def _misfit(curve: CvCurve, like: MosCapacitor, response: Response) -> Objective
     Relative errors let a real, non-uniform doping profile drag the oxide thickness along, and absolute ones hardly see
     depletion under a thin oxide.
     """
-    scale = np.sqrt(curve.c * curve.c.max())
+    scale, solve = np.sqrt(curve.c * curve.c.max()), WarmSolver(curve.v, response)
 
     def residuals(values: Values) -> Array:
-        modelled = stack_with(like, values).capacitance(curve.v, response) + values["cstray"] / curve.area
+        modelled = solve(stack_with(like, values)).capacitance + values["cstray"] / curve.area
         return (modelled - curve.c) / scale
 
     return Objective(residuals, error=lambda misses: rms(misses * scale / curve.c))

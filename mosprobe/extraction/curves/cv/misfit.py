@@ -141,12 +141,14 @@ def _weighed(bare: StackFit, padded: StackFit, *, expected: bool) -> StackFit:
             warnings = [stray_warning(padded.curve, padded.found.values["cstray"])] if notable else []
             return replace(padded, curve=padded.curve.warned(*warnings))
         return _covering(part, padded)
-    padded = _ideal_part(padded)
+    if not expected and not (bare.curve.may_have_pads or bare.curve.short_gate):
+        return part
+    padded_part = _ideal_part(padded)
     if expected:
-        return padded if padded.edges_dominate else _covering(padded, part)
-    # Nothing on a wafer takes capacitance away, so a negative stray that explains little is no reading of the curve.
-    possible = bare.curve.may_have_pads or bare.curve.short_gate
-    return _covering(part, padded) if possible and (padded.stray > 0 or not misses(padded)) else part
+        return padded_part if padded_part.edges_dominate else _covering(padded_part, part)
+    # Pads hold less than the whole curve's smallest capacitance. A negative stray is a reading only if it fits.
+    rival = padded_part if padded_part.stray < bare.curve.c.min() else padded
+    return _covering(part, rival) if rival.stray > 0 or not misses(rival) else part
 
 
 def _with_stray(whole: StackFit) -> StackFit:

@@ -33,6 +33,7 @@ from mosprobe.extraction.curves.spikes import spikes
 from mosprobe.extraction.display import ASSUMED_TEMPERATURE, rounded
 from mosprobe.models.mos_capacitor import EPS_OX
 
+PASSES_DIFFER = "The sweep's passes differ"
 NOT_POSITIVE = "zero or negative capacitance"
 # No structure on a wafer has 10 µF, so such numbers are per square metre whatever the metadata say.
 LARGEST_CAPACITANCE = 1e-5
@@ -175,8 +176,8 @@ def _hysteresis_warnings(v: Array, c: Array, other_v: Array, other_c: Array) -> 
     if np.sort(apart)[-3] < HYSTERESIS * c.max() + 3 * np.median(np.abs(np.diff(c, 2))):
         return []
     return [
-        f"The sweep's passes differ by up to {100 * apart.max() / c.max():.0f} % of the largest capacitance, as with "
-        f"mobile or trapped charge. The one that starts first is used."
+        f"{PASSES_DIFFER} by up to {100 * apart.max() / c.max():.0f} % of the largest capacitance, as with "
+        f"mobile or trapped charge. The first is used here; the moscap method gives the shift."
     ]
 
 

@@ -83,6 +83,9 @@ def series_resistance(curves: Sequence[Metered], given: float | None = None) -> 
     curves = [curve for curve in curves if len(curve.c) and curve.top.sum() >= FEWEST_AT_THE_TOP and curve.c.imag.any()]
     if not curves:
         return NO_LOSS_MEASURED
+    # The loss of a curve that stays in depletion is the traps'.
+    reached = [float(np.median(curve.susceptance[curve.top])) / curve.f for curve in curves]
+    curves = [curve for curve, c in zip(curves, reached, strict=True) if c > DEPLETED * max(reached)]
     frequencies = len({curve.f for curve in curves})
     found = _loss_fit(curves, frequencies)
     ohms, stderr = found.values["rs"], found.stderr["rs"]

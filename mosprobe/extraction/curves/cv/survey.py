@@ -73,7 +73,8 @@ def _short_of_tail(plain: StackFit, bodies: str) -> StackFit | None:
     first, last = np.quantile(curve.v[level], [1 / 3, 2 / 3])
     for body in bodies:
         tail = curve.v > last if body == "p" else curve.v < first
-        if np.sum(~tail) >= 2 * FEWEST_POINTS and c[tail].max(initial=0.0) - c.min() > RISING_TAIL * np.ptp(c):
+        rise, accumulation = ((c[side].max(initial=0.0) - c.min()) / np.ptp(c) for side in (tail, ~tail))
+        if np.sum(~tail) >= 2 * FEWEST_POINTS and rise > RISING_TAIL and accumulation > 1 - LOW_SIDE:
             part = curve.without(tail, NOT_IDEAL)
             start = next(_starts(part, body, curve.sweep.meta.get("gate"), _stray_guess(part, plain.constraints)))
             bare = rough_fit(part, start, "high-frequency", plain.constraints)
@@ -116,9 +117,13 @@ def doping_from_minimum(cmin: float, cox: float, temperature: float) -> float:
 
 
 def flat_band_voltage(curve: CvCurve, stack: MosCapacitor) -> float | None:
-    """Where the curve, from its minimum into accumulation, first reaches 1/C = 1/Cox + (both Debye lengths)/εs."""
-    target = 1 / (1 / stack.cox + (stack.body_layer.debye_length + stack.gate_layer.debye_length) / EPS_SI)
-    v, c = curve.v[:: -stack.sign], curve.smooth[:: -stack.sign]
+    """Where the curve reaches the stack's flat-band capacitance."""
+    return crossing(curve, stack.sign, stack.flat_band_capacitance())
+
+
+def crossing(curve: CvCurve, sign: int, target: float) -> float | None:
+    """Where the curve, from its minimum into accumulation, first reaches a capacitance. `sign` is the stack's."""
+    v, c = curve.v[::-sign], curve.smooth[::-sign]
     lowest = int(np.argmin(c))
     reached = lowest + int(np.argmax(c[lowest:] >= target))
     if reached == lowest:

@@ -1,0 +1,112 @@
+"""The oxide and the body under it, from the joint fit where that holds, and else from the curve part by part."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from mosprobe.core.result import Concern, Parameter
+from mosprobe.extraction.curves.cv.curve import CvCurve
+from mosprobe.extraction.curves.cv.fit import GOOD_FIT, POOR_FIT, THIN_OXIDE, StackFit, undetermined
+from mosprobe.extraction.curves.cv.misfit import (
+    NOTABLE_STRAY,
+    SOME_GAIN,
+    best_fit,
+    deep_accumulation,
+    shifts,
+    stray_concerns,
+    stray_warning,
+)
+from mosprobe.extraction.curves.cv.survey import NoModelError
+from mosprobe.extraction.methods.moscap.joint_fit import DIT_UNIT, METAL, JointFit, spread_of
+from mosprobe.extraction.options import Constraint
+from mosprobe.models.mos_capacitor import MosCapacitor
+
+# The oxide follows from accumulation alone if the sweep goes so many volts past flat band.
+FAR_INTO_ACCUMULATION = 1.0
+NO_STRAY = "Measure an open dummy, or sweep through inversion: in depletion, pads pass for a doping profile."
+
+
+@dataclass(frozen=True)
+class Body:
+    """The `stack` that places each region of the curves, its `tox` being the equivalent one, and the `stray` in F/m².
+
+    `parameters` are those that are known so far. `exact` is the fit that gave the oxide, unless the joint one did.
+    `stray_doubt` (F/m²) is a stray that the curves can neither show nor rule out.
+    """
+
+    stack: MosCapacitor
+    stray: float
+    parameters: Mapping[str, Parameter]
+    c_rms: float
+    stray_doubt: float = 0.0
+    exact: StackFit | None = None
+    warnings: tuple[str, ...] = ()
+    concerns: tuple[Concern, ...] = ()
+
+    @property
+    def cox_error(self) -> float:
+        """Relative."""
+        return (self.parameters["tox"].stderr or 0.0) / self.stack.tox
+
+
+def jointly(joint: JointFit, rough: StackFit) -> Body:
+    """Each error reaches the value that the fit gave with the extras that were then dropped."""
+    curve, stack, freest = rough.curve, joint.stack, joint.freest
+    core = {name: joint.found.values[name] for name in joint.found.names}
+    found = joint.found.with_shared_error(shifts(core, freest.values, joint.found.table))
+    placed = replace(rough, stack=stack, found=found)
+    parameters = {name: item for name, item in placed.parameters().items() if name != "ngate" or name in found.names}
+    if "rs" in found.names:
+        parameters["rs"] = found.parameter("rs", "taken out of every curve")
+    stray, doubt, warnings, concerns = found.values["cstray"], 0.0, [], []
+    if "cstray" in freest.names and "cstray" not in found.names:
+        limit = Parameter.fitted(freest.values["cstray"], freest.stderr["cstray"], "F")
+        parameters["cstray"] = undetermined("cstray", f"None shows: if freed, it is {limit}.")
+        doubt = abs(freest.values["cstray"]) / curve.area
+        concerns = stray_concerns(curve, freest.values["cstray"], stack.tox, freest.values["tox"])
+    elif "cstray" in found.names and abs(stray) > NOTABLE_STRAY * curve.area * curve.c.min():
+        warnings.append(stray_warning(curve, stray))
+    if "dit" in found.names:
+        parameters["dit"] = found.parameter("dit", "from the fit to all curves, even in energy")
+        if found.stderr["variance"] < found.table["variance"].scale:
+            parameters["sigma_s"] = Parameter.fitted(*spread_of(found.values["variance"], found.stderr["variance"]), "")
+            parameters["capture"] = found.parameter("capture", "for a thermal velocity of 1e7 cm/s")
+    else:
+        limit = Parameter.fitted(freest.values["dit"] + 2 * freest.stderr["dit"], None, DIT_UNIT)
+        if limit.value:
+            needs = f"No traps show: under {limit.value / 1e4:.0e} cm⁻²·eV⁻¹. Average longer, from 1 kHz to 1 MHz."
+            parameters["dit"] = Parameter.undetermined(DIT_UNIT, needs)
+    return Body(stack, stray / curve.area, parameters, joint.c_rms, doubt, None, tuple(warnings), tuple(concerns))
+
+
+def by_parts(rough: StackFit) -> Body:
+    """The oxide from accumulation, where the doping profile hardly matters. A uniform body only places the regions."""
+    whole = best_fit(rough)
+    deep = _in_accumulation(whole) if whole.x.min() < -FAR_INTO_ACCUMULATION else None
+    exact = deep if deep and deep.c_rms <= min(whole.c_rms, GOOD_FIT) and deep.parameters()["tox"].value else whole
+    tox = whole.parameters()["tox"] if whole.edges_dominate else exact.parameters()["tox"]
+    if exact.c_rms > POOR_FIT or tox.value is None:
+        cause = tox.note if tox.value is None else f"The nearest misses by {100 * exact.c_rms:.0f} % rms."
+        raise NoModelError(f"No MOS capacitor gives the oxide of {rough.curve.sweep.label}. {cause}")
+    if exact is deep and tox.status == "fitted":
+        tox = replace(tox, note="from accumulation" + (f"; {tox.note}" if exact.stack.tox < THIN_OXIDE else ""))
+    given = {name: item for name, item in whole.parameters().items() if item.status == "fixed" or name == "cstray"}
+    parameters = {"cstray": undetermined("cstray", NO_STRAY)} | given | {"tox": tox}
+    stack = replace(whole.stack, tox=exact.stack.tox)
+    warnings, concerns = _added(whole.curve, rough.curve)
+    doubt = math.hypot(whole.stray_doubt, whole.found.stderr.get("cstray", 0.0) / whole.curve.area)
+    return Body(stack, whole.stray, parameters, exact.c_rms, doubt, exact, warnings, concerns)
+
+
+def _in_accumulation(whole: StackFit) -> StackFit | None:
+    """With a metal gate unless the curve shows one that depletes. The oxide's error then covers that reading too."""
+    free = deep_accumulation(whole, whole.stack.nbody)
+    held = replace(whole, constraints={**whole.constraints, "ngate": Constraint(METAL, 0.0, 0.0)})
+    metal = deep_accumulation(held, whole.stack.nbody)
+    if free is None or metal is None or metal.found.rms > SOME_GAIN * free.found.rms:
+        return free
+    return metal.widened({"tox": free.stack.tox - metal.stack.tox})
+
+
+def _added(after: CvCurve, before: CvCurve) -> tuple[tuple[str, ...], tuple[Concern, ...]]:
+    return after.warnings[len(before.warnings) :], after.concerns[len(before.concerns) :]

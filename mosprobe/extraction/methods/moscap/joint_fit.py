@@ -1,0 +1,218 @@
+"""One model for the capacitance and the loss of all a capacitor's curves: a uniform body, with what else they demand.
+
+Pads, a gate that depletes and interface traps are all freed at first, and each is dropped again if the fit does as well
+without it. The model counts only if it leaves nothing but noise, since a doping profile can pass for any of the three.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mosprobe.core.sweep import Array
+from mosprobe.extraction.curves.cv.curve import FEWEST_POINTS, CvCurve
+from mosprobe.extraction.curves.cv.fit import INTO_INVERSION, NEAR_THRESHOLD, SLIGHT_MISFIT, STACK, StackFit
+from mosprobe.extraction.curves.cv.misfit import MISSING_TOGETHER, SMALLEST_MISFIT
+from mosprobe.extraction.curves.cv.series import behind_resistance
+from mosprobe.extraction.curves.cv.survey import CLEAR_GAIN, FINEST, LIGHT_GATE, NOT_IDEAL, with_free_stray
+from mosprobe.extraction.curves.grouping import grouped
+from mosprobe.extraction.curves.noise import local_scatter
+from mosprobe.extraction.display import shown_points
+from mosprobe.extraction.fitting import Fit, Noise, Objective, Prior, Unknown, Values, fit, rms, serial_factor
+from mosprobe.extraction.fitting import starting_from as started
+from mosprobe.extraction.methods.moscap.measurement import climbs
+from mosprobe.models.interface_traps import log_time_constant, trap_response, with_traps
+from mosprobe.models.mos_capacitor import CHARGE, MosCapacitor, Response, Solution, WarmSolver
+
+DIT_UNIT = "m^-2*eV^-1"
+# The spread of the surface potential is fitted as its variance, on which the admittance depends linearly near zero.
+VARIANCE = Unknown("variance", 2.0, 0.0, 25.0, scale=3.0)
+_TRAPS = (
+    Unknown("dit", 1e15, 0.0, 1e18, scale=2e15, unit=DIT_UNIT),
+    Unknown("capture", 1e-20, 1e-24, 1e-16, log=True, unit="m^2", prior=Prior(1e-20, 3.0), vague_share=1.0),
+    replace(VARIANCE, prior=Prior(3.0, 5.0)),
+)
+METAL = STACK["ngate"].high
+# What the fit may do without, in the order in which it tries, and the values that then hold.
+_EXTRAS: tuple[Values, ...] = ({"cstray": 0.0}, {"ngate": METAL}, {"dit": 0.0, "capture": 1e-20, "variance": 0.0})
+# An extra stays if the squared misfit, in variances of the noise, grows by more without it: four standard errors.
+NEEDED = 16.0
+# More points add time, and no accuracy that a real wafer could use.
+MOST_POINTS = 3000
+# A curve that does not state its frequency is taken at the usual one (Hz).
+USUAL_FREQUENCY = 1e6
+
+
+def stack_of(like: MosCapacitor, values: Values) -> MosCapacitor:
+    return replace(like, tox=values["tox"], nbody=values["nbody"], ngate=values["ngate"], vfb=values["vfb"])
+
+
+def trap_capacitance(stack: MosCapacitor, state: Solution, values: Values, f: Array | float) -> Array:
+    """The traps' complex capacitance (F/m²) at these states and frequencies."""
+    log_tau = log_time_constant(stack.body_layer, state.phi_body, values["capture"])
+    return CHARGE * values["dit"] * trap_response(np.log(2 * np.pi * f) + log_tau, values["variance"])
+
+
+class _Curves:
+    """The curves that share a response, as one array of complex capacitances (F/m²) with the noise of each point."""
+
+    def __init__(self, curves: Sequence[CvCurve], response: Response) -> None:
+        self.curves, self.response = curves, response
+        self.owner = np.repeat(np.arange(len(curves)), [len(curve.v) for curve in curves])
+        self.f = np.array([curve.frequency or USUAL_FREQUENCY for curve in curves])[self.owner]
+        self.lossy = np.array([curve.has_loss for curve in curves])[self.owner]
+        self.c = np.concatenate([curve.c - 1j * np.nan_to_num(curve.loss[curve.used]) for curve in curves])
+        voltages, self._place = np.unique(np.concatenate([curve.v for curve in curves]), return_inverse=True)
+        self._solver = WarmSolver(voltages, response)
+        own = [(curve, self.c[self.owner == k]) for k, curve in enumerate(curves)]
+        self.sigma_c, self.sigma_loss = (
+            np.concatenate([np.hypot(local_scatter(curve.v, part(c)), FINEST * curve.c) for curve, c in own])
+            for part in (np.real, np.imag)
+        )
+
+    def model(self, like: MosCapacitor, values: Values) -> Array:
+        """As the curves were read: through the true resistance, beside the pads, less the resistance taken out."""
+        stack, first = stack_of(like, values), self.curves[0]
+        state = Solution(*(column[self._place] for column in self._solver(stack, CHARGE * values["dit"])))
+        # Where the inversion layer follows the signal, so do the traps.
+        slow = self.response != "quasi-static" and values["dit"]
+        traps = trap_capacitance(stack, state, values, self.f) if slow else CHARGE * values["dit"] + 0j * self.f
+        f = self.f * self.lossy
+        metered = behind_resistance(first.area * with_traps(state, traps), f, values["rs"]) + values["cstray"]
+        return behind_resistance(metered, f, -first.series.ohms) / first.area
+
+    def residuals(self, like: MosCapacitor, values: Values) -> Array:
+        miss = self.model(like, values) - self.c
+        return np.concatenate([miss.real / self.sigma_c, (miss.imag / self.sigma_loss)[self.lossy]])
+
+
+@dataclass(frozen=True, eq=False)
+class JointFit:
+    """`freest` is the fit with every extra, whose distance from this one shows what dropping them may have cost."""
+
+    parts: Sequence[_Curves]
+    like: MosCapacitor
+    found: Fit
+    freest: Fit
+
+    @property
+    def stack(self) -> MosCapacitor:
+        return stack_of(self.like, self.found.values)
+
+    @cached_property
+    def modelled(self) -> list[tuple[CvCurve, Array]]:
+        """Each curve as it was fitted, with the model's complex capacitance at its points."""
+        models = [(part, part.model(self.like, self.found.values)) for part in self.parts]
+        return [(curve, c[part.owner == k]) for part, c in models for k, curve in enumerate(part.curves)]
+
+    @property
+    def c_rms(self) -> float:
+        return rms(np.concatenate([c.real / curve.c - 1 for curve, c in self.modelled]))
+
+    @property
+    def misses(self) -> bool:
+        """Whether the model misses C or G by more than the noise."""
+        misfit = rms(
+            np.concatenate([(part.model(self.like, self.found.values) - part.c) / part.c for part in self.parts])
+        )
+        return misfit > SMALLEST_MISFIT and serial_factor(self.found.residuals) > MISSING_TOGETHER
+
+    def depth(self, curve: CvCurve) -> Array:
+        """Each point's way from flat band, as a share of that to threshold."""
+        return self.stack.from_flat_band(curve.v) / self.stack.threshold_with_traps(CHARGE * self.found.values["dit"])
+
+    @property
+    def through_inversion(self) -> bool:
+        past = 1 + INTO_INVERSION / self.stack.threshold_offset
+        curves = (curve for part in self.parts if part.response != "deep-depletion" for curve in part.curves)
+        return any(np.sum(self.depth(curve) > past) >= 3 for curve in curves)
+
+    @property
+    def proven(self) -> bool:
+        """Whether no doping profile could give the same. Inversion shows that, and for traps so does the loss."""
+        names = self.found.names
+        dynamic = any(part.lossy.any() for part in self.parts) or len({f for p in self.parts for f in p.f}) > 1
+        return not self.misses and (
+            self.through_inversion or ("cstray" not in names and ("dit" not in names or dynamic))
+        )
+
+
+def joint_fit(curves: Sequence[CvCurve], rough: StackFit) -> JointFit | None:
+    """Of all points; or else of those in the dark and short of threshold; or None if a uniform body gives neither."""
+    if rough.found.rms > SLIGHT_MISFIT and not rough.constraints.get("cstray"):
+        padded = with_free_stray(rough)
+        if padded.found.rms < rough.found.rms / CLEAR_GAIN and padded.through_inversion:
+            rough = replace(padded, constraints=rough.constraints)
+    most = max(MOST_POINTS // len(curves), 100)
+    curves = [curve.take(shown_points(curve.used, most)) for curve in curves]
+    table = _table(rough)
+    whole = _fitted(_by_response(curves, rough), rough, table)
+    if whole.misses:
+        dark = [curve for curve in curves if not curve.lit] or curves
+        short = [curve.without(whole.depth(curve) > NEAR_THRESHOLD, NOT_IDEAL) for curve in dark]
+        short = [curve for curve in short if len(curve.v) >= FEWEST_POINTS]
+        if not short or sum(len(curve.v) for curve in short) == sum(len(curve.v) for curve in curves):
+            return None
+        whole = _fitted([_Curves(short, "deep-depletion")], rough, table)
+    if whole.misses:
+        return None
+    lean = _without_needless(whole, rough, table)
+    return lean if lean.proven else None
+
+
+def _table(rough: StackFit) -> list[Unknown]:
+    curve, stack = rough.curve, rough.stack
+    ohms = curve.series.ohms
+    return [
+        *(STACK[name].at(getattr(stack, name)) for name in ("tox", "nbody", "vfb")),
+        STACK["ngate"].at(min(max(stack.ngate, 2 * LIGHT_GATE), 1e27), low=LIGHT_GATE),
+        STACK["cstray"].at(rough.found.values["cstray"], scale=0.3 * curve.area * float(curve.c.min())),
+        Unknown("rs", ohms, unit="ohm", fixed=curve.series.parameter.status != "fitted"),
+        *_TRAPS,
+    ]
+
+
+def _by_response(curves: Sequence[CvCurve], rough: StackFit) -> list[_Curves]:
+    def response(curve: CvCurve) -> Response:
+        if climbs(curve, rough.stack.sign):
+            return "quasi-static"
+        if curve.sweep is rough.curve.sweep and rough.response != "quasi-static":
+            return rough.response
+        slow: tuple[Response, ...] = ("high-frequency", "deep-depletion")
+        end = rough.stack.from_flat_band(curve.v) >= np.quantile(rough.stack.from_flat_band(curve.v), 0.9)
+        return min(slow, key=lambda one: rms(rough.stack.capacitance(curve.v[end], one) + rough.stray - curve.c[end]))
+
+    return [_Curves(alike, response(alike[0])) for alike in grouped(curves, response)]
+
+
+def _fitted(
+    parts: Sequence[_Curves], rough: StackFit, table: Sequence[Unknown], held: Mapping[str, float] | None = None
+) -> JointFit:
+    def residuals(values: Values) -> Array:
+        return np.concatenate([part.residuals(rough.stack, values) for part in parts])
+
+    held = held or {}
+    rows = [row.at(held[row.name], fixed=True) if row.name in held else row for row in table]
+    given = {name: rough.constraints.get(name) for name in STACK if name not in held}
+    objective = Objective(residuals, noise=Noise(serial=True))
+    found = fit(objective, rows, options=given, step=1e-6, tolerance=1e-4, max_evaluations=30, max_step=1.5)
+    return JointFit(parts, rough.stack, found, found)
+
+
+def _without_needless(freest: JointFit, rough: StackFit, table: Sequence[Unknown]) -> JointFit:
+    best, held = freest, dict[str, float]()
+    variance = rms(freest.found.residuals) ** 2 * serial_factor(freest.found.residuals)
+    for extra in _EXTRAS:
+        if next(iter(extra)) in best.found.names:
+            trial = _fitted(best.parts, rough, started(table, best.found.values), held | extra)
+            # Exact data have no noise to measure against, so what no instrument could see is needless too.
+            if trial.found.cost - best.found.cost < NEEDED * max(variance, 0.25):
+                best, held = trial, held | extra
+    return replace(best, freest=freest.found)
+
+
+def spread_of(variance: float, stderr: float) -> tuple[float, float]:
+    """σs and its standard error from its square's, which holds at zero too."""
+    return math.sqrt(variance), math.sqrt(variance + stderr) - math.sqrt(variance)

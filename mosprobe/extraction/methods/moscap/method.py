@@ -1,0 +1,209 @@
+"""`moscap`: oxide, doping, flat band, charge and traps from all the curves of one MOS capacitor.
+
+One model is fitted to every curve if a uniform body gives them to their noise (joint_fit.py). If none does, the oxide
+comes from accumulation and the rest from the classical readings, which are made and shown in either case.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from mosprobe.core.errors import ExtractionError, InputError
+from mosprobe.core.result import Parameter, Result, Step
+from mosprobe.core.sweep import Sweep
+from mosprobe.extraction.curves.cv.capacitor import capacitors
+from mosprobe.extraction.curves.cv.curve import OPENS
+from mosprobe.extraction.curves.cv.fit import STACK, Constraints
+from mosprobe.extraction.curves.cv.oxide import SHORTEST_GATE
+from mosprobe.extraction.curves.cv.reading import PASSES_DIFFER
+from mosprobe.extraction.curves.cv.readings import plain_readings
+from mosprobe.extraction.curves.cv.result import FIT_LIMITS, REAL_DOPING, REAL_OXIDE, plain_result
+from mosprobe.extraction.curves.cv.series import SERIES_OPTION
+from mosprobe.extraction.curves.cv.survey import NoModelError, survey
+from mosprobe.extraction.method import Method, Options
+from mosprobe.extraction.methods.moscap import profile as profiles
+from mosprobe.extraction.methods.moscap import traps
+from mosprobe.extraction.methods.moscap.body import Body, by_parts, jointly
+from mosprobe.extraction.methods.moscap.figures import curve_figures, series_figure
+from mosprobe.extraction.methods.moscap.flat_band import derived, read_flat_band, threshold_and_charge, work_function
+from mosprobe.extraction.methods.moscap.joint_fit import (
+    DIT_UNIT,
+    USUAL_FREQUENCY,
+    JointFit,
+    joint_fit,
+    trap_capacitance,
+)
+from mosprobe.extraction.methods.moscap.measurement import Measurement, climbs, read_measurement
+from mosprobe.extraction.methods.moscap.shifts import dispersion, hysteresis
+from mosprobe.extraction.options import Constraint, parse_options, quantity
+from mosprobe.extraction.verdict import NOT_NEGATIVE, Range
+from mosprobe.models.mos_capacitor import CHARGE, EPS_OX
+
+SILICA = 3.9
+_UNITS = {"tox": "m", "nch": "m^-3", "vfb": "V", "vth": "V", "qeff": "C/m^2", "dit": DIT_UNIT}
+_UNITS |= {"rs": "ohm", "hysteresis": "V", "cstray": "F"}
+_NO_DIT = Parameter.undetermined(DIT_UNIT, traps.NEEDS)
+_ORDER = ("tox", "eot", "cox", "permittivity", "nch", "ngate", "vfb", "vfb_apparent", "vth", "phi_ms", "qeff", "neff")
+_ORDER_OF_FLAWS = ("dit", "sigma_s", "capture", "hysteresis", "dispersion", "rs", "cstray")
+
+
+def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
+    """A gate that is mostly edge is taken only if there is no other."""
+    large = [sweep for sweep in sweeps if (sweep.device.l or SHORTEST_GATE) >= SHORTEST_GATE]
+    choices = ("capacitor", "transistor", None), ("varactor",)
+    return capacitors(large, *choices) or capacitors(sweeps, *choices)
+
+
+def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
+    measurement = read_measurement(group, support, options["rs"])
+    main = measurement.main
+    try:
+        result = _analysed(measurement, options)
+    except NoModelError as error:
+        result = plain_result(main, str(error), _UNITS)
+    lightings = {curve.sweep.meta.get("light") for curve in measurement.curves}
+    varied = {"f", "light"} if len(lightings) > 1 else {"f"}
+    conditions = {key: value for key, value in result.conditions.items() if key not in varied}
+    warnings = [warning for warning in result.warnings if not warning.startswith(PASSES_DIFFER)]
+    left_out = [*measurement.left_out, *(item for item in result.left_out if item not in main.left_out)]
+    return [replace(result, conditions=conditions, warnings=warnings, sweeps=measurement.sweeps, left_out=left_out)]
+
+
+def oxide_of(sweeps: Sequence[Sweep], support: Sequence[Sweep] = (), **settings: str) -> Result | None:
+    """The result for one capacitor's C-V sweeps, or None if they give no oxide. Its conditions name the `body` type."""
+    try:
+        (result,) = METHOD.run(sweeps, support, parse_options(METHOD.options, settings))
+    except (ExtractionError, InputError):
+        return None
+    return result if result.parameters["tox"].value else None
+
+
+def _analysed(measurement: Measurement, options: Options) -> Result:
+    rough = survey(measurement.main, _constraints(options))
+    measurement = replace(measurement, curves=[rough.curve, *measurement.curves[1:]])
+    main, joint = rough.curve, joint_fit(measurement.curves, rough)
+    body = jointly(joint, rough) if joint else by_parts(rough)
+    found = {"rs": main.series.parameter, **body.parameters}
+
+    readings = _trap_readings(measurement, body)
+    best = next((reading for reading in readings if reading.dit.value is not None), None)
+    if best and found.get("dit", _NO_DIT).value is None:
+        found |= {"dit": best.dit} | ({"sigma_s": best.sigma_s} if best.sigma_s else {})
+    dit = found.setdefault("dit", readings[0].dit if readings else _NO_DIT).value or 0.0
+
+    profile = _profile(measurement, body, joint, dit)
+    if not joint:
+        found.setdefault("nbody", profile.nch if profile else Parameter.undetermined("m^-3", profiles.NEEDS))
+        found |= read_flat_band(measurement, body, profile, found["nbody"], dit)
+    gate = work_function(options["gate_work_function"], main.sweep.meta.get("gate"), main.temperature)
+    found |= threshold_and_charge(body.stack, found, gate) | _oxide(found["tox"], options) | {"nch": found["nbody"]}
+    found["hysteresis"], loop_steps = hysteresis(measurement, body)
+    found["dispersion"], dispersion_steps = dispersion(measurement, body)
+
+    direct = plain_readings(main)
+    parameters = {name: found[name] for name in (*_ORDER, *_ORDER_OF_FLAWS) if name in found}
+    steps = [
+        Step("Oxide and body", _summary(body, joint), {}, curve_figures(measurement, body, joint)),
+        *_series_steps(measurement, found["rs"]),
+        profiles.profile_step(profile, found["nch"]),
+        *(reading.step for reading in readings),
+        *loop_steps,
+        *dispersion_steps,
+        Step("Direct readings", "Read from the curve itself, with no model.", direct),
+    ]
+    fitted = [curve for curve, _ in joint.modelled] if joint else [main]
+    return Result(
+        devices=[main.device.name or main.sweep.label],
+        parameters=parameters | direct,
+        conditions=main.conditions | {"body": body.stack.body},
+        fit={"c_rms": body.c_rms},
+        warnings=[*main.warnings, *body.warnings, *_warnings(joint, profile)],
+        concerns=[*main.concerns, *body.concerns],
+        left_out=[item for curve in fitted for item in curve.left_out],
+        steps=steps,
+    )
+
+
+def _constraints(options: Options) -> Constraints:
+    """The fit's oxide is the equivalent one, which a thickness fixes only together with a permittivity."""
+    stray = options["cstray"]
+    held = {"nbody": options["nch"], "cstray": stray if stray and stray.value is not None else None}
+    if options["tox"] and options["oxide_permittivity"]:
+        held["tox"] = Constraint(options["tox"] * SILICA / options["oxide_permittivity"], 0.0, 0.0)
+    return held
+
+
+def _oxide(eot: Parameter, options: Options) -> Mapping[str, Parameter]:
+    found = {"eot": eot, "cox": derived(lambda thickness: EPS_OX / thickness, "F/m^2", eot)}
+    if tox := options["tox"]:
+        permittivity = derived(lambda thickness: SILICA * tox / thickness, "", eot)
+        return found | {"tox": Parameter.fixed(tox, "m"), "permittivity": permittivity}
+    permittivity = options["oxide_permittivity"] or SILICA
+    physical = replace(derived(lambda thickness: thickness * permittivity / SILICA, "m", eot), note=eot.note)
+    return found | {"tox": physical, "permittivity": Parameter.fixed(permittivity, "")}
+
+
+def _trap_readings(measurement: Measurement, body: Body) -> list[traps.TrapReading]:
+    cit = CHARGE * (body.parameters.get("dit", _NO_DIT).value or 0.0)
+    readings = traps.conductance_method(measurement, body, cit), traps.high_low_method(measurement, body)
+    return [reading for reading in readings if reading]
+
+
+def _profile(measurement: Measurement, body: Body, joint: JointFit | None, dit: float) -> profiles.Profile | None:
+    curve, stack, cit = measurement.main, body.stack, CHARGE * dit
+    if climbs(curve, stack.sign) or not joint:
+        return profiles.doping_profile(curve, body, cit, cit if climbs(curve, stack.sign) else 0.0)
+    state = stack.solve(curve.v, "deep-depletion", cit)
+    answering = trap_capacitance(stack, state, joint.found.values, curve.frequency or USUAL_FREQUENCY)
+    return profiles.doping_profile(curve, body, cit, answering.real)
+
+
+def _series_steps(measurement: Measurement, rs: Parameter) -> list[Step]:
+    lossy = [curve for curve in measurement.curves if curve.has_loss and curve.series.ohms]
+    if not lossy:
+        return []
+    figure = series_figure(max(lossy, key=lambda curve: curve.frequency or 0.0))
+    return [Step("Series resistance", "From the loss in accumulation, at all frequencies.", {"rs": rs}, [figure])]
+
+
+def _summary(body: Body, joint: JointFit | None) -> str:
+    words = f"The body is of type {body.stack.body}."
+    if joint is None:
+        return f"{words} No uniform body gives the curves to their noise, so each value is read from its own region."
+    names = {"dit": "interface traps", "ngate": "a gate that depletes", "cstray": "a stray capacitance"}
+    extras = " and ".join(text for name, text in names.items() if name in joint.found.names)
+    return f"{words} One uniform body{f' with {extras}' if extras else ''} gives C and G to their noise."
+
+
+def _warnings(joint: JointFit | None, profile: profiles.Profile | None) -> list[str]:
+    if joint or profile is None or profile.is_level():
+        return []
+    low, high = (f"{doping / 1e6:.1e}" for doping in (profile.doping.min(), profile.doping.max()))
+    return [f"The doping is not uniform: it reads from {low} to {high} cm⁻³. See the doping profile."]
+
+
+METHOD = Method(
+    version=1,
+    summary="A MOS capacitor's oxide, doping profile, flat band, threshold, charge and traps from all its curves.",
+    kinds=("cv", "cf"),
+    options=(
+        quantity("gate_work_function", "eV", "the gate's work function, for phi_ms and qeff", positive=True),
+        quantity("oxide_permittivity", "", "relative permittivity of the oxide; by default 3.9", positive=True),
+        quantity("tox", "m", "physical thickness, if known otherwise; the permittivity then follows", positive=True),
+        replace(STACK["nbody"], name="nch").option(),
+        STACK["cstray"].option(),
+        SERIES_OPTION,
+    ),
+    split=split,
+    extract=extract,
+    needs=OPENS,
+    headline=("tox", "nch", "vfb", "vth", "qeff", "dit"),
+    fit_limits=FIT_LIMITS,
+    physical={
+        "eot": REAL_OXIDE,
+        "nch": REAL_DOPING,
+        "dit": NOT_NEGATIVE,
+        "rs": NOT_NEGATIVE,
+        "permittivity": Range(1.0),
+    },
+    picture="Capacitance",
+)
