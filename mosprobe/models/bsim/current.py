@@ -4,6 +4,8 @@
 no inner node and nothing to iterate. Where BSIM3v3 differs from BSIM4, the two stand side by side.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mosprobe.core.sweep import Array
@@ -24,6 +26,16 @@ from mosprobe.models.bsim.versions import BSIM4, EPS_SI, Version
 
 # Volts. Stands in for ΔV = 0 in a denominator, where the effect concerned vanishes anyway.
 _TINY = 1e-10
+
+
+class OperatingPoint(NamedTuple):
+    """The channel's current, and the inner voltages Vbseff, Vth, Vgsteff and Vdseff."""
+
+    current: Array
+    vbseff: Array
+    vth: Array
+    drive: Array
+    vdseff: Array
 
 
 def drain_current(
@@ -49,9 +61,13 @@ def drain_current(
 
 def channel_current(version: Version, p: Sized, vgs: Array, vds: Array, vbs: Array) -> Array:
     """Amperes in one finger, for Vds ≥ 0."""
+    return operating_point(version, p, vgs, vds, vbs).current
+
+
+def operating_point(version: Version, p: Sized, vgs: Array, vds: Array, vbs: Array) -> OperatingPoint:
     bsim4 = version is BSIM4
-    vbseff, root = _body_bias(p, vbs, bsim4)
-    vth, n = _threshold(p, vds, vbseff, root, bsim4)
+    vbseff, root = body_bias(p, vbs, bsim4)
+    vth, n = threshold(p, vds, vbseff, root, bsim4)
     drive = _gate_drive(p, vgs, vth, n, bsim4)
     weff = floored(p.weff0 - 2 * (p.DWG * drive + p.DWB * (root - p.sqrt_phi)), 2e-8)
     rds = _series_resistance(p, drive, root, bsim4)
@@ -72,7 +88,7 @@ def channel_current(version: Version, p: Sized, vgs: Array, vds: Array, vbs: Arr
 
     # The channel's conductance, alone and then behind the series resistance.
     bulk_share = 0.5 * abulk / drive2
-    cox = _effective_oxide(p, drive, version) if bsim4 else p.cox
+    cox = effective_oxide(version, p.toxp, drive + p.centroid_offset) if bsim4 else p.cox
     channel = mobility * cox * weff * drive * (1 - bulk_share * vdseff) / (p.leff * (1 + vdseff / esat_l))
     conductance = channel / (1 + channel * rds)
 
@@ -92,10 +108,10 @@ def channel_current(version: Version, p: Sized, vgs: Array, vds: Array, vbs: Arr
     else:
         per_va_clm = p.PCLM * p.litl / p.leff * abulk / (some_beyond * (abulk + drive / esat_l))
         rise = 1 + beyond / (va_sat + gate_factor / (per_va_clm + per_va_dibl))
-    return conductance * vdseff * rise * (1 + beyond * per_va_scbe)
+    return OperatingPoint(conductance * vdseff * rise * (1 + beyond * per_va_scbe), vbseff, vth, drive, vdseff)
 
 
-def _body_bias(p: Sized, vbs: Array, bsim4: bool) -> tuple[Array, Array]:
+def body_bias(p: Sized, vbs: Array, bsim4: bool) -> tuple[Array, Array]:
     """Vbseff, which stays above Vbc, and √(Φs − Vbseff)."""
     above = vbs - p.vbc - 0.001
     limited = p.vbc + 0.5 * (above + np.sqrt(above * above - 0.004 * p.vbc))
@@ -107,7 +123,7 @@ def _body_bias(p: Sized, vbs: Array, bsim4: bool) -> tuple[Array, Array]:
     return vbseff, np.sqrt(p.phi - np.minimum(vbseff, 0.0)) / (1 + np.maximum(vbseff, 0.0) / (2 * p.phi))
 
 
-def _threshold(p: Sized, vds: Array, vbseff: Array, root: Array, bsim4: bool) -> tuple[Array, Array]:
+def threshold(p: Sized, vds: Array, vbseff: Array, root: Array, bsim4: bool) -> tuple[Array, Array]:
     """Vth, and the subthreshold slope factor n."""
     depth = root / p.sqrt_phi  # of the depletion layer, over Xdep0
     lengths = p.leff / p.lt0 / np.sqrt(depth)  # Leff in characteristic lengths
@@ -124,11 +140,16 @@ def _threshold(p: Sized, vds: Array, vbseff: Array, root: Array, bsim4: bool) ->
     return vth, n
 
 
-def _gate_drive(p: Sized, vgs: Array, vth: Array, n: Array, bsim4: bool) -> Array:
-    """Vgsteff: Vgs − Vth in strong inversion and an exponential in weak, after the drop in a depleted gate."""
+def behind_depletion(p: Sized, vgs: Array) -> Array:
+    """Vgse: what the drop in a depleted gate leaves of Vgs."""
     inverting = at_least(vgs - p.vfb_plus_phi, 0.0)
     across_oxide = 2 * inverting / (1 + np.sqrt(1 + 2 * p.poly * inverting))
-    overdrive = vgs - smooth_min(inverting - across_oxide, 1.12, 0.05) - vth
+    return vgs - smooth_min(inverting - across_oxide, 1.12, 0.05)
+
+
+def _gate_drive(p: Sized, vgs: Array, vth: Array, n: Array, bsim4: bool) -> Array:
+    """Vgsteff: Vgs − Vth in strong inversion and an exponential in weak, after the drop in a depleted gate."""
+    overdrive = behind_depletion(p, vgs) - vth
     m, n_vt = p.m_star if bsim4 else 0.5, n * p.vt
     weak = n * p.cox_over_cdep0 * exp((p.voff - (1 - m) * overdrive) / n_vt)
     return n_vt * softplus(m * overdrive / n_vt) / (m + weak)
@@ -162,7 +183,7 @@ def _mobility(p: Sized, drive: Array, vth: Array, vbseff: Array, bsim4: bool) ->
     return p.mu0 / one_plus_d(loss)
 
 
-def _effective_oxide(p: Sized, drive: Array, version: Version) -> Array:
-    """Coxeff: the oxide in series with the depth of the inversion layer's centroid."""
-    centroid = 1.9e-9 / (1 + np.exp(0.7 * np.log((drive + p.centroid_offset) / (2e8 * p.toxp))))
-    return 1 / (p.toxp / version.eps_ox + centroid / EPS_SI)
+def effective_oxide(version: Version, tox: Array, volts: Array) -> Array:
+    """Coxeff: the oxide in series with the depth of the inversion layer's centroid, which `volts` draw up."""
+    centroid = 1.9e-9 / (1 + np.exp(0.7 * np.log(volts / (2e8 * tox))))
+    return 1 / (tox / version.eps_ox + centroid / EPS_SI)

@@ -21,6 +21,8 @@ Card = Mapping[str, Value]
 
 # BSIM3v3 has this source and drain doping built in, cm⁻³.
 _NSD = 1e20
+# The parameters of the charge that may have size terms.
+_CHARGE = ("CF", "CGSL", "NOFF", "VOFFCV", "ACDE", "MOIN")
 
 
 class Sized(SimpleNamespace):
@@ -38,12 +40,12 @@ def effective_size(card: Card, l: Value, w: Value) -> tuple[Value, Value]:
 
 
 def binned(version: Version, card: Card, l: Value, w: Value) -> dict[str, Value]:
-    """Every parameter of the drain current with its size terms added, or else at its default."""
+    """Every parameter with its size terms added. One of the drain current that the card lacks is at its default."""
     leff, weff = effective_size(card, l, w)
     per_size = {"L": 1 / leff, "W": 1 / weff, "P": 1 / (leff * weff)}
     values = {**version.defaults, **card}
     values.setdefault("DSUB", values["DROUT"])
-    for name in [*version.defaults, "VTH0", "K1", "K2", "U0", "DSUB"]:
+    for name in [*version.defaults, "VTH0", "K1", "K2", "U0", "DSUB", *(name for name in _CHARGE if name in card)]:
         for prefix, factor in per_size.items():
             if prefix + name in card:
                 values[name] = values[name] + card[prefix + name] * factor
@@ -62,12 +64,16 @@ def at_size(version: Version, card: Card, l: Value, w: Value, temperature: Value
     return p
 
 
+def band_gap(temperature: Value) -> Value:
+    """Silicon's, in volts."""
+    return 1.16 - 7.02e-4 * temperature**2 / (temperature + 1108)
+
+
 def _add_electrostatics(version: Version, p: Sized) -> None:
     """All at TNOM, whatever the temperature."""
     tnom, doping = p.TNOM + ZERO_CELSIUS, getattr(p, version.doping)
     vt = BOLTZMANN_OVER_CHARGE * tnom
-    gap = 1.16 - 7.02e-4 * tnom**2 / (tnom + 1108)
-    intrinsic = 1.45e10 * (tnom / 300.15) ** 1.5 * np.exp(21.5565981 - gap / (2 * vt))
+    intrinsic = 1.45e10 * (tnom / 300.15) ** 1.5 * np.exp(21.5565981 - band_gap(tnom) / (2 * vt))
     fermi = vt * np.log(doping / intrinsic)
     p.phi = 0.4 + p.PHIN + fermi if version is BSIM4 else 2 * fermi
     p.sqrt_phi = np.sqrt(p.phi)

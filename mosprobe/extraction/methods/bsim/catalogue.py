@@ -39,6 +39,7 @@ class Entry:
     """One parameter, in the card's own unit. A `sized` one may get L, W and P terms, and a `log` one spans decades.
 
     Without all that it `needs` (keys of NEEDS), it stays at `idle`, which switches its effect off where that is safe.
+    `terms` are the size terms that it may get, and `twins` the parameters that the card sets to the same value.
     """
 
     name: str
@@ -51,6 +52,8 @@ class Entry:
     sized: bool = False
     idle: float = 0.0
     relative_to: str = ""
+    terms: str = "LWP"
+    twins: tuple[str, ...] = ()
 
 
 def _entry(name: str, unit: str, start: float, low: float, high: float, traits: str = "") -> Entry:

@@ -56,7 +56,7 @@ class Corners:
 
     def sized(self, entry: Entry) -> list[str]:
         """The names of an entry's size terms."""
-        return [term + entry.name for term in TERMS if entry.sized and term in self.terms]
+        return [term + entry.name for term in TERMS if entry.sized and term in self.terms and term in entry.terms]
 
     @cached_property
     def names(self) -> list[str]:

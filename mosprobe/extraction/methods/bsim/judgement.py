@@ -8,9 +8,9 @@ import numpy as np
 from mosprobe.core.describe import count
 from mosprobe.core.result import Concern, Parameter, Step
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.fitting import rms
+from mosprobe.extraction.fitting import Fit, rms
 from mosprobe.extraction.method import Options
-from mosprobe.extraction.methods.bsim.catalogue import Scales, catalogue
+from mosprobe.extraction.methods.bsim.catalogue import Entry, Scales, catalogue
 from mosprobe.extraction.methods.bsim.corners import MARGIN
 from mosprobe.extraction.methods.bsim.points import Points
 from mosprobe.extraction.methods.bsim.problem import Problem
@@ -44,18 +44,19 @@ def parameters(problem: Problem, solution: Solution, options: Options) -> dict[s
     assumed = f"The card assumes {OXIDE_PER_VOLT * 1e9:g} nm per volt of gate bias. Give --set {version.oxide}=."
     given = options[version.oxide]
     found = {version.oxide: Parameter.fixed(given, "m") if given else Parameter.undetermined("m", assumed)}
-    for entry in catalogue(version, Scales()):
-        name = entry.name
-        if name in problem.unseen:
-            found[name] = Parameter.undetermined(entry.unit, problem.unseen[name])
-        elif name in problem.corners.held:
-            found[name] = Parameter.fixed(card[name], entry.unit)
-        elif not solution.found.stderr[name] <= VAGUE:
-            at_bound = abs(solution.found.values[name]) > NEAR_BOUND
-            found[name] = Parameter.undetermined(entry.unit, _AT_BOUND if at_bound else _BARELY_SEEN)
-        else:
-            found[name] = Parameter.fitted(card[name], None, entry.unit)
-    return found
+    rows = catalogue(version, Scales())
+    return found | {entry.name: reported(entry, card, solution.found, problem.unseen) for entry in rows}
+
+
+def reported(entry: Entry, card: Mapping[str, float], found: Fit, unseen: Mapping[str, str]) -> Parameter:
+    name = entry.name
+    if name in unseen:
+        return Parameter.undetermined(entry.unit, unseen[name])
+    if name not in found.names:
+        return Parameter.fixed(card[name], entry.unit)
+    if found.stderr[name] <= VAGUE:
+        return Parameter.fitted(card[name], None, entry.unit)
+    return Parameter.undetermined(entry.unit, _AT_BOUND if abs(found.values[name]) > NEAR_BOUND else _BARELY_SEEN)
 
 
 def errors(

@@ -1,7 +1,7 @@
 """What is to be fitted to a family: the parameters that its curves can show, as the user has constrained them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from mosprobe.core.errors import InputError
@@ -41,22 +41,32 @@ def pose(version: Version, points: Points, options: Options) -> Problem:
     nominal = _near(points.devices, tnom)
     scales, covered = read_scales(version, points, nominal, options[version.oxide]), coverage(points)
     held = {"TNOM": round(tnom - ZERO_CELSIUS, 2), version.oxide: float(f"{scales.tox:.6g}"), "DVT2W": 0.0}
-    entries, unseen = [], {}
-    table = {entry.name: entry for entry in catalogue(version, scales)}
-    for entry in table.values():
-        constraint, lacking = options[entry.name], [need for need in entry.needs if need not in covered]
-        if constraint and constraint.value is not None:
-            held[entry.name] = constraint.value
-        elif constraint or not lacking:
-            entries.append(_bounded(entry, constraint, table) if constraint else entry)
-        else:
-            held[entry.name], unseen[entry.name] = entry.idle, NEEDS[lacking[0]]
+    unmet = {need: measurement for need, measurement in NEEDS.items() if need not in covered}
+    entries, fixed, unseen = choose(catalogue(version, scales), unmet, options)
+    held |= fixed
     if not entries:
         raise InputError("Every parameter is fixed, so there is nothing to fit. To score a card, use reference=@FILE.")
     l, w, _ = points.places
     terms = [term for term, sizes in (("L", l), ("W", w)) if distinct(sizes) >= FEWEST_FOR_SIZE_TERMS]
     corners = Corners(entries, held, [*terms, "P"] if len(terms) == 2 else terms, (l.min(), w.min()))
     return Problem(version, corners, points.devices, nominal, unseen)
+
+
+def choose(
+    rows: Iterable[Entry], unmet: Mapping[str, str], options: Options
+) -> tuple[list[Entry], dict[str, float], dict[str, str]]:
+    """The entries to fit, the values of the rest, and for each that is idle, the measurement of `unmet` it lacks."""
+    entries, held, unseen = [], {}, {}
+    table = {entry.name: entry for entry in rows}
+    for entry in table.values():
+        constraint, lacking = options[entry.name], [need for need in entry.needs if need in unmet]
+        if constraint and constraint.value is not None:
+            held[entry.name] = constraint.value
+        elif constraint or not lacking:
+            entries.append(_bounded(entry, constraint, table) if constraint else entry)
+        else:
+            held[entry.name], unseen[entry.name] = entry.idle, unmet[lacking[0]]
+    return entries, held, unseen
 
 
 def _near(devices: Sequence[Measured], temperature: float) -> list[Measured]:
