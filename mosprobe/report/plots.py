@@ -1,15 +1,17 @@
-"""Turns a Figure into the JSON that plotly.js draws."""
+"""Turns a Figure into what Plotly draws, for the pages and for notebooks alike."""
 
-import base64
 from collections.abc import Sequence
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.sweep import Array
 from mosprobe.core.units import pretty, si_factor
+
+if TYPE_CHECKING:
+    from plotly import graph_objects
 
 Spec = dict[str, Any]
 
@@ -25,6 +27,46 @@ _SMITH: Spec = {
     "margin": {"b": 22},
 }
 _PLOT_HEIGHT, _STRIP_HEIGHT, _LEGEND_ROW, _LEGEND_LETTERS = 330, 80, 19, 78
+_TITLE_HEIGHT = 34
+_AXIS = {
+    "automargin": True,
+    "showline": True,
+    "mirror": True,
+    "linecolor": "#9aa1ab",
+    "gridcolor": "#eceef1",
+    "zeroline": False,
+    "zerolinecolor": "#9aa1ab",
+    "ticks": "outside",
+    "ticklen": 3,
+    "exponentformat": "power",
+    "title": {"standoff": 6, "font": {"size": 12}},
+}
+_LEGEND = {"orientation": "h", "x": 0, "y": 1.015, "yanchor": "bottom", "tracegroupgap": 0, "traceorder": "normal"}
+LOOK: Spec = {
+    "font": {"family": "system-ui, Segoe UI, sans-serif", "size": 12, "color": "#1c2430"},
+    "margin": {"l": 62, "r": 30, "t": 10, "b": 42},
+    "xaxis": _AXIS,
+    "yaxis": _AXIS,
+    "legend": _LEGEND | {"font": {"size": 11}},
+    "modebar": {"orientation": "v"},
+    "hovermode": "closest",
+    "hoverlabel": {"namelength": -1},
+}
+
+
+def plotly_figure(figure: Figure, titled: bool = True) -> "graph_objects.Figure":
+    """The figure as the report draws it, in the units that its axes name."""
+    from plotly import graph_objects
+
+    spec = plot(figure)
+    layout = spec["layout"] | {"template": {"layout": LOOK}}
+    if titled:
+        place = {"x": 0.01, "y": 1, "yanchor": "top", "pad": {"t": 10}}
+        legend = legend_height([trace["name"] for trace in spec["data"] if trace.get("showlegend")])
+        layout["title"] = place | {"text": text(figure.title), "font": {"size": 14}}
+        layout["margin"] = layout.get("margin", {}) | {"t": _TITLE_HEIGHT + legend + 10}
+        layout["height"] += _TITLE_HEIGHT
+    return graph_objects.Figure(spec["data"], layout)
 
 
 def text(words: str) -> str:
@@ -32,10 +74,9 @@ def text(words: str) -> str:
     return escape(words, quote=False)
 
 
-def numbers(values: Array, unit: str = "") -> Spec:
+def numbers(values: Array, unit: str = "") -> Array:
     with np.errstate(all="ignore"):
-        scaled = (np.asarray(values, float) / si_factor(unit)).astype("<f4")
-    return {"dtype": "f4", "bdata": base64.b64encode(scaled.tobytes()).decode()}
+        return np.asarray(values, float) / si_factor(unit)
 
 
 def title(label: str, unit: str) -> Spec:
@@ -54,7 +95,7 @@ def plot(figure: Figure) -> Spec:
         entry = (trace["name"], series.style == "excluded")
         traces.append(trace | {"showlegend": bool(trace["name"]) and entry not in listed})
         listed.add(entry)
-    traces += _style_key(figure.series)
+    traces += _style_key(figure)
     for series in figure.residuals:
         strip = {"x": numbers(series.x, figure.x.unit), "y": numbers(series.y, "%"), "yaxis": "y2"}
         trace = _trace(series, names)
@@ -110,13 +151,13 @@ def _trace(series: Series, names: list[str]) -> Spec:
     }
 
 
-def _style_key(series: Sequence[Series]) -> list[Spec]:
+def _style_key(figure: Figure) -> list[Spec]:
     """Where points and lines share their legend entries, one more entry says what the lines are."""
-    points, lines = ({item.name for item in series if item.style == style} for style in ("points", "line"))
+    points, lines = ({item.name for item in figure.series if item.style == style} for style in ("points", "line"))
     if not points & lines:
         return []
     key = {"name": "lines: model", "mode": "lines", "line": {"color": GREY, "width": 1.4}, "legendrank": 1500}
-    return [key | {"showlegend": True, "x": [None], "y": [None], "real": [None], "imag": [None]}]
+    return [key | {"showlegend": True} | {side: [None] for side in (("real", "imag") if figure.smith else ("x", "y"))}]
 
 
 def _on_axes(series: Series, figure: Figure) -> Spec:

@@ -7,13 +7,15 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
+import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from mosprobe.core import describe
+from mosprobe.core.sweep import Array
 from mosprobe.core.text import file_name, shorten
 from mosprobe.core.version import VERSION
-from mosprobe.report.plots import plot
+from mosprobe.report.plots import LOOK, plot
 
 
 def render(template: str, **values: Any) -> Markup:
@@ -28,7 +30,13 @@ def static(name: str) -> Markup:
 
 def script_json(value: Any) -> Markup:
     """JSON that cannot end the script element that holds it."""
-    return Markup(json.dumps(value, separators=(",", ":")).replace("<", "\\u003c"))
+    return Markup(json.dumps(value, separators=(",", ":"), default=_typed_array).replace("<", "\\u003c"))
+
+
+def _typed_array(values: Array) -> dict[str, str]:
+    """An array in plotly.js's own compact form. Seven digits are more than a plot can show."""
+    with np.errstate(all="ignore"):
+        return {"dtype": "f4", "bdata": base64.b64encode(values.astype("<f4").tobytes()).decode()}
 
 
 @cache
@@ -41,7 +49,9 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.globals.update(version=VERSION, static=static, count=describe.count, value=describe.describe_value)
+    environment.globals.update(
+        look=LOOK, version=VERSION, static=static, count=describe.count, value=describe.describe_value
+    )
     environment.filters.update(
         describe=describe.describe,
         devices=describe.describe_devices,

@@ -1,23 +1,6 @@
 "use strict";
 // Draws each figure as it nears the screen, and fills each folded part when it is opened.
 
-const AXIS = {
-  automargin: true, showline: true, mirror: true, linecolor: "#9aa1ab", gridcolor: "#eceef1", zeroline: false,
-  zerolinecolor: "#9aa1ab", ticks: "outside", ticklen: 3, exponentformat: "power", title: { standoff: 6, font: { size: 12 } },
-};
-const LOOK = {
-  layout: {
-    font: { family: "system-ui, Segoe UI, sans-serif", size: 12, color: "#1c2430" },
-    margin: { l: 62, r: 30, t: 10, b: 42 },
-    xaxis: AXIS,
-    yaxis: AXIS,
-    legend: { orientation: "h", x: 0, y: 1.015, yanchor: "bottom", font: { size: 11 }, tracegroupgap: 0, traceorder: "normal" },
-    modebar: { orientation: "v" },
-    hovermode: "closest",
-    hoverlabel: { namelength: -1 },
-  },
-};
-
 function draw(figure) {
   const plot = figure.querySelector(".plot");
   if (plot.data) return Promise.resolve();
