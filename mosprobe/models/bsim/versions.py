@@ -28,6 +28,10 @@ class Version:
     switches: Mapping[str, float]
     defaults: Mapping[str, float]
 
+    def __reduce__(self) -> str:
+        """The equations tell the two apart by identity, so another process must get its own and not a copy."""
+        return "BSIM4" if self is BSIM4 else "BSIM3"
+
 
 _COMMON = {
     **dict.fromkeys(("LINT", "LL", "LW", "LWL", "WINT", "WL", "WW", "WWL", "DWG", "DWB"), 0.0),

@@ -33,6 +33,7 @@ VAGUE = 2.0
 NEAR_BOUND = 3.0  # and one beyond this is within 5 % of an end of it
 # A device is named if its error is this large, and this many times the typical one's.
 NOTABLE_ERROR, NOTABLE_RATIO, MOST_NOTED = 0.15, 2.5, 4
+NOTABLE_SCATTER = 0.5  # of the card's error
 
 _AT_BOUND = "The fit took it to the end of its range."
 _BARELY_SEEN = "The curves hardly depend on it, or it trades against others."
@@ -91,6 +92,12 @@ def warnings(problem: Problem, solution: Solution, points: Points, model: Array)
         found.append("One temperature was measured, so the card's change with temperature is only a typical one.")
     if len(sizes) > 1 and not solution.predicted.get(solution.size_weight):
         found.append("No size lies between the others, so how well the card predicts other sizes is not known.")
+    if len(points.devices) > len({(device.size, round(device.temperature)) for device in points.devices}):
+        scatter, error = points.scatter(), points.score(model)["id"]
+        if scatter > NOTABLE_SCATTER * error:
+            found.append(
+                f"Transistors of one size differ, which alone leaves any card an error of {scatter:.1%} in Id."
+            )
     each = device_errors(points, model)
     notable = np.flatnonzero(each > max(NOTABLE_ERROR, NOTABLE_RATIO * float(np.median(each))))
     if len(notable):

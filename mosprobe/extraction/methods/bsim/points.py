@@ -98,6 +98,16 @@ class Points:
         squares = self.mean_squares(model)
         return {name: math.sqrt(squares[name][chosen].sum() / sizes[name]) for name in FIGURES if sizes[name]}
 
+    def scatter(self) -> float:
+        """The part of the id figure that no card can remove: how far equal transistors lie from their own mean."""
+        weights = np.square(self.weights["id"])
+        rows, columns = np.nonzero(weights)
+        (l, w, kelvin), bias = self.places[:, rows], np.array([self.vgs, self.vds, self.vbs])[:, rows, columns]
+        alike = np.unique([l, w, kelvin.round(), *bias.round(3)], axis=1, return_inverse=True)[1].ravel()
+        logs, weights = np.log(self.current[rows, columns]), weights[rows, columns]
+        means = np.bincount(alike, weights * logs) / np.bincount(alike, weights)
+        return float(np.sqrt(np.average(np.square(logs - means[alike]), weights=weights)))
+
 
 def _columns(device: Measured, stride: int, reach: int) -> Iterator[Array]:
     """For each curve, rows of Vgs, Vds, Vbs, Id, the slope's scale, and how many points each stands for by figure."""

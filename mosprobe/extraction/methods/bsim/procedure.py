@@ -84,7 +84,7 @@ def finish(problem: Problem, values: Values, size_weight: float, penalties: Sequ
     found, everything = _descend(misfit, values, size_weight), Points.of(problem.devices)
     guarded: list[Spots] = []
     for repairs in range(REPAIR_ROUNDS + 1):
-        announce("checking the card between the sizes")
+        announce("checking the card between the sizes", done=repairs)
         card = corners.card(found.values)
         refused = refusals(version, card, everything)
         spots = [] if refused else weak_spots(version, card, everything)

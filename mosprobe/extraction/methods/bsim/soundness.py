@@ -7,6 +7,7 @@ gate drive it falls with L and rises with W. Near threshold it need not, since r
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -37,7 +38,8 @@ BIAS_RULES = (Rule("gm is negative", VGS, 1, 0.02), Rule("gds is negative", VDS,
 SIZE_RULES = (Rule("the current rises with L", L, -1, 0.04), Rule("the current falls with W", W, 1, 0.04))
 
 # Points along L and W: for the rules on bias, which need many biases, and for those on size, which need few.
-_BIAS_GRID, _SIZE_GRID = (16, 10), (48, 32)
+_BIAS_GRID, _SIZE_GRID = (14, 9), (48, 36)
+_CROWDING = 1.7  # towards the small sizes, where the size terms are steepest
 _HIGH_DRIVE = (0.87, 1.0)  # of the highest gate bias: families are measured to as much as 15 % above their supply
 _NUDGE = 1e-4
 _NO_CURRENT = 1e-15  # A: under this, the model's clipped exponentials are flat
@@ -84,23 +86,25 @@ class Guard:
 
 def size_grid(points: Points, counts: tuple[int, int]) -> tuple[Array, Array]:
     """Every pair of so many lengths and widths, as two flat arrays."""
-    spans = (np.geomspace(MARGIN * x.min(), x.max(), count) for x, count in zip(points.places, counts, strict=False))
-    l, w = np.meshgrid(*spans)
+    ends = [(MARGIN * x.min(), x.max()) for x in points.places[:TEMPERATURE]]
+    shares = (np.linspace(0, 1, count) ** _CROWDING for count in counts)
+    l, w = np.meshgrid(*(low * (high / low) ** share for (low, high), share in zip(ends, shares, strict=True)))
     return l.ravel(), w.ravel()
 
 
 def weak_spots(version: Version, card: Card, points: Points) -> list[Spots]:
     """For each rule and temperature, the points nearest to breaking it, if any are within half its margin."""
     gate, drain, body = points.vgs.max(), points.vds.max(), points.vbs.min()
-    lowest_gate = max(points.vgs.min(), 0.0) + 0.05 * gate
+    lowest_gate = max(points.vgs.min(), 0.01 * gate)
     drains = drain * np.array([0.02, 0.08, 0.16, 0.28, 0.42, 0.6, 0.8, 1.0])
-    everywhere = np.linspace(lowest_gate, gate, 11), drains, np.unique([0.0, body / 2, body])
+    everywhere = np.linspace(lowest_gate, gate, 21), drains, np.unique([0.0, body / 2, body])
     fully_on = gate * np.array(_HIGH_DRIVE), drains[[0, 4, -1]], np.zeros(1)
-    scans = [(BIAS_RULES, _BIAS_GRID, everywhere, temperature) for temperature in _temperatures(card, points)]
-    scans.append((SIZE_RULES, _SIZE_GRID, fully_on, float(card["TNOM"]) + ZERO_CELSIUS))
+    scans = product(
+        [(BIAS_RULES, _BIAS_GRID, everywhere), (SIZE_RULES, _SIZE_GRID, fully_on)], _temperatures(card, points)
+    )
     found: list[Spots] = []
     with np.errstate(all="ignore"):
-        for rules, counts, biases, temperature in scans:
+        for (rules, counts, biases), temperature in scans:
             sizes = [size[:, None] for size in size_grid(points, counts)]
             at = [*sizes, np.array(temperature), *(v.ravel() for v in np.meshgrid(*biases))]
             found += _nearest_to_breaking(version, card, points.devices[0].transistor.sign, at, rules)

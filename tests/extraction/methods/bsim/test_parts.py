@@ -1,5 +1,6 @@
 """The score, the size law, the derivatives and the check of a card, each alone."""
 
+import pickle
 from collections import defaultdict
 
 import numpy as np
@@ -9,7 +10,7 @@ from mosprobe.extraction.methods.bsim.corners import MARGIN
 from mosprobe.extraction.methods.bsim.misfit import Misfit
 from mosprobe.extraction.methods.bsim.points import Points
 from mosprobe.extraction.methods.bsim.problem import pose
-from mosprobe.extraction.methods.bsim.procedure import _folds, _loosest_as_good, finish
+from mosprobe.extraction.methods.bsim.procedure import _folds, _loosest_as_good, finish, solve
 from mosprobe.extraction.methods.bsim.reading import read_devices
 from mosprobe.extraction.methods.bsim.soundness import Guard, refusals, weak_spots
 from mosprobe.models.bsim import BSIM3, BSIM4, binned
@@ -44,6 +45,11 @@ def test_repeats_of_a_size_add_no_weight():
     points = points_of(measure(SIZES[:2]) + measure(SIZES[:1], device="twin") + measure(SIZES[:1], device="triplet"))
     alone = np.array([[device.size[1] > 1e-6] for device in points.devices])
     assert points.score(points.current * np.where(alone, 1.1, 1.0))["id"] == pytest.approx(0.1 / np.sqrt(2))
+
+
+def test_the_scatter_of_equal_transistors():
+    twin = [with_columns(sweep, id=1.2 * sweep["id"]) for sweep in measure(SIZES[:1], device="twin")]
+    assert points_of(measure(SIZES[:1]) + twin).scatter() == pytest.approx(np.log(1.2) / 2, rel=0.03)
 
 
 def test_wild_unknowns_leave_every_parameter_within_bounds_at_every_size(points):
@@ -116,3 +122,14 @@ def test_curves_with_negative_gm_are_repaired_into_a_sound_card():
     problem = pose(BSIM4, points, defaultdict(lambda: None))
     solution = finish(problem, unknowns(problem, 0.0), 25.0)
     assert (solution.repairs > 0, solution.faults) == (True, [])
+
+
+def test_starts_and_folds_give_the_same_card_in_any_order_and_as_copies():
+    def elsewhere(task, items):
+        return [pickle.loads(pickle.dumps(task))(item) for item in reversed(items)][::-1]
+
+    options = defaultdict(lambda: None, size_weight=25.0)
+    problem = pose(BSIM4, points_of(measure([SIZES[1], SIZES[4], SIZES[6]], vd=[0.05], vb=[0.0], gates=0)), options)
+    here, there = solve(problem, options), solve(problem, options, elsewhere)
+    assert (there.card, there.predicted) == (here.card, here.predicted)
+    assert len(here.predicted[25.0]) == 1
