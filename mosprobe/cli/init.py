@@ -4,13 +4,13 @@ from typing import Annotated
 import typer
 
 from mosprobe.cli.terminal import say
-from mosprobe.sequences.templates import Starter, write_templates
+from mosprobe.sequences.templates import write_templates
 
 
 def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write; made if need be.")],
     recipe: Annotated[
-        Starter, typer.Option(help="A family of varactors, or one MOS capacitor on a manual station.")
+        str, typer.Option(metavar="varactors|capacitor", help="A family of varactors, or one MOS capacitor.")
     ] = "varactors",
 ) -> None:
     """Write a commented station.toml and recipe.toml to start from. An existing file is never overwritten.

@@ -1,19 +1,19 @@
 """The files that `init` writes, and the demo's recipe."""
 
 from pathlib import Path
-from typing import Literal
 
-from mosprobe.core.errors import InputError
+from mosprobe.core.errors import InputError, unknown_name
 
 _FOLDER = Path(__file__).parent
 DEMO_RECIPE = _FOLDER / "demo.toml"
 
-Starter = Literal["varactors", "capacitor"]
-_RECIPES: dict[Starter, str] = {"varactors": "recipe.toml", "capacitor": "capacitor.toml"}
+_RECIPES = {"varactors": "recipe.toml", "capacitor": "capacitor.toml"}
 
 
-def write_templates(folder: Path, recipe: Starter = "varactors") -> dict[Path, bool]:
+def write_templates(folder: Path, recipe: str = "varactors") -> dict[Path, bool]:
     """Writes whichever of the station file and the recipe is not there yet, and says which those were."""
+    if recipe not in _RECIPES:
+        raise unknown_name("recipe", recipe, _RECIPES)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder.")
     folder.mkdir(parents=True, exist_ok=True)
