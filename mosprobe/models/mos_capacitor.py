@@ -52,6 +52,7 @@ class Layer:
     """Doped silicon beside the oxide. Its band bending `phi` is positive in depletion, whatever its type.
 
     `traps` is q·Dit/Cox of interface traps that are spread evenly in energy and follow the bias.
+    `reverse_bias` (V) lies between the layer and a source and drain that feed its inversion charge.
     """
 
     doping: float
@@ -59,6 +60,7 @@ class Layer:
     temperature: float
     inverts: bool = True
     traps: float = 0.0
+    reverse_bias: float = 0.0
 
     @property
     def phit(self) -> float:
@@ -71,8 +73,8 @@ class Layer:
 
     @property
     def phib(self) -> float:
-        """Twice the Fermi potential: the band bending at threshold."""
-        return 2 * self.phit * (math.log(self.doping) - log_intrinsic_density(self.temperature))
+        """The band bending at threshold: twice the Fermi potential, plus any reverse bias."""
+        return 2 * self.phit * (math.log(self.doping) - log_intrinsic_density(self.temperature)) + self.reverse_bias
 
     @property
     def debye_length(self) -> float:
@@ -87,6 +89,14 @@ class Layer:
         scale = self.gamma * math.sqrt(self.phit)
         slope = scale * (majority_slope + minority_slope) / (2 * field * self.phit)
         return scale * field + self.traps * phi, slope + self.traps
+
+    def minority_drop(self, phi: Array) -> Array:
+        """The part of `drop` that the inversion charge causes, integrated over the depth."""
+        grid = np.maximum(self.phib / self.phit + np.linspace(-_REACH, _REACH, 2049), 1e-3)
+        majority, _, minority, minority_slope = self._terms(grid)
+        density = minority_slope / (2 * np.sqrt(majority + minority))
+        integral = np.concatenate([[0.0], np.cumsum(np.diff(grid) * (density[1:] + density[:-1]) / 2)])
+        return self.gamma * math.sqrt(self.phit) * np.interp(phi / self.phit, grid, integral)
 
     def high_frequency_slope(self, phi: Array) -> Array:
         """The layer's capacitance over Cox when the signal moves the inversion charge but cannot change its amount.
@@ -211,13 +221,19 @@ class MosCapacitor:
         return self.solve(v, response).capacitance
 
     def solve(
-        self, v: ArrayLike, response: Response = "quasi-static", cit: float = 0.0, start: Solution | None = None
+        self,
+        v: ArrayLike,
+        response: Response = "quasi-static",
+        cit: float = 0.0,
+        start: Solution | None = None,
+        reverse_bias: float = 0.0,
     ) -> Solution:
         """The state at gate voltages of any shape, to rounding error. `start` is that of a very similar stack.
 
         Traps with `cit` = q·Dit (F/m²) stretch the voltage axis. Their charge at flat band is counted in `vfb`.
+        `reverse_bias` is the body's, as in `Layer`.
         """
-        body = Layer(self.nbody, self.cox, self.temperature, response != "deep-depletion", cit / self.cox)
+        body = Layer(self.nbody, self.cox, self.temperature, response != "deep-depletion", cit / self.cox, reverse_bias)
         gate = self.gate_layer
         x = self.from_flat_band(v)
         fixed = self.sign * self.qox / self.cox

@@ -1,4 +1,4 @@
-"""The unified regional gate-charge model at Vds = Vsb = 0: explicit, and smooth from accumulation to inversion.
+"""The unified regional charge model at Vds = 0: explicit, and smooth from accumulation to inversion.
 
 The regions and the nine parameters are those of See, Chiah, Zhou et al., "Unified Regional Charge-based MOSFET Model
 Calibration" (WCM 2005). Its slides give no formulas for them, so those here are a reconstruction, and the six
@@ -8,7 +8,8 @@ inversion; potentials are positive in the same direction, and capacitances are i
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import wrightomega
@@ -105,15 +106,54 @@ def inversion_capacitance(stack: MosCapacitor, x: Array) -> Array:
     return _capacitance(stack, x, lambda v: inverted(v - threshold, stack.body_layer), _gate_in_region(stack, False))
 
 
+class Potentials(NamedTuple):
+    """The body's band bending in volts, as each region's form gives it, and joined across threshold as `ds`."""
+
+    acc: Array
+    sub: Array
+    strong: Array
+    ds: Array
+
+    @property
+    def surface(self) -> Array:
+        return self.acc + self.ds
+
+
+class Charges(NamedTuple):
+    """In C/m². They add up to zero; source and drain share the channel's equally."""
+
+    gate: Array
+    channel: Array
+    bulk: Array
+
+
+def regated(stack: MosCapacitor, ngate: float) -> MosCapacitor:
+    """The stack under a gate of another doping, whose Fermi level moves the flat band."""
+    other = replace(stack, ngate=ngate)
+    return replace(other, vfb=stack.vfb + other.phi_ms - stack.phi_ms)
+
+
+def exact_charges(stack: MosCapacitor, v: Array, reverse_bias: float = 0.0) -> Charges:
+    """What the regional model approximates, from Poisson's equation."""
+    state = stack.solve(v, reverse_bias=reverse_bias)
+    body = replace(stack.body_layer, reverse_bias=reverse_bias)
+    channel = -stack.sign * stack.cox * body.minority_drop(state.phi_body)
+    return Charges(state.charge, channel, -state.charge - channel)
+
+
 @dataclass(frozen=True)
 class RegionalModel:
-    """The single-piece model. The widths are in volts; with no `rho_f` the gate is ideal."""
+    """The single-piece model. The widths are in volts; with no `rho_f` the gate is ideal.
+
+    `reverse_bias` lies between the body and the tied source and drain, and is positive for either type.
+    """
 
     stack: MosCapacitor
     sigma_f: float
     sigma_eff: float
     delta_phi: float
     rho_f: float | None
+    reverse_bias: float = 0.0
 
     @property
     def sigma_a(self) -> float:
@@ -132,15 +172,41 @@ class RegionalModel:
         """dQg/dV in F/m² at gate-minus-body voltages."""
         return _capacitance(self.stack, self.stack.from_flat_band(v), self._body(), self._gate())
 
-    def _body(self) -> Potential:
-        layer, threshold, sigma_a = self.stack.body_layer, self.stack.threshold_offset, self.sigma_a
+    def charges(self, v: Array) -> Charges:
+        """The slides' Qb0, rearranged: the channel holds what a depletion layer bent by φsub has over one at φds."""
+        layer, (body, _) = self.stack.body_layer, self.potentials(v)
+        depletion = replace(layer, inverts=False)
+        excess = body.sub - body.ds + depletion.drop(body.sub)[0] - depletion.drop(np.maximum(body.ds, 0.0))[0]
+        gate, channel = self.charge(v), -self.stack.sign * self.stack.cox * excess
+        return Charges(gate, channel, -gate - channel)
 
-        def potential(x: Array) -> Array:
+    def potentials(self, v: Array) -> tuple[Potentials, Array]:
+        """The body's, and the gate's share φp of the voltage, at gate-minus-body voltages."""
+        x, regions, gate = self.stack.from_flat_band(v), self._regions(), self._gate()
+        body = regions(x - gate(x - regions(x).surface))
+        return body, gate(x - body.surface)
+
+    def with_gate_doping(self, ngate: float) -> "RegionalModel":
+        """The prediction for another gate, whose widths go with its body factor."""
+        rho_f = self.rho_f and self.rho_f * math.sqrt(ngate / self.stack.ngate)
+        return replace(self, stack=regated(self.stack, ngate), rho_f=rho_f)
+
+    def _regions(self) -> Callable[[Array], Potentials]:
+        layer, sigma_a = replace(self.stack.body_layer, reverse_bias=self.reverse_bias), self.sigma_a
+        phib = max(layer.phib, layer.phit)
+        threshold = phib + layer.gamma * math.sqrt(phib)
+
+        def potentials(x: Array) -> Potentials:
             weak = depleted(forward(x, self.sigma_f), layer)
             strong = inverted(onset(x - threshold, self.sigma_eff), layer)
-            return accumulated(reverse(x, sigma_a), layer) + weak - onset(weak - strong, self.delta_phi)
+            joined = weak - onset(weak - strong, self.delta_phi)
+            return Potentials(accumulated(reverse(x, sigma_a), layer), weak, strong, joined)
 
-        return potential
+        return potentials
+
+    def _body(self) -> Potential:
+        regions = self._regions()
+        return lambda x: regions(x).surface
 
     def _gate(self) -> Potential:
         if self.rho_f is None:
