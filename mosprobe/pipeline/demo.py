@@ -59,11 +59,11 @@ def _remove_earlier_demo(db: Path) -> None:
 
 
 def _write_cards(results: Sequence[Result], folder: Path) -> Iterator[Path]:
-    """Each method's first card, in every syntax. The report offers the others."""
+    """Each method's first card, in the usual syntax for each suffix. The report offers the others."""
     first = {result.method: result for result in reversed(results) if result.model}
     for method, result in reversed(first.items()):
-        for name, syntax in syntaxes(method).items():
-            yield from write_cards([result], folder / f"{method}{syntax.suffix}", name)
+        for suffix in dict.fromkeys(syntax.suffix for syntax in syntaxes(method).values()):
+            yield from write_cards([result], folder / f"{method}{suffix}")
 
 
 def _compare(results: Sequence[Result], truth: Truth) -> Iterator[Comparison]:

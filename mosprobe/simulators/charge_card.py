@@ -42,7 +42,8 @@ class ChargeCard:
         ]
         head = "".join(f"    {line}\n" for line in declared)
         body = _renamed("".join(f"        {line}\n" for line in statements), {"kelvin": "$temperature"})
-        return f'`include "disciplines.vams"\n\nmodule {name}({pins});\n{head}\n    analog begin\n{body}    end\nendmodule\n'
+        module = f"module {name}({pins});\n{head}\n    analog begin\n{body}    end\nendmodule\n"
+        return f'`include "disciplines.vams"\n\n{module}'
 
     def _lines(self) -> Iterator[tuple[str, str]]:
         """Each name with its expression; a comment has no name."""
@@ -51,7 +52,6 @@ class ChargeCard:
             yield key, text
 
     def _ngspice_lines(self) -> Iterator[str]:
-        # A .param cannot follow the temperature, so such a name is written out wherever it is used.
         spelled = {"kelvin": "(temper + 273.15)"}
         for key, text in self._lines():
             expression = _renamed(text, spelled)
@@ -60,8 +60,9 @@ class ChargeCard:
             elif "V(" in expression:
                 spelled[key] = f"V(n_{key})"
                 yield f"B{key} n_{key} 0 V = {expression}"
-            elif "temper" in expression:
-                spelled[key] = f"({expression})"
+            elif "temper" in expression or "()" in expression:
+                spelled[key] = f"{key}()"  # a .param cannot follow the temperature
+                yield f".func {key}() {{{expression}}}"
             else:
                 yield f".param {key}={{{expression}}}"
         yield NGSPICE.comments("A linear capacitor holds each charge, so the charge is conserved.")

@@ -17,7 +17,10 @@ from mosprobe.sequences.plan import Plan, Visit
 from mosprobe.sequences.recipe import Bounds, Extract
 
 # Outside a card, every parameter is in one of these units.
-_SI_UNITS = "V A m F S Hz s ohm V/decade A/V^2 m^2/(V*s) m^-3 F/m F/m^2 A/m A/m^2 S/m ohm*m ohm*m^2 ohm/sq 1/V dB"
+_SI_UNITS = (
+    "V A m F S Hz s ohm V/decade A/V^2 m^2/(V*s) m^-3 F/m F/m^2 A/m A/m^2 S/m ohm*m ohm*m^2 ohm/sq 1/V dB "
+    "eV V/m C/m^2 m^-2*eV^-1"
+)
 _Facts = list[tuple[Visit, dict[str, Any]]]
 
 

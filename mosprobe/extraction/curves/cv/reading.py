@@ -63,7 +63,7 @@ def read_as_metered(sweep: Sweep, support: Sequence[Sweep] = ()) -> CvCurve:
     # A named open belongs to its own pads. These methods can fit a stray, so they take none on a guess.
     opens = [dummy for dummy in support if "dummies" in sweep.meta or "dummies" not in dummy.meta]
     pads = Open() if device.per_area else metered_open(sweep, opens)
-    points = points_of(sweep, _gate_voltage(sweep), (sweep["c"] - pads.c) / (device.area or PER_AREA))
+    points = points_of(sweep, gate_voltage(sweep), (sweep["c"] - pads.c) / (device.area or PER_AREA))
     frequency = sweep.level("f")
     loss = np.full(len(sweep), np.nan)
     if "g" in sweep and frequency:
@@ -85,7 +85,7 @@ def read_as_metered(sweep: Sweep, support: Sequence[Sweep] = ()) -> CvCurve:
     return curve
 
 
-def _gate_voltage(sweep: Sweep) -> Array:
+def gate_voltage(sweep: Sweep) -> Array:
     v = sweep[sweep.swept]
     if sweep.swept == "vb":
         return (sweep.level("vg") or 0.0) - v

@@ -13,7 +13,7 @@ from mosprobe.models.mos_capacitor import BOLTZMANN, CHARGE, EPS_OX, EPS_SI
 from mosprobe.simulators.card_text import NGSPICE, SPECTRE, Dialect
 
 
-def _values(record: AccumulationRecord) -> dict[str, tuple[float, str]]:
+def card_values(record: AccumulationRecord) -> dict[str, tuple[float, str]]:
     """The card's parameters, each with what it means."""
     stack = record.stack
     drift = replace(stack, temperature=stack.temperature + 1).phi_ms - stack.phi_ms
@@ -44,7 +44,7 @@ def _header(result: Result, record: AccumulationRecord, dialect: Dialect) -> str
 
 def write_spice(result: Result, name: str) -> str:
     record = AccumulationRecord.of(result)
-    values, (well, gate) = _values(record), _signs(record)
+    values, (well, gate) = card_values(record), _signs(record)
     body = f""".param cox={{{EPS_OX:.10g}/tox}}
 .param gwell={{sqrt({2 * CHARGE * EPS_SI:.10g}*nwell)/cox}}
 .param gpoly={{sqrt({2 * CHARGE * EPS_SI:.10g}*npoly)/cox}}
@@ -71,7 +71,7 @@ def write_verilog_a(result: Result, name: str) -> str:
     positive = ("area", "tox", "nwell", "npoly", "tref")
     parameters = "".join(
         f"    parameter real {key} = {value:.9e}{' from (0:inf)' if key in positive else ''};  // {meaning}\n"
-        for key, (value, meaning) in _values(record).items()
+        for key, (value, meaning) in card_values(record).items()
     )
     return f"""{_header(result, record, SPECTRE)}`include "disciplines.vams"
 

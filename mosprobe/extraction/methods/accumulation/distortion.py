@@ -1,15 +1,16 @@
 """The harmonic distortion of a fitted accumulation capacitor, at one drive and over bias and amplitude."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mosprobe.core.figure import Axis, Figure, Series
-from mosprobe.core.result import Parameter, Step
+from mosprobe.core.result import Concern, Parameter, Step
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.cv.fit import StackFit, stack_with
-from mosprobe.extraction.fitting import Values, propagate
+from mosprobe.extraction.fitting import Values, linear_fit, propagate
 from mosprobe.extraction.method import Options
 from mosprobe.models.accumulation import distortion
 
@@ -18,6 +19,11 @@ CurveModel = Callable[[Array], Array]
 _USUAL_DEPTH, _USUAL_AMPLITUDE = 1.5, 0.5
 # A level with a larger standard error is undetermined.
 _VAGUEST_DB = 10.0
+# The misfit under the signal is followed by a polynomial of this degree, given twice as many points as it has terms.
+_MISFIT_DEGREE = 4
+# A level that the misfit moves by more decibels than this, beyond noise, is not the measured curve's.
+_MOST_MISFIT_DB = 3.0
+_NOISE_SIGMAS = 3.0
 
 
 @dataclass(frozen=True)
@@ -37,8 +43,8 @@ def choose_drive(exact: StackFit, options: Options) -> Drive:
     return Drive(usual if options["bias"] is None else options["bias"], amplitude)
 
 
-def drive_warnings(exact: StackFit, drive: Drive) -> list[str]:
-    """For a signal that leaves the fitted points, or the model's range."""
+def drive_concerns(exact: StackFit, drive: Drive) -> list[Concern]:
+    """For a signal that leaves the fitted points or the model's range, or under which the model bends wrongly."""
     low, high = drive.bias - drive.amplitude, drive.bias + drive.amplitude
     warnings = []
     if low < exact.curve.v[0] - 0.02 or high > exact.curve.v[-1] + 0.02:
@@ -48,7 +54,13 @@ def drive_warnings(exact: StackFit, drive: Drive) -> list[str]:
         )
     if exact.stack.from_flat_band([low, high]).max() > exact.stack.threshold_offset:
         warnings.append("The signal passes threshold. HD2, HD3 and the card assume that no inversion layer forms.")
-    return warnings
+    shifts = {f"HD{order + 2}": _misfit_shift(exact, drive, order) for order in (0, 1)}
+    if missed := [f"{name} by {shift:.0f} dB" for name, shift in shifts.items() if shift > _MOST_MISFIT_DB]:
+        warnings.append(
+            f"Under this signal the measured curve bends otherwise than the model, which misses its "
+            f"{' and '.join(missed)}. Read the measured points of the plots against bias instead."
+        )
+    return [Concern("doubtful", warning) for warning in warnings]
 
 
 def distortion_step(exact: StackFit, drive: Drive, explicit: Mapping[str, CurveModel]) -> Step:
@@ -71,9 +83,34 @@ def _level(exact: StackFit, drive: Drive, order: int) -> Parameter:
         return float(distortion(_model(exact, values), drive.bias, drive.amplitude)[order])
 
     value, stderr = propagate(exact.found, decibels)
+    stderr = math.hypot(stderr, _misfit_shift(exact, drive, order))
     if not stderr < _VAGUEST_DB:
-        return Parameter.undetermined("dB", "Near a null, or lost in the noise: choose another bias or average longer.")
+        return Parameter.undetermined("dB", "Near a null, or lost in noise or misfit: choose another bias.")
     return Parameter.fitted(value, stderr or None, "dB")
+
+
+def _misfit_shift(exact: StackFit, drive: Drive, order: int) -> float:
+    """The decibels by which the measured curve's own level differs from the model's, beyond what noise explains.
+
+    Harmonics are derivatives of C, so a misfit far too small for `c_rms` to show can move them a long way.
+    """
+    model, phase = _model(exact, exact.found.values), (exact.curve.v - drive.bias) / drive.amplitude
+    # A small signal spans too few points, so the nearest ones stand in.
+    near = np.sort(np.argsort(np.abs(phase))[: max(np.sum(np.abs(phase) <= 1), 2 * (_MISFIT_DEGREE + 1))])
+    if phase[near[0]] > -0.8 or phase[near[-1]] < 0.8:
+        return 0.0
+    terms = {str(power): phase[near] ** power for power in range(_MISFIT_DEGREE + 1)}
+    misfit = linear_fit(terms, exact.curve.c[near] - exact.capacitance(exact.curve.v[near]))
+
+    def share(coefficients: Values) -> float:
+        def measured(v: Array) -> Array:
+            return model(v) + np.polyval(list(coefficients.values())[::-1], (v - drive.bias) / drive.amplitude)
+
+        return float(10 ** (distortion(measured, drive.bias, drive.amplitude)[order] / 20))
+
+    own, (found, noise) = share({"0": 0.0}), propagate(misfit, share)
+    beyond_noise = math.sqrt(max((found - own) ** 2 - (_NOISE_SIGMAS * noise) ** 2, 0.0))
+    return abs(20 * math.log10(max(1 + math.copysign(beyond_noise, found - own) / own, 1e-3)))
 
 
 def _over_bias(exact: StackFit, drive: Drive, explicit: Mapping[str, CurveModel], order: int) -> Figure:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import Concern, Parameter, Result, Step
-from mosprobe.core.sweep import Array, Sweep
+from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.cv.capacitor import capacitors, each_curve
 from mosprobe.extraction.curves.cv.curve import OPENS
 from mosprobe.extraction.curves.cv.figures import cv_figure
@@ -19,7 +19,6 @@ from mosprobe.extraction.curves.cv.fit import (
     stack_constraints,
     stack_options,
     stack_units,
-    stack_with,
     undetermined,
 )
 from mosprobe.extraction.curves.cv.misfit import DEEP, best_fit, deep_accumulation
@@ -35,29 +34,22 @@ from mosprobe.extraction.curves.cv.result import (
     named,
 )
 from mosprobe.extraction.curves.cv.survey import CLEAR_GAIN, doping_from_minimum
-from mosprobe.extraction.fitting import Noise, Objective, Values, fit, rms
 from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.methods.accumulation.card import SYNTAXES
 from mosprobe.extraction.methods.accumulation.distortion import (
-    CurveModel,
     Drive,
     choose_drive,
     distortion_step,
-    drive_warnings,
+    drive_concerns,
 )
-from mosprobe.extraction.methods.accumulation.record import AccumulationRecord
+from mosprobe.extraction.methods.accumulation.explicit import EXPLICIT_OPTIONS, NAMES, explicit_models, oxide_charge
+from mosprobe.extraction.methods.accumulation.explicit_card import EXPLICIT_SYNTAXES
+from mosprobe.extraction.methods.accumulation.record import AccumulationRecord, ExplicitCharge
 from mosprobe.extraction.methods.accumulation.verify import verify
 from mosprobe.extraction.options import quantity
-from mosprobe.models import accumulation as explicit
 
-_NAMES = {"nbody": "nwell", "ngate": "npoly"}
 # A sweep has reached accumulation so many volts past flat band.
 INTO_ACCUMULATION = 0.1
-_GATE_TERMS: dict[explicit.GateTerm, str] = {
-    "ideal": "with an ideal gate",
-    "published": "as published",
-    "corrected": "with the corrected gate term",
-}
 
 
 def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
@@ -65,7 +57,7 @@ def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
 
 
 def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
-    return each_curve(group, support, stack_constraints(options, _NAMES), _analyse, stack_units(_NAMES))
+    return each_curve(group, support, stack_constraints(options, NAMES), _analyse, stack_units(NAMES))
 
 
 def _analyse(rough: StackFit) -> Result:
@@ -75,25 +67,25 @@ def _analyse(rough: StackFit) -> Result:
             f"{rough.curve.sweep.label} does not reach accumulation. Sweep 1 V or more past flat band."
         )
     whole = best_fit(rough)
-    steps = [_exact_step("Exact model", whole, named(whole.parameters(), _NAMES))]
+    steps = [_exact_step("Exact model", whole, named(whole.parameters(), NAMES))]
     exact, headline = _accumulation_alone(whole, rough) or (whole, whole.parameters())
-    headline = named(headline, _NAMES)
+    headline = named(headline, NAMES)
     if exact is not whole:
         effective = replace(exact.parameters()["vfb"], note="places the curve; not the physical flat band")
         steps.append(_exact_step("Exact model, accumulation alone", exact, headline | {"vfb_effective": effective}))
-    explicit_steps, explicit_models, explicit_fits = _explicit_models(exact)
+    charge = oxide_charge(exact, headline, options)
+    explicit = explicit_models(exact, charge["qox"], options)
     drive = choose_drive(exact, options)
-    harmonics, direct = distortion_step(exact, drive, explicit_models), readings(whole)
+    harmonics, direct = distortion_step(exact, drive, explicit.curves), readings(whole)
     return curve_result(
         exact.curve,
         *fit_warnings(exact),
-        *drive_warnings(exact, drive),
         *_card_warnings(headline),
-        parameters=headline | dict(harmonics.parameters) | {"cet_max": direct.parameters["cet_max"]},
-        fit={"c_rms": exact.c_rms} | explicit_fits,
-        concerns=fit_concerns(exact.found, exact.c_rms, options),
-        steps=[*steps, *explicit_steps, harmonics, direct],
-        model=_record(exact, drive).to_json() if headline["tox"].value else {},
+        parameters=headline | charge | dict(harmonics.parameters) | {"cet_max": direct.parameters["cet_max"]},
+        fit={"c_rms": exact.c_rms} | explicit.errors,
+        concerns=[*fit_concerns(exact.found, exact.c_rms, options), *drive_concerns(exact, drive)],
+        steps=[*steps, *explicit.steps, harmonics, direct],
+        model=_record(exact, drive, explicit.charge).to_json() if headline["tox"].value else {},
     )
 
 
@@ -135,46 +127,12 @@ def _rough_well_doping(whole: StackFit, rough: StackFit) -> Parameter:
     return Parameter.fitted(doping, abs(doping - fitted), "m^-3", "rough, from the smallest capacitance")
 
 
-def _explicit_models(exact: StackFit) -> tuple[list[Step], dict[str, CurveModel], dict[str, float]]:
-    """The paper's model fitted beside the exact one: its steps, its curves and its rms errors."""
-    used = exact.x < -DEEP
-    if used.sum() < 4:
-        return [Step("Explicit model", f"Skipped: it needs points more than {DEEP} V into accumulation.")], {}, {}
-    depletes = exact.stack.gate == exact.stack.body and exact.parameters()["ngate"].value is not None
-    terms: tuple[explicit.GateTerm, ...] = ("published", "corrected") if depletes else ("ideal",)
-    steps, models, errors = [], {}, {}
-    v = exact.curve.v[used]
-    for term in terms:
-        model, found = _fit_explicit(exact, used, term)
-        models[f"explicit, {term}"] = model
-        errors[f"c_rms_{term}"] = error = rms(model(v) / exact.curve.c[used] - 1)
-        summary = f"Well doping and flat band are held at the exact model's. The rms error is {100 * error:.2g} %."
-        steps.append(Step(f"Explicit model {_GATE_TERMS[term]}", summary, named(found, _NAMES)))
-    curves = {"exact model": exact.capacitance(v)} | {name: model(v) for name, model in models.items()}
-    window = exact.curve.between(v[0], v[-1])
-    steps[-1] = replace(steps[-1], figures=[cv_figure("The models in accumulation", window, curves)])
-    return steps, models, errors
-
-
-def _fit_explicit(exact: StackFit, used: Array, term: explicit.GateTerm) -> tuple[CurveModel, dict[str, Parameter]]:
-    def model(values: Values) -> CurveModel:
-        return lambda v: explicit.capacitance(stack_with(exact.stack, values), v, term) + exact.stray
-
-    def misfit(values: Values) -> Array:
-        return model(values)(exact.curve.v[used]) / exact.curve.c[used] - 1
-
-    table = [exact.found.table[name] for name in (["tox"] if term == "ideal" else ["tox", "ngate"])]
-    table = [row.at(getattr(exact.stack, row.name), prior=None) for row in table]
-    own = {row.name: exact.constraints[row.name] for row in table}
-    found = fit(Objective(misfit, noise=Noise(serial=True)), table, options=own)
-    return model(found.values), found.parameters()
-
-
-def _record(exact: StackFit, drive: Drive) -> AccumulationRecord:
+def _record(exact: StackFit, drive: Drive, explicit: ExplicitCharge | None) -> AccumulationRecord:
     """The card has no inversion layer, so it holds short of threshold unless the curve had none either."""
     v = exact.curve.v
     low, high = (v if exact.response == "deep-depletion" else v[~near_inversion(exact.stack, v)])[[0, -1]]
-    return AccumulationRecord(exact.stack, exact.stray, exact.curve.card_area, (low, high), drive.bias, drive.amplitude)
+    area = exact.curve.card_area
+    return AccumulationRecord(exact.stack, exact.stray, area, (low, high), drive.bias, drive.amplitude, explicit)
 
 
 def _card_warnings(headline: dict[str, Parameter]) -> list[str]:
@@ -189,16 +147,18 @@ METHOD = Method(
     summary="An accumulation capacitor's oxide, dopings, flat band and harmonic distortion, with a circuit model.",
     kinds=("cv",),
     options=(
-        *stack_options(_NAMES),
+        *stack_options(NAMES),
         quantity("bias", "V", "gate minus well voltage for hd2 and hd3; by default 1.5 V into accumulation"),
         quantity("amplitude", "V", "peak signal for hd2 and hd3; by default 0.5 V", positive=True),
+        *EXPLICIT_OPTIONS,
     ),
     split=split,
     extract=extract,
     needs=OPENS,
-    cards=SYNTAXES,
+    cards=SYNTAXES | EXPLICIT_SYNTAXES,
     verify=verify,
     headline=("tox", "nwell", "npoly", "vfb", "hd2", "hd3"),
+    picture="Exact model",
     fit_limits=FIT_LIMITS,
     physical={"tox": REAL_OXIDE, "nwell": REAL_DOPING},
 )

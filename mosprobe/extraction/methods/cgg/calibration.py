@@ -12,6 +12,7 @@ from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.cv.curve import CvCurve
 from mosprobe.extraction.curves.cv.figures import cv_figure
 from mosprobe.extraction.curves.cv.fit import STACK, Constraints, StackFit, near_inversion, stack_with, undetermined
+from mosprobe.extraction.curves.cv.result import named
 from mosprobe.extraction.curves.cv.survey import doping_from_minimum, flat_band_voltage
 from mosprobe.extraction.fitting import Fit, Noise, Objective, Unknown, Values, fit, propagate, rms
 from mosprobe.models import regional
@@ -19,6 +20,8 @@ from mosprobe.models.mos_capacitor import EPS_OX, MosCapacitor
 from mosprobe.models.regional import RegionalModel
 
 WIDTHS = ("sigma_f", "sigma_a", "sigma_eff", "delta_phi", "rho_f", "rho_r")
+NAMES = {"nbody": "nch"}
+WHOLE_CURVE = "Regional model on the whole curve"
 NEEDS_INVERSION = "Needs an inversion branch: measure a transistor with source, drain and body tied."
 _NEEDS_FLAT_BAND = "Sweep through flat band."
 _NO_EFFECT = Parameter.undetermined("V", "Its effect is lost in the misfit or the noise. Use finer steps.")
@@ -59,37 +62,57 @@ _REGIONS = (
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """`widths` belong with the physical values of `model.stack`, not with the exact fit's."""
+    """`widths` belong with the `physical` values, those of `model.stack`, and not with the exact fit's."""
 
     model: RegionalModel
+    physical: dict[str, Parameter]
     widths: dict[str, Parameter]
     c_rms: float
     steps: list[Step]
 
 
-def calibrate(rough: StackFit) -> Calibration:
-    """`rough` supplies the types, and any physical value whose region the sweep does not reach."""
+def calibrate(rough: StackFit, one_pass: bool = False) -> Calibration:
+    """`rough` supplies the types, and any physical value whose region the sweep does not reach.
+
+    With `one_pass` each step runs once and nothing is refitted, as the slides propose.
+    """
     curve = replace(rough.curve, y=rough.curve.y - rough.stray)
     curve = curve.without(curve.c < LEAST_BESIDE_STRAY * rough.stray, "nearly all stray capacitance")
     if not rough.shows_inversion:
         curve = curve.without(near_inversion(rough.stack, curve.v), "no inversion branch")
-    stack, steps = _physical_steps(curve, rough)
+    stack, steps = _physical_steps(curve, rough, 1 if one_pass else ROUNDS)
+    steps = [_held_against(step, named(rough.parameters(), NAMES)) for step in steps]
+    physical = {name: parameter for step in steps for name, parameter in step.parameters.items()}
     model = RegionalModel(stack, 0.12, 0.05, 0.015, stack.gate_layer.gamma * math.sqrt(stack.gate_layer.phit) / 2)
     model, body_step = _body_at_flat_band(curve, model)
     model, threshold_step = _threshold(curve, model, rough.shows_inversion)
     model, gate_step = _gate_at_flat_band(curve, model)
     steps += [body_step, threshold_step, gate_step]
     widths = {name: parameter for step in steps for name, parameter in step.parameters.items() if name in WIDTHS}
-    model, whole_step = _whole_curve(curve, model, widths)
+    model, whole_step = _as_it_stands(curve, model) if one_pass else _whole_curve(curve, model, widths)
     widths |= whole_step.parameters
-    return Calibration(model, {name: widths[name] for name in WIDTHS}, _c_rms(curve, model), [*steps, whole_step])
+    in_order = {name: widths[name] for name in WIDTHS}
+    return Calibration(model, physical, in_order, _c_rms(curve, model), [*steps, whole_step])
+
+
+def _held_against(step: Step, exact: dict[str, Parameter]) -> Step:
+    """A region's form is an approximation, whose error its own fit cannot see. The exact model's value shows it."""
+
+    def covering(own: Parameter, other: Parameter) -> Parameter:
+        if own.status != "fitted" or own.value is None:
+            return own
+        if other.value is None:
+            return other
+        return replace(own, stderr=math.hypot(own.stderr or 0.0, other.stderr or 0.0, own.value - other.value))
+
+    return replace(step, parameters={name: covering(own, exact[name]) for name, own in step.parameters.items()})
 
 
 def _c_rms(curve: CvCurve, model: RegionalModel) -> float:
     return rms(model.capacitance(curve.v) / curve.c - 1) if len(curve.v) else math.nan
 
 
-def _physical_steps(curve: CvCurve, rough: StackFit) -> tuple[MosCapacitor, list[Step]]:
+def _physical_steps(curve: CvCurve, rough: StackFit, rounds: int) -> tuple[MosCapacitor, list[Step]]:
     """Steps 1 to 3, repeated because each region also feels the other two values."""
     constraints = rough.constraints
     depletes = rough.shows_inversion and rough.stack.gate != rough.stack.body
@@ -97,7 +120,7 @@ def _physical_steps(curve: CvCurve, rough: StackFit) -> tuple[MosCapacitor, list
     usable = [region for region in usable if _window(region, curve, rough.stack).sum() >= 2]
     stack = _first_guess(curve, rough, {region.name for region in usable})
     fits: dict[str, tuple[Fit, Array, Array]] = {}
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         for region in usable:
             stack = _with_flat_band(curve, stack, constraints)
             if (used := _window(region, curve, stack)).sum() >= 2:
@@ -106,7 +129,7 @@ def _physical_steps(curve: CvCurve, rough: StackFit) -> tuple[MosCapacitor, list
                 fits[region.name] = found, used, curve.c[used] * (1 + found.residuals)
     stack = _with_flat_band(curve, stack, constraints)
     steps = [_region_step(region, curve, stack, fits.get(region.name)) for region in _REGIONS]
-    return stack, [*steps, _flat_band_step(curve, stack, constraints)]
+    return stack, [*steps, _flat_band_step(curve, stack, constraints, rounds)]
 
 
 def _first_guess(curve: CvCurve, rough: StackFit, fitted: set[str]) -> MosCapacitor:
@@ -164,7 +187,7 @@ def _region_step(
     return Step(region.title, summary, {region.shown_as: found.parameter(region.name)}, [figure])
 
 
-def _flat_band_step(curve: CvCurve, stack: MosCapacitor, constraints: Constraints) -> Step:
+def _flat_band_step(curve: CvCurve, stack: MosCapacitor, constraints: Constraints, rounds: int) -> Step:
     given = constraints.get("vfb")
     if given and given.value is not None:
         vfb = Parameter.fixed(stack.vfb, "V")
@@ -174,7 +197,7 @@ def _flat_band_step(curve: CvCurve, stack: MosCapacitor, constraints: Constraint
         vfb = Parameter.fitted(stack.vfb, None, "V")
     summary = (
         "Where C equals the oxide in series with both Debye lengths; read again before each of steps 1 to 3, "
-        f"which ran {ROUNDS} times."
+        f"which ran {'once' if rounds == 1 else f'{rounds} times'}."
     )
     return Step("Flat band", summary, {"vfb": vfb})
 
@@ -228,6 +251,11 @@ def _gate_at_flat_band(curve: CvCurve, model: RegionalModel) -> tuple[RegionalMo
     return _width_step("Step 7: gate across flat band", curve, model, ["rho_f"], used, _NEEDS_FLAT_BAND)
 
 
+def _as_it_stands(curve: CvCurve, model: RegionalModel) -> tuple[RegionalModel, Step]:
+    figures = [cv_figure(WHOLE_CURVE, curve, {"regional model": model.capacitance(curve.v)})] if len(curve.v) else []
+    return model, Step("After one pass", f"The rms error is {100 * _c_rms(curve, model):.2g} %.", figures=figures)
+
+
 def _whole_curve(curve: CvCurve, model: RegionalModel, widths: dict[str, Parameter]) -> tuple[RegionalModel, Step]:
     title = "Widths refitted on the whole curve"
     reached = {name for name, width in widths.items() if width.value is not None or width is _NO_EFFECT}
@@ -238,7 +266,7 @@ def _whole_curve(curve: CvCurve, model: RegionalModel, widths: dict[str, Paramet
     before, after = (100 * _c_rms(curve, item) for item in (model, refitted))
     models = {"regional model": refitted.capacitance(curve.v), "after step 7": model.capacitance(curve.v)}
     summary = f"The rms error goes from {before:.2g} % after step 7 to {after:.2g} %."
-    return refitted, Step(title, summary, found, [cv_figure("Regional model on the whole curve", curve, models)])
+    return refitted, Step(title, summary, found, [cv_figure(WHOLE_CURVE, curve, models)])
 
 
 def _width_step(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mosprobe.core.result import Parameter, Result, Step
+from mosprobe.core.result import Concern, Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.cv.capacitor import capacitors, each_curve
 from mosprobe.extraction.curves.cv.curve import OPENS, CvCurve
@@ -32,12 +32,18 @@ from mosprobe.extraction.curves.cv.result import (
     named,
 )
 from mosprobe.extraction.method import Method, Options
-from mosprobe.extraction.methods.cgg.calibration import NEEDS_INVERSION, calibrate
+from mosprobe.extraction.methods.cgg.calibration import NAMES, NEEDS_INVERSION, Calibration, calibrate
+from mosprobe.extraction.methods.cgg.card import SYNTAXES
+from mosprobe.extraction.methods.cgg.predictions import PREDICTION_OPTIONS, prediction_steps
+from mosprobe.extraction.methods.cgg.record import CggRecord
+from mosprobe.extraction.methods.cgg.verify import verify
+from mosprobe.extraction.options import choice
 from mosprobe.extraction.verdict import NOT_NEGATIVE
 
-_NAMES = {"nbody": "nch"}
 # The seven steps' values are a second start, which wins if it leaves less than this share of the survey's misfit.
 BETTER_START = 0.8
+# The regional model's rms error is worth a word of its own above the first, and above the second times the exact one's.
+GOOD_CALIBRATION, WORSE_THAN_EXACT = 0.04, 1.5
 # The channel conducts at 0 V if C there is this many times that at 0.3 V further off, or this share of the largest.
 CHANNEL_RISING, CHANNEL_ON = 1.25, 0.8
 
@@ -56,27 +62,54 @@ def _sees_channel(group: Sequence[Sweep]) -> bool:
 def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
     if _sees_channel(group):
         return [_channel_result(read_curve(group[0], support, options["rs"]))]
-    return each_curve(group, support, stack_constraints(options, _NAMES), _analyse, stack_units(_NAMES))
+    return each_curve(group, support, stack_constraints(options, NAMES), _analyse, stack_units(NAMES))
 
 
 def _analyse(rough: StackFit) -> Result:
-    exact = best_fit(rough)
-    calibration = calibrate(exact)
+    options, exact = rough.constraints, best_fit(rough)
+    one_pass = options["calibration"] == "one-pass"
+    calibration = calibrate(exact, one_pass)
     restarted = rough_fit(rough.curve, calibration.model.stack, rough.response, rough.constraints)
     if restarted.found.rms < BETTER_START * rough.found.rms:
         exact = best_fit(restarted)
+        calibration = calibrate(exact, one_pass)
     headline = _headline(exact)
     figure = cv_figure("Gate capacitance", exact.curve, {"exact model": exact.capacitance(exact.curve.v)})
     direct = readings(exact)
     read_off = {name: item for name, item in direct.parameters.items() if item.value}
+    regional = {f"{name}_regional": item for name, item in calibration.physical.items()}
+    record = _record(exact, calibration, headline)
+    predictions = prediction_steps(calibration.model, exact.stack, exact.curve.v, options) if record else []
+    exact_step = Step("Exact model", describe_stack(exact), headline, [figure])
     return curve_result(
         exact.curve,
         *fit_warnings(exact),
-        parameters=headline | calibration.widths | read_off,
+        parameters=headline | calibration.widths | regional | read_off,
         fit={"c_rms": exact.c_rms, "c_rms_regional": calibration.c_rms},
-        concerns=fit_concerns(exact.found, exact.c_rms, rough.constraints),
-        steps=[*calibration.steps, Step("Exact model", describe_stack(exact), headline, [figure]), direct],
+        concerns=[
+            *fit_concerns(exact.found, exact.c_rms, options),
+            *(_regional_misfit(exact, calibration) if record else ()),
+        ],
+        steps=[*calibration.steps, exact_step, *predictions, direct],
+        model=record.to_json() if record else {},
     )
+
+
+def _record(exact: StackFit, calibration: Calibration, headline: dict[str, Parameter]) -> CggRecord | None:
+    """Only a curve with all three regions calibrates a model that can predict."""
+    if not exact.shows_inversion or any(headline[name].value is None for name in ("tox", "nch", "vfb")):
+        return None
+    return CggRecord(calibration.model, exact.stray, exact.curve.card_area, (exact.curve.v[0], exact.curve.v[-1]))
+
+
+def _regional_misfit(exact: StackFit, calibration: Calibration) -> list[Concern]:
+    if calibration.c_rms <= max(GOOD_CALIBRATION, WORSE_THAN_EXACT * exact.c_rms):
+        return []
+    reason = (
+        f"The regional model misses the curve by {100 * calibration.c_rms:.2g} % rms, so its widths, card and "
+        f"predictions are rough. The exact model, which gives tox and the dopings, is within {100 * exact.c_rms:.2g} %."
+    )
+    return [Concern("doubtful", reason)]
 
 
 def _headline(exact: StackFit) -> dict[str, Parameter]:
@@ -84,13 +117,13 @@ def _headline(exact: StackFit) -> dict[str, Parameter]:
     if not exact.shows_inversion and found["ngate"].status != "fixed":
         alternative = " Or use the accumulation method." if exact.stack.gate == exact.stack.body else ""
         found["ngate"] = undetermined("ngate", NEEDS_INVERSION + alternative)
-    return named(found, _NAMES)
+    return named(found, NAMES)
 
 
 def _channel_result(curve: CvCurve) -> Result:
     """Gate to source and drain sees no body: it gives the overlap, and the thickness in inversion."""
     needs = "Measure the gate against source, drain and body together."
-    lacking = named({name: undetermined(name, needs) for name in STACK if name != "cstray"}, _NAMES)
+    lacking = named({name: undetermined(name, needs) for name in STACK if name != "cstray"}, NAMES)
     sign = 1 if curve.smooth[-1] > curve.smooth[0] else -1
     on = float(curve.c[-1 if sign > 0 else 0])
     found = {
@@ -122,10 +155,17 @@ METHOD = Method(
     version=2,
     summary="Oxide thickness, channel and gate doping, flat band and the unified regional model from one Cgg curve.",
     kinds=("cv",),
-    options=stack_options(_NAMES),
+    options=(
+        *stack_options(NAMES),
+        choice("calibration", ("repeated", "one-pass"), "one-pass runs each of the seven steps once", "repeated"),
+        *PREDICTION_OPTIONS,
+    ),
     split=split,
     extract=extract,
     needs=OPENS,
+    cards=SYNTAXES,
+    verify=verify,
+    picture="Gate capacitance",
     headline=("tox", "nch", "ngate", "vfb"),
     fit_limits=FIT_LIMITS,
     physical={

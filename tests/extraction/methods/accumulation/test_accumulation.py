@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -54,7 +55,35 @@ def test_the_drive_can_be_set_and_is_questioned_outside_the_sweep():
     assert result.parameters["hd2"].value == pytest.approx(
         float(distortion(VARACTOR.capacitance, 2.5, 0.1)[0]), abs=0.01
     )
-    assert "extrapolated" in result.warnings[0]
+    assert (result.verdict, "extrapolated" in result.reasons[0]) == ("doubtful", True)
+
+
+def test_oxide_charge_is_told_from_the_work_function_difference():
+    qox, v = 3e-4, np.linspace(-1, 3, 81)
+    stack = replace(VARACTOR, qox=qox, vfb=VARACTOR.phi_ms - qox / VARACTOR.cox)
+    sweep = sweep_of(v, noisy(stack.capacitance(v, "deep-depletion"), level=2e-4))
+    found = run("accumulation", sweep).parameters
+    assert abs(found["phi_ms"].value - stack.phi_ms) < 3e-3 and off(found["qox"].value, qox) < 0.05
+    result = run("accumulation", sweep, phi_ms=repr(stack.vfb))
+    assert abs(result.parameters["qox"].value) < 0.05 * qox
+    assert result.model["explicit"]["stack"]["qox"] == result.parameters["qox"].value
+
+
+def test_without_a_known_gate_there_is_no_oxide_charge():
+    v = np.linspace(-1, 3, 81)
+    found = run("accumulation", sweep_of(v, noisy(replace(VARACTOR, ngate=1e30).capacitance(v), level=2e-4))).parameters
+    assert (found["qox"].value, "phi_ms=" in found["qox"].note) == (None, True)
+
+
+def test_a_slight_misfit_that_moves_the_distortion_widens_its_error_and_is_doubted():
+    def rippled(volts):
+        return VARACTOR.capacitance(volts, "deep-depletion") * (1 + 0.004 * np.exp(-(((volts - 1.4) / 0.35) ** 2)))
+
+    v = np.linspace(-1, 3, 161)
+    result = run("accumulation", sweep_of(v, noisy(rippled(v), level=1e-4)), bias="1.4", amplitude="0.5")
+    hd3, true = result.parameters["hd3"], distortion(rippled, 1.4, 0.5)[1]
+    assert (result.fit["c_rms"] < 0.002, result.verdict, "HD3 by" in result.reasons[0]) == (True, "doubtful", True)
+    assert 3 < abs(hd3.value - true) < 2 * hd3.stderr
 
 
 def test_a_sweep_short_of_accumulation_is_refused():

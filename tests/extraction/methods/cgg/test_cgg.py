@@ -1,7 +1,9 @@
 import json
 
+import numpy as np
 import pytest
 
+from mosprobe.core.errors import InputError
 from mosprobe.extraction.fitting import AT_BOUND
 from mosprobe.extraction.methods.cgg.calibration import WIDTHS
 from tests.extraction.cv_sweeps import (
@@ -51,16 +53,42 @@ def test_recovers_a_device_simulators_stack(name):
     assert result.fit["c_rms_regional"] < 0.015
     assert all(result.parameters[width].status == "fitted" for width in WIDTHS)
     assert all(step.figures for step in result.steps if step.name.startswith("Step"))
+    assert step_values(result, "Prediction")["body_bias_rms"] < 0.035
+    assert step_values(result, "Prediction")["gate_doping_rms"] < 0.016
+    for own, true in (("tox", stack.tox), ("nch", stack.nbody), ("ngate", stack.ngate), ("vfb", stack.vfb)):
+        regional = result.parameters[f"{own}_regional"]
+        assert abs(regional.value - true) < 3 * regional.stderr
     assert off(result.parameters["n_slope"].value, stack.nbody) < 0.01
     assert off(result.parameters["tox_extrapolated"].value, stack.tox) < 0.025
 
 
 @pytest.mark.parametrize(("v", "response"), [(WIDE, "high-frequency"), (WIDE[:61], "quasi-static")])
 def test_without_an_inversion_branch_the_gate_doping_is_undetermined(v, response):
-    found = run("cgg", sweep_of(v, NMOS.capacitance(v, response))).parameters
-    assert {name for name, item in found.items() if item.value is None} == {"ngate", "sigma_eff", "delta_phi"}
+    result = run("cgg", sweep_of(v, NMOS.capacitance(v, response)))
+    found, lacking = result.parameters, {"ngate", "ngate_regional", "sigma_eff", "delta_phi"}
+    assert ({name for name, item in found.items() if item.value is None}, result.model) == (lacking, {})
     assert "inversion" in found["ngate"].note
     assert off(found["tox"].value, NMOS.tox) < 1e-3
+
+
+def test_one_pass_gives_the_slides_rougher_calibration_and_the_same_exact_fit():
+    stack, v, c = tcad_case("pmos_3nm")
+    result = run("cgg", sweep_of(v[::3], c[::3], area=1.0, temperature=300.0), calibration="one-pass")
+    found = values(result.parameters)
+    assert 0.03 < off(found["nch_regional"], stack.nbody) < 0.08 and off(found["nch"], stack.nbody) < 1e-3
+    assert 0.012 < result.fit["c_rms_regional"] < 0.025
+    assert not any("refitted" in step.name for step in result.steps)
+
+
+def test_a_regional_model_that_misses_its_curve_is_doubted(shared):
+    v, c = np.loadtxt(shared / "data-sim" / "tcad" / "nmos_2nm_fermi.csv", delimiter=",", skiprows=1, unpack=True)
+    result = run("cgg", sweep_of(v[::3], c[::3], area=1.0, temperature=300.0), calibration="one-pass")
+    assert (result.verdict, result.reasons[-1].startswith("The regional model misses")) == ("doubtful", True)
+
+
+def test_a_gate_doping_without_its_unit_is_refused():
+    with pytest.raises(InputError, match="2e19cm-3"):
+        run("cgg", sweep_of(WIDE, NMOS.capacitance(WIDE)), gate_dopings="1e20cm-3,5e19")
 
 
 def test_values_can_be_fixed_or_bounded():
