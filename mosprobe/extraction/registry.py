@@ -21,6 +21,7 @@ METHODS = Registry(
         "accumulation": "mosprobe.extraction.methods.accumulation.method:METHOD",
         "bsim3-cv": "mosprobe.extraction.methods.bsim3_cv.method:METHOD",
         "moscap": "mosprobe.extraction.methods.moscap.method:METHOD",
+        "leakage": "mosprobe.extraction.methods.leakage.method:METHOD",
         "twoport": "mosprobe.extraction.methods.twoport.method:METHOD",
         "rf": "mosprobe.extraction.methods.rf.method:METHOD",
         "rf-scaling": "mosprobe.extraction.methods.rf_scaling.method:METHOD",

@@ -18,6 +18,7 @@ CHARGE = 1.602176634e-19
 BOLTZMANN = 1.380649e-23
 EPS_SI = 11.7 * 8.8541878128e-12
 EPS_OX = 3.9 * 8.8541878128e-12
+ELECTRON_AFFINITY = 4.05  # eV, of silicon
 
 # The body's minority carriers follow both bias and signal, only the bias, or neither.
 Response = Literal["quasi-static", "high-frequency", "deep-depletion"]
@@ -195,6 +196,10 @@ class MosCapacitor:
         """The work-function difference that the two dopings give: `vfb` when there is no oxide charge."""
         gate_sign = 1 if self.gate == "p" else -1
         return (gate_sign * self.gate_layer.phib - self.sign * self.body_layer.phib) / 2
+
+    def phi_ms_under(self, work_function: float) -> float:
+        """The same for a gate of this work function (eV): Wgate − (χ + Eg/2 ± φB)."""
+        return work_function - ELECTRON_AFFINITY - (band_gap(self.temperature) + self.sign * self.body_layer.phib) / 2
 
     @property
     def threshold_offset(self) -> float:

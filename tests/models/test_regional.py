@@ -41,7 +41,7 @@ def test_the_exact_charges_under_body_bias_are_those_of_poissons_equation_in_dep
 
     neutral.terminal = True
     start = [state.phi_body[0], state.charge[0] / EPS_SI, 0.0]
-    deep = solve_ivp(slopes, (0, 2e-7), start, rtol=1e-10, atol=1e-14, first_step=1e-12, events=neutral)
+    deep = solve_ivp(slopes, (0, 2e-7), start, rtol=1e-10, atol=1e-14, first_step=1e-12, max_step=1e-9, events=neutral)
     assert deep.status == 1 and deep.y[1, -1] < 0.01 * start[1]
     assert exact_charges(stack, np.array([3.0]), bias).channel[0] == pytest.approx(deep.y[2, -1], rel=1e-3)
 

@@ -76,7 +76,7 @@ def explicit_models(exact: StackFit, qox: Parameter, options: Options) -> Explic
         return Explicit([Step("Explicit model", f"Skipped: it needs points more than {DEEP} V into accumulation.")])
     depletes = exact.stack.gate == exact.stack.body and exact.parameters()["ngate"].value is not None
     terms: tuple[GateTerm, ...] = ("published", "corrected") if depletes else ("ideal",)
-    card_term = options["gate_term"] if depletes else "ideal"
+    card_term: GateTerm = options["gate_term"] if depletes else "ideal"
     # Each by its key among the errors: the title of its step, its name in a plot, and its equations.
     forms: dict[str, tuple[str, str, _Form, GateTerm]] = {
         term: (f"Explicit model {_GATE_TERMS[term]}", f"explicit, {term}", accumulation.capacitance, term)

@@ -9,9 +9,8 @@ from mosprobe.extraction.curves.cv.survey import crossing
 from mosprobe.extraction.methods.moscap.body import Body
 from mosprobe.extraction.methods.moscap.measurement import Measurement
 from mosprobe.extraction.methods.moscap.profile import NEEDS, Profile
-from mosprobe.models.mos_capacitor import CHARGE, MosCapacitor, band_gap
+from mosprobe.models.mos_capacitor import CHARGE, ELECTRON_AFFINITY, MosCapacitor, band_gap
 
-ELECTRON_AFFINITY = 4.05  # eV, of silicon
 # Published values of ni, and so of φB, differ by this many volts.
 FERMI_DOUBT = 0.001
 # The Fermi level of a polysilicon gate lies at a band edge within this many eV.
@@ -70,8 +69,7 @@ def threshold_and_charge(like: MosCapacitor, found: Mapping[str, Parameter], gat
         return vfb + stack.sign * stack.threshold_with_traps(CHARGE * dit)
 
     def phi_ms(nbody: float, gate: float) -> float:
-        fermi = like.sign * replace(like, nbody=nbody).body_layer.phib / 2
-        return gate - (ELECTRON_AFFINITY + band_gap(like.temperature) / 2 + fermi)
+        return replace(like, nbody=nbody).phi_ms_under(gate)
 
     def qeff(tox: float, difference: float, vfb: float) -> float:
         return replace(like, tox=tox).cox * (difference - vfb)

@@ -1,0 +1,1 @@
+"""The `leakage` method. Start reading at `method.py`."""

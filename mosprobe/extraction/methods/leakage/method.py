@@ -1,0 +1,148 @@
+"""`leakage`: a capacitor's current density against oxide field, its tunnelling barrier and its breakdown field."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from mosprobe.core.result import Concern, Parameter, Result, Step
+from mosprobe.core.sweep import Sweep
+from mosprobe.extraction.curves.cv.oxide import CV_NEEDS
+from mosprobe.extraction.curves.grouping import by_device
+from mosprobe.extraction.curves.iv.oxide import plausible
+from mosprobe.extraction.display import rounded
+from mosprobe.extraction.method import Method, Options
+from mosprobe.extraction.methods.leakage import figures, readings
+from mosprobe.extraction.methods.leakage.oxide import NEEDS_OXIDE, OXIDE_OPTIONS, Oxide, find_oxide
+from mosprobe.extraction.methods.leakage.ramps import Ramp, read_ramps
+from mosprobe.extraction.methods.leakage.tunnelling import Line, find_line
+from mosprobe.extraction.options import quantity
+from mosprobe.extraction.verdict import FitLimits, Range
+
+# The measured prefactor lies within the first factor of theory on a sound silica. Within the second it is so close
+# that it confirms a guessed body type, since the other type would move it about twentyfold.
+USUAL_PREFACTOR, CONFIRMING_PREFACTOR = 30.0, 3.0
+# V/m. No gate dielectric holds more, so a higher field means a wrong thickness.
+HIGHEST_FIELD = 3e9
+
+
+@dataclass(frozen=True, eq=False)
+class _Side:
+    """All that one polarity gives."""
+
+    ramp: Ramp
+    line: Line | None
+    step: Step
+
+
+def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
+    return by_device(
+        sweep
+        for sweep in sweeps
+        if sweep.meta.get("structure") != "junction" and sweep.meta.get("connection", "gate") in ("gate", "body")
+    )
+
+
+def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
+    ramps, left_out = read_ramps(group)
+    ramps.sort(key=lambda ramp: (bool(ramp.breakdown), ramp.current[-1]), reverse=True)
+    first, area = group[0], group[0].device.area
+    oxide = find_oxide(first, ramps[0].sign, support, options)
+    sides = sorted((_side(ramp, oxide, area, options) for ramp in ramps), key=_rank, reverse=True)
+    leading, lines = sides[0], [side.line for side in sides if side.line]
+    found = dict(leading.step.parameters)
+    for other in sides[1:]:
+        found |= {f"{name}_opposite": item for name, item in other.step.parameters.items() if item.value is not None}
+    plots = [figures.current_figure(ramps)]
+    if oxide and area and any(ramp.clear.any() for ramp in ramps):
+        plots.insert(0, figures.density_figure(ramps, oxide, area, lines))
+    stack = oxide.parameters if oxide else {"tox": Parameter.undetermined("m", NEEDS_OXIDE)}
+    result = Result(
+        devices=[first.device.name or first.label],
+        conditions={key: first.meta[key] for key in ("family", "temperature", "light") if key in first.meta}
+        | ({"body": oxide.body} if oxide else {}),
+        parameters=found | stack,
+        fit={"j_rms": max(line.excess_rms for line in lines)} if lines else {},
+        warnings=_warnings(first, sides, oxide),
+        concerns=[*readings.current_concerns(leading.ramp), *_oxide_concerns(leading, oxide, area)],
+        sweeps=[*(sweep.id for sweep in group), *(oxide.sweeps if oxide else ())],
+        left_out=left_out,
+        steps=[Step("Current and field", _describe(ramps), stack, plots), *(side.step for side in sides)],
+    )
+    return [result]
+
+
+def _rank(side: _Side) -> tuple[bool, bool, bool, int]:
+    """The polarity that tells most gets the plain names. Among equals it is the negative one, the same on every die."""
+    return bool(side.ramp.breakdown), bool(side.line), bool(side.ramp.clear.any()), -side.ramp.sign
+
+
+def _side(ramp: Ramp, oxide: Oxide | None, area: float | None, options: Options) -> _Side:
+    outcome = find_line(ramp, oxide, area, options["oxide_mass"]) if oxide else NEEDS_OXIDE
+    if isinstance(outcome, str):
+        line, found, summary = None, {"barrier": Parameter.undetermined("eV", outcome)}, f"No barrier. {outcome}"
+    else:
+        line, found, v = outcome, outcome.parameters(area), ramp.v[outcome.window]
+        summary = f"The plot is straight over {line.decades:.1f} decades of current, from {v[0]:.3g} to {v[-1]:.3g} V."
+    found |= readings.breakdown(ramp, oxide)
+    found |= readings.at_field(ramp, oxide, area, options["field"]) | readings.at_bias(ramp, area, options["bias"])
+    plots = [figures.fowler_nordheim_figure(ramp, oxide, area, line)] if oxide and ramp.clear.sum() > 1 else []
+    return _Side(ramp, line, Step(ramp.name.capitalize(), summary, found, plots))
+
+
+def _describe(ramps: Sequence[Ramp]) -> str:
+    return " ".join(
+        f"With a {ramp.name}, the noise is {rounded(ramp.noise, 'A', 1)} and the offset {rounded(ramp.offset, 'A', 2)}."
+        for ramp in ramps
+    )
+
+
+def _warnings(first: Sweep, sides: Sequence[_Side], oxide: Oxide | None) -> list[str]:
+    if oxide is None or first.meta.get("structure") == "transistor" or first.meta.get("light") == "lit":
+        return []
+    inverting = 1 if oxide.body == "p" else -1
+    return [
+        f"A {side.ramp.name} inverts this body. In the dark the silicon may fall into deep depletion instead, and the "
+        "field then reads high. Prefer the other polarity, or use light."
+        for side in sides
+        if side.ramp.sign == inverting and (side.line or side.ramp.breakdown)
+    ]
+
+
+def _oxide_concerns(side: _Side, oxide: Oxide | None, area: float | None) -> list[Concern]:
+    if oxide is None or not (side.ramp.clear.any() or side.ramp.breakdown):
+        return []
+    ratio = side.line.size_ratio(area) if side.line and area else None
+    apart = max(ratio, 1 / ratio) if ratio else None
+    reasons = list(oxide.doubts)
+    if oxide.body_is_guessed and not (apart and apart < CONFIRMING_PREFACTOR):
+        reasons.append(
+            f"No body type is recorded, so it is taken as {oxide.body}, which a {side.ramp.name} accumulates. "
+            "The other type would take up 0.9 V more. Give it with --set well=p or well=n."
+        )
+    if apart and apart > USUAL_PREFACTOR:
+        reasons.append(
+            f"The current is {ratio:.2g} times what its own barrier passes. Check the area, the oxide and the flat "
+            "band; traps or a weak spot may also carry it."
+        )
+    if (top := float(oxide.field(side.ramp.v[-1:])[0])) > HIGHEST_FIELD:
+        return [Concern("poor", f"The field would reach {rounded(top, 'V/m', 2)}, which no oxide holds. Check tox.")]
+    return [Concern("doubtful", reason) for reason in reasons]
+
+
+METHOD = Method(
+    version=1,
+    summary="Gate current density against oxide field, the Fowler-Nordheim barrier and the breakdown field.",
+    kinds=("iv",),
+    options=(
+        *OXIDE_OPTIONS,
+        replace(plausible("oxide_mass", "", "an electron's relative mass in the oxide", 0.02, 2, "0.5"), default=0.42),
+        plausible("field", "V/m", "the field for j; by default 8 MV/cm, or less on a short ramp", 1e6, 1e10, "5MV/cm"),
+        quantity("bias", "V", "the size of the gate voltage for i_bias and j_bias; by default the ramp's end"),
+    ),
+    split=split,
+    extract=extract,
+    needs=CV_NEEDS,
+    headline=("barrier", "e_breakdown", "j", "field"),
+    fit_limits={"j_rms": FitLimits("the tunnelling current", 0.05, 0.15)},
+    physical={"barrier": Range(0.5, 5.0), "e_breakdown": Range(0.0, HIGHEST_FIELD)},
+    picture=figures.DENSITY,
+)
