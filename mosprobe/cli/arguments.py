@@ -12,6 +12,7 @@ Filters = Annotated[
     list[str] | None,
     typer.Option("--where", metavar="K=V", help="Pick by metadata or bias: light=lit, l=0.5u..2u, 'device=*3320*'."),
 ]
+Full = Annotated[bool, typer.Option("--full", help="Print every result in full, where many would make a table.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, in SI units, and nothing else.")]
 Jobs = Annotated[int, typer.Option("--jobs", metavar="N", min=1, help="Work in N processes.")]
 Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Work on this Dask cluster.")]

@@ -2,10 +2,10 @@ from typing import Annotated
 
 import typer
 
-from mosprobe.cli.arguments import AsJson, Card, CardSyntax, Db, Filters
-from mosprobe.cli.show_result import show_result
-from mosprobe.cli.terminal import print_json_list, say, tell
-from mosprobe.core.describe import count_verdicts, describe_failure
+from mosprobe.cli.arguments import AsJson, Card, CardSyntax, Db, Filters, Full
+from mosprobe.cli.show_result import show_results
+from mosprobe.cli.terminal import print_json_list, tell
+from mosprobe.core.describe import describe_failure
 from mosprobe.core.errors import InputError
 
 
@@ -15,6 +15,7 @@ def command(
     where: Filters = None,
     every: Annotated[bool, typer.Option("--all", help="Include results that a later extraction replaced.")] = False,
     steps: Annotated[bool, typer.Option("--steps", help="Show the values of every step too.")] = False,
+    full: Full = False,
     card: Card = None,
     syntax: CardSyntax = None,
     as_json: AsJson = False,
@@ -41,8 +42,6 @@ def command(
             lambda: {"failures": [describe_failure(item) for item in failures]},
         )
     elif not card:
-        for result in [*found, *failures]:
-            show_result(result, steps)
-        say(count_verdicts([*found, *failures]))
+        show_results([*found, *failures], full=full, steps=steps)
     for path in write_cards(found, card, syntax) if card else ():
         tell(f"Wrote {path}")

@@ -57,7 +57,9 @@ def warn(text: str) -> None:
     tell(f"Warning: {text}", "yellow")
 
 
-def table(headings: Sequence[str], rows: Iterable[Sequence[Any]], indent: int = 0) -> None:
+def table(
+    headings: Sequence[str], rows: Iterable[Sequence[Any]], indent: int = 0, styles: Sequence[str | None] = ()
+) -> None:
     """Aligned columns, one line a row and never cut short. Columns that are empty throughout are dropped."""
     cells = [["" if cell is None else one_line(str(cell)) for cell in row] for row in rows]
     shown = [k for k in range(len(headings)) if any(row[k] for row in cells)]
@@ -68,7 +70,11 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[Any]], indent: int = 
 
     if shown:
         say(line(headings), "bold")
-        print("\n".join(map(line, cells)))
+        if any(styles):
+            for row, style in zip(cells, styles, strict=True):
+                say(line(row), style)
+        else:
+            print("\n".join(map(line, cells)))
 
 
 def print_json_list(key: str, items: Iterable[Any], rest: Callable[[], dict[str, Any]] = dict) -> None:

@@ -1,13 +1,16 @@
 """Metadata, biases and results in words, for the terminal and the pages alike."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from mosprobe.core.metadata import KEYS
 from mosprobe.core.result import WORST_FIRST, LeftOut, Parameter, Result
 from mosprobe.core.sweep import UNITS
 from mosprobe.core.units import ZERO_CELSIUS, format_quantity
+
+STANDINGS = ("failed", *WORST_FIRST)
+_TWO_NAMES = 48  # characters; a longer pair would widen a whole table
 
 
 def describe_value(key: str, value: Any) -> str:
@@ -27,11 +30,17 @@ def describe(values: Mapping[str, Any]) -> str:
 
 
 def describe_devices(result: Result) -> str:
-    return ", ".join(result.devices) if len(result.devices) <= 2 else f"{len(result.devices)} devices"
+    names = ", ".join(result.devices)
+    few = len(result.devices) < 2 or (len(result.devices) == 2 and len(names) <= _TWO_NAMES)
+    return names if few else f"{len(result.devices)} devices"
 
 
 def describe_fit(result: Result) -> str:
-    return ", ".join(f"{name} {100 * value:.3g} %" for name, value in result.fit.items())
+    return ", ".join(f"{name} {percent(value)}" for name, value in result.fit.items())
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3g} %" if share < 9.99 else f"{100 * share:,.0f} %"
 
 
 def describe_failure(result: Result) -> str:
@@ -39,12 +48,23 @@ def describe_failure(result: Result) -> str:
     return f"{result.method} on {about}: {result.failure}"
 
 
+def standing(result: Result) -> str:
+    """Its verdict, or `failed` for a group that gave nothing."""
+    return "failed" if result.failure else result.verdict
+
+
+def tally(results: Iterable[Result]) -> dict[str, int]:
+    """How many have each standing, best first."""
+    found = Counter(map(standing, results))
+    return {name: found[name] for name in reversed(STANDINGS) if found[name]}
+
+
 def count_verdicts(results: Sequence[Result]) -> str:
     """`12 results: 9 good, 2 doubtful, 1 poor; 1 group failed`"""
-    tally = Counter(result.verdict for result in results if not result.failure)
-    verdicts = ", ".join(f"{tally[verdict]} {verdict}" for verdict in reversed(WORST_FIRST) if tally[verdict])
-    text = ": ".join(filter(None, [count(tally.total(), "result"), verdicts]))
-    failed = len(results) - tally.total()
+    found = tally(results)
+    failed = found.pop("failed", 0)
+    verdicts = ", ".join(f"{number} {verdict}" for verdict, number in found.items())
+    text = ": ".join(filter(None, [count(len(results) - failed, "result"), verdicts]))
     return f"{text}; {count(failed, 'group')} failed" if failed else text
 
 
