@@ -14,6 +14,8 @@ from mosprobe.models.mosvar import Size
 
 # Below this frequency the loss of a varactor is mostly leakage, traps and cabling, not series resistance.
 RF = 30e6
+# Above this loss tangent, a series resistance lowers C by more than 0.04 %.
+LOW_LOSS = 0.02
 # Temperatures closer than this, in kelvin, say nothing about a temperature coefficient.
 SAME_TEMPERATURE = 5.0
 # The kinds of lighting, from the one under which the inversion layer is surest to be in equilibrium.

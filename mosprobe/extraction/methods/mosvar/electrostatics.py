@@ -11,7 +11,7 @@ from mosprobe.core.units import format_quantity
 from mosprobe.extraction.display import rounded
 from mosprobe.extraction.fitting import Values
 from mosprobe.extraction.methods.mosvar.crossings import Crossing, cross, per_area, per_finger
-from mosprobe.extraction.methods.mosvar.curves import LIGHTS, RF, BiasCurve, in_use, near_temperature
+from mosprobe.extraction.methods.mosvar.curves import LIGHTS, LOW_LOSS, RF, BiasCurve, in_use, near_temperature
 from mosprobe.extraction.methods.mosvar.figures import against_model, one_per_device
 from mosprobe.extraction.methods.mosvar.lighting import InversionCut, unlit_lights
 from mosprobe.extraction.methods.mosvar.points import Points, predict
@@ -26,8 +26,6 @@ from mosprobe.models.mosvar.parameters import METAL_GATE
 
 # Above this misfit, a free geometry would bend to cover the model's own error. The crossings need no model.
 BENDS_GEOMETRY = 0.005
-# Above this loss tangent, the resistors that step 4 has yet to find lower C by more than 0.04 %.
-LOW_LOSS = 0.02
 # Inversion is left out if the shape misfits by more than the first figure, and the rest of the curve fits better
 # without it by the second. Under light it is believed unless it plainly ruins the fit, as a quasi-static curve does.
 INVERSION_LIT, INVERSION_UNLIT = (0.02, 3.0), (0.002, 1.5)

@@ -72,7 +72,7 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
         steps=[*reading.steps, *steps],
         model={} if work.parameters["TOXO"].status == "undetermined" else _record(work, curves, cut).to_json(),
     )
-    return [result.with_concerns(*work.concerns, *missed_goal(options, fit["c_rms"]))]
+    return [result.with_concerns(*selection.concerns, *work.concerns, *missed_goal(options, fit["c_rms"]))]
 
 
 def _blank_card(sweeps: Sequence[Sweep], selection: Selection, options: Options) -> WorkingCard:

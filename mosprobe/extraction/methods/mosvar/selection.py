@@ -9,7 +9,7 @@ import numpy as np
 
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.metadata import ROOM_TEMPERATURE
-from mosprobe.core.result import LeftOut
+from mosprobe.core.result import Concern, LeftOut
 from mosprobe.extraction.curves.curve import left_out
 from mosprobe.extraction.curves.grouping import grouped
 from mosprobe.extraction.method import Options
@@ -17,7 +17,8 @@ from mosprobe.extraction.methods.mosvar import screening
 from mosprobe.extraction.methods.mosvar.curves import LIGHTS, RF, SAME_TEMPERATURE, BiasCurve, in_use, near_temperature
 from mosprobe.extraction.methods.mosvar.grouping import well_type
 from mosprobe.extraction.methods.mosvar.outliers import outliers
-from mosprobe.extraction.methods.mosvar.table import NOT_CHOSEN, skips
+from mosprobe.extraction.methods.mosvar.probe_resistance import without_probe_resistance
+from mosprobe.extraction.methods.mosvar.table import NOT_CHOSEN, RESISTANCES, skips
 
 # Relative noise above which an analyser's band is of no use for capacitance, and for loss.
 NOISY_C, NOISY_G = 0.01, 0.2
@@ -37,6 +38,7 @@ class Selection:
     superseded: list[BiasCurve]
     temperature: float
     warnings: list[str]
+    concerns: list[Concern]
 
     @property
     def plainest(self) -> list[BiasCurve]:
@@ -58,6 +60,7 @@ def select(curves: Sequence[BiasCurve], options: Options) -> Selection:
     currents, warnings = screening.screen_currents([curve for curve in curves if curve.quantity == "i"])
     if not capacitance:
         raise ExtractionError("There is gate current but no C(V), on which its parameters depend. Measure C(V) too.")
+    capacitance, done, concerns = without_probe_resistance(capacitance, _given_rs(options), bool(in_use(currents)))
     capacitance, superseded = _best_lit(capacitance)
     currents = _darkest(currents)
     capacitance, currents = _without_bad_devices(capacitance, currents, warnings)
@@ -68,7 +71,7 @@ def select(curves: Sequence[BiasCurve], options: Options) -> Selection:
     kept = [*capacitance, *(curve.without(skips(options, "leakage"), NOT_CHOSEN) for curve in currents)]
     if skips(options, "temperature"):
         kept = [curve.without(abs(curve.temperature - kelvin) > SAME_TEMPERATURE, NOT_CHOSEN) for curve in kept]
-    return Selection(kept, superseded, kelvin, warnings)
+    return Selection(kept, superseded, kelvin, [*warnings, *done], concerns)
 
 
 def plainest(curves: Sequence[BiasCurve]) -> list[BiasCurve]:
@@ -122,6 +125,12 @@ def without_series_loss(curve: BiasCurve, lowest: float = GIGAHERTZ) -> BiasCurv
         return curve
     tangent = curve.other / curve.susceptance
     return replace(curve, y=curve.y * (1 + tangent**2), f=math.nan, other=None)
+
+
+def _given_rs(options: Options) -> float | None:
+    """Resistors that the user put on the card account for the loss themselves."""
+    on_the_card = any(options.get(name) and options[name].value for name in RESISTANCES)
+    return 0.0 if on_the_card and options.get("rs") is None else options.get("rs")
 
 
 def _screened(curves: Sequence[BiasCurve]) -> list[BiasCurve]:

@@ -2,6 +2,7 @@
 
 import math
 
+from mosprobe.extraction.curves.cv.series import SERIES_OPTION
 from mosprobe.extraction.curves.twoport.deembedding import DEEMBED
 from mosprobe.extraction.fitting import Stage, Unknown, chosen_stages, search_options, stages_option
 from mosprobe.extraction.method import Options
@@ -98,6 +99,7 @@ STAGES = tuple(map(Stage, ("electrostatics", "leakage", "resistance", "temperatu
 NOT_CHOSEN = "not among the chosen stages"
 READING_OPTIONS = (
     DEEMBED,
+    SERIES_OPTION,
     quantity("f", "Hz", "take C and the loss at this one frequency; by default at all that are usable", positive=True),
 )
 OPTIONS = (

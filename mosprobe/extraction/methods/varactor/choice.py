@@ -10,6 +10,7 @@ from mosprobe.core.sweep import Sweep
 from mosprobe.core.units import ZERO_CELSIUS
 from mosprobe.extraction.curves.curve import left_out
 from mosprobe.extraction.curves.grouping import pooling_warnings
+from mosprobe.extraction.display import ASSUMED_TEMPERATURE
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods import mosvar
 from mosprobe.extraction.methods.mosvar import BiasCurve, in_use
@@ -52,6 +53,8 @@ def choose(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
     unlit = [item for item in left_out(capacitance) if item.reason == UNLIT]
     unused = list(dict.fromkeys([*reading.left_out, *left_out(here), *unlit, *bad_contacts, *unused]))
     warnings = [*pooling_warnings(sweeps), *reading.warnings, *selection.warnings]
+    if any("temperature" not in sweep.meta for sweep in sweeps):
+        warnings.append(ASSUMED_TEMPERATURE)
     if any(item.reason == OTHER_TEMPERATURE for item in unused):
         warnings.append(
             f"The card has no temperature law, and holds at {kelvin - ZERO_CELSIUS:.0f} °C. For a card at another of "
@@ -64,7 +67,7 @@ def choose(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
         sweeps=sorted(used | reading.dummies),
         left_out=sorted(unused, key=lambda item: item.sweep),
         warnings=warnings,
-        concerns=_in_the_dark(curves["c"]),
+        concerns=[*selection.concerns, *_in_the_dark(curves["c"])],
         steps=reading.steps,
     )
 

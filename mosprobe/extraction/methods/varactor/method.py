@@ -36,6 +36,8 @@ OXIDES = Range(1e-5, 0.12)
 ONE_DEVICE = 1.5
 # A curve that has this share of its swing at both ends is a low-frequency one.
 BOTH_ENDS = 0.3
+# A curve that falls by this share over the last twentieth of the sweep has not reached Cmin.
+STILL_FALLING = 0.03
 
 
 @np.errstate(all="ignore")
@@ -88,6 +90,8 @@ def _device_errors(card: Varactor, curves: Sequence[BiasCurve]) -> dict[str, flo
 
 def _misfits(card: Varactor, samples: Mapping[str, Samples]) -> Iterator[str]:
     """Those that the rms errors of all points do not show."""
+    if card.area(samples["c"].v).max() > OXIDES.high:
+        yield "No oxide has so much capacitance per area. Check the units of l, w and c, and the multiplicity m."
     errors = _device_errors(card, samples["c"].curves)
     worst = sorted((name for name in errors if errors[name] > ONE_DEVICE * POOR["c"]), key=lambda name: -errors[name])
     if worst and len(errors) > 1:
@@ -111,6 +115,11 @@ def _caveats(card: Varactor, samples: Samples, parameters: Mapping[str, Paramete
         yield (
             "C climbs again in inversion, and the card copies that at every frequency. It holds at RF only if a source "
             "and drain feed the inversion layer."
+        )
+    if (end := c[0] / c[5] if c[0] < c[-1] else c[-1] / c[-6]) < 1 - STILL_FALLING:
+        yield (
+            f"C still falls by {100 * (1 - end):.0f} % over the last twentieth of the sweep, so the device tunes "
+            "further than the card. Sweep further into depletion."
         )
     if not card.resistors:
         yield "No RF loss was measured, so the card has no series resistance and its Q is too high."
@@ -139,5 +148,6 @@ METHOD = Method(
     headline=("c_min", "c_max", "tuning_ratio", "DLQ", "CFRW"),
     picture="Capacitance",
     fit_limits=mosvar.FIT_LIMITS,
-    physical={"c_max": OXIDES} | dict.fromkeys((*mosvar.FRINGE, *resistance.TABLE), NOT_NEGATIVE),
+    physical={"c_max": OXIDES, "c_min": Range(0.0, OXIDES.high)}
+    | dict.fromkeys((*mosvar.FRINGE, *resistance.TABLE), NOT_NEGATIVE),
 )

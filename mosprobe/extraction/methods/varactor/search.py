@@ -19,6 +19,8 @@ from mosprobe.extraction.fitting import Fit, Prior, Unknown, Values, fit, starti
 from mosprobe.extraction.methods.varactor.capacitor import AREA, EDGE, Capacitor, step_names, steps_of
 
 MOST_STEPS = 10
+# One step and its base have four values, and nothing would check them on fewer biases than this.
+FEWEST_BIASES = 6
 # A term must take this relative rms error away, in quadrature: far less than two devices of one wafer differ by.
 LEAST_GAIN = 0.0015
 # It must also take this share of what remains, or it would chase one device's mismatch; and this many σ² of noise.
@@ -51,6 +53,8 @@ class Search:
     history: list[Fit] = field(default_factory=list)
 
     def run(self) -> Fit:
+        if len(self._biases) < FEWEST_BIASES:
+            raise ExtractionError(f"C was measured at {len(self._biases)} biases, and a card needs {FEWEST_BIASES}.")
         self.held = self.held | {"VP": float(np.median(self._rise))}
         low, high = self._measured_range
         base = Unknown("C0", low, low / MOST_OVERSHOOT, high, unit="F/m^2")

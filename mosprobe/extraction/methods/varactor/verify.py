@@ -24,7 +24,7 @@ from mosprobe.models.mosvar import Size
 from mosprobe.simulators import vacask
 from mosprobe.simulators.benches import QUASI_STATIC, admittances, currents
 from mosprobe.simulators.card_text import assignments
-from mosprobe.simulators.circuit import EXACT, Circuit, Instance, delivered, pulse, sine
+from mosprobe.simulators.circuit import Circuit, Instance, delivered, pulse, sine
 
 SAME_MODEL = 1e-4
 # A transient adds its own truncation error.
@@ -78,7 +78,7 @@ def _simulated(text: str, name: str, curves: Sequence[BiasCurve]) -> Array:
     """Curves of one quantity and frequency, end to end."""
     if curves[0].quantity == "i":
         swept = [(_instance(name, curve.size), {"g": curve.v}) for curve in curves]
-        return np.concatenate([found["g"] for found in currents(text, swept, options=EXACT)])
+        return np.concatenate([found["g"] for found in currents(text, swept)])
     f = curves[0].f if curves[0].f > 0 else QUASI_STATIC
     points = [(_instance(name, curve.size), {"g": float(v)}) for curve in curves for v in curve.v]
     y = admittances(text, points, [f], driven=["g"]).ravel()

@@ -7,8 +7,19 @@ import mosprobe
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.methods.mosvar import read
-from mosprobe.models.mosvar import operating_point
-from tests.extraction.methods.mosvar.wafer import BIASES, LENGTHS, N_WELL, cv, extract, numbered, s_parameters
+from mosprobe.models.mosvar import Size, operating_point
+from tests.extraction.methods.mosvar.wafer import (
+    BIASES,
+    GEOMETRY,
+    LENGTHS,
+    N_WELL,
+    changed,
+    cv,
+    extract,
+    numbered,
+    s_parameters,
+    warned,
+)
 
 
 def test_a_metal_capacitor_does_not_crowd_out_a_mos_capacitor():
@@ -42,3 +53,17 @@ def test_c_is_taken_at_one_frequency_on_request():
     assert [item.reason for item in reading.left_out] == ["not measured at 500 MHz"]
     with pytest.raises(ExtractionError, match="nearest is 20 GHz"):
         read(sweeps, dummies, "open-short", 4e10)
+
+
+def test_the_probes_resistance_is_taken_out_of_a_meters_curve():
+    def behind_probes(sweep):
+        y = 1 / (1 / (sweep["g"] + 2j * np.pi * 1e6 * sweep["c"]) + 400.0)
+        return changed(sweep, c=y.imag / (2 * np.pi * 1e6), g=y.real)
+
+    card = N_WELL | {"SWIGATE": 0}
+    sweeps = [behind_probes(cv(card, Size(5e-6, 1e-5, 400)))]
+    given = {name: card[name] for name in GEOMETRY}
+    result = extract(sweeps, **given)
+    assert result.parameters["TOXO"].value == pytest.approx(card["TOXO"], rel=0.002)
+    assert warned(result, "400 Ω from")
+    assert extract(sweeps, rs=0, **given).parameters["TOXO"].value > 1.1 * card["TOXO"]
