@@ -30,7 +30,8 @@ DC_ONLY = (
 class BsimRecord(Record):
     """`card` is in the model's own units. `l`, `w` (one finger's) and `temperature` (K) span what was measured.
 
-    `bias` has the largest `vgs`, `vds` and `vbs`, as magnitudes. `scope` says what else the card holds.
+    `bias` has the largest `vgs`, `vds` and `vbs`, as magnitudes. `parts` are what else the card holds, which `scope`
+    says in words.
     """
 
     model: str
@@ -41,6 +42,7 @@ class BsimRecord(Record):
     temperature: tuple[float, float]
     bias: dict[str, float]
     scope: list[str] = field(default_factory=lambda: [DC_ONLY])
+    parts: list[str] = field(default_factory=list)
 
     @property
     def version(self) -> Version:

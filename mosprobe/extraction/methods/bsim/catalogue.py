@@ -39,7 +39,8 @@ class Entry:
     """One parameter, in the card's own unit. A `sized` one may get L, W and P terms, and a `log` one spans decades.
 
     Without all that it `needs` (keys of NEEDS), it stays at `idle`, which switches its effect off where that is safe.
-    `terms` are the size terms that it may get, and `twins` the parameters that the card sets to the same value.
+    `terms` are the size terms that it may get, and `size_weight` holds them if the drain current's weight is not to.
+    `twins` are the parameters that the card sets to the same value.
     """
 
     name: str
@@ -53,6 +54,7 @@ class Entry:
     idle: float = 0.0
     relative_to: str = ""
     terms: str = "LWP"
+    size_weight: float | None = None
     twins: tuple[str, ...] = ()
 
 

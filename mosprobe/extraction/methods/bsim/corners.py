@@ -49,7 +49,10 @@ class Corners:
         for entry, start in zip(self.entries, self._starts, strict=True):
             weight = SMALL_DEVICE_WEIGHT if {"L", "W"} <= set(entry.needs) else stiffness * START_WEIGHT
             share = OTHER_TEMPERATURES if "T" in entry.needs else 1.0
-            own, terms = Prior(start, (share * weight) ** -0.5), Prior(0.0, (share * size_weight) ** -0.5)
+            own, terms = (
+                Prior(start, (share * weight) ** -0.5),
+                Prior(0.0, (share * (entry.size_weight or size_weight)) ** -0.5),
+            )
             rows.append(Unknown(entry.name, start, scale=1.0, prior=own))
             rows += [Unknown(name, 0.0, scale=1.0, prior=terms) for name in self.sized(entry)]
         return rows

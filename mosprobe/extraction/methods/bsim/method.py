@@ -1,10 +1,11 @@
 """The `bsim4` and `bsim3` methods: one scalable, unbinned card for a family of transistors. See docs/methods/bsim.md.
 
 `reading` picks the points that count, `problem` the parameters that they can show, `procedure` fits them and has
-`soundness` check the card, and `judgement` and `figures` report it.
+`soundness` check the card, and `judgement` and `figures` report it. `parts` adds charge, junctions and gate current.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -24,8 +25,9 @@ from mosprobe.extraction.methods.bsim import judgement
 from mosprobe.extraction.methods.bsim.card import SYNTAXES, BsimRecord
 from mosprobe.extraction.methods.bsim.catalogue import Scales, catalogue
 from mosprobe.extraction.methods.bsim.figures import figure_steps
+from mosprobe.extraction.methods.bsim.parts.assembly import FIT_LIMITS, Assembly, options_of_parts
+from mosprobe.extraction.methods.bsim.parts.sources import SUPPORT
 from mosprobe.extraction.methods.bsim.points import Points
-from mosprobe.extraction.methods.bsim.problem import pose
 from mosprobe.extraction.methods.bsim.procedure import solve
 from mosprobe.extraction.methods.bsim.reading import read_devices
 from mosprobe.extraction.methods.bsim.reference import run_reference
@@ -42,9 +44,11 @@ def extract(version: Version, sweeps: Sequence[Sweep], support: Sequence[Sweep],
     if options["reference"]:
         announce("simulating the reference card")
         reference = run_reference(options["reference"], points)
-    problem = pose(version, points, options)
-    solution = solve(problem, options)
-    record, model = _record(version, points, solution.card), points.modelled(version, solution.card)
+    assembly = Assembly.of(version, points, support, options)
+    problem = assembly.problem
+    solution = assembly.complete(solve(problem, options))
+    record = replace(_record(version, points, solution.card), scope=assembly.scope, parts=assembly.keys)
+    model = points.modelled(version, solution.card)
 
     transistors = [device.transistor for device in devices]
     curves = [curve for device in devices for curve in device.curves]
@@ -74,7 +78,7 @@ def extract(version: Version, sweeps: Sequence[Sweep], support: Sequence[Sweep],
         model=record.to_json(),
         concerns=[*family.concerns, *judgement.concerns(solution), *missed_goal(options, fit["id_rms"])],
     )
-    return [result]
+    return [assembly.report(result, solution.card)]
 
 
 def _record(version: Version, points: Points, card: dict[str, float]) -> BsimRecord:
@@ -87,22 +91,24 @@ def _method(version: Version) -> Method:
     fitted = catalogue(version, Scales())
     return Method(
         version=1,
-        summary=f"One scalable {version.name} card fitted to the Id-Vg and Id-Vd curves of a family of transistors.",
+        summary=f"One scalable {version.name} card fitted to the I-V and any C-V curves of a family of transistors.",
         kinds=KINDS,
         options=(
             Option("reference", "somebody else's card, as @FILE, to score on the same curves", TransistorCard.read),
-            plausible(version.oxide, "m", "oxide thickness; by default from the highest gate bias", 5e-10, 3e-6, "4n"),
+            plausible(version.oxide, "m", "oxide thickness; by default from C-V or the gate bias", 5e-10, 3e-6, "4n"),
             quantity("size_weight", "", "how stiffly size terms are held; by default cross-validated", positive=True),
             *search_options(),
             *(parameter(entry.name, entry.unit, f"{version.name} parameter") for entry in fitted),
+            *options_of_parts(version),
         ),
         split=lambda sweeps, options: sized_families(sweeps, keys=("family", "light")),
         extract=partial(extract, version),
+        needs=SUPPORT,
         cards=SYNTAXES,
         verify=verify,
         verify_together=verify_together,
         headline=("VTH0", "K1", "U0", "VSAT", "RDSW", "LINT", "WINT"),
-        fit_limits=judgement.FIT_LIMITS,
+        fit_limits=judgement.FIT_LIMITS | FIT_LIMITS,
     )
 
 

@@ -38,7 +38,7 @@ class Problem:
 def pose(version: Version, points: Points, options: Options) -> Problem:
     """`points` are all of the family's."""
     tnom = _nominal_temperature(points.devices)
-    nominal = _near(points.devices, tnom)
+    nominal = near(points.devices, tnom)
     scales, covered = read_scales(version, points, nominal, options[version.oxide]), coverage(points)
     held = {"TNOM": round(tnom - ZERO_CELSIUS, 2), version.oxide: float(f"{scales.tox:.6g}"), "DVT2W": 0.0}
     unmet = {need: measurement for need, measurement in NEEDS.items() if need not in covered}
@@ -69,14 +69,14 @@ def choose(
     return entries, held, unseen
 
 
-def _near(devices: Sequence[Measured], temperature: float) -> list[Measured]:
+def near(devices: Sequence[Measured], temperature: float) -> list[Measured]:
     return [device for device in devices if abs(device.temperature - temperature) <= SECOND_TEMPERATURE / 2]
 
 
 def _nominal_temperature(devices: Sequence[Measured]) -> float:
     """That with the most sizes, and of those the nearest to the room's."""
     temperatures = sorted({device.temperature for device in devices}, key=lambda t: abs(t - ROOM_TEMPERATURE))
-    return max(temperatures, key=lambda temperature: len({device.size for device in _near(devices, temperature)}))
+    return max(temperatures, key=lambda temperature: len({device.size for device in near(devices, temperature)}))
 
 
 def _bounded(entry: Entry, constraint: Constraint, table: Mapping[str, Entry]) -> Entry:

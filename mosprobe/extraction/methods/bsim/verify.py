@@ -11,13 +11,16 @@ from mosprobe.core.units import ZERO_CELSIUS
 from mosprobe.extraction.cards import model_name
 from mosprobe.extraction.check import Check
 from mosprobe.extraction.fitting import find_root
-from mosprobe.extraction.methods.bsim.card import DC_ONLY, SYNTAXES, BsimRecord, model_statement
+from mosprobe.extraction.methods.bsim.card import SYNTAXES, BsimRecord, model_statement
 from mosprobe.extraction.methods.bsim.judgement import FIT_LIMITS
+from mosprobe.extraction.methods.bsim.parts.verify import verify_parts
 from mosprobe.extraction.methods.bsim.points import Points
 from mosprobe.extraction.methods.bsim.reading import read_devices
 from mosprobe.extraction.methods.bsim.reference import simulate_device
 from mosprobe.extraction.methods.bsim.soundness import size_grid
-from mosprobe.models.bsim import drain_current
+from mosprobe.models.bsim import at_size, channel_current, drain_current
+from mosprobe.models.bsim.sizing import Value
+from mosprobe.models.bsim.tunnelling import gate_currents
 from mosprobe.simulators.benches import currents
 from mosprobe.simulators.circuit import EXACT, Instance
 from mosprobe.simulators.foreign import TransistorCard
@@ -37,12 +40,14 @@ def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) ->
     devices = [device for device in read_devices(sweeps)[1] if device.curves[0].sweeps[0] in used]
     points, card = Points.of(devices), TransistorCard.read(SYNTAXES["ngspice"].text(result))
     simulated = np.array([simulate_device(card, points, row, EXACT, foreign=False) for row in range(len(devices))])
-    worst = _worst(simulated, points.modelled(record.version, record.card))
+    l, w, temperature = points.places[..., None]
+    worst = _worst(simulated, _into_drain(record, l, w, points.vgs, points.vds, points.vbs, temperature))
     error, limit = points.score(simulated)["id"], FIT_LIMITS["id_rms"].poor
     return [
         Check("Id against our model, worst point", "ngspice", worst, SAME_MODEL),
         Check("Id against the measurement, rms above threshold", "ngspice", error, limit),
         Check("Id against our model between and below the sizes", "ngspice", _on_grid(result, points), SAME_MODEL),
+        *verify_parts(result, devices, support),
     ]
 
 
@@ -84,7 +89,7 @@ def verify_together(result: Result, cards: Sequence[Result]) -> list[Check]:
 
 
 def _caveat(*records: BsimRecord) -> str:
-    return ", with default capacitances" if any(DC_ONLY in record.scope for record in records) else ""
+    return ", with default capacitances" if any("charge" not in record.parts for record in records) else ""
 
 
 def _on_grid(result: Result, points: Points) -> float:
@@ -98,9 +103,16 @@ def _on_grid(result: Result, points: Points) -> float:
             (found,) = currents(text, [(instance, {"g": vgs, "d": vds})], temperature, EXACT)
         except SimulatorError as error:
             raise SimulatorError(f"At W/L = {w * 1e6:.3g}/{l * 1e6:.3g} µm, {error}") from error
-        ours = drain_current(record.version, record.card, l, w, vgs, vds, 0.0, temperature, record.sign)
-        worst = max(worst, _worst(found["d"], ours))
+        ours = _into_drain(record, l, w, np.abs(vgs), np.abs(vds), np.zeros(1), temperature)
+        worst = max(worst, _worst(record.sign * found["d"], ours))
     return worst
+
+
+def _into_drain(record: BsimRecord, l: Value, w: Value, vgs: Array, vds: Array, vbs: Array, kelvin: Value) -> Array:
+    """As an n channel's: the channel's current, less what the gate supplies of it."""
+    p = at_size(record.version, record.card, l, w, kelvin, record.sign)
+    from_gate = gate_currents(p, vgs, vds, vbs, record.sign)[1] if "gate_current" in record.parts else 0.0
+    return channel_current(record.version, p, vgs, vds, vbs) - from_gate
 
 
 def _worst(theirs: Array, ours: Array) -> float:
