@@ -1,16 +1,30 @@
-"""Accuracy of the dc, length and level3 methods on ngspice's curves: random cards, and seeded draws of noise."""
+"""Accuracy of the dc, length and level3 methods on ngspice's curves.
 
+With `coverage`, only how often the stated errors hold the truth of the reference set, which takes about a minute.
+"""
+
+import json
+import sys
 import time
+from collections import Counter, defaultdict
+from dataclasses import replace
 
 import numpy as np
 
 from mosprobe.core.errors import ExtractionError
+from mosprobe.core.sweep import Sweep
+from mosprobe.extraction.fitting import rms
 from mosprobe.models.level3 import CHARGE, EPS_OXIDE, EPS_SILICON
-from tests.extraction.methods.dc.bench import measure, noisy, run, values
+from mosprobe.pipeline.importing.files import Importer
+from tests.extraction.methods.dc.bench import measure, noisy, numbered, run, values, with_columns
 from tests.models.level3_cases import NMOS
+from tests.needs import SHARED
 
 CARDS = 60
 DRAWS = 40
+COVERAGE_DRAWS = 20
+LENGTH_VALUES = ("delta_l", "mobility", "delta_l_y", "mobility_y", "rsd", "theta")
+LEVEL3_VALUES = ("VTO", "U0", "LD", "THETA", "GAMMA", "RS", "VMAX")
 
 
 def random_process(random: np.random.Generator) -> tuple[dict[str, float], dict]:
@@ -80,7 +94,49 @@ def standard_errors(method: str, relative: float, floor: float) -> None:
         )
 
 
+def coverage(gain: float, threshold: float) -> None:
+    """Against the card behind the reference curves, with 0.2 % noise and each device's own gain and threshold."""
+    folder = SHARED / "data-sim" / "level3"
+    truth = json.loads((folder / "truth.json").read_text(encoding="utf-8"))["full"]
+    clean = numbered(
+        [s for read in Importer([folder / "idvg.csv", folder / "idvd.csv"], {}).read() for s in read.sweeps]
+    )
+    derived = truth["derived"] | {"mobility": truth["derived"]["mu0"], "theta": truth["card"]["theta"]}
+    wanted = {
+        "length": {name: derived[name.removesuffix("_y")] for name in LENGTH_VALUES},
+        "level3": {name: truth["card"][name.lower()] for name in LEVEL3_VALUES},
+    }
+    settings = {"length": {"TOX": "7.6n"}, "level3": {"TOX": "7.6n", "NSUB": "1.1e17"}}
+    scores, verdicts = defaultdict(list), Counter()
+    for seed in range(COVERAGE_DRAWS):
+        random = np.random.default_rng(seed)
+        own = {name: random.standard_normal(2) for name in sorted({sweep.meta["device"] for sweep in clean})}
+        sweeps = noisy([mismatched(s, *own[s.meta["device"]] * [gain, threshold]) for s in clean], 0.002, 1e-12, seed)
+        for method, true in wanted.items():
+            (result,) = run(method, sweeps, **settings[method])
+            verdicts[method, result.verdict] += 1
+            for name, value in true.items():
+                if (found := result.parameters[name]).stderr:
+                    scores[method, name].append((found.value - value) / found.stderr)
+    print(f"Devices that scatter by {gain:.0%} in gain and {threshold * 1e3:g} mV in threshold: {dict(verdicts)}")
+    for (method, name), own in scores.items():
+        print(
+            f"  {method} {name:12} within 2 errors {np.sum(np.abs(own) < 2)} of {len(own)}, rms {rms(np.array(own)):.2f}"
+        )
+
+
+def mismatched(sweep: Sweep, gain: float, threshold: float) -> Sweep:
+    sweep = with_columns(sweep, id=sweep["id"] * (1 + gain))
+    if sweep.swept == "vg":
+        return with_columns(sweep, vg=sweep["vg"] + threshold)
+    return replace(sweep, fixed={**sweep.fixed, "vg": sweep.fixed["vg"] + threshold})
+
+
 def main() -> None:
+    coverage(0.0, 0.0)
+    coverage(0.01, 0.003)
+    if sys.argv[1:] == ["coverage"]:
+        return
     random_cards(0.0, 0.0)
     random_cards(0.005, 1e-11)
     for method in ("dc", "length", "level3"):

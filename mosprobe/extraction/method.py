@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from mosprobe.core.result import Result
+from mosprobe.core.result import Concern, Result
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.cards import Syntax
 from mosprobe.extraction.check import Check
@@ -52,6 +52,15 @@ class Method:
     def run(self, sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
         """One group's results, each with its verdict."""
         return [judge(result, self.fit_limits, self.physical) for result in self.extract(sweeps, support, options)]
+
+
+def refusal(sweeps: Sequence[Sweep], error: Exception) -> Result:
+    """The record of sweeps that gave nothing. A method returns it for a device that fails while its group goes on."""
+    devices = list(dict.fromkeys(sweep.device.name for sweep in sweeps))
+    families = {sweep.meta.get("family") for sweep in sweeps}
+    conditions = {"family": next(iter(families))} if len(families) == 1 and None not in families else {}
+    concerns = [Concern("poor", f"No result: {error}")]
+    return Result(devices, {}, conditions, sweeps=[sweep.id for sweep in sweeps], concerns=concerns, failure=str(error))
 
 
 DUMMIES = ({"role": "open"}, {"role": "short"})

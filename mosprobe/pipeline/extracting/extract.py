@@ -44,10 +44,11 @@ def extract(
         if outcome.failure:
             store.results.add(outcome.extraction, outcome.records)
         elif not outcome.error:
-            outcome = replace(outcome, results=store.results.add(outcome.extraction, outcome.records))
+            stored = store.results.add(outcome.extraction, outcome.records)
+            outcome = replace(outcome, results=stored[: len(outcome.results)])
         found = True
         progress(position[outcome.extraction.sweeps[0]], len(dies))
-        yield outcome
+        yield from outcome.parts
     if not found:
         raise InputError(_nothing_found(store, method, where, len(position)))
 

@@ -9,6 +9,7 @@ from mosprobe.core.extraction import Extraction
 from mosprobe.core.metadata import KEYS, SAMPLE_KEYS, doubts, parse_metadata
 from mosprobe.core.result import Concern, LeftOut, Result
 from mosprobe.core.sweep import Sweep
+from mosprobe.extraction.method import refusal
 from mosprobe.extraction.options import parse_options
 from mosprobe.extraction.registry import get_method
 
@@ -32,18 +33,27 @@ class Job:
 
 @dataclass(frozen=True)
 class Outcome:
-    """A job's results, or else the `error` that kept it from any, and the `failure` that stands for it in the store."""
+    """A job's results, or else the `error` that kept it from any, and the `failure` that stands for it in the store.
+
+    `refused` are the failures of single devices in a group that went on.
+    """
 
     extraction: Extraction
     label: str
     results: Sequence[Result] = field(default_factory=list)
     error: MosprobeError | None = None
     failure: Result | None = None
+    refused: Sequence["Outcome"] = ()
+
+    @property
+    def parts(self) -> list["Outcome"]:
+        """Itself, unless all its devices were refused, and then each refusal."""
+        return [*([self] if self.results or not self.refused else []), *self.refused]
 
     @property
     def records(self) -> Sequence[Result]:
         """What is stored of it."""
-        return [self.failure] if self.failure else self.results
+        return [self.failure] if self.failure else [*self.results, *(r for own in self.refused for r in own.records)]
 
 
 def split_settings(method: str, settings: Mapping[str, str]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -63,7 +73,10 @@ def run_job(job: Job) -> Outcome:
     try:
         options, _ = split_settings(extraction.method, extraction.options)
         results = get_method(extraction.method).run(job.sweeps, job.support, options)
-        return Outcome(extraction, job.label, [_completed(result, job) for result in results])
+        named = {name for result in results for name in result.devices}
+        sound = [_completed(result, _about(job, result, named)) for result in results if not result.failure]
+        refused = [_failed(_about(job, r, named), ExtractionError(r.failure)) for r in results if r.failure]
+        return Outcome(extraction, job.label, sound, refused=refused)
     except (ExtractionError, InputError, SimulatorError) as error:
         return _failed(job, error)
     except Exception as error:
@@ -72,18 +85,18 @@ def run_job(job: Job) -> Outcome:
         return _failed(job, failure)
 
 
+def _about(job: Job, result: Result, named: set[str]) -> Job:
+    """The job less the excluded sweeps of devices with results of their own; for a failure, its sweeps alone."""
+    others = named - set(result.devices)
+    sweeps = [sweep for sweep in job.sweeps if sweep.id in result.sweeps] if result.failure else job.sweeps
+    return replace(job, sweeps=sweeps, excluded=[sweep for sweep in job.excluded if sweep.device.name not in others])
+
+
 def _failed(job: Job, error: MosprobeError) -> Outcome:
     """A missing or broken simulator says nothing about the sweeps, so it leaves no record."""
     if isinstance(error, SimulatorError):
         return Outcome(job.extraction, job.label, error=error)
-    devices = list(dict.fromkeys(sweep.device.name for sweep in job.sweeps))
-    families = {sweep.meta.get("family") for sweep in job.sweeps}
-    conditions = {"family": next(iter(families))} if len(families) == 1 and None not in families else {}
-    reason = f"No result: {error}"
-    record = Result(
-        devices, {}, conditions, sweeps=job.extraction.sweeps, concerns=[Concern("poor", reason)], failure=str(error)
-    )
-    return Outcome(job.extraction, job.label, error=error, failure=_completed(record, job))
+    return Outcome(job.extraction, job.label, error=error, failure=_completed(refusal(job.sweeps, error), job))
 
 
 def _completed(result: Result, job: Job) -> Result:

@@ -66,8 +66,8 @@ def replay(store: Store, jobs: int = 1, scheduler: str | None = None) -> Iterato
 
 
 def _differences(stored: Sequence[Result], failed: bool, outcome: Outcome) -> Iterator[str]:
-    if failed:
-        if not outcome.error:
+    if failed and not stored:
+        if outcome.results:
             yield f"it failed and now gives {count(len(outcome.results), 'result')}"
     elif outcome.error:
         yield f"it now fails: {outcome.error}"

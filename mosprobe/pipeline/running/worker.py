@@ -56,7 +56,7 @@ def _report(request: Mapping[str, Any], outcomes: Sequence[Outcome], notices: li
     method, die = request["method"], request["die"]
     results = [result for outcome in outcomes for result in outcome.results]
     failures = []
-    for outcome in outcomes:
+    for outcome in (part for whole in outcomes for part in whole.parts):
         if isinstance(outcome.error, SimulatorError) and not has_ngspice():
             notices = [*notices, f"{method} was left out: {outcome.error}"]
         elif outcome.error:

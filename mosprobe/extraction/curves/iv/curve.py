@@ -153,7 +153,7 @@ def _passes(curve: IvCurve) -> list[Array]:
     lingering = slice(arrives[0], (leaves[1] if returns else at_an_end[-1]) + 1)
     turn = arrives[0] + int(np.argmax(side[arrives[0]] * v[lingering]))
     index = np.flatnonzero(curve.used)
-    passes = index[start : turn + 1], index[turn : arrives[1] + 1 if returns else None]
+    passes = index[start : turn + 1], index[turn + 1 : arrives[1] + 1 if returns else None]
     return [own[np.unique(curve.x[own], return_index=True)[1]] for own in passes]
 
 

@@ -116,9 +116,8 @@ def read_family(sweeps: Sequence[Sweep], vd: float | None = None, vb: float | No
 
 
 def _unbroken(transistor: Transistor) -> Transistor:
-    for fault in transistor.faults:
-        if fault.verdict == "poor":
-            raise ExtractionError(fault.reason)
+    if transistor.broken:
+        raise ExtractionError(transistor.broken)
     return transistor
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.iv.curve import IvCurve
 from mosprobe.extraction.curves.iv.peak import Peak
-from mosprobe.extraction.fitting import Fit, Objective, Unknown, Values, fit
+from mosprobe.extraction.fitting import Fit, Noise, Objective, Unknown, Values, fit
 
 FEWEST_POINTS = 5  # three unknowns, and two points to judge their errors by
 
@@ -33,10 +33,26 @@ def fit_linear_region(curve: IvCurve, peak: Peak, overdrive: float | None = None
     # Relative errors, unless the noise floor is what limits the smaller currents.
     scale = np.hypot(current, curve.noise.absolute / max(curve.noise.relative, 1e-3))
     span = float(vgs[-1] - peak.vth)
+    start = _closed_form(vgs, current, scale, curve.held)
+    if not (start["beta"] > 0 and start["vt"] < vgs[0] - curve.held / 2 and start["theta"] > -0.8 / span):
+        start = {"beta": peak.gm.slope / curve.held, "vt": peak.vth, "theta": 0.0}
     free = [
-        Unknown("beta", peak.gm.slope / curve.held, log=True),
-        Unknown("vt", peak.vth, high=float(vgs[0]), scale=span / 10),
-        Unknown("theta", 0.0, low=-0.9 / span, scale=1 / span),
+        Unknown("beta", start["beta"], log=True),
+        Unknown("vt", start["vt"], high=float(vgs[0]), scale=span / 10),
+        Unknown("theta", start["theta"], low=-0.9 / span, scale=1 / span),
     ]
-    objective = Objective(lambda values: (linear_current(values, vgs, curve.held) - current) / scale, batched=True)
-    return fit(objective, free, tolerance=1e-7)
+    # Where the law does not hold, neighbouring points miss together, and the errors must not shrink with their number.
+    objective = Objective(
+        lambda values: (linear_current(values, vgs, curve.held) - current) / scale,
+        batched=True,
+        noise=Noise(serial=True),
+    )
+    return fit(objective, free, tolerance=1e-4)
+
+
+def _closed_form(vgs: Array, current: Array, scale: Array, vds: float) -> dict[str, float]:
+    """Multiplied out, the law is Id = a·Vgs − b − c·Id·Vgs. Noise biases that, but it is a close start."""
+    terms = np.array([vgs, -np.ones(len(vgs)), -current * vgs / current.max()]).T
+    a, b, c = np.linalg.lstsq(terms / scale[:, None], current / scale, rcond=None)[0] / [1, 1, current.max()]
+    divisor = 1 + c * b / a
+    return {"beta": a / divisor / vds, "vt": b / a - vds / 2, "theta": c / divisor}

@@ -1,5 +1,6 @@
 """Where a fit of currents gets its oxide and doping: from the user, or from a C-V of the same family."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -15,6 +16,7 @@ from mosprobe.extraction.method import Options
 from mosprobe.extraction.options import Option
 from mosprobe.models.level3 import EPS_OXIDE
 
+MOBILITY = "m^2/(V*s)"
 OTHER_OXIDE = 0.15  # two C-V curves whose oxides differ by more are of two processes
 
 
@@ -53,6 +55,15 @@ class FamilyOxide:
         if self.cox is None:
             return Parameter.undetermined("F/m^2", self.cox_note)
         return Parameter.fixed(self.cox, "F/m^2", self.cox_note)
+
+    def mobility(self, kp: Parameter, note: str = "") -> Parameter:
+        """µ = KP/Cox in m²/Vs, with the errors of both."""
+        if kp.value is None:
+            return Parameter.undetermined(MOBILITY, kp.note)
+        if self.cox is None:
+            return Parameter.undetermined(MOBILITY, "Needs Cox: measure a C-V of this family, or give --set cox=.")
+        error = math.hypot(kp.stderr or 0.0, kp.value * self.cox_error)
+        return Parameter.fitted(kp.value / self.cox, error / self.cox, MOBILITY, note).biased(kp.bias)
 
 
 def find_oxide(transistor: Transistor, support: Sequence[Sweep], options: Options) -> FamilyOxide:

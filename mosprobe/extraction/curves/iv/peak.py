@@ -1,6 +1,7 @@
 """The transconductance, its peak, and the threshold voltage extrapolated from there."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -34,7 +35,8 @@ class Tangent:
 class Peak:
     """`reached` is false if gm still climbs steeply where the sweep ends.
 
-    In a `saturated` curve Vth comes from √Id, and is None if the sweep ends below threshold.
+    In a `saturated` curve Vth comes from `root`, the tangent to √Id, and is None if the sweep ends below threshold.
+    `doubts` are reasons not to trust gm and Vth, and `warnings` leave them sound.
     """
 
     gm: Tangent
@@ -42,20 +44,29 @@ class Peak:
     vth_error: float
     reached: bool
     saturated: bool
+    doubts: tuple[str, ...]
     warnings: tuple[str, ...]
+    root: Tangent | None = None
 
 
+@lru_cache(maxsize=64)  # a family's comparison, its body series and each result all ask for the same curve's
 def find_peak(curve: IvCurve) -> Peak:
     """Vth = Vg − Id/gm − Vds/2 at the peak of gm = dId/dVg (Wada et al., eq. 1), in volts."""
     gm = steepest_tangent(curve.v, curve.id, curve.noise.sigma(curve.id))
-    reached = _climb(curve.v, gm) < NO_PEAK
-    peak = Peak(gm, gm.intercept - curve.held / 2, gm.intercept_error, reached, False, tuple(_warnings(curve, gm)))
+    climb = _climb(curve.v, gm)
+    reached, doubts = climb < NO_PEAK, tuple(_doubts(curve, gm))
+    rising = (
+        ("gm is still rising where the sweep ends, so its peak may lie higher.",)
+        if STILL_RISING < climb < NO_PEAK
+        else ()
+    )
+    peak = Peak(gm, gm.intercept - curve.held / 2, gm.intercept_error, reached, False, doubts, rising)
     if curve.held > SATURATING_VDS and curve.v[gm.index] - gm.intercept < 2 * curve.held:
         root = np.sqrt(np.maximum(curve.id, 0.0))
         sigma = curve.noise.sigma(curve.id) / (2 * np.maximum(root, np.sqrt(curve.noise.absolute) + 1e-30))
         tangent = steepest_tangent(curve.v, root, sigma)
         vth = tangent.intercept if _climb(curve.v, tangent) < NO_PEAK else None
-        return replace(peak, vth=vth, vth_error=tangent.intercept_error, saturated=True)
+        return replace(peak, vth=vth, vth_error=tangent.intercept_error, saturated=True, root=tangent)
     return peak if reached else replace(peak, vth=None)
 
 
@@ -112,10 +123,8 @@ def _climb(v: Array, tangent: Tangent) -> float:
     return float((tangent.slope - earlier - 2 * tangent.slope_error) / tangent.slope)
 
 
-def _warnings(curve: IvCurve, gm: Tangent) -> list[str]:
+def _doubts(curve: IvCurve, gm: Tangent) -> list[str]:
     texts = []
-    if STILL_RISING < _climb(curve.v, gm) < NO_PEAK:
-        texts.append("gm is still rising where the sweep ends, so its peak may lie higher.")
     if curve.id[0] > LATE_START * curve.id[gm.index] and gm.index < len(curve.v) // 2:
         texts.append("The sweep starts above threshold and may have missed the peak of gm, so gm and Vth may be low.")
     around, glitch = curve.v[max(gm.index - 2, 0) : gm.index + 3], curve.x[curve.why == SPIKE]

@@ -58,6 +58,11 @@ class Transistor:
         return [curve.screened for curve in self.raw_outputs]
 
     @property
+    def broken(self) -> str:
+        """Why none of its curves can be used; empty if they can."""
+        return next((fault.reason for fault in self.faults if fault.verdict == "poor"), "")
+
+    @property
     def polarity(self) -> str:
         return "n" if self.sign > 0 else "p"
 

@@ -1,153 +1,123 @@
-"""The `dc` method: the figures of merit of one transistor. See docs/methods/dc.md."""
+"""The `dc` method: the figures of merit of each transistor. See docs/methods/dc.md.
 
-from collections.abc import Sequence
+A group is a family, so that each transistor can be held against its siblings and the oxide is fitted once.
+"""
 
-import numpy as np
+from collections.abc import Hashable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 
-from mosprobe.core.result import Parameter, Result, Step
+from mosprobe.core.errors import ExtractionError
+from mosprobe.core.result import Concern, Parameter, Result
 from mosprobe.core.sweep import Sweep
-from mosprobe.extraction.curves.iv.curve import IvCurve, same_bias
-from mosprobe.extraction.curves.iv.linear_region import fit_linear_region
-from mosprobe.extraction.curves.iv.peak import Peak, find_peak
-from mosprobe.extraction.curves.iv.readings import (
-    BIAS_OPTIONS,
-    BodySeries,
-    at_same_body_bias,
-    body_series,
-    gate_current,
-    on_bias,
-)
-from mosprobe.extraction.curves.iv.subthreshold import Swing, find_swing
-from mosprobe.extraction.curves.iv.transistor import KINDS, Transistor, by_transistor, read_transistor
-from mosprobe.extraction.fitting import Fit
-from mosprobe.extraction.method import Method, Options
-from mosprobe.extraction.methods.dc import figures, readings
+from mosprobe.extraction.curves.cv.oxide import CV_NEEDS
+from mosprobe.extraction.curves.grouping import folder, grouped, polarity, surroundings
+from mosprobe.extraction.curves.iv.accuracy import revised
+from mosprobe.extraction.curves.iv.member import Member, read_member
+from mosprobe.extraction.curves.iv.oxide import OXIDE_OPTIONS, FamilyOxide, find_oxide
+from mosprobe.extraction.curves.iv.readings import BIAS_OPTIONS
+from mosprobe.extraction.curves.iv.siblings import Comparison, compare
+from mosprobe.extraction.curves.iv.transistor import KINDS, Transistor, by_transistor, read_transistor, with_source
+from mosprobe.extraction.display import sentence
+from mosprobe.extraction.method import Method, Options, refusal
+from mosprobe.extraction.methods.dc.analysis import HEADLINE, analyse
+from mosprobe.extraction.options import quantity
 from mosprobe.extraction.verdict import NOT_NEGATIVE, FitLimits, Range
 
-HEADLINE = ("vth", "gm_max", "ss", "dibl", "id_on", "id_off")
-DISTORTING_GATE_CURRENT = 0.02  # of Id; about half of it reaches the drain
+PER_SIZE = ("kp_lin", "mobility", "jg")
+
+
+def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
+    families = grouped(by_transistor(sweeps), lambda own: (_kin(own[0]), polarity(own)))
+    return [[sweep for own in family for sweep in own] for family in families]
+
+
+def _kin(sweep: Sweep) -> Hashable:
+    """Without a family, only the devices of one folder are taken for siblings."""
+    return surroundings(sweep), None if "family" in sweep.meta else folder(sweep)
 
 
 def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
-    transistor = read_transistor(sweeps, options["vd"])
-    curve = transistor.transfer(options["vd"], options["vb"])
-    peak = find_peak(curve)
-    law, swing = fit_linear_region(curve, peak), find_swing(curve, peak.vth)
-    drains = at_same_body_bias(transistor.transfers, curve)
-    bodies = body_series(transistor, curve)
-    currents, read = _currents(transistor, curve, options["vdd"])
-    steps = [
-        _threshold(transistor, curve, peak, law),
-        _subthreshold(transistor, curve, drains, peak, swing),
-        _body(transistor, bodies),
-        currents,
-    ]
-    used = dict.fromkeys([curve, drains[-1], *(other for other, _ in bodies), *read])
-    bias = {"vd": transistor.volts(curve.held), "vb": transistor.volts(curve.vb)}
-    found = {name: parameter for step in steps for name, parameter in step.parameters.items()}
-    result = Result(
-        [transistor.name],
-        {name: found[name] for name in HEADLINE} | found,
-        conditions=transistor.conditions | bias,
-        fit={"lin_rms": law.rms} if law else {},
-        warnings=[*transistor.warnings, *peak.warnings, *_warnings(transistor, curve, peak, swing, options)],
-        sweeps=sorted({id for other in used for id in other.sweeps}),
-        left_out=[*transistor.left_out, *(item for other in used for item in other.left_out)],
-        steps=steps,
-    )
-    return [result]
+    devices = by_transistor(with_source(sweeps, options["vs"]))
+    read = [_read(own, options) for own in devices]
+    working = [item for item in read if isinstance(item, Transistor)]
+    sized = [transistor for transistor in working if transistor.device.l and transistor.device.w]
+    oxide = find_oxide(sized[0], support, options) if sized else FamilyOxide()
+    others = [_read(own, options) for own in _unselected(sweeps, support, options)] if sized else []
+    members = _members([*sized, *(item for item in others if isinstance(item, Transistor))], options)
+    comparison = compare(list(members.values()))
+    results = []
+    for own, item in zip(devices, read, strict=True):
+        try:
+            if isinstance(item, ExtractionError):
+                raise item
+            results.append(_judged(analyse(item, oxide, options), item, members.get(item), comparison))
+        except ExtractionError as error:
+            if len(devices) == 1:
+                raise
+            results.append(refusal(own, error))
+    return results
 
 
-def _threshold(transistor: Transistor, curve: IvCurve, peak: Peak, law: Fit | None) -> Step:
-    gm, sign = peak.gm, transistor.sign
-    further = "gm is still climbing where the sweep ends; sweep the gate further, at a small drain voltage."
-    parameters = {"gm_max": Parameter.undetermined("S", further), "vth": Parameter.undetermined("V", further)}
-    if peak.reached:
-        where = f"at Vg = {transistor.volts(curve.v[gm.index]):g} V"
-        parameters["gm_max"] = Parameter.fitted(gm.slope, gm.slope_error, "S", where)
-    if peak.vth is not None:
-        how = "tangent to √Id, in saturation" if peak.saturated else "tangent at peak gm, less Vd/2"
-        parameters["vth"] = Parameter.fitted(sign * peak.vth, peak.vth_error, "V", how)
-    parameters |= _linear_law(transistor, law) | readings.hysteresis(curve, peak, sign)
-    summary = "The peak of gm, the threshold from its tangent, and the linear-region law from there upwards."
-    return Step("Threshold", summary, parameters, figures.threshold_figures(curve, peak, law, sign))
+def _read(sweeps: Sequence[Sweep], options: Options) -> Transistor | ExtractionError:
+    try:
+        return read_transistor(sweeps, options["vd"])
+    except ExtractionError as error:
+        return error
 
 
-def _linear_law(transistor: Transistor, law: Fit | None) -> dict[str, Parameter]:
-    if law is None:
-        needs = "Measure five or more points above the peak of gm, at a small drain voltage."
-        units = {"kp_lin": "A/V^2", "vth_lin": "V", "theta_lin": "1/V"}
-        return {name: Parameter.undetermined(unit, needs) for name, unit in units.items()}
-    device, beta = transistor.device, law.values["beta"]
-    kp = Parameter.undetermined("A/V^2", f"KP·W/L is {beta:.4g} A/V². Give the size: --set l= and w=.")
-    if device.l and device.w:
-        squares = device.w * device.m / device.l
-        kp = Parameter.fitted(beta / squares, law.stderr["beta"] / squares, "A/V^2", "for the drawn size")
-    return {
-        "kp_lin": kp,
-        "vth_lin": Parameter.fitted(transistor.sign * law.values["vt"], law.stderr["vt"], "V"),
-        "theta_lin": Parameter.fitted(law.values["theta"], law.stderr["theta"], "1/V", "includes series resistance"),
-    }
+def _unselected(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
+    """The Id-Vg sweeps of the siblings that `--where` did not pick, so that a verdict does not depend on it."""
+    ids, names, kin = {sweep.id for sweep in sweeps}, {sweep.meta.get("device") for sweep in sweeps}, _kin(sweeps[0])
+    rest = [s for s in support if s.id not in ids and s.kind == "idvg" and s.meta.get("device") not in names]
+    rest = [s for s in rest if _kin(s) == kin and s.device.l and s.device.w and "role" not in s.meta]
+    return by_transistor(with_source(rest, options["vs"]))
 
 
-def _subthreshold(
-    transistor: Transistor, curve: IvCurve, drains: Sequence[IvCurve], peak: Peak, swing: Swing | None
-) -> Step:
-    needs = "No whole decade below threshold is clear of noise and leakage; measure lower, in finer steps."
-    ss = Parameter.undetermined("V/decade", needs)
-    if swing is not None:
-        low, high = curve.id[swing.points][[0, -1]]
-        ss = Parameter.fitted(swing.value, swing.error, "V/decade", f"steepest decade, {low:.2g} to {high:.2g} A")
-    parameters = {"ss": ss, "dibl": readings.barrier_lowering(curve, drains[-1], peak.vth)}
-    figure = figures.subthreshold_figure(transistor, list(dict.fromkeys([curve, drains[-1]])), curve, swing)
-    return Step("Subthreshold", "The swing above the noise floor, and its shift with Vd.", parameters, [figure])
+def _members(transistors: Sequence[Transistor], options: Options) -> dict[Transistor, Member]:
+    """Those of the first one's polarity that are not broken and show a threshold."""
+    members = {}
+    for transistor in transistors:
+        if transistor.sign == transistors[0].sign and not transistor.broken:
+            with suppress(ExtractionError):
+                members[transistor] = read_member(transistor, options["vd"], options["vb"], linear=True)
+    return members
 
 
-def _body(transistor: Transistor, bodies: BodySeries) -> Step:
-    parameters = readings.body_effect(bodies)
-    gamma = parameters["gamma"].value
-    plots = [] if gamma is None else [figures.body_figure(bodies, gamma, transistor.sign)]
-    return Step("Body effect", "The threshold at each body bias.", parameters, plots)
+def _judged(result: Result, transistor: Transistor, member: Member | None, comparison: Comparison) -> Result:
+    """With what its own curves and its siblings say against it. A broken measurement keeps its plots, but no value."""
+    faults = [*transistor.faults, *([comparison.odd[member]] if member in comparison.odd else [])]
+    concerns = [*(replace(fault, reason=sentence(fault.reason)) for fault in faults), *result.concerns]
+    if member and not comparison.settled:
+        concerns.append(Concern("doubtful", comparison.populations))
+    if broken := [concern for concern in concerns if concern.verdict == "poor"]:
+        empty = _without(result, list(result.parameters), "The measurement is broken; measure it again.")
+        return replace(empty, concerns=broken[:1], warnings=[], fit={})
+    if member in comparison.wrong_gain and comparison.settled:
+        result = _without(result, PER_SIZE, "Its current does not go with its size; see the warning.")
+    return replace(result, concerns=concerns)
 
 
-def _currents(transistor: Transistor, curve: IvCurve, vdd: float | None) -> tuple[Step, list[IvCurve]]:
-    vgs, vds = on_bias(transistor, curve, vdd)
-    on, on_curve = readings.drain_reading(transistor, curve, vgs, vds)
-    off, off_curve = readings.drain_reading(transistor, curve, 0.0, vds)
-    parameters = {"id_on": on, "id_off": off, "jg": readings.gate_current_density(transistor, curve, vgs)}
-    outputs = at_same_body_bias(transistor.outputs, curve)
-    plots = [figures.output_figure(transistor, outputs)] if outputs else []
-    step = Step("Currents", "On, off and gate currents, read from the curves.", parameters, plots)
-    return step, [other for other in (on_curve, off_curve) if other is not None]
-
-
-def _warnings(transistor: Transistor, curve: IvCurve, peak: Peak, swing: Swing | None, options: Options) -> list[str]:
-    gate = gate_current(curve, float(curve.v[-1]))
-    share = gate[0] / np.abs(curve.id).max() if gate else 0.0
-    texts = []
-    if transistor.cut:
-        texts.append("There is no Id-Vg sweep, so the transfer curve is a cut across the output curves.")
-    if options["vb"] is None and not same_bias(curve.vb, 0.0):
-        texts.append(f"There is no usable curve at Vb = 0; these values hold at {transistor.volts(curve.vb):g} V.")
-    if peak.saturated:
-        saturated = f"At |Vd| = {curve.held:.3g} V the device is saturated around threshold"
-        texts.append(f"{saturated}, so vth comes from √Id and is not comparable with a linear-region value.")
-    if swing is not None and swing.near_threshold:
-        texts.append("The floor hides all but the last decades below threshold, so ss probably reads high.")
-    if share > DISTORTING_GATE_CURRENT:
-        texts.append(f"The gate current is {share:.0%} of the drain current, which distorts gm.")
-    return texts
+def _without(result: Result, names: Sequence[str], why: str) -> Result:
+    return revised(result, {name: Parameter.undetermined(result.parameters[name].unit, why) for name in names})
 
 
 METHOD = Method(
     version=2,
-    summary="Peak gm, threshold, swing, DIBL, body effect and currents of each transistor.",
+    summary="Peak gm, threshold, swing, mobility, DIBL, body effect and currents of each transistor.",
     kinds=KINDS,
-    options=BIAS_OPTIONS,
-    split=lambda sweeps, options: by_transistor(sweeps),
+    options=(
+        *BIAS_OPTIONS,
+        *OXIDE_OPTIONS,
+        quantity("delta_l", "m", "what the channel is shorter than drawn, for the mobility; by default 0"),
+    ),
+    split=split,
     extract=extract,
+    needs=({"kind": "idvg"}, *CV_NEEDS),
     headline=HEADLINE,
+    picture="Transfer curve",
     fit_limits={"lin_rms": FitLimits("the linear region", doubtful=0.05, poor=0.2)},
     # A long device's DIBL is about zero, and a few millivolts of drift between its sweeps may take that below.
-    physical=dict.fromkeys(("gm_max", "ss", "kp_lin", "body_effect", "gamma"), NOT_NEGATIVE) | {"dibl": Range(-0.02)},
+    physical=dict.fromkeys(("gm_max", "ss", "kp_lin", "mobility", "body_effect", "gamma"), NOT_NEGATIVE)
+    | {"dibl": Range(-0.02)},
 )

@@ -1,10 +1,14 @@
 """The figures of merit that are read off the curves at a given bias or current."""
 
+import math
+
 import numpy as np
 
 from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array
+from mosprobe.extraction.curves.iv.accuracy import SOURCE_ERROR, at_peak_gm, widened
 from mosprobe.extraction.curves.iv.curve import IvCurve, same_bias
+from mosprobe.extraction.curves.iv.oxide import MOBILITY, FamilyOxide
 from mosprobe.extraction.curves.iv.peak import Peak
 from mosprobe.extraction.curves.iv.readings import (
     SURFACE_POTENTIAL,
@@ -14,13 +18,79 @@ from mosprobe.extraction.curves.iv.readings import (
     gate_current,
     scatter_near,
 )
-from mosprobe.extraction.curves.iv.subthreshold import CLEAR_OF_FLOOR
+from mosprobe.extraction.curves.iv.subthreshold import CLEAR_OF_FLOOR, Swing
 from mosprobe.extraction.curves.iv.transistor import Transistor
+from mosprobe.extraction.curves.noise import running_median
+from mosprobe.extraction.fitting import Fit
 
 DETECTABLE = 3  # standard deviations of the noise, below which a current is not reported
 LEAST_DRAIN_SPAN = 0.2  # V: over less, DIBL is lost among the tail's own dependence on a small Vds
 DIBL_LEVEL = 0.1  # of the current at threshold: on the tail, but well above most floors
 CUT_OFF = 1e-3  # a current that falls to this share in one step is a model's cut-off or a meter's zero, not a tail
+# A current is an offset if it changes by less than this share over a tenth of a volt at the gate and with the drain.
+UNMOVED = 0.3
+# About how much a swing moves with where its decade falls on the grid, and how much higher it reads near threshold.
+PLACE_OF_DECADE, BENT_TAIL = 0.005, 0.05
+SWEEP_FURTHER = "gm is still climbing where the sweep ends; sweep the gate further, at a small drain voltage."
+
+
+def threshold(peak: Peak, sign: float) -> Parameter:
+    if peak.vth is None:
+        return Parameter.undetermined("V", SWEEP_FURTHER)
+    how = "tangent to √Id, in saturation" if peak.saturated else "tangent at peak gm, less Vd/2"
+    return Parameter.fitted(sign * peak.vth, peak.vth_error, "V", how)
+
+
+def swing_of(curve: IvCurve, swing: Swing | None) -> Parameter:
+    if swing is None:
+        needs = "No whole decade below threshold is clear of noise and leakage; measure lower, in finer steps."
+        return Parameter.undetermined("V/decade", needs)
+    low, high = curve.id[swing.points][[0, -1]]
+    found = Parameter.fitted(swing.value, swing.error, "V/decade", f"steepest decade, {low:.2g} to {high:.2g} A")
+    hidden = "may read high, since the floor hides the lower decades"
+    if swing.near_threshold:
+        return widened(found, BENT_TAIL * swing.value, bias=hidden)
+    return widened(found, PLACE_OF_DECADE * swing.value)
+
+
+def mobility(
+    transistor: Transistor, curve: IvCurve, peak: Peak, law: Fit | None, oxide: FamilyOxide, delta_l: float | None
+) -> Parameter:
+    """The field-effect mobility in m²/Vs: µ = gm·(L − ΔL)/(m·W·Cox·Vds) at the peak (Wada et al., eq. 4).
+
+    In saturation, 2·(d√Id/dVg)² stands for gm/Vds.
+    """
+    device = transistor.device
+    if not (device.l and device.w):
+        return Parameter.undetermined(MOBILITY, "Give the size: --set l= and w=.")
+    if peak.vth is None:
+        return Parameter.undetermined(MOBILITY, SWEEP_FURTHER)
+    if (length := device.l - (delta_l or 0.0)) <= 0:
+        return Parameter.undetermined(MOBILITY, "The given delta_l leaves this device no channel.")
+    gain, error, how = peak.gm.slope / curve.held, peak.gm.slope_error / curve.held, "at peak gm"
+    if peak.root is not None:
+        gain, error, how = 2 * peak.root.slope**2, 4 * peak.root.slope * peak.root.slope_error, "in saturation"
+    squares = device.w * device.m / length
+    found = oxide.mobility(Parameter.fitted(gain / squares, error / squares, "A/V^2"), f"field-effect value {how}")
+    found = found.biased("for the drawn length") if delta_l is None else found
+    return at_peak_gm(found, max(1 - gain / law.values["beta"], 0.0) if law else 0.0)
+
+
+def on_off_ratio(curve: IvCurve) -> Parameter:
+    """The largest current of the transfer curve over its smallest."""
+    noise, on = curve.noise, float(curve.id.max())
+    smooth = running_median(curve.id, 2)
+    off = float(np.abs(curve.id).min() if not noise.off else smooth.min())
+    in_the_noise = off <= DETECTABLE * noise.absolute
+    off = max(noise.floor, noise.absolute) if in_the_noise else off
+    if off <= 0:
+        return Parameter.undetermined("", "The off current reads zero; measure it on a lower range.")
+    note = f"{on:.2g} A over {off:.2g} A"
+    if in_the_noise:
+        return Parameter.fitted(on / off, None, "", note).biased("a lower limit: the off current is the meter's floor")
+    found = Parameter.fitted(on / off, on / off * float(noise.sigma(off)) / off, "", note)
+    still_falling = curve.id[0] < (1 - UNMOVED) * curve.id[2] and not noise.off
+    return found.biased("a lower limit: the current still falls at the end") if still_falling else found
 
 
 def drain_reading(
@@ -28,13 +98,16 @@ def drain_reading(
 ) -> tuple[Parameter, IvCurve | None]:
     """The current into the drain at one bias, and the curve that holds it."""
     where = f"at Vg = {transistor.volts(vgs):g} V, Vd = {transistor.volts(vds):g} V"
-    for curve in at_same_body_bias([*transistor.transfers, *transistor.outputs], reference):
-        held, swept = (vds, vgs) if curve.swept == "vg" else (vgs, vds)
-        if same_bias(curve.held, held) and curve.covers(swept):
+    for raw in at_same_body_bias([*transistor.raw_transfers, *transistor.raw_outputs], reference):
+        held, swept = (vds, vgs) if raw.swept == "vg" else (vgs, vds)
+        if same_bias(raw.held, held) and (curve := raw.screened).covers(swept):
             current = _interpolated(curve, swept)
             scatter = curve.noise.absolute if curve.swept == "vg" else scatter_near(curve.v, curve.id, swept)
             if abs(current) <= DETECTABLE * scatter:
                 needs = f"Below {DETECTABLE * scatter:.1g} A {where}, which is the noise; measure on a lower range."
+                return Parameter.undetermined("A", needs), curve
+            if _is_offset(abs(current), curve, reference, vgs):
+                needs = f"The {abs(current):.1g} A {where} is the meter's floor or offset; measure on a lower range."
                 return Parameter.undetermined("A", needs), curve
             if current < 0:
                 needs = f"The current {where} runs against Vds, so it is the gate's leakage or the meter's offset."
@@ -42,6 +115,14 @@ def drain_reading(
             error = np.hypot(scatter, curve.noise.relative * current) if curve.swept == "vg" else scatter
             return Parameter.fitted(transistor.sign * current, float(error), "A", where), curve
     return Parameter.undetermined("A", f"Measure Id {where}."), None
+
+
+def _is_offset(current: float, curve: IvCurve, reference: IvCurve, vgs: float) -> bool:
+    """Whether the curve at the small drain voltage shows as much where it is off."""
+    if current <= DETECTABLE * reference.noise.floor:
+        return True
+    others = np.abs([reference.id_at(vgs), reference.id_at(vgs + 0.1)])
+    return curve is not reference and bool(np.all(np.abs(others - current) < UNMOVED * current))
 
 
 def _interpolated(curve: IvCurve, v: float) -> float:
@@ -80,16 +161,17 @@ def body_effect(series: BodySeries) -> dict[str, Parameter]:
     }
 
 
-def hysteresis(curve: IvCurve, peak: Peak, sign: float) -> dict[str, Parameter]:
-    """The gate voltage of the return sweep less that of the first, at the current where gm peaks."""
-    if curve.back is None:
-        return {}
-    level = float(curve.id[peak.gm.index])
-    first, second = crossing(curve.v, curve.id, level), crossing(curve.back.v, curve.back.id, level)
-    if first is None or second is None:
-        return {}
-    error = np.sqrt(2) * float(curve.noise.sigma(level)) / peak.gm.slope
-    return {"hysteresis": Parameter.fitted(sign * (second - first), error, "V", "return sweep less the first")}
+def gate_at(curve: IvCurve, level: float) -> tuple[float, float] | None:
+    """The gate voltage at which the current last rises through `level`, and its error."""
+    here, further = (crossing(curve.v, curve.id, level * factor) for factor in (1.0, 1.01))
+    if here is None or further is None:
+        return None
+    noise = (further - here) / 0.01 * curve.noise.sigma(level) / level
+    # The logarithm bends between points, by about as much as a parabola through three of them shows.
+    near = np.sort(np.argsort(np.abs(curve.v - here), kind="stable")[:3])
+    rising = curve.id[near[0]] > 0 and (np.diff(curve.id[near]) > 0).all()
+    bent = np.polyfit(np.log(curve.id[near] / level), curve.v[near], 2)[-1] - here if rising else 0.0
+    return here, math.hypot(noise, bent, SOURCE_ERROR)
 
 
 def crossing(v: Array, current: Array, level: float) -> float | None:
@@ -113,11 +195,11 @@ def barrier_lowering(low: IvCurve, high: IvCurve | None, vth: float | None) -> P
         return hidden
     gates, variance = [], 0.0
     for curve in (low, high):
-        here, further = (crossing(curve.v, curve.id, level * factor) for factor in (1.0, 1.01))
-        if here is None or further is None or curve.id[curve.v <= here][-1] < CUT_OFF * level:
+        found = gate_at(curve, level)
+        if found is None or curve.id[curve.v <= found[0]][-1] < CUT_OFF * level:
             return hidden
-        gates.append(here)
-        variance += float((further - here) / 0.01 * curve.noise.sigma(level) / level) ** 2
+        gates.append(found[0])
+        variance += found[1] ** 2
     span = high.held - low.held
     note = f"at |Id| = {level:.2g} A, from |Vd| = {low.held:.3g} to {high.held:.3g} V"
     return Parameter.fitted((gates[0] - gates[1]) / span, np.sqrt(variance) / span, "V/V", note)

@@ -1,49 +1,69 @@
 """The `length` method: offsets, mobility and series resistance from a series of sizes. See docs/methods/length.md."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from mosprobe.core.device import Device
 from mosprobe.core.errors import ExtractionError
-from mosprobe.core.result import LeftOut, Parameter, Result, Step
+from mosprobe.core.result import Concern, LeftOut, Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.cv.oxide import CV_NEEDS
 from mosprobe.extraction.curves.grouping import grouped, pooling_warnings
-from mosprobe.extraction.curves.iv.family import MOST_NAMED, Family, read_family, sized_families
+from mosprobe.extraction.curves.iv.accuracy import calibrated, revised_steps
+from mosprobe.extraction.curves.iv.family import Family, by_reason, read_family, sized_families
 from mosprobe.extraction.curves.iv.member import Member
-from mosprobe.extraction.curves.iv.oxide import OXIDE_OPTIONS, FamilyOxide, find_oxide
+from mosprobe.extraction.curves.iv.oxide import MOBILITY, OXIDE_OPTIONS, FamilyOxide, find_oxide
 from mosprobe.extraction.curves.iv.readings import BIAS_OPTIONS
-from mosprobe.extraction.curves.iv.transistor import KINDS
+from mosprobe.extraction.curves.iv.transistor import KINDS, with_source
+from mosprobe.extraction.display import rounded, sentence
 from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.methods.length import y_function
 from mosprobe.extraction.methods.length.biases import with_biases
 from mosprobe.extraction.methods.length.gate_current import gate_current_step
-from mosprobe.extraction.methods.length.gm_line import MOBILITY, POOR_LINE, gm_step, sensitivity_step
+from mosprobe.extraction.methods.length.gm_line import POOR_LINE, each_device_step, gm_step, sensitivity_step
+from mosprobe.extraction.methods.length.scatter import with_scatter_between
 from mosprobe.extraction.methods.length.width import width_series, width_step
 from mosprobe.extraction.verdict import NOT_NEGATIVE, FitLimits
 
 FIRST = ("delta_l", "mobility", "kp", "delta_l_y", "mobility_y", "kp_y", "rsd", "theta", "delta_w", "delta_w_y")
 
+Analysis = tuple[list[Step], dict[str, float], list[str]]  # the steps, the fit's errors and the warnings
+
 
 def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
-    family = read_family(sweeps, options["vd"], options["vb"], linear=True)
+    family = read_family(with_source(sweeps, options["vs"]), options["vd"], options["vb"], linear=True)
     results = []
     oxide = find_oxide(family.members[0].transistor, support, options) if family.members else FamilyOxide()
     for alike in _by_bias(family.members):
         widths = width_series(alike)
-        found = [_result(series, widths, family, oxide, options) for series in _length_series(alike, family)]
-        results += found or ([_result([], widths, family, oxide, options)] if widths else [])
+        width = width_step(widths)
+        every = _length_series(alike, family) or ([[]] if widths else [])
+        results += with_scatter_between([_result(series, alike, widths, width, oxide, options) for series in every])
     if not results:
         needs = "it needs two or more lengths or widths of one family, measured at one bias."
         raise ExtractionError(" ".join([needs, *family.warnings]))
     used = {id for result in results for id in result.sweeps}
     firsts = [member.curve.sweeps[0] for member in family.members]
     spare = [LeftOut(id, "its size or bias is in no series") for id in firsts if id not in used]
-    return [_completed(result, sweeps, spare) for result in results]
+    return [_completed(result, results, sweeps, family, spare) for result in results]
 
 
-def _completed(result: Result, sweeps: Sequence[Sweep], spare: Sequence[LeftOut]) -> Result:
+def _completed(
+    result: Result, results: Sequence[Result], sweeps: Sequence[Sweep], family: Family, spare: Sequence[LeftOut]
+) -> Result:
+    """A device that was left out is named in the series that it would have joined, or else in the first."""
+
+    def belongs(device: Device | None) -> bool:
+        homes = (other for other in results if device and device.w and other.conditions.get("w") == device.w)
+        return next(homes, results[0]) is result
+
     pooled = pooling_warnings(sweep for sweep in sweeps if sweep.id in result.sweeps)
-    return replace(result, warnings=[*pooled, *result.warnings], left_out=[*result.left_out, *spare])
+    return replace(
+        result,
+        warnings=[*pooled, *family.warnings_about(belongs), *result.warnings],
+        left_out=[*family.left_out, *result.left_out, *spare],
+        concerns=[*family.concerns, *result.concerns],
+    )
 
 
 def _by_bias(members: Sequence[Member]) -> list[list[Member]]:
@@ -71,49 +91,79 @@ def _length_series(members: Sequence[Member], family: Family) -> list[list[Membe
     return []
 
 
-def _result(series: list[Member], widths: list[Member], family: Family, oxide: FamilyOxide, options: Options) -> Result:
-    steps, fit, warnings = _length_steps(series, oxide, options) if series else ([_no_lengths()], {}, [])
-    width, width_warnings = width_step(widths)
-    steps.append(width)
-    members = list(dict.fromkeys([*series, *widths]))
-    transistor, curve = members[0].transistor, members[0].curve
+def _result(
+    series: list[Member], alike: list[Member], widths: list[Member], width: Step, oxide: FamilyOxide, options: Options
+) -> Result:
+    """A series that gives no line costs only its own values."""
+    concerns = []
+    try:
+        steps, fit, warnings = _length_steps(series, alike, width, oxide, options) if series else _no_lengths(width)
+    except ExtractionError as error:
+        steps, fit, warnings = _no_lengths(width, sentence(str(error)))
+        concerns.append(Concern("poor", sentence(str(error))))
+    own, members = series or widths, list(dict.fromkeys([*series, *widths]))
+    transistor, curve = own[0].transistor, own[0].curve
     conditions = transistor.conditions | {"vd": transistor.volts(curve.held), "vb": transistor.volts(curve.vb)}
+    doubts = by_reason([(member.name, doubt) for member in own for doubt in member.peak.doubts])
+    if len({member.l for member in series} or {member.finger_width for member in widths}) == 2:
+        doubts.insert(
+            0, f"Two {'lengths' if series else 'widths'} always lie on a line, so nothing checks it; add a third."
+        )
     if len({member.w for member in series}) > 1:
-        warnings.append("No two lengths share a width, so the widths were pooled as if ΔW were zero.")
+        doubts.append("No two lengths share a width, so the widths were pooled as if ΔW were zero.")
     else:
         conditions |= {"w": series[0].w} if series else {"l": widths[0].l}
-    notes = [f"{m.name}: {text}" for m in members for text in [*m.transistor.warnings, *m.peak.warnings]]
-    left_out = [item for member in members for item in [*member.transistor.left_out, *member.curve.left_out]]
-    found = {name: parameter for step in steps for name, parameter in step.parameters.items()}
-    found = with_biases(found, series) if series else found
+    notes = by_reason([(m.name, text) for m in own for text in [*m.transistor.warnings, *m.peak.warnings]])
+    found = {name: item for step in steps if step.name != "Each device" for name, item in step.parameters.items()}
     return Result(
-        [member.name for member in series or widths],
+        [member.name for member in own],
         {name: found[name] for name in FIRST} | found | {"cox": oxide.parameter},
         conditions=conditions,
         fit=fit,
-        warnings=[*warnings, *width_warnings, *oxide.warnings, *family.warnings, *notes[:MOST_NAMED]],
+        warnings=[*warnings, *oxide.warnings, *notes],
         sweeps=sorted({*oxide.sweeps, *(id for member in members for id in member.curve.sweeps)}),
-        left_out=[*family.left_out, *left_out],
+        left_out=[item for member in members for item in [*member.transistor.left_out, *member.curve.left_out]],
         steps=steps,
-        concerns=family.concerns,
+        concerns=concerns or [Concern("doubtful", doubt) for doubt in doubts],
     )
 
 
 def _length_steps(
-    series: list[Member], oxide: FamilyOxide, options: Options
-) -> tuple[list[Step], dict[str, float], list[str]]:
-    line, error, line_warnings = gm_step(series, oxide)
-    choice, choice_warnings = sensitivity_step(series)
-    y_steps, y_warnings = y_function.y_steps(series, oxide)
-    gate, gate_warnings = gate_current_step(series, options["vdd"])
-    warnings = [*choice_warnings, *line_warnings, *y_warnings, *gate_warnings]
-    return [line, choice, *y_steps, gate], {"w_gm_rms": error}, warnings
+    series: list[Member], alike: list[Member], width: Step, oxide: FamilyOxide, options: Options
+) -> Analysis:
+    line, error, worst = gm_step(series, oxide)
+    choice = sensitivity_step(series)
+    laws, overdrive = y_function.fit_laws(series)
+    steps = [
+        line,
+        choice,
+        *y_function.y_steps(laws, overdrive, oxide),
+        gate_current_step(series, alike, options["vdd"]),
+        width,
+    ]
+    found = calibrated(
+        with_biases({name: item for step in steps for name, item in step.parameters.items()}, series, laws)
+    )
+    steps = revised_steps(steps, found)
+    steps.insert(1, each_device_step(series, found["delta_l"], oxide))
+    return steps, {"w_gm_rms": error}, [_bent(worst, found)] if error > POOR_LINE else []
 
 
-def _no_lengths() -> Step:
-    needs = "Measure two or more lengths at one width."
+def _bent(worst: Member, found: Mapping[str, Parameter]) -> str:
+    """What to make of a line that misses its devices."""
+    misses = f"W/gm misses its line most at {worst.name}, so ΔL and the mobility are apparent values"
+    low, high = found["delta_l_min"].value, found["delta_l_max"].value
+    if low is None or high is None:
+        return f"{misses}."
+    change = f"ΔL {'changes sign with' if low < 0 < high else 'depends on'} the lengths chosen"
+    advice = "Pick those that your circuits use, with --where l=LOW..HIGH."
+    return f"{misses}. {change}, from {rounded(low, 'm', 2)} to {rounded(high, 'm', 2)}. {advice}"
+
+
+def _no_lengths(width: Step, needs: str = "Measure two or more lengths at one width.") -> Analysis:
     units = {"delta_l": "m", "kp": "A/V^2", "mobility": MOBILITY} | y_function.UNITS
-    return Step("W/gm against L", needs, {name: Parameter.undetermined(unit, needs) for name, unit in units.items()})
+    unknown = {name: Parameter.undetermined(unit, needs) for name, unit in units.items()}
+    return [Step("W/gm against L", needs, unknown), width], {}, []
 
 
 METHOD = Method(
@@ -125,6 +175,7 @@ METHOD = Method(
     extract=extract,
     needs=CV_NEEDS,
     headline=("delta_l", "mobility", "kp", "rsd", "theta", "delta_w"),
+    picture="W/gm against length",
     fit_limits={"w_gm_rms": FitLimits("W/gm", doubtful=POOR_LINE, poor=0.3)},
     physical=dict.fromkeys(("kp", "kp_y", "mobility", "mobility_y", "rsd", "jg_channel"), NOT_NEGATIVE),
 )

@@ -1,6 +1,6 @@
 """gm against W at one length: the width offset."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -8,54 +8,54 @@ from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.grouping import grouped
+from mosprobe.extraction.curves.iv.accuracy import widened
 from mosprobe.extraction.curves.iv.family import list_sizes
 from mosprobe.extraction.curves.iv.member import Member
-from mosprobe.extraction.display import rounded
-from mosprobe.extraction.fitting import Fit, line_fit, on_line, rms, x_intercept
-from mosprobe.extraction.methods.length.gm_line import POOR_LINE
+from mosprobe.extraction.fitting import Fit, on_line, rms, x_intercept
+from mosprobe.extraction.methods.length.gm_line import POOR_LINE, VAGUEST_OFFSET
+from mosprobe.extraction.methods.length.scatter import scattered_line
 from mosprobe.extraction.methods.length.y_function import fit_laws
 
 
-def finger_width(member: Member) -> float:
-    return round(member.w / member.transistor.device.fingers, 12)
+def _widths(members: Iterable[Member]) -> set[float]:
+    return {member.finger_width for member in members}
 
 
 def width_series(members: Sequence[Member]) -> list[Member]:
     """The devices of the longest length with three widths, or else two: there series resistance matters least."""
     by_length = grouped(members, lambda member: member.l)
-    best = max(by_length, key=lambda series: (min(len(set(map(finger_width, series))), 3), series[0].l))
-    return sorted(best, key=finger_width) if len(set(map(finger_width, best))) > 1 else []
+    best = max(by_length, key=lambda series: (min(len(_widths(series)), 3), series[0].l))
+    return sorted(best, key=lambda member: member.finger_width) if len(_widths(best)) > 1 else []
 
 
-def width_step(members: Sequence[Member]) -> tuple[Step, list[str]]:
-    """gm ∝ W − ΔW for each finger, with ΔW in metres; the step, and warnings."""
+def width_step(members: Sequence[Member]) -> Step:
+    """gm ∝ W − ΔW for each finger, with ΔW in metres."""
     if not members:
         needs = "Measure two or more widths at one length."
         unknown = dict.fromkeys(("delta_w", "delta_w_y"), Parameter.undetermined("m", needs))
-        return Step("Width series", needs, unknown), []
+        return Step("Width series", needs, unknown)
     # Every finger has its own two edges.
-    w = np.array([finger_width(member) for member in members])
+    w = np.array([member.finger_width for member in members])
     gm = np.array([member.gain * member.curve.held / member.transistor.device.fingers for member in members])
-    line = line_fit(w, gm, sigma=gm * np.array([member.gain_error for member in members]))
+    line = scattered_line(w, gm, gm * np.array([member.gain_error for member in members]))
     sizes = f"W = {list_sizes(list(w))} at L = {list_sizes([members[0].l])}"
-    parameters = {"delta_w": _offset(line, w, f"from {sizes}"), "delta_w_y": _offset_from_beta(members)}
-    misses, warnings = on_line(line, w) / gm - 1, []
+    from_gm, from_beta = _offset(line, w, f"from {sizes}"), _offset_from_beta(members)
+    if from_gm.value is not None and from_beta.value is not None:
+        from_gm = widened(from_gm, from_gm.value - from_beta.value)
+    misses = on_line(line, w) / gm - 1
     if rms(misses) > POOR_LINE:
-        worst = int(np.argmax(np.abs(misses)))
-        warnings.append(
-            f"One ΔW describes these widths poorly: the line misses gm by {abs(misses[worst]):.0%} at "
-            f"W = {rounded(w[worst], 'm')}."
-        )
+        from_gm = from_gm.biased(f"an apparent value: the line misses gm by up to {100 * np.abs(misses).max():.0f} %")
+    parameters = {"delta_w": from_gm, "delta_w_y": from_beta}
     smooth = np.geomspace(w[0], w[-1], 40)
     series = [Series("gm/W", w, gm / w), Series("gm/W", smooth, on_line(line, smooth) / smooth, "line")]
     x = Axis("Drawn width of a finger", "um", log=True)
     figure = Figure("gm per width", x, Axis("gm/W", "uS/um"), series, [Series("gm/W", w, misses)])
-    return Step("Width series", f"A line through gm at {sizes} crosses zero at ΔW.", parameters, [figure]), warnings
+    return Step("Width series", f"A line through gm at {sizes} crosses zero at ΔW.", parameters, [figure])
 
 
 def _offset(line: Fit, w: Array, note: str) -> Parameter:
     offset, error = x_intercept(line)
-    if line.values["slope"] <= 0 or max(offset, error) >= w.min():
+    if line.values["slope"] <= 0 or max(offset, error / VAGUEST_OFFSET) >= w.min():
         return Parameter.undetermined("m", "The gain is far from a line in W; use narrower devices only.")
     return Parameter.fitted(offset, error, "m", note)
 
@@ -63,9 +63,9 @@ def _offset(line: Fit, w: Array, note: str) -> Parameter:
 def _offset_from_beta(members: Sequence[Member]) -> Parameter:
     """A resistance that does not shrink with W, such as the probes', bends the line of gm but not that of β."""
     laws, _ = fit_laws(members)
-    if len(set(map(finger_width, laws))) < 2:
+    if len(_widths(laws)) < 2:
         return Parameter.undetermined("m", "Measure five or more points in strong inversion on two or more widths.")
-    w = np.array([finger_width(member) for member in laws])
+    w = np.array([member.finger_width for member in laws])
     fingers = np.array([member.m * member.transistor.device.fingers for member in laws])
     beta, error = np.array([[law.values["beta"], law.stderr["beta"]] for law in laws.values()]).T / fingers
-    return _offset(line_fit(w, beta, 1 / beta, sigma=error), w, "from the Y function's β, free of series resistance")
+    return _offset(scattered_line(w, beta, error, 1 / beta), w, "from the Y function's β, free of series resistance")

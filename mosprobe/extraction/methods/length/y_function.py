@@ -10,18 +10,22 @@ import numpy as np
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
+from mosprobe.extraction.curves.iv.accuracy import widened
 from mosprobe.extraction.curves.iv.family import list_sizes
 from mosprobe.extraction.curves.iv.figures import GATE
 from mosprobe.extraction.curves.iv.linear_region import fit_linear_region, linear_current, linear_points
 from mosprobe.extraction.curves.iv.member import Member
-from mosprobe.extraction.curves.iv.oxide import FamilyOxide
+from mosprobe.extraction.curves.iv.oxide import MOBILITY, FamilyOxide
 from mosprobe.extraction.display import rounded, spread, thinned
 from mosprobe.extraction.fitting import Fit, line_fit, on_line
-from mosprobe.extraction.methods.length.gm_line import LENGTH, MOBILITY, gain_factor, length_offset, mobility
+from mosprobe.extraction.methods.length.gm_line import LENGTH, gain_factor, length_offset
+from mosprobe.extraction.methods.length.scatter import scattered_line
 
 STRONG_INVERSION = 0.5  # V above threshold, where the inversion charge has become linear in Vg
 NEGLIGIBLE_THETA = 1e-3  # 1/V: a resistance that adds less to θ* of the strongest device is none
 UNSTEADY_GAIN = 0.05  # a β that moves by more with the fitted range is no constant of the device
+LEAST_THETA = 0.01  # 1/V: devices differ in θ* by a share of it, or of this if it is smaller
+VAGUE_THETA = 0.05  # 1/V: an Rsd below its error is still a useful limit if that error adds less to θ*
 UNITS = {"delta_l_y": "m", "kp_y": "A/V^2", "mobility_y": MOBILITY, "rsd": "ohm", "theta": "1/V"}
 
 
@@ -36,64 +40,67 @@ def _highest_overdrive(members: Iterable[Member]) -> float:
     return min(float(member.curve.v[-1]) - member.vth for member in members)
 
 
-def y_steps(members: Sequence[Member], oxide: FamilyOxide) -> tuple[list[Step], list[str]]:
-    """W/β = (L − ΔL)/KP and θ* = θ + β·Rsd, through each device's β and θ*; the steps, and warnings."""
-    laws, overdrive = fit_laws(members)
+def y_steps(laws: dict[Member, Fit], overdrive: float, oxide: FamilyOxide) -> list[Step]:
+    """W/β = (L − ΔL)/KP and θ* = θ + β·Rsd, through each device's β and θ*."""
     if len({member.l for member in laws}) < 2:
         needs = "Measure five or more points in strong inversion on two or more lengths."
         unknown = {name: Parameter.undetermined(unit, needs) for name, unit in UNITS.items()}
-        return [Step("Y function", needs, unknown)], []
+        return [Step("Y function", needs, unknown)]
     l, w = np.array([[member.l, member.w] for member in laws]).T
     gains = np.array([[law.values["beta"], law.stderr["beta"]] for law in laws.values()])
     beta, beta_error = gains.T / [member.m for member in laws]
-    line = line_fit(l, w / beta, beta / w, sigma=w * beta_error / beta**2)
+    line = scattered_line(l, w / beta, w * beta_error / beta**2, beta / w)
     kp = Parameter.fitted(*gain_factor(line), "A/V^2")
-    degradation, theta_figure, warnings = _degradation(laws, beta)
-    warnings += _window_warnings(laws, overdrive)
-    parameters = {"delta_l_y": length_offset(line, list(laws)), "kp_y": kp, "mobility_y": mobility(kp, oxide)}
+    degradation, theta_figure = _degradation(laws, beta)
+    if change := _change_with_range(laws):
+        apparent = f"an apparent value, which moves by {100 * change[0]:+.0f} % with the fitted range"
+        kp = widened(kp, change[0] * (kp.value or 0.0), bias=apparent)
+        degradation["theta"] = widened(degradation["theta"], change[1], bias="an apparent value")
+    parameters = {"delta_l_y": length_offset(line, list(laws)), "kp_y": kp, "mobility_y": oxide.mobility(kp)}
     series = [Series("W/β", l, w / beta), Series("W/β", l, on_line(line, l), "line")]
     misses = [Series("W/β", l, on_line(line, l) * beta / w - 1)]
     line_figure = Figure("W/β against length", LENGTH, Axis("W/β", "m*V^2/A"), series, misses)
     figures = [_y_figure(laws, overdrive), line_figure, theta_figure]
     fitted = f"β, Vt and θ* of L = {list_sizes(list(l))}, from {overdrive:.2g} V above threshold"
     step = Step("Y function", f"{fitted}; then lines through them.", parameters | degradation, figures)
-    return [step, *_crossing_step(laws, overdrive)], warnings
+    return [step, *_crossing_step(laws, overdrive)]
 
 
-def _degradation(laws: dict[Member, Fit], beta: Array) -> tuple[dict[str, Parameter], Figure, list[str]]:
+def _degradation(laws: dict[Member, Fit], beta: Array) -> tuple[dict[str, Parameter], Figure]:
     """θ* = θ + β·Rsd, with θ in 1/V and Rsd in ohms."""
     theta = np.array([law.values["theta"] for law in laws.values()])
     slope = line_fit(beta, theta).values["slope"]
     # A device's β and θ* err together, so what counts is its error across the line.
     across = [np.array([-slope / member.m, 0.0, 1.0]) for member in laws]
     sigma = np.sqrt([abs(way @ law.covariance @ way) for way, law in zip(across, laws.values(), strict=True)])
-    line = line_fit(beta, theta, sigma=sigma)
+    line = scattered_line(beta, theta, sigma, scale=np.maximum(theta, LEAST_THETA))
     negligible = abs(slope) * beta.max() < NEGLIGIBLE_THETA
     note = "source plus drain, of one unit"
     rsd = Parameter.fitted(max(slope, 0.0) if negligible else slope, line.stderr["slope"], "ohm", note)
-    falls = slope < -3 * line.stderr["slope"] and not negligible
-    warnings = ["θ* falls as β grows, so θ changes with length; use shorter devices for Rsd."] if falls else []
+    if line.stderr["slope"] > max(slope, VAGUE_THETA / beta.max()):
+        rsd = Parameter.undetermined(
+            "ohm", "It is lost in the scatter between devices; measure wider and shorter ones."
+        )
     ends = np.array([0.0, beta.max()])
     series = [Series("θ*", beta, theta, stderr=sigma), Series("θ*", ends, on_line(line, ends), "line")]
     caption = "The slope is Rsd and the intercept θ."
     axes = Axis("β", "mA/V^2"), Axis("θ*", "1/V")
     figure = Figure("Mobility degradation against gain", *axes, series, caption=caption)
     intercept = Parameter.fitted(line.values["intercept"], line.stderr["intercept"], "1/V")
-    return {"rsd": rsd, "theta": intercept}, figure, warnings
+    return {"rsd": rsd, "theta": intercept}, figure
 
 
-def _window_warnings(laws: dict[Member, Fit], overdrive: float) -> list[str]:
-    """Where the law holds, β is the same whichever part of the curve it comes from."""
+def _change_with_range(laws: dict[Member, Fit]) -> tuple[float, float] | None:
+    """How β (as a share) and θ* of the longest device move if its fit starts at the peak of gm; None if hardly.
+
+    Where the law holds, they are the same whichever part of the curve they come from.
+    """
     member, law = list(laws.items())[-1]
     whole = fit_linear_region(member.curve, member.peak) or law
     change = whole.values["beta"] - law.values["beta"]
     if abs(change) < UNSTEADY_GAIN * law.values["beta"] + 3 * law.stderr["beta"]:
-        return []
-    return [
-        f"Mobility does not follow 1/(1 + θ·v): β of the longest device moves by {change / law.values['beta']:+.0%} if "
-        f"its fit starts at the peak of gm and not {overdrive:.2g} V above threshold. The Y function's values "
-        "are apparent ones."
-    ]
+        return None
+    return change / law.values["beta"], whole.values["theta"] - law.values["theta"]
 
 
 def _y_figure(laws: dict[Member, Fit], overdrive: float) -> Figure:

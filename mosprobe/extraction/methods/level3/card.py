@@ -15,13 +15,17 @@ _WIDTH_TERMS = ("WD", "DELTA")
 
 @dataclass(frozen=True)
 class Level3Record(Record):
-    """`card` is in SPICE's units and holds at `temperature`, in kelvin. `l` and `w` span the drawn sizes fitted."""
+    """`card` is in SPICE's units and holds at `temperature`, in kelvin. `l` and `w` span the drawn sizes fitted.
+
+    `vs` is the source voltage that the user gave for sweeps that record none.
+    """
 
     polarity: str
     temperature: float
     card: dict[str, float]
     l: tuple[float, float]
     w: tuple[float, float]
+    vs: float | None = None
 
 
 def write_spice(result: Result, name: str) -> str:

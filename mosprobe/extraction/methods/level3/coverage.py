@@ -15,6 +15,7 @@ from mosprobe.extraction.fitting import rms
 from mosprobe.extraction.methods.level3.points import POOR_FIT, Points, Trace
 from mosprobe.models.level3 import Card, drain_current
 
+LIKE_GAIN = 0.1  # and gains per square this close leave LD little to explain
 LIKE_THRESHOLD = 0.06  # V: thresholds this close cost a card under 10 % of Id at the usual overdrives
 
 
@@ -61,7 +62,12 @@ def _card_swing(card: Card, member: Member) -> float:
     return float(0.01 / np.log10(tail[1] / tail[0]))
 
 
-def coverage_warnings(family: Family, by_device: Sequence[tuple[Trace, float]], overall: float) -> list[str]:
+def _alike(member: Member, longest: Member) -> bool:
+    gains = member.gain * member.l / (longest.gain * longest.l)
+    return abs(member.vth - longest.vth) < LIKE_THRESHOLD and abs(gains - 1) < LIKE_GAIN
+
+
+def coverage_doubts(family: Family, by_device: Sequence[tuple[Trace, float]], overall: float) -> list[str]:
     """Whether one card covers the family; if not, the likely cause and a subset that it would cover."""
     series = max(grouped(family.members, lambda member: member.w), key=lambda members: (len(members), members[0].w))
     shortest, longest = series[0], series[-1]
@@ -76,10 +82,10 @@ def coverage_warnings(family: Family, by_device: Sequence[tuple[Trace, float]], 
         return causes
     if len({trace.size for trace, _ in by_device}) == 1:
         return [f"Level 3 follows these curves poorly: the rms error is {overall:.0%}. See the plots for where."]
-    alike = [member.l for member in series if abs(member.vth - longest.vth) < LIKE_THRESHOLD]
+    alike = [member.l for member in series if _alike(member, longest)]
     lengths = "..".join(f"{l * 1e6:g}u" for l in sorted({min(alike), longest.l}))
     advice = f"Fit a subset, such as --where w={longest.w * 1e6:g}u --where l={lengths}."
     if len(alike) >= len(by_device):
         advice = "Fit fewer sizes or biases, with --where."
-    misses = f"the rms error is {overall:.0%}, and {error:.0%} on {worst.transistor.name}"
+    misses = f"it misses {worst.transistor.name} by {error:.0%}"
     return [f"One level 3 card cannot cover these devices: {misses}. {advice}", *causes]

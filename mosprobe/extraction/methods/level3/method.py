@@ -6,15 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from mosprobe.core.errors import ExtractionError
-from mosprobe.core.result import Parameter, Result, Step
+from mosprobe.core.result import Concern, Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.curve import left_out
 from mosprobe.extraction.curves.cv.oxide import CV_NEEDS
 from mosprobe.extraction.curves.grouping import pooling_warnings
-from mosprobe.extraction.curves.iv.family import MOST_NAMED, Family, sized_families
+from mosprobe.extraction.curves.iv.accuracy import calibrated
+from mosprobe.extraction.curves.iv.family import Family, by_reason, sized_families
 from mosprobe.extraction.curves.iv.oxide import OXIDE_OPTIONS, FamilyOxide, find_oxide, plausible
+from mosprobe.extraction.curves.iv.readings import SOURCE_OPTION
 from mosprobe.extraction.curves.iv.subthreshold import find_swing
-from mosprobe.extraction.curves.iv.transistor import KINDS
+from mosprobe.extraction.curves.iv.transistor import KINDS, with_source
 from mosprobe.extraction.display import ASSUMED_TEMPERATURE
 from mosprobe.extraction.fitting import Fit, Stage, Unknown, constrain, missed_goal, rms, search_options
 from mosprobe.extraction.method import Method, Options
@@ -33,7 +35,7 @@ MISFIT = 0.01  # an rms error this far above three times the noise is the model'
 
 
 def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
-    family, traces = read_traces(sweeps)
+    family, traces = read_traces(with_source(sweeps, options["vs"]))
     transistors, points = list(dict.fromkeys(trace.transistor for trace in traces)), Points.of(traces)
     if not points.counted.any():
         raise ExtractionError("no current stands a hundred times clear of the noise.")
@@ -48,7 +50,7 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
     fits = [finished(found, misfit) for _, found in done]
     card = {"RD": fits[-1].values["RS"]} | fits[-1].values
     given = [name for name in [*TABLE, "RD"] if options[name] is not None and name in problem.held]
-    parameters = report(fits, given, hidden, oxide, joint=last_stage is JOINT)
+    parameters = calibrated(report(fits, given, hidden, oxide, joint=last_stage is JOINT))
 
     model = points.current(card)
     errors = points.errors(model)
@@ -57,16 +59,16 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
     by_device = coverage.device_errors(traces, points, errors)
     figures = card_figures(traces, points, model) + ([error_figure(by_device)] if len(by_device) > 1 else [])
     steps = [_step(stage, found, parameters, len(points)) for stage, found in done]
+    doubts = coverage.coverage_doubts(family, by_device, fit["id_rms"])
+    doubts += [] if last.converged else ["The fit had not settled when it was stopped."]
     warnings = [
         *pooling_warnings(sweeps),
-        *coverage.coverage_warnings(family, by_device, fit["id_rms"]),
         *coverage.tail_warnings(family, card, points, errors),
         *coverage.stand_in_warnings(oxide, hidden, points),
         *oxide.warnings,
         *family.warnings,
-        *[f"{transistor.name}: {text}" for transistor in transistors for text in transistor.warnings][:MOST_NAMED],
+        *by_reason([(transistor.name, text) for transistor in transistors for text in transistor.warnings]),
         *([] if "temperature" in first.meta else [ASSUMED_TEMPERATURE]),
-        *([] if last.converged else ["The fit had not settled when it was stopped."]),
     ]
     unused = [*family.left_out, *(item for transistor in transistors for item in transistor.left_out)]
     spans = [(size.min(), size.max()) for size in (points.l, points.w)]
@@ -79,8 +81,12 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
         sweeps=sorted({*oxide.sweeps, *(id for trace in traces for id in trace.curve.sweeps)}),
         left_out=[*unused, *left_out(trace.curve for trace in traces)],
         steps=[*steps[:-1], replace(steps[-1], figures=figures)],
-        model=Level3Record(first.polarity, points.temperature, card, *spans).to_json(),
-        concerns=[*family.concerns, *missed_goal(options, fit["id_rms"])],
+        model=Level3Record(first.polarity, points.temperature, card, *spans, options["vs"]).to_json(),
+        concerns=[
+            *family.concerns,
+            *(Concern("doubtful", doubt) for doubt in doubts),
+            *missed_goal(options, fit["id_rms"]),
+        ],
     )
     return [result]
 
@@ -125,6 +131,7 @@ METHOD = Method(
         plausible("NSUB", "cm^-3", "body doping in cm⁻³; by default from a stored C-V", 1e12, 1e20, "1.1e17"),
         *(row.option() for row in TABLE.values()),
         plausible("RD", "ohm", "drain resistance of one unit; by default equal to RS", 0.0, 1e12, "30"),
+        SOURCE_OPTION,
         STAGES_OPTION,
         *search_options(),
     ),
@@ -134,6 +141,7 @@ METHOD = Method(
     cards=SYNTAXES,
     verify=verify,
     headline=("VTO", "U0", "LD", "THETA", "GAMMA", "RS"),
+    picture="Transfer curves at the lowest Vd",
     fit_limits={"id_rms": FitLimits("the current above threshold", doubtful=POOR_FIT, poor=2 * POOR_FIT)},
     physical=dict.fromkeys(("U0", "KP", "THETA", "GAMMA", "PHI", "RS", "RD", "XJ", "NFS", "VMAX"), NOT_NEGATIVE),
 )

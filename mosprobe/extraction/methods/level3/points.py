@@ -12,6 +12,7 @@ from mosprobe.extraction.curves.iv.family import Family, read_family
 from mosprobe.extraction.curves.iv.member import Member
 from mosprobe.extraction.curves.iv.readings import body_series
 from mosprobe.extraction.curves.iv.transistor import Transistor
+from mosprobe.extraction.fitting import Effect
 from mosprobe.models.level3 import Card, drain_current
 
 # The knee, as a share of the current 0.1 V above threshold at a small Vds: about two decades into the tail.
@@ -42,11 +43,12 @@ class Trace:
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """Biases and currents read like an n channel. `trace` numbers each point's curve, and `overdrive` is rough."""
+    """Biases and currents read like an n channel. `trace` and `device` are numbers, and `overdrive` is rough."""
 
     sign: float
     temperature: float
     trace: Array
+    device: Array
     l: Array
     w: Array
     m: Array
@@ -59,9 +61,9 @@ class Points:
 
     @classmethod
     def of(cls, traces: Sequence[Trace]) -> "Points":
-        rows = []
+        rows, devices = [], {own: k for k, own in enumerate(dict.fromkeys(trace.transistor for trace in traces))}
         for number, trace in enumerate(traces):
-            device, bias = (*trace.size, trace.transistor.device.m), trace.curve.bias
+            device, bias = (devices[trace.transistor], *trace.size, trace.transistor.device.m), trace.curve.bias
             rows.append(np.broadcast_arrays(number, *device, *bias, trace.curve.id, trace.knee, bias[0] - trace.vth))
         first = traces[0].transistor
         return cls(first.sign, first.temperature, *(np.concatenate(column) for column in zip(*rows, strict=True)))
@@ -86,6 +88,11 @@ class Points:
         """asinh(I/knee) − asinh(Iref/knee), by default against the measurement: ln(I/Iref) well above the knee."""
         reference = self.id if reference is None else reference
         return np.arcsinh(current / self.knee) - np.arcsinh(reference / self.knee)
+
+    def between_devices(self, model: Card) -> list[Effect]:
+        """How the errors move when one device's gain, or its threshold, is not its family's."""
+        here, shifted = self.current(model), self.current({**model, "VTO": model["VTO"] + self.sign * 1e-3})
+        return [Effect(self.device, self.errors(1.001 * here, here)), Effect(self.device, self.errors(shifted, here))]
 
     @property
     def counted(self) -> Array:

@@ -7,8 +7,21 @@ from typing import Any
 import numpy as np
 
 from mosprobe.core.errors import InputError
+from mosprobe.core.sweep import Array
 from mosprobe.extraction import fitting
-from mosprobe.extraction.fitting import Fit, Loss, Noise, Objective, Stage, Unknown, Values, fit, fit_stages, rms
+from mosprobe.extraction.fitting import (
+    Effect,
+    Fit,
+    Loss,
+    Noise,
+    Objective,
+    Stage,
+    Unknown,
+    Values,
+    fit,
+    fit_stages,
+    rms,
+)
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.level3.parameters import TABLE
 from mosprobe.extraction.methods.level3.points import Points
@@ -62,8 +75,11 @@ class Problem:
     noise: float
     weak_weight: float = 1.0
 
+    def weights(self, points: Points) -> Array:
+        return np.where(points.strong, 1.0, self.weak_weight)
+
     def objective(self, points: Points) -> Objective:
-        weights = np.where(points.strong, 1.0, self.weak_weight)
+        weights = self.weights(points)
         return Objective(
             lambda cards: weights * points.errors(points.current(cards)),
             batched=True,
@@ -106,7 +122,12 @@ def _joint_fit(problem: Problem, values: Values, options: Options) -> Fit:
             without = problem.solve(sample, best.values | {switch: 0.0}, set(best.names) - {switch}, **ROUGH)
             if without.cost <= best.cost * (1 + SIGNIFICANT_GAIN / len(sample)) + 1e-12 * len(sample):
                 best = without
-    return problem.solve(problem.points.at_most(JOINT_POINTS), best.values, best.names, **FINE)
+    points = problem.points.at_most(JOINT_POINTS)
+    found = problem.solve(points, best.values, best.names, **FINE)
+    # Thousands of points on a few devices are only a few samples of the process.
+    weights = problem.weights(points)
+    effects = [Effect(device, weights * reach) for device, reach in points.between_devices(found.values)]
+    return found.with_noise(Noise(groups=points.counted, serial=True, curves=points.trace, effects=effects))
 
 
 def _weak_weight(points: Points, values: Values) -> float:

@@ -8,6 +8,7 @@ from mosprobe.core.result import Result
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.cards import model_name
 from mosprobe.extraction.check import Check
+from mosprobe.extraction.curves.iv.transistor import with_source
 from mosprobe.extraction.fitting import rms
 from mosprobe.extraction.methods.level3.card import SYNTAXES, Level3Record
 from mosprobe.extraction.methods.level3.points import POOR_FIT, Points, read_traces
@@ -18,7 +19,8 @@ SAME_MODEL = 1e-3  # the simulator's own tolerances account for far less
 
 
 def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) -> list[Check]:
-    record, (_, traces) = Level3Record.of(result), read_traces(sweeps)
+    record = Level3Record.of(result)
+    _, traces = read_traces(with_source(sweeps, record.vs))
     points, devices = Points.of(traces), []
     for trace in traces:
         instance = Instance(

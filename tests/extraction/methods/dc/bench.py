@@ -13,6 +13,7 @@ from mosprobe.simulators.ngspice import run_ngspice
 from tests.needs import ROOT, program
 
 LENGTHS = [(l, 10e-6) for l in (1.2e-6, 2e-6, 4e-6, 12e-6)]
+VG = np.linspace(-0.3, 1.8, 85)
 
 
 def measure(card, sizes=LENGTHS, *, vdd=3.0, vd=(0.05, 3.0), vb=(0.0, -1.0, -2.0), gates=4, step=0.04, m=1, **meta):
@@ -40,6 +41,19 @@ def measure(card, sizes=LENGTHS, *, vdd=3.0, vd=(0.05, 3.0), vb=(0.0, -1.0, -2.0
         columns = {swept: found["v(sweep)"].round(9), "id": -found[f"i(vd{k})"]}
         sweeps.append(Sweep(columns, fixed, about, id=k + 1))
     return sweeps
+
+
+def smooth_device(vg=VG, vd=0.05, vt=0.5, slope=1.3, beta=1e-3, theta=0.2, **meta):
+    """A device with a rounded turn-on, as real ones have, and a swing of slope·59.5 mV/decade."""
+    width = slope * 0.025865
+    charge = width * np.log1p(np.exp((vg - vt - vd / 2) / width))
+    return Sweep({"vg": vg, "id": beta * vd * charge / (1 + theta * charge)}, {"vd": vd}, {"device": "t"} | meta, id=1)
+
+
+def sized_device(l, w, factor=1.0, name=None, **settings):
+    """A smooth device of 200 µA/V² a square times `factor`, with ΔL = 40 nm. Sizes are in µm."""
+    about = {"device": name or f"w{w:g}l{l:g}", "l": l * 1e-6, "w": w * 1e-6, "family": "f"}
+    return smooth_device(beta=2e-4 * factor * w / (l - 0.04), **about | settings)
 
 
 def reference_sweeps(*names):

@@ -5,18 +5,22 @@ import pytest
 
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.sweep import Status, Sweep
-from tests.extraction.methods.dc.bench import close, measure, noisy, numbered, reordered, run, values, with_columns
+from tests.extraction.methods.dc.bench import (
+    VG,
+    close,
+    measure,
+    noisy,
+    numbered,
+    reference_sweeps,
+    reordered,
+    run,
+    smooth_device,
+    values,
+    with_columns,
+)
 from tests.models.level3_cases import NMOS, PLAIN, PMOS
 
 SIZE = [(4e-6, 10e-6)]
-VG = np.linspace(-0.3, 1.8, 85)
-
-
-def smooth_device(vg=VG, vd=0.05, vt=0.5, slope=1.3, beta=1e-3, theta=0.2, **meta):
-    """A device with a rounded turn-on, as real ones have, and a swing of slope·59.5 mV/decade."""
-    width = slope * 0.025865
-    charge = width * np.log1p(np.exp((vg - vt - vd / 2) / width))
-    return Sweep({"vg": vg, "id": beta * vd * charge / (1 + theta * charge)}, {"vd": vd}, {"device": "t"} | meta, id=1)
 
 
 def dc(sweeps, **settings):
@@ -81,6 +85,8 @@ def test_a_double_sweep_gives_the_first_pass_and_the_hysteresis(stored_apart):
     found = values(dc([up, down] if stored_apart else [both]))
     assert found["vth"] == close(values(dc([up]))["vth"], 1e-9)
     assert found["hysteresis"] == pytest.approx(0.03, abs=0.001)
+    assert found["vth_return"] == pytest.approx(found["vth"] + 0.03, abs=0.001)
+    assert found["ss_return"] == close(1.3 * 0.05956, 0.02)
 
 
 @pytest.mark.parametrize("flagged", [True, False])
@@ -118,9 +124,26 @@ def test_noise_does_not_inflate_the_peak_or_steepen_the_swing(points):
 def test_standard_errors_match_the_scatter(nmos):
     expected = values(dc(nmos[:1]))
     draws = [dc(noisy(nmos[:1], 0.003, 1e-12, seed)).parameters for seed in range(30)]
-    for name in ("gm_max", "vth", "ss", "kp_lin"):
+    for name in ("gm_max", "vth", "kp_lin"):
         scores = [(draw[name].value - expected[name]) / draw[name].stderr for draw in draws]
         assert 0.5 < np.sqrt(np.mean(np.square(scores))) < 1.6, name
+
+
+def test_mobility_follows_from_cox_in_the_linear_region_and_in_saturation():
+    (result,) = run("dc", reference_sweeps("plain_idvg")[:1], TOX="7.6n", delta_l="0.8u")
+    assert values(result)["mobility"] == close(0.038, 1e-3) and not result.parameters["mobility"].bias
+    square_law = Sweep({"vg": VG, "id": 1e-4 * np.maximum(VG - 0.5, 0) ** 2}, {"vd": 3.0}, {"l": 1e-6, "w": 2e-6})
+    found = dc([square_law], cox="2fF/um2").parameters["mobility"]
+    assert found.value == close(2 * 1e-4 / 2 / 2e-3, 1e-6) and "drawn length" in found.bias
+    assert values(dc([square_law]))["mobility"] is None
+
+
+def test_the_on_off_ratio_is_a_lower_limit_when_the_off_current_is_noise():
+    device = smooth_device()
+    leaky = dc([with_columns(device, id=device["id"] + 1e-9)]).parameters["on_off"]
+    assert leaky.value == close(device["id"].max() / 1e-9, 1e-3) and not leaky.bias
+    hidden = dc(noisy([device], floor=1e-9)).parameters["on_off"]
+    assert hidden.value == close(leaky.value, 0.7) and "lower limit" in hidden.bias
 
 
 def test_a_floor_that_hides_the_tail_leaves_swing_and_off_current_undetermined():

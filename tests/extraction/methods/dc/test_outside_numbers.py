@@ -40,6 +40,24 @@ def test_the_y_function_gives_the_series_resistance_and_the_degradation():
     assert found["delta_l_y"] == pytest.approx(0.8e-6 - 0.038 * 0.1 / 1.5e5, abs=3e-9)
 
 
+@pytest.mark.parametrize("files", [("idvg",), ("idvg", "idvd")])
+def test_the_errors_of_length_cover_the_truth_and_output_curves_remove_the_bias(files):
+    result, true = extract("length", reference_sweeps(*files)), TRUTH["full"]["derived"] | {"theta": 0.12}
+    for name in ("delta_l", "delta_l_y", "kp", "kp_y", "rsd", "theta"):
+        found = result.parameters[name]
+        assert abs(found.value - true[name.removesuffix("_y")]) < 2 * found.stderr < 0.25 * found.value, name
+    corrected = result.parameters["delta_l_y"]
+    assert (abs(corrected.value - 0.8e-6) < 6e-9 and not corrected.bias) == ("idvd" in files)
+
+
+def test_each_device_has_its_mobility_and_all_lengths_share_a_plot_of_gm():
+    result = extract("length", reference_sweeps("plain_idvg"))
+    (each,) = (step.parameters for step in result.steps if step.name == "Each device")
+    assert [each[f"mobility[{name}]"].value for name in result.devices] == close([0.038] * len(result.devices), 1e-4)
+    (plot,) = (figure for figure in result.steps[0].figures if figure.title.startswith("Transconductance"))
+    assert len(plot.series) == len(result.devices)
+
+
 def test_level3_gives_the_whole_card():
     found = values(extract("level3", reference_sweeps("idvg", "idvd")))
     for name, true in TRUTH["full"]["card"].items():

@@ -84,19 +84,20 @@ def test_a_whole_folder_gives_the_same_series_with_its_own_cox_and_the_caveats(s
     for entry in (entries(shared, kind)[0] for kind in ("delta_L_mobility", "delta_W", "gate_current_over_length")):
         assert_meets(result, entry)
     warnings = " ".join(result["warnings"])
-    assert "ΔL changes sign" in warnings and "edge term of the gate current is negative" in warnings
+    assert "ΔL changes sign" in warnings and result["parameters"]["jg_channel"]["stderr"] > 10
     assert "Cgdsb3" in result["parameters"]["cox"]["note"]
     sky130 = next(result for result in found["results"] if result["conditions"].get("w") == 7e-6)
     assert sky130["parameters"]["mobility"]["status"] == "undetermined"
-    assert sum("m2280" in text or "2602" in text for text in sky130["warnings"]) == 2
+    warnings = " ".join(text for result in found["results"] for text in result["warnings"])
+    assert warnings.count("m2280") == warnings.count("2602") == 1
     (longer,) = extract("length", folder, *ROOM_NMOS, "--where", "l=0.5u..10u")["results"]
     assert_meets(longer, entries(shared, "delta_L_mobility")[1])
 
 
 def test_one_card_cannot_cover_the_foundry_series_but_fits_the_subset_it_suggests(folder, extract):
     (whole,) = extract("level3", folder, *ROOM_NMOS, "--where", "w=10u")["results"]
-    assert whole["verdict"] == "doubtful" and "cannot cover" in whole["warnings"][1]
-    suggestion = whole["warnings"][1].split("such as ")[1].rstrip(".").split()
+    assert whole["verdict"] == "doubtful" and "cannot cover" in whole["reasons"][0]
+    suggestion = whole["reasons"][0].split("such as ")[1].rstrip(".").split()
     (subset,) = extract("level3", folder, *ROOM_NMOS, *suggestion)["results"]
     assert len(subset["devices"]) == 3 and subset["fit"]["id_rms"] < 0.05
     assert any("above threshold only" in text and "measured 73" in text for text in subset["warnings"])

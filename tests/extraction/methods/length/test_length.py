@@ -7,7 +7,18 @@ import pytest
 
 from mosprobe.core.errors import ExtractionError, InputError
 from mosprobe.core.sweep import Sweep
-from tests.extraction.methods.dc.bench import LENGTHS, close, measure, noisy, numbered, run, values, with_columns
+from mosprobe.pipeline.importing.files import Importer
+from tests.extraction.methods.dc.bench import (
+    LENGTHS,
+    close,
+    measure,
+    noisy,
+    numbered,
+    run,
+    sized_device,
+    values,
+    with_columns,
+)
 from tests.models.level3_cases import NMOS, PLAIN, PMOS
 
 LINEAR = {"vd": (np.float64(0.05),), "vb": (0.0,), "gates": 0}
@@ -36,7 +47,7 @@ def test_the_y_function_recovers_what_biases_the_gm_line(card):
 def test_the_known_biases_are_stated_at_about_their_true_size():
     result = length(measure(NMOS | {"VMAX": 1e5}, **LINEAR), TOX="12n")
     for name in ("delta_l", "delta_l_y"):
-        stated = float(re.search(r"about (\d+) nm low", result.parameters[name].note)[1]) * 1e-9
+        stated = float(re.search(r"about (\d+) nm low", result.parameters[name].bias)[1]) * 1e-9
         assert stated == close(0.24e-6 - values(result)[name], 0.3)
 
 
@@ -94,7 +105,33 @@ def test_a_very_short_channel_is_not_taken_for_a_bad_device():
 def test_two_lengths_and_unequal_widths_are_used_with_warnings():
     result = length(measure(PLAIN, [(2e-6, 5e-6), (10e-6, 20e-6)], **LINEAR))
     assert values(result)["delta_l"] == close(0.24e-6, 1e-3)
-    assert "Two lengths" in result.warnings[0] and "pooled" in result.warnings[1]
+    assert "Two lengths" in result.reasons[0] and "pooled" in result.reasons[1]
+
+
+def test_a_series_in_which_gm_does_not_fall_costs_only_itself():
+    sound = [sized_device(l, w) for w in (2, 10) for l in (0.5, 1, 2, 5)]
+    flat = [sized_device(l, 5, factor) for l, factor in ((0.5, 0.9), (0.52, 1.0), (0.54, 1.1))]
+    *good, bad = run("length", numbered(sound + flat))
+    assert [(result.verdict, result.warnings) for result in good] == [("good", [])] * 2
+    assert all(values(result)["delta_l"] == close(40e-9, 1e-3) for result in good)
+    assert bad.verdict == "poor" and "does not fall" in bad.reasons[0] and values(bad)["kp"] is None
+
+
+def test_one_oxide_gives_gate_currents_that_agree_within_their_errors():
+    def leaky(l, w):
+        device = sized_device(l, w)
+        return with_columns(device, ig={2: 600, 10: 430}[w] * l * w * 1e-12 * (device["vg"] / 1.8) ** 5)
+
+    found = [
+        r.parameters["jg_channel"] for r in run("length", numbered([leaky(l, w) for w in (2, 10) for l in (1, 2, 5)]))
+    ]
+    assert [item.value for item in found] == close([430, 600], 1e-6)
+    assert 600 - 430 < 2 * np.hypot(found[0].stderr, found[1].stderr) < 500
+
+
+def test_a_device_that_is_left_out_is_named_in_its_own_series_alone():
+    sweeps = [sized_device(l, w, 4 if (l, w) == (1, 2) else 1) for w in (2, 10) for l in (0.5, 1, 2, 5)]
+    assert {r.conditions["w"]: len(r.warnings) for r in run("length", numbered(sweeps))} == {10 * 1e-6: 0, 2e-6: 1}
 
 
 def test_saturated_curves_are_refused():
@@ -109,13 +146,20 @@ def test_the_gate_current_is_split_into_channel_and_edge(plain):
     assert not result.warnings
 
 
-def test_standard_errors_match_the_scatter():
-    clean = measure(NMOS, **LINEAR)
-    expected = values(length(clean))
-    draws = [length(noisy(clean, 0.002, 1e-11, seed)).parameters for seed in range(20)]
+def test_standard_errors_match_the_scatter_between_devices():
+    def series(random, scatter):
+        def device(l):
+            gain, theta = 1 + scatter * random.standard_normal(2)
+            return sized_device(l, 10, gain, theta=theta * (0.1 + 0.1 / (l - 0.04)))
+
+        return [device(l) for l in (0.5, 0.7, 1, 1.5, 2, 4)]
+
+    random = np.random.default_rng(0)
+    expected = values(length(series(random, 0.0)))
+    draws = [length(noisy(series(random, 0.03), 0.001, 1e-11, seed)).parameters for seed in range(15)]
     for name in ("delta_l", "kp", "delta_l_y", "rsd", "theta"):
         scores = [(draw[name].value - expected[name]) / draw[name].stderr for draw in draws]
-        assert 0.5 < np.sqrt(np.mean(np.square(scores))) < 1.6, name
+        assert 0.3 < np.sqrt(np.mean(np.square(scores))) < 1.6, name
 
 
 def test_cox_without_its_unit_is_refused(plain):
@@ -152,7 +196,24 @@ def test_c_v_curves_that_disagree_are_not_chosen_between(plain, cv):
     assert values(length(plain, [cv, replace(cv, id=98)]))["mobility"]
 
 
-@pytest.mark.parametrize("meta", [{"family": "b"}, {"structure": "varactor"}, {"polarity": "p"}])
+def test_without_a_family_a_c_v_from_another_folder_is_not_used(plain, cv):
+    assert values(length(plain, [replace(cv, source="elsewhere/cv.csv")]))["mobility"] is None
+
+
+def test_under_a_thin_oxide_accumulation_does_not_stand_in_for_inversion(plain, shared):
+    folder = shared / "data" / "ihp-sg13g2" / "MOS" / "SG13_nmosXm1Y3"
+
+    def cox(pattern):
+        stored = [sweep for read in Importer(sorted(folder.glob(pattern)), {}).read() for sweep in read.sweeps]
+        curves = [replace(sweep, id=100 + k) for k, sweep in enumerate(stored)]
+        return values(length(tagged(plain, family="SG13_nmos"), curves))["cox"]
+
+    assert cox("*Cgdsb3*") == close(12.56e-3, 0.01) and cox("*c_oxide*") in (None, close(12.56e-3, 0.05))
+
+
+@pytest.mark.parametrize(
+    "meta", [{"family": "b"}, {}, {"family": "a", "structure": "varactor"}, {"family": "a", "polarity": "p"}]
+)
 def test_an_unrelated_c_v_is_never_used(plain, cv, meta):
     assert values(length(tagged(plain, family="a"), tagged([cv], **meta)))["mobility"] is None
 

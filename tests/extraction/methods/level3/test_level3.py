@@ -6,7 +6,17 @@ import pytest
 from mosprobe.core.errors import ExtractionError, InputError
 from mosprobe.extraction.methods.level3.verify import verify
 from mosprobe.pipeline.exporting.cards import card_text
-from tests.extraction.methods.dc.bench import LENGTHS, close, measure, noisy, reordered, run, values, with_columns
+from tests.extraction.methods.dc.bench import (
+    LENGTHS,
+    close,
+    measure,
+    noisy,
+    reference_sweeps,
+    reordered,
+    run,
+    values,
+    with_columns,
+)
 from tests.models.level3_cases import NMOS, PLAIN, PMOS
 
 KNOWN = {"TOX": "12n", "NSUB": "8e16"}
@@ -91,6 +101,14 @@ def test_noise_falling_sweeps_compliance_and_a_dead_device_do_not_move_the_card(
     assert "w10l2" not in result.devices and result.fit["id_rms"] < 0.004
     for name in ("VTO", "U0", "LD", "RS", "VMAX", "GAMMA"):
         assert abs(values(result)[name] - NMOS[name]) < 4 * result.parameters[name].stderr < 0.1 * NMOS[name], name
+
+
+def test_the_errors_hold_the_scatter_between_devices():
+    whole = [sweep for sweep in reference_sweeps("idvg", "idvd") if sweep.fixed["vb"] == 0]
+    gains = dict(zip(sorted({sweep.meta["l"] for sweep in whole}), (1.02, 0.98, 1.03, 1.01), strict=False))
+    result = level3([with_columns(s, id=s["id"] * gains[s.meta["l"]]) for s in whole], TOX="7.6n", NSUB="1.1e17")
+    for name, true in (("U0", 380), ("LD", 0.4e-6)):
+        assert abs(values(result)[name] - true) < 3 * result.parameters[name].stderr, name
 
 
 def test_a_threshold_that_rises_in_short_devices_is_named_with_a_subset():
