@@ -18,7 +18,7 @@ from mosprobe.models.level3 import CHARGE, EPS_OXIDE, EPS_SILICON
 from mosprobe.pipeline.importing.files import Importer
 from tests.extraction.methods.dc.bench import measure, noisy, numbered, run, values, with_columns
 from tests.models.level3_cases import NMOS
-from tests.needs import SHARED
+from tests.needs import shared_folder
 
 CARDS = 60
 DRAWS = 40
@@ -96,7 +96,7 @@ def standard_errors(method: str, relative: float, floor: float) -> None:
 
 def coverage(gain: float, threshold: float) -> None:
     """Against the card behind the reference curves, with 0.2 % noise and each device's own gain and threshold."""
-    folder = SHARED / "data-sim" / "level3"
+    folder = shared_folder() / "data-sim" / "level3"
     truth = json.loads((folder / "truth.json").read_text(encoding="utf-8"))["full"]
     clean = numbered(
         [s for read in Importer([folder / "idvg.csv", folder / "idvd.csv"], {}).read() for s in read.sweeps]
@@ -120,9 +120,7 @@ def coverage(gain: float, threshold: float) -> None:
                     scores[method, name].append((found.value - value) / found.stderr)
     print(f"Devices that scatter by {gain:.0%} in gain and {threshold * 1e3:g} mV in threshold: {dict(verdicts)}")
     for (method, name), own in scores.items():
-        print(
-            f"  {method} {name:12} within 2 errors {np.sum(np.abs(own) < 2)} of {len(own)}, rms {rms(np.array(own)):.2f}"
-        )
+        print(f"  {method} {name:12} within 2σ {np.sum(np.abs(own) < 2)} of {len(own)}, rms {rms(np.array(own)):.2f}")
 
 
 def mismatched(sweep: Sweep, gain: float, threshold: float) -> Sweep:
