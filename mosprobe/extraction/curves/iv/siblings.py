@@ -26,7 +26,7 @@ LENGTH_EFFECTS, WIDTH_EFFECTS, COST_OF_OFFSET = np.linspace(-1.6, 1.6, 17), np.l
 # What else a law gains: from the largest device, which offsets touch least, and from all the repeats together.
 WORTH_OF_LARGEST, WORTH_OF_REPEATS = 0.5, 0.5
 MOST_LEVELS = 24  # of gain, that are tried for each law
-CLEAR_MAJORITY = 2
+CLEAR_MAJORITY, OVERWHELMING = 2, 4  # how many times as many devices or sizes settle which population is right
 # Thresholds of like lengths differ by less than this many volts, or this share of the sweep, beyond their scatter.
 ODD_THRESHOLD, ODD_SHARE_OF_SWEEP, LIKE_LENGTH = 0.15, 0.05, 1.3
 AT_AN_END = 3  # times that, for the only device at an end of the range of sizes, where the threshold rolls off
@@ -91,9 +91,14 @@ def _sizes(members: Sequence[Member]) -> int:
 
 
 def _outweighs(kept: Sequence[Member], rest: Sequence[Member]) -> bool:
-    """Whether those kept are twice the rest in devices or in sizes, and no fewer in sizes."""
-    more = len(kept) >= CLEAR_MAJORITY * len(rest) or _sizes(kept) >= CLEAR_MAJORITY * _sizes(rest)
-    return more and _sizes(kept) >= _sizes(rest)
+    """Whether those kept are twice the rest in devices or in sizes, and no fewer in sizes.
+
+    If the rest span several sizes and hold the largest device, numbers must be overwhelming to overrule them.
+    """
+    own, other = _sizes(kept), _sizes(rest)
+    if other > 1 and max(member.l * member.w for member in rest) > max(member.l * member.w for member in kept):
+        return own >= OVERWHELMING * other
+    return own >= other and (len(kept) >= CLEAR_MAJORITY * len(rest) or own >= CLEAR_MAJORITY * other)
 
 
 def _odd_gain(factor: float, settled: bool) -> Concern:

@@ -66,9 +66,7 @@ def test_transfer_and_output_curves_must_agree(factor, verdict):
 
 
 def test_coarse_output_curves_do_not_disagree_by_interpolation():
-    coarse = [
-        with_columns(s, vd=s["vd"][::10], id=s["id"][::10]) if s.swept == "vd" else s for s in one_device()
-    ]
+    coarse = [with_columns(s, vd=s["vd"][::10], id=s["id"][::10]) if s.swept == "vd" else s for s in one_device()]
     assert dc(coarse).verdict == "good"
 
 
@@ -93,7 +91,7 @@ def test_a_meter_s_offset_is_no_current():
     vd, ripple = np.linspace(0, 1.8, 37), 1e-9 * np.resize([1.8, 1.3, 0.6, 2.1], len(VG))
     off = Sweep({"vd": vd, "id": np.full(37, -2.5e-9)}, {"vg": 0.0}, {"device": "t", "l": 1e-6, "w": 1e-6})
     on = replace(off, columns={"vd": vd, "id": 1e-3 * np.tanh(vd)}, fixed={"vg": 1.8})
-    transfers = [smooth_device(l=1e-6, w=1e-6) ] * 2
+    transfers = [smooth_device(l=1e-6, w=1e-6)] * 2
     transfers[1] = replace(with_columns(transfers[0], id=3 * transfers[0]["id"]), fixed={"vd": 1.8})
     transfers = [with_columns(s, id=s["id"] + 2e-9, ig=ripple * np.where(VG > 1, 1, 0.5)) for s in transfers]
     result = dc([*transfers, off, replace(on, fixed={"vg": 2.5})])

@@ -34,6 +34,12 @@ def test_two_populations_of_equal_weight_are_a_question_for_the_user():
         assert all(any("do not say which is right" in reason for reason in result.reasons) for result in results)
 
 
+def test_a_majority_of_small_devices_does_not_silently_overrule_the_largest():
+    small = module([(l, w) for l in (0.15, 0.25) for w in (0.4, 3, 7)], 4, 2)
+    family = read_family(numbered([*small, *(sized_device(*size) for size in SOUND[2:6])]), linear=True)
+    assert "do not say which is right" in family.concerns[0].reason
+
+
 @pytest.mark.parametrize("bad", range(4))
 def test_one_wrong_device_is_found_wherever_it_lies_in_a_series(bad):
     sweeps = [sized_device(l, 10, 4 if k == bad else 1) for k, l in enumerate((1.2, 2, 4, 12))]
