@@ -44,9 +44,11 @@ def scatter(y: Array, x: Array | None = None) -> float:
     return float(SIGMA_PER_MEDIAN * np.median(roughness(along, y)[2:-2]))
 
 
-def local_scatter(x: Array, y: Array, reach: int = 20) -> Array:
-    """`scatter` at each point, from its `reach` neighbours on either side, for noise that changes along a curve."""
-    return SIGMA_PER_MEDIAN * running_median(roughness(path_length(x), y), reach)
+def scatter_by_level(x: Array, y: Array, level: Array) -> Array:
+    """`scatter` at each point, for noise that changes with `level`: between that of its lowest and highest third."""
+    rough, thirds = roughness(path_length(x), y), np.array_split(np.argsort(level), 3)[::2]
+    levels, sizes = ([np.median(column[third]) for third in thirds] for column in (level, rough))
+    return np.asarray(SIGMA_PER_MEDIAN * np.interp(level, levels, sizes))
 
 
 def running_median(y: Array, reach: int) -> Array:

@@ -59,7 +59,7 @@ def test_a_lossy_dielectric_is_doubted_and_not_corrected(shared):
     assert "dissipation factor is 0.35" in result.reasons[0]
 
 
-@pytest.mark.parametrize("method", ["cgg", "accumulation", "moscap"][:2])
+@pytest.mark.parametrize("method", ["cgg", "accumulation", "moscap"])
 def test_a_metal_capacitor_gives_only_its_density(shared, cli, tmp_path, method):
     (path,) = (shared / "data-foundry/sky130/cap_mim").rglob("large_mim_*4530*.mdm")
     (result,) = json.loads(extract_file(cli, tmp_path, path, method).out)["results"]

@@ -50,10 +50,14 @@ class Body:
 
 
 def jointly(joint: JointFit, rough: StackFit) -> Body:
-    """Each error reaches the value that the fit gave with the extras that were then dropped."""
-    curve, stack, freest = rough.curve, joint.stack, joint.freest
-    core = {name: joint.found.values[name] for name in joint.found.names}
-    found = joint.found.with_shared_error(shifts(core, freest.values, joint.found.table))
+    """No error is smaller than with the extras that were dropped, and each reaches the value that those gave."""
+    curve, stack, lean, freest = rough.curve, joint.stack, joint.found, joint.freest
+    moved = shifts({name: lean.values[name] for name in lean.names}, freest.values, lean.table)
+    found = (
+        lean
+        if lean.names == freest.names
+        else lean.with_shared_error({name: max(shift, freest.stderr[name], key=abs) for name, shift in moved.items()})
+    )
     placed = replace(rough, stack=stack, found=found)
     parameters = {name: item for name, item in placed.parameters().items() if name != "ngate" or name in found.names}
     if "rs" in found.names:
@@ -91,10 +95,15 @@ def by_parts(rough: StackFit) -> Body:
     if exact is deep and tox.status == "fitted":
         tox = replace(tox, note="from accumulation" + (f"; {tox.note}" if exact.stack.tox < THIN_OXIDE else ""))
     given = {name: item for name, item in whole.parameters().items() if item.status == "fixed" or name == "cstray"}
-    parameters = {"cstray": undetermined("cstray", NO_STRAY)} | given | {"tox": tox}
+    needs = NO_STRAY if whole.curve.may_have_pads else "None is fitted, since the pads are taken out already."
+    parameters = {"cstray": undetermined("cstray", needs)} | given | {"tox": tox}
     stack = replace(whole.stack, tox=exact.stack.tox)
     warnings, concerns = _added(whole.curve, rough.curve)
     doubt = math.hypot(whole.stray_doubt, whole.found.stderr.get("cstray", 0.0) / whole.curve.area)
+    if (rs := whole.curve.series.parameter).status == "fitted":
+        # Pads may lie before the resistance, and then take their share of the current past it.
+        share = 2 * math.hypot(whole.stray, doubt) / stack.cox
+        parameters["rs"] = replace(rs, stderr=math.hypot(rs.stderr or 0.0, share * whole.curve.series.ohms))
     return Body(stack, whole.stray, parameters, exact.c_rms, doubt, exact, warnings, concerns)
 
 

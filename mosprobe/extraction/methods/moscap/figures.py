@@ -12,7 +12,7 @@ from mosprobe.extraction.methods.moscap.joint_fit import JointFit
 from mosprobe.extraction.methods.moscap.measurement import Measurement, label
 
 SHOWN_CURVES, SHOWN_POINTS = 4, 90
-_LOSS = Axis("Conductance over ω, per area", "fF/um^2")
+_LOSS = Axis("G/ω per area", "fF/um^2")
 
 
 def curve_figures(measurement: Measurement, body: Body, joint: JointFit | None) -> list[Figure]:

@@ -49,6 +49,20 @@ def read_flat_band(
     return {"vfb": found} | ({} if found.value is not None else {"vfb_apparent": apparent})
 
 
+def allowing_for_traps(found: Mapping[str, Parameter], body: Body, dit: float) -> dict[str, Parameter]:
+    """The doping and flat band with errors that cover about so many traps, which were left out of the reading.
+
+    They stretch the curve by q·Dit/Cox. The flat band's error also covers what that does to the threshold.
+    """
+    stretch, nbody = CHARGE * dit / body.stack.cox, found["nbody"]
+    errors = {"nbody": stretch * (nbody.value or 0.0), "vfb": stretch * body.stack.body_layer.phib}
+    return {
+        name: replace(found[name], stderr=math.hypot(found[name].stderr or 0.0, error))
+        for name, error in errors.items()
+        if found[name].status == "fitted"
+    }
+
+
 def work_function(given: float | None, gate: str | None, temperature: float) -> Parameter:
     """In eV: as given, or else that of degenerate polysilicon if the gate's type is recorded."""
     if given:

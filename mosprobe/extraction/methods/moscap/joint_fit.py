@@ -18,10 +18,20 @@ from mosprobe.extraction.curves.cv.misfit import MISSING_TOGETHER, SMALLEST_MISF
 from mosprobe.extraction.curves.cv.series import behind_resistance
 from mosprobe.extraction.curves.cv.survey import CLEAR_GAIN, FINEST, LIGHT_GATE, NOT_IDEAL, with_free_stray
 from mosprobe.extraction.curves.grouping import grouped
-from mosprobe.extraction.curves.noise import local_scatter
+from mosprobe.extraction.curves.noise import scatter_by_level
 from mosprobe.extraction.display import shown_points
-from mosprobe.extraction.fitting import Fit, Noise, Objective, Prior, Unknown, Values, fit, rms, serial_factor
-from mosprobe.extraction.fitting import starting_from as started
+from mosprobe.extraction.fitting import (
+    Fit,
+    Noise,
+    Objective,
+    Prior,
+    Unknown,
+    Values,
+    fit,
+    rms,
+    serial_factor,
+    starting_from,
+)
 from mosprobe.extraction.methods.moscap.measurement import climbs
 from mosprobe.models.interface_traps import log_time_constant, trap_response, with_traps
 from mosprobe.models.mos_capacitor import CHARGE, MosCapacitor, Response, Solution, WarmSolver
@@ -68,7 +78,9 @@ class _Curves:
         self._solver = WarmSolver(voltages, response)
         own = [(curve, self.c[self.owner == k]) for k, curve in enumerate(curves)]
         self.sigma_c, self.sigma_loss = (
-            np.concatenate([np.hypot(local_scatter(curve.v, part(c)), FINEST * curve.c) for curve, c in own])
+            np.concatenate(
+                [np.hypot(scatter_by_level(curve.v, part(c), curve.c), FINEST * curve.c) for curve, c in own]
+            )
             for part in (np.real, np.imag)
         )
 
@@ -83,9 +95,10 @@ class _Curves:
         metered = behind_resistance(first.area * with_traps(state, traps), f, values["rs"]) + values["cstray"]
         return behind_resistance(metered, f, -first.series.ohms) / first.area
 
-    def residuals(self, like: MosCapacitor, values: Values) -> Array:
+    def residuals(self, like: MosCapacitor, values: Values) -> tuple[Array, Array]:
+        """Of C, and of the loss where it was measured, in standard deviations."""
         miss = self.model(like, values) - self.c
-        return np.concatenate([miss.real / self.sigma_c, (miss.imag / self.sigma_loss)[self.lossy]])
+        return miss.real / self.sigma_c, (miss.imag / self.sigma_loss)[self.lossy]
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,13 +124,14 @@ class JointFit:
     def c_rms(self) -> float:
         return rms(np.concatenate([c.real / curve.c - 1 for curve, c in self.modelled]))
 
-    @property
+    @cached_property
     def misses(self) -> bool:
-        """Whether the model misses C or G by more than the noise."""
-        misfit = rms(
-            np.concatenate([(part.model(self.like, self.found.values) - part.c) / part.c for part in self.parts])
-        )
-        return misfit > SMALLEST_MISFIT and serial_factor(self.found.residuals) > MISSING_TOGETHER
+        """Whether the model misses C, or else G, by more than the noise."""
+        values = self.found.values
+        misfit = rms(np.concatenate([part.model(self.like, values) / part.c - 1 for part in self.parts]))
+        halves = zip(*(part.residuals(self.like, values) for part in self.parts), strict=True)
+        together = max(serial_factor(np.concatenate(half)) for half in halves)
+        return misfit > SMALLEST_MISFIT and together > MISSING_TOGETHER
 
     def depth(self, curve: CvCurve) -> Array:
         """Each point's way from flat band, as a share of that to threshold."""
@@ -131,11 +145,17 @@ class JointFit:
 
     @property
     def proven(self) -> bool:
-        """Whether no doping profile could give the same. Inversion shows that, and for traps so does the loss."""
-        names = self.found.names
-        dynamic = any(part.lossy.any() for part in self.parts) or len({f for p in self.parts for f in p.f}) > 1
-        return not self.misses and (
-            self.through_inversion or ("cstray" not in names and ("dit" not in names or dynamic))
+        """Whether no doping profile could give the same curves.
+
+        Pads show by a sweep through inversion, and are negative only if an open dummy took too much away. Traps show on
+        a curve that they do not wholly follow: by their loss, their change with frequency, or the plateau.
+        """
+        slow = [part for part in self.parts if part.response != "quasi-static"]
+        dynamic = any(part.lossy.any() for part in slow) or len({f for part in slow for f in part.f}) > 1
+        traps = bool(slow) and (dynamic or self.through_inversion)
+        pads = self.through_inversion and (self.found.values["cstray"] > 0 or bool(self.parts[0].curves[0].dummies))
+        return not self.misses and all(
+            shown for name, shown in (("dit", traps), ("cstray", pads)) if name in self.found.names
         )
 
 
@@ -148,17 +168,19 @@ def joint_fit(curves: Sequence[CvCurve], rough: StackFit) -> JointFit | None:
     most = max(MOST_POINTS // len(curves), 100)
     curves = [curve.take(shown_points(curve.used, most)) for curve in curves]
     table = _table(rough)
-    whole = _fitted(_by_response(curves, rough), rough, table)
-    if whole.misses:
+    best = _fitted(_by_response(curves, rough.stack, rough.stray, 0.0), rough, table)
+    if best.misses:
         dark = [curve for curve in curves if not curve.lit] or curves
-        short = [curve.without(whole.depth(curve) > NEAR_THRESHOLD, NOT_IDEAL) for curve in dark]
+        short = [curve.without(best.depth(curve) > NEAR_THRESHOLD, NOT_IDEAL) for curve in dark]
         short = [curve for curve in short if len(curve.v) >= FEWEST_POINTS]
-        if not short or sum(len(curve.v) for curve in short) == sum(len(curve.v) for curve in curves):
+        if not short or (best := _fitted([_Curves(short, "deep-depletion")], rough, table)).misses:
             return None
-        whole = _fitted([_Curves(short, "deep-depletion")], rough, table)
-    if whole.misses:
-        return None
-    lean = _without_needless(whole, rough, table)
+        # Many traps mislead the survey about inversion. With them known, the rest of the curves may fit after all.
+        values = best.found.values
+        parts = _by_response(curves, best.stack, values["cstray"] / rough.curve.area, CHARGE * values["dit"])
+        whole = _fitted(parts, rough, starting_from(table, values))
+        best = best if whole.misses else whole
+    lean = _without_needless(best, rough, table)
     return lean if lean.proven else None
 
 
@@ -174,15 +196,16 @@ def _table(rough: StackFit) -> list[Unknown]:
     ]
 
 
-def _by_response(curves: Sequence[CvCurve], rough: StackFit) -> list[_Curves]:
+def _by_response(curves: Sequence[CvCurve], stack: MosCapacitor, stray: float, cit: float) -> list[_Curves]:
+    """Each curve has the response that comes nearest to it beyond threshold."""
+
     def response(curve: CvCurve) -> Response:
-        if climbs(curve, rough.stack.sign):
+        if climbs(curve, stack.sign):
             return "quasi-static"
-        if curve.sweep is rough.curve.sweep and rough.response != "quasi-static":
-            return rough.response
+        x = stack.from_flat_band(curve.v)
+        end = x >= min(stack.threshold_with_traps(cit), x.max())
         slow: tuple[Response, ...] = ("high-frequency", "deep-depletion")
-        end = rough.stack.from_flat_band(curve.v) >= np.quantile(rough.stack.from_flat_band(curve.v), 0.9)
-        return min(slow, key=lambda one: rms(rough.stack.capacitance(curve.v[end], one) + rough.stray - curve.c[end]))
+        return min(slow, key=lambda one: rms(stack.solve(curve.v[end], one, cit).capacitance + stray - curve.c[end]))
 
     return [_Curves(alike, response(alike[0])) for alike in grouped(curves, response)]
 
@@ -191,7 +214,7 @@ def _fitted(
     parts: Sequence[_Curves], rough: StackFit, table: Sequence[Unknown], held: Mapping[str, float] | None = None
 ) -> JointFit:
     def residuals(values: Values) -> Array:
-        return np.concatenate([part.residuals(rough.stack, values) for part in parts])
+        return np.concatenate([half for part in parts for half in part.residuals(rough.stack, values)])
 
     held = held or {}
     rows = [row.at(held[row.name], fixed=True) if row.name in held else row for row in table]
@@ -206,7 +229,7 @@ def _without_needless(freest: JointFit, rough: StackFit, table: Sequence[Unknown
     variance = rms(freest.found.residuals) ** 2 * serial_factor(freest.found.residuals)
     for extra in _EXTRAS:
         if next(iter(extra)) in best.found.names:
-            trial = _fitted(best.parts, rough, started(table, best.found.values), held | extra)
+            trial = _fitted(best.parts, rough, starting_from(table, best.found.values), held | extra)
             # Exact data have no noise to measure against, so what no instrument could see is needless too.
             if trial.found.cost - best.found.cost < NEEDED * max(variance, 0.25):
                 best, held = trial, held | extra

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from mosprobe.core.errors import ExtractionError, InputError
-from mosprobe.core.result import Parameter, Result, Step
+from mosprobe.core.result import Concern, Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.cv.capacitor import capacitors
 from mosprobe.extraction.curves.cv.curve import OPENS
@@ -18,13 +18,19 @@ from mosprobe.extraction.curves.cv.reading import PASSES_DIFFER
 from mosprobe.extraction.curves.cv.readings import plain_readings
 from mosprobe.extraction.curves.cv.result import FIT_LIMITS, REAL_DOPING, REAL_OXIDE, plain_result
 from mosprobe.extraction.curves.cv.series import SERIES_OPTION
-from mosprobe.extraction.curves.cv.survey import NoModelError, survey
+from mosprobe.extraction.curves.cv.survey import survey
 from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.methods.moscap import profile as profiles
 from mosprobe.extraction.methods.moscap import traps
 from mosprobe.extraction.methods.moscap.body import Body, by_parts, jointly
 from mosprobe.extraction.methods.moscap.figures import curve_figures, series_figure
-from mosprobe.extraction.methods.moscap.flat_band import derived, read_flat_band, threshold_and_charge, work_function
+from mosprobe.extraction.methods.moscap.flat_band import (
+    allowing_for_traps,
+    derived,
+    read_flat_band,
+    threshold_and_charge,
+    work_function,
+)
 from mosprobe.extraction.methods.moscap.joint_fit import (
     DIT_UNIT,
     USUAL_FREQUENCY,
@@ -39,6 +45,8 @@ from mosprobe.extraction.verdict import NOT_NEGATIVE, Range
 from mosprobe.models.mos_capacitor import CHARGE, EPS_OX
 
 SILICA = 3.9
+# Traps that were not measured leave the result in doubt if they stretch the curve by this share.
+NOTABLE_TRAPS = 0.05
 _UNITS = {"tox": "m", "nch": "m^-3", "vfb": "V", "vth": "V", "qeff": "C/m^2", "dit": DIT_UNIT}
 _UNITS |= {"rs": "ohm", "hysteresis": "V", "cstray": "F"}
 _NO_DIT = Parameter.undetermined(DIT_UNIT, traps.NEEDS)
@@ -58,7 +66,7 @@ def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
     main = measurement.main
     try:
         result = _analysed(measurement, options)
-    except NoModelError as error:
+    except ExtractionError as error:
         result = plain_result(main, str(error), _UNITS)
     lightings = {curve.sweep.meta.get("light") for curve in measurement.curves}
     varied = {"f", "light"} if len(lightings) > 1 else {"f"}
@@ -83,6 +91,8 @@ def _analysed(measurement: Measurement, options: Options) -> Result:
     main, joint = rough.curve, joint_fit(measurement.curves, rough)
     body = jointly(joint, rough) if joint else by_parts(rough)
     found = {"rs": main.series.parameter, **body.parameters}
+    if (given := rough.constraints["cstray"]) is not None:
+        found["cstray"] = Parameter.fixed(given.value, "F")
 
     readings = _trap_readings(measurement, body)
     best = next((reading for reading in readings if reading.dit.value is not None), None)
@@ -94,6 +104,10 @@ def _analysed(measurement: Measurement, options: Options) -> Result:
     if not joint:
         found.setdefault("nbody", profile.nch if profile else Parameter.undetermined("m^-3", profiles.NEEDS))
         found |= read_flat_band(measurement, body, profile, found["nbody"], dit)
+    concerns = [*main.concerns, *body.concerns]
+    if not joint and not dit and (hint := traps.hinted_density(main, body)):
+        found |= allowing_for_traps(found, body, hint)
+        concerns += _trap_concerns(body, hint)
     gate = work_function(options["gate_work_function"], main.sweep.meta.get("gate"), main.temperature)
     found |= threshold_and_charge(body.stack, found, gate) | _oxide(found["tox"], options) | {"nch": found["nbody"]}
     found["hysteresis"], loop_steps = hysteresis(measurement, body)
@@ -117,7 +131,7 @@ def _analysed(measurement: Measurement, options: Options) -> Result:
         conditions=main.conditions | {"body": body.stack.body},
         fit={"c_rms": body.c_rms},
         warnings=[*main.warnings, *body.warnings, *_warnings(joint, profile)],
-        concerns=[*main.concerns, *body.concerns],
+        concerns=concerns,
         left_out=[item for curve in fitted for item in curve.left_out],
         steps=steps,
     )
@@ -172,6 +186,13 @@ def _summary(body: Body, joint: JointFit | None) -> str:
     names = {"dit": "interface traps", "ngate": "a gate that depletes", "cstray": "a stray capacitance"}
     extras = " and ".join(text for name, text in names.items() if name in joint.found.names)
     return f"{words} One uniform body{f' with {extras}' if extras else ''} gives C and G to their noise."
+
+
+def _trap_concerns(body: Body, hint: float) -> list[Concern]:
+    if CHARGE * hint < NOTABLE_TRAPS * body.stack.cox:
+        return []
+    loss = f"The loss in depletion hints at {hint / 1e4:.0e} traps per cm² and eV, which raise the doping that is read"
+    return [Concern("doubtful", f"{loss} and move the threshold. {traps.NEEDS}")]
 
 
 def _warnings(joint: JointFit | None, profile: profiles.Profile | None) -> list[str]:

@@ -9,7 +9,7 @@ from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.cv.curve import CvCurve
-from mosprobe.extraction.curves.noise import local_scatter
+from mosprobe.extraction.curves.noise import scatter_by_level
 from mosprobe.extraction.display import evenly, rounded
 from mosprobe.extraction.fitting import Fit, line_fit, x_intercept
 from mosprobe.extraction.methods.moscap.body import Body
@@ -142,7 +142,7 @@ def _depletion(curve: CvCurve, body: Body, cit: float, answering: Array | float)
     x = x - stack.solve(curve.v, "deep-depletion", cit).phi_body * cit / stack.cox
     if not _still_depleting(x[order], width[order]):
         order = order[: np.argmax(width[order] > BEFORE_INVERSION * width[order].max())]
-    noise = local_scatter(curve.v, curve.c) / (curve.c - body.stray)
+    noise = scatter_by_level(curve.v, curve.c, curve.c) / (curve.c - body.stray)
     return _Depletion(x[order], width[order], noise[order], stack) if len(order) >= FEWEST_ON_LINE else None
 
 

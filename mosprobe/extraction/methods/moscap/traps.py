@@ -23,6 +23,8 @@ from mosprobe.models.mos_capacitor import CHARGE
 # Three unknowns at each bias need four frequencies. A peak counts if it stands so many times above the noise, and
 # lies so many decades inside the range of frequencies.
 FEWEST_FREQUENCIES, ABOVE_NOISE, INSIDE = 4, 8.0, 0.6
+# q·Dit over the peak of Gp/ω, for the usual spread of the surface potential, 2 kT/q.
+PER_PEAK = 4.2
 MOST_BIASES, SHOWN_BIASES = 12, 5
 # Nearer flat band than the first number of kT/q, the traps follow the high frequency too. Nearer threshold than the
 # second, the inversion layer passes for traps.
@@ -75,6 +77,15 @@ def conductance_method(measurement: Measurement, body: Body, cit: float) -> Trap
     summary = f"A continuum of traps under an uneven surface potential is fitted at {len(fits)} biases."
     step = Step("Conductance method", summary, {"dit": density, "sigma_s": sigma_s}, figures)
     return TrapReading(density, step, sigma_s)
+
+
+def hinted_density(curve: CvCurve, body: Body) -> float:
+    """A rough Dit from the peak of one curve's loss in depletion, or zero without one. It serves only as an error."""
+    if not curve.has_loss:
+        return 0.0
+    loss, sigma = (column[:, 0] for column in _parallel_loss([curve], curve.v, body))
+    shows = (loss > ABOVE_NOISE * sigma) & (curve.c - body.stray < body.stack.flat_band_capacitance())
+    return PER_PEAK * float(np.sort(loss[shows])[-2]) / CHARGE if shows.sum() >= 2 else 0.0
 
 
 def _parallel_loss(curves: Sequence[CvCurve], v: Array, body: Body) -> tuple[Array, Array]:
@@ -155,5 +166,6 @@ def _peaks_figure(omega: Array, v: Array, loss: Array, fits: dict[int, Fit]) -> 
 
 def _energy_figure(method: str, body: Body, bending: Array, dit: Array, stderr: Array) -> Figure:
     energy = body.stack.sign * (bending - body.stack.body_layer.phib / 2)
-    density = Axis("Interface-trap density", "cm^-2*eV^-1", limits=(min(0.0, float(dit.min())), 1.5 * float(dit.max())))
+    top = float(np.abs(dit).max())
+    density = Axis("Trap density", "cm^-2*eV^-1", log=True, limits=(max(float(dit.min()), top / 100) / 3, 3 * top))
     return Figure(f"Traps by the {method} method", _ENERGY, density, [Series(method, energy, dit, stderr=stderr)])
