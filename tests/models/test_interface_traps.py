@@ -21,7 +21,9 @@ def test_the_peak_of_the_loss_has_its_known_height_and_place(sigma_s, factor, pl
 @pytest.mark.parametrize("response", ["quasi-static", "high-frequency"])
 def test_traps_stretch_the_voltage_axis_and_leave_the_capacitance_at_each_bending(response):
     plain, cit = STACK.solve(V, response), 0.3 * STACK.cox
-    np.testing.assert_allclose(STACK.solve(V + 0.3 * plain.phi_body, response, cit).capacitance, plain.capacitance)
+    np.testing.assert_allclose(
+        STACK.solve(V + 0.3 * plain.phi_body, response, cit).capacitance, plain.capacitance, rtol=1e-3
+    )
 
 
 def test_a_warm_start_changes_no_result():

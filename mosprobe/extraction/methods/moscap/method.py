@@ -4,7 +4,7 @@ One model is fitted to every curve if a uniform body gives them to their noise (
 comes from accumulation and the rest from the classical readings, which are made and shown in either case.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from mosprobe.core.errors import ExtractionError, InputError
@@ -146,14 +146,14 @@ def _constraints(options: Options) -> Constraints:
     return held
 
 
-def _oxide(eot: Parameter, options: Options) -> Mapping[str, Parameter]:
+def _oxide(eot: Parameter, options: Options) -> dict[str, Parameter]:
     found = {"eot": eot, "cox": derived(lambda thickness: EPS_OX / thickness, "F/m^2", eot)}
     if tox := options["tox"]:
         permittivity = derived(lambda thickness: SILICA * tox / thickness, "", eot)
         return found | {"tox": Parameter.fixed(tox, "m"), "permittivity": permittivity}
-    permittivity = options["oxide_permittivity"] or SILICA
-    physical = replace(derived(lambda thickness: thickness * permittivity / SILICA, "m", eot), note=eot.note)
-    return found | {"tox": physical, "permittivity": Parameter.fixed(permittivity, "")}
+    relative = options["oxide_permittivity"] or SILICA
+    physical = replace(derived(lambda thickness: thickness * relative / SILICA, "m", eot), note=eot.note)
+    return found | {"tox": physical, "permittivity": Parameter.fixed(relative, "")}
 
 
 def _trap_readings(measurement: Measurement, body: Body) -> list[traps.TrapReading]:

@@ -70,8 +70,8 @@ def conductance_method(measurement: Measurement, body: Body, cit: float) -> Trap
         np.array([[f.values[name], f.stderr[name]] for f in fits.values()]).T for name in ("dit", "variance")
     )
     # Gp/ω goes as Cox²/(Cox − C)², and C is at most three quarters of Cox here.
-    density = _median(*dit, "the median by the conductance method", 3 * body.cox_error)
-    typical = _median(*variance, "")
+    density = _median(dit[0], dit[1], "the median by the conductance method", 3 * body.cox_error)
+    typical = _median(variance[0], variance[1], "")
     sigma_s = Parameter.fitted(*spread_of(typical.value or 0.0, typical.stderr or 0.0), "")
     figures = [_peaks_figure(omega, v, loss, fits), _energy_figure("conductance", body, bending[list(fits)], *dit)]
     summary = f"A continuum of traps under an uneven surface potential is fitted at {len(fits)} biases."

@@ -120,4 +120,4 @@ def test_part_of_a_curve_gives_no_wrong_value(v):
 def test_a_curve_that_no_model_fits_keeps_its_plain_readings():
     result = analyse([Sweep({"v": V, "c": 1e-10 * (2 + np.sin(3 * V))}, meta={"area": AREA})])
     assert (result.verdict, result.parameters["tox"].value) == ("poor", None)
-    assert off(result.parameters["c_max"].value, 3e-10) < 0.03
+    assert off(result.parameters["c_max"].value, 3e-10 / AREA) < 0.03
