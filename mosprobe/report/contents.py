@@ -1,22 +1,27 @@
-"""What a page is about: the chosen sweeps, their runs and their results, arranged by die."""
+"""What a page is about: the chosen sweeps, their runs and their results, arranged by die and by family."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 from mosprobe.core.describe import describe
-from mosprobe.core.metadata import ORIGIN, SAMPLE_KEYS
+from mosprobe.core.device import Device
+from mosprobe.core.metadata import ORIGIN, SAMPLE_KEYS, parse_metadata
 from mosprobe.core.result import Result
 from mosprobe.core.where import Where
 from mosprobe.db.entry import Entry
+from mosprobe.db.runs import Event
 from mosprobe.db.store import Store
 from mosprobe.db.sweeps import Filter
 from mosprobe.extraction.registry import METHODS
-from mosprobe.pipeline.extracting.results import find_results
+from mosprobe.pipeline.extracting.results import find_failures, find_results
+from mosprobe.report.families import Family, family_name, gather, own_entries
 from mosprobe.report.statistics import Limit, Track, tracks
+from mosprobe.report.trends import Trend
 from mosprobe.sequences.specs import applies
+
+_SIZE_KEYS = ("w", "l", "m", "fingers", "w_finger")
 
 
 @dataclass
@@ -26,15 +31,11 @@ class Die:
     place: dict[str, Any]
     devices: dict[str, list[Entry]] = field(default_factory=dict)
     results: list[Result] = field(default_factory=list)
+    failures: list[Result] = field(default_factory=list)
 
     @property
     def name(self) -> str:
         return describe(self.place)
-
-    @property
-    def by_method(self) -> dict[str, list[Result]]:
-        names = dict.fromkeys([*METHODS, *(item.method for item in self.results)])
-        return {name: found for name in names if (found := [item for item in self.results if item.method == name])}
 
 
 class Contents:
@@ -43,7 +44,10 @@ class Contents:
         where = Where.parse(where)
         self.entries = {entry.id: entry for entry in store.sweeps.entries(where)}
         # A lot has many results, so their steps are loaded only when one is shown.
-        self.results = {item.id: replace(item, steps=(), model={}) for item in find_results(store, where=where)}
+        self.results = {item.id: light(item) for item in find_results(store, where=where)}
+        self.failures = {item.id: item for item in find_failures(store, where=where)}
+        self.judged = [*self.results.values(), *self.failures.values()]
+        self._facts: dict[int, dict[str, Any]] = {}
         used = {entry.run for entry in self.entries.values()}
         self.runs = {run.id: run for run in store.runs.all() if run.id in used or not where.terms}
         self._dies: dict[tuple[Any, ...], Die] = {}
@@ -51,6 +55,8 @@ class Contents:
             self.die_of(entry.meta).devices.setdefault(device_name(entry), []).append(entry)
         for result in self.results.values():
             self.die_of(result.conditions).results.append(result)
+        for failure in self.failures.values():
+            self.die_of(failure.conditions).failures.append(failure)
 
     def die_of(self, values: Mapping[str, Any]) -> Die:
         key = tuple(values.get(name) for name in SAMPLE_KEYS)
@@ -68,6 +74,61 @@ class Contents:
     def siblings(self, entry: Entry) -> list[Entry]:
         """All the sweeps of this sweep's device."""
         return self.die_of(entry.meta).devices[device_name(entry)]
+
+    def results_of(self, entries: Sequence[Entry]) -> list[Result]:
+        """The results and failures that rest on any of these sweeps."""
+        return list(dict.fromkeys(result for entry in entries for result in self._users.get(entry.id, ())))
+
+    @cached_property
+    def _users(self) -> dict[int, list[Result]]:
+        users: dict[int, list[Result]] = {}
+        for result in self.judged:
+            for sweep in result.sweeps:
+                users.setdefault(sweep, []).append(result)
+        return users
+
+    def facts(self, result: Result) -> dict[str, Any]:
+        """What a result is about: its conditions, its family and, if it is of one device, that device's size."""
+        if result.id not in self._facts:
+            size = {}
+            if len(result.devices) == 1 and (entries := own_entries(result, self.entries)):
+                given = parse_metadata({key: result.options[key] for key in _SIZE_KEYS if key in result.options})
+                device = Device.from_metadata(entries[0].meta | given)
+                size = {"w": device.w, "l": device.l} | {key: getattr(device, key) for key in ("fingers", "m")}
+                size = {key: value for key, value in size.items() if value not in (None, 1)}
+            family = family_name(result, self.entries)
+            self._facts[result.id] = ({"family": family} if family else {}) | size | dict(result.conditions)
+        return self._facts[result.id]
+
+    @cached_property
+    def families(self) -> list[Family]:
+        devices = [entries for die in self.dies for entries in die.devices.values()]
+        return gather(devices, [item for die in self.dies for item in [*die.results, *die.failures]], self.entries)
+
+    @cached_property
+    def trends(self) -> list[tuple[Family, Trend]]:
+        """Those with the most results first."""
+        found = [
+            (family, Trend(results, self.facts))
+            for family in self.families
+            for own in family.by_method.values()
+            if (results := [result for result in own if not result.failure])
+        ]
+        drawn = [(family, trend) for family, trend in found if trend.across and trend.parameters]
+        return sorted(drawn, key=lambda pair: -len(pair[1].results))
+
+    @cached_property
+    def events(self) -> dict[int, list[Event]]:
+        return {id: self.store.runs.events(id) for id in self.runs}
+
+    @cached_property
+    def wafers(self) -> dict[str, list[Die]]:
+        """The dies of each wafer that has several."""
+        found: dict[str, list[Die]] = {}
+        for die in self.dies:
+            if "die" in die.place:
+                found.setdefault(describe(die.place | {"die": None}), []).append(die)
+        return {name: dies for name, dies in found.items() if len(dies) > 1}
 
     def dies_of_wafer(self, result: Result) -> list[str]:
         wafer = [result.conditions.get(key) for key in ("lot", "wafer", ORIGIN)]
@@ -113,27 +174,14 @@ class Contents:
         entries = [entry for entry in entries if entry.meta.get("role") not in ("open", "short")]
         spoilt = {(device_name(entry), entry.meta.get("temperature")) for entry in entries if entry.excluded}
         covered = {(device_name(entry), entry.meta.get("temperature")) for entry in entries if entry.id in used}
-        return bool(judged) and spoilt <= covered and all(self.verdict(result, name) != "fail" for result in judged)
+        lost = any(applies(limit, failure) for failure in die.failures)
+        within = all(result.verdict != "poor" and self.verdict(result, name) != "fail" for result in judged)
+        return bool(judged) and spoilt <= covered and within and not lost
 
-    @cached_property
-    def warnings(self) -> list[tuple[Result, str, int]]:
-        """Each distinct warning, with the first result that has it and how many do."""
-        first: dict[tuple[str, str], Result] = {}
-        times = Counter[tuple[str, str]]()
-        for die in self.dies:
-            for result in (item for results in die.by_method.values() for item in results):
-                for warning in result.warnings:
-                    first.setdefault((result.method, warning), result)
-                    times[result.method, warning] += 1
-        return [(result, key[1], times[key]) for key, result in first.items()]
 
-    @cached_property
-    def extracted(self) -> set[int]:
-        return {sweep for result in self.results.values() for sweep in result.sweeps}
-
-    def awaiting_extraction(self, entries: Sequence[Entry]) -> bool:
-        dummy = entries[0].meta.get("role") in ("open", "short")
-        return not (dummy and self.results) and all(entry.id not in self.extracted for entry in entries)
+def light(result: Result) -> Result:
+    """Without its steps and its card's data, of which only whether there is any is kept."""
+    return replace(result, steps=(), model={"card": True} if result.model else {})
 
 
 def device_name(entry: Entry) -> str:

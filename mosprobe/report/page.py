@@ -4,25 +4,24 @@ import base64
 import json
 import time
 import zlib
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 
 from mosprobe.core.errors import InputError
 from mosprobe.core.files import REPORT, check_target, whole_file
 from mosprobe.core.metadata import ORIGIN
+from mosprobe.core.result import Result
 from mosprobe.db.store import Store
 from mosprobe.db.sweeps import Filter
-from mosprobe.report import summary
+from mosprobe.report.attention import Attention
 from mosprobe.report.contents import Contents, Die
 from mosprobe.report.parts import render_part
+from mosprobe.report.tables import worst_first
 from mosprobe.report.templating import render
 
 LARGEST = 18_000_000  # bytes; what mail servers and browsers still handle
-MOST_DIES_LISTED = 150
-_OPEN_DEVICES = 8
+_MOST_TROUBLED = 200  # results whose figures go before the numbers of sound dies
 _PACK = 300_000
 
 Progress = Callable[[int, int], None]
@@ -35,7 +34,7 @@ def write_report(store: Store, path: Path, where: Filter = None, progress: Progr
     if where and not contents.entries:
         raise InputError(f"No sweep in {store.path} matches --where; see 'mosprobe list'.")
     page = render_page(contents).encode()
-    keys = list(_by_priority(contents))
+    keys = list(dict.fromkeys(_by_priority(contents)))
     packs, packed = _pack(contents, keys, LARGEST - len(page), progress)
     head, end, tail = page.rpartition(b"</body>")
     with whole_file(path, REPORT) as file:
@@ -44,64 +43,48 @@ def write_report(store: Store, path: Path, where: Filter = None, progress: Progr
 
 
 def render_page(contents: Contents, served: bool = False) -> str:
-    """The page with its opening parts in place. The others come from packs, or from `watch` if it is `served`."""
-    entries = contents.entries.values()
-    events = {id: contents.store.runs.events(id) for id in contents.runs}
+    """The page with its overview in place. The other views come from packs, or from `watch` if it is `served`."""
     return render(
         "report.html",
         contents=contents,
-        dies=_listed(contents),
-        opened=_opened(contents),
-        part=partial(render_part, contents, whole=True),
-        kinds=Counter(entry.kind for entry in entries),
-        sources=Counter(entry.source for entry in entries if entry.source),
-        excluded=sum(entry.excluded is not None for entry in entries),
-        simulated=sum(ORIGIN in entry.meta for entry in entries),
-        events=events,
-        alerts=[(id, event) for id, log in events.items() for event in log if event.is_alert],
-        summary=summary,
+        overview=render_part(contents, "overview"),
+        attention=Attention.of(contents),
+        simulated=sum(ORIGIN in entry.meta for entry in contents.entries.values()),
         served=served,
         now=time.time(),
     )
 
 
-def _listed(contents: Contents) -> list[Die]:
-    """The dies that get a section: the first, then those that fail a limit, then the rest."""
-    first, others = contents.dies[:1], contents.dies[1:]
-    return [*first, *sorted(others, key=lambda die: contents.verdicts.get(die.name, True))][:MOST_DIES_LISTED]
-
-
-def _opened(contents: Contents) -> set[str]:
-    """The parts shown, and so printed, without a click: one result a method, one track, and data with no result."""
-    keys = {f"track-{track.id}" for track in contents.tracks[:1] if len(track.results) <= 4 * MOST_DIES_LISTED}
-    for die in contents.dies[:1]:
-        for results in die.by_method.values():
-            sizes = contents.store.results.figure_sizes([result.id for result in results])
-            keys.add(f"result-{max(sizes, key=lambda id: sizes[id])}")
-    devices = (entries for die in _listed(contents) for entries in die.devices.values())
-    waiting = [entries for entries in devices if contents.awaiting_extraction(entries)]
-    return keys | {f"device-{entries[0].id}" for entries in waiting[:_OPEN_DEVICES]}
-
-
 def _by_priority(contents: Contents) -> Iterator[str]:
-    """All of the first die, the wafer maps, every die's numbers and cards, and then the other dies' figures."""
+    """The lists, the first die, maps and trends, what went wrong, every die's numbers, and then their figures."""
 
-    def numbers(die: Die) -> list[str]:
-        return [f"result-{result.id}" for result in die.results]
+    def numbers(results: Iterable[Result]) -> list[str]:
+        return [f"result-{result.id}" for result in results]
 
-    def figures(die: Die) -> list[str]:
-        devices = [f"device-{entries[0].id}" for entries in die.devices.values()]
-        return [f"steps-{result.id}" for result in die.results] + devices
+    def figures(results: Iterable[Result]) -> list[str]:
+        return [f"steps-{result.id}" for result in results]
 
-    dies, opened = _listed(contents), _opened(contents)
-    opened |= {key.replace("result-", "steps-") for key in opened}
-    keys = chain(
-        *(numbers(die) + figures(die) for die in dies[:1]),
+    def sweeps(die: Die) -> list[str]:
+        return [f"device-{entries[0].id}" for entries in die.devices.values()]
+
+    first = contents.dies[:1]
+    dies = sorted(contents.dies, key=lambda die: contents.verdicts.get(die.name, True))
+    troubled = [result for result in worst_first(contents.judged) if result.verdict != "good"][:_MOST_TROUBLED]
+    leads = [family.lead for family in contents.families if family.lead]
+    return chain(
+        ("results", "attention", "wafers", "measurements", "runs"),
+        (f"run-{id}" for id in contents.runs),
+        (family.key for family in contents.families),
+        numbers(leads) + figures(leads),
+        *(numbers(die.results) for die in first),
+        (f"trend-{trend.id}" for _, trend in contents.trends),
+        *(figures(die.results) for die in first),
         (f"track-{track.id}" for track in contents.tracks),
-        *map(numbers, dies[1:]),
-        *map(figures, dies[1:]),
+        numbers(troubled) + figures(troubled),
+        *map(sweeps, first),
+        *(numbers([*die.results, *die.failures]) for die in dies),
+        *(figures([*die.results, *die.failures]) + sweeps(die) for die in dies),
     )
-    return (key for key in keys if key not in opened)
 
 
 def _pack(contents: Contents, keys: Sequence[str], room: int, progress: Progress) -> tuple[list[bytes], int]:

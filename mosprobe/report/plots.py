@@ -19,6 +19,7 @@ Spec = dict[str, Any]
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255", "#332288", "#999933")
 SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "pentagon", "star")
 GREY = "#8a8f98"
+VERDICT_COLOURS = {"doubtful": "#E69F00", "poor": "#c0261b"}
 _SHADES = [[0, "#ffffe5"], [0.5, "#fec44f"], [1, "#ef6548"]]
 _MARKERS_SHOWN = 150
 _SMITH_GRID = {"gridcolor": "#d5d9de", "linecolor": "#9aa1ab", "tickfont": {"size": 10}}
@@ -27,7 +28,7 @@ _SMITH: Spec = {
     "margin": {"b": 22},
 }
 _PLOT_HEIGHT, _STRIP_HEIGHT, _LEGEND_ROW, _LEGEND_LETTERS = 330, 80, 19, 78
-_TITLE_HEIGHT = 34
+_TITLE_HEIGHT, _THUMBNAIL_HEIGHT = 34, 270
 _AXIS = {
     "automargin": True,
     "showline": True,
@@ -128,8 +129,24 @@ def _map(figure: Figure, shade: Axis) -> Spec:
     return {"data": [tiles | look | {"hoverinfo": "skip", "textfont": {"size": 10}}], "layout": layout}
 
 
-def legend_height(names: Sequence[str]) -> int:
-    per_row = max(1, _LEGEND_LETTERS // (max(map(len, names), default=0) + 8))
+def thumbnail(figure: Figure) -> Spec:
+    """The figure at one small size, with its legend only if that leaves room for the curves."""
+    spec = plot(figure)
+    legend = legend_height([trace["name"] for trace in spec["data"] if trace.get("showlegend")], share=0.7)
+    small = {"height": _THUMBNAIL_HEIGHT, "showlegend": 0 < legend <= 2 * _LEGEND_ROW}
+    return spec | {"layout": spec["layout"] | small}
+
+
+def verdict_marks(verdict: str) -> Spec:
+    """A trace, less its places, that rings doubtful points and crosses out poor ones."""
+    symbol = "circle-open" if verdict == "doubtful" else "x-thin-open"
+    marker = {"symbol": symbol, "size": 12, "color": VERDICT_COLOURS[verdict], "line": {"width": 2}}
+    return {"name": verdict, "mode": "markers", "marker": marker, "hoverinfo": "skip"}
+
+
+def legend_height(names: Sequence[str], share: float = 1.0) -> int:
+    """For a plot that is `share` of the usual width."""
+    per_row = max(1, int(share * _LEGEND_LETTERS) // (max(map(len, names), default=0) + 8))
     return _LEGEND_ROW * -(-len(names) // per_row)
 
 
@@ -176,8 +193,8 @@ def _on_smith_chart(series: Series) -> Spec:
 
 def _axes(figure: Figure) -> Spec:
     layout = {
-        "xaxis": _axis(figure.x, [s.x for s in figure.series]),
-        "yaxis": _axis(figure.y, [s.y for s in figure.series]),
+        "xaxis": axis_spec(figure.x, [s.x for s in figure.series]),
+        "yaxis": axis_spec(figure.y, [s.y for s in figure.series]),
     }
     if figure.residuals:
         layout["xaxis"] |= {"anchor": "y2", "mirror": "all"}
@@ -186,7 +203,7 @@ def _axes(figure: Figure) -> Spec:
     return layout
 
 
-def _axis(axis: Axis, values: Sequence[Array]) -> Spec:
+def axis_spec(axis: Axis, values: Sequence[Array]) -> Spec:
     spec: Spec = {"title": title(axis.label, axis.unit), "type": "log" if axis.log else "linear"}
     if axis.limits:
         limits = np.array(axis.limits) / si_factor(axis.unit)

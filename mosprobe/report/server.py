@@ -11,12 +11,13 @@ from urllib.parse import parse_qs, urlsplit
 
 from mosprobe.core.errors import InputError, MosprobeError
 from mosprobe.core.metadata import PLACE_KEYS
+from mosprobe.core.result import Result
 from mosprobe.core.where import Where
 from mosprobe.db.store import Store
 from mosprobe.report.contents import Contents
 from mosprobe.report.live import live_panels
 from mosprobe.report.page import render_page
-from mosprobe.report.parts import render_part
+from mosprobe.report.parts import OF_ONE_DIE, render_part
 from mosprobe.report.templating import render
 
 _HOST = "127.0.0.1"
@@ -29,6 +30,7 @@ class WatchServer(ThreadingHTTPServer):
     def __init__(self, db: Path, port: int = 0) -> None:
         Store.open(db).close()
         self.db = db
+        self.seen: dict[int, Result] = {}  # a stored result never changes, so the live page reads each once
         try:
             super().__init__((_HOST, port), _Handler)
         except OSError as error:
@@ -59,7 +61,7 @@ class _Handler(BaseHTTPRequestHandler):
         try:
             run = next((int(value) for value in parse_qs(address.query).get("run", ())), None)
             with Store.open(self.server.db) as store:
-                answer = _answer(store, address.path, run)
+                answer = _answer(store, address.path, run, self.server.seen)
         except (KeyError, ValueError, OverflowError):
             self._send(HTTPStatus.NOT_FOUND, "There is no such page.")
         except MosprobeError as error:
@@ -81,12 +83,12 @@ class _Handler(BaseHTTPRequestHandler):
         """A line for every poll would bury the address that the user needs."""
 
 
-def _answer(store: Store, route: str, run: int | None) -> tuple[str, str]:
+def _answer(store: Store, route: str, run: int | None, seen: dict[int, Result]) -> tuple[str, str]:
     of_run = Where.parse({} if run is None else {"run": run})
     if route == "/":
         return render("watch.html", name=store.path.name, served=True), _HTML
     if route == "/live":
-        return json.dumps(live_panels(store, run)), "application/json"
+        return json.dumps(live_panels(store, run, seen)), "application/json"
     if route == "/report":
         return render_page(Contents(store, of_run), served=True), _HTML
     if route.startswith("/part/"):
@@ -98,7 +100,7 @@ def _answer(store: Store, route: str, run: int | None) -> tuple[str, str]:
 def _die_of_part(store: Store, key: str) -> Where:
     """A result or a device needs only its own die to be read, however large the database."""
     kind, _, number = key.partition("-")
-    if kind == "track":
+    if kind not in OF_ONE_DIE:
         return Where()
     try:
         ids = [int(number)]

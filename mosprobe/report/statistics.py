@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 
 from mosprobe.core.describe import describe
+from mosprobe.core.metadata import PLACE_KEYS
 from mosprobe.core.result import Result
 from mosprobe.core.units import SIGMA_PER_MEDIAN, customary, format_quantity
+from mosprobe.report.tables import headline
 
 OUTLYING = 3.5  # robust standard deviations from the median (Iglewicz and Hoaglin's rule)
 FEWEST_FOR_OUTLIERS = 8
+_HEADLINE = 3
 _POPULATION_KEYS = ("lot", "wafer", "temperature")
 
 
@@ -37,13 +40,16 @@ LimitOf = Callable[[Result, str], Limit | None]
 
 @dataclass(frozen=True)
 class Spread:
-    """One parameter on one wafer at one temperature. `values` is None for a die where it is undetermined."""
+    """One parameter on one wafer at one temperature.
+
+    `values` is None for a die where it is undetermined or the result is poor: such a die is in no statistic.
+    """
 
     parameter: str
     population: str
     unit: str
     values: Mapping[str, float | None]
-    results: Mapping[str, int]
+    results: Mapping[str, Result]
     limits: Mapping[str, Limit]
 
     @cached_property
@@ -78,8 +84,19 @@ class Spread:
     def shown(self) -> tuple[str, float]:
         return customary(self.unit, self.median or self.sigma)
 
+    @property
+    def bias(self) -> str:
+        found = (self.results[die].parameters[self.parameter].bias for die in self.known)
+        return next(filter(None, found), "")
+
+    def judged(self, verdict: str) -> list[str]:
+        return [die for die, result in self.results.items() if result.verdict == verdict]
+
     def __str__(self) -> str:
-        return format_quantity(self.median, self.unit, self.sigma) if self.known else "undetermined"
+        if not self.known:
+            return "no usable value"
+        median = format_quantity(self.median, self.unit, self.sigma)
+        return f"{median} ({self.bias})" if self.bias else median
 
 
 @dataclass(frozen=True)
@@ -94,6 +111,10 @@ class Track:
     @property
     def id(self) -> int:
         return self.results[0].id
+
+    @property
+    def headline(self) -> list[str]:
+        return [name for name in headline(self.results) if name in self.spreads][:_HEADLINE]
 
     @cached_property
     def spreads(self) -> dict[str, list[Spread]]:
@@ -117,18 +138,32 @@ class Track:
             name,
             population,
             next((result.parameters[name].unit for result in dies.values()), ""),
-            {die: result.parameters[name].value for die, result in dies.items()},
-            {die: result.id for die, result in dies.items()},
+            {die: None if result.verdict == "poor" else result.parameters[name].value for die, result in dies.items()},
+            dies,
             {die: limit for die, result in dies.items() if (limit := self.limit_of(result, name))},
         )
 
 
 def tracks(results: Iterable[Result], limit_of: LimitOf) -> list[Track]:
-    """Those that span more than one die, wafer or temperature. Of two results for one place, the later counts."""
+    """Those that span more than one die or wafer. Of two results for one place, the later counts."""
     grouped: dict[tuple[str, str], dict[tuple[Any, ...], Result]] = {}
     for result in results:
         about = {key: value for key, value in result.conditions.items() if key not in (*_POPULATION_KEYS, "die")}
         device = result.devices[0] if len(result.devices) == 1 else ""
         place = tuple(result.conditions.get(key) for key in (*_POPULATION_KEYS, "die"))
         grouped.setdefault((result.method, ", ".join(filter(None, [device, describe(about)]))), {})[place] = result
-    return [Track(*key, list(places.values()), limit_of) for key, places in grouped.items() if len(places) > 1]
+    return [
+        Track(*key, list(places.values()), limit_of)
+        for key, places in grouped.items()
+        if len({tuple(result.conditions.get(key) for key in PLACE_KEYS) for result in places.values()}) > 1
+    ]
+
+
+def over_dies(found: Sequence[Track]) -> list[tuple[Track, list[Spread]]]:
+    """A row of headline parameters for each track and population that has several dies."""
+    rows: dict[tuple[int, str], tuple[Track, list[Spread]]] = {}
+    for track in found:
+        for name in track.headline:
+            for spread in (item for item in track.spreads[name] if len(item.values) > 1):
+                rows.setdefault((track.id, spread.population), (track, []))[1].append(spread)
+    return list(rows.values())

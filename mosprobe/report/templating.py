@@ -2,6 +2,7 @@
 
 import base64
 import json
+from dataclasses import replace
 from datetime import datetime
 from functools import cache
 from importlib.resources import files
@@ -15,7 +16,9 @@ from mosprobe.core import describe
 from mosprobe.core.sweep import Array
 from mosprobe.core.text import file_name, shorten
 from mosprobe.core.version import VERSION
-from mosprobe.report.plots import LOOK, plot
+from mosprobe.report.families import short_subject
+from mosprobe.report.plots import LOOK, plot, thumbnail
+from mosprobe.report.tables import fit_verdict, headline
 
 
 def render(template: str, **values: Any) -> Markup:
@@ -58,7 +61,15 @@ def _environment() -> Environment:
         fit=describe.describe_fit,
         left_out=describe.describe_left_out,
         undetermined=describe.undetermined,
+        percent=describe.percent,
+        standing=describe.standing,
+        tally=describe.tally,
+        short_subject=short_subject,
+        headline=lambda result: headline([result]),
+        fit_verdict=fit_verdict,
+        unbiased=lambda parameter: replace(parameter, bias=""),
         plot=plot,
+        thumbnail=thumbnail,
         script_json=script_json,
         file_name=file_name,
         shorten=shorten,

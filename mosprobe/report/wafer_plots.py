@@ -1,17 +1,22 @@
 """Wafer maps, histograms and comparisons, as plotly.js JSON."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from urllib.parse import urlencode
 
 import numpy as np
 
+from mosprobe.core.describe import count_verdicts, standing
 from mosprobe.core.metadata import die_position
-from mosprobe.core.units import format_quantity
-from mosprobe.report.plots import COLOURS, GREY, Spec, text, title
+from mosprobe.core.result import Result
+from mosprobe.report.contents import Die
+from mosprobe.report.plots import COLOURS, GREY, VERDICT_COLOURS, Spec, text, title, verdict_marks
 from mosprobe.report.statistics import OUTLYING, Spread
+from mosprobe.report.tables import worst_first
 
 _HEIGHT = 380
 _WIDEST_MAP = 400
-_STATES = {"waiting": "#e3e6ea", "measured": "#56B4E9", "under the probes": "#0b3c5d", "flagged": "#E69F00"}
+_STATES = {"waiting": "#e3e6ea", "measured": "#56B4E9", "under the probes": "#0b3c5d", "flagged": "#882255"}
+_STATES |= {"good": "#a9dcc9", "doubtful": VERDICT_COLOURS["doubtful"], "poor or failed": VERDICT_COLOURS["poor"]}
 
 
 def positions(dies: Iterable[str]) -> dict[str, tuple[int, int]]:
@@ -29,23 +34,56 @@ def wafer_map(spread: Spread, dies: Iterable[str]) -> Spec:
     at = positions(dict.fromkeys([*dies, *spread.values]))
     unit, factor = spread.shown
     usual = [value * factor for die, value in spread.known.items() if die not in spread.outliers]
-    labels = {die: f"die {text(die)}: {format_quantity(value, spread.unit)}" for die, value in spread.known.items()}
+    labels = {
+        die: text(f"die {die}: {result.parameters[spread.parameter]}, {result.verdict}")
+        for die, result in spread.results.items()
+    }
     cells = _cells(at, {die: value * factor for die, value in spread.known.items()}, labels)
     scale = {"colorscale": "Viridis", "zmin": min(usual), "zmax": max(usual)}
     bar = {"colorbar": {"title": title(spread.parameter, unit) | {"side": "right"}, "thickness": 12}}
     marks = [
-        _marks(at, [die for die in at if die not in spread.known], "no value", "square-open", GREY),
+        _marks(
+            at,
+            [die for die in at if die not in {*spread.known, *spread.judged("poor")}],
+            "no value",
+            "square-open",
+            GREY,
+        ),
+        *(_verdicts(at, spread.judged(verdict), verdict, labels) for verdict in ("doubtful", "poor")),
         _marks(at, spread.outliers, f"outlier (beyond {OUTLYING} σ)", "circle", "white"),
-        _marks(at, spread.failed, "fails its limit", "x", "#D55E00"),
+        _marks(at, [die for die in spread.failed if die in spread.known], "fails its limit", "cross", "black"),
     ]
-    links = {f"{at[die][0]},{at[die][1]}": f"result-{id}" for die, id in spread.results.items()}
+    links = {f"{at[die][0]},{at[die][1]}": f"result-{result.id}" for die, result in spread.results.items()}
     return {"data": [cells | scale | bar, *filter(None, marks)], "layout": _map_layout(at), "links": links}
 
 
-def progress_map(states: Mapping[str, str]) -> Spec:
+def die_state(results: Sequence[Result]) -> str:
+    """The worst standing among a die's results and failures."""
+    worst = standing(worst_first(results)[0]) if results else "measured"
+    return "poor or failed" if worst in ("poor", "failed") else worst
+
+
+def verdict_map(dies: Sequence[Die], passed: Mapping[str, bool], height: int = _HEIGHT) -> Spec:
+    """Each die in the colour of its worst result. `passed` says, by a die's whole name, if it meets its limits."""
+    named = {str(die.place["die"]): die for die in dies}
+    judged = {name: [*die.results, *die.failures] for name, die in named.items()}
+    at = positions(named)
+    spec = state_map(
+        {name: die_state(own) for name, own in judged.items()},
+        {name: count_verdicts(own) for name, own in judged.items()},
+    )
+    failing = [name for name, die in named.items() if not passed.get(die.name, True)]
+    spec["data"] += filter(None, [_marks(at, failing, "fails its limits", "cross", "black")])
+    spec["layout"]["height"] = height
+    views = {name: "results" if own else "measurements" for name, own in judged.items()}
+    links = {f"{x},{y}": f"{views[name]}?{urlencode({'die': named[name].name})}" for name, (x, y) in at.items()}
+    return spec | {"links": links}
+
+
+def state_map(states: Mapping[str, str], details: Mapping[str, str] | None = None) -> Spec:
     at = positions(states)
     levels = {die: list(_STATES).index(state) for die, state in states.items()}
-    cells = _cells(at, levels, {die: f"die {text(die)}: {state}" for die, state in states.items()})
+    cells = _cells(at, levels, {die: text(f"die {die}: {words}") for die, words in (details or states).items()})
     steps = [[level / (len(_STATES) - 1), colour] for level, colour in enumerate(_STATES.values())]
     scale = {"colorscale": steps, "zmin": 0, "zmax": len(_STATES) - 1, "showscale": False}
     key = [
@@ -57,6 +95,7 @@ def progress_map(states: Mapping[str, str]) -> Spec:
             "marker": {"symbol": "square", "size": 12, "color": colour},
         }
         for state, colour in _STATES.items()
+        if state in states.values()
     ]
     return {"data": [cells | scale, *key], "layout": _map_layout(at)}
 
@@ -145,6 +184,13 @@ def _marks(at: Mapping[str, tuple[int, int]], dies: Sequence[str], name: str, sy
     }
     x, y = zip(*(at[die] for die in dies), strict=True)
     return {"name": name, "mode": "markers", "x": x, "y": y, "marker": marker, "hoverinfo": "skip"}
+
+
+def _verdicts(at: Mapping[str, tuple[int, int]], dies: Sequence[str], verdict: str, labels: Mapping[str, str]) -> Spec:
+    if not dies:
+        return {}
+    x, y = zip(*(at[die] for die in dies), strict=True)
+    return verdict_marks(verdict) | {"x": x, "y": y, "text": [labels[die] for die in dies], "hoverinfo": "text"}
 
 
 def _map_layout(at: Mapping[str, tuple[int, int]]) -> Spec:

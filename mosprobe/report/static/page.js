@@ -1,5 +1,10 @@
 "use strict";
-// Draws each figure as it nears the screen, and fills each folded part when it is opened.
+// Draws each figure as it nears the screen, and fills each part of the page when it is first shown.
+
+function discard(root) {
+  for (const plot of root.querySelectorAll(".js-plotly-plot")) Plotly.purge(plot);
+  for (const figure of root.querySelectorAll("figure")) nearScreen.unobserve(figure);
+}
 
 function draw(figure) {
   const plot = figure.querySelector(".plot");
@@ -12,7 +17,10 @@ function draw(figure) {
     toImageButtonOptions: { filename: figure.dataset.file, scale: 2 },
   };
   return Plotly.newPlot(plot, spec.data, { ...spec.layout, template: LOOK }, config).then(() => {
-    if (spec.links) plot.on("plotly_click", ({ points: [point] }) => reveal(spec.links[`${point.x},${point.y}`]));
+    plot.on("plotly_click", ({ points: [point] }) => {
+      const address = spec.links?.[`${point.x},${point.y}`] ?? point.customdata;
+      if (address) location.hash = address;
+    });
   });
 }
 
@@ -24,13 +32,14 @@ const nearScreen = new IntersectionObserver((entries) => {
   }
 }, { rootMargin: "600px" });
 
-const unfolded = (element) => !element.closest("details:not([open])");
+const unfolded = (element) => !element.closest("details:not([open]), [hidden]");
 
 async function unpack(key) {
   const pack = document.querySelector(`script[data-holds~="${key}"]`);
   if (!pack) {
-    return '<p class="note">This was left out to keep the report small. <code>mosprobe watch</code> shows everything, ' +
-      "and <code>mosprobe report --where die=NAME</code> makes a whole report of one die.</p>";
+    return '<p class="note">This was left out to keep the report small, or is not in it. ' +
+      "<code>mosprobe watch</code> shows everything, and " +
+      "<code>mosprobe report --where die=NAME</code> makes a whole report of one die.</p>";
   }
   const bytes = Uint8Array.from(atob(pack.textContent), (letter) => letter.charCodeAt(0));
   const text = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
@@ -52,14 +61,6 @@ async function awaken(root) {
   }));
 }
 
-function reveal(id) {
-  const target = id && document.getElementById(id);
-  if (!target) return false;
-  for (let fold = target.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
-  target.scrollIntoView();
-  return true;
-}
-
 function fitToPage(printing) {
   document.body.classList.toggle("printing", printing);
   for (const figure of [...document.querySelectorAll("figure")].filter(unfolded)) {
@@ -70,16 +71,5 @@ function fitToPage(printing) {
 }
 
 document.addEventListener("toggle", ({ target }) => target.open && awaken(target), true);
-document.addEventListener("click", ({ target }) => {
-  const id = target.closest("a[href^='#']")?.getAttribute("href").slice(1);
-  // The live page links to sweeps and runs that only the report holds.
-  if (id && !reveal(id) && location.pathname === "/" && "served" in document.body.dataset) {
-    setTimeout(() => location.assign(`/report${location.search}#${id}`));
-  }
-});
 window.addEventListener("beforeprint", () => fitToPage(true));
 window.addEventListener("afterprint", () => fitToPage(false));
-document.addEventListener("DOMContentLoaded", () => {
-  reveal(location.hash.slice(1));
-  awaken(document);
-});

@@ -4,7 +4,7 @@
 const shown = {};
 
 function replace(panel, html) {
-  for (const plot of panel.querySelectorAll(".js-plotly-plot")) Plotly.purge(plot);
+  discard(panel);
   panel.innerHTML = html;
   for (const figure of panel.querySelectorAll("figure")) draw(figure);
 }
@@ -42,5 +42,13 @@ async function poll() {
   showSilence();
   setTimeout(poll, 1000);
 }
+
+// Links lead to views that only the report holds.
+document.addEventListener("click", (event) => {
+  const address = event.target.closest("a[href^='#']")?.getAttribute("href");
+  if (!address) return;
+  event.preventDefault();
+  location.assign(`/report${location.search}${address}`);
+});
 
 poll();
