@@ -2,12 +2,16 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
+from mosprobe.core.metadata import SAMPLE_KEYS
 from mosprobe.core.result import Result
 from mosprobe.db.runs import Event, Run
 from mosprobe.report.contents import Contents
 from mosprobe.report.tables import Fold, fold_reasons, fold_remarks
+
+_WHERE = (*SAMPLE_KEYS, "temperature")
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ class Attention:
 
     @property
     def folds(self) -> list[Fold]:
-        """Each result under its worst reason.
+        """Each result under its worst reason. Devices that trouble several methods stand once.
 
         A broken device shows in the method that takes each device alone, so within a verdict single devices come
         before families, and methods with many results before those with few.
@@ -51,7 +55,11 @@ class Attention:
             first = fold.results[0]
             return fold.standing == "doubtful", len(first.devices) > 1, -results[first.method]
 
-        return sorted(fold_reasons(self.results, most=1), key=order)
+        alike: dict[tuple[str, frozenset[tuple[Any, ...]]], list[Fold]] = {}
+        for fold in sorted(fold_reasons(self.results, most=1), key=order):
+            subjects = frozenset((*item.devices, *map(item.conditions.get, _WHERE)) for item in fold.results)
+            alike.setdefault((fold.standing, subjects), []).append(fold)
+        return [replace(first, also=[fold.results[0] for fold in others]) for first, *others in alike.values()]
 
     @property
     def notes(self) -> list[Fold]:

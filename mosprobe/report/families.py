@@ -1,5 +1,6 @@
 """The devices that share one model, with their results: what the report opens on."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -47,19 +48,18 @@ class Family:
 
 
 def typical(results: Sequence[Result]) -> Result:
-    """The one to show for them all: a usable result, of as many devices as possible, and one with a card if any."""
+    """The one to show for them all.
 
-    def merit(result: Result) -> tuple[Any, ...]:
+    That is a usable one, and a model of as many devices as possible. Among single devices it has the commonest verdict.
+    """
+    verdicts = Counter(result.verdict for result in results)
+
+    def merit(result: Result) -> tuple[int, ...]:
         fitted = sum(parameter.status == "fitted" for parameter in result.parameters.values())
         usable = (not result.failure, result.verdict != "poor")
-        return (
-            *usable,
-            len(result.devices) > 1,
-            bool(result.model),
-            len(result.devices),
-            result.verdict == "good",
-            fitted,
-        )
+        if len(result.devices) > 1:
+            return *usable, True, bool(result.model), len(result.devices), result.verdict == "good", fitted
+        return *usable, False, verdicts[result.verdict], bool(result.fit), fitted
 
     return max(results, key=merit)
 

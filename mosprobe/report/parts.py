@@ -76,7 +76,7 @@ def _family(contents: Contents, family: Family) -> Markup:
 
 def _results(contents: Contents) -> Markup:
     listed = worst_first(contents.judged)[:MOST_ROWS]
-    tables = [Table(own, contents.facts) for own in by_method(listed).values()]
+    tables = [Table(own, contents.facts) for own in sorted(by_method(listed).values(), key=len, reverse=True)]
     return render("results.html", contents=contents, tables=tables, listed=listed)
 
 

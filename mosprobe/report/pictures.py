@@ -15,4 +15,4 @@ def picture_of(result: Result) -> Figure | None:
     named = [figure for figure in figures if method and method.picture and figure.title.startswith(method.picture)]
     compared = [figure for figure in figures if {"points", "line"} <= {series.style for series in figure.series}]
     with_errors = [figure for figure in compared if figure.residuals]
-    return next(iter([*named, *reversed(with_errors), *compared, *figures]), None)
+    return next(iter([*named, *with_errors, *compared, *figures]), None)

@@ -133,7 +133,9 @@ def thumbnail(figure: Figure) -> Spec:
     """The figure at one small size, with its legend only if that leaves room for the curves."""
     spec = plot(figure)
     legend = legend_height([trace["name"] for trace in spec["data"] if trace.get("showlegend")], share=0.7)
-    small = {"height": _THUMBNAIL_HEIGHT, "showlegend": 0 < legend <= 2 * _LEGEND_ROW}
+    small: Spec = {"height": _THUMBNAIL_HEIGHT, "showlegend": 0 < legend <= 2 * _LEGEND_ROW}
+    if "yaxis2" in spec["layout"]:
+        small["yaxis2"] = spec["layout"]["yaxis2"] | {"nticks": 3, "title": {"text": "error %", "font": {"size": 10}}}
     return spec | {"layout": spec["layout"] | small}
 
 

@@ -107,6 +107,7 @@ class Fold:
     text: str
     results: list[Result]
     same_words: bool
+    also: Sequence[Result] = ()  # one result of each other method that fares alike on the same devices
 
 
 def fold_reasons(results: Iterable[Result], most: int | None = None) -> list[Fold]:

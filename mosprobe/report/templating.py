@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 from dataclasses import replace
 from datetime import datetime
 from functools import cache
@@ -13,6 +14,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from mosprobe.core import describe
+from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array
 from mosprobe.core.text import file_name, shorten
 from mosprobe.core.version import VERSION
@@ -42,6 +44,13 @@ def _typed_array(values: Array) -> dict[str, str]:
         return {"dtype": "f4", "bdata": base64.b64encode(values.astype("<f4").tobytes()).decode()}
 
 
+def _two_lines(parameter: Parameter) -> tuple[str, str]:
+    """`(1.33 ± 0.06)e17 cm⁻³` as `1.33e17 cm⁻³` and `± 0.06e17`."""
+    text = str(replace(parameter, bias=""))
+    parts = re.fullmatch(r"\(?(\S+) ± ([\d.]+)\)?(e-?\d+|)(.*)", text)
+    return (f"{parts[1]}{parts[3]}{parts[4]}", f"± {parts[2]}{parts[3]}") if parts else (text, "")
+
+
 @cache
 def _environment() -> Environment:
     environment = Environment(
@@ -68,6 +77,7 @@ def _environment() -> Environment:
         headline=lambda result: headline([result]),
         fit_verdict=fit_verdict,
         unbiased=lambda parameter: replace(parameter, bias=""),
+        two_lines=_two_lines,
         plot=plot,
         thumbnail=thumbnail,
         script_json=script_json,

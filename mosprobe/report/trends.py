@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mosprobe.core.describe import describe
+from mosprobe.core.describe import describe, describe_value
 from mosprobe.core.figure import Axis
 from mosprobe.core.metadata import PLACE_KEYS
 from mosprobe.core.result import Result
@@ -24,13 +24,6 @@ _MOST_BIASES = 3
 _HEIGHT = 300
 # These follow from the width, and would part every width into a series of its own.
 _WITH_WIDTH = ("fingers", "m")
-
-
-@dataclass(frozen=True)
-class Chart:
-    title: str
-    spec: Spec
-    caption: str
 
 
 @dataclass(frozen=True)
@@ -76,7 +69,8 @@ class Trend:
         found = Counter(item.parameters[name].bias for item in self.results if name in item.parameters)
         return [bias for bias, _ in found.most_common() if bias][:_MOST_BIASES]
 
-    def charts(self, name: str) -> Iterator[Chart]:
+    def charts(self, name: str) -> Iterator[tuple[str, Spec]]:
+        """The title and plot of one parameter over each of L, W and T. Sizes are at the commonest temperature."""
         results = self._median_dies(name)
         for key in self.across:
             placed = [item for item in results if self.facts(item).get(key) is not None]
@@ -84,12 +78,15 @@ class Trend:
             if key != "temperature" and "temperature" in self.across and placed:
                 ((usual, _),) = Counter(_level(self.facts(item), "temperature") for item in placed).most_common(1)
                 placed = [item for item in placed if _level(self.facts(item), "temperature") == usual]
-                held = describe({"temperature": self.facts(placed[0]).get("temperature")})
+                held = describe_value("temperature", self.facts(placed[0]).get("temperature"))
             series = self._series(placed, key)
             if key == "temperature":
                 series = {label: own for label, own in series.items() if self._spans(own, key) > 1} or series
             if self._spans([item for own in series.values() for item in own], key) > 1:
-                yield Chart(f"{name} over {ACROSS[key].label}", self._spec(series, name, key), held and f"At {held}.")
+                yield (
+                    f"{name} over {ACROSS[key].label}" + (f", at {held}" if held else ""),
+                    self._spec(series, name, key),
+                )
 
     def _median_dies(self, name: str) -> list[Result]:
         """Where a device was measured on several dies, the usable one with the median value stands for them."""
@@ -102,13 +99,13 @@ class Trend:
         return [sorted(own, key=lambda item: item.parameters[name].value or 0.0)[len(own) // 2] for own in usable]
 
     def _series(self, results: Sequence[Result], key: str) -> dict[str, list[Result]]:
-        """Results that differ only in `key`, by what tells them from the others. The longest series come first."""
+        """Results that differ only in `key`, by what tells them from the others."""
         hidden = (key, *PLACE_KEYS, *(_WITH_WIDTH if key == "w" else ()))
         telling = [other for other in Table(results, self.facts).varying if other not in hidden] if results else []
         found: dict[str, list[Result]] = {}
         for item in sorted(results, key=lambda item: [_level(self.facts(item), size) or 0 for size in ("w", "l")]):
             found.setdefault(describe({other: self.facts(item).get(other) for other in telling}), []).append(item)
-        return dict(sorted(found.items(), key=lambda pair: -self._spans(pair[1], key)))
+        return found
 
     def _spans(self, results: Sequence[Result], key: str) -> int:
         return len({_level(self.facts(item), key) for item in results})
@@ -127,8 +124,11 @@ class Trend:
             return {"x": np.array([x[item] for item in results]), "y": np.array([y[item] for item in results])}
 
         lines, points = [], []
-        for index, (label, own) in enumerate(series.items()):
-            named = index < _MOST_NAMED and (index == 0 or self._spans(own, key) > 1)
+        longest = sorted(series, key=lambda label: -self._spans(series[label], key))[:_MOST_NAMED]
+        coloured = [label for label in series if label in longest]
+        for label, own in sorted(series.items(), key=lambda pair: pair[0] not in coloured):
+            named = label in coloured
+            index = coloured.index(label) if named else 0
             colour, symbol = (COLOURS[index], SYMBOLS[index]) if named else (GREY, "circle")
             group = {"name": text(label) if named else "others", "legendgroup": str(index) if named else "others"}
             errors = np.array([factor * (item.parameters[name].stderr or 0.0) for item in own])

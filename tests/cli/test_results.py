@@ -1,25 +1,12 @@
 import pytest
 
-from mosprobe.core.extraction import Extraction
-from mosprobe.core.result import Concern, Parameter, Result
 from tests.db.samples import transfer
+from tests.report.samples import add_judged
 
 
 @pytest.fixture
 def judged(store):
-    """Four transistors: one good with a known bias, two doubtful for one reason, and one that failed."""
-    store.sweeps.add([transfer(f"n{k}") for k in range(1, 5)])
-    vth = Parameter.fitted(0.4, 0.002, "V")
-    found = [
-        Result(["n1"], {"vth": vth.biased("reads 8 % low")}),
-        Result(["n2"], {"vth": vth}).with_concerns(Concern("doubtful", "n2 jumps by 3 nA.")),
-        Result(["n3"], {"vth": vth}).with_concerns(Concern("doubtful", "n3 jumps by 12.5 µA.")),
-        Result(["n4"], {}, failure="No current flows.").with_concerns(Concern("poor", "No result: No current flows.")),
-    ]
-    for sweep, result in enumerate(found, 1):
-        own = Result(**vars(result) | {"method": "dc", "sweeps": [sweep]})
-        store.results.add(Extraction("dc", 2, {}, [sweep]), [own])
-    return store
+    return add_judged(store)
 
 
 def test_many_results_are_one_table_with_their_reasons_folded(judged, cli):
@@ -27,8 +14,8 @@ def test_many_results_are_one_table_with_their_reasons_folded(judged, cli):
     assert lines[1:9] == [
         "result verdict of vth",
         "1 good n1 400.0 ± 2.0 mV [1]",
-        "2 doubtful n2 400.0 ± 2.0 mV",
-        "3 doubtful n3 400.0 ± 2.0 mV",
+        "2 doubtful n2 1.2000 ± 0.0020 V",
+        "3 doubtful n3 90.0 ± 2.0 mV",
         "4 failed n4",
         "[1] reads 8 % low",
         "Failed (4): No current flows.",

@@ -5,33 +5,45 @@ from mosprobe.pipeline.extracting.extract import extract
 from mosprobe.report import page as report
 from tests.db.samples import HOSTILE_NAME, transfer
 
-# Opens every fold, draws one figure of each title, and gives those titles and the ones that came out blank.
+# Shows every view that is in the file, and draws one figure of each title. Gives those titles, the ones that came
+# out blank, and the views that are wider than the window or link to something that is not there.
 DRAW_ALL = """async () => {
   nearScreen.disconnect();
   nearScreen.observe = () => {};
-  for (const fold of document.querySelectorAll("details")) fold.open = true;
-  await awaken(document);
-  const figures = new Map([...document.querySelectorAll("figure")].map((item) => [item.dataset.file, item]));
-  const blank = [];
-  for (const [name, figure] of figures) {
-    await draw(figure);
-    if (!figure.querySelector(".point, .js-line, image")) blank.push(name);
+  window.removeEventListener("hashchange", show);
+  const held = [...document.querySelectorAll("[data-holds]")].flatMap((pack) => pack.dataset.holds.split(" "));
+  const [titles, blank, faulty] = [new Set(), [], []];
+  for (const key of ["overview", ...held.filter((key) => !key.startsWith("steps"))]) {
+    location.hash = key;
+    await show();
+    const view = document.getElementById(key);
+    for (const figure of view.querySelectorAll("figure")) {
+      const kind = figure.dataset.file.replace(/[\\d.]+/g, "").replace(/^.*_over_([LWT])$/, "trend");
+      if (titles.has(kind)) continue;
+      titles.add(kind);
+      await draw(figure);
+      if (!figure.querySelector(".point, .js-line, image")) blank.push(kind);
+    }
+    const links = [...view.querySelectorAll("a[href^='#']")].map((link) => link.hash.slice(1).split("?")[0]);
+    const dead = links.some((link) => link !== "overview" && !held.includes(link));
+    if (dead || view.querySelector("img") || document.documentElement.scrollWidth > innerWidth) faulty.push(key);
   }
-  return [[...figures.keys()], blank];
+  return [[...titles], blank, faulty];
 }"""
 
 
 def test_the_demo_report_draws_every_figure_and_gives_its_card(demo, page):
     page.goto(demo.report.as_uri())
+    assert page.locator(".card figure").first.bounding_box()["y"] < 300
+    assert all(text in page.locator("#overview").inner_text() for text in ("DLQ", "c_rms", "good", "sweeps"))
     (result,) = mosprobe.Database(demo.db).results("mosvar")
-    first_screen = page.locator(".summary").inner_text()
-    assert all(text in first_screen for text in (str(result.parameters["DLQ"]), "c_rms", "Warnings", "sweeps"))
+    page.goto(f"{demo.report.as_uri()}#result-{result.id}")
     with page.expect_download() as download:
-        page.locator(f"#result-{result.id}").get_by_text("Download for ngspice").click()
+        page.get_by_text("Download for ngspice").click()
     assert download.value.path().read_text(encoding="utf-8") == mosprobe.card(result)
-    titles, blank = page.evaluate(DRAW_ALL)
-    assert blank == []
-    for subject in ("dark", "cross", "gate.current|Ig", "gm", "HD2", "fT", "S11"):
+    titles, blank, faulty = page.evaluate(DRAW_ALL)
+    assert (blank, faulty) == ([], [])
+    for subject in ("dark", "cross", "gate.current|Ig", "gm", "HD", "fT", "S_and_S", "trend"):
         assert re.search(subject, " ".join(titles), re.IGNORECASE), subject
 
 
@@ -63,9 +75,9 @@ def test_users_text_stays_text_and_excluded_data_is_marked(store, page, tmp_path
     list(extract(store, "dc"))
     report.write_report(store, tmp_path / "r.html")
     page.goto((tmp_path / "r.html").as_uri())
-    assert page.evaluate(DRAW_ALL)[1] == []
-    assert HOSTILE_NAME in page.locator("#device-1 > summary").inner_text()
-    assert page.locator("main img").count() == 0
+    assert page.evaluate(DRAW_ALL)[1:] == [[], []]
+    page.evaluate("location.hash = 'device-1', show()")
+    assert HOSTILE_NAME in page.locator("#device-1 h2").inner_text()
     page.evaluate("draw(document.querySelector('#device-1 figure'))")
     assert "excluded" in page.locator(".legendtext").all_text_contents()
 
@@ -75,11 +87,12 @@ def test_a_die_on_the_map_leads_to_its_result_and_sweeps(wafer, page, tmp_path):
     assert (tmp_path / "r.html").stat().st_size < 20e6
     page.goto((tmp_path / "r.html").as_uri())
     assert "98 of 100 dies" in page.locator("aside").inner_text()
+    page.locator(".medians a").click()
     vth = page.locator("figure[data-file=Map_of_vth_wafer_1]")
     vth.scroll_into_view_if_needed()
     cells = vth.locator("image").bounding_box()
     page.mouse.click(cells["x"] + 0.35 * cells["width"], cells["y"] + 0.65 * cells["height"], delay=100)
-    result = page.locator("details[open]", has=page.locator("> summary", has_text="die 3,3")).locator("[id^=result-]")
+    result = page.locator("main > [id^=result-]", has_text="die 3,3")
     result.locator(".badge.fail").first.wait_for()
     assert "KI4200A" in result.inner_text()
     result.get_by_role("link", name="n1").click()
@@ -87,7 +100,7 @@ def test_a_die_on_the_map_leads_to_its_result_and_sweeps(wafer, page, tmp_path):
 
 
 def test_a_report_keeps_to_its_size_and_says_what_it_left_out(wafer, page, tmp_path, monkeypatch):
-    monkeypatch.setattr(report, "LARGEST", len(report.render_page(report.Contents(wafer)).encode()) + 100_000)
+    monkeypatch.setattr(report, "LARGEST", len(report.render_page(report.Contents(wafer)).encode()) + 150_000)
     assert report.write_report(wafer, tmp_path / "r.html") > 0
     assert (tmp_path / "r.html").stat().st_size <= report.LARGEST
     page.goto((tmp_path / "r.html").as_uri() + "#result-98")

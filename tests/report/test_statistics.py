@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 
+from mosprobe.core.result import Concern
 from mosprobe.pipeline.extracting.extract import extract
 from mosprobe.report import wafer_plots
 from mosprobe.report.contents import Contents
 from tests.db.samples import transfer
+from tests.report.samples import add_result
 
 
 def test_a_wafer_has_its_median_outliers_and_failures(wafer):
@@ -43,3 +45,21 @@ def test_a_die_does_not_pass_on_its_good_devices_alone(store):
     store.sweeps.exclude([2, 4], "open")  # on the second die, contacting again helped
     list(extract(store, "dc"))
     assert Contents(store).verdicts == {"die 0,0": False, "die 0,1": True}
+
+
+def test_a_poor_or_failed_die_is_marked_and_neither_counts_nor_passes(store):
+    run = store.runs.start("r", "", "", {}, {"limits": [{"method": "dc", "parameter": "vth", "low": 0.3}]})
+    add_result(store, "n1", 0.4, bias="reads low", run=run, die="0,0")
+    add_result(store, "n1", 0.4, Concern("doubtful", "Noisy."), run=run, die="0,1")
+    add_result(store, "n1", 0.9, Concern("poor", "A bad contact."), run=run, die="1,0")
+    add_result(store, "n2", 0.4, run=run, die="1,1")
+    add_result(store, "n1", failure="No current flows.", run=run, die="1,1")
+    contents = Contents(store)
+    (vth,) = contents.tracks[0].spreads["vth"]
+    assert (str(vth), list(contents.verdicts.values())) == ("400 mV (reads low)", [True, True, False, False])
+    marks = {mark["name"]: (mark["x"], mark["y"]) for mark in wafer_plots.wafer_map(vth, ["1,1"])["data"][1:]}
+    assert marks == {"no value": ((1,), (1,)), "doubtful": ((0,), (1,)), "poor": ((1,), (0,))}
+    (dies,) = contents.wafers.values()
+    cells = wafer_plots.verdict_map(dies, contents.verdicts)["data"][0]
+    assert cells["text"][1][1] == "die 1,1: 1 result: 1 good; 1 group failed"
+    assert cells["z"][0][0] < cells["z"][1][0] < cells["z"][0][1] == cells["z"][1][1]

@@ -7,6 +7,7 @@ import pytest
 from mosprobe.pipeline.extracting.extract import extract
 from mosprobe.report.server import WatchServer
 from tests.db.samples import HOSTILE_NAME, transfer
+from tests.report.samples import add_result
 
 
 @pytest.fixture
@@ -40,6 +41,9 @@ def test_the_page_follows_a_run_and_browses_old_ones(store, server, page):
     page.locator("#result-1 > summary").click()
     page.locator("#result-1 figure").first.scroll_into_view_if_needed()
     page.locator("#result-1 .js-plotly-plot").first.wait_for()
+    add_result(store, "n2", failure="No current flows.", run=run, die="1,1")
+    page.locator("#alerts").get_by_text("No current flows.").wait_for()
+    page.locator("#result-2 .badge.failed").wait_for()
     store.runs.set_outcome(run, "completed")
     store.runs.start("morning", "", "", {}, {})
     page.locator("#status").get_by_text("morning").wait_for()
@@ -48,14 +52,15 @@ def test_the_page_follows_a_run_and_browses_old_ones(store, server, page):
     page.get_by_role("link", name="Run 1: evening").click()
     page.locator("#status").get_by_text("completed").wait_for()
     page.get_by_text("Report of this run").click()
-    page.locator("#device-1 > summary").click()
+    page.get_by_role("link", name="Measurements").click()
+    page.locator("#measurements a[href='#device-1']").click()
     page.locator("#device-1 .js-plotly-plot").first.wait_for()
 
 
 def test_it_only_reads_and_only_for_this_computer(store, server):
     store.sweeps.add([transfer()])
     assert server.server_address[0] == "127.0.0.1"
-    assert status(server, "GET", "/part/device-1") == 200
+    assert [status(server, "GET", f"/part/{key}") for key in ("device-1", "measurements", "family-1")] == [200] * 3
     assert status(server, "POST", "/live") == 501
     assert status(server, "GET", "/live", Host="elsewhere.invalid") == 403
     assert [status(server, "GET", path) for path in ("/part/result-9", "/part/x", "/live?run=x", "/test.db")] == [
