@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from mosprobe.core.metadata import KEYS
+from mosprobe.core.metadata import KEYS, ORIGIN
 from mosprobe.core.result import WORST_FIRST, LeftOut, Parameter, Result
 from mosprobe.core.sweep import UNITS
 from mosprobe.core.units import ZERO_CELSIUS, format_quantity
@@ -27,6 +27,11 @@ def describe_value(key: str, value: Any) -> str:
 def describe(values: Mapping[str, Any]) -> str:
     """`die 1,2, temperature 27 °C, vd 0.05 V`"""
     return ", ".join(f"{key} {describe_value(key, value)}" for key, value in values.items() if value is not None)
+
+
+def describe_sample(values: Mapping[str, Any]) -> str:
+    """The same for a heading: `wafer 1, die 1,2, simulated`."""
+    return ", ".join(filter(None, [describe({**values, ORIGIN: None}), values.get(ORIGIN)]))
 
 
 def describe_devices(result: Result) -> str:

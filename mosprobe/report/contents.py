@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from mosprobe.core.describe import describe
+from mosprobe.core.describe import describe_sample
 from mosprobe.core.device import Device
 from mosprobe.core.metadata import ORIGIN, SAMPLE_KEYS, parse_metadata
 from mosprobe.core.result import Result
@@ -35,7 +35,7 @@ class Die:
 
     @property
     def name(self) -> str:
-        return describe(self.place)
+        return describe_sample(self.place)
 
 
 class Contents:
@@ -127,7 +127,7 @@ class Contents:
         found: dict[str, list[Die]] = {}
         for die in self.dies:
             if "die" in die.place:
-                found.setdefault(describe(die.place | {"die": None}), []).append(die)
+                found.setdefault(describe_sample(die.place | {"die": None}), []).append(die)
         return {name: dies for name, dies in found.items() if len(dies) > 1}
 
     def dies_of_wafer(self, result: Result) -> list[str]:

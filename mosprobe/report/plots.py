@@ -1,5 +1,6 @@
 """Turns a Figure into what Plotly draws, for the pages and for notebooks alike."""
 
+import textwrap
 from collections.abc import Sequence
 from html import escape
 from typing import TYPE_CHECKING, Any
@@ -28,7 +29,8 @@ _SMITH: Spec = {
     "margin": {"b": 22},
 }
 _PLOT_HEIGHT, _STRIP_HEIGHT, _LEGEND_ROW, _LEGEND_LETTERS = 330, 80, 19, 78
-_TITLE_HEIGHT, _THUMBNAIL_HEIGHT = 34, 270
+_TITLE_HEIGHT, _THUMBNAIL_HEIGHT = 34, 280
+_THUMBNAIL_TITLE = 22  # letters in a line of the y axis's title
 _AXIS = {
     "automargin": True,
     "showline": True,
@@ -134,9 +136,13 @@ def thumbnail(figure: Figure) -> Spec:
     spec = plot(figure)
     legend = legend_height([trace["name"] for trace in spec["data"] if trace.get("showlegend")], share=0.7)
     small: Spec = {"height": _THUMBNAIL_HEIGHT, "showlegend": 0 < legend <= 2 * _LEGEND_ROW}
-    if "yaxis2" in spec["layout"]:
-        small["yaxis2"] = spec["layout"]["yaxis2"] | {"nticks": 3, "title": {"text": "error %", "font": {"size": 10}}}
-    return spec | {"layout": spec["layout"] | small}
+    layout = spec["layout"] | small
+    if not figure.smith:
+        y_title = "<br>".join(textwrap.wrap(layout["yaxis"]["title"]["text"], _THUMBNAIL_TITLE))
+        layout |= {"margin": {"l": 54, "r": 22, "t": 8}, "yaxis": layout["yaxis"] | {"title": {"text": y_title}}}
+    if "yaxis2" in layout:
+        layout["yaxis2"] = layout["yaxis2"] | {"nticks": 4, "tickfont": {"size": 9}, "title": {"text": "error<br>(%)"}}
+    return spec | {"layout": layout}
 
 
 def verdict_marks(verdict: str) -> Spec:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mosprobe.core.describe import describe
+from mosprobe.core.describe import describe, describe_sample
 from mosprobe.core.metadata import PLACE_KEYS
 from mosprobe.core.result import Result
 from mosprobe.core.units import SIGMA_PER_MEDIAN, customary, format_quantity
@@ -105,6 +105,7 @@ class Track:
 
     method: str
     subject: str
+    conditions: str
     results: Sequence[Result]
     limit_of: LimitOf
 
@@ -146,12 +147,12 @@ class Track:
 
 def tracks(results: Iterable[Result], limit_of: LimitOf) -> list[Track]:
     """Those that span more than one die or wafer. Of two results for one place, the later counts."""
-    grouped: dict[tuple[str, str], dict[tuple[Any, ...], Result]] = {}
+    grouped: dict[tuple[str, str, str], dict[tuple[Any, ...], Result]] = {}
     for result in results:
         about = {key: value for key, value in result.conditions.items() if key not in (*_POPULATION_KEYS, "die")}
-        device = result.devices[0] if len(result.devices) == 1 else ""
+        subject = result.devices[0] if len(result.devices) == 1 else about.pop("family", "")
         place = tuple(result.conditions.get(key) for key in (*_POPULATION_KEYS, "die"))
-        grouped.setdefault((result.method, ", ".join(filter(None, [device, describe(about)]))), {})[place] = result
+        grouped.setdefault((result.method, subject, describe_sample(about)), {})[place] = result
     return [
         Track(*key, list(places.values()), limit_of)
         for key, places in grouped.items()
