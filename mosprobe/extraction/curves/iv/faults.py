@@ -128,8 +128,8 @@ def _out_of_order(main: IvCurve, transfers: Sequence[IvCurve], sign: float) -> I
         if other.vb <= main.vb + READ_BACK and current > allowed and other.screened.id_at(end) > allowed:
             biases = [f"Vd = {sign * c.held:.3g} V, Vb = {sign * c.vb + 0.0:.3g} V" for c in (main, other)]
             both = f"{rounded(on, 'A', 2)} at {biases[0]} but {rounded(current, 'A', 2)} at {biases[1]}"
-            verdict = "poor" if current > OUT_OF_ORDER * allowed else "doubtful"
-            yield Concern(verdict, f"it carries {both}, which no channel does: a contact is bad.")
+            reason = f"it carries {both}, which no channel does: a contact is bad."
+            yield Concern("poor" if current > OUT_OF_ORDER * allowed else "doubtful", reason)
             return
 
 

@@ -71,7 +71,7 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
         *([] if "temperature" in first.meta else [ASSUMED_TEMPERATURE]),
     ]
     unused = [*family.left_out, *(item for transistor in transistors for item in transistor.left_out)]
-    spans = [(size.min(), size.max()) for size in (points.l, points.w)]
+    lengths, widths = [(size.min(), size.max()) for size in (points.l, points.w)]
     result = Result(
         [transistor.name for transistor in transistors],
         parameters,
@@ -81,7 +81,7 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
         sweeps=sorted({*oxide.sweeps, *(id for trace in traces for id in trace.curve.sweeps)}),
         left_out=[*unused, *left_out(trace.curve for trace in traces)],
         steps=[*steps[:-1], replace(steps[-1], figures=figures)],
-        model=Level3Record(first.polarity, points.temperature, card, *spans, options["vs"]).to_json(),
+        model=Level3Record(first.polarity, points.temperature, card, lengths, widths, options["vs"]).to_json(),
         concerns=[
             *family.concerns,
             *(Concern("doubtful", doubt) for doubt in doubts),
