@@ -77,6 +77,9 @@ def _analyse(rough: StackFit) -> Result:
     figure = cv_figure("Gate capacitance", exact.curve, {"exact model": exact.capacitance(exact.curve.v)})
     direct = readings(exact)
     read_off = {name: item for name, item in direct.parameters.items() if item.value}
+    widths, unknown = calibration.widths, [name for name in ("tox", "nch") if headline[name].value is None]
+    if unknown:
+        widths = dict.fromkeys(widths, Parameter.undetermined("V", f"Needs {unknown[0]}. {headline[unknown[0]].note}"))
     regional = {f"{name}_regional": item for name, item in calibration.physical.items()}
     record = _record(exact, calibration, headline)
     predictions = prediction_steps(calibration.model, exact.stack, exact.curve.v, options) if record else []
@@ -84,10 +87,11 @@ def _analyse(rough: StackFit) -> Result:
     return curve_result(
         exact.curve,
         *fit_warnings(exact),
-        parameters=headline | calibration.widths | regional | read_off,
+        parameters=headline | widths | regional | read_off,
         fit={"c_rms": exact.c_rms, "c_rms_regional": calibration.c_rms},
         concerns=[
             *fit_concerns(exact.found, exact.c_rms, options),
+            *_without_oxide(headline["tox"]),
             *(_regional_misfit(exact, calibration) if record else ()),
         ],
         steps=[*calibration.steps, exact_step, *predictions, direct],
@@ -100,6 +104,11 @@ def _record(exact: StackFit, calibration: Calibration, headline: dict[str, Param
     if not exact.shows_inversion or any(headline[name].value is None for name in ("tox", "nch", "vfb")):
         return None
     return CggRecord(calibration.model, exact.stray, exact.curve.card_area, (exact.curve.v[0], exact.curve.v[-1]))
+
+
+def _without_oxide(tox: Parameter) -> list[Concern]:
+    reason = f"The curve does not give the oxide, so only the direct readings hold. {tox.note}"
+    return [Concern("doubtful", reason)] if tox.value is None else []
 
 
 def _regional_misfit(exact: StackFit, calibration: Calibration) -> list[Concern]:
@@ -147,8 +156,10 @@ def _edge_capacitance(curve: CvCurve, sign: int) -> Parameter:
     at_zero, further_off = np.interp([0.0, -0.3 * sign], curve.v, curve.smooth)
     if at_zero > CHANNEL_RISING * further_off or at_zero > CHANNEL_ON * curve.smooth.max():
         return Parameter.undetermined("F/m", "The channel already conducts at 0 V: measure a shorter gate.")
-    edge = float(curve.at(0.0)) * curve.area / (2 * device.w * device.m)
-    return Parameter.fitted(edge, None, "F/m", "overlap and fringe of one edge, at 0 V")
+    # The tail of the channel adds to it, by no more than it has lost a little further off.
+    edge, tail = (float(c) * curve.area / (2 * device.w * device.m) for c in (curve.at(0.0), at_zero - further_off))
+    found = Parameter.fitted(edge, abs(tail), "F/m", "overlap and fringe of one edge, at 0 V")
+    return found if curve.dummies else found.biased("reads high by any pad capacitance")
 
 
 METHOD = Method(

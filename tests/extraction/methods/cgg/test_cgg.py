@@ -116,4 +116,6 @@ def test_a_wrong_header_and_an_empty_measurement_are_refused(shared, cli, tmp_pa
 
 def test_a_short_gates_edges_leave_the_stack_undetermined(shared, cli, tmp_path):
     done = extract_file(cli, tmp_path, next((shared / "data").rglob("*nmos~Cgdsb1*")), "cgg")
-    assert json.loads(done.out)["results"][0]["parameters"]["tox"]["status"] == "undetermined"
+    (result,) = json.loads(done.out)["results"]
+    assert {result["parameters"][name]["status"] for name in ("tox", "tox_regional", *WIDTHS)} == {"undetermined"}
+    assert any("only the direct readings" in reason for reason in result["reasons"])
