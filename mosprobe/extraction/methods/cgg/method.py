@@ -1,6 +1,7 @@
 """`cgg`: oxide, channel and gate doping and flat band from one gate-capacitance curve."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from mosprobe.extraction.curves.cv.figures import cv_figure
 from mosprobe.extraction.curves.cv.fit import (
     STACK,
     StackFit,
+    fit_stack,
     rough_fit,
     stack_constraints,
     stack_options,
@@ -73,6 +75,7 @@ def _analyse(rough: StackFit) -> Result:
     if restarted.found.rms < BETTER_START * rough.found.rms:
         exact = best_fit(restarted)
         calibration = calibrate(exact, one_pass)
+    exact = _allowing_for_oxide_charge(exact)
     headline = _headline(exact)
     figure = cv_figure("Gate capacitance", exact.curve, {"exact model": exact.capacitance(exact.curve.v)})
     direct = readings(exact)
@@ -97,6 +100,16 @@ def _analyse(rough: StackFit) -> Result:
         steps=[*calibration.steps, exact_step, *predictions, direct],
         model=record.to_json() if record else {},
     )
+
+
+def _allowing_for_oxide_charge(exact: StackFit) -> StackFit:
+    """The fit has none. If that is what parts the flat band from φms, the gate holds that much other charge."""
+    stack = exact.stack
+    if not exact.shows_inversion or exact.parameters()["ngate"].status != "fitted":
+        return exact
+    charged = fit_stack(replace(exact, stack=replace(stack, qox=stack.cox * (stack.phi_ms - stack.vfb)))).found
+    shared = set(exact.found.names) & set(charged.names)
+    return exact.widened({name: charged.values[name] - exact.found.values[name] for name in shared})
 
 
 def _record(exact: StackFit, calibration: Calibration, headline: dict[str, Parameter]) -> CggRecord | None:

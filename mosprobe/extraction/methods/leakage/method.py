@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from mosprobe.core.device import Device
 from mosprobe.core.result import Concern, Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
+from mosprobe.extraction.curves.cv.curve import SHORT_GATE
 from mosprobe.extraction.curves.cv.oxide import CV_NEEDS
 from mosprobe.extraction.curves.grouping import by_device
 from mosprobe.extraction.curves.iv.oxide import plausible
 from mosprobe.extraction.display import rounded
 from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.methods.leakage import figures, readings
-from mosprobe.extraction.methods.leakage.oxide import NEEDS_OXIDE, OXIDE_OPTIONS, Oxide, find_oxide
+from mosprobe.extraction.methods.leakage.oxide import NEEDS_OXIDE, OXIDE_OPTIONS, SILICA, Oxide, find_oxide
 from mosprobe.extraction.methods.leakage.ramps import Ramp, read_ramps
 from mosprobe.extraction.methods.leakage.tunnelling import Line, find_line
 from mosprobe.extraction.options import quantity
@@ -20,6 +22,8 @@ from mosprobe.extraction.verdict import FitLimits, Range
 # The measured prefactor lies within the first factor of theory on a sound silica. Within the second it is so close
 # that it confirms a guessed body type, since the other type would move it about twentyfold.
 USUAL_PREFACTOR, CONFIRMING_PREFACTOR = 30.0, 3.0
+# In eV, from nitrided oxides to a platinum gate.
+SILICA_BARRIERS = (2.4, 4.6)
 # V/m. No gate dielectric holds more, so a higher field means a wrong thickness.
 HIGHEST_FIELD = 3e9
 
@@ -46,7 +50,9 @@ def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
     ramps.sort(key=lambda ramp: (bool(ramp.breakdown), ramp.current[-1]), reverse=True)
     first, area = group[0], group[0].device.area
     oxide = find_oxide(first, ramps[0].sign, support, options)
-    sides = sorted((_side(ramp, oxide, area, options) for ramp in ramps), key=_rank, reverse=True)
+    accumulating = 1 if (oxide.body if oxide else first.meta.get("well")) == "n" else -1
+    sides = [_side(ramp, oxide, first.device, options) for ramp in ramps]
+    sides.sort(key=lambda side: (*_rank(side), side.ramp.sign == accumulating), reverse=True)
     leading, lines = sides[0], [side.line for side in sides if side.line]
     found = dict(leading.step.parameters)
     for other in sides[1:]:
@@ -70,12 +76,13 @@ def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
     return [result]
 
 
-def _rank(side: _Side) -> tuple[bool, bool, bool, int]:
-    """The polarity that tells most gets the plain names. Among equals it is the negative one, the same on every die."""
-    return bool(side.ramp.breakdown), bool(side.line), bool(side.ramp.clear.any()), -side.ramp.sign
+def _rank(side: _Side) -> tuple[bool, bool, bool]:
+    """The polarity that tells most gets the plain names. Among equals it is the one that accumulates."""
+    return bool(side.ramp.breakdown), bool(side.line), bool(side.ramp.clear.any())
 
 
-def _side(ramp: Ramp, oxide: Oxide | None, area: float | None, options: Options) -> _Side:
+def _side(ramp: Ramp, oxide: Oxide | None, device: Device, options: Options) -> _Side:
+    area = device.area
     outcome = find_line(ramp, oxide, area, options["oxide_mass"]) if oxide else NEEDS_OXIDE
     if isinstance(outcome, str):
         line, found, summary = None, {"barrier": Parameter.undetermined("eV", outcome)}, f"No barrier. {outcome}"
@@ -84,6 +91,8 @@ def _side(ramp: Ramp, oxide: Oxide | None, area: float | None, options: Options)
         summary = f"The plot is straight over {line.decades:.1f} decades of current, from {v[0]:.3g} to {v[-1]:.3g} V."
     found |= readings.breakdown(ramp, oxide)
     found |= readings.at_field(ramp, oxide, area, options["field"]) | readings.at_bias(ramp, area, options["bias"])
+    if not device.per_area and (device.l or SHORT_GATE) < SHORT_GATE:
+        found |= {name: found[name].biased("includes the current at the gate's edges") for name in ("j", "j_bias")}
     plots = [figures.fowler_nordheim_figure(ramp, oxide, area, line)] if oxide and ramp.clear.sum() > 1 else []
     return _Side(ramp, line, Step(ramp.name.capitalize(), summary, found, plots))
 
@@ -120,8 +129,13 @@ def _oxide_concerns(side: _Side, oxide: Oxide | None, area: float | None) -> lis
         )
     if apart and apart > USUAL_PREFACTOR:
         reasons.append(
-            f"The current is {ratio:.2g} times what its own barrier passes. Check the area, the oxide and the flat "
-            "band; traps or a weak spot may also carry it."
+            f"The current is {ratio:.2g} times what the slope of its Fowler-Nordheim plot implies. Check the "
+            "area, the oxide and the flat band; traps or a weak spot may also carry it."
+        )
+    elif side.line and oxide.permittivity == SILICA and not SILICA_BARRIERS[0] < side.line.barrier < SILICA_BARRIERS[1]:
+        reasons.append(
+            f"A barrier of {side.line.barrier:.2g} eV is not silica's, which is near 3.1 eV. Check the oxide's "
+            "thickness, or give --set oxide_permittivity= and oxide_mass= for another dielectric."
         )
     if (top := float(oxide.field(side.ramp.v[-1:])[0])) > HIGHEST_FIELD:
         return [Concern("poor", f"The field would reach {rounded(top, 'V/m', 2)}, which no oxide holds. Check tox.")]

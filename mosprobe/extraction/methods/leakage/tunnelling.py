@@ -64,6 +64,9 @@ class Line:
 
     def parameters(self, area: float | None) -> dict[str, Parameter]:
         """The errors cover the line's own and those of the oxide."""
+        if area and not 1 / OTHER_MECHANISM < self.size_ratio(area) < OTHER_MECHANISM:
+            needs = f"The slope would give {self.barrier:.2g} eV, but the size of the current rules that out."
+            return {"barrier": Parameter.undetermined("eV", f"{needs} Ramp a fresh capacitor.")}
         others = [self.under(oxide) for oxide in self.oxide.within_errors()]
         own = propagate(self.found, lambda values: barrier_from_slope(-values["slope"], self.mass))[1]
         stderr = math.hypot(own, *(other.barrier - self.barrier for other in others))
@@ -105,11 +108,6 @@ def find_line(ramp: Ramp, oxide: Oxide, area: float | None, mass: float) -> Line
     line = next(filter(None, (_straight_part(ramp, window, oxide, mass, limit) for limit in STRAIGHT)), None)
     if line is None:
         return f"The Fowler-Nordheim plot is not straight over {FEWEST_DECADES:g} decades. Ramp a fresh capacitor."
-    if area and not 1 / OTHER_MECHANISM < line.size_ratio(area) < OTHER_MECHANISM:
-        return (
-            f"The slope would give {line.barrier:.2g} eV, but the current is {line.size_ratio(area):.0e} times what "
-            "that barrier passes. It flows through traps or a weak spot, or else the oxide or the area is wrong."
-        )
     return line
 
 

@@ -46,6 +46,8 @@ def test_a_file_with_no_size_or_oxide_gives_its_current_and_says_what_is_missing
     (result,) = db.extract("leakage")
     found = result.parameters
     assert (found["bias"].value, found["i_bias"].value) == (8.8, pytest.approx(1.8527e-7))
+    for given in ({}, {"area": "1e-8"}):
+        assert db.extract("leakage", set={"tox": "10n", "vfb": 0, "well": "n"} | given)[0].verdict == "doubtful"
     assert "tox=" in found["barrier"].note and "area=" in found["j_bias"].note and "8.8 V" in found["e_breakdown"].note
 
 
@@ -149,6 +151,12 @@ def test_both_polarities_and_a_return_pass():
     result = run(ramp(P_BODY, v), **settings_of(P_BODY))
     assert "the gate" in result.parameters["barrier"].note and "silicon" in result.parameters["barrier_opposite"].note
     assert "deep depletion" in result.warnings[0] and "another pass" in result.left_out[0].reason
+
+
+def test_a_short_gate_leads_with_accumulation_and_says_that_its_edges_count():
+    stack = replace(N_BODY, tox=2.2e-9)
+    found = run(ramp(stack, np.linspace(-2, 2, 81), l=2e-7)).parameters
+    assert (found["bias"].value, found["bias_opposite"].value, "edges" in found["j_bias"].bias) == (2, -2, True)
 
 
 def test_what_is_guessed_is_doubted_and_lies_within_the_error():
