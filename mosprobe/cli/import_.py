@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mosprobe.cli.arguments import Db, pairs
+from mosprobe.cli.arguments import Db, Jobs, pairs
 from mosprobe.cli.show_import import show_summary, some
 from mosprobe.cli.terminal import progress, say, tell, warn
 from mosprobe.core.describe import count, describe_value
@@ -42,6 +42,7 @@ def command(
     ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what would be stored, and store nothing.")] = False,
     verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Show every file, however many there are.")] = False,
+    jobs: Jobs = 1,
 ) -> None:
     """Store measurement files as they are.
 
@@ -55,7 +56,8 @@ def command(
     from mosprobe.formats.source import Hints
     from mosprobe.pipeline.importing.files import Importer
 
-    importer = Importer(paths, pairs("--set", settings), Hints(column_pairs(columns), encoding, decimal), pattern)
+    hints = Hints(column_pairs(columns), encoding, decimal)
+    importer = Importer(paths, pairs("--set", settings), hints, pattern, jobs)
     counts: Counter[str] = Counter()
     opened = nullcontext() if dry_run and not db.exists() else Store.open(db, "read" if dry_run else "create")
     with opened as store, progress("Importing") as update:

@@ -1,118 +1,51 @@
 """Where jobs run: in this process, in worker processes, or on a Dask cluster. All give the same outcomes in order."""
 
-import multiprocessing
-import os
-import signal
-import threading
-from collections import deque
 from collections.abc import Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from contextlib import closing
-from functools import cache
-from typing import Any, Protocol
-
-from threadpoolctl import ThreadpoolController
+from functools import partial
+from itertools import chain, islice
+from typing import Any
 
 from mosprobe.core.errors import ExtractionError, InputError, MosprobeError
+from mosprobe.core.workers import Processes, Task, WorkerDied, check_jobs, in_order, on_one_thread, sharing
 from mosprobe.extraction.registry import get_method
 from mosprobe.pipeline.extracting.jobs import Job, Outcome, run_job
 
 
-class Workers(Protocol):
-    """`size` is how many jobs can run at once."""
-
-    size: int
-
-    def submit(self, job: Job) -> Any: ...
-
-    def wait(self, ticket: Any, job: Job) -> Outcome: ...
-
-    def close(self) -> None: ...
-
-
 def run_jobs(jobs: Iterable[Job], processes: int = 1, scheduler: str | None = None) -> Iterator[Outcome]:
-    """The outcomes in the order of the jobs. Only a few jobs are in memory at a time."""
-    if processes < 1:
-        raise InputError("--jobs must be 1 or more.")
-    if scheduler is None and processes == 1:
-        yield from map(run_on_one_thread, jobs)
+    """The outcomes in the order of the jobs. Only a few jobs are in memory at a time.
+
+    Fewer jobs than processes share out the rest, for the starts and folds of their fits.
+    """
+    check_jobs(processes)
+    if scheduler:
+        with closing(Cluster(scheduler)) as cluster:
+            yield from in_order(cluster, _run, jobs, _lost)
         return
-    workers: Workers = Cluster(scheduler) if scheduler else Processes(processes)
-    with closing(workers):
-        waiting: deque[tuple[Any, Job]] = deque()
-        for job in jobs:
-            waiting.append((workers.submit(job), job))
-            if len(waiting) > 8 * workers.size:
-                yield workers.wait(*waiting.popleft())
-        while waiting:
-            yield workers.wait(*waiting.popleft())
+    rest = iter(jobs)
+    first = list(islice(rest, processes))
+    task = partial(_run, processes=processes // max(len(first), 1))
+    if len(first) < 2:
+        yield from map(task, chain(first, rest))
+        return
+    with closing(Processes(len(first))) as workers:
+        yield from in_order(workers, task, chain(first, rest), _lost)
 
 
-def run_on_one_thread(job: Job) -> Outcome:
-    # A threaded BLAS sums in an order that depends on the core count, and only slows matrices this small.
-    with _thread_pools(job.extraction.method).limit(limits=1):
-        return run_job(job)
-
-
-@cache
-def _thread_pools(method: str) -> ThreadpoolController:
-    get_method(method)  # a controller sees only the libraries loaded before it
-    return ThreadpoolController()
+def _run(job: Job, processes: int = 1) -> Outcome:
+    get_method(job.extraction.method)  # its libraries must be loaded for their threads to be limited
+    with sharing(processes):
+        return on_one_thread(run_job, job)
 
 
 def _lost(job: Job) -> Outcome:
     return Outcome(job.extraction, job.label, error=ExtractionError("its worker process died; memory may be short."))
 
 
-class Processes:
-    def __init__(self, size: int) -> None:
-        self.size = size
-        self._pool = _pool(size)
-        self._alone: Processes | None = None
-
-    def submit(self, job: Job) -> Future[Outcome]:
-        try:
-            return self._pool.submit(run_on_one_thread, job)
-        except BrokenExecutor:
-            self._pool.shutdown()
-            self._pool = _pool(self.size)
-            return self._pool.submit(run_on_one_thread, job)
-
-    def wait(self, ticket: Future[Outcome], job: Job) -> Outcome:
-        try:
-            return ticket.result()
-        except BrokenExecutor:
-            # One dead worker fails every job in the pool. Run one at a time, only the culprit fails again.
-            self._alone = self._alone or Processes(1)
-            try:
-                return self._alone.submit(job).result()
-            except BrokenExecutor:
-                return _lost(job)
-
-    def close(self) -> None:
-        self._pool.shutdown(cancel_futures=True)
-        if self._alone:
-            self._alone.close()
-
-
-def _pool(size: int) -> ProcessPoolExecutor:
-    return ProcessPoolExecutor(size, multiprocessing.get_context("spawn"), _start_worker)
-
-
-def _start_worker() -> None:
-    # Ctrl-C reaches every process of the terminal; the parent alone decides what it means.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-
-
-def _end_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
-
-
 class Cluster:
     """Dask reruns the jobs of a worker that dies. Every worker needs the same mosprobe installed."""
+
+    starting = False
 
     def __init__(self, address: str) -> None:
         try:
@@ -126,10 +59,10 @@ class Cluster:
         self._require_workers()
         self.size = sum(self._client.nthreads().values())
 
-    def submit(self, job: Job) -> Any:
-        return self._client.submit(run_on_one_thread, job, pure=False)
+    def submit(self, task: Task, job: Job) -> Any:
+        return self._client.submit(task, job, pure=False)
 
-    def wait(self, ticket: Any, job: Job) -> Outcome:
+    def wait(self, ticket: Any, task: Task, job: Job) -> Any:
         from distributed import KilledWorker
 
         while True:
@@ -138,7 +71,7 @@ class Cluster:
             except TimeoutError:
                 self._require_workers()
             except KilledWorker:
-                return _lost(job)
+                raise WorkerDied from None
             except Exception as error:
                 raise MosprobeError(f"The Dask cluster failed on {job.label}: {error!r}") from error
 

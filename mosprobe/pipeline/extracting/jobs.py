@@ -9,6 +9,7 @@ from mosprobe.core.extraction import Extraction
 from mosprobe.core.metadata import KEYS, SAMPLE_KEYS, doubts, parse_metadata
 from mosprobe.core.result import Concern, LeftOut, Result
 from mosprobe.core.sweep import Sweep
+from mosprobe.core.workers import WorkerDied
 from mosprobe.extraction.method import refusal
 from mosprobe.extraction.options import parse_options
 from mosprobe.extraction.registry import get_method
@@ -77,7 +78,7 @@ def run_job(job: Job) -> Outcome:
         sound = [_completed(result, _about(job, result, named)) for result in results if not result.failure]
         refused = [_failed(_about(job, r, named), ExtractionError(r.failure)) for r in results if r.failure]
         return Outcome(extraction, job.label, sound, refused=refused)
-    except (ExtractionError, InputError, SimulatorError) as error:
+    except (ExtractionError, InputError, SimulatorError, WorkerDied) as error:
         return _failed(job, error)
     except Exception as error:
         failure = ExtractionError(f"the method broke on these sweeps ({type(error).__name__}: {error}).")
@@ -93,8 +94,8 @@ def _about(job: Job, result: Result, named: set[str]) -> Job:
 
 
 def _failed(job: Job, error: MosprobeError) -> Outcome:
-    """A missing or broken simulator says nothing about the sweeps, so it leaves no record."""
-    if isinstance(error, SimulatorError):
+    """A missing or broken simulator or a dead worker says nothing about the sweeps, so it leaves no record."""
+    if isinstance(error, SimulatorError | WorkerDied):
         return Outcome(job.extraction, job.label, error=error)
     return Outcome(job.extraction, job.label, error=error, failure=_completed(refusal(job.sweeps, error), job))
 

@@ -1,30 +1,31 @@
 """Imports files, folders and manifests. Each file is stored whole or not at all, and a bad one stops no other."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import closing, nullcontext, suppress
+from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mosprobe.core.describe import count
 from mosprobe.core.sweep import Sweep
+from mosprobe.core.workers import Processes, check_jobs, in_order
 from mosprobe.formats.metadata.name_pattern import NamePattern
 from mosprobe.formats.metadata.settings import parse_settings
 from mosprobe.formats.source import Hints, without_collection
 from mosprobe.pipeline.importing.dummies import DummySets, is_dummy
 from mosprobe.pipeline.importing.plan import Planned, plan
-from mosprobe.pipeline.importing.reading import Imported, Reading, Request, read_file
+from mosprobe.pipeline.importing.reading import Imported, Reading, Request, read_file, read_files
 from mosprobe.pipeline.importing.repeats import Repeats
 
 if TYPE_CHECKING:
     from mosprobe.db.store import Store
 
-# Like the built-in `map`. An executor's reads the files in other processes.
-Mapper = Callable[[Callable[[Planned], Reading], Sequence[Planned]], Iterable[Reading]]
-
 # Files are committed together up to these, which holds the write lock for a fraction of a second.
 _BATCH_FILES, _BATCH_BYTES = 100, 5_000_000
+# A worker gets files in parcels up to these, since sending one small file costs as much as reading it.
+_PARCEL_FILES, _PARCEL_BYTES = 25, 500_000
 
 
 def import_files(
@@ -38,9 +39,10 @@ def import_files(
     decimal: str | None = None,
     dry_run: bool = False,
     progress: Callable[[int, int], None] | None = None,
+    jobs: int = 1,
 ) -> Iterator[Imported]:
     """Imports as it is iterated. Bad arguments raise InputError at once; a bad file is reported as `failed`."""
-    job = Importer(paths, settings, Hints(columns or {}, encoding, decimal), pattern)
+    job = Importer(paths, settings, Hints(columns or {}, encoding, decimal), pattern, jobs)
     return job.run(store, dry_run, progress)
 
 
@@ -49,18 +51,20 @@ class Importer:
 
     def __init__(
         self,
-        paths: Iterable[str | Path],
+        paths: Iterable[str | Path | Planned],
         settings: Mapping[str, Any] | None = None,
         hints: Hints | None = None,
         pattern: str | None = None,
-        mapper: Mapper = map,
+        jobs: int = 1,
     ) -> None:
         self._request = Request(
             parse_settings(settings or {}), hints or Hints(), NamePattern(pattern) if pattern else None
         )
-        self._mapper = mapper
+        self._jobs = check_jobs(jobs)
         self._mapped: set[str] = set()
-        self._items = plan([Path(path) for path in paths], self._request.hints, self._mapped)
+        given = list(paths)
+        self._items = plan([Path(p) for p in given if not isinstance(p, Planned)], self._request.hints, self._mapped)
+        self._items += [item for item in given if isinstance(item, Planned)]
         self._seen: dict[str, dict[str, str]] = {}  # in this run, for each content, the name under each variant
 
     @property
@@ -69,8 +73,11 @@ class Importer:
         return [name for name in self._request.hints.columns if name not in self._mapped]
 
     def read(self) -> Iterator[Reading]:
-        """Each file's sweeps, with their metadata and their folder's dummies, and no database."""
-        return self._readings(self._dummy_sets(None))
+        """Each file's sweeps, with their metadata and their folder's dummies, and no database. A duplicate has none."""
+        sets, repeats = self._dummy_sets(None), Repeats(None)
+        for reading in self._readings(sets):
+            outcome = self._import(reading, None, sets, repeats, dry_run=True)
+            yield replace(reading, outcome=outcome, sweeps=reading.sweeps if outcome.status == "stored" else [])
 
     def run(
         self, store: "Store | None", dry_run: bool = False, progress: Callable[[int, int], None] | None = None
@@ -95,7 +102,7 @@ class Importer:
         return DummySets(store, (sweep for reading in arriving for sweep in reading.sweeps))
 
     def _readings(self, sets: DummySets) -> Iterator[Reading]:
-        for reading in self._mapper(partial(read_file, self._request), self._items):
+        for reading in _read_all(self._request, self._items, self._jobs):
             self._mapped |= reading.mapped
             is_open = "dummies" not in self._request.settings and "dummies" not in reading.item.values
             if is_open and "sparam" in reading.outcome.kinds and (dummies := sets.nearest(reading.item.folders)):
@@ -140,6 +147,29 @@ class Importer:
         stored = store.sweeps.from_file(reading.sha256)
         is_useless = not variant and all(entry.kind == "other" for entry in stored)
         return [entry.id for entry in stored] if is_useless else []
+
+
+def _read_all(request: Request, items: Sequence[Planned], jobs: int) -> Iterator[Reading]:
+    """In order. Workers only read: this process alone stores."""
+    parcels = list(_parcels(items)) if jobs > 1 else []
+    if len(parcels) < 2:
+        yield from (read_file(request, item) for item in items)
+        return
+    with closing(Processes(min(jobs, len(parcels)))) as workers:
+        yield from chain.from_iterable(in_order(workers, partial(read_files, request), parcels))
+
+
+def _parcels(items: Sequence[Planned]) -> Iterator[list[Planned]]:
+    parcel, size = [], 0
+    for item in items:
+        parcel.append(item)
+        with suppress(OSError):  # the fault is named when the file is read
+            size += item.path.stat().st_size
+        if size > _PARCEL_BYTES or len(parcel) == _PARCEL_FILES:
+            yield parcel
+            parcel, size = [], 0
+    if parcel:
+        yield parcel
 
 
 def _batch(readings: Iterator[Reading]) -> list[Reading]:

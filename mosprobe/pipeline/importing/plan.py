@@ -46,6 +46,7 @@ class Planned:
     warnings: Sequence[str] = ()
     error: InputError | None = None
     has_namesake: bool = False
+    text: str | None = None  # a table made in memory, which `path` only names
 
     @cached_property
     def may_be_dummy(self) -> bool:

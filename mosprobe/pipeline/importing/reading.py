@@ -88,6 +88,10 @@ def read_file(request: Request, item: Planned) -> Reading:
     return reading
 
 
+def read_files(request: Request, items: Sequence[Planned]) -> list[Reading]:
+    return [read_file(request, item) for item in items]
+
+
 def _is_meant(item: Planned) -> bool:
     return item.named or _MEASUREMENT_SUFFIX.fullmatch(item.path.suffix) is not None
 
@@ -95,6 +99,8 @@ def _is_meant(item: Planned) -> bool:
 def _open(item: Planned, hints: Hints) -> Source:
     if item.error:
         raise item.error
+    if item.text is not None:
+        return Source(item.path, replace(hints, encoding="utf-8", decimal="."), item.text.encode())
     if not _is_meant(item):
         if not item.path.exists():
             raise NotMeasured(item.path, "a link that leads nowhere")

@@ -8,7 +8,7 @@
 Each start and each fold is a function of its arguments alone, so `spread` may run them in any order or at once.
 """
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -17,6 +17,7 @@ import numpy as np
 
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.progress import announce
+from mosprobe.core.workers import spread
 from mosprobe.extraction.fitting import Fit, Values, fit, starting_from
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.bsim.corners import OTHER_TEMPERATURES
@@ -26,7 +27,6 @@ from mosprobe.extraction.methods.bsim.problem import Problem
 from mosprobe.extraction.methods.bsim.reading import Measured
 from mosprobe.extraction.methods.bsim.soundness import Guard, Spots, refusals, weak_spots
 
-Spread = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 Size = tuple[float, float]
 Figures = Mapping[str, float]
 
@@ -55,14 +55,14 @@ class Solution:
     faults: Sequence[str]
 
 
-def solve(problem: Problem, options: Options, spread: Spread = map) -> Solution:
+def solve(problem: Problem, options: Options) -> Solution:
     weights = (options["size_weight"],) if options["size_weight"] else SIZE_WEIGHTS
     folds = _folds(problem.nominal)
     if len(weights) > 1 and not (len(folds) > 1 and problem.corners.terms):
         weights = (UNCHECKED_WEIGHT,)
-    first = _best_start(problem, weights[0], options, spread)
+    first = _best_start(problem, weights[0], options)
 
-    tasks = list(_counted("predicting sizes left out", spread, partial(_predict, problem, first, weights), folds))
+    tasks = list(_counted("predicting sizes left out", partial(_predict, problem, first, weights), folds))
     by_size = {weight: [size for task in tasks for size in task[k]] for k, weight in enumerate(weights)}
     weight = _loosest_as_good(by_size) if len(weights) > 1 else weights[0]
     announce("fitting the size terms")
@@ -97,9 +97,9 @@ def finish(problem: Problem, values: Values, size_weight: float, penalties: Sequ
     return Solution(found, card, size_weight, {}, repairs, [*refused, *broken.values()])
 
 
-def _best_start(problem: Problem, weight: float, options: Options, spread: Spread) -> Values:
+def _best_start(problem: Problem, weight: float, options: Options) -> Values:
     def best(numbers: range) -> list[tuple[float, Values]]:
-        return list(_counted("searching from several starts", spread, partial(_start, problem, weight), numbers))
+        return list(_counted("searching from several starts", partial(_start, problem, weight), numbers))
 
     ends = best(range(3))
     if options["search"] == "global" or options["goal"]:
@@ -211,7 +211,7 @@ def _nominal_names(problem: Problem) -> set[str]:
     return set(problem.corners.names) - _temperature_names(problem)
 
 
-def _counted(stage: str, spread: Spread, task: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+def _counted(stage: str, task: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
     if items:
         announce(stage, 0, len(items))
     for done, outcome in enumerate(spread(task, items), 1):
