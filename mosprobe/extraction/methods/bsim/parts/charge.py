@@ -47,7 +47,7 @@ class Charge(Part):
         "cgc_rms": FitLimits("Cgc", doubtful=0.08, poor=0.25),
     }
     axes: ClassVar[tuple[Axis, Axis]] = GATE, CAPACITANCE
-    yardstick = 0.0075
+    yardstick = 0.01
 
     @classmethod
     def read(cls, version: Version, sources: Sources) -> Self:
@@ -78,14 +78,14 @@ class Charge(Part):
             Entry("VOFFCV", "V", 0.0, -0.5, 0.5),
             Entry("ACDE", "m/V", 0.8, 0.1, 3.0, ["body"], log=True, idle=1.0),
             Entry("MOIN", "", 15.0, 5.0, 25.0),
+            # It frees the flat band from the doping, which the depth of depletion already sets.
+            *([Entry("PHIN", "V", 0.0, -0.4, 0.4, ["body"])] if bsim4 else []),
         ]
         return [
             *(replace(entry, sized=True, terms="L", size_weight=SIZE_WEIGHT) for entry in by_length),
             Entry(kappa, "V", 0.6, 0.03, 20.0, ["edge"], log=True, idle=0.6, twins=drain),
             Entry("DLC", "m", 0.0, -0.3 * l, 0.35 * l, ["lengths"]),
             Entry("DWC", "m", 0.0, -0.4 * w, 0.3 * w, ["widths"]),
-            # It frees the flat band from the doping, which the depth of depletion already sets.
-            *([Entry("PHIN", "V", 0.0, -0.3, 0.3, ["body"])] if bsim4 else []),
         ]
 
     def unmet(self) -> dict[str, str]:
