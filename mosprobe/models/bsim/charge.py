@@ -39,7 +39,7 @@ def flat_band(version: Version, p: Sized) -> Array:
     bsim4, lengths = version is BSIM4, p.leff / p.lt0
     drop = p.short_drop * roll_off(p.DVT1 * lengths, bsim4)
     drop = drop + p.narrow_drop * roll_off(p.DVT1W * p.weff0 * lengths, bsim4)
-    return p.vth_fixed + (p.k1_body - p.K1) * p.sqrt_phi - drop - p.phi
+    return p.vth_fixed + (p.k1_body / p.k1ox - 1) * p.K1 * p.sqrt_phi - drop - p.phi
 
 
 def body_voltages(p: Sized, vfb: Array, vgb: Array, drive: Array) -> tuple[Array, Array]:

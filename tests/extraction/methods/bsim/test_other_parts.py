@@ -124,7 +124,8 @@ def test_a_p_channel_bsim3_card_from_one_curve_of_each_kind_says_what_it_lacks()
     support = as_support(gate_cv(LONG, "body", sign=-1), *junctions(-1, SHAPES[:1], [300.15]))
     result = extracted("bsim3", sweeps, support)
     assert (result.verdict, result.model["parts"]) == ("good", ["charge", "junctions", "diodes"])
-    assert result.parameters["TOX"].value == close(CARD["TOXE"], 0.05)
+    # The curve is BSIM4's, and BSIM3v3 trades its oxide against the dopings to follow it.
+    assert (result.fit["cgg_rms"] < 0.02, result.parameters["TOX"].value) == (True, close(CARD["TOXE"], 0.1))
     assert {result.parameters[name].status for name in ("CF", "DLC", "CJSW", "TCJ")} == {"undetermined"}
     scope = " ".join(BsimRecord.of(result).scope)
     assert all(words in scope for words in ("overlap is only a typical one", "no sidewall", "defaults: gate current"))
@@ -160,7 +161,7 @@ def test_a_wrong_curve_leaves_a_sound_dc_card(curve, reason):
 def test_only_the_familys_own_transistors_give_its_charge():
     others = [{"family": "io"}, {"polarity": "p"}, {"structure": "capacitor"}, {"role": "short"}]
     charge, sources = read(Charge, gate_cv(LONG), *(gate_cv(LONG, **meta) for meta in others))
-    assert ([trace.sweep for trace in charge.traces], sources.warnings) == ([1000], [])
+    assert ([trace.sweep for trace in charge.traces], sources.left_out) == ([1000], [])
 
 
 @pytest.mark.parametrize(
@@ -175,7 +176,7 @@ def test_only_the_familys_own_transistors_give_its_charge():
 def test_a_curve_that_cannot_count_is_named(curve, reason):
     charge, sources = read(Charge, gate_cv(LONG), gate_cv(SHORT), curve)
     assert (len(charge.traces), [item.sweep for item in sources.left_out]) == (2, [1002])
-    assert reason in sources.warnings[0]
+    assert reason in sources.remarks(set())[0][0]
 
 
 def test_a_body_bias_is_kept_apart_from_the_gate_voltage():
@@ -187,7 +188,7 @@ def test_a_body_bias_is_kept_apart_from_the_gate_voltage():
 def test_a_junction_with_its_voltage_reversed_is_refused():
     curve = junctions()[0]
     part, sources = read(JunctionCapacitance, replace(curve, columns={"v": -curve["v"], "c": curve["c"]}))
-    assert (part.traces, "does not fall in reverse bias" in sources.warnings[0]) == ([], True)
+    assert (part.traces, "does not fall in reverse bias" in sources.left_out[0].reason) == ([], True)
 
 
 @pytest.mark.parametrize("version", [BSIM4, BSIM3], ids=lambda version: version.name)

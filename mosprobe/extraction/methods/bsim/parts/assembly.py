@@ -41,6 +41,9 @@ FIT_LIMITS = {name: limit for kind in KINDS for name, limit in kind.limits.items
 # m²/Vs. An oxide with which the drain current needs a mobility outside this range comes from a wrong area.
 MOBILITIES = (0.002, 0.2)
 OXIDE_REACH = 1.5  # the fit may move the oxide from its first guess by this ratio
+# Fitting the charge may multiply the drain current's error by the first and add the second. Curves that cost it more
+# are of other transistors.
+MOST_COST = (2.0, 0.02)
 _TOLERANCE = 1e-4
 
 
@@ -69,7 +72,10 @@ class Fitted:
 
 @dataclass(eq=False)
 class Assembly:
-    """`problem` is the drain current's. Solve it, `complete` the solution, and add the parts to the `report`."""
+    """`problem` is the drain current's. Solve it, `complete` the solution, and add the parts to the `report`.
+
+    `guessed` is what to report of the oxide unless the charge is fitted.
+    """
 
     problem: Problem
     points: Points
@@ -77,6 +83,7 @@ class Assembly:
     sources: Sources
     parts: Sequence[Part]
     fitted: list[Fitted] = field(default_factory=list)
+    guessed: dict[str, Parameter] = field(default_factory=dict)
 
     @classmethod
     def of(cls, version: Version, points: Points, support: Sequence[Sweep], options: Options) -> "Assembly":
@@ -109,11 +116,13 @@ class Assembly:
             return [DC_ONLY]
         missing = ", ".join(kind.what for kind in KINDS if kind.key not in self.keys)
         lines = [f"Also fitted: {own.part.scope()}." for own in self.fitted]
+        if {JunctionCapacitance.key, JunctionCurrent.key} & set(self.keys):
+            lines.append("For its junctions to count, give each transistor its ad, as, pd and ps.")
         return [*lines, f"Not fitted, so the simulator's defaults: {missing + ', ' if missing else ''}noise, stress."]
 
     def report(self, result: Result, card: Mapping[str, float]) -> Result:
         """The drain current's result, with the parts' steps ahead of those that show single sizes."""
-        parameters, errors, steps, used = dict(result.parameters), dict(result.fit), [], set()
+        parameters, errors, steps, used = {**result.parameters, **self.guessed}, dict(result.fit), [], set()
         for own in self.fitted:
             part, models = own.part, own.part.modelled(card)
             parameters |= own.parameters
@@ -123,6 +132,9 @@ class Assembly:
             steps.append(Step(sentence(part.what), summary, figures=list(part.figures(models))))
         curves = [curve for id, curve in self.sources.curves.items() if id in used]
         warnings, concerns = self.sources.remarks(used)
+        names = [row.name for kind in KINDS for row in kind.rows(self.problem.version, Scales())]
+        if unused := [name for name in names if self.options[name] and name not in parameters]:
+            warnings.append(f"{listed(unused)}: not on the card, since that part of it was not fitted.")
         first = next((k for k, step in enumerate(result.steps) if step.figures), 0) + 1
         return replace(
             result,
@@ -131,7 +143,7 @@ class Assembly:
             steps=[*result.steps[:first], *steps, *result.steps[first:]],
             sweeps=sorted({*result.sweeps, *used, *(id for curve in curves for id in curve.dummies)}),
             left_out=[*result.left_out, *self.sources.left_out, *left_out(curves)],
-            warnings=list(dict.fromkeys([*result.warnings, *self.sources.warnings, *warnings])),
+            warnings=list(dict.fromkeys([*result.warnings, *warnings])),
             concerns=[*result.concerns, *concerns],
         )
 
@@ -148,6 +160,9 @@ class Assembly:
             self._give_up(charge, f"{needs} Check l, w and m of the C-V curves.")
             self.parts = self.parts[1:]
             return
+        if not self.options[version.oxide]:
+            needs = f"The card takes it from the peak of a C-V curve that it does not fit. Give --set {version.oxide}=."
+            self.guessed[version.oxide] = Parameter.undetermined("m", needs)
         problem = pose(version, self.points, {**self.options, version.oxide: tox})
         l, w = problem.corners.smallest
         smallest = min(l, charge.span("l").min() / MARGIN), min(w, charge.span("w").min() / MARGIN)
@@ -166,24 +181,16 @@ class Assembly:
         own = replace(corners, entries=entries, held=solution.card | held)
         remark, shared = "", {}
         if isinstance(part, Charge):
-            before = self._id_error(solution)
-            solution, shared = self._together(part, own, held, solution)
-            found, card = solution.found, solution.card
-            remark = f"Fitting them with the drain current took its error from {before:.1%} to "
-            remark += f"{self._id_error(solution):.1%}."
+            joint, shared = self._together(part, own, held, solution)
+            _refuse_misfit(part, joint.card)
+            remark = self._cost(solution, joint)
+            solution, found, card = joint, joint.found, joint.card
         else:
             found, card = _alone(part, own, solution.size_weight)
-        _refuse_misfit(part, card)
-        twins = {
-            term + twin: card[term + row.name]
-            for row in rows
-            for twin in row.twins
-            for term in ("", *TERMS)
-            if term + row.name in card
-        }
+            _refuse_misfit(part, card)
         parameters = {row.name: reported(row, card, found, unseen) for row in rows}
         self.fitted.append(Fitted(part, shared | parameters, remark))
-        return replace(solution, card=card | twins)
+        return replace(solution, card=card | _twins(rows, card))
 
     def _together(
         self, charge: Charge, own: Corners, held: Mapping[str, float], solution: Solution
@@ -202,9 +209,14 @@ class Assembly:
             found[name] = found[name].biased("takes the gate's length as drawn")
         return replace(joint, predicted=solution.predicted), found
 
-    def _id_error(self, solution: Solution) -> float:
-        nominal = np.array([device in self.problem.nominal for device in self.points.devices])
-        return self.points.score(self.points.modelled(self.problem.version, solution.card), nominal)["id"]
+    def _cost(self, alone: Solution, joint: Solution) -> str:
+        """What the charge did to the drain current, in a sentence. Raises if that is too much."""
+        points, nominal = self.points, np.array([device in self.problem.nominal for device in self.points.devices])
+        before, after = (points.score(points.modelled(self.problem.version, s.card), nominal) for s in (alone, joint))
+        cost = f"Fitting it takes the drain current's error from {before['id']:.1%} to {after['id']:.1%}."
+        if after["id"] > MOST_COST[0] * before["id"] + MOST_COST[1]:
+            raise ExtractionError(f"{cost} Check that the C-V curves are of the same kind of transistor.")
+        return cost
 
     def _give_up(self, part: Part, reason: str) -> None:
         self.sources.warnings.append(f"The {part.what} is left off the card. {sentence(reason)}")
@@ -222,6 +234,11 @@ def _alone(part: Part, corners: Corners, size_weight: float) -> tuple[Fit, dict[
     objective = Objective(lambda values: part.misfit(cards(values)), batched=True, noise=Noise(np.ones(first.size)))
     found = fit(objective, corners.table(size_weight), step=1e-6, **limits(_TOLERANCE))
     return found, corners.card(found.values) if corners.names else dict(corners.held)
+
+
+def _twins(rows: Sequence[Entry], card: Mapping[str, float]) -> dict[str, float]:
+    pairs = [(term + twin, term + row.name) for row in rows for twin in row.twins for term in ("", *TERMS)]
+    return {twin: card[name] for twin, name in pairs if name in card}
 
 
 def _refuse_misfit(part: Part, card: Mapping[str, float]) -> None:

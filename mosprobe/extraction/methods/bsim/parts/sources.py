@@ -8,7 +8,7 @@ from mosprobe.core.result import Concern, LeftOut
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.cv.curve import OPENS, CvCurve
 from mosprobe.extraction.curves.cv.reading import read_curve
-from mosprobe.extraction.display import ASSUMED_TEMPERATURE
+from mosprobe.extraction.display import ASSUMED_TEMPERATURE, listed
 from mosprobe.extraction.methods.bsim.reading import Measured
 
 SUPPORT: tuple[Mapping[str, str], ...] = ({"kind": "cv"}, {"structure": "junction"}, *OPENS)
@@ -16,13 +16,14 @@ SUPPORT: tuple[Mapping[str, str], ...] = ({"kind": "cv"}, {"structure": "junctio
 
 @dataclass
 class Sources:
-    """`nominal` are the `devices` at the card's temperature, `tnom`. The last three fill up as curves are read."""
+    """`nominal` are the `devices` at the card's temperature, `tnom`. The rest fill up as curves are read."""
 
     devices: Sequence[Measured]
     nominal: Sequence[Measured]
     support: Sequence[Sweep]
     curves: dict[int, CvCurve] = field(default_factory=dict)
     left_out: list[LeftOut] = field(default_factory=list)
+    refused: dict[str, list[str]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -60,10 +61,10 @@ class Sources:
 
     def refuse(self, sweep: Sweep, reason: str) -> None:
         self.left_out.append(LeftOut(sweep.id, reason))
-        self.warnings.append(f"The card leaves out {sweep.label}. {reason}")
+        self.refused.setdefault(reason, []).append(sweep.label)
 
     def remarks(self, used: set[int]) -> tuple[list[str], list[Concern]]:
-        """What reading found on the C-V curves that are `used`."""
+        """All warnings, with what reading found on the C-V curves that are `used`."""
         curves = [curve for id, curve in self.curves.items() if id in used]
         warnings = [
             text if text == ASSUMED_TEMPERATURE else f"In {curve.sweep.label}: {text}"
@@ -71,4 +72,5 @@ class Sources:
             for text in curve.warnings
         ]
         doubts = [Concern(c.verdict, f"In {curve.sweep.label}: {c.reason}") for curve in curves for c in curve.concerns]
-        return warnings, doubts
+        refusals = [f"The card leaves out {listed(labels)}. {reason}" for reason, labels in self.refused.items()]
+        return [*refusals, *self.warnings, *warnings], doubts
