@@ -8,8 +8,6 @@ from mosprobe.mocks.station import SimulatedStation
 from tests.installing import install
 from tests.needs import ROOT, missing, program
 
-NOT_IN_DEMO = {"bsim4", "bsim3"}
-
 
 @pytest.fixture(scope="module")
 def truth():
@@ -19,8 +17,8 @@ def truth():
 
 def test_the_demo_runs_every_method_and_leaves_its_cards(demo):
     program("ngspice")
-    assert {result.method for result in mosprobe.Database(demo.db).results()} == set(METHODS) - NOT_IN_DEMO
-    assert {path.stem for path in demo.folder.iterdir()} == {"demo", "report", *methods_with_cards()} - NOT_IN_DEMO
+    assert {result.method for result in mosprobe.Database(demo.db).results()} == set(METHODS)
+    assert {path.stem for path in demo.folder.iterdir()} == {"demo", "report", *methods_with_cards()}
     assert all(word in demo.out for word in ("extracted", "true", "DLQ", "report.html"))
 
 

@@ -25,7 +25,7 @@ def gate_capacitances(version: Version, p: Sized, vgs: Array, vbs: Array) -> tup
     bsim4 = version is BSIM4
     vbseff, root = body_bias(p, vbs, bsim4)
     vth, n = threshold(p, np.zeros(()), vbseff, root, bsim4)
-    body = np.where(vbseff < 0, vbseff, p.phi - root * root)
+    body = vbseff if bsim4 else vbseff / (1 + np.maximum(vbseff, 0.0) / p.phi)
     below, above = (_charges(version, p, vgs + step, body, vth, n) for step in (-_STEP, _STEP))
     length = p.leff + 2 * (p.LINT - p.DLC)
     width = p.weff0 + 2 * (p.WINT - getattr(p, "DWC", p.WINT))

@@ -48,7 +48,7 @@ def junction_current(
         return current
 
     def through_traps(density: str, slope: str, activation: str) -> Array:
-        warm = card[density] * exp(band_gap(tnom) / vt * card[activation] * (temperature / tnom - 1))
+        warm = card[density] * np.exp(band_gap(tnom) / vt * card[activation] * (temperature / tnom - 1))
         return warm * (1 - exp(-v / (card[slope] * vt0) * _TRAP_VOLTAGE / (_TRAP_VOLTAGE - v)))
 
     current = current + area * through_traps("JTSS", "NJTS", "XTSS")

@@ -82,7 +82,9 @@ def _write(dialect: Dialect, result: Result, name: str) -> str:
         *record.scope,
         f"Use: {use} l={l[0]:.4g}u w={w[1]:.4g}u",
     ]
-    if unknown := [key for key, parameter in result.parameters.items() if parameter.value is None]:
+    if unknown := [
+        key for key, parameter in result.parameters.items() if parameter.value is None and key in record.card
+    ]:
         notes.append(f"Not determined by the data, so their values below are only stand-ins: {', '.join(unknown)}.")
     heading = provenance(result, dialect.comment_mark) + dialect.comments(*notes)
     return heading + dialect.preamble + model_statement(record, name, dialect)

@@ -179,14 +179,14 @@ class Assembly:
         held = {name: value for name, value in held.items() if name != "DWC" or name not in unseen}
         held |= part.switches(solution.card)
         own = replace(corners, entries=entries, held=solution.card | held)
-        remark, shared = "", {}
+        remark = ""
         if isinstance(part, Charge):
             joint, shared = self._together(part, own, held, solution)
             _refuse_misfit(part, joint.card)
             remark = self._cost(solution, joint)
             solution, found, card = joint, joint.found, joint.card
         else:
-            found, card = _alone(part, own, solution.size_weight)
+            (found, card), shared = _alone(part, own, solution.size_weight), {}
             _refuse_misfit(part, card)
         parameters = {row.name: reported(row, card, found, unseen) for row in rows}
         self.fitted.append(Fitted(part, shared | parameters, remark))

@@ -80,7 +80,7 @@ class GateCurrent(Part):
 
     def simulated(self, library: str, model: str, size: Mapping[str, float], trace: Trace) -> Array:
         at = trace.at
-        bias = {"g": self.sign * trace.x, "d": self.sign * at["vds"], "b": self.sign * at["vbs"]}
+        bias: dict[str, Value] = {"g": self.sign * trace.x, "d": self.sign * at["vds"], "b": self.sign * at["vbs"]}
         (found,) = currents(library, [(Instance(model, {"l": at["l"], "w": at["w"]}), bias)], at["temperature"], EXACT)
         return self.sign * at["fingers"] * found["g"]
 
