@@ -4,6 +4,7 @@
 no inner node and nothing to iterate. Where BSIM3v3 differs from BSIM4, the two stand side by side.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,11 @@ from mosprobe.models.bsim.versions import BSIM4, EPS_SI, Version
 
 # Volts. Stands in for ΔV = 0 in a denominator, where the effect concerned vanishes anyway.
 _TINY = 1e-10
+_BLOCK = 64_000  # points at a time, so that the arrays in between take a few tens of megabytes
+
+# glibc hands freed memory back to the system, and faults it in again page by page, until it has once freed a large
+# block. That halves the speed of these equations. This block is never touched, so it costs nothing.
+np.empty(3_500_000)
 
 
 class OperatingPoint(NamedTuple):
@@ -60,8 +66,18 @@ def drain_current(
 
 
 def channel_current(version: Version, p: Sized, vgs: Array, vds: Array, vbs: Array) -> Array:
-    """Amperes in one finger, for Vds ≥ 0."""
-    return operating_point(version, p, vgs, vds, vbs).current
+    """Amperes in one finger, for Vds ≥ 0. A large batch is cut along its first axis."""
+    arguments = {**vars(p), "vgs": vgs, "vds": vds, "vbs": vbs}
+    shape = np.broadcast_shapes(*{np.shape(value) for value in arguments.values()})
+    rows = max(_BLOCK // math.prod(shape[1:]), 1) if math.prod(shape) > _BLOCK else 0
+    if not rows:
+        return operating_point(version, p, vgs, vds, vbs).current
+    cut = [name for name, value in arguments.items() if np.ndim(value) == len(shape) and len(value) > 1]
+    current = np.empty(shape)
+    for first in range(0, shape[0], rows):
+        own = Sized(**arguments | {name: arguments[name][first : first + rows] for name in cut})
+        current[first : first + rows] = operating_point(version, own, own.vgs, own.vds, own.vbs).current
+    return current
 
 
 def operating_point(version: Version, p: Sized, vgs: Array, vds: Array, vbs: Array) -> OperatingPoint:

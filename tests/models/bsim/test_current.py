@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from mosprobe.models.bsim import BSIM3, BSIM4, Sized, at_size, channel_current, drain_current
+from mosprobe.models.bsim import BSIM3, BSIM4, Sized, at_size, drain_current
+from mosprobe.models.bsim.current import operating_point
 from mosprobe.models.tape import with_derivatives
 from mosprobe.simulators.benches import currents
 from mosprobe.simulators.card_text import NGSPICE
@@ -72,7 +73,7 @@ def test_taped_derivatives_match_differences(version, extra):
     forward = (VDS > 0) & (VBS != 0)  # BSIM3v3 has a kink at Vbs = 0
 
     def current(values):
-        return channel_current(version, Sized(**values), VGS[forward], VDS[forward], VBS[forward])
+        return operating_point(version, Sized(**values), VGS[forward], VDS[forward], VBS[forward]).current
 
     amperes, derivatives = with_derivatives(current, values)
     assert len(derivatives) > 40
@@ -80,3 +81,11 @@ def test_taped_derivatives_match_differences(version, extra):
         up, down = (current(values | {name: value * (1 + step)}) for step in (1e-6, -1e-6))
         taped = derivatives.get(name, 0.0) * value / amperes
         np.testing.assert_allclose(taped, (up - down) / 2e-6 / amperes, rtol=1e-4, atol=1e-4, err_msg=name)
+
+
+def test_a_large_batch_gives_what_its_cards_give_alone():
+    card, thresholds = BUSY | OWN[BSIM4], np.linspace(0.2, 0.7, 400)
+    batch = drain_current(BSIM4, card | {"VTH0": thresholds[:, None]}, 2e-7, 1e-6, VGS, VDS, VBS, 300.0)
+    for row in (0, 200, 399):
+        alone = drain_current(BSIM4, card | {"VTH0": thresholds[row]}, 2e-7, 1e-6, VGS, VDS, VBS, 300.0)
+        np.testing.assert_allclose(batch[row], alone, rtol=1e-9)

@@ -30,7 +30,7 @@ def figure_steps(
     shown = [compare(points, row, model, reference) for row in range(len(points.devices))]
     sizes = grouped((item for item in shown if item.device in nominal), lambda item: item.device.size)
     masks = [np.isin(np.arange(len(shown)), [item.row for item in alike]) for alike in sizes]
-    maps = [_error_map("our card", points, model, masks)] if len(sizes) > 1 else []
+    maps = [_error_map("the card", points, model, masks)] if len(sizes) > 1 else []
     if reference and maps and (ran := [mask for mask in masks if reference.ran[mask].all()]):
         maps.append(_error_map("the reference card", points, reference.current, ran))
     overview = [*maps, *trends(record, [item for alike in sizes for item in alike], shown)]

@@ -108,6 +108,7 @@ def _method(version: Version) -> Method:
         verify=verify,
         verify_together=verify_together,
         headline=("VTH0", "K1", "U0", "VSAT", "RDSW", "LINT", "WINT"),
+        picture="Transfer curves, log",
         fit_limits=judgement.FIT_LIMITS | FIT_LIMITS,
     )
 

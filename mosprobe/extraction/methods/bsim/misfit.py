@@ -15,7 +15,8 @@ from mosprobe.core.sweep import Array
 from mosprobe.extraction.fitting import Objective
 from mosprobe.extraction.methods.bsim.corners import Corners
 from mosprobe.extraction.methods.bsim.points import Points
-from mosprobe.models.bsim import Card, Sized, Version, at_size, channel_current
+from mosprobe.models.bsim import Card, Sized, Version, at_size
+from mosprobe.models.bsim.current import operating_point
 from mosprobe.models.tape import with_derivatives
 
 # The errors that count alike: about what a good card reaches on one transistor, in each figure.
@@ -79,7 +80,7 @@ class Misfit:
         """The values that the current depends on, d(residual)/d(value) as (device, value, residual), the residuals."""
         points = self.points
         bias = points.vgs[rows], points.vds[rows], points.vbs[rows]
-        model, derivatives = with_derivatives(lambda p: channel_current(self.version, Sized(**p), *bias), sized)
+        model, derivatives = with_derivatives(lambda p: operating_point(self.version, Sized(**p), *bias).current, sized)
         of_log, of_ratio, slope = self._weights(rows)
         level, width = of_log / model + of_ratio / points.current[rows], model.shape[1]
         jacobian = np.empty((len(model), len(derivatives), width + slope.shape[1]))

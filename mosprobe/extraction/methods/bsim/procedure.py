@@ -34,8 +34,9 @@ Figures = Mapping[str, float]
 SIZE_WEIGHTS = (80.0, 25.0, 8.0)
 UNCHECKED_WEIGHT = 80.0  # for too few sizes to leave any out
 FOLDS = 4
-GLOBAL_STARTS, GLOBAL_SCATTER = 8, 0.7
-REPAIR_ROUNDS = 10
+STARTS, GLOBAL_STARTS, GLOBAL_SCATTER = 3, 8, 0.7
+# A guard starts weak and stiffens each round, so that a repair costs the fit no more than it must.
+REPAIR_ROUNDS, FIRST_GUARD, GUARD_GROWTH = 10, 0.15, 2.5
 
 # Every so-manyth point is fitted, and a descent ends once a step gains less than this share of the cost.
 _SEARCH_STRIDE, _FINAL_STRIDE = 4, 3
@@ -92,7 +93,7 @@ def finish(problem: Problem, values: Values, size_weight: float, penalties: Sequ
         if not broken or repairs == REPAIR_ROUNDS:
             break
         guarded += spots
-        guard = Guard(version, problem.sign, guarded, strength=0.15 * 2.5**repairs)
+        guard = Guard(version, problem.sign, guarded, strength=FIRST_GUARD * GUARD_GROWTH**repairs)
         found = _descend(replace(misfit, penalties=[*penalties, guard]), found.values, size_weight)
     return Solution(found, card, size_weight, {}, repairs, [*refused, *broken.values()])
 
@@ -101,12 +102,12 @@ def _best_start(problem: Problem, weight: float, options: Options) -> Values:
     def best(numbers: range) -> list[tuple[float, Values]]:
         return list(_counted("searching from several starts", partial(_start, problem, weight), numbers))
 
-    ends = best(range(3))
+    ends = best(range(STARTS))
     if options["search"] == "global" or options["goal"]:
         points = Points.of(problem.nominal)
         card = problem.corners.card(min(ends, key=lambda end: end[0])[1])
         if points.score(points.modelled(problem.version, card))["id"] > (options["goal"] or 0.0):
-            ends += best(range(3, 3 + GLOBAL_STARTS))
+            ends += best(range(STARTS, STARTS + GLOBAL_STARTS))
     cost, values = min(ends, key=lambda end: end[0])
     if not np.isfinite(cost):
         raise ExtractionError("the model gives no current at its first guess. Check the values given with --set.")
@@ -128,7 +129,7 @@ def _start(problem: Problem, weight: float, number: int) -> tuple[float, Values]
         elif number == 2:
             largest = max(problem.nominal, key=lambda device: sorted(device.size))
             values = _descend(_misfit(problem, [largest]), values, weight, plain, _ROUGH).values
-        elif number > 2:
+        elif number >= STARTS:
             random = np.random.default_rng(number)
             values |= {name: values[name] + random.normal(0, GLOBAL_SCATTER) for name in plain}
         found = _descend(misfit, values, weight, names)
