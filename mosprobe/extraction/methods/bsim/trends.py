@@ -55,7 +55,7 @@ def _lines(devices: Sequence[ComparedDevice], axis: int) -> list[list[ComparedDe
 
 
 def _series(record: BsimRecord, line: Sequence[ComparedDevice], axis: int, threshold: bool) -> Iterator[Series]:
-    chosen = [(item, curve) for item in line if (curve := _curve_for(item, threshold))]
+    chosen = [(item, shown) for item in line if (shown := _curve_for(item, threshold))]
     if not chosen:
         return
     name, offset = _label(line[0].device, axis), (0.0, 0.0, ZERO_CELSIUS)[axis]

@@ -124,12 +124,14 @@ def test_curves_with_negative_gm_are_repaired_into_a_sound_card():
     assert (solution.repairs > 0, solution.faults) == (True, [])
 
 
-def test_starts_and_folds_give_the_same_card_in_any_order_and_as_copies():
+def test_starts_and_folds_give_the_same_card_in_any_order_and_as_copies(monkeypatch):
     def elsewhere(task, items):
         return [pickle.loads(pickle.dumps(task))(item) for item in reversed(items)][::-1]
 
     options = defaultdict(lambda: None, size_weight=25.0)
     problem = pose(BSIM4, points_of(measure([SIZES[1], SIZES[4], SIZES[6]], vd=[0.05], vb=[0.0], gates=0)), options)
-    here, there = solve(problem, options), solve(problem, options, elsewhere)
+    here = solve(problem, options)
+    monkeypatch.setattr("mosprobe.extraction.methods.bsim.procedure.spread", elsewhere)
+    there = solve(problem, options)
     assert (there.card, there.predicted) == (here.card, here.predicted)
     assert len(here.predicted[25.0]) == 1
