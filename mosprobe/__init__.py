@@ -7,9 +7,12 @@ from mosprobe.core.errors import InputError, MosprobeError
 from mosprobe.core.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from mosprobe.api import Database, Parameter, Result, card, run
+    from mosprobe.api import Database, Fit, Measurements, Parameter, Result, Unknown, card, deembed, fit, read, run
 
-__all__ = ["Database", "InputError", "MosprobeError", "Parameter", "Result", "__version__", "card", "run"]
+__all__ = [
+    "Database", "Fit", "InputError", "Measurements", "MosprobeError", "Parameter", "Result", "Unknown", "__version__",
+    "card", "deembed", "fit", "read", "run",
+]  # fmt: skip
 
 
 def __getattr__(name: str) -> Any:

@@ -32,9 +32,13 @@ def _plain(value: Any) -> Any:
 to_text = json.JSONEncoder(separators=(",", ":"), default=_plain).encode
 
 
+def layout_of(columns: Mapping[str, Array]) -> Layout:
+    return tuple([(name, "<c16" if column.dtype.kind == "c" else "<f8") for name, column in columns.items()])
+
+
 def pack_columns(columns: Mapping[str, Array]) -> tuple[str, bytes]:
     """The names and little-endian types as JSON, and the columns one after another."""
-    layout = tuple([(name, "<c16" if column.dtype.kind == "c" else "<f8") for name, column in columns.items()])
+    layout = layout_of(columns)
     return _layout_text(layout), b"".join([np.ascontiguousarray(columns[name], kind).data for name, kind in layout])
 
 

@@ -9,6 +9,7 @@ from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.cards import Syntax
 from mosprobe.extraction.check import Check
 from mosprobe.extraction.curves.grouping import grouped
+from mosprobe.extraction.evaluation import Evaluation
 from mosprobe.extraction.options import Option
 from mosprobe.extraction.verdict import FitLimits, Range, judge
 
@@ -29,6 +30,9 @@ class Method:
     circuit simulator, given the sweeps exactly as `extract` saw them. `verify_together(result, cards)` runs it in
     circuits with those of `cards` that it needs, which are all the method's current ones of the same die.
 
+    `evaluate(result, ...)` computes its model in NumPy. Its further arguments are the names that users may give, and
+    come as flat arrays of one length.
+
     `headline` names the few parameters that a table of many results shows. `fit_limits`, by the keys of `Result.fit`,
     and `physical`, by parameter, are what each result is judged by. The figure whose title starts with `picture` shows
     a result best.
@@ -48,6 +52,7 @@ class Method:
     fit_limits: Mapping[str, FitLimits] = field(default_factory=dict)
     physical: Mapping[str, Range] = field(default_factory=dict)
     verify_together: Callable[[Result, Sequence[Result]], list[Check]] | None = None
+    evaluate: Callable[..., Evaluation] | None = None
 
     def run(self, sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
         """One group's results, each with its verdict."""

@@ -9,17 +9,17 @@ from mosprobe.core.errors import ExtractionError
 from mosprobe.core.metadata import SAMPLE_KEYS
 from mosprobe.core.sweep import Sweep
 from mosprobe.core.where import Where
-from mosprobe.db.store import Store
 from mosprobe.extraction.curves.twoport.deembedding import deembed
 from mosprobe.extraction.curves.twoport.sweeps import TwoPort
 from mosprobe.models.network import Z0, to_columns, y_to_s
+from mosprobe.pipeline.extracting.holders import Holder
 from mosprobe.pipeline.extracting.job_inputs import nearest_sweeps
 from mosprobe.pipeline.importing.dummies import NO_DUMMIES
 
 _DUMMIES = Where.parse({"kind": "sparam", "role": ["open", "short"]})
 
 
-def deembedded(store: Store, sweeps: Iterable[Sweep], warn: Callable[[str], None]) -> Iterator[Sweep]:
+def deembedded(store: Holder, sweeps: Iterable[Sweep], warn: Callable[[str], None]) -> Iterator[Sweep]:
     """Marked `dummies=none`, so that they are never de-embedded twice. Raises if a device has no open."""
 
     @lru_cache(maxsize=4)

@@ -1,4 +1,4 @@
-"""Runs a method on stored sweeps and stores what it finds."""
+"""Runs a method on the sweeps of a database or in memory, and stores what it finds in the first."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
@@ -11,6 +11,7 @@ from mosprobe.db.store import Store
 from mosprobe.db.sweeps import Filter
 from mosprobe.extraction.registry import get_method
 from mosprobe.pipeline.extracting.executors import run_jobs
+from mosprobe.pipeline.extracting.holders import Holder
 from mosprobe.pipeline.extracting.job_inputs import dies_with_sweeps, plan_jobs
 from mosprobe.pipeline.extracting.jobs import Job, Outcome, split_settings
 
@@ -29,6 +30,29 @@ def extract(
     progress: Progress = lambda done, total: None,
 ) -> Iterator[Outcome]:
     """Each group's outcome, once its results are stored. This process is the only writer, whoever does the work."""
+    for outcome in run_method(
+        store, method, where, settings, run=run, jobs=jobs, scheduler=scheduler, progress=progress
+    ):
+        if outcome.failure:
+            store.results.add(outcome.extraction, outcome.records)
+        elif not outcome.error:
+            stored = store.results.add(outcome.extraction, outcome.records)
+            outcome = replace(outcome, results=stored[: len(outcome.results)])
+        yield from outcome.parts
+
+
+def run_method(
+    store: Holder,
+    method: str,
+    where: Filter = None,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    run: int | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress = lambda done, total: None,
+) -> Iterator[Outcome]:
+    """Each group's outcome, die by die."""
     texts = {name: setting_text(value) for name, value in (settings or {}).items()}
     split_settings(method, texts)
     where = Where.parse(where)
@@ -41,14 +65,9 @@ def extract(
 
     found = False
     for outcome in run_jobs(planned(), jobs, scheduler):
-        if outcome.failure:
-            store.results.add(outcome.extraction, outcome.records)
-        elif not outcome.error:
-            stored = store.results.add(outcome.extraction, outcome.records)
-            outcome = replace(outcome, results=stored[: len(outcome.results)])
         found = True
         progress(position[outcome.extraction.sweeps[0]], len(dies))
-        yield from outcome.parts
+        yield outcome
     if not found:
         raise InputError(_nothing_found(store, method, where, len(position)))
 
@@ -64,11 +83,12 @@ def setting_text(value: Any) -> str:
         raise InputError(f"{text[1:]}, given as {text}, cannot be read: {error.strerror}.") from None
 
 
-def _nothing_found(store: Store, name: str, where: Where, candidates: int) -> str:
+def _nothing_found(store: Holder, name: str, where: Where, candidates: int) -> str:
     method = get_method(name)
     kinds = " or ".join(method.kinds)
     if candidates:
         problem = f"The {candidates} {kinds} sweeps are excluded or not suited to it"
     else:
         problem = f"{store.path} has no {kinds} sweeps{' that match --where' if where.terms else ''}"
-    return f"Nothing to extract with {name} ({method.summary.rstrip('.')}). {problem}; see 'mosprobe list'."
+    listing = "'mosprobe list'" if isinstance(store, Store) else "sweeps()"
+    return f"Nothing to extract with {name} ({method.summary.rstrip('.')}). {problem}; see {listing}."

@@ -8,15 +8,15 @@ from mosprobe.core.extraction import Extraction
 from mosprobe.core.metadata import ORIGIN, PLACE_KEYS, SAMPLE_KEYS
 from mosprobe.core.sweep import Sweep
 from mosprobe.core.where import Where
-from mosprobe.db.store import Store
 from mosprobe.extraction.registry import get_method
+from mosprobe.pipeline.extracting.holders import Holder
 from mosprobe.pipeline.extracting.jobs import Job, split_settings
 
 Place = tuple[str | None, ...]
 _NOT_DUMMIES = Where.parse(["role!=open,short"])
 
 
-def dies_with_sweeps(store: Store, method: str, where: Where) -> dict[Place, list[int]]:
+def dies_with_sweeps(store: Holder, method: str, where: Where) -> dict[Place, list[int]]:
     """The ids of the sweeps that the method might use, die by die, and the simulated apart from the measured."""
     dies: dict[Place, list[int]] = {}
     for entry in store.sweeps.entries(where & _NOT_DUMMIES & Where.parse({"kind": get_method(method).kinds})):
@@ -25,7 +25,7 @@ def dies_with_sweeps(store: Store, method: str, where: Where) -> dict[Place, lis
 
 
 def plan_jobs(
-    store: Store, name: str, ids: Sequence[int], settings: Mapping[str, str], run: int | None
+    store: Holder, name: str, ids: Sequence[int], settings: Mapping[str, str], run: int | None
 ) -> Iterator[Job]:
     """The jobs for one die's sweeps."""
     method = get_method(name)
@@ -48,7 +48,7 @@ def plan_jobs(
         yield Job(extraction, group, support, excluded)
 
 
-def nearest_sweeps(store: Store, meta: Mapping[str, Any], where: Where) -> list[int]:
+def nearest_sweeps(store: Holder, meta: Mapping[str, Any], where: Where) -> list[int]:
     """The matching sweeps of this die; or else of its wafer; or else those stored with no wafer."""
     lot, wafer, die = (meta.get(key) for key in PLACE_KEYS)
     scopes = [
@@ -64,7 +64,7 @@ def nearest_sweeps(store: Store, meta: Mapping[str, Any], where: Where) -> list[
     return []
 
 
-def load_job(store: Store, extraction: Extraction) -> Job:
+def load_job(store: Holder, extraction: Extraction) -> Job:
     """A stored extraction's input exactly as it was, whatever was corrected or measured since."""
     _, overrides = split_settings(extraction.method, extraction.options)
     sweeps, support, excluded = (
@@ -74,7 +74,7 @@ def load_job(store: Store, extraction: Extraction) -> Job:
     return Job(extraction, _overridden(sweeps, overrides), support, excluded)
 
 
-def _load(store: Store, ids: Sequence[int], corrections: int) -> list[Sweep]:
+def _load(store: Holder, ids: Sequence[int], corrections: int) -> list[Sweep]:
     return [sweep.in_order() for sweep in store.sweeps.load(ids, corrections)]
 
 

@@ -42,6 +42,7 @@ from mosprobe.extraction.methods.accumulation.distortion import (
     distortion_step,
     drive_concerns,
 )
+from mosprobe.extraction.methods.accumulation.evaluate import evaluate
 from mosprobe.extraction.methods.accumulation.explicit import EXPLICIT_OPTIONS, NAMES, explicit_models, oxide_charge
 from mosprobe.extraction.methods.accumulation.explicit_card import EXPLICIT_SYNTAXES
 from mosprobe.extraction.methods.accumulation.record import AccumulationRecord, ExplicitCharge
@@ -157,6 +158,7 @@ METHOD = Method(
     needs=OPENS,
     cards=SYNTAXES | EXPLICIT_SYNTAXES,
     verify=verify,
+    evaluate=evaluate,
     headline=("tox", "nwell", "npoly", "vfb", "hd2", "hd3"),
     picture="Exact model",
     fit_limits=FIT_LIMITS,

@@ -24,6 +24,7 @@ from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.methods.bsim import judgement
 from mosprobe.extraction.methods.bsim.card import SYNTAXES, BsimRecord
 from mosprobe.extraction.methods.bsim.catalogue import Scales, catalogue
+from mosprobe.extraction.methods.bsim.evaluate import evaluate
 from mosprobe.extraction.methods.bsim.figures import figure_steps
 from mosprobe.extraction.methods.bsim.parts.assembly import FIT_LIMITS, Assembly, options_of_parts
 from mosprobe.extraction.methods.bsim.parts.sources import SUPPORT
@@ -106,6 +107,7 @@ def _method(version: Version) -> Method:
         needs=SUPPORT,
         cards=SYNTAXES,
         verify=verify,
+        evaluate=evaluate,
         verify_together=verify_together,
         headline=("VTH0", "K1", "U0", "VSAT", "RDSW", "LINT", "WINT"),
         picture="Transfer curves, log",

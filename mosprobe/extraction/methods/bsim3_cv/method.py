@@ -35,6 +35,7 @@ from mosprobe.extraction.fitting import (
 )
 from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.methods.bsim3_cv.card import SYNTAXES
+from mosprobe.extraction.methods.bsim3_cv.evaluate import evaluate
 from mosprobe.extraction.methods.bsim3_cv.model import body_factor, capacitances
 from mosprobe.extraction.methods.bsim3_cv.record import Bsim3Record
 from mosprobe.extraction.methods.bsim3_cv.verify import verify
@@ -154,6 +155,7 @@ METHOD = Method(
     needs=OPENS,
     cards=SYNTAXES,
     verify=verify,
+    evaluate=evaluate,
     headline=("TOX", "NCH", "VTH0"),
     fit_limits=FIT_LIMITS,
     picture="BSIM3 card",

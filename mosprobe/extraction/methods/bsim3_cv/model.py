@@ -13,6 +13,7 @@ from mosprobe.simulators.circuit import Instance
 # The defaults of these add overlap and fringe capacitance or make the curve depend on size, and one large gate
 # determines none of them.
 ZEROED = ("CGSO", "CGDO", "CGBO", "CF", "DLC", "DWC", "K2", "K3", "NLX", "DVT0", "DVT0W", "CDSC")
+SIDE = 1e-4  # m, of the square gate that stands for any area
 
 
 def body_factor(values: Mapping[str, float]) -> float:
@@ -20,10 +21,15 @@ def body_factor(values: Mapping[str, float]) -> float:
     return math.sqrt(2 * CHARGE * EPS_SI * 1e6 * values["NCH"]) * values["TOX"] / EPS_OX
 
 
+def whole_card(values: Mapping[str, float], temperature: float) -> dict[str, float]:
+    """The fitted values with those that are tied to them or zeroed."""
+    tied = {"K1": body_factor(values), "TOXM": values["TOX"], "TNOM": temperature - ZERO_CELSIUS}
+    return {**values, **tied, **dict.fromkeys(ZEROED, 0)}
+
+
 def model_card(name: str, channel: str, values: Mapping[str, float], temperature: float) -> str:
     """`values` are in the card's own units, and `channel` is n or p."""
-    tied = {"K1": body_factor(values), "TOXM": values["TOX"], "TNOM": temperature - ZERO_CELSIUS}
-    settings: Settings = {"level": 8, "version": "3.3.0", "CAPMOD": 3, **values, **tied, **dict.fromkeys(ZEROED, 0)}
+    settings: Settings = {"level": 8, "version": "3.3.0", "CAPMOD": 3, **whole_card(values, temperature)}
     return NGSPICE.model(name, f"{channel}mos", settings)
 
 
@@ -34,7 +40,6 @@ def instance(name: str, l: float, w: float) -> Instance:
 
 def capacitances(variants: Sequence[Mapping[str, float]], channel: str, v: Array, temperature: float) -> Array:
     """F/m², a row for each set of values."""
-    side = 1e-4
     cards = "".join(model_card(f"m{row}", channel, values, temperature) for row, values in enumerate(variants))
-    instances = [instance(f"m{row}", side, side) for row in range(len(variants))]
-    return benches.capacitances(cards, instances, v, temperature) / side**2
+    instances = [instance(f"m{row}", SIDE, SIDE) for row in range(len(variants))]
+    return benches.capacitances(cards, instances, v, temperature) / SIDE**2

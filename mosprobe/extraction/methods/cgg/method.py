@@ -36,6 +36,7 @@ from mosprobe.extraction.curves.cv.result import (
 from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.methods.cgg.calibration import NAMES, NEEDS_INVERSION, Calibration, calibrate
 from mosprobe.extraction.methods.cgg.card import SYNTAXES
+from mosprobe.extraction.methods.cgg.evaluate import evaluate
 from mosprobe.extraction.methods.cgg.predictions import PREDICTION_OPTIONS, prediction_steps
 from mosprobe.extraction.methods.cgg.record import CggRecord
 from mosprobe.extraction.methods.cgg.verify import verify
@@ -189,6 +190,7 @@ METHOD = Method(
     needs=OPENS,
     cards=SYNTAXES,
     verify=verify,
+    evaluate=evaluate,
     picture="Gate capacitance",
     headline=("tox", "nch", "ngate", "vfb"),
     fit_limits=FIT_LIMITS,

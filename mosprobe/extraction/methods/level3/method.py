@@ -22,6 +22,7 @@ from mosprobe.extraction.fitting import Fit, Stage, Unknown, constrain, missed_g
 from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.methods.level3 import coverage
 from mosprobe.extraction.methods.level3.card import SYNTAXES, Level3Record
+from mosprobe.extraction.methods.level3.evaluate import evaluate
 from mosprobe.extraction.methods.level3.figures import card_figures, error_figure
 from mosprobe.extraction.methods.level3.parameters import STAND_IN_TOX, TABLE, first_guess, unseen
 from mosprobe.extraction.methods.level3.points import POOR_FIT, Points, read_traces
@@ -140,6 +141,7 @@ METHOD = Method(
     needs=CV_NEEDS,
     cards=SYNTAXES,
     verify=verify,
+    evaluate=evaluate,
     headline=("VTO", "U0", "LD", "THETA", "GAMMA", "RS"),
     picture="Transfer curves at the lowest Vd",
     fit_limits={"id_rms": FitLimits("the current above threshold", doubtful=POOR_FIT, poor=2 * POOR_FIT)},

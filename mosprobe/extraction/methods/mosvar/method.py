@@ -23,6 +23,7 @@ from mosprobe.extraction.methods.mosvar.card import SYNTAXES
 from mosprobe.extraction.methods.mosvar.crossings import crossing_step
 from mosprobe.extraction.methods.mosvar.curves import BiasCurve, in_use
 from mosprobe.extraction.methods.mosvar.electrostatics import fit_electrostatics
+from mosprobe.extraction.methods.mosvar.evaluate import evaluate
 from mosprobe.extraction.methods.mosvar.figures import over_sizes
 from mosprobe.extraction.methods.mosvar.grouping import split
 from mosprobe.extraction.methods.mosvar.judgement import FIT_LIMITS, PHYSICAL, caveats, doubts, judge
@@ -153,6 +154,7 @@ METHOD = Method(
     needs=DUMMIES,
     cards=SYNTAXES,
     verify=verify,
+    evaluate=evaluate,
     headline=("TOXO", "NSUBO", *GEOMETRY),
     picture="Capacitance",
     fit_limits=FIT_LIMITS,

@@ -15,6 +15,7 @@ from mosprobe.extraction.curves.twoport.naming import conditions_of
 from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.methods.rf.card import SYNTAXES, RfRecord
 from mosprobe.extraction.methods.rf.circuit_fit import S_FIT
+from mosprobe.extraction.methods.rf.evaluate import evaluate
 from mosprobe.extraction.methods.rf.hot import HotFit, fit_hot
 from mosprobe.extraction.methods.rf.options import ELEMENT_OPTIONS, SHARED_OPTIONS
 from mosprobe.extraction.methods.rf.resistances import COLD_FIT, Resistances, find_resistances, given_resistances
@@ -118,6 +119,7 @@ METHOD = Method(
     needs=NEEDS,
     cards=SYNTAXES,
     verify=verify,
+    evaluate=evaluate,
     headline=("gm", "gds", "cgs", "cgd", "rg"),
     fit_limits={"s_rms": S_FIT, "cold_s_rms": COLD_FIT},
     physical=dict.fromkeys(ELEMENTS, NOT_NEGATIVE),

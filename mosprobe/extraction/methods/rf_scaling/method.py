@@ -18,6 +18,7 @@ from mosprobe.extraction.methods.rf_scaling import figures
 from mosprobe.extraction.methods.rf_scaling.card import SYNTAXES, ScalingRecord
 from mosprobe.extraction.methods.rf_scaling.core_matching import SUBCIRCUIT_FIT, Match, match_core, temperature_of
 from mosprobe.extraction.methods.rf_scaling.core_model import parse_core
+from mosprobe.extraction.methods.rf_scaling.evaluate import evaluate
 from mosprobe.extraction.methods.rf_scaling.family import SERIES_LAWS, FamilyFit, fit_family
 from mosprobe.extraction.methods.rf_scaling.family_laws import derived
 from mosprobe.extraction.methods.rf_scaling.laws import Size
@@ -178,6 +179,7 @@ METHOD = Method(
     needs=NEEDS,
     cards=SYNTAXES,
     verify=verify,
+    evaluate=evaluate,
     headline=("rsh_gate", "r_contact", "rs_w", "c_overlap", "gm_w"),
     fit_limits={"ft_rms": LAWS_FIT, "subcircuit_ft_rms": SUBCIRCUIT_FIT},
     physical=dict.fromkeys(_REPORTED, NOT_NEGATIVE),

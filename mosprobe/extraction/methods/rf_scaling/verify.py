@@ -13,11 +13,11 @@ from mosprobe.extraction.fitting import rms
 from mosprobe.extraction.methods.rf import LEAST_RESISTANCE, relatives
 from mosprobe.extraction.methods.rf_scaling.card import SMALL_SIGNAL, SYNTAXES, ScalingRecord
 from mosprobe.extraction.methods.rf_scaling.core_matching import SUBCIRCUIT_FIT, active_points
+from mosprobe.extraction.methods.rf_scaling.evaluate import small_signal_y
 from mosprobe.extraction.methods.rf_scaling.laws import Coefficients, Size, elements_at
 from mosprobe.extraction.methods.rf_scaling.members import load_family, measured_ft, rounded_bias
 from mosprobe.extraction.methods.rf_scaling.wrapper import Point, Simulation
 from mosprobe.models.network import y_to_s
-from mosprobe.models.rf_circuit import ELEMENTS, circuit_y
 from mosprobe.simulators.card_text import NGSPICE
 
 _FREQUENCIES = np.array([1e8, 1e9, 1e10, 5e10])
@@ -48,11 +48,8 @@ def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) ->
 
 def _laws_check(record: ScalingRecord, linear: Simulation) -> Check:
     sizes = [Size(*size) for size in record.sizes]
-    simulated, ours = y_to_s(linear.y([(size._asdict(), {}) for size in sizes], _FREQUENCIES)), []
-    for size in sizes:
-        elements = elements_at(record.laws, size)
-        floored = {name: max(elements[name], 0.0) for name, unit in ELEMENTS.items() if unit == "ohm"}
-        ours.append(y_to_s(circuit_y(elements | floored, _FREQUENCIES)))
+    simulated = y_to_s(linear.y([(size._asdict(), {}) for size in sizes], _FREQUENCIES))
+    ours = [y_to_s(small_signal_y(record.laws, size, _FREQUENCIES)) for size in sizes]
     return Check("small-signal S against our laws", "ngspice", rms(simulated - ours) / rms(np.array(ours)), 1e-3)
 
 

@@ -22,6 +22,7 @@ from mosprobe.extraction.methods.varactor.capacitance import fit_capacitance
 from mosprobe.extraction.methods.varactor.capacitor import Capacitor
 from mosprobe.extraction.methods.varactor.card import SYNTAXES
 from mosprobe.extraction.methods.varactor.choice import Choice, choose
+from mosprobe.extraction.methods.varactor.evaluate import evaluate
 from mosprobe.extraction.methods.varactor.geometry import plan
 from mosprobe.extraction.methods.varactor.options import OPTIONS
 from mosprobe.extraction.methods.varactor.record import VaractorRecord
@@ -145,6 +146,7 @@ METHOD = Method(
     needs=DUMMIES,
     cards=SYNTAXES,
     verify=verify,
+    evaluate=evaluate,
     headline=("c_min", "c_max", "tuning_ratio", "DLQ", "CFRW"),
     picture="Capacitance",
     fit_limits=mosvar.FIT_LIMITS,

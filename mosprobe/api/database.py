@@ -1,19 +1,16 @@
-"""The Python API: the commands' work in a few calls, giving pandas frames, `skrf.Network`s and results."""
+"""The commands' work on a database, in a few calls."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from mosprobe.core.errors import InputError, MosprobeError
-from mosprobe.core.result import Parameter, Result
-from mosprobe.core.where import Where
+from mosprobe.api.results import Result, offered, results_of
+from mosprobe.api.sweeps import HasSweeps, Settings, tell_of
+from mosprobe.api.warning import warn
+from mosprobe.core.errors import InputError
 from mosprobe.db.store import Store
 from mosprobe.db.sweeps import Filter
-from mosprobe.formats.frames import to_frame, to_network
 from mosprobe.formats.table.results import result_rows
-from mosprobe.pipeline.exporting.cards import card_text
-from mosprobe.pipeline.exporting.deembedded import deembedded
 from mosprobe.pipeline.exporting.export import export_sweeps
 from mosprobe.pipeline.extracting.extract import extract
 from mosprobe.pipeline.extracting.replay import replay
@@ -22,12 +19,11 @@ from mosprobe.pipeline.extracting.verify import verify
 from mosprobe.pipeline.importing import corrections as import_corrections
 from mosprobe.pipeline.importing.files import import_files
 
-__all__ = ["Database", "Parameter", "Result", "card", "run"]
+if TYPE_CHECKING:
+    import pandas as pd
 
-Settings = Mapping[str, Any] | None
 
-
-class Database:
+class Database(HasSweeps):
     """A database file. Each call opens and closes it, so there is nothing to close, and threads can share one.
 
     `where` is a dictionary such as `{"light": "lit", "l": ["1u", "2u"]}`, or a list of `--where` texts.
@@ -49,50 +45,29 @@ class Database:
         pattern: str | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
+        jobs: int = 1,
     ) -> list[int]:
         """Stores files, folders or manifests, making the database if need be, and gives the new sweeps' ids.
 
+        The arguments are those of `read`, and `jobs` processes read the files.
         If some files are bad, the good ones are stored first and then InputError names the bad ones.
         """
         paths = [paths] if isinstance(paths, str | Path) else paths
         with Store.open(self.path, "create") as store:
             done = list(
-                import_files(store, paths, set, columns=columns, pattern=pattern, encoding=encoding, decimal=decimal)
+                import_files(
+                    store, paths, set, columns=columns, pattern=pattern, encoding=encoding, decimal=decimal, jobs=jobs
+                )
             )
-        _warn(f"{file.path.name}: {warning}" for file in done for warning in file.warnings)
-        if failures := [file.message for file in done if file.status == "failed"]:
+        if failures := tell_of(done):
             raise InputError("\n".join(failures))
         return [id for file in done for id in file.ids]
-
-    def sweeps(self, where: Filter = None) -> Any:
-        """A frame with one row a sweep, indexed by its id: kind, metadata, held values and origin."""
-        import pandas as pd
-
-        with Store.open(self.path) as store:
-            listed = [entry.to_json() for entry in store.sweeps.entries(where)]
-        index = pd.Index([row.pop("id") for row in listed], dtype=int, name="sweep")
-        return pd.DataFrame([row | fixed for row in listed for fixed in [row.pop("fixed")]], index=index)
-
-    def points(self, where: Filter = None) -> Any:
-        """A tidy frame with one row a point, with the columns of `export --format csv`."""
-        with Store.open(self.path) as store:
-            return to_frame(store.sweeps.find(where))
-
-    def networks(self, where: Filter = None, *, deembed: bool = False) -> list[Any]:
-        """The S-parameter sweeps that are not excluded, as `skrf.Network`s: as measured, or with the pads removed."""
-        notes: list[str] = []
-        chosen = Where.parse(where) & Where.parse(["kind=sparam", *["role!=open,short"] * deembed])
-        with Store.open(self.path) as store:
-            sweeps = (sweep for sweep in store.sweeps.find(chosen) if not sweep.excluded)
-            found = [to_network(sweep) for sweep in (deembedded(store, sweeps, notes.append) if deembed else sweeps)]
-        _warn(notes)
-        return found
 
     def correct(self, where: Filter, *, set: Settings = None, columns: Mapping[str, str] | None = None) -> list[int]:
         """Corrects metadata, held values or column names without touching raw data, and gives the sweeps' ids."""
         with Store.open(self.path, "write") as store:
             done = import_corrections.correct(store, where, set, columns)
-        _warn(done.warnings)
+        warn(done.warnings)
         return list(done.ids)
 
     def exclude(self, where: Filter, reason: str | None) -> list[int]:
@@ -106,31 +81,35 @@ class Database:
         """Writes sweeps as `csv`, `mdm` or `touchstone`, and gives the files."""
         with Store.open(self.path) as store:
             done = export_sweeps(store, where, format, out, deembed=deembed)
-        _warn(done.warnings)
+        warn(done.warnings)
         return list(done.paths)
 
     def extract(
         self, method: str, where: Filter = None, *, set: Settings = None, jobs: int = 1, scheduler: str | None = None
     ) -> list[Result]:
-        """Runs a method and stores its results. A group that fails gives a warning, or an error if all do."""
+        """Runs a method and stores its results. A group that fails gives a warning, or an error if all do.
+
+        Args:
+            method: Its name, such as `"mosvar"`.
+            where: Which sweeps to use. Dummies and other supporting sweeps are found whatever it says.
+            set: Options, parameters to fix or bound, and metadata to override for this extraction alone.
+            jobs: How many processes to work in. The numbers do not depend on it.
+            scheduler: The address of a Dask cluster to work on.
+        """
         with Store.open(self.path, "write") as store:
-            outcomes = list(extract(store, method, where, set, jobs=jobs, scheduler=scheduler))
-        failures = [f"{outcome.label}: {outcome.error}" for outcome in outcomes if outcome.error]
-        if len(failures) == len(outcomes):
-            raise MosprobeError("\n".join(failures))
-        _warn(failures)
-        return [result for outcome in outcomes for result in outcome.results]
+            return results_of(extract(store, method, where, set, jobs=jobs, scheduler=scheduler))
 
-    def results(self, method: str | None = None, where: Filter = None) -> list[Result]:
-        """The stored results that no later one has replaced."""
+    def results(self, method: str | None = None, where: Filter = None, *, figures: bool = True) -> list[Result]:
+        """The stored results that no later one has replaced. Without `figures`, a whole lot takes far less memory."""
         with Store.open(self.path) as store:
-            return list(find_results(store, method, where))
+            return offered(find_results(store, method, where, figures=figures))
 
-    def parameters(self, method: str | None = None, where: Filter = None) -> Any:
+    def parameters(self, method: str | None = None, where: Filter = None) -> "pd.DataFrame":
         """The same results as a frame with one row a parameter."""
         import pandas as pd
 
-        return pd.DataFrame([row for result in self.results(method, where) for row in result_rows(result)])
+        results = self.results(method, where, figures=False)
+        return pd.DataFrame([row for result in results for row in result_rows(result)])
 
     def replay(self, *, jobs: int = 1, scheduler: str | None = None) -> list[str]:
         """Reruns every stored extraction, and gives a line for each difference: none if all agree."""
@@ -149,21 +128,22 @@ class Database:
         with Store.open(self.path) as store:
             write_report(store, Path(out), where)
 
-
-def card(result: Result, syntax: str | None = None) -> str:
-    """The text of a result's model card, in its method's usual syntax unless another is named."""
-    return card_text(result, syntax)
+    def _open(self) -> Store:
+        return Store.open(self.path)
 
 
 def run(recipe: str | Path, station: str | Path, db: str | Path, *, resume: bool = False, yes: bool = False) -> int:
-    """Measures a recipe on a station file or on "sim", waits for its extractions, and gives the run's number."""
+    """Measures a recipe on a station file or on "sim", waits for its extractions, and gives the run's number.
+
+    Args:
+        recipe: The recipe's file.
+        station: The station's file, or `"sim"` for the simulated station.
+        db: The database, which is made if need be.
+        resume: Whether to continue a run that was stopped.
+        yes: Whether to take the station as ready. It is refused if the run needs hands later on.
+    """
     from mosprobe.pipeline.running.run import run_recipe
 
     summary = run_recipe(recipe, station, db, resume=resume, yes=yes)
-    _warn([*summary.flags, *summary.failures, *summary.out_of_limits, *summary.notices])
+    warn([*summary.flags, *summary.failures, *summary.out_of_limits, *summary.notices])
     return summary.run
-
-
-def _warn(messages: Iterable[str]) -> None:
-    for message in dict.fromkeys(messages):
-        warnings.warn(message, stacklevel=3)

@@ -1,6 +1,9 @@
 import csv
 import io
 import json
+import re
+import subprocess
+import sys
 
 import pytest
 
@@ -45,3 +48,14 @@ def test_corrections_and_exclusions_show_in_the_listing(db):
     db.import_files(EXAMPLES / "varactors")
     assert (db.correct({"sweep": 1}, set={"m": 3}), db.exclude(["sweep=2"], "scratched")) == ([1], [2])
     assert (db.sweeps().loc[1, "m"], db.sweeps().loc[2, "excluded"]) == (3, "scratched")
+
+
+def test_importing_the_package_loads_no_library():
+    code = "import sys, mosprobe; print(*{'numpy', 'sqlalchemy', 'pandas', 'plotly'} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.strip() == b""
+
+
+@pytest.mark.parametrize("name", sorted(set(mosprobe.__all__) - {"__version__"}))
+def test_every_public_name_is_documented(name):
+    assert getattr(mosprobe, name).__doc__
+    assert re.search(rf"`(mosprobe\.)?{name}\b", (ROOT / "docs" / "api.md").read_text(encoding="utf-8"))
