@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from mosprobe.api.warning import warn
 from mosprobe.core.errors import InputError
+from mosprobe.core.metadata import parse_metadata
 from mosprobe.core.sweep import Sweep
 from mosprobe.formats.frames import from_network, is_network, to_network
 from mosprobe.models.network import open_short, y_to_s
@@ -82,6 +83,4 @@ def _network(given: dict[str, Any]) -> "Network":
 
 def _as(role: str, network: "Network") -> Sweep:
     """The user has picked the dummies, so no metadata may speak against them."""
-    return replace(
-        from_network(network), meta={"device": network.name or role} | ({} if role == "device" else {"role": role})
-    )
+    return replace(from_network(network), meta=parse_metadata({"device": network.name or role, "role": role}))

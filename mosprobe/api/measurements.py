@@ -85,10 +85,8 @@ def read(
     Raises:
         InputError: Nothing could be read. If only some files are bad, each gives a warning.
     """
-    several = isinstance(sources, Iterable) and not (
-        isinstance(sources, str | Mapping) or is_frame(sources) or is_network(sources)
-    )
-    given: Any = sources if several else [sources]
+    is_one = isinstance(sources, str | Mapping) or is_frame(sources) or is_network(sources)
+    given: Any = sources if isinstance(sources, Iterable) and not is_one else [sources]
     items = [_planned(source, number) for number, source in enumerate(given, 1)]
     importer = Importer(items, set, Hints(columns or {}, encoding, decimal), pattern)
     readings = list(importer.read())

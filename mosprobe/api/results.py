@@ -98,7 +98,7 @@ class Result(core.Result, metaclass=_AnyResult):
             if not -len(figures) <= which < len(figures):
                 raise InputError(f"This result has no figure {which}; they are numbered 0 to {len(figures) - 1}.")
             return figures[which]
-        if not (named := [figure for figure in figures if figure.title.lower().startswith(which.lower())]):
+        if not (named := [figure for figure in figures if figure.title.casefold().startswith(which.casefold())]):
             raise unknown_name("figure", which, self.plots)
         return next((figure for figure in named if len(figure.title) == len(which)), named[0])
 

@@ -19,8 +19,7 @@ def evaluate(result: Result, v: Any, area: Any) -> Evaluation:
     """`c` of the gate, with source, drain and body grounded."""
     record = Bsim3Record.of(result)
     sign = 1.0 if record.channel == "n" else -1.0
-    sized = at_size(
-        BSIM3, _DEFAULTS | whole_card(record.values, record.temperature), SIDE, SIDE, record.temperature, sign
-    )
+    card = _DEFAULTS | whole_card(record.values, record.temperature)
+    sized = at_size(BSIM3, card, SIDE, SIDE, record.temperature, sign)
     farads, _ = gate_capacitances(BSIM3, sized, sign * v, np.zeros(()))
     return Evaluation({"c": area * farads / SIDE**2}, {"v": (v, record.range)})
