@@ -61,7 +61,7 @@ def test_the_first_demo_reports_and_writes_every_card(first_demo, tmp_path):
         if result.model
         for syntax in syntaxes(result.method)
     }
-    assert len(cards) == 14
+    assert len(cards) == 16
     (level3,) = (result for result in results if result.method == "level3")
     written = float(cards["level3", "spice"].partition("VTO=")[2].split()[0])
     assert written == pytest.approx(level3.parameters["VTO"].value)

@@ -87,7 +87,7 @@ def find_oxide(sweep: Sweep, sign: int, support: Sequence[Sweep], options: Optio
     permittivity = options["oxide_permittivity"] or SILICA
     stack, shifted = _stacks(known, body, gate, meta.get("temperature", ROOM_TEMPERATURE), permittivity, options)
     doubts = []
-    if "vfb" not in known:
+    if "vfb" not in known and not options["gate_work_function"]:
         doubts.append(
             f"The flat band is not known, so {stack.vfb:.1f} ± {FLAT_BAND_SPREAD} V stands in for it. "
             "Measure a C-V of this capacitor, or give --set vfb=."
