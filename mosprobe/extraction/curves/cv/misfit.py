@@ -99,9 +99,9 @@ def stray_warning(curve: CvCurve, stray: float) -> str:
 
 
 def shifts(values: Mapping[str, float], other: Mapping[str, float], table: Mapping[str, Unknown]) -> dict[str, float]:
-    """How far another reading lies from each value. For one that may be decades off, ratios count too."""
+    """How far another reading lies from each value. A doping, or the like, may be decades off, so its ratio counts."""
     return {
-        name: max(other[name] - value, value * math.log(other[name] / value) if table[name].log else 0.0, key=abs)
+        name: value * math.log(other[name] / value) if table[name].log and name != "tox" else other[name] - value
         for name, value in values.items()
         if name in table and name in other
     }
@@ -144,8 +144,11 @@ def _weighed(bare: StackFit, padded: StackFit, *, expected: bool) -> StackFit:
     if not expected and not (bare.curve.may_have_pads or bare.curve.short_gate):
         return part
     padded_part = _ideal_part(padded)
+    if expected and padded_part.edges_dominate:
+        edges = "The gate is so short that its edges hold much of the capacitance, also in the direct readings."
+        return replace(padded_part, curve=padded_part.curve.doubted(Concern("doubtful", edges)))
     if expected:
-        return padded_part if padded_part.edges_dominate else _covering(padded_part, part)
+        return _covering(padded_part, part)
     # Pads hold less than the whole curve's smallest capacitance. A negative stray is a reading only if it fits.
     rival = padded_part if padded_part.stray < bare.curve.c.min() else padded
     return _covering(part, rival) if rival.stray > 0 or not misses(rival) else part

@@ -18,6 +18,8 @@ from mosprobe.models.mos_capacitor import CHARGE, EPS_OX, EPS_SI
 SHALLOWEST_ACCUMULATION, FEWEST_IN_ACCUMULATION = 0.25, 6
 # It is undetermined beyond this relative error.
 VAGUEST_EXTRAPOLATION = 0.2
+# The relative errors of the extrapolation and of the slope themselves, seen on a device simulator's curves.
+EXTRAPOLATION_BIAS, SLOPE_BIAS = 0.005, 0.005
 # A curve runs one way if its ends are this share of its swing apart.
 ONE_WAY = 0.8
 # The straight part of 1/C², in shares of the way from flat band to threshold: clear of both kinds of carrier.
@@ -73,8 +75,10 @@ def _mcnutt_sah(exact: StackFit, c: Array) -> Parameter:
     if not 0 < line.stderr["intercept"] < VAGUEST_EXTRAPOLATION * line.values["intercept"]:
         return Parameter.undetermined("m", "Too noisy for a derivative: average longer.")
     tox = line.values["intercept"]
-    stderr = math.hypot(line.stderr["intercept"], tox * exact.stray_doubt / exact.stack.cox)
-    return Parameter.fitted(tox, stderr, "m", "McNutt-Sah extrapolation")
+    # A silicon gate's own accumulation layer is in series too, and stays in the intercept.
+    gate = EXTRAPOLATION_BIAS * tox + exact.stack.gate_layer.debye_length * EPS_OX / EPS_SI / 2
+    stderr = math.hypot(line.stderr["intercept"], tox * exact.stray_doubt / exact.stack.cox, gate)
+    return Parameter.fitted(tox, stderr, "m", "McNutt-Sah extrapolation").biased("1 to 2 % high under a silicon gate")
 
 
 def _slope_doping(exact: StackFit, c: Array) -> tuple[Parameter, list[Figure]]:
@@ -97,5 +101,5 @@ def _slope_doping(exact: StackFit, c: Array) -> tuple[Parameter, list[Figure]]:
     caption = "Uniform doping gives a straight line in depletion."
     figure = Figure("Doping from the slope of 1/C²", GATE_VOLTAGE, Axis("(Cox/C)²"), series, caption=caption)
     # The doping goes as C³/(dC/dV), so a stray counts threefold.
-    share = math.hypot(stderr / slope, 3 * exact.stray_doubt / c[used].mean())
+    share = math.hypot(stderr / slope, 3 * exact.stray_doubt / c[used].mean(), SLOPE_BIAS)
     return Parameter.fitted(doping, doping * share, "m^-3", "from the slope of 1/C²"), [figure]

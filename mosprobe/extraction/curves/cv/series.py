@@ -4,6 +4,7 @@ A meter reads Y = G + jωC of the two together. Where the capacitor itself has n
 admittance is 1/(1/Y − Rs). Leakage and a lossy dielectric also make a G, but not one that grows as (ωC)².
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -26,6 +27,8 @@ SIGNIFICANT = 4.0
 DEPLETED = 0.7
 # A cause explains the loss if it predicts it within this share; a resistance's own varies by less with bias.
 ALIKE = 0.2
+# Traps near the band edge add about this share to the loss in accumulation, and cannot be told from the resistance.
+OTHER_LOSS = 0.002
 # The loss tangent of each cause is ωC to this power.
 _POWERS = {"rs": 1, "dielectric": 0, "leakage": -1}
 
@@ -95,7 +98,11 @@ def series_resistance(curves: Sequence[Metered], given: float | None = None) -> 
     if not ohms > SIGNIFICANT * stderr:
         limit = rounded(max(ohms, 0.0) + 2 * stderr, "ohm", 2)
         return SeriesResistance.undetermined(f"Under {limit}, which is too small to show at this frequency.")
-    return SeriesResistance(Parameter.fitted(ohms, stderr, "ohm", "from the loss in accumulation; taken out"))
+    return SeriesResistance(fitted_resistance(ohms, stderr))
+
+
+def fitted_resistance(ohms: float, stderr: float) -> Parameter:
+    return Parameter.fitted(ohms, math.hypot(stderr, OTHER_LOSS * ohms), "ohm", "taken out of every curve")
 
 
 def _loss_fit(curves: Sequence[Metered], frequencies: int) -> Fit:

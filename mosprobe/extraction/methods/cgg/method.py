@@ -21,6 +21,7 @@ from mosprobe.extraction.curves.cv.fit import (
     undetermined,
 )
 from mosprobe.extraction.curves.cv.misfit import best_fit
+from mosprobe.extraction.curves.cv.oxide import SHORTEST_GATE
 from mosprobe.extraction.curves.cv.reading import read_curve
 from mosprobe.extraction.curves.cv.readings import equivalent_thickness, readings
 from mosprobe.extraction.curves.cv.result import (
@@ -154,6 +155,9 @@ def _channel_result(curve: CvCurve) -> Result:
         "c_inversion": Parameter.fitted(on, None, "F/m^2", "at the sweep's inversion end, overlap included"),
         "cet_inversion": equivalent_thickness(on, "at the sweep's inversion end, overlap included"),
     }
+    if (curve.device.l or SHORTEST_GATE) < SHORTEST_GATE:
+        short = "Measure a gate of 10 µm or more: on this one the edges hold too much of the capacitance."
+        found |= {name: Parameter.undetermined(found[name].unit, short) for name in ("c_inversion", "cet_inversion")}
     step = Step(
         "Gate to source and drain", "Read from the curve.", found, [cv_figure("Gate-channel capacitance", curve, {})]
     )

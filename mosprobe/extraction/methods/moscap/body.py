@@ -16,6 +16,7 @@ from mosprobe.extraction.curves.cv.misfit import (
     stray_concerns,
     stray_warning,
 )
+from mosprobe.extraction.curves.cv.series import fitted_resistance
 from mosprobe.extraction.curves.cv.survey import NoModelError
 from mosprobe.extraction.methods.moscap.joint_fit import DIT_UNIT, METAL, JointFit, spread_of
 from mosprobe.extraction.options import Constraint
@@ -61,7 +62,7 @@ def jointly(joint: JointFit, rough: StackFit) -> Body:
     placed = replace(rough, stack=stack, found=found)
     parameters = {name: item for name, item in placed.parameters().items() if name != "ngate" or name in found.names}
     if "rs" in found.names:
-        parameters["rs"] = found.parameter("rs", "taken out of every curve")
+        parameters["rs"] = fitted_resistance(found.values["rs"], found.stderr["rs"])
     stray, doubt, warnings, concerns = found.values["cstray"], 0.0, [], []
     if "cstray" in freest.names and "cstray" not in found.names:
         limit = Parameter.fitted(freest.values["cstray"], freest.stderr["cstray"], "F")
@@ -74,7 +75,8 @@ def jointly(joint: JointFit, rough: StackFit) -> Body:
         parameters["dit"] = found.parameter("dit", "from the fit to all curves, even in energy")
         if found.stderr["variance"] < found.table["variance"].scale:
             parameters["sigma_s"] = Parameter.fitted(*spread_of(found.values["variance"], found.stderr["variance"]), "")
-            parameters["capture"] = found.parameter("capture", "for a thermal velocity of 1e7 cm/s")
+            note = f"{1e4 * found.values['capture']:.1e} cm², for a thermal velocity of 1e7 cm/s"
+            parameters["capture"] = found.parameter("capture", note)
     else:
         limit = Parameter.fitted(freest.values["dit"] + 2 * freest.stderr["dit"], None, DIT_UNIT)
         if limit.value:
