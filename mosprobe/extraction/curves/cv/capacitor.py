@@ -13,6 +13,7 @@ from mosprobe.extraction.curves.cv.reading import corrected, read_as_metered, re
 from mosprobe.extraction.curves.cv.result import plain_result
 from mosprobe.extraction.curves.cv.survey import NoModelError, accumulating_body, survey
 from mosprobe.extraction.curves.grouping import folder, grouped, identity, surroundings
+from mosprobe.extraction.method import refusal
 from mosprobe.extraction.options import Constraint
 
 # Curves of one capacitor reach the same capacitance in accumulation within this share, or something else differs.
@@ -41,7 +42,7 @@ class Capacitor:
     """Its `curves` without the series resistance, and the reason for each sweep that gave none."""
 
     curves: list[CvCurve]
-    refused: list[tuple[Sweep, str]]
+    refused: list[tuple[Sweep, Exception]]
 
     @property
     def ranked(self) -> list[CvCurve]:
@@ -55,12 +56,12 @@ class Capacitor:
 
 def read_capacitor(sweeps: Sequence[Sweep], support: Sequence[Sweep], rs: float | None = None) -> Capacitor:
     """Raises only if no sweep gives a curve. `rs` is the series resistance in ohms, if the user knows it."""
-    curves, refused = [], []
+    curves, refused = [], list[tuple[Sweep, Exception]]()
     for sweep in sweeps:
         try:
             curves.append(read_as_metered(sweep, support))
         except (ExtractionError, InputError) as error:
-            refused.append((sweep, str(error)))
+            refused.append((sweep, error))
             if len(refused) == len(sweeps):
                 raise
     return Capacitor(corrected(curves, rs), refused)
@@ -88,14 +89,12 @@ def each_curve(
         except NoModelError as error:
             result = plain_result(curve, str(error), units)
         except ExtractionError as error:
-            refused.append((curve.sweep, str(error)))
+            refused.append((curve.sweep, error))
             if len(refused) == len(sweeps):
                 raise
             continue
         results[curve.sweep.id] = result
-    for sweep, reason in refused:
-        concerns = [Concern("poor", f"No result: {reason}")]
-        results[sweep.id] = Result([sweep.device.name], {}, sweeps=[sweep.id], concerns=concerns, failure=reason)
+    results |= {sweep.id: refusal([sweep], error) for sweep, error in refused}
     return [results[sweep.id] for sweep in sweeps]
 
 

@@ -57,7 +57,7 @@ def read_measurement(sweeps: Sequence[Sweep], support: Sequence[Sweep], rs: floa
         onward += [one for one in passes if _rises(one) == _rises(passes[0])]
         loops += [(passes[0], one) for one in passes if _rises(one) != _rises(passes[0])][:1]
     dropped = [item for item in left_out(capacitor.curves) if item.reason != OTHER_PASS or not loops]
-    refused = [LeftOut(sweep.id, reason) for sweep, reason in capacitor.refused]
+    refused = [LeftOut(sweep.id, str(error)) for sweep, error in capacitor.refused]
     used = [*(sweep.id for sweep in sweeps), *(id for curve in capacitor.curves for id in curve.dummies)]
     return Measurement(Capacitor(onward, []).ranked, loops, list(dict.fromkeys(used)), [*refused, *unused, *dropped])
 
