@@ -65,7 +65,7 @@ def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
         devices=[first.device.name or first.label],
         conditions={key: first.meta[key] for key in ("family", "temperature", "light") if key in first.meta}
         | ({"body": oxide.body} if oxide else {}),
-        parameters=found | stack,
+        parameters={**found, **stack},
         fit={"j_rms": max(line.excess_rms for line in lines)} if lines else {},
         warnings=_warnings(first, sides, oxide),
         concerns=[*readings.current_concerns(leading.ramp), *_oxide_concerns(leading, oxide, area)],
