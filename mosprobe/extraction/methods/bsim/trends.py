@@ -19,6 +19,7 @@ _AXES = {
     "temperature": Axis("Temperature", "degC"),
 }
 _VTH, _IDSAT = Axis("|Vth|", "V"), Axis("|Idsat|·L/W", "uA")
+_REFERENCE = " Dashed: the reference card, run at the measured points only and joined by straight lines."
 _MOST_LINES, _LINE_POINTS = 6, 40
 
 
@@ -36,7 +37,8 @@ def trends(
             ("Saturation current", _IDSAT, "At the highest Vgs and Vds."),
         ):
             if series := [item for line in lines for item in _series(record, line, axis, y is _VTH)]:
-                yield Figure(f"{title} over {what}", x, y, series, caption=f"{caption} {lines[0][0].caption}".strip())
+                note = _REFERENCE if any(item.style == "dashed" for item in series) else ""
+                yield Figure(f"{title} over {what}", x, y, series, caption=caption + note)
 
 
 def _place(item: ComparedDevice) -> Array:
