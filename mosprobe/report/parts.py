@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import accumulate
 
 from markupsafe import Markup
 
@@ -22,6 +23,7 @@ from mosprobe.report.tables import Table, by_method, method_of, worst_first
 from mosprobe.report.templating import render
 
 MOST_ROWS = 20_000  # of results or devices; a browser takes seconds to sort more
+_OPEN_FIGURES = 20  # the steps after so many figures are folded, as are a BSIM card's dozens of sizes
 OF_ONE_DIE = ("result", "steps", "device")
 
 
@@ -122,8 +124,10 @@ def _steps(contents: Contents, id: int) -> Markup:
     result = next(contents.store.results.load([id], figures=True))
     if result.failure:
         first, *others = sweep_figures(contents.store.sweeps.load(list(result.sweeps))) or [None]
-        return render("steps.html", picture=first, steps=(), sweeps=others)
-    return render("steps.html", picture=picture_of(result), steps=result.steps, sweeps=())
+        return render("steps.html", picture=first, steps=(), opened=0, sweeps=others)
+    drawn = accumulate((len(step.figures) for step in result.steps[:-1]), initial=0)
+    opened = sum(before < _OPEN_FIGURES for before in drawn)
+    return render("steps.html", picture=picture_of(result), steps=result.steps, opened=opened, sweeps=())
 
 
 def _device(contents: Contents, id: int) -> Markup:

@@ -125,7 +125,12 @@ def _map(figure: Figure, shade: Axis) -> Spec:
 
     def axis(of: Axis, ticks: Array) -> Spec:
         labels = [f"{tick / si_factor(of.unit):.3g}" for tick in ticks]
-        return {"title": title(of.label, of.unit), "tickvals": list(range(len(ticks))), "ticktext": labels}
+        return {
+            "title": title(of.label, of.unit),
+            "tickvals": list(range(len(ticks))),
+            "ticktext": labels,
+            "showgrid": False,
+        }
 
     layout = {"xaxis": axis(figure.x, xs), "yaxis": axis(figure.y, ys), "height": _PLOT_HEIGHT}
     return {"data": [tiles | look | {"hoverinfo": "skip", "textfont": {"size": 10}}], "layout": layout}

@@ -54,6 +54,12 @@ def fit_verdict(result: Result, name: str) -> str:
     return "good" if result.fit[name] <= limits.doubtful else "doubtful" if result.fit[name] <= limits.poor else "poor"
 
 
+def telling_fits(result: Result) -> list[str]:
+    """The first few fit errors that its verdict rests on, and any other that is beyond its limit."""
+    judged = [name for name in result.fit if fit_verdict(result, name)]
+    return [name for name in judged if name in judged[:_MOST_FITS] or fit_verdict(result, name) != "good"]
+
+
 @dataclass(frozen=True)
 class Table:
     """One method's results, a row each. `facts` gives what a result is about, such as its conditions."""

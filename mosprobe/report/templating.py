@@ -20,7 +20,7 @@ from mosprobe.core.text import file_name, shorten
 from mosprobe.core.version import VERSION
 from mosprobe.report.families import short_subject
 from mosprobe.report.plots import LOOK, plot, thumbnail
-from mosprobe.report.tables import fit_verdict, headline
+from mosprobe.report.tables import fit_verdict, headline, telling_fits
 
 
 def render(template: str, **values: Any) -> Markup:
@@ -76,6 +76,7 @@ def _environment() -> Environment:
         short_subject=short_subject,
         headline=lambda result: headline([result]),
         fit_verdict=fit_verdict,
+        telling_fits=telling_fits,
         unbiased=lambda parameter: replace(parameter, bias=""),
         two_lines=_two_lines,
         plot=plot,
