@@ -6,9 +6,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import scale, speed
+from benchmarks import parallel, scale, speed
 
-PARTS = {"speed": speed.run, "scale": scale.run}
+PARTS = {"speed": speed.run, "scale": scale.run, **parallel.PARTS}
 
 
 def main() -> int:

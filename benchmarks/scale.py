@@ -1,6 +1,5 @@
 """One die, a tenth of a lot and a whole lot of 25 wafers × 100 dies × 21 sweeps."""
 
-import shutil
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -16,19 +15,18 @@ from tests.db.samples import transfer
 DIES = {"one": 1, "tenth": 250, "lot": 2500}
 LENGTHS = (0.5e-6, 0.7e-6, 1e-6, 2e-6, 3e-6, 5e-6, 10e-6)
 ONE_DIE = {"wafer": "1", "die": "0,0"}
-VARACTOR_DIES = 100
 MOST_MEMORY = 1e9
 
 
 def run(folder: Path) -> bool:
     for name, dies in DIES.items():
         (folder / name).mkdir()
-        _fill(folder / name / "lot.db", dies, _transistors)
+        fill(folder / name / "lot.db", dies, _transistors)
     headings = ("Work", "Small", "Large", "Ratio", "Target")
-    return print_table(headings, (row for part in (_whole_lot, _one_die, _parallel) for row in part(folder)))
+    return print_table(headings, (row for part in (_whole_lot, _one_die) for row in part(folder)))
 
 
-def _fill(path: Path, dies: int, make: Callable[[np.random.Generator, dict[str, str]], Iterator[Sweep]]) -> None:
+def fill(path: Path, dies: int, make: Callable[[np.random.Generator, dict[str, str]], Iterator[Sweep]]) -> None:
     random = np.random.default_rng(0)
     with Store.open(path, "create") as store:
         for k in range(dies):
@@ -45,7 +43,7 @@ def _transistors(random: np.random.Generator, place: dict[str, str]) -> Iterator
             yield Sweep({"vg": clean["vg"], "id": noisy}, {"vd": 0.05, "vb": vb}, clean.meta)
 
 
-def _varactors(random: np.random.Generator, place: dict[str, str]) -> Iterator[Sweep]:
+def varactors(random: np.random.Generator, place: dict[str, str]) -> Iterator[Sweep]:
     card = {"TOXO": random.normal(2.2e-9, 2e-11), "NPO": 1.5e26, "DLQ": -2e-8, "CFRW": 3e-10, "CFRL": 1e-10}
     v = np.linspace(-1.5, 1.5, 121)
     for l, w in [(l, 3e-6) for l in LENGTHS[:5]] + [(1e-6, w) for w in (1e-6, 2e-6, 5e-6, 8e-6)]:
@@ -80,14 +78,3 @@ def _one_die(folder: Path) -> Iterator[tuple[object, ...]]:
         alone, in_lot = (measure(side, folder / name, 21) for name in ("one", "lot"))
         ratio = in_lot.wall / alone.wall
         yield f"{work} one die: alone and in the lot", alone, in_lot, f"{ratio:.2g}× the time", "within 2×", ratio <= 2
-
-
-def _parallel(folder: Path) -> Iterator[tuple[object, ...]]:
-    serial, parallel = folder / "serial.db", folder / "parallel.db"
-    _fill(serial, VARACTOR_DIES, _varactors)
-    shutil.copy(serial, parallel)
-    for command in (["extract", "mosvar"], ["replay"]):
-        one, two = (_mosprobe(*command, "--db", db, "--jobs", jobs) for db, jobs in ((serial, 1), (parallel, 2)))
-        first, second = ([result.to_json() for result in mosprobe.Database(db).results()] for db in (serial, parallel))
-        ratio, work = one.wall / two.wall, f"`{' '.join(command)}`, {VARACTOR_DIES} dies: `--jobs` 1 and 2"
-        yield work, one, two, f"{ratio:.3g}× faster", "1.7×, identical results", ratio >= 1.7 and first == second

@@ -60,7 +60,7 @@ def deembed(device: Any, open: Any, short: Any = None) -> Any:
     ):
         shapes = ", ".join(f"{role} {np.shape(item)}" for role, item in given.items())
         raise InputError(f"Each array must end in one (frequencies, ports, ports), of 1 or 2 ports, not {shapes}.")
-    if short is not None and np.array_equal(*dummies):
+    if short is not None and np.array_equal(dummies[0], dummies[1]):
         raise InputError("The open and the short are the same measurement.")
     return y_to_s(open_short(s, dummies[0], dummies[1] if dummies[1:] else None))
 
