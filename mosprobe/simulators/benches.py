@@ -8,12 +8,13 @@ card at several sizes, run one size at a time.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from mosprobe.core.metadata import ROOM_TEMPERATURE
 from mosprobe.core.sweep import Array
-from mosprobe.simulators.card_text import Settings
+from mosprobe.simulators.card_text import Settings, number
 from mosprobe.simulators.circuit import ROBUST, SMALL_SIGNAL, Circuit, Instance, delivered
 
 # Hz. Low enough that no series resistance or transit time shows in a capacitance.
@@ -69,9 +70,18 @@ def capacitances(
     library: str, instances: Sequence[Instance], v: Array, temperature: float = ROOM_TEMPERATURE, node: str = "g"
 ) -> Array:
     """Farads seen at `node`, with a row for each instance and a column for each of that node's voltages."""
-    devices = [(instance, {node: float(bias)}) for instance in instances for bias in v]
+    devices = [(_started_at(instance, node, bias), {node: float(bias)}) for instance in instances for bias in v]
     y = admittances(library, devices, [QUASI_STATIC], temperature, driven=[node])
     return y.imag.reshape(len(instances), len(v)) / (2 * np.pi * QUASI_STATIC)
+
+
+def _started_at(instance: Instance, node: str, bias: float) -> Instance:
+    """With no current to tell it otherwise, ngspice stops limiting a transistor's steps short of a far bias."""
+    if instance.letter != "M":
+        return instance
+    drain, gate, source, body = (float(bias) if pin == node else 0.0 for pin in instance.pins)
+    start = ",".join(number(volts - source) for volts in (drain, gate, body))
+    return replace(instance, parameters={**instance.parameters, "ic": start})
 
 
 def _nodes(instance: Instance, tag: str) -> dict[str, str]:

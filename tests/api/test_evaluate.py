@@ -77,7 +77,7 @@ def test_capacitors(demo, method):
         "accumulation": Instance(name, pins=("g", "0"), letter="X"),
         "bsim3-cv": Instance(name, {"l": 30e-6, "w": 50e-6}, ("0", "g", "0", "0")),
     }[method]
-    v = np.linspace(*result.model["range"], 7)
+    v = np.linspace(*result.model["range"], 7) * (1.5 if method == "bsim3-cv" else 1)  # where ngspice may stop short
     simulated = capacitances(card, [device], v, result.model.get("temperature", 300.15))
     same(result.evaluate(v=v, area=result.model.get("area", 1.5e-9))["c"], simulated)
 
