@@ -20,7 +20,7 @@ REPEATS = 3
 
 
 def _both(work: str, command: Sequence[object], start: Path | None, folder: Path, target: float, repeats: int) -> Row:
-    """Each run begins with a copy of the database `start`, or with none. The sides take turns, and the median counts."""
+    """Each run begins with a copy of the database `start`, or with none. The sides take turns; the median counts."""
     runs, contents = {1: [], 2: []}, {}
     for jobs in (1, 2) * repeats:
         path = folder / f"jobs{jobs}.db"

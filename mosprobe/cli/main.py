@@ -1,5 +1,7 @@
 """The `mosprobe` command. Only the module of the command that was asked for is imported."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -56,6 +58,8 @@ Example: mosprobe demo --out first-look"""
 def main(arguments: Sequence[str] | None = None) -> int:
     """The exit status: 0 done, 1 failed, 2 bad input or usage, 3 an output may be on, 128 + n stopped by signal n."""
     given = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments is None and given[:1] in (["extract"], ["replay"], ["import"]):
+        _collect_seldom()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             # Windows would give a pipe its code page, in which two names in another script come out alike.
@@ -67,6 +71,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
             tell(f"Error: standard output could not be written: {_explain(failure)[0]}")
             return 1
         return status
+
+
+def _collect_seldom() -> None:
+    """Searching the libraries for garbage, as they load and again at exit, is time that `--jobs` cannot share out."""
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
 
 
 def _run(given: list[str]) -> int:

@@ -4,7 +4,9 @@ import signal
 
 import pytest
 
-from mosprobe.pipeline.extracting.extract import extract
+from mosprobe.core.workers import Processes
+from mosprobe.db.store import Store
+from mosprobe.pipeline.extracting.extract import extract, run_method
 from mosprobe.pipeline.extracting.replay import replay
 from tests.db.samples import dead, transfer
 
@@ -38,6 +40,17 @@ def test_processes_give_the_serial_numbers_even_if_one_is_killed(store, serial):
         return [child.pid for child in set(multiprocessing.active_children()) - before]
 
     assert numbers(killing_one(extract(store, "dc", jobs=2), workers)) == serial
+
+
+def test_one_bsim_family_shares_its_starts_and_gives_the_serial_card(demo, monkeypatch):
+    submit, sent = Processes.submit, []
+    monkeypatch.setattr(Processes, "submit", lambda *given: sent.append(given) or submit(*given))
+    with Store.open(demo.db) as store:
+        one, two = (
+            next(run_method(store, "bsim4", {"device": "nmos_l2_w20"}, {"parts": "none"}, jobs=jobs)).results[0]
+            for jobs in (1, 2)
+        )
+    assert len(sent) >= 3 and (two.to_json(), two.model) == (one.to_json(), one.model)
 
 
 def test_a_dask_cluster_gives_the_serial_numbers_even_if_a_worker_is_killed(store, serial):
