@@ -78,7 +78,8 @@ def _family(contents: Contents, family: Family) -> Markup:
 
 def _results(contents: Contents) -> Markup:
     listed = worst_first(contents.judged)[:MOST_ROWS]
-    tables = [Table(own, contents.facts) for own in sorted(by_method(listed).values(), key=len, reverse=True)]
+    by_need = sorted(by_method(listed).values(), key=lambda own: (own[0].verdict == "good", -len(own)))
+    tables = [Table(own, contents.facts) for own in by_need]
     return render("results.html", contents=contents, tables=tables, listed=listed)
 
 
@@ -123,8 +124,8 @@ def _cards(result: Result) -> Iterator[tuple[str, str, str]]:
 def _steps(contents: Contents, id: int) -> Markup:
     result = next(contents.store.results.load([id], figures=True))
     if result.failure:
-        first, *others = sweep_figures(contents.store.sweeps.load(list(result.sweeps))) or [None]
-        return render("steps.html", picture=first, steps=(), opened=0, sweeps=others)
+        sweeps = sweep_figures(contents.store.sweeps.load(list(result.sweeps)))
+        return render("steps.html", picture=next(iter(sweeps), None), steps=(), opened=0, sweeps=sweeps[1:])
     drawn = accumulate((len(step.figures) for step in result.steps[:-1]), initial=0)
     opened = sum(before < _OPEN_FIGURES for before in drawn)
     return render("steps.html", picture=picture_of(result), steps=result.steps, opened=opened, sweeps=())

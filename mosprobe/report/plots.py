@@ -191,7 +191,7 @@ def _style_key(figure: Figure) -> list[Spec]:
 
 
 def _on_axes(series: Series, figure: Figure) -> Spec:
-    placed = {"x": numbers(series.x, figure.x.unit), "y": numbers(series.y, figure.y.unit)}
+    placed: Spec = {"x": numbers(series.x, figure.x.unit), "y": numbers(series.y, figure.y.unit)}
     if series.stderr is not None:
         placed["error_y"] = {"array": numbers(series.stderr, figure.y.unit), "thickness": 1, "width": 2}
     return placed

@@ -123,7 +123,8 @@ class Trend:
         def at(results: Sequence[Result]) -> Spec:
             return {"x": np.array([x[item] for item in results]), "y": np.array([y[item] for item in results])}
 
-        lines, points = [], []
+        lines: list[Spec] = []
+        points: list[Spec] = []
         longest = sorted(series, key=lambda label: -self._spans(series[label], key))[:_MOST_NAMED]
         coloured = [label for label in series if label in longest]
         for label, own in sorted(series.items(), key=lambda pair: pair[0] not in coloured):
