@@ -3,6 +3,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from mosprobe.cli.show_result import Biases
 from mosprobe.cli.show_run import run_display, show_summary
 from mosprobe.cli.terminal import progress, say, table
 from mosprobe.core.errors import MosprobeError
@@ -30,7 +31,10 @@ def command(
         write_report(store, out / "report.html", progress=update)
     show_summary(demo.summary)
     say("\nExtracted from the stored sweeps, against the simulated wafer's true values:")
-    table(("method", "of", "parameter", "extracted", "true", "difference"), map(_row, demo.comparisons), indent=2)
+    biases = Biases()
+    headings = ("method", "of", "parameter", "extracted", "true", "difference", "verdict")
+    table(headings, [_row(item, biases) for item in demo.comparisons], indent=2)
+    biases.show()
     for item in demo.comparisons:
         if item.extracted.note and _far(item):
             say(f"  Note on {item.name}: {item.extracted.note}")
@@ -45,14 +49,15 @@ def _far(item: "Comparison") -> bool:
     return item.extracted.value is None or abs(item.extracted.value - item.true) > 0.01 * abs(item.true)
 
 
-def _row(item: "Comparison") -> tuple[object, ...]:
+def _row(item: "Comparison", biases: Biases) -> tuple[object, ...]:
     value = item.extracted.value
     difference = f"{100 * (value / item.true - 1):+.2f} %" if value is not None and item.true else ""
     return (
         item.method,
         item.subject,
         item.name,
-        item.extracted,
+        biases.marked(item.extracted),
         format_quantity(item.true, item.extracted.unit),
         difference,
+        item.verdict,
     )

@@ -27,6 +27,23 @@ _MOST_NOTES = 8
 _FEWEST_VALUES = 2
 
 
+class Biases:
+    """Keeps a table narrow: a value with a known bias gets a mark, and each bias is spelt out once, below."""
+
+    def __init__(self) -> None:
+        self._marks: dict[str, str] = {}
+
+    def marked(self, parameter: Parameter | None) -> str:
+        if parameter is None or not parameter.bias:
+            return str(parameter or "")
+        mark = self._marks.setdefault(parameter.bias, f"[{len(self._marks) + 1}]")
+        return f"{replace(parameter, bias='')} {mark}"
+
+    def show(self) -> None:
+        for bias, mark in self._marks.items():
+            say(f"  {mark} {bias}")
+
+
 def show_results(
     results: Sequence[Result], *, full: bool = False, steps: bool = False, failures: Sequence[Result] = ()
 ) -> None:
@@ -47,21 +64,14 @@ def _show_table(shown: Table) -> None:
     results = shown.results
     say(": ".join(filter(None, [results[0].method, describe(shown.shared)])), "bold cyan")
     keys = [key for key in shown.varying if key != "family" or not all(map(_names_its_family, results))]
-    biases = dict.fromkeys(
-        own.bias for item in results for name in shown.parameters if (own := item.parameters.get(name)) and own.bias
-    )
-    marks = {bias: f" [{number}]" for number, bias in enumerate(biases, 1)}
-
-    def value(parameter: Parameter | None) -> str:
-        return "" if parameter is None else f"{replace(parameter, bias='')}{marks.get(parameter.bias, '')}"
-
+    biases = Biases()
     about = {
         "result": [str(item.id) for item in results],
         "verdict": [standing(item) for item in results],
         "of": [describe_devices(item) for item in results],
         **{key: [describe_value(key, item.conditions.get(key)) for item in results] for key in keys},
     }
-    values = {name: [value(item.parameters.get(name)) for item in results] for name in shown.parameters}
+    values = {name: [biases.marked(item.parameters.get(name)) for item in results] for name in shown.parameters}
     values |= {name: [percent(item.fit[name]) if name in item.fit else "" for item in results] for name in shown.fits}
     columns = [*about.items(), *values.items()]
     kept = _that_fit(columns, len(about) + _FEWEST_VALUES)
@@ -70,8 +80,7 @@ def _show_table(shown: Table) -> None:
     table([name for name, _ in columns[:kept]], rows, indent=2, styles=styles)
     if columns[kept:]:
         say(f"  A wider window would show {', '.join(name for name, _ in columns[kept:])}.", "dim")
-    for bias, mark in marks.items():
-        say(f" {mark} {bias}")
+    biases.show()
     for fold in fold_reasons(results):
         _show_fold(fold, len(results))
     notes = sorted(fold_remarks(results), key=lambda fold: -len(fold.results))

@@ -24,6 +24,7 @@ class Comparison:
     name: str
     extracted: Parameter
     true: float
+    verdict: str
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,8 @@ def _compare(results: Sequence[Result], truth: Truth) -> Iterator[Comparison]:
             if result is not None:
                 shared = [name for name in known["parameters"] if name in result.parameters]
                 yield from (
-                    Comparison(method, subject, name, result.parameters[name], known["parameters"][name])
+                    Comparison(
+                        method, subject, name, result.parameters[name], known["parameters"][name], result.verdict
+                    )
                     for name in shared
                 )
