@@ -125,6 +125,8 @@ class Trend:
 
         lines: list[Spec] = []
         points: list[Spec] = []
+        # A wrong population can outnumber the right one, so doubtful points steer no line where there are good ones.
+        joined = "good" if any(item.verdict == "good" for item in every) else "doubtful"
         longest = sorted(series, key=lambda label: -self._spans(series[label], key))[:_MOST_NAMED]
         coloured = [label for label in series if label in longest]
         for label, own in sorted(series.items(), key=lambda pair: pair[0] not in coloured):
@@ -143,7 +145,7 @@ class Trend:
                 | {"customdata": [f"result-{item.id}" for item in own]}
             )
             line = {"mode": "lines", "line": {"color": colour, "width": 1}, "showlegend": False, "hoverinfo": "skip"}
-            lines.append(group | line | _through_medians(**at([item for item in own if item.verdict != "poor"])))
+            lines.append(group | line | _through_medians(**at([item for item in own if item.verdict == joined])))
         marks = [
             verdict_marks(verdict) | at(own)
             for verdict in ("doubtful", "poor")

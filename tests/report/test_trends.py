@@ -24,12 +24,13 @@ def test_sizes_are_compared_at_one_temperature_and_temperatures_at_one_size(stor
     assert points(drawn["vth over T"]) == {"w 1 µm, l 1 µm": (pytest.approx([27, 125]), [500, 125])}
 
 
-def test_a_poor_result_is_crossed_out_and_the_line_passes_it_by(store):
+def test_poor_and_doubtful_results_are_marked_and_the_line_passes_them_by(store):
     for name, l, vth in (("a", 1e-6, 0.5), ("b", 2e-6, 0.25)):
         add_result(store, name, vth, w=1e-6, l=l)
     add_result(store, "c", 0.75, Concern("poor", "A bad contact."), w=1e-6, l=2e-6)
-    line, dots, cross = charts(store)["vth over L"]
-    assert (list(line["y"]), dots["customdata"][-1]) == ([500, 250], "result-3")
+    add_result(store, "d", 0.875, Concern("doubtful", "Another population."), w=1e-6, l=2e-6)
+    line, dots, ring, cross = charts(store)["vth over L"]
+    assert (list(line["y"]), dots["customdata"][-1], list(ring["y"])) == ([500, 250], "result-4", [875])
     assert (cross["name"], list(cross["y"])) == ("poor", [750])
 
 
