@@ -94,6 +94,9 @@ def _linked(device: Sweep, pool: Sequence[Sweep]) -> list[Sweep]:
             f"{device.label} is linked to the dummies '{link}', which were not found. {stored} Measure or import "
             "them, or name another set with --set dummies=NAME."
         )
+    beside = [item for item in pool if device.source and item.source == device.source]
+    if len({item.meta.get("dummies") for item in beside}) == 1:
+        return beside
     if unnamed := [item for item in pool if "dummies" not in item.meta]:
         return unnamed
     likely = _narrowed(list(pool), device, (folder, *_keys("structure", "family")))
@@ -106,7 +109,7 @@ def _nearest(device: Sweep, candidates: list[Sweep], partner: Sweep | None = Non
     """The candidate that shares most with the device; of equals, the latest."""
     if not candidates:
         return Pick()
-    traits = (folder, *_keys("die", "device", "structure", "family", "temperature"), _run)
+    traits = (folder, _table, *_keys("die", "device", "structure", "family", "temperature"), _run)
     candidates = _narrowed(candidates, device, traits)
     if partner is not None:
         candidates = _narrowed(candidates, partner, (folder, *_keys("die"), _run))
@@ -115,7 +118,8 @@ def _nearest(device: Sweep, candidates: list[Sweep], partner: Sweep | None = Non
     if rivals:
         doubt = f"{len(candidates)} {role} dummies fit this device; the latest, {name_of(best)}, was used."
         return Pick(best, (f"{doubt} {_ADVICE}",), tuple(rivals))
-    foreign = folder(best) != folder(device) or _of_another_kind(best, device) or "dummies" in best.meta
+    in_another_set = "dummies" in best.meta and not (device.source and best.source == device.source)
+    foreign = folder(best) != folder(device) or _of_another_kind(best, device) or in_another_set
     if foreign and "dummies" not in device.meta:
         doubt = f"Nothing links the {role} dummy, {name_of(best)}, to this device, but it was used."
         return Pick(best, (f"{doubt} {_ADVICE}",))
@@ -135,6 +139,10 @@ def _keys(*names: str) -> list[Trait]:
         return lambda sweep: sweep.meta.get(name)
 
     return [trait(name) for name in names]
+
+
+def _table(sweep: Sweep) -> str | None:
+    return sweep.source or None
 
 
 def _run(sweep: Sweep) -> int | None:

@@ -7,20 +7,19 @@ import numpy as np
 from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array
 from mosprobe.core.units import SIGMA_PER_MEDIAN
-from mosprobe.extraction.curves.noise import roughness
 from mosprobe.extraction.curves.twoport.sweeps import in_band
 from mosprobe.extraction.display import rounded
-from mosprobe.extraction.fitting import linear_fit, rms
+from mosprobe.extraction.fitting import linear_fit
 from mosprobe.extraction.fitting.error_budget import ErrorBudget
 
 # A median needs three points to show its scatter. A band with fewer is replaced by the five points nearest to it.
 FEWEST_IN_BAND, NEAREST_TO_BAND = 3, 5
-# Hz. Up to here a transistor's elements follow a line in ω². It is halved up to three times for a slow device.
-WIDEST_LIMIT_BAND, HALVINGS = 10e9, 3
-# A line in ω² needs so many points, spanning this ratio of frequencies, to be extrapolated.
-FEWEST_FOR_LIMIT, LEAST_SPAN = 8, 3.0
-# Two bands' limits agree if they differ by less than this many standard errors of the narrower one's.
-AGREEMENT = 3.0
+# The limit at ω = 0 is that of a polynomial of at most this degree, with this many points or more for each term.
+HIGHEST_DEGREE, POINTS_PER_TERM = 6, 2.5
+# Where that does not follow the curve, the band is halved, as long as it spans this ratio of frequencies.
+LEAST_SPAN, FEWEST_FOR_LIMIT = 3.0, 8
+# A term is needed if it exceeds so many standard errors, and moves the limit by more than this share.
+NEEDED, NEGLIGIBLE = 3.5, 1e-5
 
 
 def describe_band(f: Array) -> str:
@@ -58,19 +57,32 @@ class Limit:
 
 
 def zero_frequency(f: Array, curve: Array, weights: Array) -> Limit:
-    """The intercept of a line in ω², over the widest band whose answer agrees with those of all narrower bands.
+    """The limit of a curve that is even in ω, from all the frequencies over which a polynomial follows it.
 
     It means the same whatever circuit the device follows. `weights` are inversely proportional to the curve's noise.
+    The polynomial has one term more than the curve clearly needs, so what noise hides is in the error, not a bias.
     """
-    tops = max(WIDEST_LIMIT_BAND, LEAST_SPAN * f[0]) / 2.0 ** np.arange(HALVINGS + 1)
-    widest, *narrower = (int(in_band(f, (0.0, top)).sum()) for top in tops)
-    counts = [min(max(widest, FEWEST_FOR_LIMIT), len(f))]
-    counts += [count for count in narrower if count >= FEWEST_FOR_LIMIT and f[count - 1] >= LEAST_SPAN * f[0]]
-    lines = [linear_fit({"limit": np.ones(n), "slope": f[:n] ** 2}, curve[:n], weights[:n]) for n in counts]
-    values = np.array([line.values["limit"] for line in lines])
-    # A narrow band has too few points to judge its own noise by.
-    noise = rms(roughness(np.arange(counts[0]), ((curve - values[0]) * weights)[: counts[0]], order=2)[1:-1])
-    margins = AGREEMENT * noise * np.array([np.linalg.norm(line.gain("limit")) for line in lines])
-    best = next(k for k, value in enumerate(values) if not np.any(np.abs(values - value)[k:] > margins[k:]))
-    gain = np.pad(lines[best].gain("limit"), (0, len(f) - counts[best])) * weights
-    return Limit(float(values[best]), ErrorBudget.of(lines[best], "limit", f[: counts[best]]), gain)
+    count = len(f)
+    while True:
+        # Unlike ω², this levels off as the response of an RC network does.
+        u = 1 / (1 + (f[count - 1] / f[:count]) ** 2)
+        powers = u[:, None] ** np.arange(int(np.clip(count / POINTS_PER_TERM, 2, HIGHEST_DEGREE + 1)))
+        needed = _terms_needed(powers * weights[:count, None], (curve * weights)[:count])
+        half = int(in_band(f, (0.0, f[count - 1] / 2)).sum())
+        if needed < powers.shape[1] or half < FEWEST_FOR_LIMIT or f[half - 1] < LEAST_SPAN * f[0]:
+            break
+        count = half
+    terms = {f"u{degree}": power for degree, power in enumerate(powers.T[: needed + 1])}
+    found = linear_fit(terms, curve[:count], weights[:count])
+    gain = np.pad(found.gain("u0"), (0, len(f) - count)) * weights
+    return Limit(found.values["u0"], ErrorBudget.of(found, "u0", f[:count]), gain)
+
+
+def _terms_needed(design: Array, y: Array) -> int:
+    """How many of the columns it takes, from the first, until the rest explain only noise."""
+    basis, triangle = np.linalg.qr(design)
+    shares = basis.T @ y
+    noise = np.linalg.norm(y - basis @ shares) / np.sqrt(max(len(y) - len(shares), 1))
+    moves = np.linalg.inv(triangle)[0] * shares
+    needed = (np.abs(shares) > NEEDED * noise) & (np.abs(moves) > NEGLIGIBLE * abs(moves.sum()))
+    return int(np.flatnonzero(needed).max(initial=1)) + 1

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mosprobe.core.errors import ExtractionError
-from mosprobe.core.result import LeftOut, Step
+from mosprobe.core.result import Concern, LeftOut, Step
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.curve import NOT_A_NUMBER, Curve, left_out
 from mosprobe.extraction.curves.dummies import name_of
@@ -14,6 +14,7 @@ from mosprobe.extraction.curves.grouping import grouped, origin
 from mosprobe.extraction.curves.twoport.bands import describe_band
 from mosprobe.extraction.curves.twoport.dummies import pick_dummies
 from mosprobe.extraction.curves.twoport.fixture import Fixture
+from mosprobe.extraction.curves.twoport.plausibility import taken_off_twice
 from mosprobe.extraction.curves.twoport.sweeps import TwoPort, gain_direction, ports, reference, scattering
 from mosprobe.extraction.options import choice
 from mosprobe.models.network import remove_pads, s_to_y
@@ -23,6 +24,7 @@ MODES = {"open-short": ("open", "short"), "open": ("open",), "none": ()}
 KINDS = ("raw", "open", "open-short", "already")
 # The value of the `dummies` key for data that came de-embedded.
 ALREADY_DONE = "none"
+_IF_DONE = "If the data came de-embedded, say so with --set dummies=none."
 DEEMBED = choice("deembed", tuple(MODES), "the dummies to use, as far as they are stored", "open-short")
 
 
@@ -30,7 +32,8 @@ DEEMBED = choice("deembed", tuple(MODES), "the dummies to use, as far as they ar
 class Deembedding:
     """`kind` is one of KINDS. A sweep with no usable point has no network and is in `left_out`.
 
-    There is one fixture, unless the sweeps come from several runs or folders.
+    There is one fixture, unless the sweeps come from several runs or folders. `doubts` are those of the `warnings` that
+    put the numbers in doubt.
     """
 
     networks: Sequence[TwoPort]
@@ -38,6 +41,11 @@ class Deembedding:
     fixtures: Sequence[Fixture]
     warnings: Sequence[str]
     left_out: Sequence[LeftOut] = ()
+    doubts: Sequence[str] = ()
+
+    @property
+    def concerns(self) -> list[Concern]:
+        return [Concern("doubtful", doubt) for doubt in self.doubts]
 
     @property
     def dummies(self) -> list[Sweep]:
@@ -46,7 +54,7 @@ class Deembedding:
     def step(self) -> Step:
         """The dummies used, and the first fixture's C, R and L."""
         if self.kind == "already":
-            return Step("De-embedding", "None: the data came de-embedded, as dummies=none says.")
+            return Step("De-embedding", "None: the data came de-embedded.")
         if not self.fixtures:
             return Step("De-embedding", "None: the values are raw, and include the pads and leads.")
         return self.fixtures[0].step(f"{self.kind.capitalize()}, with {' and '.join(map(name_of, self.dummies))}.")
@@ -67,6 +75,7 @@ def deembed(
         [fixture for part in parts for fixture in part.fixtures],
         [*dict.fromkeys(warning for part in parts for warning in part.warnings), *reversal],
         left_out(network.curve for network in every),
+        list(dict.fromkeys(doubt for part in parts for doubt in part.doubts)),
     )
 
 
@@ -75,15 +84,17 @@ def _deembed_setup(sweeps: Sequence[Sweep], support: Sequence[Sweep], mode: str)
     measured = {sweep: scattering(sweep) for sweep in sweeps}
     band = np.unique(np.concatenate([curve.kept[0] for curve in measured.values()]))
     if not len(band):
-        raise ExtractionError(f"The S-parameters of {sweeps[0].label} have no usable point.")
+        reasons = "; ".join(dict.fromkeys(item.reason for item in left_out(measured.values())))
+        raise ExtractionError(f"The S-parameters of {sweeps[0].label} have no usable point: {reasons}.")
     if sweeps[0].meta.get("dummies") == ALREADY_DONE:
         return Deembedding(list(_strip(measured, None)), "already", [], [])
     dummies, warnings = pick_dummies(sweeps[0], support, MODES[mode]) if MODES[mode] else ({}, [])
     if "open" not in dummies:
         lone = " (a short alone is of no use)" if dummies else ""
-        cause = "De-embedding is switched off" if mode == "none" else f"No open dummy was found{lone}"
-        warnings.append(f"{cause}, so the result is raw: it includes the pads and leads.")
-        return Deembedding(list(_strip(measured, None)), "raw", [], warnings)
+        raw = "so the result is raw: it includes the pads and leads."
+        doubts = [] if mode == "none" else [f"No open dummy was found{lone}, {raw} Import one. {_IF_DONE}"]
+        warnings += doubts or [f"De-embedding is switched off, {raw}"]
+        return Deembedding(list(_strip(measured, None)), "raw", [], warnings, doubts=doubts)
     fixture, kind = Fixture(dummies), KINDS[len(dummies)]
     networks = list(_strip(measured, fixture))
     if not any(len(network.f) for network in networks):
@@ -91,6 +102,12 @@ def _deembed_setup(sweeps: Sequence[Sweep], support: Sequence[Sweep], mode: str)
             f"The dummies ({fixture}) do not cover the device's band, {describe_band(band)}. "
             "Measure them over the same band."
         )
+    if sign := taken_off_twice(networks, fixture):
+        doubt = (
+            f"Taking the dummies off would leave {sign}, so the data seem to be de-embedded already and were used as "
+            f"they are. {_IF_DONE} If not, the dummies are another structure's."
+        )
+        return Deembedding(list(_strip(measured, None)), "already", [], [doubt, *warnings], doubts=[doubt])
     if kind != mode:
         warnings.append(
             "No short dummy was found, so only the open is removed: the leads' R and L remain in the result."
@@ -113,7 +130,7 @@ def _strip(measured: dict[Sweep, Curve], fixture: Fixture | None) -> Iterator[Tw
 def _gate_first(networks: list[TwoPort]) -> tuple[list[TwoPort], list[str]]:
     """Exchanges the ports where the gain runs from 2 to 1. Biases without gain follow those that have it."""
     directions = [gain_direction(network.y) for network in networks]
-    if min(directions) >= 0:
+    if min(directions, default=0) >= 0:
         return networks, []
     flips = [direction < 0 or max(directions) <= 0 for direction in directions]
     warning = (

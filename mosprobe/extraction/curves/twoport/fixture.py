@@ -8,8 +8,9 @@ from mosprobe.core.figure import Axis, Figure
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.curves.twoport.bands import describe_band, plateau
-from mosprobe.extraction.curves.twoport.figures import frequency_figures
+from mosprobe.extraction.curves.twoport.figures import FREQUENCY, MOST_POINTS, frequency_figures
 from mosprobe.extraction.curves.twoport.sweeps import SAME_FREQUENCY, in_band, reference, scattering
+from mosprobe.extraction.display import thinned
 from mosprobe.models.network import entries, lead_impedance, s_to_y, s_to_z
 
 # Hz. Below this band the pads are lost in noise; above it they stop being lumped.
@@ -32,11 +33,11 @@ class Fixture:
     def at(self, f: Array) -> tuple[Array, Array | None]:
         """Y of the open and Z of the leads. Both are nearly straight lines in f, so they interpolate well."""
         grid, s = self._measured["open"]
-        y_open = _resample(s_to_y(s, reference(self.dummies["open"])), grid, f)
+        y_open = resample(s_to_y(s, reference(self.dummies["open"])), grid, f)
         if "short" not in self.dummies:
             return y_open, None
         grid, s = self._measured["short"]
-        return y_open, lead_impedance(_resample(s_to_z(s, reference(self.dummies["short"])), grid, f), y_open)
+        return y_open, lead_impedance(resample(s_to_z(s, reference(self.dummies["short"])), grid, f), y_open)
 
     def gaps(self, f: Array) -> list[str]:
         """Warnings of those of a device's frequencies at which the dummies were not measured."""
@@ -65,10 +66,27 @@ class Fixture:
         for part, axis, unit, curves in plots:
             parameters |= {name: plateau(f, curve, unit, PAD_BAND) for name, curve in curves.items()}
             figures += frequency_figures(f"{part} {axis.label.lower()}", axis, f, curves, parameters, caption)
-        return Step("De-embedding", summary, parameters, figures)
+        return Step("De-embedding", summary, parameters | _pad_loss(f, pads), [*figures, _loss_figure(f, pads)])
 
 
-def _resample(matrices: Array, grid: Array, f: Array) -> Array:
+@np.errstate(all="ignore")
+def _pad_loss(f: Array, pads: Mapping[str, Array]) -> dict[str, Parameter]:
+    """Each pad's dissipation factor Re Y/Im Y, which is zero for the ideal capacitor of the paper's Fig. 2."""
+    return {f"open_loss{arm}": plateau(f, y.real / y.imag, "", PAD_BAND) for arm, y in pads.items() if arm != "12"}
+
+
+def _loss_figure(f: Array, pads: Mapping[str, Array]) -> Figure:
+    series = []
+    for arm, y in ((arm, y) for arm, y in pads.items() if arm != "12"):
+        series += [
+            thinned(f"pad {arm}", f, y.real, most=MOST_POINTS),
+            thinned(f"pad {arm}", f, y.imag / 100, "dashed", MOST_POINTS),
+        ]
+    caption = "Re Y of the open. Dashed: a hundredth of its Im Y, where a pad with a Q of 100 would lie."
+    return Figure("Pad loss", FREQUENCY, Axis("Conductance", "uS"), series, caption=caption)
+
+
+def resample(matrices: Array, grid: Array, f: Array) -> Array:
     """The matrices at f: the grid's own where it has that frequency, and on a straight line between its points."""
     f = _snapped(f, grid)
     columns = [np.interp(f, grid, column) for column in matrices.reshape(len(grid), -1).T]

@@ -6,13 +6,20 @@ import numpy as np
 
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.curves.curve import SPIKE, Curve, points_of
-from mosprobe.extraction.curves.spikes import spikes
-from mosprobe.models.network import S_NAMES, Z0, from_columns, swap_ports, y_to_s
+from mosprobe.extraction.curves.noise import roughness
+from mosprobe.extraction.curves.spikes import FEWEST_POINTS, spikes
+from mosprobe.models.network import S_NAMES, Z0, from_columns, swap_ports, to_columns, y_to_s
 
 # Files round their frequencies, so two that agree within this share are the same.
 SAME_FREQUENCY = 1e-6
 # A smaller jump in S is within the ripple that a calibration leaves, however small S itself is.
 SMALLEST_SPIKE_IN_S = 0.01
+# A sweep whose roughness stays below this holds no such jump, which saves the search.
+SMOOTH = SMALLEST_SPIKE_IN_S / 4
+# An analyser writes zero, or −200 dB or less, for what it did not measure. Its noise alone is far above this.
+PLACEHOLDER = 2e-10
+# No passive network transmits more than this, however poor the calibration.
+ACTIVE = 1.1
 # A network has gain if one transfer admittance exceeds the other by this ratio, and by 0.1 mS more: an S21 of 0.01,
 # well clear of an analyser's noise.
 GAIN_RATIO, LEAST_GAIN = 2.0, 1e-4
@@ -42,15 +49,21 @@ class TwoPort:
         return self.with_pads[self.curve.used]
 
     def within(self, band: tuple[float, float]) -> "TwoPort":
-        inside = in_band(self.curve.x, band)
-        return TwoPort(self.sweep, self.curve.take(inside), self.with_pads[inside])
+        return self.take(in_band(self.curve.x, band))
+
+    def take(self, index: Array) -> "TwoPort":
+        """These of all its points."""
+        return TwoPort(self.sweep, self.curve.take(index), self.with_pads[index])
 
     def reversed(self) -> "TwoPort":
         return TwoPort(self.sweep, replace(self.curve, y=swap_ports(self.curve.y)), swap_ports(self.with_pads))
 
     def without_spikes(self) -> "TwoPort":
         """They are sought in S, where noise is even, and after de-embedding, where a dummy's show as well."""
-        return replace(self, curve=self.curve.without(spikes(self.f, y_to_s(self.y), floor=SMALLEST_SPIKE_IN_S), SPIKE))
+        f, s = self.f, y_to_s(self.y)
+        if len(f) < FEWEST_POINTS or roughness(np.arange(len(f)), s.reshape(len(f), -1).T).max() < SMOOTH:
+            return self
+        return replace(self, curve=self.curve.without(spikes(f, s, floor=SMALLEST_SPIKE_IN_S), SPIKE))
 
 
 def ports(sweep: Sweep) -> int:
@@ -67,7 +80,20 @@ def scattering(sweep: Sweep) -> Curve:
     f = sweep["f"].real
     curve = Curve(**points_of(sweep, f, from_columns(sweep.columns))).take(np.argsort(f, kind="stable"))
     curve = curve.without(curve.x <= 0, "at 0 Hz")
+    if missing := _never_measured(curve.kept[1]):
+        return curve.without(True, f"{missing}, and every Y-parameter needs all four. Measure in both directions")
     return curve.without(np.diff(curve.kept[0], prepend=0.0) == 0, "a repeated frequency")
+
+
+def _never_measured(s: Array) -> str:
+    """What an analyser that drives one port only has put in the place of the other direction; empty if nothing."""
+    if not len(s):
+        return ""
+    absent = [name.upper() for name, size in to_columns(np.abs(s).max(axis=0)).items() if size < PLACEHOLDER]
+    if {"S11", "S22"} & set(absent):
+        return f"{' and '.join(absent)} {'were' if len(absent) > 1 else 'was'} never measured"
+    copied = s.shape[-1] == 2 and np.array_equal(s, swap_ports(s)) and np.abs(s[:3, 1, 0]).min() > ACTIVE
+    return "S12 and S22 are copies of S21 and S11" if copied else ""
 
 
 def in_band(f: Array | float, band: tuple[float, float]) -> Array:

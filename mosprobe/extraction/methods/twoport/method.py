@@ -90,6 +90,7 @@ def _result(
         parameters=found,
         conditions={**conditions, "f": spot},
         warnings=[*deembedding.warnings, *warnings],
+        concerns=deembedding.concerns,
         sweeps=[sweep.id, *(dummy.id for dummy in deembedding.dummies)],
         left_out=network.curve.left_out,
         steps=[*gain, Step("Capacitances from Y", figures=figures)],
@@ -139,6 +140,7 @@ METHOD = Method(
     extract=extract,
     needs=DUMMIES,
     headline=("ft", "fmax", "c11", "c12"),
+    picture="fT and fMAX",
     # Feedback can make a transistor's output inductive, so c22 and the two differences may have either sign.
     physical=dict.fromkeys(("ft", "fmax", "c11", "c12"), NOT_NEGATIVE),
 )

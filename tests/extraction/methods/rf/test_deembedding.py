@@ -5,9 +5,9 @@ import pytest
 
 from mosprobe.core.errors import ExtractionError
 from mosprobe.extraction.curves.twoport.deembedding import deembed
-from mosprobe.models.network import from_columns, s_to_y, swap_ports, to_columns, y_to_s
+from mosprobe.models.network import Pads, from_columns, s_to_y, swap_ports, to_columns, y_to_s
 from mosprobe.models.rf_circuit import circuit_y
-from tests.extraction.methods.rf.wafer import SIZES, edited, says
+from tests.extraction.methods.rf.wafer import SIZES, edited, noisy, says
 
 
 @pytest.fixture
@@ -94,6 +94,7 @@ def test_missing_dummies_are_said(parts, kept, kind, words):
     found = deembed(parts[2:], [parts[k] for k in kept])
     assert found.kind == kind
     assert says(found, words)
+    assert bool(found.concerns) == (kind == "raw")
 
 
 def test_data_that_came_deembedded_are_left_alone(parts):
@@ -133,3 +134,49 @@ def test_bad_points_are_left_out(parts, miss):
     found = deembed([replace(parts[2], columns={**parts[2].columns, "s21": s21})], parts[:2])
     assert miss(found) < 1e-6
     assert [item.points for item in found.left_out] == [1]
+
+
+@pytest.mark.parametrize("sweeps", [slice(2, 3), slice(14, 15), slice(2, 9)], ids=["off", "hot", "all"])
+def test_data_that_were_deembedded_before_are_noticed_whatever_their_name(measured, sweeps):
+    once = deembed(measured[sweeps], measured[:2])
+    done = [with_s(own.sweep, lambda _, y=own.y: y_to_s(y)) for own in once.networks]
+    twice = deembed(noisy(done, 2e-4, 0), measured[:2])
+    assert (once.concerns, twice.kind, twice.dummies) == ([], "already", [])
+    assert "dummies=none" in twice.concerns[0].reason
+    assert np.abs(y_to_s(twice.networks[0].y) - y_to_s(once.networks[0].y)).max() < 5e-3
+
+
+def test_dummies_a_fifth_too_large_are_no_sign_of_that(measured):
+    f = measured[0]["f"]
+    pads = Pads(*(1.2 * value for value in (22e-15, 19e-15, 0.8e-15, 1.1, 28e-12, 0.7, 51e-12, 0.2, 7e-12)))
+    dummies = [
+        with_s(own, lambda _, y=y: y_to_s(y))
+        for own, y in zip(measured, (pads.y_open(f), pads.y_short(f)), strict=False)
+    ]
+    assert {deembed([sweep], dummies).kind for sweep in measured[2:9]} == {"open-short"}
+
+
+@pytest.mark.parametrize(
+    ("filled", "words"),
+    [
+        (lambda s: s * [1, 0], "S12 and S22 were never measured"),
+        (lambda s: np.where([True, False], s, 1e-10), "S12 and S22 were never measured"),
+        (lambda s: np.where([True, False], s, swap_ports(s)), "copies"),
+    ],
+)
+def test_a_direction_that_was_never_measured_is_refused(measured, filled, words):
+    with pytest.raises(ExtractionError, match=words):
+        deembed([with_s(measured[14], filled)], measured[:2])
+
+
+def test_a_table_that_holds_its_own_dummies_needs_no_link(parts, miss):
+    own = [replace(edited(dummy, dummies="a"), source="x/all.csv") for dummy in parts[:2]]
+    other = [other_pads(dummy, source="x/other.csv") for dummy in parts[:2]]
+    found = deembed([replace(parts[2], source="x/all.csv")], [*own, *other])
+    assert (found.warnings, miss(found) < 1e-6) == ([], True)
+
+
+def test_the_loss_of_the_open_is_reported(parts):
+    lossy = with_s(parts[0], lambda s: y_to_s(s_to_y(s) * (1 - 0.05j)))
+    losses = [deembed(parts[2:], [own]).step().parameters["open_loss2"].value for own in (parts[0], lossy)]
+    assert losses == pytest.approx([0, 0.05], abs=1e-6)
