@@ -39,7 +39,7 @@ def generation(temperature: float) -> float:
 
 def between(first: int, second: int, current: Array) -> Array:
     """The four terminal currents of one branch."""
-    currents = np.zeros((4, *np.shape(current)))
+    currents = np.zeros((4, *np.shape(current)), np.result_type(current, float))
     currents[first], currents[second] = current, -current
     return currents
 

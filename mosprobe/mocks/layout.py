@@ -60,6 +60,8 @@ _ENTRIES = [
     *(_transistor("p", l, 20) for l in (2, 5, 10, 20)),
     ("pmos_cgg", _transistor("p", 100, 100)[1]),
     ("mos_cap", {"structure": "capacitor", "family": "mos", "well": "p", "l": 200e-6, "w": 200e-6}),
+    _rf_transistor(180, 2, 16),
+    ("rf_cgg", _rf_transistor(10000, 10, 20)[1]),
 ]
 SITES = tuple(Site(name, index, meta) for index, (name, meta) in enumerate(_ENTRIES))
 SITE_NAMED = {site.name: site for site in SITES}

@@ -25,9 +25,12 @@ def seeded(*key: object) -> np.random.Generator:
 @dataclass(frozen=True)
 class RfLaws:
     """The scalable RF transistor. `c_overlap` and the other `_w` capacitances are per metre of width, and the
-    `_w` resistances are times width."""
+    `_w` resistances are times width. `ut` is the thermal voltage."""
 
-    vt: float = 0.35
+    vt: float = 0.32
+    ut: float = 0.025865
+    slope_factor: float = 1.25
+    theta: float = 0.3
     kp: float = 3.2e-4
     cox: float = 1.25e-2
     rsh_gate: float = 9.0
@@ -35,11 +38,11 @@ class RfLaws:
     rs_w: float = 1.25e-4
     rd_w: float = 1.55e-4
     rgd_w: float = 2.6e-4
-    rdb_w: float = 4.6e-3
+    rsub_w: float = 5e-4
     c_overlap: float = 3.1e-10
     cgb_finger: float = 1.4e-16
     cds_w: float = 1.8e-10
-    cdb_w: float = 7.6e-10
+    cj_w: float = 7.6e-10
 
 
 @dataclass(frozen=True)
@@ -103,6 +106,7 @@ class Process:
             nominal,
             vt=nominal.vt + self.shift + 0.1 * (self.doping - 1) - 0.2 * (warmth - 1),
             kp=nominal.kp / self.oxide * warmth**-1.3,
+            ut=nominal.ut * warmth,
             cox=nominal.cox / self.oxide,
             rsh_gate=nominal.rsh_gate * warmth**0.9,
         )

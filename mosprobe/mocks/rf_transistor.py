@@ -1,88 +1,65 @@
-"""A multi-finger RF transistor whose small-signal circuit follows from its own DC current."""
+"""A multi-finger RF transistor: one channel gives its DC current, its capacitance and its S-parameters."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mosprobe.core.sweep import Array
 from mosprobe.mocks.devices import BODY, DRAIN, GATE, SOURCE, Ambient, Structure, between, junction
 from mosprobe.mocks.process import RfLaws
-from mosprobe.models.rf_circuit import circuit_y
+from mosprobe.mocks.rf_channel import Channel
 
-SLOPE = 0.034  # V for each factor e of subthreshold current
-CRITICAL_FIELD = 7e6  # V/m
-EARLY_FIELD = 2.2e7  # V/m
-_NUDGE = 1e-6
+_NUDGE = 1e-6  # V
 
 
 class RfTransistor(Structure):
+    """Around the channel lie the overlaps, both junctions, and a resistor in each of the four terminals."""
+
     breakdown = 4.0
 
     def currents(self, v: Array, ambient: Ambient) -> Array:
-        laws = self.process.rf_laws(ambient.temperature)
-        vgs, vds = v[GATE] - v[SOURCE], v[DRAIN] - v[SOURCE]
+        current, _ = self._solve(self.process.rf_laws(ambient.temperature), v)
+        tunnelling = 20.0 * self.l * self.w * np.sinh(np.clip(v[GATE] - v[SOURCE], -4, 4) / 0.3)
         return (
-            between(DRAIN, SOURCE, self._solve(laws, vgs, vds)[0])
-            + between(GATE, SOURCE, 20.0 * self.l * self.w * np.sinh(np.clip(vgs, -4, 4) / 0.3))
+            between(DRAIN, SOURCE, current)
+            + between(GATE, SOURCE, tunnelling)
             + between(DRAIN, BODY, junction(v[DRAIN] - v[BODY], self.w, ambient))
         )
 
     def admittance(self, vg: Array, vd: Array, f: Array, inversion: Array, ambient: Ambient) -> Array:
-        return circuit_y(self.elements(vg, vd, ambient.temperature), f)
+        laws, shape = self.process.rf_laws(ambient.temperature), np.broadcast(vg, vd, f).shape
+        vg, vd, f = (np.broadcast_to(values, shape).ravel() for values in (vg, vd, f))
+        _, v = self._solve(laws, np.array([vg, vd, 0 * vg, 0 * vg], float))
+        y = np.moveaxis(Channel(laws, self.l, self.w).admittance(v, f) + self._surroundings(laws, v, f), -1, 0)
+        outer = self.resistances(laws)
+        ohms = np.array([outer["rg"], outer["rd"], outer["rs"], laws.rsub_w / self.w])
+        return np.linalg.solve(np.eye(4) + y * ohms, y)[:, :2, :2].reshape(*shape, 2, 2)
 
     def resistances(self, laws: RfLaws) -> dict[str, float]:
         finger = laws.rsh_gate * self.w / self.fingers / (3 * self.l) + laws.r_contact
         return {"rg": finger / self.fingers, "rs": laws.rs_w / self.w, "rd": laws.rd_w / self.w}
 
-    def elements(self, vg: ArrayLike, vd: ArrayLike, temperature: float) -> dict[str, Array | float]:
-        """The circuit at these terminal voltages."""
-        laws = self.process.rf_laws(temperature)
-        _, vgs, vds = self._solve(laws, np.asarray(vg, float), np.asarray(vd, float))
-        _, gm, gds = self._slopes(laws, vgs, vds)
-        overdrive, knee = self._overdrive(laws, vgs)
-        on, saturated = -np.expm1(-overdrive / SLOPE), np.tanh(vds / knee) ** 2
-        channel, overlap = on * laws.cox * self.w * self.l, laws.c_overlap * self.w
-        # A uniform channel charges through a sixth of its resistance from either end; a pinched one through 1/(5·gm).
-        linear = on**2 * (1 - saturated) * self.l / (6 * laws.kp * self.w * overdrive)
-        pinched = on**2 * saturated / (5 * np.abs(gm) + 1e-12)
-        return {
-            **self.resistances(laws),
-            "gm": gm,
-            "gds": gds,
-            "cgs": overlap + self.fingers * laws.cgb_finger + channel * (1 / 2 + saturated / 6),
-            "cgd": overlap + channel * (1 - saturated) / 2,
-            "ri": linear + pinched,
-            "rgd": linear + saturated * laws.rgd_w / self.w,
-            "tau": pinched * channel * 4 / 3,
-            "cds": laws.cds_w * self.w,
-            "cdb": laws.cdb_w * self.w / (1 + np.maximum(vds, 0) / 0.8) ** 0.35,
-            "rdb": laws.rdb_w / self.w,
+    def _surroundings(self, laws: RfLaws, v: Array, f: Array) -> Array:
+        """Y of the capacitors around the channel, (4, 4, points). A depleted drain resists its overlap's current."""
+        jw = 2j * np.pi * f
+        overlap, depleted = jw * laws.c_overlap * self.w, np.tanh((v[DRAIN] - v[SOURCE]) / 0.5) ** 2
+        branches = {
+            (GATE, SOURCE): overlap,
+            (GATE, DRAIN): overlap / (1 + overlap * depleted * laws.rgd_w / self.w),
+            (GATE, BODY): jw * laws.cgb_finger * self.fingers,
+            (DRAIN, SOURCE): jw * laws.cds_w * self.w,
         }
+        for end in (DRAIN, SOURCE):
+            branches[end, BODY] = jw * laws.cj_w * self.w / (1 + np.maximum(v[end] - v[BODY], -0.4) / 0.8) ** 0.35
+        return np.sum([between(*pair, between(*pair, y)) for pair, y in branches.items()], axis=0)
 
-    def _overdrive(self, laws: RfLaws, vgs: Array) -> tuple[Array, Array]:
-        """The smoothed gate overdrive, and the drain voltage at the knee of the output curve."""
-        overdrive = SLOPE * np.logaddexp(0, (vgs - laws.vt) / SLOPE) + 1e-30
-        return overdrive, SLOPE + overdrive / (2 + 2 * overdrive / (CRITICAL_FIELD * self.l))
-
-    def _channel(self, laws: RfLaws, vgs: Array, vds: Array) -> Array:
-        overdrive, knee = self._overdrive(laws, vgs)
-        modulation = 1 + (np.hypot(vds, 0.1) - 0.1) / (EARLY_FIELD * self.l)
-        return laws.kp * self.w / self.l * overdrive * knee * np.tanh(vds / knee) * modulation
-
-    def _slopes(self, laws: RfLaws, vgs: Array, vds: Array) -> tuple[Array, Array, Array]:
-        """The current, gm and gds."""
-        current = self._channel(laws, vgs, vds)
-        gm = (self._channel(laws, vgs + _NUDGE, vds) - current) / _NUDGE
-        return current, gm, (self._channel(laws, vgs, vds + _NUDGE) - current) / _NUDGE
-
-    def _solve(self, laws: RfLaws, vg: Array, vd: Array) -> tuple[Array, Array, Array]:
-        """The drain current, and the two voltages inside Rs and Rd, by Newton's method."""
-        rs, both = laws.rs_w / self.w, (laws.rs_w + laws.rd_w) / self.w
-        vg, vd = np.clip(vg, -5, 5), np.clip(vd, -5, 5)
-        current = np.zeros(np.broadcast(vg, vd).shape)
+    def _solve(self, laws: RfLaws, v: Array) -> tuple[Array, Array]:
+        """The drain current, and the voltages inside Rs and Rd, by Newton's method."""
+        channel, v = Channel(laws, self.l, self.w), np.clip(v - v[SOURCE], -5, 5)
+        drop = np.reshape([0.0, -laws.rd_w, laws.rs_w, 0.0], (4,) + (1,) * (v.ndim - 1)) / self.w
+        current, nudge = np.zeros(v.shape[1:]), _NUDGE * self.w / laws.rs_w
         for _ in range(20):
-            inner, gm, gds = self._slopes(laws, vg - current * rs, vd - current * both)
-            step = (inner - current) / (1 + np.abs(gm) * rs + gds * both)
+            inner, nudged = (channel.state(v + drop * own)[0] for own in (current, current + nudge))
+            step = (inner - current) / (1 + np.abs(inner - nudged) / nudge)
             current = current + step
-            if np.all(np.abs(step) <= 1e-9 * np.abs(current)):
+            if np.all(np.abs(step) <= 1e-7 * np.abs(current)):
                 break
-        return current, vg - current * rs, vd - current * both
+        return current, v + drop * current

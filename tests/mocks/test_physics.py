@@ -6,6 +6,7 @@ import pytest
 from mosprobe.mocks.devices import Ambient
 from mosprobe.mocks.layout import DEFECTS, DIES, SITE_NAMED, SITES
 from mosprobe.mocks.process import Process
+from mosprobe.mocks.rf_channel import Channel
 from mosprobe.mocks.specimen import Specimen
 from mosprobe.models.mosvar import Size, operating_point
 from mosprobe.models.network import open_short, y_to_s
@@ -156,3 +157,16 @@ def test_rf_gain_at_low_frequency_is_the_slope_of_the_dc_current():
     v = np.array([[0.799, 0.801, 0.8, 0.8], [1.2, 1.2, 1.199, 1.201], [0] * 4, [0] * 4])
     drain = Specimen("0,0", SITE_NAMED["rf_l130_w2x16"], 0, None).currents(v, np.zeros(4), ROOM)[1]
     assert y[1].real == pytest.approx(np.diff(drain)[::2] / 0.002, rel=1e-3)
+
+
+def test_the_rf_channel_is_a_reciprocal_rc_line_that_holds_the_oxides_charge():
+    """At Vds = 0 the gate sees C·tanh(γ/2)/(γ/2), with γ² = jωR·n·C, behind which the body's share waits as well."""
+    laws, l, w = Process().rf_laws(300.15), 0.5e-6, 10e-6
+    f = np.array([1e6, 3e9, 3e10])
+    y = Channel(laws, l, w).admittance(np.array([[1.2], [0], [0], [0]]) * np.ones(3), f)
+    np.testing.assert_allclose(y, y.swapaxes(0, 1), atol=1e-9)
+    assert np.abs(y.sum(axis=0)).max() < 1e-12
+    capacitance = -2 * y[0, 1] / (2j * np.pi * f)
+    assert capacitance[0].real / (laws.cox * l * w) == pytest.approx(0.95, abs=0.02)
+    half = np.sqrt(2j * np.pi * f * laws.slope_factor * capacitance[0] / y[1, 1, 0].real) / 2
+    np.testing.assert_allclose(capacitance / capacitance[0], np.tanh(half) / half, rtol=0.03)
