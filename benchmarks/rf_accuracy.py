@@ -1,14 +1,24 @@
 """How close `rf` and `rf-scaling` come to known circuits, and whether their standard errors are honest.
 
-Run from a checkout, with ngspice installed: python -m benchmarks.rf_accuracy [DRAWS]
+Run from a checkout, with ngspice installed: python -m benchmarks.rf_accuracy [DRAWS [FOLDER...]]
 """
 
+import json
 import sys
+from collections.abc import Callable
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
+import mosprobe
+from mosprobe.core.result import Result
+from mosprobe.core.sweep import Sweep
+from mosprobe.db.store import Store
 from tests.extraction.methods.rf.wafer import CARD, Wafer, card_text, errors, noisy, run
 
+Values = dict[str, float]
+NOISE = 1e-3
 CASES = {
     "to 40 GHz": Wafer(theta=0.4),
     "to 20 GHz": Wafer(theta=0.4, sweep="lin 40 0.5G 20G"),
@@ -17,41 +27,68 @@ CASES = {
 }
 
 
-def noise_study(name: str, wafer: Wafer, draws: int) -> None:
-    """The rms relative error of each element, and the rms of error over standard error, which should be near 1."""
-    sweeps, found = wafer.measure(), {}
-    for seed in range(draws):
-        for result in run("rf", noisy(sweeps, 1e-3, seed)):
-            truth = wafer.truth(result)
-            for element, error in errors(result, truth).items():
-                score = error * truth[element] / result.parameters[element].stderr
-                found.setdefault(element, []).append((error, score))
-    print(f"The paper's circuit, S noise 1e-3, {name}, {draws} draws")
-    for element, rows in found.items():
-        error, score = np.sqrt(np.mean(np.square(rows), axis=0))
-        print(f"  {element:4} {100 * error:7.2f} % rms   error/stderr {score:.2f}   {len(rows)} values")
+def score(title: str, results: list[Result], truth_of: Callable[[Result], Values]) -> None:
+    """Each element's worst relative error, and its rms of error over standard error, which should be near 1."""
+    found: dict[str, list[tuple[float, float]]] = {}
+    for result in results:
+        truth = truth_of(result)
+        for name, error in errors(result, truth).items():
+            found.setdefault(name, []).append((error, error * truth[name] / result.parameters[name].stderr))
+    sizes = {name: np.abs(rows) for name, rows in found.items()}
+    covered = np.mean(np.concatenate(list(sizes.values()))[:, 1] < 2)
+    verdicts = [result.verdict for result in results]
+    print(f"{title}: {verdicts.count('good')} of {len(verdicts)} good, {covered:.0%} within two standard errors")
+    print("  worst %     ", "  ".join(f"{name} {100 * own[:, 0].max():.2g}" for name, own in sizes.items()))
+    print("  error/stderr", "  ".join(f"{name} {np.sqrt(np.mean(own[:, 1] ** 2)):.1f}" for name, own in sizes.items()))
+
+
+def with_noise(sweeps: list[Sweep], draws: int) -> list[Result]:
+    return [result for seed in range(draws) for result in run("rf", noisy(sweeps, NOISE, seed))]
+
+
+def reference_study(folder: Path, draws: int) -> None:
+    """A folder of Touchstone files with a manifest.csv, and a truth.json that has each file's elements."""
+    truth = json.loads((folder / "truth.json").read_text(encoding="utf-8"))
+    with TemporaryDirectory() as scratch:
+        mosprobe.Database(Path(scratch) / "a.db").import_files(folder / "manifest.csv")
+        with Store.open(Path(scratch) / "a.db") as store:
+            sweeps = list(store.sweeps.find())
+
+    def truth_of(result: Result) -> Values:
+        vg, vd = (round(1e3 * result.conditions[name]) for name in ("vg", "vd"))
+        own = truth["files"][f"{result.devices[0]}_hot_g{vg}_d{vd}.s2p"]
+        return own | own.get("bare", {})
+
+    score(f"{folder.name}, no noise", run("rf", sweeps), truth_of)
+    score(f"{folder.name}, {draws} draws of noise", with_noise(sweeps, draws), truth_of)
+    if "card" in truth:
+        shortest = [sweep for sweep in sweeps if sweep.meta.get("l", 0.0) < 2e-7]
+        score(f"{folder.name}, one length", run("rf", shortest), truth_of)
+        scaling_study(sweeps, card_text({"level": 8} | truth["card"]), truth["laws"])
+
+
+def scaling_study(sweeps: list[Sweep], core: str, laws: Values) -> None:
+    [scaling] = run("rf-scaling", sweeps, core=core)
+    score("  rf-scaling", [scaling], lambda _: laws)
+    print("  fit %       ", "  ".join(f"{what} {100 * error:.2g}" for what, error in scaling.fit.items()))
 
 
 def bsim3_study(name: str, wafer: Wafer) -> None:
-    sweeps, worst = wafer.measure(), {}
-    for result in run("rf", sweeps):
-        truth = {element: wafer.truth(result)[element] for element in ("rg", "rs", "rd")}
-        for element, error in errors(result, truth).items():
-            worst[element] = max(worst.get(element, 0.0), error, key=abs)
+    sweeps = wafer.measure()
+    score(name, run("rf", sweeps), lambda result: {key: wafer.truth(result)[key] for key in ("rg", "rs", "rd")})
     core = card_text(wafer.card | {"vth0": wafer.vt * (1 if wafer.polarity == "n" else -1)}, polarity=wafer.polarity)
-    [scaling] = run("rf-scaling", sweeps, core=core)
-    laws = {law: value for law, value in wafer.laws.items() if law != "cgb_finger"}
-    print(f"BSIM3v3, no noise, {name}")
-    print("  worst", "  ".join(f"{element} {100 * error:+.1f} %" for element, error in worst.items()))
-    print("  laws ", "  ".join(f"{law} {100 * error:+.1f} %" for law, error in errors(scaling, laws).items()))
-    print("  fit  ", "  ".join(f"{what} {100 * error:.2f} %" for what, error in scaling.fit.items()))
+    scaling_study(sweeps, core, {law: value for law, value in wafer.laws.items() if law != "cgb_finger"})
 
 
 def main() -> None:
-    for name, wafer in CASES.items():
-        noise_study(name, wafer, int(sys.argv[1]) if len(sys.argv) > 1 else 20)
-    bsim3_study("n channel", Wafer(lumped=False))
-    bsim3_study("p channel", Wafer(lumped=False, polarity="p", card=CARD | {"u0": 110}))
+    draws = int(sys.argv[1]) if len(sys.argv) > 1 else 10
+    for folder in sys.argv[2:]:
+        reference_study(Path(folder), draws)
+    if not sys.argv[2:]:
+        for name, wafer in CASES.items():
+            score(f"The paper's circuit, {name}, {draws} draws", with_noise(wafer.measure(), draws), wafer.truth)
+        bsim3_study("BSIM3v3, n channel", Wafer(lumped=False))
+        bsim3_study("BSIM3v3, p channel", Wafer(lumped=False, polarity="p", card=CARD | {"u0": 110}))
 
 
 if __name__ == "__main__":

@@ -36,6 +36,8 @@ class Method:
     `headline` names the few parameters that a table of many results shows. `fit_limits`, by the keys of `Result.fit`,
     and `physical`, by parameter, are what each result is judged by. The figure whose title starts with `picture` shows
     a result best.
+
+    `borrows` names, for an option that takes a card, the method whose stored card of the same family is its default.
     """
 
     version: int
@@ -53,6 +55,7 @@ class Method:
     physical: Mapping[str, Range] = field(default_factory=dict)
     verify_together: Callable[[Result, Sequence[Result]], list[Check]] | None = None
     evaluate: Callable[..., Evaluation] | None = None
+    borrows: Mapping[str, str] = field(default_factory=dict)
 
     def run(self, sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
         """One group's results, each with its verdict."""

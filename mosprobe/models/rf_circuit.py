@@ -78,3 +78,26 @@ def series_z(elements: Elements) -> Array:
 def circuit_y(elements: Elements, f: Array) -> Array:
     """Y of the whole circuit, with shape (..., frequency, 2, 2)."""
     return add_series(inner_branches(elements, f).y, series_z(elements))
+
+
+def four_terminal_y(elements: Elements, f: Array) -> Array:
+    """Y of the circuit with the body as a node of its own, which `rsub` joins to ground.
+
+    `cgb`, `cdb` and `csb` lead to it from the inner gate, drain and source, and its voltage drives a current `gmb`.
+    """
+    jw = 2j * np.pi * f
+    y11, y12, y21, y22 = entries(inner_branches({**elements, "cdb": 0.0}, f).y)
+    gate, drain, source = (jw * elements[name] for name in ("cgb", "cdb", "csb"))
+    gmb, rs, rsub = (elements[name] for name in ("gmb", "rs", "rsub"))
+    # Rows and columns are the gate, drain and source. First the body is eliminated, and then the source.
+    y = [
+        [y11 + gate, y12, -y11 - y12],
+        [y21, y22 + drain, -y21 - y22 - gmb],
+        [-y11 - y21, -y12 - y22, y11 + y12 + y21 + y22 + source + gmb],
+    ]
+    body = rsub / (1 + rsub * (gate + drain + source))
+    drawn, raised = (gate, drain - gmb, source + gmb), (gate * body, drain * body, source * body)
+    y = [[y[i][j] - drawn[i] * raised[j] for j in range(3)] for i in range(3)]
+    common = rs / (1 + rs * y[2][2])
+    two_port = matrix(*(y[i][j] - y[i][2] * common * y[2][j] for i in range(2) for j in range(2)))
+    return add_series(two_port, tee(elements["rg"], elements["rd"], 0.0))

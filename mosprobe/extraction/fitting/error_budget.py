@@ -35,6 +35,15 @@ class ErrorBudget:
     def stderr(self) -> float:
         return math.hypot(*self.shares.values())
 
+    def parted(self) -> tuple["ErrorBudget", "ErrorBudget"]:
+        """The noise, whose sources are numbered; and the systematic rest, whose sources have names."""
+        named = {source: share for source, share in self.shares.items() if not isinstance(source, int | float)}
+        return ErrorBudget({key: share for key, share in self.shares.items() if key not in named}), ErrorBudget(named)
+
+    def named(self, name: str) -> "ErrorBudget":
+        """The same shares as a systematic error, independent of the sources that they came from."""
+        return ErrorBudget({(name, source): share for source, share in self.shares.items()})
+
     def __mul__(self, factor: float) -> "ErrorBudget":
         return ErrorBudget({source: share * float(factor) for source, share in self.shares.items()})
 

@@ -23,8 +23,8 @@ def deembedded(store: Holder, sweeps: Iterable[Sweep], warn: Callable[[str], Non
     """Marked `dummies=none`, so that they are never de-embedded twice. Raises if a device has no open."""
 
     @lru_cache(maxsize=4)
-    def dummies_at(place: tuple[str | None, ...]) -> list[Sweep]:
-        return store.sweeps.load(nearest_sweeps(store, dict(zip(SAMPLE_KEYS, place, strict=True)), _DUMMIES))
+    def dummies_at(place: tuple[str | None, ...], link: str | None) -> list[Sweep]:
+        return store.sweeps.load(nearest_sweeps(store, dict(zip(SAMPLE_KEYS, place, strict=True)), _DUMMIES, [link]))
 
     keys = (*SAMPLE_KEYS, "device", "dummies")
     for identity, members in groupby(sweeps, lambda sweep: tuple(sweep.meta.get(key) for key in keys)):
@@ -32,7 +32,7 @@ def deembedded(store: Holder, sweeps: Iterable[Sweep], warn: Callable[[str], Non
         if identity[-1] == NO_DUMMIES:
             yield from device
             continue
-        found = deembed(device, dummies_at(identity[: len(SAMPLE_KEYS)]), keep_spikes=True)
+        found = deembed(device, dummies_at(identity[: len(SAMPLE_KEYS)], identity[-1]), keep_spikes=True)
         if found.kind == "raw":
             raise ExtractionError(
                 f"{device[0].label} has no open dummy to de-embed with. Import one, or export it raw."

@@ -1,6 +1,6 @@
 """Picks the stored sweeps for a method's jobs, or finds again those of a stored one."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,9 +8,13 @@ from mosprobe.core.extraction import Extraction
 from mosprobe.core.metadata import ORIGIN, PLACE_KEYS, SAMPLE_KEYS
 from mosprobe.core.sweep import Sweep
 from mosprobe.core.where import Where
+from mosprobe.db.entry import Entry
+from mosprobe.extraction.method import DUMMIES
 from mosprobe.extraction.registry import get_method
+from mosprobe.pipeline.extracting.borrowing import borrowed_settings
 from mosprobe.pipeline.extracting.holders import Holder
 from mosprobe.pipeline.extracting.jobs import Job, split_settings
+from mosprobe.pipeline.importing.dummies import NO_DUMMIES
 
 Place = tuple[str | None, ...]
 _NOT_DUMMIES = Where.parse(["role!=open,short"])
@@ -35,7 +39,12 @@ def plan_jobs(
     groups = [group for group in method.split([sweep for sweep in sweeps if not sweep.excluded], options) if group]
     if not groups:
         return
-    found = {id for need in method.needs for id in nearest_sweeps(store, sweeps[0].meta, Where.parse(need))}
+    links = {sweep.meta.get("dummies") for sweep in sweeps}
+    found = {
+        id
+        for need in method.needs
+        for id in nearest_sweeps(store, sweeps[0].meta, Where.parse(need), links if need in DUMMIES else ())
+    }
     support = _load(store, sorted(found), corrections)
     # An excluded sweep is named in the results of the group that it would have joined.
     whole = method.split(sweeps, options) if any(sweep.excluded for sweep in sweeps) else []
@@ -44,24 +53,35 @@ def plan_jobs(
         related = [other for other in whole if any(sweep.id in members for sweep in other)]
         excluded = [sweep for other in related for sweep in other if sweep.excluded]
         own, supporting, left_out = ([sweep.id for sweep in part] for part in (group, support, excluded))
-        extraction = Extraction(name, method.version, dict(settings), own, supporting, left_out, corrections, run)
+        used = {**settings, **borrowed_settings(store, method, group, settings)}
+        extraction = Extraction(name, method.version, used, own, supporting, left_out, corrections, run)
         yield Job(extraction, group, support, excluded)
 
 
-def nearest_sweeps(store: Holder, meta: Mapping[str, Any], where: Where) -> list[int]:
-    """The matching sweeps of this die; or else of its wafer; or else those stored with no wafer."""
+def nearest_sweeps(store: Holder, meta: Mapping[str, Any], where: Where, links: Iterable[str | None] = ()) -> list[int]:
+    """The matching sweeps of this die; or else of its wafer; or else those stored with no wafer.
+
+    The nearest of each set of dummies in `links` are added, however far away they are stored.
+    """
     lot, wafer, die = (meta.get(key) for key in PLACE_KEYS)
-    scopes = [
+    scopes: list[dict[str, Any]] = [
         {"lot": lot, "wafer": wafer, "die": die},
         {"lot": lot, "wafer": wafer},
         {"lot": lot, "wafer": None, "die": None},
         {"lot": None, "wafer": None, "die": None},
     ]
     where &= Where.exactly({ORIGIN: meta.get(ORIGIN) or "measured"})
-    for scope in scopes:
-        if ids := [entry.id for entry in store.sweeps.entries(where & Where.exactly(scope)) if not entry.excluded]:
-            return ids
-    return []
+
+    def first(tried: Iterable[Mapping[str, Any]]) -> list[Entry]:
+        for scope in tried:
+            if entries := [entry for entry in store.sweeps.entries(where & Where.exactly(scope)) if not entry.excluded]:
+                return entries
+        return []
+
+    found = first(scopes)
+    for link in set(links) - {None, NO_DUMMIES, *(entry.meta.get("dummies") for entry in found)}:
+        found += first(scope | {"dummies": link} for scope in [*scopes, {"lot": lot}, {}])
+    return sorted(entry.id for entry in found)
 
 
 def load_job(store: Holder, extraction: Extraction) -> Job:

@@ -45,7 +45,7 @@ def plan_triggers(plan: Plan) -> list[Trigger]:
     for visit in plan.visits if plan.recipe.extract else ():
         facts = [(visit, {**step.fixed, **visit.step_meta(step), "kind": step.kind}) for step in visit.steps]
         dies.setdefault(visit.die, []).extend(facts)
-    triggers = []
+    triggers: list[Trigger] = []
     for index, table in enumerate(plan.recipe.extract, 1):
         method, where, bounds = _checked(table, f"extract[{index}]")
         fed = {die: visits for die, facts in dies.items() if (visits := _awaited(facts, method, where))}
@@ -55,7 +55,12 @@ def plan_triggers(plan: Plan) -> list[Trigger]:
             raise InputError(f"extract[{index}]: {table.method} needs {kinds} sweeps; the recipe has none{those}.")
         devices = sorted({visit.name for die in fed for visit, _ in _own(dies[die], method, where)})
         limits = [{"method": table.method, **bound, "devices": devices} for bound in bounds]
-        triggers += [Trigger(index, table, die, visits, limits) for die, visits in fed.items()]
+        lenders = [item for item in triggers if item.table.method in method.borrows.values()]
+        for die, visits in fed.items():
+            # A card that it borrows must be stored first.
+            awaited = {*visits, *(visit for item in lenders if item.die == die for visit in item.visits)}
+            in_order = dict.fromkeys(visit for visit, _ in dies[die] if visit in awaited)
+            triggers.append(Trigger(index, table, die, list(in_order), limits))
     return triggers
 
 

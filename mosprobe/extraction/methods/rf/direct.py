@@ -1,12 +1,13 @@
 """Elements read straight from Y: at each frequency, as in the paper's eqs. 1 to 6, and in the limit ω = 0."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.curves.twoport.bands import FEWEST_IN_BAND, plateau, zero_frequency
+from mosprobe.extraction.curves.twoport.bands import FEWEST_FOR_LIMIT, FEWEST_IN_BAND, plateau, zero_frequency
 from mosprobe.extraction.fitting.error_budget import ErrorBudget
 from mosprobe.extraction.methods.rf.circuit_fit import CLEAR_OF_ZERO
 from mosprobe.models.network import add_series
@@ -20,6 +21,8 @@ LOW_BAND = (1e9, 10e9)
 SUBSTRATE_LOSS_FROM = 2e9
 # That leakage is subtracted if it is this many standard errors above zero.
 CLEAR_LEAKAGE = 3.0
+# The share of the output capacitance that typically runs straight from drain to source, and not through the substrate.
+TYPICAL_CDS = 0.12
 _NUDGE = 1e-4  # Ω
 
 
@@ -122,15 +125,30 @@ def channel_off(f: Array, y: Array, series: Mapping[str, float]) -> dict[str, Pa
     junction, overlap = (zero_frequency(f, own.imag / omega, f) for own in (branches.output, branches.gate_drain))
     # Y22, since Yo also holds the gate's coupling to the body.
     loss = (branches.output + branches.gate_drain).real
-    leakage = zero_frequency(f, loss, np.ones(len(f)))
+    # From the lowest quarter of the band, since higher up the substrate's loss is a thousand times larger.
+    low = slice(max(FEWEST_FOR_LIMIT, len(f) // 4))
+    leakage = zero_frequency(f[low], loss[low], np.ones(len(f[low])))
     if leakage.value > CLEAR_LEAKAGE * leakage.error.stderr:
         loss = loss - leakage.value
     high = f >= min(SUBSTRATE_LOSS_FROM, f[-1] / 4)
     # The smooth ω·cj in place of Im Yo keeps noise out of the divisor.
     substrate = zero_frequency(f[high], (loss / (omega * junction.value) ** 2)[high], f[high] ** 2)
-    return {
+    # The body's current does not pass through Rs, which was taken off all the same.
+    substrate = replace(substrate, value=substrate.value + series.get("rs", 0.0))
+    found = {
         name: Parameter.fitted(limit.value, limit.error.stderr, unit)
         if limit.value > CLEAR_OF_ZERO * limit.error.stderr
         else Parameter.undetermined(unit, "It is lost in the noise. Measure a wider device.")
         for name, unit, limit in (("cj", "F", junction), ("rsub", "ohm", substrate), ("cov", "F", overlap))
     }
+    return found | {
+        "cj": misread(found["cj"], TYPICAL_CDS, "includes any Cds"),
+        "rsub": misread(found["rsub"], 2 * TYPICAL_CDS, "low if there is any Cds"),
+    }
+
+
+def misread(found: Parameter, share: float, bias: str) -> Parameter:
+    """The value with a known bias beside it, and an error that covers a bias of this share."""
+    if found.value is None:
+        return found
+    return replace(found, stderr=float(np.hypot(found.stderr or 0.0, share * found.value))).biased(bias)

@@ -1,7 +1,7 @@
 """The inner elements at one bias in saturation: read from Y, then refined together against the S-parameters."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,32 +11,50 @@ from mosprobe.extraction.display import rounded
 from mosprobe.extraction.fitting import Unknown, starting_from
 from mosprobe.extraction.fitting.error_budget import ErrorBudget
 from mosprobe.extraction.methods.rf.circuit_fit import CLEAR_OF_ZERO, CircuitFit, Constraints, fit_circuit, holding
-from mosprobe.extraction.methods.rf.direct import MAIN, inner, main_elements, read_elements, shows_dc_conductance
+from mosprobe.extraction.methods.rf.cold_fit import BODY_EFFECT
+from mosprobe.extraction.methods.rf.direct import (
+    MAIN,
+    inner,
+    main_elements,
+    misread,
+    read_elements,
+    shows_dc_conductance,
+)
 from mosprobe.models.rf_circuit import ELEMENTS, INNER, SERIES
 
 OUTPUT_NETWORK = ("cds", "cdb", "rdb")
 # With a larger relative error in Rdb, the band does not reach the corner that parts Cds from Cdb.
 VAGUE_RDB = 0.25
+# An element whose whole error exceeds this multiple of it is not shown, however small the noise.
+UNSEEN_SHARE = 2.0
+# The share by which unknown series resistances typically move gm, gds, Cgs and Cgd.
+APPARENT_ERROR = 0.1
+APPARENT = "apparent: series resistances left in"
+# Where the circuit misses by more than the noise, its high-frequency elements also stand for what it lacks.
+EFFECTIVE = "effective value"
 
 
 @dataclass(frozen=True, eq=False)
 class HotFit:
     """`fit.values` is a whole circuit that can be simulated; `parameters` says which of its inner values to trust.
 
-    `apparent` is what Y shows with the series resistances left in. `one_fit` says that a single fit gave every element,
-    and `within_noise` that the circuit describes the device as far as the noise lets one tell.
+    `apparent` is what Y shows with the series resistances left in. `one_fit` says that a single fit gave every element.
     """
 
     network: TwoPort
     fit: CircuitFit
     parameters: Mapping[str, Parameter]
     apparent: Mapping[str, Parameter]
+    errors: Mapping[str, ErrorBudget] = field(default_factory=dict)
     one_fit: bool = False
-    within_noise: bool = False
 
 
 def fit_hot(
-    network: TwoPort, series: Mapping[str, float], series_errors: Mapping[str, ErrorBudget], constraints: Constraints
+    network: TwoPort,
+    series: Mapping[str, float],
+    series_errors: Mapping[str, ErrorBudget],
+    constraints: Constraints,
+    has_body: bool = False,
 ) -> HotFit:
     """`series` holds those of Rg, Rs and Rd that are known, and `series_errors` the errors of the measured ones."""
     constraints = {name: own for name, own in constraints.items() if name in INNER}
@@ -60,7 +78,17 @@ def fit_hot(
     found |= {
         name: fit.found.parameter(name) for name in constraints if name not in errors or name in fit.found.at_bound
     }
-    return HotFit(network, fit, found | _unsplit_output(found, fit), apparent, one_fit, within_noise)
+    found |= _unsplit_output(found, fit)
+    biases = {} if within_noise else {name: EFFECTIVE for name in INNER if name not in MAIN}
+    if has_body or not within_noise:
+        # The voltage across Rs also drives the body, whose gmb no common-source measurement shows.
+        share = BODY_EFFECT * fit.values["gm"] * series["rs"]
+        for name in errors.keys() & {"gm", "gds"}:
+            errors[name] += ErrorBudget({"body effect": share * fit.values[name]})
+            biases[name] = "low by gmb·rs, typically 2 %"
+    for name in (name for name in INNER if name in errors and found[name].stderr):
+        found[name] = replace(found[name], stderr=errors[name].stderr, bias=biases.get(name, ""))
+    return HotFit(network, fit, found, apparent, errors, one_fit)
 
 
 def _first_guess(network: TwoPort, read: Mapping[str, Parameter], series: Mapping[str, float]) -> list[Unknown]:
@@ -92,11 +120,13 @@ def _fit_positive(network: TwoPort, table: Sequence[Unknown], constraints: Const
 
 
 def _judged(name: str, value: float, error: ErrorBudget | None) -> Parameter:
+    """Whether the device shows an element is judged by the noise alone."""
     if error is None:
         needs = "It came out negative, so the circuit holds it at zero: the device does not show it in this band."
         return Parameter.undetermined(INNER[name], needs)
-    found = Parameter.fitted(value, error.stderr, INNER[name])
-    if value > CLEAR_OF_ZERO * error.stderr:
+    noise = error.stderr if error.stderr > UNSEEN_SHARE * abs(value) else error.parted()[0].stderr
+    found = Parameter.fitted(value, noise, INNER[name])
+    if value > CLEAR_OF_ZERO * noise:
         return found
     remedy = "Measure a wider device" if name in MAIN else "Measure to a higher frequency"
     needs = f"The fit gives {found}, not clearly above zero. {remedy}, or average more."
@@ -121,6 +151,7 @@ def _unresolved(name: str, read: Parameter, network: TwoPort) -> Parameter:
         return Parameter.undetermined(read.unit, "It cannot be told from rg, rs and rd; find those first.")
     if not (read.value or 0.0) > CLEAR_OF_ZERO * (read.stderr or 0.0):
         return Parameter.undetermined(read.unit, f"Y gives {read}, not clearly above zero.")
+    read = misread(read, APPARENT_ERROR, APPARENT)
     if name == "gds" and not shows_dc_conductance(network.f):
         return replace(read, note="apparent, and not the DC value: the band does not reach below 1 GHz")
     return replace(read, note="apparent")

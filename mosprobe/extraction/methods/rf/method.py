@@ -4,11 +4,11 @@ After Voinigescu, Tazlauanu, Ho and Yang, "Direct Extraction Methodology for Geo
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from mosprobe.core.errors import ExtractionError
-from mosprobe.core.result import Result
+from mosprobe.core.result import Concern, Result
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.grouping import bias_of, by_device, identity, origin, pooling_warnings
 from mosprobe.extraction.curves.twoport.naming import conditions_of
@@ -36,19 +36,17 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
     """θ from two lengths, then Rg, Rs and Rd from the cold biases, then the inner elements at each hot bias."""
     others = [sweep for sweep in relatives(sweeps, support) if not is_hot(sweep)]
     own = [*sweeps, *(sweep for sweep in others if identity(sweep) == identity(sweeps[0]))]
-    fet = load_fet(own, support, options["deembed"], options["band"])
+    load = partial(load_fet, support=support, mode=options["deembed"], band=options["band"])
+    fet = load(own)
     if not fet.hot:
         reasons = dict.fromkeys(item.reason for item in fet.left_out if item.sweep in {sweep.id for sweep in sweeps})
         raise ExtractionError(f"No hot sweep is usable: {'; '.join(reasons) or 'none has a valid point'}.")
     constraints = {name: options[name] for name in ELEMENTS if options[name]}
     needs_theta = options["theta"] is None and len(given_resistances(constraints)) < len(SERIES)
-    neighbours, family = _neighbours(own, others) if needs_theta else [], [fet]
-    for device in by_device(neighbours, ()):
-        with suppress(ExtractionError):  # A neighbour's trouble is reported in its own result.
-            family.append(load_fet(device, support, options["deembed"], options["band"]))
-    degradation = find_degradation(family, options["theta"])
+    neighbours = _neighbours(own, others) if needs_theta else []
+    degradation = find_degradation([own, *by_device(neighbours, ())] if needs_theta else [], load, options["theta"])
     found = find_resistances(fet, constraints, degradation)
-    fits = [fit_hot(network, found.values, found.errors, constraints) for network in fet.hot]
+    fits = [fit_hot(network, found.values, found.errors, constraints, found.has_body) for network in fet.hot]
 
     pooled = pooling_warnings([*own, *neighbours]) if degradation.pair else []
     shared = device_steps(fet, found, degradation.theta)
@@ -85,26 +83,28 @@ def _result(fet: Fet, found: Resistances, pair: Sequence[Fet], hot: HotFit, mode
         devices=[fet.name],
         parameters={**found.parameters, **hot.parameters},
         fit={"s_rms": hot.fit.s_rms} | ({"cold_s_rms": found.fit.s_rms} if found.fit else {}),
-        warnings=[*deembedding.warnings, *found.warnings, *_cautions(hot, found)],
+        warnings=[*deembedding.warnings, *_advice(hot)],
+        concerns=[*deembedding.concerns, *found.concerns, *_concerns(hot, found)],
         sweeps=ids,
         left_out=[*(item for item in deembedding.left_out if item.sweep in ids), *fet.left_out, *found.left_out],
         model=record.to_json() if values["cgs"] > 0 and values["cgd"] > 0 else {},
     )
 
 
-def _cautions(hot: HotFit, found: Resistances) -> Iterator[str]:
+def _concerns(hot: HotFit, found: Resistances) -> Iterator[Concern]:
     if not found.complete:
-        yield (
+        yield Concern(
+            "doubtful",
             "gm, gds, cgs and cgd are apparent values with the unknown series resistances left in, typically 5 to "
-            "20 % off; ri, rgd, tau, cds, cdb and rdb cannot be determined. The card absorbs the resistances in them."
-        )
-    elif not hot.within_noise:
-        yield (
-            "The circuit does not describe this device to within the noise, so ri, rgd, tau, cds, cdb and rdb are "
-            "effective values, and the standard errors leave that out."
+            "20 % off; ri, rgd, tau, cds, cdb and rdb cannot be determined. The card absorbs the resistances in them.",
         )
     if hot.parameters["gm"].value is None:
-        yield "The device shows no gain at this bias. If it should, check that the bias reached it."
+        yield Concern(
+            "doubtful", "The device shows no gain at this bias. If it should, check that the bias reached it."
+        )
+
+
+def _advice(hot: HotFit) -> Iterator[str]:
     if hot.fit.s_rms > S_FIT.doubtful:
         yield "For a closer fit, check the calibration and the dummies, or narrow the band with --set band=."
 
@@ -121,6 +121,7 @@ METHOD = Method(
     verify=verify,
     evaluate=evaluate,
     headline=("gm", "gds", "cgs", "cgd", "rg"),
+    picture="Size of S",
     fit_limits={"s_rms": S_FIT, "cold_s_rms": COLD_FIT},
     physical=dict.fromkeys(ELEMENTS, NOT_NEGATIVE),
 )

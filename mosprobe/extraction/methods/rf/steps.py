@@ -15,6 +15,7 @@ from mosprobe.extraction.curves.twoport.figures import FREQUENCY, MOST_POINTS, B
 from mosprobe.extraction.curves.twoport.sweeps import TwoPort
 from mosprobe.extraction.display import evenly
 from mosprobe.extraction.methods.rf.cold import ColdData, channel_resistance, resistive_parts
+from mosprobe.extraction.methods.rf.cold_fit import LEADS
 from mosprobe.extraction.methods.rf.direct import channel_off, element_curves, inner, output_elements
 from mosprobe.extraction.methods.rf.hot import HotFit
 from mosprobe.extraction.methods.rf.resistances import Resistances
@@ -30,6 +31,7 @@ PLOTS = (
     (Axis("Delay", "ps"), ("tau",)),
     (Axis("Resistance", "ohm"), ("rdb",)),
 )
+_LEFT = "left by the short dummy"
 _PARTS = {"rg": "Re(Z11 − Z12)", "rs": "Re Z12", "rd": "Re(Z22 − Z12)"}
 # The paper reads its resistances at this gate voltage (V), from this share of the highest frequency upwards.
 PAPER_GATE_VOLTAGE, PAPER_BAND = 0.8, 0.8
@@ -40,14 +42,17 @@ def device_steps(fet: Fet, found: Resistances, theta: Parameter) -> list[Step]:
     steps = [fet.deembedding.step()]
     if found.fit is not None and found.data is not None:
         values, errors, data = found.fit.values, found.fit.errors(("vt", "k", "theta")), found.data
+        leads = found.fit.errors(LEADS)
         if "theta" in errors:
-            theta = Parameter.fitted(values["theta"], errors["theta"].stderr, "1/V", "from the given rs and rd")
+            theta = Parameter.fitted(values["theta"], errors["theta"].stderr, "1/V", "from this length alone")
         channel = {
             "vt": Parameter.fitted(data.sign * values["vt"], errors["vt"].stderr, "V"),
             "k": Parameter.fitted(values["k"], errors["k"].stderr, "ohm*V"),
             "theta": theta,
         }
         summary = f"{len(data.networks)} cold sweeps fitted at once, with Rch = k·(1/|Vgs − vt| + theta)."
+        summary += " The circuit with a body node fits best." if found.has_body else " The paper's circuit fits best."
+        channel |= {name: Parameter.fitted(values[name], error.stderr, "H", _LEFT) for name, error in leads.items()}
         plots = [_cold_figure(data, {**values, **found.values})]
         steps.append(Step("Cold fit", summary, {**found.parameters, **channel}, plots))
     if fet.cold:

@@ -4,22 +4,26 @@ One device cannot tell K·θ from Rs + Rd, since neither changes with the gate v
 and Rs + Rd does not, so θ is the value at which two lengths agree on (Rs + Rd)·W.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache
 from hashlib import sha256
-from itertools import combinations
+from itertools import combinations, islice
+from math import isclose
 
 import numpy as np
 
+from mosprobe.core.device import Device
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import Parameter
-from mosprobe.core.sweep import Array
+from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.fitting import linear_fit
 from mosprobe.extraction.fitting.error_budget import ErrorBudget, weighted_sum, whitening
 from mosprobe.extraction.methods.rf.circuit_fit import CircuitFit
-from mosprobe.extraction.methods.rf.cold import ColdData, fit_cold, gate_voltages, has_cold_series, prepare
-from mosprobe.extraction.methods.rf.transistors import Fet
+from mosprobe.extraction.methods.rf.cold import FEWEST_BIASES, ColdData, gate_voltages, has_cold_series, prepare
+from mosprobe.extraction.methods.rf.cold_fit import fit_cold, refit_cold
+from mosprobe.extraction.methods.rf.transistors import Fet, is_hot
 
 # Lengths in a smaller ratio than this count as one. Of the pairs that remain, only the best few are tried.
 LEAST_LENGTH_RATIO, PAIRS_TRIED = 1.1, 3
@@ -27,32 +31,34 @@ LEAST_LENGTH_RATIO, PAIRS_TRIED = 1.1, 3
 LARGEST_ERROR = 0.15
 # 1/V. No MOSFET's θ lies above this range, nor three standard errors below it.
 LEAST_THETA, LARGEST_THETA = -0.02, 5.0
+# A fit that misses S by less than this share may be within the noise once θ is right.
+NEARLY_EXACT = 2e-4
 # χ² with two degrees of freedom exceeds this once in twenty thousand.
 DISAGREEMENT = 20
 # 1/V. The cold fit is linear in θ over a step this short, so the search ends there.
 SETTLED, NEWTON_STEPS = 0.03, 4
+# 1/V. The search stays within this range.
+SEARCHED = (-0.1, 3.0)
 _REMEDY = "Measure cold biases on a second gate length of the same width, or give it with --set theta="
 
 
 @dataclass(frozen=True, eq=False)
 class Degradation:
-    """θ in 1/V, and the pair of devices that gave it. Where it is undetermined the cold fit takes zero."""
+    """θ in 1/V, and the pair of devices that gave it. Where it is undetermined the cold fit takes a typical one."""
 
     theta: Parameter
     error: ErrorBudget = field(default_factory=ErrorBudget)
     pair: Sequence[Fet] = ()
 
 
-def find_degradation(family: Sequence[Fet], given: float | None) -> Degradation:
-    """θ from the user, or from the family's best pair of lengths."""
+def find_degradation(
+    family: Sequence[Sequence[Sweep]], load: Callable[[Sequence[Sweep]], Fet], given: float | None
+) -> Degradation:
+    """θ from the user, or from the best pair of lengths among the devices' sweeps. Only that pair is loaded."""
     if given is not None:
         return Degradation(Parameter.fixed(given, "1/V"))
-    able = [fet for fet in family if fet.device.l and fet.width and has_cold_series(fet.cold)]
-    # In a fixed order, so that every device of the family settles on the same pair.
-    able.sort(key=lambda fet: min(network.sweep.id for network in fet.cold))
-    pairs = [pair for pair in combinations(able, 2) if _length_ratio(pair) >= LEAST_LENGTH_RATIO]
     problem = "One gate length cannot show it"
-    for pair in sorted(pairs, key=_merit, reverse=True)[:PAIRS_TRIED]:
+    for pair in islice(_pairs(family, load), PAIRS_TRIED):
         names = " and ".join(fet.name for fet in pair)
         try:
             theta, error = _common_theta(_Pair.of(pair))
@@ -66,15 +72,30 @@ def find_degradation(family: Sequence[Fet], given: float | None) -> Degradation:
     return Degradation(Parameter.undetermined("1/V", f"{problem}. {_REMEDY}."))
 
 
-def _length_ratio(pair: Sequence[Fet]) -> float:
-    lengths = [fet.device.l or 0.0 for fet in pair]
-    return max(lengths) / min(lengths)
+def _pairs(family: Sequence[Sequence[Sweep]], load: Callable[[Sequence[Sweep]], Fet]) -> Iterator[Sequence[Fet]]:
+    """The usable pairs, best first, and in an order that makes every device of the family settle on the same one."""
+    unbiased = ([sweep for sweep in own if not is_hot(sweep)] for own in family)
+    able = [own for own in unbiased if len(own) >= FEWEST_BIASES and own[0].device.l and own[0].device.w]
+    able.sort(key=lambda own: min(sweep.id for sweep in own))
+    sizes = [own[0].device for own in able]
+
+    @cache
+    def usable(k: int) -> Fet | None:
+        with suppress(ExtractionError):  # A neighbour's trouble is reported in its own result.
+            return fet if has_cold_series((fet := load(able[k])).cold) else None
+        return None
+
+    merits = {(j, k): _merit(sizes[j], sizes[k]) for j, k in combinations(range(len(able)), 2)}
+    for j, k in sorted(merits, key=merits.__getitem__, reverse=True):
+        if merits[j, k][-1] >= LEAST_LENGTH_RATIO and (first := usable(j)) and (second := usable(k)):
+            yield first, second
 
 
-def _merit(pair: Sequence[Fet]) -> tuple[bool, bool, float]:
-    """Equal widths first, since Rs·W is then equal without relying on any law; then the widest gap in length."""
-    fingers, widths = [fet.device.w_finger or 0.0 for fet in pair], [fet.width for fet in pair]
-    return np.ptp(fingers) < 1e-3 * fingers[0], np.ptp(widths) < 1e-3 * widths[0], round(_length_ratio(pair), 3)
+def _merit(*pair: Device) -> tuple[bool, bool, float]:
+    """Equal widths first, since Rs·W is then equal without relying on any law; then the ratio of the lengths."""
+    fingers, widths = [own.w_finger or 0.0 for own in pair], [(own.w or 0.0) * own.m for own in pair]
+    short, long = sorted(own.l or 0.0 for own in pair)
+    return isclose(*fingers, rel_tol=1e-3), isclose(*widths, rel_tol=1e-3), round(long / short, 3)
 
 
 @dataclass(frozen=True)
@@ -95,9 +116,19 @@ class _Pair:
 def _common_theta(pair: _Pair) -> tuple[float, ErrorBudget]:
     cold = [prepare(fet.cold) for fet in pair.fets]
     widths = np.array([fet.width / pair.fets[0].width for fet in pair.fets])
-    fits = [fit_cold(data, None, {}) for data in cold]
-    joint = _joint_theta(fits, widths) if all(fit.within_noise for fit in fits) else None
-    return joint or _agreeing_theta(cold, widths)
+    signed = widths * [1, -1]
+    from_lines = _gap([data.extrapolated() for data in cold], signed) / float(signed @ [data.k for data in cold])
+    fits = [fit_cold(data, float(np.clip(from_lines, *SEARCHED)), {}) for data in cold]
+    if all(fit.within_noise or fit.s_rms < NEARLY_EXACT for fit in fits):
+        free = [refit_cold(data, fit, None, {}) for data, fit in zip(cold, fits, strict=True)]
+        if all(fit.within_noise for fit in free) and (joint := _joint_theta(free, widths)):
+            return joint
+    return _agreeing_theta(cold, fits, signed)
+
+
+def _gap(devices: Sequence[Mapping[str, float]], signed_widths: Array) -> float:
+    """The difference in (Rs + Rd)·W."""
+    return float(signed_widths @ [own["rs"] + own["rd"] for own in devices])
 
 
 def _joint_theta(fits: Sequence[CircuitFit], widths: Array) -> tuple[float, ErrorBudget] | None:
@@ -117,20 +148,14 @@ def _joint_theta(fits: Sequence[CircuitFit], widths: Array) -> tuple[float, Erro
     return merged.values["theta"], weighted_sum(errors, merged.gain("theta") @ white)
 
 
-def _agreeing_theta(cold: Sequence[ColdData], widths: Array) -> tuple[float, ErrorBudget]:
-    """Newton steps on the gap in (Rs + Rd)·W between the two cold fits, from the θ that the straight lines give."""
-    signed = widths * [1, -1]
-
-    def gap(devices: Sequence[Mapping[str, float]]) -> float:
-        return float(signed @ [own["rs"] + own["rd"] for own in devices])
-
-    theta = gap([data.extrapolated() for data in cold]) / float(signed @ [data.k for data in cold])
+def _agreeing_theta(cold: Sequence[ColdData], fits: Sequence[CircuitFit], signed: Array) -> tuple[float, ErrorBudget]:
+    """Newton steps on the gap between the two cold fits."""
     for _ in range(NEWTON_STEPS):
-        start = float(np.clip(theta, -0.1, 3.0))
-        fits = [fit_cold(data, start, {}) for data in cold]
-        slope = gap([fit.slopes("theta") for fit in fits])
-        theta = start - gap([fit.values for fit in fits]) / slope
+        start, slope = fits[0].values["theta"], _gap([fit.slopes("theta") for fit in fits], signed)
+        theta = start - _gap([fit.values for fit in fits], signed) / slope
         if abs(theta - start) < SETTLED:
             errors = [fit.errors(("rs", "rd")) for fit in fits]
             return theta, weighted_sum([own["rs"] + own["rd"] for own in errors], -signed / slope)
+        theta = float(np.clip(theta, *SEARCHED))
+        fits = [refit_cold(data, fit, theta, {}) for data, fit in zip(cold, fits, strict=True)]
     raise ExtractionError("no θ makes them agree")

@@ -9,7 +9,7 @@ from mosprobe.extraction.methods.rf import LEAST_RESISTANCE, circuit_lines
 from mosprobe.extraction.methods.rf_scaling.core_model import CoreModel
 from mosprobe.extraction.methods.rf_scaling.formula import spice_value
 from mosprobe.extraction.methods.rf_scaling.laws import SYMBOLS, Size, elements_at
-from mosprobe.extraction.methods.rf_scaling.wrapper import wrapper_text
+from mosprobe.extraction.methods.rf_scaling.wrapper import library_text
 from mosprobe.extraction.record import Record
 from mosprobe.models.rf_circuit import ELEMENTS
 from mosprobe.simulators.card_text import NGSPICE, assignments
@@ -42,18 +42,19 @@ def write_spice(result: Result, name: str) -> str:
         f"ends at which the gate is contacted. Measured: {spans}.",
         f"Use: X1 d g s b {name} {assignments(first._asdict())}",
     )
-    source = (
-        f"A copy of the core model {core.name}." if core.bins else f"Define the BSIM3v3 model {core.name} elsewhere."
-    )
-    added = "cfs_w, cfd_w, cfo_w and cjx_w (F/m) and cfb_finger (F) are added to what the core holds."
+    notes = [
+        f"A copy of the core model {core.name}." if core.bins else f"Define the BSIM3v3 model {core.name} elsewhere.",
+        "cfs_w, cfd_w, cfo_w and cjx_w (F/m) and cfb_finger (F) are added to what the core holds.",
+    ]
+    if "cgdo_w" in record.wrapper:
+        notes.append("Its CGSO, CGDO and CF stand in the subcircuit, as cgso_w and cgdo_w: do not use this copy alone.")
     linear = f"The linear circuit at {describe(record.bias) or 'the measured bias'}. It needs no core model."
     formulas = elements_at(record.laws, SYMBOLS)
     values = {key: spice_value(formulas[key], LEAST_RESISTANCE if ELEMENTS[key] == "ohm" else None) for key in ELEMENTS}
     elements = circuit_lines(values, delayed="tau_w" in record.laws)
     parts = [
         provenance(result, "*") + usage,
-        NGSPICE.comments(source) + core.text(core_name),
-        NGSPICE.comments(added) + wrapper_text(name, core_name, record.wrapper, first),
+        NGSPICE.comments(*notes) + library_text(name, core_name, core, record.wrapper, first),
         NGSPICE.comments(linear) + NGSPICE.subcircuit(name + SMALL_SIGNAL, "dgs", elements, first._asdict()),
     ]
     return "\n".join(parts)

@@ -6,6 +6,7 @@ totals would count those twice. So the core is simulated at the measured biases,
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -14,31 +15,42 @@ from mosprobe.core.metadata import ROOM_TEMPERATURE
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
 from mosprobe.core.units import format_quantity
-from mosprobe.extraction.fitting import linear_fit, rms
+from mosprobe.extraction.display import spread
+from mosprobe.extraction.fitting import Noise, Objective, Unknown, fit, linear_fit, parameter_sets
+from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods import rf
+from mosprobe.extraction.methods.rf_scaling.comparison import (
+    LIMITS,
+    QUASI_STATIC,
+    active_points,
+    compare,
+    high_frequencies,
+    measured_y,
+)
 from mosprobe.extraction.methods.rf_scaling.core_model import CoreModel
-from mosprobe.extraction.methods.rf_scaling.figures import wrapper_figure
-from mosprobe.extraction.methods.rf_scaling.law_fit import SAME_TERM, reported
+from mosprobe.extraction.methods.rf_scaling.law_fit import SAME_TERM, Laws, constrained, reported
 from mosprobe.extraction.methods.rf_scaling.laws import Coefficients, Size, elements_at
-from mosprobe.extraction.methods.rf_scaling.members import measured_ft
+from mosprobe.extraction.methods.rf_scaling.subcircuit_figures import subcircuit_figures
 from mosprobe.extraction.methods.rf_scaling.wrapper import ADDED, Point, Simulation, first_settings
-from mosprobe.extraction.verdict import FitLimits
+from mosprobe.models.network import current_gain, unilateral_gain
 from mosprobe.models.rf_circuit import SERIES
 
-SUBCIRCUIT_FIT = FitLimits("fT around the core", doubtful=0.05, poor=0.15)
-# A bias below this share of a device's best fT tests the core's threshold, not anything that the subcircuit adds.
-LEAST_SHARE_OF_FT = 0.2
 # m. The two diffusion lengths tried, neither zero since side walls count only beyond the width; and the longest.
 TRIAL_DIFFUSIONS, LONGEST_DIFFUSION = (0.1e-6, 0.5e-6), 2e-6
 # F/m². A core whose output capacitance grows less than this with the diffusion has no junctions of its own.
 LEAST_JUNCTION = 1e-6
 # An added capacitance that is negative by more than this share of the overlap is no rounding of the match.
 SURPLUS = 0.2
-_QUASI_STATIC = np.array([1e7])
+# So many biases, spread over the devices, give the losses. Each costs ten transistors in every run of ngspice.
+POINTS_FOR_LOSSES = 8
+# Where that fit starts.
+TYPICAL_LOSSES = {"rch_w": 1e-4, "rch_square": 500.0, "rfd_w": 3e-4, "rsub_w": 2e-3}
+# For the phases of Y11, Y12, Y21 and Y22, and for 1/U. The last three also hold the core's errors in charge and gds.
+LOSS_WEIGHTS, USUAL_FMAX_OVER_FT = np.array([1.0, 1.0, 0.2, 0.2, 0.15]), 4.0
 _NO_CORE = (
     "No core model was given, so the subcircuit adds no overlap or gate-bulk capacitance, trusting the model '{}' to "
-    "hold them, and adds all of Rs and Rd, which counts any RDSW twice. Give it with --set core=@FILE to have the "
-    "difference fitted and fT checked."
+    "hold them, and adds all of Rs and Rd, which counts any RDSW twice. For a file that stands alone, install ngspice "
+    "and run 'extract bsim3' on this family first, or give a core with --set core=@FILE."
 )
 
 
@@ -56,48 +68,82 @@ def temperature_of(fet: rf.Fet) -> float:
     return float(fet.sweep.meta.get("temperature", ROOM_TEMPERATURE))
 
 
-def active_points(fets: Sequence[rf.Fet]) -> list[Point]:
-    """The hot sweeps with a recorded bias at which the channel is well on."""
-    points = []
-    for fet in fets:
-        speeds = dict(zip(fet.hot, np.nan_to_num(measured_ft(fet.hot)[1]), strict=True))
-        active = [network for network, ft in speeds.items() if ft > LEAST_SHARE_OF_FT * max(speeds.values())]
-        points += [(Size.of(fet), network) for network in active if "vg" in network.sweep and "vd" in network.sweep]
-    return points
-
-
-def match_core(fets: Sequence[rf.Fet], laws: Coefficients, core: CoreModel) -> Match:
-    """The junctions from the off biases, then the fringes from the hot ones, then fT as a check."""
+def match_core(
+    fets: Sequence[rf.Fet], laws: Coefficients, core: CoreModel, threshold: float | None, options: Options
+) -> Match:
+    """The junctions from the off biases, then the fringes and the losses from the hot ones, then the comparison."""
     settings, temperature, hot = first_settings(laws, core), temperature_of(fets[0]), active_points(fets)
     warnings = [] if laws.get("rsub_w") else ["With no off bias, the substrate resistance is a hot, effective value."]
     if not core.bins:
         return Match(settings, [_NO_CORE.format(core.name), *warnings])
     if not hot:
         return Match(settings, ["The hot sweeps need vg and vd for the core model to be matched.", *warnings])
+    vt = abs(float(core.bins[0].get("vth0", 0.0))) if threshold is None else threshold
+    settings = dict.fromkeys(ADDED, 0.0) | settings | {"l_ref": laws["l_ref"], "vt": vt}
+    settings |= {"junctions": 1.0} | {f"{name}_w": value for name, value in core.overlaps.items()}
     off = [(Size.of(fet), fet.off) for fet in fets if fet.off]
-    settings |= _junctions(core, settings, off or hot, temperature)
-    parameters = {name: Parameter.fitted(settings[name], None, ADDED[name]) for name in ("ldiff", "cjx_w")}
-    measured = _measured(settings, hot)
-    simulated = _simulated(core, settings, hot, temperature)
-    sizes = Size(*np.array([size for size, _ in hot], float).T)
-    # What grows with the length is the core's own error. It is fitted so that it passes for no fringe, and dropped.
-    area = sizes.width * (sizes.l - sizes.l.min())
-    for element, terms in (
-        ("cgs", {"cfs_w": sizes.width, "area": area, "cfb_finger": sizes.nf}),
-        ("cgd", {"cfd_w": sizes.width, "area": area}),
-        ("cout", {"cfo_w": sizes.width, "area": area}),
-    ):
-        found = linear_fit(terms, measured[element] - simulated[element], 1 / sizes.width, resolution=SAME_TERM)
-        for name in (name for name in terms if name in ADDED):
-            settings[name], parameters[name] = found.values[name], reported(found, name, ADDED[name])
-    spots, ft = measured_ft([network for _, network in hot])
-    simulated_ft = Simulation.of(core, settings, temperature).ft(hot, spots)
-    gm_rms = rms(simulated["gm"] - measured["gm"]) / rms(measured["gm"])
-    fit = {"subcircuit_ft_rms": rms(simulated_ft / ft - 1), "core_gm_rms": gm_rms}
+    constraints, parameters = {name: options[name] for name in ADDED if options[name]}, dict[str, Parameter]()
+    for stage, points in ((_junctions, off or hot), (_fringes, hot), (_losses, hot)):
+        added = stage(core, settings, points, temperature, constraints)
+        settings, parameters = settings | dict(added.values), parameters | dict(added.parameters)
+    simulation = Simulation.of(core, settings, temperature)
+    comparison = compare(simulation, hot)
+    errors = comparison.errors
+    rms = {f"subcircuit_{name}_rms": error for name, error in errors.items()} | {"core_gm_rms": errors["gm"]}
     summary = f"What the model {core.name} lacks, from {len(hot)} hot sweeps"
     summary += "." if "temperature" in fets[0].sweep.meta else "; 27 °C is assumed."
-    step = Step("Subcircuit", summary, parameters, [wrapper_figure(hot, ft, simulated_ft)])
-    return Match(settings, [*warnings, *_cautions(core, laws, settings, fit)], [step], fit)
+    step = Step("Subcircuit", summary, parameters, subcircuit_figures(comparison, simulation.drain_currents(hot)))
+    return Match(settings, [*warnings, *_cautions(core, laws, settings, errors)], [step], rms)
+
+
+def _fringes(
+    core: CoreModel, settings: Coefficients, hot: Sequence[Point], kelvin: float, constraints: rf.Constraints
+) -> Laws:
+    """The capacitances that the core lacks at ω = 0. What grows with the length is its own error, not a fringe."""
+    measured, simulated = _measured(settings, hot), _simulated(core, settings, hot, kelvin)
+    sizes = Size(*np.array([size for size, _ in hot], float).T)
+    area, laws = sizes.width * (sizes.l - settings["l_ref"]), Laws()
+    for element, terms in (
+        ("cgs", {"cfs_w": sizes.width, "cfs_area": area, "cfb_finger": sizes.nf}),
+        ("cgd", {"cfd_w": sizes.width, "cfd_area": area}),
+        ("cout", {"cfo_w": sizes.width, "area": area}),
+    ):
+        solve = partial(_fit_terms, terms, measured[element] - simulated[element], 1 / sizes.width)
+        laws |= constrained(solve, {name: ADDED[name] for name in terms if name in ADDED}, constraints)
+    return laws
+
+
+def _fit_terms(terms: Mapping[str, Array], y: Array, weights: Array, held: Mapping[str, float]) -> Laws:
+    if not (free := {name: term for name, term in terms.items() if name not in held}):
+        return Laws()
+    rest = y - sum(value * terms[name] for name, value in held.items())
+    found = linear_fit(free, rest, weights, resolution=SAME_TERM)
+    kept = {name: found.values[name] for name in free if name in ADDED}
+    return Laws({name: reported(found, name, ADDED[name]) for name in kept}, kept)
+
+
+def _losses(
+    core: CoreModel, settings: Coefficients, hot: Sequence[Point], kelvin: float, constraints: rf.Constraints
+) -> Laws:
+    """Ri, Rgd and Rsub, from U and the phases of Y, which an error in the core's gm or charge hardly moves."""
+    points, simulation = spread(hot, POINTS_FOR_LOSSES), Simulation.of(core, settings, kelvin)
+    f = high_frequencies(points)[:, 1:]
+    measured = measured_y(points, f)
+    # 1/U passes smoothly through zero where U has a pole, so near there it is weighed against the current gain.
+    loss = 1 / unilateral_gain(measured)
+    usual_loss = np.maximum(np.abs(loss), (USUAL_FMAX_OVER_FT * current_gain(measured)) ** -2.0)
+
+    def residuals(values: Coefficients) -> Array:
+        y = simulation.y_as_measured(points, f, parameter_sets(values)).reshape(-1, *measured.shape)
+        phases = np.angle(y / measured).reshape(*y.shape[:-2], 4)
+        return np.concatenate([phases, ((1 / unilateral_gain(y) - loss) / usual_loss)[..., None]], -1) * LOSS_WEIGHTS
+
+    starts = TYPICAL_LOSSES | {"rsub_w": settings["rsub_w"] or TYPICAL_LOSSES["rsub_w"]}
+    needs = "The biases do not show it."
+    table = [Unknown(name, start, low=0.0, unit=ADDED[name], needs=needs) for name, start in starts.items()]
+    objective = Objective(residuals, batched=True, noise=Noise(groups=np.tile(np.arange(len(LOSS_WEIGHTS)), loss.size)))
+    found = fit(objective, table, options=constraints, step=1e-2, tolerance=1e-2, max_evaluations=8)
+    return Laws(found.parameters(), found.values)
 
 
 def _resistances(settings: Coefficients, size: Size) -> dict[str, float]:
@@ -112,34 +158,45 @@ def _measured(settings: Coefficients, points: Sequence[Point]) -> dict[str, Arra
 
 def _simulated(core: CoreModel, settings: Coefficients, points: Sequence[Point], kelvin: float) -> dict[str, Array]:
     """The same as `_measured`, of the subcircuit."""
-    y = Simulation.of(core, settings, kelvin).y_as_measured(points, _QUASI_STATIC)
+    y = Simulation.of(core, settings, kelvin).y_as_measured(points, QUASI_STATIC)
     series = [_resistances(settings, size) for size, _ in points]
-    rows = [rf.low_frequency_curves(_QUASI_STATIC, *own) for own in zip(y, series, strict=True)]
+    rows = [rf.low_frequency_curves(QUASI_STATIC, *own) for own in zip(y, series, strict=True)]
     return {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
 
 
-def _junctions(core: CoreModel, settings: Coefficients, points: Sequence[Point], kelvin: float) -> dict[str, float]:
+def _junctions(
+    core: CoreModel, settings: Coefficients, points: Sequence[Point], kelvin: float, constraints: rf.Constraints
+) -> Laws:
     """The diffusion length at which the core's own junctions match, so that they keep their bias dependence."""
     measured, widths = _measured(settings, points)["cout"], np.array([size.width for size, _ in points])
 
     def lacking(ldiff: float) -> float:
-        trial = {**settings, "junctions": 1.0, "cjx_w": 0.0, "ldiff": ldiff}
+        trial = {**settings, "cjx_w": 0.0, "ldiff": ldiff}
         return float(np.mean((measured - _simulated(core, trial, points, kelvin)["cout"]) / widths))
 
     short, long = TRIAL_DIFFUSIONS
     gap = lacking(short)
     slope = (gap - lacking(long)) / (long - short)
-    ldiff = float(np.clip(short + gap / slope, 0.0, LONGEST_DIFFUSION)) if slope > LEAST_JUNCTION else short
-    return {"junctions": 1.0, "ldiff": ldiff, "cjx_w": round(gap - slope * (ldiff - short), 15) + 0.0}
+
+    def solve(held: Mapping[str, float]) -> Laws:
+        matching = short + (gap - held.get("cjx_w", 0.0)) / slope if slope > LEAST_JUNCTION else short
+        ldiff = held.get("ldiff", float(np.clip(matching, 0.0, LONGEST_DIFFUSION)))
+        values = {"ldiff": ldiff, "cjx_w": round(gap - slope * (ldiff - short), 15) + 0.0} | dict(held)
+        return Laws({name: Parameter.fitted(value, None, ADDED[name]) for name, value in values.items()}, values)
+
+    return constrained(solve, {name: ADDED[name] for name in ("ldiff", "cjx_w")}, constraints)
 
 
-def _cautions(core: CoreModel, laws: Coefficients, settings: Coefficients, fit: Mapping[str, float]) -> Iterator[str]:
-    if core.resistance_width:
+def _cautions(
+    core: CoreModel, laws: Coefficients, settings: Coefficients, errors: Mapping[str, float]
+) -> Iterator[str]:
+    if core.origin:
+        yield f"The core is the card of {core.origin}. It holds Rs and Rd, so the subcircuit adds neither."
+    elif core.resistance_width:
         held, total = (format_quantity(ohms, "ohm*m") for ohms in (core.resistance_width, laws["rs_w"] + laws["rd_w"]))
         yield f"The core's RDSW holds {held} of the measured {total}, so the subcircuit adds only the rest."
-    if fit["subcircuit_ft_rms"] > SUBCIRCUIT_FIT.doubtful:
-        missed = f"The core model's own gm is off by {fit['core_gm_rms']:.0%} rms."
-        yield f"{missed} No added element mends gm; check that the core is this flavour's."
+    if errors["gm"] > LIMITS["gm"].doubtful:
+        yield "No added element mends the core's gm: check that it is this flavour's, and was fitted at these sizes."
     overlap = laws.get("c_overlap") or laws["cgd_w"]
     if surplus := [name for name in ("cfs_w", "cfd_w", "cfo_w", "cjx_w") if settings[name] < -SURPLUS * overlap]:
         yield f"The core holds more capacitance than was measured, so {', '.join(surplus)} came out negative."
@@ -148,10 +205,11 @@ def _cautions(core: CoreModel, laws: Coefficients, settings: Coefficients, fit: 
 def core_degradation(core: CoreModel, fets: Sequence[rf.Fet]) -> rf.Degradation | None:
     """θ of the bare core's channel at the first usable device's cold biases, for a family with one gate length.
 
-    Left at zero, θ would end up in Rs and Rd, and the subcircuit would then hold it twice: there and in the core.
+    Any of it that ended up in Rs and Rd would be held twice by the subcircuit: there and in the core.
+    A card fitted to the same transistors' currents cannot tell θ from Rs + Rd any better than the cold fit can.
     """
     bare = first_settings(dict.fromkeys(("rsh_gate", "r_contact", "rs_w", "rd_w"), 0.0), core)
-    for fet in (fet for fet in fets if core.bins and rf.has_cold_series(fet.cold)):
+    for fet in (fet for fet in fets if core.bins and not core.origin and rf.has_cold_series(fet.cold)):
         try:
             data = rf.prepare(fet.cold)
         except ExtractionError:

@@ -1,7 +1,8 @@
 """The order of work for one family: cold fits, series laws, then the off and hot elements and their laws."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from statistics import median
 
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import LeftOut, Parameter
@@ -13,7 +14,7 @@ from mosprobe.extraction.methods.rf_scaling.core_matching import core_degradatio
 from mosprobe.extraction.methods.rf_scaling.core_model import CoreModel, pick_core
 from mosprobe.extraction.methods.rf_scaling.family_laws import hot_laws, off_laws, series_laws, shared_gate_bulk
 from mosprobe.extraction.methods.rf_scaling.law_fit import Laws
-from mosprobe.extraction.methods.rf_scaling.laws import elements_at
+from mosprobe.extraction.methods.rf_scaling.laws import UNITS, elements_at
 from mosprobe.extraction.methods.rf_scaling.members import (
     Bias,
     Member,
@@ -22,6 +23,7 @@ from mosprobe.extraction.methods.rf_scaling.members import (
     load_family,
     reference_bias,
 )  # fmt: skip
+from mosprobe.simulators.ngspice import has_ngspice
 
 # The coefficients that a card needs and that the user may give, each with its element.
 SERIES_LAWS = {"rsh_gate": "rg", "r_contact": "rg", "rs_w": "rs", "rd_w": "rd"}
@@ -43,6 +45,12 @@ class FamilyFit:
     left_out: Sequence[LeftOut]
 
     @property
+    def threshold(self) -> float | None:
+        """|Vt| of the shortest devices' cold channels, in V."""
+        fits = [member.resistances.fit for member in self.members if member.size.l == self.l_ref]
+        return median(found) if (found := [fit.values["vt"] for fit in fits if fit]) else None
+
+    @property
     def values(self) -> dict[str, float]:
         return {"l_ref": self.l_ref, **(self.series | self.off | self.hot).values}
 
@@ -53,20 +61,27 @@ def fit_family(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Optio
     own = flavours[0]
     channel = polarity([network.sweep for fet in own for network in fet.deembedding.networks])
     core = pick_core(options["core"] or [CoreModel("core")], channel, own[0].sweep.meta.get("family", ""))
-    core = replace(core, polarity=channel)
+    # A card that was borrowed unasked must not cost a user without a simulator the laws.
+    core = replace(core if has_ngspice() or not core.origin else CoreModel("core"), polarity=channel)
     l_ref = min(fet.device.l or 0.0 for fet in own if fet.hot)
-    given = {name: options[name] for name in SERIES_LAWS if options[name] is not None}
+    constraints = {name: options[name] for name in UNITS if options[name]}
 
     thetas = _degradations(flavours, core, options["theta"])
     cold = [[cold_member(fet, theta) for fet in fets] for fets, theta in zip(flavours, thetas, strict=True)]
-    series = series_laws([member for members in cold for member in members], given, l_ref)
+    series = series_laws([member for members in cold for member in members], constraints, l_ref)
 
     biases = [reference_bias(fets) for fets in flavours]
+    given = given_laws(options)
     whole = [_behind_resistances(members, series, given, bias) for members, bias in zip(cold, biases, strict=True)]
     pool = [member for members in whole for member in members]
-    off = off_laws(pool, l_ref)
-    hot = hot_laws(whole[0], l_ref, shared_gate_bulk(whole, l_ref) if len(whole) > 1 else {})
+    off = off_laws(pool, constraints, l_ref)
+    hot = hot_laws(whole[0], constraints, l_ref, shared_gate_bulk(whole, l_ref) if len(whole) > 1 else {})
     return FamilyFit(whole[0], pool, biases[0], l_ref, core, thetas[0].theta, series, off, hot, left_out)
+
+
+def given_laws(options: Options) -> list[str]:
+    """Those coefficients of the series resistances that the user fixed."""
+    return [name for name in SERIES_LAWS if options[name] and options[name].value is not None]
 
 
 def _load_flavours(
@@ -91,14 +106,17 @@ def _load_flavours(
 
 def _degradations(flavours: Sequence[Sequence[rf.Fet]], core: CoreModel, given: float | None) -> list[rf.Degradation]:
     """Each flavour's θ. One that has a single length borrows another's, or else the core model's."""
-    found = [rf.find_degradation(fets, given) for fets in flavours]
+    found = [_own_degradation(fets, given) for fets in flavours]
     known = next((own for own in found if own.theta.value is not None), None) or core_degradation(core, flavours[0])
     return [known if known and own.theta.value is None else own for own in found]
 
 
-def _behind_resistances(
-    members: Sequence[Member], series: Laws, given: Mapping[str, float], bias: Bias
-) -> list[Member]:
+def _own_degradation(fets: Sequence[rf.Fet], given: float | None) -> rf.Degradation:
+    loaded = {network.sweep: fet for fet in fets for network in fet.cold}
+    return rf.find_degradation([[own.sweep for own in fet.cold] for fet in fets], lambda own: loaded[own[0]], given)
+
+
+def _behind_resistances(members: Sequence[Member], series: Laws, given: Sequence[str], bias: Bias) -> list[Member]:
     """The members with their off and hot elements."""
     unknown = {element for name, element in SERIES_LAWS.items() if name not in series.values}
     known = [element for element in SERIES_LAWS.values() if element not in unknown]

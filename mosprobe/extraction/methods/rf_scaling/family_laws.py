@@ -6,6 +6,7 @@ import numpy as np
 
 from mosprobe.core.result import Parameter
 from mosprobe.extraction.fitting import linear_fit
+from mosprobe.extraction.methods.rf import Constraints
 from mosprobe.extraction.methods.rf_scaling.law_fit import Laws, Sample, fit_linear_law, fit_power_law
 from mosprobe.extraction.methods.rf_scaling.laws import POWER_LAWS, UNITS
 from mosprobe.extraction.methods.rf_scaling.members import Member
@@ -17,45 +18,44 @@ _NEEDS_OFF = "Measure an off bias (Vg = Vd = 0), and cold biases."
 
 
 def _samples(members: Sequence[Member], element: str) -> list[Sample]:
-    return [(member.size, member.found[element]) for member in members if element in member.found]
+    return [Sample(own.size, own.found[element], own.shared_error(element)) for own in members if element in own.found]
 
 
-def series_laws(members: Sequence[Member], given: Mapping[str, float], l_ref: float) -> Laws:
-    """The laws of Rg, Rs and Rd, with the `given` coefficients held."""
-    held = {name: Parameter.fixed(value, UNITS[name]) for name, value in given.items()}
-    laws = _gate_law(_samples(members, "rg"), l_ref, held)
+def series_laws(members: Sequence[Member], constraints: Constraints, l_ref: float) -> Laws:
+    """The laws of Rg, Rs and Rd."""
+    laws = _gate_law(_samples(members, "rg"), l_ref, constraints)
     for element in ("rs", "rd"):
-        laws |= fit_linear_law(element, _samples(members, element), l_ref, held, _NEEDS_COLD)
+        laws |= fit_linear_law(element, _samples(members, element), l_ref, constraints, _NEEDS_COLD)
     return laws
 
 
-def _gate_law(samples: Sequence[Sample], l_ref: float, held: Mapping[str, Parameter]) -> Laws:
+def _gate_law(samples: Sequence[Sample], l_ref: float, constraints: Constraints) -> Laws:
     """Channel resistance that the cold fit left in Rg goes as 1/W. That term is kept only if the devices demand it."""
-    none = Parameter.fixed(0.0, UNITS["rg_w"], "the devices do not demand it")
-    devices = sum(item.value is not None for _, item in samples)
-    if devices >= FEWEST_FOR_LEFTOVER and not held.keys() & {"rsh_gate", "r_contact"}:
-        laws = fit_linear_law("rg", samples, l_ref, {}, _NEEDS_COLD)
-        leftover = laws.parameters["rg_w"]
+    held = {"rg_w": Parameter.fixed(0.0, UNITS["rg_w"], "the devices do not demand it")}
+    devices = sum(sample.found.value is not None for sample in samples)
+    if devices >= FEWEST_FOR_LEFTOVER and not constraints.keys() & {"rsh_gate", "r_contact"}:
+        # The errors that the devices share are of this very kind, so they are no reason to doubt the term.
+        leftover = fit_linear_law("rg", [sample.alone for sample in samples], l_ref, {}, "").parameters["rg_w"]
         if abs(leftover.value or 0.0) > max(CLEAR_LEFTOVER * (leftover.stderr or 0.0), LEAST_LEFTOVER):
-            return laws
-    return fit_linear_law("rg", samples, l_ref, {**held, "rg_w": none}, _NEEDS_COLD)
+            held = {}
+    return fit_linear_law("rg", samples, l_ref, constraints, _NEEDS_COLD, held)
 
 
-def off_laws(members: Sequence[Member], l_ref: float) -> Laws:
+def off_laws(members: Sequence[Member], constraints: Constraints, l_ref: float) -> Laws:
     """The laws of the overlap, the junction and the substrate."""
     laws = Laws()
     for element in ("cov", "cj", "rsub"):
-        laws |= fit_linear_law(element, _samples(members, element), l_ref, {}, _NEEDS_OFF)
+        laws |= fit_linear_law(element, _samples(members, element), l_ref, constraints, _NEEDS_OFF)
     return laws
 
 
-def hot_laws(members: Sequence[Member], l_ref: float, held: Mapping[str, Parameter]) -> Laws:
+def hot_laws(members: Sequence[Member], constraints: Constraints, l_ref: float, held: Mapping[str, Parameter]) -> Laws:
     """The laws of the inner elements at the reference bias."""
     laws = Laws()
     for element in ("cgs", "cgd"):
-        laws |= fit_linear_law(element, _samples(members, element), l_ref, held, "No device determines it.")
+        laws |= fit_linear_law(element, _samples(members, element), l_ref, constraints, "No device shows it.", held)
     for element in POWER_LAWS:
-        laws |= fit_power_law(element, _samples(members, element), l_ref)
+        laws |= fit_power_law(element, _samples(members, element), l_ref, constraints)
     return laws
 
 

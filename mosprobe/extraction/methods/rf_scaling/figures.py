@@ -5,16 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mosprobe.core.describe import describe
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.sweep import Array
 from mosprobe.core.units import format_quantity
-from mosprobe.extraction.curves.grouping import bias_of
 from mosprobe.extraction.curves.twoport.figures import MOST_LINES
-from mosprobe.extraction.curves.twoport.naming import device_name
 from mosprobe.extraction.methods.rf_scaling.laws import Coefficients, Size, elements_at
 from mosprobe.extraction.methods.rf_scaling.members import Member, measured_ft
-from mosprobe.extraction.methods.rf_scaling.wrapper import Point
 from mosprobe.models.network import current_gain
 from mosprobe.models.rf_circuit import circuit_y
 
@@ -98,22 +94,6 @@ def speed_figure(members: Sequence[Member], laws: Coefficients) -> Figure:
         residuals.append(Series(name, sizes.wf, law_ft(laws, sizes, spots) / ft - 1))
     caption = "Dashed: without the per-finger gate-bulk capacitance, which is what slows narrow fingers."
     return Figure("fT against finger width", _FINGER, Axis("fT", "GHz"), series, residuals, caption)
-
-
-def wrapper_figure(points: Sequence[Point], measured: Array, simulated: Array) -> Figure:
-    """Each device's fT over the gate voltage, at the most common drain voltage."""
-    names = [device_name(network.sweep) for _, network in points]
-    vg, vd = np.array([[bias_of(network.sweep)[name] for name in ("vg", "vd")] for _, network in points]).T
-    levels, counts = np.unique(vd.round(2), return_counts=True)
-    drain = levels[np.argmax(counts)]
-    series, residuals = [], []
-    for name in list(dict.fromkeys(names))[: 2 * MOST_LINES]:
-        own = np.flatnonzero((np.array(names) == name) & (vd.round(2) == drain))
-        own = own[np.argsort(vg[own])]
-        series += [Series(name, vg[own], measured[own]), Series(name, vg[own], simulated[own], "line")]
-        residuals.append(Series(name, vg[own], simulated[own] / measured[own] - 1))
-    caption = f"Lines: the subcircuit around the core model in ngspice, at {describe({'vd': float(drain)})}."
-    return Figure("fT of the scalable subcircuit", Axis("vg", "V"), Axis("fT", "GHz"), series, residuals, caption)
 
 
 def _by_length(members: Sequence[Member]) -> list[tuple[str, list[Member]]]:

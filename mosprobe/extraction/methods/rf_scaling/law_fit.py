@@ -1,14 +1,17 @@
 """Fits one element's law to the devices, and says which coefficients their sizes cannot tell apart."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.fitting import Fit, linear_fit
-from mosprobe.extraction.methods.rf_scaling.laws import POWER_LAWS, UNITS, Size, linear_terms
+from mosprobe.extraction.fitting import AT_BOUND, Fit, linear_fit
+from mosprobe.extraction.fitting.error_budget import ErrorBudget, weighted_sum
+from mosprobe.extraction.methods.rf import Constraints
+from mosprobe.extraction.methods.rf_scaling.laws import UNITS, Size, elements_at, linear_terms
 
 # Devices differ by at least this much, so none is trusted further, however small its standard error.
 MISMATCH = 0.003
@@ -16,8 +19,19 @@ MISMATCH = 0.003
 SAME_TERM = 1e-4
 _LENGTHS = "Measure a second gate length."
 
-# One device's size and its value of the element.
-Sample = tuple[Size, Parameter]
+
+class Sample(NamedTuple):
+    """One device's value of an element. `shared` is the part of its error that other devices have too, such as θ's."""
+
+    size: Size
+    found: Parameter
+    shared: ErrorBudget
+
+    @property
+    def alone(self) -> "Sample":
+        """With its own error only."""
+        own = max((self.found.stderr or 0.0) ** 2 - self.shared.stderr**2, 0.0) ** 0.5
+        return Sample(self.size, replace(self.found, stderr=own), ErrorBudget())
 
 
 @dataclass(frozen=True)
@@ -32,39 +46,76 @@ class Laws:
 
 
 def fit_linear_law(
-    element: str, samples: Sequence[Sample], l_ref: float, held: Mapping[str, Parameter], needs: str
+    element: str,
+    samples: Sequence[Sample],
+    l_ref: float,
+    constraints: Constraints,
+    needs: str,
+    held: Mapping[str, Parameter] | None = None,
 ) -> Laws:
-    """`held` coefficients are not fitted. `needs` names the measurement that is lacking if there is no sample."""
+    """`held` coefficients are fitted only if the user asks. `needs` names what to measure if there is no sample."""
     names = list(linear_terms(Size(1.0, 1.0, 1), l_ref)[element])
-    kept = {name: held[name] for name in names if name in held}
-    known = Laws(kept, {name: parameter.value or 0.0 for name, parameter in kept.items()})
-    free = [name for name in names if name not in held]
-    sizes, y, sigma = _arrays(samples)
-    if not (free and len(y)):
-        return Laws({name: Parameter.undetermined(UNITS[name], needs) for name in free}) | known
-    terms = linear_terms(sizes, l_ref)[element]
-    rest = y - sum(value * terms[name] for name, value in known.values.items())
-    weights = 1 / np.hypot(sigma, MISMATCH * y)
-    found = linear_fit({name: terms[name] for name in free}, rest, weights, sigma=sigma, resolution=SAME_TERM)
-    return Laws({name: reported(found, name, UNITS[name]) for name in free}, found.values) | known
+
+    def solve(values: Mapping[str, float]) -> Laws:
+        free = [name for name in names if name not in values]
+        sizes, y, sigma = _arrays(samples)
+        if not (free and len(y)):
+            return Laws({name: Parameter.undetermined(UNITS[name], needs) for name in free})
+        terms, weights = linear_terms(sizes, l_ref)[element], 1 / np.hypot(sigma, MISMATCH * y)
+        rest = y - sum(value * terms[name] for name, value in values.items())
+        found = linear_fit({name: terms[name] for name in free}, rest, weights, sigma=sigma, resolution=SAME_TERM)
+        found = _with_shared_errors(found, samples, weights)
+        return Laws({name: reported(found, name, UNITS[name]) for name in free}, found.values)
+
+    return constrained(solve, {name: UNITS[name] for name in names}, constraints, held)
 
 
-def fit_power_law(element: str, samples: Sequence[Sample], l_ref: float) -> Laws:
+def fit_power_law(element: str, samples: Sequence[Sample], l_ref: float, constraints: Constraints) -> Laws:
     """element = factor·W^power·(l/l_ref)^exponent, as a straight line in logarithms."""
-    power, unit = POWER_LAWS[element]
-    factor, exponent = f"{element}_w", f"{element}_exp"
+    factor, exponent = names = f"{element}_w", f"{element}_exp"
     sizes, y, sigma = _arrays(samples)
-    if 2 * len(y) <= len(samples):
-        needs = f"Half or more of the devices leave {element} undetermined; see the rf method's results."
-        return Laws({factor: Parameter.undetermined(unit, needs), exponent: Parameter.undetermined("", needs)})
-    terms, weights = {factor: np.ones(len(y)), exponent: np.log(sizes.l / l_ref)}, 1 / np.hypot(sigma / y, MISMATCH)
-    line = linear_fit(terms, np.log(y / sizes.width**power), weights, sigma=sigma / y, resolution=SAME_TERM)
-    value = float(np.exp(line.values[factor]))
-    found = replace(
-        line, values=line.values | {factor: value}, stderr=line.stderr | {factor: line.stderr[factor] * value}
-    )
-    parameters = {factor: reported(found, factor, unit, _LENGTHS), exponent: reported(found, exponent, "", _LENGTHS)}
-    return Laws(parameters, found.values)
+
+    def solve(values: Mapping[str, float]) -> Laws:
+        free = [name for name in names if name not in values]
+        if not free or values.get(factor) == 0:
+            return Laws({name: Parameter.undetermined("", f"{factor} is zero.") for name in free})
+        if 2 * len(y) <= len(samples):
+            needs = f"Half or more of the devices leave {element} undetermined; see the rf method's results."
+            return Laws({name: Parameter.undetermined(UNITS[name], needs) for name in free})
+        terms = {factor: np.ones(len(y)), exponent: np.log(sizes.l / l_ref)}
+        rest = np.log(y / elements_at({factor: 1.0, **values, "l_ref": l_ref}, sizes)[element])
+        weights = 1 / np.hypot(sigma / y, MISMATCH)
+        line = linear_fit({name: terms[name] for name in free}, rest, weights, sigma=sigma / y, resolution=SAME_TERM)
+        line = _with_shared_errors(line, samples, weights / y)
+        if factor in free:
+            value = float(np.exp(line.values[factor]))
+            stderr = line.stderr | {factor: line.stderr[factor] * value}
+            line = replace(line, values=line.values | {factor: value}, stderr=stderr)
+        return Laws({name: reported(line, name, UNITS[name], _LENGTHS) for name in free}, line.values)
+
+    return constrained(solve, {name: UNITS[name] for name in names}, constraints)
+
+
+def constrained(
+    solve: Callable[[Mapping[str, float]], Laws],
+    units: Mapping[str, str],
+    constraints: Constraints,
+    held: Mapping[str, Parameter] | None = None,
+) -> Laws:
+    """`solve` fits those of `units` that it is not given. One that crosses a bound is held there, the rest refitted."""
+    own = {name: constraints[name] for name in units if name in constraints}
+    kept = {name: found for name, found in (held or {}).items() if name in units and name not in own}
+    kept |= {name: Parameter.fixed(item.value, units[name]) for name, item in own.items() if item.value is not None}
+    while True:
+        values = {name: found.value or 0.0 for name, found in kept.items()}
+        laws = solve(values) | Laws(kept, values)
+        fitted = (name for name in own if name in laws.values and name not in kept)
+        crossed = [name for name in fitted if not own[name].low <= laws.values[name] <= own[name].high]
+        if not crossed:
+            return laws
+        name = crossed[0]
+        bound = float(np.clip(laws.values[name], own[name].low, own[name].high))
+        kept[name] = Parameter.fitted(bound, laws.parameters[name].stderr, units[name], AT_BOUND)
 
 
 def reported(found: Fit, name: str, unit: str, needs: str = "Measure a second finger width.") -> Parameter:
@@ -74,8 +125,15 @@ def reported(found: Fit, name: str, unit: str, needs: str = "Measure a second fi
     return Parameter.fitted(found.values[name], found.stderr[name], unit)
 
 
+def _with_shared_errors(found: Fit, samples: Sequence[Sample], weights: Array) -> Fit:
+    """An error that all devices share does not average out, and leaves no scatter to show it."""
+    budgets = [sample.shared for sample in samples if sample.found.value]
+    shared = {name: weighted_sum(budgets, found.gain(name) * weights).stderr for name in found.names}
+    return replace(found, stderr={name: float(np.hypot(found.stderr[name], shared[name])) for name in found.names})
+
+
 def _arrays(samples: Sequence[Sample]) -> tuple[Size, Array, Array]:
-    """Sizes, values and standard errors of the devices that determine the element."""
-    rows = [(*size, item.value, item.stderr or 0.0) for size, item in samples if item.value]
+    """Sizes, values and own standard errors of the devices that determine the element."""
+    rows = [(*sample.size, sample.found.value, sample.alone.found.stderr) for sample in samples if sample.found.value]
     *size, y, sigma = np.array(rows, float).reshape(-1, 6).T
     return Size(*size), y, sigma

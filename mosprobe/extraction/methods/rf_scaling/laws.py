@@ -39,12 +39,14 @@ POWER_LAWS = {
     **dict.fromkeys(("ri", "rgd", "rdb"), (-1, "ohm*m")),
     "tau": (0, "s"),
 }
-# Of the coefficients of the other elements.
+# Of all the coefficients.
 UNITS = {
     **{"rsh_gate": "ohm/sq", "r_contact": "ohm", "cgb_finger": "F"},
     **dict.fromkeys(("rg_w", "rs_w", "rd_w", "rsub_w"), "ohm*m"),
     **dict.fromkeys(("cgs_w", "cgd_w", "c_overlap", "cj_w"), "F/m"),
     **dict.fromkeys(("c_area", "cgd_area"), "F/m^2"),
+    **{f"{name}_w": unit for name, (_, unit) in POWER_LAWS.items()},
+    **{f"{name}_exp": "" for name in POWER_LAWS},
 }
 
 

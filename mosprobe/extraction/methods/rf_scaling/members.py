@@ -13,6 +13,7 @@ from mosprobe.extraction.curves.grouping import bias_of, by_device
 from mosprobe.extraction.curves.twoport.gains import transit_frequency, usual_spot
 from mosprobe.extraction.curves.twoport.naming import device_name
 from mosprobe.extraction.curves.twoport.sweeps import TwoPort
+from mosprobe.extraction.fitting.error_budget import ErrorBudget
 from mosprobe.extraction.methods import rf
 from mosprobe.extraction.methods.rf_scaling.laws import Size
 from mosprobe.models.rf_circuit import SERIES
@@ -32,6 +33,14 @@ class Member:
     @property
     def size(self) -> Size:
         return Size.of(self.fet)
+
+    def shared_error(self, element: str) -> ErrorBudget:
+        """The systematic part of an element's error."""
+        errors = {**(self.hot.errors if self.hot else {}), **self.resistances.errors}
+        if element in errors:
+            return errors[element].parted()[1]
+        found = self.found[element]
+        return ErrorBudget({found.bias: found.stderr or 0.0} if found.bias else {})
 
 
 def is_sized(sweep: Sweep) -> bool:
@@ -69,7 +78,7 @@ def completed(member: Member, by_law: Mapping[str, float], given: Collection[str
         if len(series) < len(SERIES):
             del found["rsub"]
     at_bias = [network for network in fet.hot if rounded_bias(network) == bias]
-    hot = rf.fit_hot(at_bias[-1], series, errors, {}) if at_bias else None
+    hot = rf.fit_hot(at_bias[-1], series, errors, {}, cold.has_body) if at_bias else None
     return Member(fet, cold, found | dict(hot.parameters if hot else {}), hot)
 
 

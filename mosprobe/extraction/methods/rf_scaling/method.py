@@ -1,33 +1,45 @@
 """The `rf-scaling` method: the small-signal circuit's laws over finger width, finger count and gate length."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from mosprobe.core.errors import ExtractionError, InputError
-from mosprobe.core.result import LeftOut, Parameter, Result, Step
+from mosprobe.core.errors import ExtractionError
+from mosprobe.core.result import Concern, LeftOut, Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
-from mosprobe.core.units import parse_quantity
 from mosprobe.extraction.curves.grouping import origin, pooling_warnings
 from mosprobe.extraction.curves.twoport.naming import set_of
 from mosprobe.extraction.fitting import rms
 from mosprobe.extraction.method import Method, Options
-from mosprobe.extraction.methods.rf import NEEDS, SHARED_OPTIONS, families, is_hot
+from mosprobe.extraction.methods.rf import NEEDS, SHARED_OPTIONS, families, is_hot, misread
 from mosprobe.extraction.methods.rf_scaling import figures
 from mosprobe.extraction.methods.rf_scaling.card import SYNTAXES, ScalingRecord
-from mosprobe.extraction.methods.rf_scaling.core_matching import SUBCIRCUIT_FIT, Match, match_core, temperature_of
+from mosprobe.extraction.methods.rf_scaling.comparison import LIMITS
+from mosprobe.extraction.methods.rf_scaling.core_matching import Match, match_core, temperature_of
 from mosprobe.extraction.methods.rf_scaling.core_model import parse_core
 from mosprobe.extraction.methods.rf_scaling.evaluate import evaluate
-from mosprobe.extraction.methods.rf_scaling.family import SERIES_LAWS, FamilyFit, fit_family
+from mosprobe.extraction.methods.rf_scaling.family import SERIES_LAWS, FamilyFit, fit_family, given_laws
 from mosprobe.extraction.methods.rf_scaling.family_laws import derived
-from mosprobe.extraction.methods.rf_scaling.laws import Size
+from mosprobe.extraction.methods.rf_scaling.laws import UNITS, Size
 from mosprobe.extraction.methods.rf_scaling.members import is_sized, measured_ft
 from mosprobe.extraction.methods.rf_scaling.verify import verify
-from mosprobe.extraction.options import Option, choice
+from mosprobe.extraction.methods.rf_scaling.wrapper import ADDED
+from mosprobe.extraction.options import Option, choice, parameter
 from mosprobe.extraction.verdict import NOT_NEGATIVE, FitLimits
 
 LAWS_FIT = FitLimits("the devices' fT", doubtful=0.05, poor=0.15)
+_INCOMPLETE = (
+    "The series resistances are not all known, so the other laws are apparent ones and there is no card. "
+    f"Measure cold biases, or give {', '.join(SERIES_LAWS)} with --set."
+)
+_MEANINGS = {
+    "rsh_gate": "gate sheet resistance, per square",
+    "r_contact": "gate contact resistance of one finger",
+    "rs_w": "source resistance times width",
+    "rd_w": "drain resistance times width",
+}
 _REPORTED = (
     *("rsh_gate", "r_contact", "rs_w", "rd_w", "c_overlap", "c_area", "cgb_finger", "w_half"),
     *("cj_w", "rsub_w", "cgs_w", "cgd_w", "gm_w", "gds_w", "ri_w", "rgd_w", "cds_w", "cdb_w", "rdb_w"),
@@ -46,8 +58,9 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
     if not all(laws.get(name) for name in ("gm_w", "cgs_w", "cgd_w")):
         raise ExtractionError("The hot sweeps do not determine gm, cgs and cgd; see what the rf method says of them.")
     complete = all(name in laws for name in SERIES_LAWS)
-    match = match_core(fets, laws, family.core) if complete else Match()
+    match = match_core(fets, laws, family.core, family.threshold, options) if complete else Match()
     found = dict((family.hot | family.off | family.series).parameters)
+    found |= _biases(family, found)
     found |= derived(found, family.l_ref)
     if found["c_overlap"].value is None and found["cgd_w"].value is not None:
         found["c_overlap"] = replace(found["cgd_w"], note="cgd_w in saturation, since there is no off bias")
@@ -57,19 +70,36 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
         place |= set_of(sweeps[0], support)
     sizes, bias, mode, band = list(map(Size.of, fets)), dict(family.bias), options["deembed"], options["band"]
     record = ScalingRecord(laws, [*sizes], bias, mode, band, family.core, match.settings, temperature_of(fets[0]))
-    cautions = [*_device_warnings(family, options), *_cautions(found, fit, complete)]
+    warnings, doubts = _device_warnings(family, options)
+    doubts += [] if complete else [_INCOMPLETE]
     result = Result(
         devices=[fet.name for fet in fets],
         parameters={name: found[name] for name in _REPORTED} | {"l_ref": Parameter.fixed(family.l_ref, "m")},
         conditions=place | bias,
         fit=fit | dict(match.fit),
-        warnings=[*pooling_warnings(sweeps), *cautions, *match.warnings],
+        warnings=[*pooling_warnings(sweeps), *warnings, *_cautions(found, fit, complete), *match.warnings],
+        concerns=[Concern("doubtful", doubt) for doubt in doubts],
         sweeps=_sweeps_used(family),
         left_out=[*family.left_out, *_points_left_out(family)],
         steps=[*_steps(family), *match.steps],
         model=record.to_json() if complete else {},
     )
     return [result]
+
+
+def _biases(family: FamilyFit, found: Mapping[str, Parameter]) -> dict[str, Parameter]:
+    """A law misreads its coefficient as all its devices misread the element."""
+    marked = {}
+    for name in _REPORTED:
+        element = SERIES_LAWS.get(name, name.removesuffix("_w"))
+        own = [member.found[element] for member in family.members if element in member.found]
+        if len(biases := {item.bias for item in own if item.value}) == 1:
+            marked[name] = found[name].biased(biases.pop())
+    if any(member.resistances.has_body for member in family.members):
+        # Its current goes to the body and not through Rs, so taking Rs off overstates it by gm·Rs.
+        share = family.values["gm_w"] * family.values.get("rs_w", 0.0)
+        marked["cgb_finger"] = misread(found["cgb_finger"], share, f"reads about {100 * share:.0f} % high")
+    return marked
 
 
 def _ft_error(family: FamilyFit) -> dict[str, float]:
@@ -114,27 +144,27 @@ def _points_left_out(family: FamilyFit) -> list[LeftOut]:
     return [item for sources in parts for source in sources for item in source.left_out]
 
 
-def _device_warnings(family: FamilyFit, options: Options) -> list[str]:
-    """Each warning once, with the devices that it concerns unless it concerns all."""
+def _device_warnings(family: FamilyFit, options: Options) -> tuple[list[str], list[str]]:
+    """The warnings and the doubts: each once, with the devices that it concerns unless it concerns all."""
     named: dict[str, list[str]] = {}
-    all_given = all(options[name] is not None for name in SERIES_LAWS)
+    doubts: set[str] = set()
+    all_given = len(given_laws(options)) == len(SERIES_LAWS)
     for member in family.members:
-        cold = () if all_given else member.resistances.warnings
+        cold = [] if all_given else [concern.reason for concern in member.resistances.concerns]
         missing = () if member.hot else ["Not measured at the reference bias, so used for the parasitics only."]
+        # A device without resistances of its own takes them from the laws, and does those no harm.
+        doubts.update(member.fet.deembedding.doubts, cold if member.resistances.complete else ())
         for warning in (*member.fet.deembedding.warnings, *cold, *missing):
             named.setdefault(warning, []).append(member.fet.name)
-    found = [
-        text if len(names) == len(family.members) else f"{', '.join(names)}: {text}" for text, names in named.items()
-    ]
-    return [*found, *dict.fromkeys(item.reason for item in family.left_out)]
+    texts = {
+        text: text if len(names) == len(family.members) else f"{', '.join(names)}: {text}"
+        for text, names in named.items()
+    }
+    warnings = [*texts.values(), *dict.fromkeys(item.reason for item in family.left_out)]
+    return warnings, [full for text, full in texts.items() if text in doubts]
 
 
 def _cautions(found: Mapping[str, Parameter], fit: Mapping[str, float], complete: bool) -> Iterator[str]:
-    if not complete:
-        yield (
-            "The series resistances are not all known, so the other laws are apparent ones and there is no card. "
-            f"Measure cold biases, or give {', '.join(SERIES_LAWS)} with --set."
-        )
     if found["c_area"].value is None:
         yield "There is one gate length, so the laws hold at that length only."
     if found["cgb_finger"].value is None or (complete and found["rsh_gate"].value is None):
@@ -148,15 +178,10 @@ def _cautions(found: Mapping[str, Parameter], fit: Mapping[str, float], complete
         yield "For a closer fit, check the sizes, and set each flavour's family."
 
 
-def resistance(name: str, unit: str, help: str) -> Option:
-    """The option that gives a coefficient of the series resistances."""
-
-    def parse(text: str) -> float:
-        if (value := parse_quantity(text, unit)) < 0:
-            raise InputError(f"'{text}' must not be negative.")
-        return value
-
-    return Option(name, f"{help}, in place of the fitted one", parse)
+def _coefficient(name: str, unit: str) -> Option:
+    low = -math.inf if name.endswith(("_exp", "_area")) or name == "rg_w" else 0.0
+    # A sheet resistance is typed in ohms.
+    return parameter(name, unit.removesuffix("/sq"), _MEANINGS.get(name, "a coefficient of the laws"), low)
 
 
 METHOD = Method(
@@ -164,14 +189,12 @@ METHOD = Method(
     summary="RF laws over finger width, finger count and length, and a scalable subcircuit around a BSIM3v3 core.",
     kinds=("sparam",),
     options=(
-        Option("core", "the core BSIM3v3 model, as @FILE; or just its name, to leave it unmatched", parse_core),
+        Option("core", "the BSIM3v3 core, as @FILE or by name alone; by default the family's bsim3 card", parse_core),
         choice(
             "parasitics", ("separate", "shared"), "whether the families of a die share their parasitics", "separate"
         ),
-        resistance("rsh_gate", "ohm", "gate sheet resistance, per square"),
-        resistance("r_contact", "ohm", "gate contact resistance of one finger"),
-        resistance("rs_w", "ohm*m", "source resistance times width"),
-        resistance("rd_w", "ohm*m", "drain resistance times width"),
+        *(_coefficient(name, unit) for name, unit in UNITS.items()),
+        *(parameter(name, unit, "an element of the subcircuit") for name, unit in ADDED.items() if name not in UNITS),
         *SHARED_OPTIONS,
     ),
     split=split,
@@ -181,6 +204,11 @@ METHOD = Method(
     verify=verify,
     evaluate=evaluate,
     headline=("rsh_gate", "r_contact", "rs_w", "c_overlap", "gm_w"),
-    fit_limits={"ft_rms": LAWS_FIT, "subcircuit_ft_rms": SUBCIRCUIT_FIT},
+    picture="fT",
+    borrows={"core": "bsim3"},
+    fit_limits={
+        "ft_rms": LAWS_FIT,
+        **{f"subcircuit_{name}_rms": replace(own, what=f"{own.what} around the core") for name, own in LIMITS.items()},
+    },
     physical=dict.fromkeys(_REPORTED, NOT_NEGATIVE),
 )

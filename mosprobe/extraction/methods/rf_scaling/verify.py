@@ -12,10 +12,10 @@ from mosprobe.extraction.curves.grouping import identity
 from mosprobe.extraction.fitting import rms
 from mosprobe.extraction.methods.rf import LEAST_RESISTANCE, relatives
 from mosprobe.extraction.methods.rf_scaling.card import SMALL_SIGNAL, SYNTAXES, ScalingRecord
-from mosprobe.extraction.methods.rf_scaling.core_matching import SUBCIRCUIT_FIT, active_points
+from mosprobe.extraction.methods.rf_scaling.comparison import LIMITS, active_points, compare
 from mosprobe.extraction.methods.rf_scaling.evaluate import small_signal_y
 from mosprobe.extraction.methods.rf_scaling.laws import Coefficients, Size, elements_at
-from mosprobe.extraction.methods.rf_scaling.members import load_family, measured_ft, rounded_bias
+from mosprobe.extraction.methods.rf_scaling.members import load_family, rounded_bias
 from mosprobe.extraction.methods.rf_scaling.wrapper import Point, Simulation
 from mosprobe.models.network import y_to_s
 from mosprobe.simulators.card_text import NGSPICE
@@ -33,17 +33,19 @@ def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) ->
     fitted = {identity(sweep) for sweep in sweeps}
     others = [sweep for sweep in relatives(sweeps, support) if identity(sweep) not in fitted]
     checks = [_laws_check(record, linear)]
-    for label, group, limit in (
-        ("the measurement", sweeps, SUBCIRCUIT_FIT.doubtful),
-        ("devices left out of the fit", others, None),
-    ):
+    for label, group in (("the measurement", sweeps), ("devices left out of the fit", others)):
         points = active_points(load_family(group, support, record.deembed, record.band)[0])
         for what, simulation, own in _comparisons(record, linear, wrapped, points):
-            spots, ft = measured_ft([network for _, network in own])
-            checks.append(
-                Check(f"{what} fT against {label}", "ngspice", rms(simulation.ft(own, spots) / ft - 1), limit)
-            )
+            matched = simulation is wrapped and "rfd_w" in record.wrapper
+            for key, error in compare(simulation, own).errors.items():
+                limit = _limit(key, matched) if group is sweeps else None
+                checks.append(Check(f"{what} {LIMITS[key].what} against {label}", "ngspice", error, limit))
     return checks if record.core.bins else [*checks, _stand_in_check(record, wrapped)]
+
+
+def _limit(name: str, matched: bool) -> float:
+    """The matched subcircuit must fit well. The paper's circuit has no body, so beyond fT it need only not be poor."""
+    return LIMITS[name].doubtful if matched or name == "ft" else LIMITS[name].poor
 
 
 def _laws_check(record: ScalingRecord, linear: Simulation) -> Check:
@@ -66,13 +68,13 @@ def _comparisons(
 
 
 def _stand_in_check(record: ScalingRecord, wrapped: Simulation) -> Check:
-    """With no core there is no fT to compare, but the subcircuit must run, and add the gate resistance it should."""
+    """With no core there is no fT to compare, but the subcircuit must run, and add the gate resistance of the laws."""
     size = Size(*record.sizes[0])
     devices: list[tuple[Coefficients, Coefficients]] = [
         (size._asdict(), {}),
         (size._asdict() | {"rsh_gate": 0.0, "r_contact": 0.0}, {}),
     ]
     with_gate, without = np.linalg.inv(wrapped.y(devices, _FREQUENCIES[-1:])[:, 0])[:, 0, 0].real
-    expected = max(elements_at(record.wrapper, size)["rg"], LEAST_RESISTANCE)
+    expected = max(elements_at({**record.laws, "rg_w": 0.0}, size)["rg"], LEAST_RESISTANCE)
     error = abs((with_gate - without + LEAST_RESISTANCE) / expected - 1)
     return Check("subcircuit's Rg around a stand-in core (no core was given)", "ngspice", error, 1e-3)

@@ -15,7 +15,12 @@ from mosprobe.extraction.methods.rf_scaling.core_model import CoreModel
 from mosprobe.extraction.methods.rf_scaling.family_laws import derived
 from mosprobe.extraction.methods.rf_scaling.formula import Formula, spice_value
 from mosprobe.extraction.methods.rf_scaling.laws import SYMBOLS, Size, elements_at
-from mosprobe.extraction.methods.rf_scaling.wrapper import first_settings, wrapper_text
+from mosprobe.extraction.methods.rf_scaling.wrapper import first_settings, library_text
+from mosprobe.models.rf_circuit import four_terminal_y
+from mosprobe.simulators.benches import admittances
+from mosprobe.simulators.card_text import NGSPICE
+from mosprobe.simulators.circuit import Instance
+from tests.needs import program
 
 F = np.linspace(0.25e9, 50e9, 200)
 JW = 2j * np.pi * F
@@ -52,7 +57,8 @@ def test_the_main_elements_are_the_limits_at_zero_frequency():
 
 
 def test_the_junction_the_substrate_and_the_overlap_with_the_channel_off():
-    y = two_port(**HOT | {"gm": 0.0, "gds": 1e-6, "cds": 0.0, "rgd": 0.0})
+    body = {"cgb": 0.0, "csb": 0.0, "gmb": 0.0, "rsub": 180.0}
+    y = four_terminal_y(HOT | SERIES | body | {"gm": 0.0, "gds": 1e-6, "cds": 0.0, "rgd": 0.0}, F)
     found = {name: item.value for name, item in direct.channel_off(F, y, SERIES).items()}
     assert found == pytest.approx({"cj": 16e-15, "rsub": 180.0, "cov": 9e-15}, rel=5e-3, abs=0)
 
@@ -88,7 +94,9 @@ def test_the_gate_resistance_falls_as_ngcon_squared_in_the_law_and_on_the_card(n
     """Ten fingers of 30 squares at 10 Ω: 100 Ω each from one end and 25 Ω from both, plus a contact of 25 Ω."""
     laws, size = {"rsh_gate": 10.0, "r_contact": 25.0}, Size(1e-7, 3e-6, 10, ngcon)
     assert elements_at(laws, size)["rg"] == pytest.approx(ohms)
-    [line] = [line for line in wrapper_text("a", "core", laws, size).splitlines() if line.startswith("Rg ")]
+    [line] = [
+        line for line in library_text("a", "core", CoreModel("core"), laws, size).splitlines() if line.startswith("Rg ")
+    ]
     assert eval(line.partition("{")[2].rstrip("}"), laws | size._asdict()) == pytest.approx(ohms)
 
 
@@ -110,7 +118,9 @@ def test_each_element_of_the_subcircuit_has_its_place_and_its_value():
     settings |= {"cfs_w": 1e-10, "cfd_w": 2e-10, "cfo_w": 3e-10, "cjx_w": 4e-10}
     size = Size(1e-7, 2e-6, 10)
     lines = [
-        line.split(maxsplit=3) for line in wrapper_text("a", "core", settings, size).splitlines() if line[0] in "RC"
+        line.split(maxsplit=3)
+        for line in library_text("a", "core", CoreModel("core"), settings, size).splitlines()
+        if line[0] in "RC"
     ]
     found = {f"{name[0]} {a} {b}": eval(value[1:-1], settings | size._asdict()) for name, a, b, value in lines}
     expected = {"R g gi": 3, "R s si": 5, "R d di": 10, "R b bi": 200, "C gi bi": 1e-15, "C gi si": 2e-15}
@@ -139,3 +149,15 @@ def test_w_half_is_the_finger_width_at_which_the_gate_bulk_capacitance_halves_ft
     assert elements_at(laws, size)["cgs"] + elements_at(laws, size)["cgd"] == pytest.approx(
         2 * 1.6e-9 * 2e-6, rel=1e-9, abs=0
     )
+
+
+def test_the_circuit_with_a_body_node_is_what_ngspice_makes_of_its_netlist():
+    program("ngspice")
+    values = {"rg": 4, "rd": 6, "rs": 3, "rsub": 90, "gm": 0.02, "gmb": 0.004, "gds": 0.002, "cds": 5e-15}
+    values |= {"cgs": 4e-14, "cgd": 1e-14, "cgb": 3e-15, "cdb": 2e-14, "csb": 3e-14}
+    nodes = {"rg": "g gi", "rd": "d di", "rs": "si 0", "rsub": "bi 0"}
+    nodes |= {"gm": "di si gi si", "gmb": "di si bi si", "gds": "di si di si"}
+    lines = [f"{name} {nodes.get(name) or f'{name[1]}i {name[2]}i'} {value}" for name, value in values.items()]
+    library, f = NGSPICE.subcircuit("fet", "dg", lines), np.array([1e9, 5e10])
+    [theirs] = admittances(library, [(Instance("fet", pins=("d", "g"), letter="X"), {})], f)
+    np.testing.assert_allclose(four_terminal_y(values, f), theirs, rtol=1e-6)

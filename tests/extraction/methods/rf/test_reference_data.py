@@ -1,6 +1,7 @@
 """The three methods through the command line, on other people's measurements and simulations."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -90,6 +91,16 @@ def test_the_bsim3_set_gives_the_bare_transistor(shared, load, extract):
             assert result["parameters"][name]["value"] / bare[name] == pytest.approx(1, abs=limit)
 
 
+def test_noise_leaves_cgd_within_five_percent_and_the_errors_cover_the_bare_transistor(shared, load):
+    manifest, truth = simulated(shared, "bsim3")
+    for result in run("rf", noisy(load(manifest), 1e-3, 0)):
+        known = true_values(truth, result.devices, result.conditions)
+        assert abs(errors(result, known["bare"])["cgd"]) < 0.05
+        for name in ("rg", "rs", "rd", "gm", "gds", "cgs", "cgd"):
+            found = result.parameters[name]
+            assert abs(found.value - (known | known["bare"])[name]) < 3.5 * found.stderr, name
+
+
 def test_both_cards_verify_and_replay_and_a_left_out_width_is_predicted(shared, load, extract, cli, db, tmp_path):
     program("ngspice")
     manifest, truth = simulated(shared, "bsim3")
@@ -134,6 +145,7 @@ def test_the_hemt_has_no_bias_or_size_and_three_grids(shared, load, extract):
     device, theirs = (next(s for s in sweeps if s.meta["device"] == name) for name in ("device", "device_OSDeemb"))
     [network] = deembed([device], sweeps, keep_spikes=True).networks
     assert np.abs(y_to_s(network.y) - from_columns(theirs.columns)).max() < 1e-6
+    assert deembed([replace(theirs, meta=device.meta)], sweeps).kind == "already"
     [gain], [circuit] = (extract(method, "--where", "device=device") for method in ("twoport", "rf"))
     row = values(gain) | values(circuit)
     found = {"cgs_fF": row["cgs"] * 1e15, "cgd_fF": row["cgd"] * 1e15, "gm_S": row["gm"], "gds_S": row["gds"]}

@@ -6,6 +6,7 @@ import pytest
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import LeftOut
 from mosprobe.extraction.fitting import AT_BOUND
+from mosprobe.extraction.methods.rf import method
 from mosprobe.models.network import Pads, to_columns, y_to_s
 from mosprobe.models.rf_circuit import ELEMENTS
 from tests.extraction.methods.rf.wafer import CARD, SIZES, Wafer, edited, errors, noisy, run, says
@@ -71,14 +72,17 @@ def test_a_p_channel_needs_neither_roles_nor_names():
 def test_a_slow_channel_does_not_lead_the_cold_fit_into_a_false_minimum():
     wafer = Wafer(lumped=False, polarity="p", card=CARD | {"u0": 110}, sizes=SIZES[3:], hot=((1.2, 1.5),))
     [result] = run("rf", wafer.measure(), theta=0.423)
-    assert max(map(abs, errors(result, wafer.series(*SIZES[3])).values())) < 0.11
+    for name, true in wafer.series(*SIZES[3]).items():
+        found = result.parameters[name]
+        assert abs(found.value - true) < 2 * found.stderr < 0.3 * true
     assert result.fit["cold_s_rms"] < 0.005
 
 
 def test_one_length_is_warned_of_and_takes_theta_or_resistances_from_the_user(wafer, measured):
     alone = measured[:9]
     [result] = run("rf", alone, one_bias)
-    assert says(result, "Mobility degradation is taken as zero")
+    assert (result.verdict, says(result, "Mobility degradation is fitted to one length")) == ("doubtful", True)
+    assert worst(wafer, [result]) < 1e-3
     assert worst(wafer, run("rf", alone, one_bias, theta=0.4)) < 1e-4
     series = wafer.series(*SIZES[0])
     assert worst(wafer, run("rf", alone, one_bias, rs=series["rs"], rd=series["rd"])) < 1e-4
@@ -89,7 +93,9 @@ def test_too_few_cold_biases_leave_the_resistances_to_the_user(wafer, measured, 
     sweeps = measured[: 3 + cold] + measured[7:8]
     [result] = run("rf", sweeps)
     assert {name for name, item in result.parameters.items() if item.value} == {"gm", "gds", "cgs", "cgd"}
-    assert says(result, words)
+    assert (result.verdict, says(result, words)) == ("doubtful", True)
+    gm = result.parameters["gm"]
+    assert "apparent" in gm.bias and abs(gm.value - wafer.truth(result)["gm"]) < 2 * gm.stderr
     [given] = run("rf", sweeps, **wafer.series(*SIZES[0]))
     assert worst(wafer, [given]) < 1e-4
     assert given.parameters["rs"].status == "fixed"
@@ -109,7 +115,8 @@ def test_inductance_left_by_the_short_does_not_move_rs_into_rd(wafer, measured, 
     short = replace(measured[1], columns={"f": f, **to_columns(y_to_s(pads.y_short(f)))})
     [result] = run("rf", [measured[0], short, *measured[2:]], lambda sweep: sweep.id == 15)
     found = errors(result, wafer.truth(result))
-    assert max(abs(found["rs"]), abs(found["rd"])) < 0.05
+    assert max(abs(found["rs"]), abs(found["rd"])) < 1e-3
+    assert step(result, "Cold fit").parameters["lg"].value / error == pytest.approx(-1, abs=1e-3)
     assert max(abs(found[name]) for name in ("gm", "cgs", "cgd")) < 0.01
 
 
@@ -218,3 +225,17 @@ def test_a_device_takes_its_second_length_from_its_own_set_of_files(wafer, measu
     result = run("rf", sweeps, lambda sweep: sweep.meta["device"] == f"b {FIRST}")[0]
     assert step(result, "Cold fit").parameters["theta"].value == pytest.approx(0.4, rel=1e-4)
     assert not result.warnings
+
+
+def test_a_device_reads_only_the_one_pair_of_its_neighbours(measured, monkeypatch):
+    loaded, load = [], method.load_fet
+    monkeypatch.setattr(method, "load_fet", lambda own, **how: loaded.append(own[0].meta["device"]) or load(own, **how))
+    run("rf", measured, one_bias)
+    assert loaded == [FIRST, "l180_20x2.5", "l350_20x2.5"]
+
+
+def test_a_narrow_band_does_not_let_the_wrong_circuit_win_the_cold_fit():
+    """With this draw the circuit with a body fits a shade better, and would put rs 80 % low."""
+    wafer = Wafer(theta=0.4, sizes=SIZES[:1], sweep="lin 40 0.5G 20G")
+    [result] = run("rf", noisy(wafer.measure(), 1e-3, 0), one_bias, theta=0.4)
+    assert max(map(abs, errors(result, wafer.series(*SIZES[0])).values())) < 0.1

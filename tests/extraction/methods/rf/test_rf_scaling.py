@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 
 from mosprobe.core.errors import ExtractionError, InputError
+from mosprobe.extraction.fitting import AT_BOUND
 from mosprobe.extraction.methods.rf_scaling.core_model import parse_core, pick_core
 from mosprobe.extraction.methods.rf_scaling.verify import verify
 from mosprobe.pipeline.exporting.cards import card_text as written
@@ -35,8 +36,8 @@ def test_the_laws_are_recovered_and_the_card_runs_without_a_core(measured):
     assert max(map(abs, found.values())) < 1e-3
     assert says(result, "No core model")
     done = checks(result, measured)
-    assert len(done) == 3
-    assert max(check.error for check in done.values()) < 1e-3
+    assert len(done) == 11
+    assert max(check.error for check in done.values()) < 2e-3
 
 
 def test_a_gate_contacted_at_both_ends_has_a_quarter_of_the_resistance(measured):
@@ -151,3 +152,39 @@ def test_the_core_is_chosen_by_polarity_and_family_and_never_guessed():
     for polarity, family in (("n", ""), ("p", "lvt")):
         with pytest.raises(ExtractionError):
             pick_core(models, polarity, family)
+
+
+def test_any_coefficient_can_be_fixed_freed_or_bounded(measured):
+    [result] = run("rf-scaling", measured, r_contact="..10", rg_w="free", gm_exp=-0.7, cgb_finger=2e-16, rdb_w="6m..")
+    found = {name: item for step in result.steps for name, item in step.parameters.items()}
+    assert [(found[name].value, found[name].note) for name in ("r_contact", "rdb_w")] == [
+        (10, AT_BOUND),
+        (6e-3, AT_BOUND),
+    ]
+    assert [found[name].status for name in ("rg_w", "gm_exp", "cgb_finger")] == ["fitted", "fixed", "fixed"]
+    assert found["gm_w"].value == pytest.approx(700 * (result.conditions["vg"] - 0.42) ** 0.4, rel=1e-4)
+    assert abs(errors(result, TRUTH)["c_area"]) < 1e-3
+
+
+def test_so_can_any_element_of_the_subcircuit(bsim3):
+    given = {"ldiff": 2e-7, "cfb_finger": 0.0, "rfd_w": 1e-4}
+    [result] = run("rf-scaling", bsim3[:9], theta=0.4, core=card_text(), cfo_w="1e-10..", **given)
+    assert {name: result.model["wrapper"][name] for name in (*given, "cfo_w")} == given | {"cfo_w": 1e-10}
+    assert result.model["wrapper"]["cjx_w"] > 1e-10
+
+
+def test_an_assumed_theta_is_doubtful_and_its_error_does_not_average_out_over_the_devices(bsim3):
+    [result] = run("rf-scaling", bsim3, lambda sweep: sweep.meta["l"] < 3e-7)
+    assert (result.verdict, says(result, "taken as a typical")) == ("doubtful", True)
+    for name in ("rs_w", "rd_w"):
+        found = result.parameters[name]
+        assert "assumed theta" in found.bias
+        assert abs(found.value - LAWS[name]) < found.stderr > 0.1 * LAWS[name]
+
+
+def test_a_gate_resistance_ten_times_too_large_fails_without_a_core_too(measured):
+    [result] = run("rf-scaling", measured[:9], theta=0.4)
+    for part in ("laws", "wrapper"):
+        wrong = {**result.model[part], "rsh_gate": 10 * result.model[part]["rsh_gate"]}
+        done = checks(replace(result, model={**result.model, part: wrong}), measured[:9])
+        assert not all(check.passed for check in done.values())

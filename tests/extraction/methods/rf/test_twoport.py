@@ -1,13 +1,17 @@
+import shutil
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+import mosprobe
 from mosprobe.core.errors import InputError
 from mosprobe.core.sweep import Sweep
 from mosprobe.models.network import matrix, pi, to_columns, y_to_s
 from tests.extraction.methods.rf.wafer import edited, run, says
+from tests.needs import ROOT
 
+CASES = ROOT / "tests" / "data" / "rf"
 F = np.linspace(1e9, 40e9, 40)
 JW = 2j * np.pi * F
 
@@ -68,3 +72,30 @@ def test_two_imported_sets_with_the_same_device_names_have_their_own_conditions(
         for sweep in measured[:3]
     ]
     assert [result.conditions["dummies"] for result in run("twoport", sweeps)] == ["one", "two"]
+
+
+def test_a_file_that_came_deembedded_gives_its_ft_under_any_name(tmp_path):
+    shutil.copytree(CASES / "deembed_twice", tmp_path / "files")
+    (tmp_path / "files" / "deem_fet.s2p").rename(tmp_path / "files" / "other.s2p")
+    db = mosprobe.Database(tmp_path / "a.db")
+    db.import_files(tmp_path / "files")
+    results = db.extract("twoport")
+    assert [result.verdict for result in results] == ["good", "doubtful"]
+    assert [result.parameters["ft"].value for result in results] == pytest.approx([63.73e9] * 2, rel=1e-3)
+
+
+def test_a_forward_only_file_gives_no_fmax(cli, tmp_path):
+    assert cli("import", CASES / "forward_only.s2p", "--db", tmp_path / "a.db").status == 0
+    done = cli("extract", "twoport", "--db", tmp_path / "a.db")
+    assert (done.status, "S12 and S22 were never measured" in " ".join(done.err.split())) == (1, True)
+
+
+def test_linked_dummies_are_found_on_another_die_behind_those_of_a_second_folder(cli, tmp_path):
+    db = ("--db", tmp_path / "a.db")
+    for folder, die, names in (("a", "1", ["open", "short"]), ("a", "2", ["fet"]), ("b", "2", ["open", "short"])):
+        (tmp_path / folder).mkdir(exist_ok=True)
+        files = [shutil.copy(CASES / "deembed_twice" / f"{name}.s2p", tmp_path / folder) for name in names]
+        assert cli("import", *files, *db, "--set", f"die={die}", "--set", f"dummies={folder}").status == 0
+    [result] = mosprobe.Database(db[1]).extract("twoport")
+    assert (list(result.sweeps), list(result.warnings)) == ([3, 1, 2], [])
+    assert len(mosprobe.Database(db[1]).networks(deembed=True)) == 1
