@@ -64,8 +64,8 @@ def zero_frequency(f: Array, curve: Array, weights: Array) -> Limit:
     """
     count = len(f)
     while True:
-        # Unlike ω², this levels off as the response of an RC network does.
-        u = 1 / (1 + (f[count - 1] / f[:count]) ** 2)
+        # ω², but levelling off above the band as the response of an RC network does.
+        u = 1 / (1 + (2 * f[count - 1] / f[:count]) ** 2)
         powers = u[:, None] ** np.arange(int(np.clip(count / POINTS_PER_TERM, 2, HIGHEST_DEGREE + 1)))
         needed = _terms_needed(powers * weights[:count, None], (curve * weights)[:count])
         half = int(in_band(f, (0.0, f[count - 1] / 2)).sum())
