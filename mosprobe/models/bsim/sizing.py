@@ -21,8 +21,8 @@ Card = Mapping[str, Value]
 
 # BSIM3v3 has this source and drain doping built in, cm⁻³.
 _NSD = 1e20
-# The parameters of the charge that may have size terms.
-_CHARGE = ("CF", "CGSL", "NOFF", "VOFFCV", "ACDE", "MOIN")
+# The parameters of the charge and the gate current that may have size terms.
+_BESIDE_CURRENT = ("CF", "CGSL", "NOFF", "VOFFCV", "ACDE", "MOIN", "AIGC")
 
 
 class Sized(SimpleNamespace):
@@ -45,7 +45,15 @@ def binned(version: Version, card: Card, l: Value, w: Value) -> dict[str, Value]
     per_size = {"L": 1 / leff, "W": 1 / weff, "P": 1 / (leff * weff)}
     values = {**version.defaults, **card}
     values.setdefault("DSUB", values["DROUT"])
-    for name in [*version.defaults, "VTH0", "K1", "K2", "U0", "DSUB", *(name for name in _CHARGE if name in card)]:
+    for name in [
+        *version.defaults,
+        "VTH0",
+        "K1",
+        "K2",
+        "U0",
+        "DSUB",
+        *(name for name in _BESIDE_CURRENT if name in card),
+    ]:
         for prefix, factor in per_size.items():
             if prefix + name in card:
                 values[name] = values[name] + card[prefix + name] * factor

@@ -132,6 +132,16 @@ def test_a_p_channel_bsim3_card_from_one_curve_of_each_kind_says_what_it_lacks()
     assert all(check.passed for check in get_method("bsim3").verify(result, sweeps, support))
 
 
+def test_one_short_gate_gives_its_offset_in_length_and_not_the_oxide():
+    support = as_support(gate_cv(SHORT), gate_cv(SHORT, "gate-channel"))
+    assumed, given = (
+        extracted("bsim4", transistors([SHORT]), support, parts="charge", **o) for o in ({}, {"TOXE": 3e-9})
+    )
+    assert (assumed.parameters["TOXE"].status, assumed.model["parts"]) == ("undetermined", ["charge"])
+    assert any("cannot tell the oxide" in warning for warning in assumed.warnings)
+    assert given.parameters["DLC"].value == close(CARD["DLC"], 0.15)
+
+
 def test_parts_can_be_left_off_and_their_parameters_fixed():
     support = as_support(gate_cv(LONG), *junctions())
     result = extracted("bsim4", transistors([LONG]), support, parts="junctions", MJS=0.4, CF=1e-10)

@@ -17,6 +17,7 @@ from mosprobe.core.progress import announce
 from mosprobe.core.result import LeftOut, Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.curve import left_out
+from mosprobe.extraction.curves.cv.curve import SHORT_GATE
 from mosprobe.extraction.display import listed, rounded, sentence
 from mosprobe.extraction.fitting import Fit, Noise, Objective, fit, rms
 from mosprobe.extraction.method import Options
@@ -150,7 +151,22 @@ class Assembly:
     def _make_room_for(self, charge: Charge) -> None:
         """Poses the problem with the oxide of the C-V, and with parameters that stay in bounds at its sizes too."""
         version = self.problem.version
-        tox = self.options[version.oxide] or charge.oxide()
+        if self._fits_oxide(charge) and not self._take_oxide(charge):
+            self.parts = self.parts[1:]
+            return
+        if not (charge.tells_oxide or self.options[version.oxide]):
+            advice = f"Measure a long gate too, or give --set {version.oxide}=."
+            self.sources.warnings.append(f"C-V of one short gate cannot tell the oxide, so it is assumed. {advice}")
+        l, w = self.problem.corners.smallest
+        smallest = min(l, charge.span("l").min() / MARGIN), min(w, charge.span("w").min() / MARGIN)
+        self.problem = replace(self.problem, corners=replace(self.problem.corners, smallest=smallest))
+
+    def _fits_oxide(self, charge: Charge) -> bool:
+        return charge.tells_oxide and not self.options[charge.version.oxide]
+
+    def _take_oxide(self, charge: Charge) -> bool:
+        """Whether the drain current can live with it."""
+        version, tox = charge.version, charge.oxide()
         try:
             mobility = read_scales(version, self.points, self.problem.nominal, tox).u0
         except ExtractionError:
@@ -158,15 +174,11 @@ class Assembly:
         if not MOBILITIES[0] < mobility < MOBILITIES[1]:
             needs = f"With an oxide of {rounded(tox, 'm', 2)}, the drain current needs a mobility that silicon has not."
             self._give_up(charge, f"{needs} Check l, w and m of the C-V curves.")
-            self.parts = self.parts[1:]
-            return
-        if not self.options[version.oxide]:
-            needs = f"The card takes it from the peak of a C-V curve that it does not fit. Give --set {version.oxide}=."
-            self.guessed[version.oxide] = Parameter.undetermined("m", needs)
-        problem = pose(version, self.points, {**self.options, version.oxide: tox})
-        l, w = problem.corners.smallest
-        smallest = min(l, charge.span("l").min() / MARGIN), min(w, charge.span("w").min() / MARGIN)
-        self.problem = replace(problem, corners=replace(problem.corners, smallest=smallest))
+            return False
+        needs = f"The card takes it from the peak of a C-V curve that it does not fit. Give --set {version.oxide}=."
+        self.guessed[version.oxide] = Parameter.undetermined("m", needs)
+        self.problem = pose(version, self.points, {**self.options, version.oxide: tox})
+        return True
 
     def _add(self, part: Part, solution: Solution) -> Solution:
         corners, tox = self.problem.corners, solution.card[self.problem.version.oxide]
@@ -198,14 +210,15 @@ class Assembly:
         """The solution for current and charge at once, and the oxide if that was fitted."""
         name, corners = charge.version.oxide, self.problem.corners
         tox = corners.held[name]
-        oxide = [] if self.options[name] else [Entry(name, "m", tox, tox / OXIDE_REACH, tox * OXIDE_REACH, log=True)]
+        row = Entry(name, "m", tox, tox / OXIDE_REACH, tox * OXIDE_REACH, log=True)
+        oxide = [row] if self._fits_oxide(charge) else []
         both = replace(corners, entries=[*corners.entries, *own.entries, *oxide], held={**corners.held, **held})
         apart = replace(own, entries=[entry for entry in own.entries if entry.name not in ("PHIN", "DWC")])
         starts = {row.name: row.start for row in both.table(solution.size_weight)}
         starts |= solution.found.values | _alone(charge, apart, solution.size_weight)[0].values
         joint = finish(replace(self.problem, corners=both), starts, solution.size_weight, [charge.misfit])
         found = {entry.name: reported(entry, joint.card, joint.found, {}) for entry in oxide}
-        if oxide and {"lengths"} == {"lengths", "edge"} & set(charge.unmet()):
+        if oxide and "lengths" in charge.unmet() and charge.span("l").max() < SHORT_GATE:
             found[name] = found[name].biased("takes the gate's length as drawn")
         return replace(joint, predicted=solution.predicted), found
 

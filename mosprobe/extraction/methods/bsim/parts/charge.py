@@ -15,7 +15,7 @@ from mosprobe.extraction.curves.iv.figures import GATE
 from mosprobe.extraction.methods.bsim.catalogue import Entry, Scales
 from mosprobe.extraction.methods.bsim.parts.part import Part, Trace
 from mosprobe.extraction.methods.bsim.parts.sources import Sources
-from mosprobe.extraction.methods.bsim.seeds import distinct
+from mosprobe.extraction.methods.bsim.seeds import EDGE_IN_OXIDES, distinct
 from mosprobe.extraction.verdict import FitLimits
 from mosprobe.models.bsim import BSIM4, Card, Version, at_size
 from mosprobe.models.bsim.charge import gate_capacitances
@@ -93,7 +93,7 @@ class Charge(Part):
         short = l.min() < SHORT_GATE
         needs = {
             "edge": (short or channel.any(), "Measure Cgc, or Cgg of a gate under 5 µm long."),
-            "lengths": (short and distinct(l) > 1, "Measure the capacitance of a short and a long gate."),
+            "lengths": (short and (distinct(l) > 1 or not self.tells_oxide), "Measure C of a short and a long gate."),
             "widths": (w.min() < SHORT_GATE and distinct(w) > 1, "Measure the capacitance of narrow and wide fingers."),
             "body": (not channel.all(), "Measure Cgg, from accumulation to inversion."),
         }
@@ -113,7 +113,14 @@ class Charge(Part):
             "lengths": "the offset in length, DLC, is not known",
             "body": "the body's charge is not fitted",
         }
-        return "; ".join([text, *(limit for need, limit in limits.items() if need in unmet)])
+        assumed = [] if self.tells_oxide else ["at other lengths it is only as right as the oxide"]
+        return "; ".join([text, *(limit for need, limit in limits.items() if need in unmet), *assumed])
+
+    @property
+    def tells_oxide(self) -> bool:
+        """One short gate does not: its overlap and its offset in length are too much of its capacitance."""
+        l = self.span("l")
+        return distinct(l) > 1 or bool(l.max() > min(EDGE_IN_OXIDES * self.oxide(), SHORT_GATE))
 
     def oxide(self) -> float:
         """A first guess, from the longest gate."""

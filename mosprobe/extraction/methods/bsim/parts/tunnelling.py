@@ -52,7 +52,7 @@ class GateCurrent(Part):
             return []
         a = _USUAL_EXPONENT / (BARRIERS[scales.sign][1] * scales.tox)
         return [
-            Entry("AIGC", "(F*s^2/g)^0.5/m", a, a / 4, 1.5 * a),
+            Entry("AIGC", "(F*s^2/g)^0.5/m", a, a / 4, 1.5 * a, sized=True, terms="LW"),
             Entry("BIGC", "(F*s^2/g)^0.5/(m*V)", a / 8, -a / 4, a / 2),
             Entry("CIGC", "1/V", 0.05, -0.2, 0.5),
             Entry("NIGC", "", 1.0, 0.2, 10.0, log=True),
