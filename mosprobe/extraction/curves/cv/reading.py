@@ -80,7 +80,10 @@ def read_as_metered(sweep: Sweep, support: Sequence[Sweep] = ()) -> CvCurve:
     curve = curve.without(curve.c <= 0, NOT_POSITIVE)
     _refuse_short(curve)
     curve = curve.without(_spikes(curve), SPIKE)
-    curve = _one_pass(curve.without(start_up(curve.c, scatter(np.log(curve.c))), START_UP))
+    # Cgc and a junction wait for no inversion layer, and their own steady rise would pass for a transient.
+    if sweep.meta.get("connection") not in ("gate-channel", "junction"):
+        curve = curve.without(start_up(curve.c, scatter(np.log(curve.c))), START_UP)
+    curve = _one_pass(curve)
     _refuse_short(curve)
     return curve
 

@@ -5,8 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import mosprobe
 from mosprobe.core.errors import InputError
 from mosprobe.core.sweep import Sweep
+from mosprobe.db.store import Store
+from mosprobe.extraction.curves.cv.reading import read_curve
 from mosprobe.extraction.methods.bsim import BsimRecord
 from mosprobe.extraction.methods.bsim.card import DC_ONLY, SYNTAXES
 from mosprobe.extraction.methods.bsim.parts.charge import Charge
@@ -22,7 +25,7 @@ from mosprobe.models.bsim.tunnelling import gate_currents
 from tests.extraction.methods.bsim.family import TRUTH, measure
 from tests.extraction.methods.dc.bench import close, numbered, run
 from tests.models.bsim.test_other_parts import JUNCTION, TRAPS, TUNNELLING, WARMING
-from tests.needs import program
+from tests.needs import program, shared_folder
 
 SHORT, LONG = (2e-7, 8e-6), (8e-6, 8e-6)
 CARD = TRUTH | TUNNELLING | JUNCTION | TRAPS | WARMING | {"TNOM": 27, "TOXE": 3e-9, "AIGC": 0.0105, "AIGS": 0.0095}
@@ -187,6 +190,14 @@ def test_a_curve_that_cannot_count_is_named(curve, reason):
     charge, sources = read(Charge, gate_cv(LONG), gate_cv(SHORT), curve)
     assert (len(charge.traces), [item.sweep for item in sources.left_out]) == (2, [1002])
     assert reason in sources.remarks(set())[0][0]
+
+
+def test_a_measured_cgc_keeps_the_slow_rise_of_its_overlap(tmp_path):
+    (path,) = (shared_folder() / "data" / "sky130" / "unsorted" / "unknown" / "CV").glob("*GDS).mdm")
+    mosprobe.Database(tmp_path / "cgc.db").import_files(path)
+    with Store.open(tmp_path / "cgc.db") as store:
+        (sweep,) = store.sweeps.find()
+    assert read_curve(sweep).left_out == []
 
 
 def test_a_body_bias_is_kept_apart_from_the_gate_voltage():
