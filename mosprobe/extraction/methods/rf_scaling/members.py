@@ -40,7 +40,9 @@ class Member:
         if element in errors:
             return errors[element].parted()[1]
         found = self.found[element]
-        return ErrorBudget({found.bias: found.stderr or 0.0} if found.bias else {})
+        stderr = found.stderr or 0.0
+        # Half of the noise in a de-embedded sweep is the dummies', which all devices share.
+        return ErrorBudget({found.bias: stderr} if found.bias else {"dummies": stderr / np.sqrt(2)})
 
 
 def is_sized(sweep: Sweep) -> bool:
