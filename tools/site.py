@@ -1,0 +1,32 @@
+"""A MkDocs hook for the site's pages that are not in docs/: the README, the contributors' page and the API reference."""
+
+import re
+from pathlib import Path
+
+from mkdocs.config.defaults import MkDocsConfig
+from mkdocs.structure.files import File, Files
+
+import mosprobe
+
+ROOT = Path(__file__).parent.parent
+TOP_PAGES = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md"}
+REFERENCE = """# API reference
+
+These are all the public names, with their docstrings. [In a notebook](notebook.md) shows them at work, and
+[The Python API](api.md) sums them up.
+"""
+
+
+def on_files(files: Files, config: MkDocsConfig) -> Files:
+    for source, name in TOP_PAGES.items():
+        text = (ROOT / source).read_text(encoding="utf-8").replace("](docs/", "](")
+        files.append(File.generated(config, name, content=text))
+    entries = [f"\n::: mosprobe.{name}\n" for name in mosprobe.__all__ if not name.startswith("_")]
+    files.append(File.generated(config, "reference.md", content=REFERENCE + "".join(entries)))
+    return files
+
+
+def on_page_markdown(markdown: str, **_: object) -> str:
+    for source, name in TOP_PAGES.items():
+        markdown = re.sub(rf"\]\((\.\./)?((?:\.\./)*){re.escape(source)}", rf"](\2{name}", markdown)
+    return markdown
