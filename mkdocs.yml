@@ -43,7 +43,7 @@ plugins:
             show_root_heading: true
             show_signature_annotations: true
             show_source: false
-            filters: ["!^_"]
+            filters: ["!^_", "!^(remarks|with_concerns)$"]  # those two are internal
 
 markdown_extensions:
   - pymdownx.highlight
@@ -60,6 +60,7 @@ nav:
       - A varactor, from station to card: first-measurement.md
       - Foundry files to a BSIM card: foundry-to-bsim.md
       - A MOS capacitor: mos-capacitor.md
+      - A 10 Gb/s driver: examples/cml/README.md
   - Measuring:
       - station.md
       - recipes.md
@@ -75,21 +76,21 @@ nav:
       - database.md
       - upgrading.md
   - Varactors and capacitors:
-      - methods/mosvar.md
-      - methods/varactor.md
-      - methods/moscap.md
-      - methods/leakage.md
-      - methods/cgg.md
-      - methods/accumulation.md
-      - methods/bsim3-cv.md
+      - "mosvar: a MOSVAR card": methods/mosvar.md
+      - "varactor: a subcircuit": methods/varactor.md
+      - "moscap: oxide and traps": methods/moscap.md
+      - "leakage: tunnelling": methods/leakage.md
+      - "cgg: the gate stack": methods/cgg.md
+      - "accumulation: distortion": methods/accumulation.md
+      - "bsim3-cv: one C-V curve": methods/bsim3-cv.md
   - Transistors:
-      - methods/dc.md
-      - methods/length.md
-      - methods/level3.md
-      - methods/bsim.md
-      - methods/twoport.md
-      - methods/rf.md
-      - methods/rf-scaling.md
+      - "dc: figures of merit": methods/dc.md
+      - "length: ΔL and mobility": methods/length.md
+      - "level3: a SPICE card": methods/level3.md
+      - "bsim4, bsim3: a BSIM card": methods/bsim.md
+      - "twoport: fT and fMAX": methods/twoport.md
+      - "rf: the small-signal circuit": methods/rf.md
+      - "rf-scaling: an RF model": methods/rf-scaling.md
   - Python:
       - notebook.md
       - api.md

@@ -58,8 +58,8 @@ def run_examples(cli, tmp_path, monkeypatch):
             program("ngspice")
         if re.search(r"^\$ mosprobe verify (mosvar|--)", text(page), re.MULTILINE):
             program("vacask")
-        for folder in re.findall(r"^\$ mosprobe import (sky130_fd_pr/cells/(\w+))", text(page), re.MULTILINE):
-            shutil.copytree(shared_folder() / "data-foundry" / "sky130" / folder[1], tmp_path / folder[0])
+        for folder, cell in re.findall(r"^\$ mosprobe import (sky130_fd_pr/cells/(\w+))", text(page), re.MULTILINE):
+            shutil.copytree(shared_folder() / "data-foundry" / "sky130" / cell, tmp_path / folder)
         variables, outdated = {}, []
         for language, block, excerpt in BLOCK.findall(text(page)):
             if language == "python":

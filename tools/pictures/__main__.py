@@ -7,6 +7,7 @@ import argparse
 import io
 import os
 import re
+import runpy
 import shutil
 import tempfile
 from collections.abc import Sequence
@@ -20,7 +21,7 @@ from plotly.offline import get_plotlyjs
 
 from mosprobe.report.plots import legend_height
 from tests.needs import ROOT
-from tools.pictures.catalogue import DIAGRAMS, NAMES, PLOTS, REPORTS, Plot
+from tools.pictures.catalogue import DIAGRAMS, DRIVER, NAMES, PLOTS, REPORT, Plot
 from tools.pictures.databases import database
 
 FOLDER = ROOT / "docs" / "pictures"
@@ -66,15 +67,18 @@ def draw_plots(page: Page, names: Sequence[str], databases: Path) -> None:
         save(page.screenshot(clip=page.locator("#row").bounding_box()), name)
 
 
-def draw_report(page: Page, name: str, databases: Path) -> None:
-    db = database(REPORTS[name], databases)
-    report = db.path.with_name("report.html").resolve()
-    if not report.exists():
-        db.report(report)
-    page.goto(report.as_uri())
-    page.wait_for_function("document.querySelectorAll('.js-plotly-plot').length >= 3")
-    page.wait_for_timeout(1500)
-    save(page.screenshot(scale="css"), name)
+def draw_report(page: Page, demo: Path) -> None:
+    page.goto((demo / "report.html").as_uri())
+    # The first row of the overview has three plots.
+    page.wait_for_function("document.querySelectorAll('.js-plotly-plot:has(.scatterlayer path)').length >= 3")
+    save(page.screenshot(scale="css"), REPORT)
+
+
+def draw_driver(page: Page, demo: Path) -> None:
+    example = runpy.run_path(str(ROOT / "docs" / "examples" / "cml" / "simulate.py"))
+    example["main"](demo / "bsim3.lib", demo / "rf-scaling.lib", demo / "driver.html")
+    page.goto((demo / "driver.html").as_uri())
+    save(page.locator(".js-plotly-plot").screenshot(scale="css"), DRIVER)
 
 
 def main() -> None:
@@ -94,11 +98,12 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as temporary, sync_playwright() as playwright:
         databases = arguments.keep or Path(temporary)
         browser = playwright.chromium.launch(executable_path=chromium, args=quiet)
-        page = browser.new_page(viewport={"width": 1280, "height": 800}, device_scale_factor=SHARPNESS)
+        page = browser.new_page(viewport={"width": 1280, "height": 760}, device_scale_factor=SHARPNESS)
         page.set_default_timeout(120_000)
         draw_plots(page, [name for name in names if name in PLOTS], databases)
-        for name in REPORTS.keys() & names:
-            draw_report(page, name, databases)
+        for name, draw in ((REPORT, draw_report), (DRIVER, draw_driver)):
+            if name in names:
+                draw(page, database("demo", databases).path.parent.resolve())
         browser.close()
 
 

@@ -16,7 +16,7 @@ class Plot:
     heading: str = ""
 
 
-_RF = ("device=rf_l130_w2x16",)
+_RF = ("device=rf_l130_w2x16", "vg=0.8")
 
 # The plots of one picture stand side by side.
 PLOTS = {
@@ -64,12 +64,12 @@ PLOTS = {
     "accumulation.png": (Plot("accumulation", "Exact model"), Plot("accumulation", "HD2 against bias")),
     "bsim3-cv.png": (Plot("bsim3-cv", "BSIM3 card in ngspice"),),
     "twoport.png": (Plot("twoport", "fT and fMAX", _RF), Plot("twoport", "Capacitances", _RF)),
-    "rf.png": (Plot("rf", "S11 and S22", _RF), Plot("rf", "gm, gds over frequency", _RF)),
-    "rf-scaling.png": (Plot("rf-scaling", "fT against finger width"), Plot("rf-scaling", "Gate resistance")),
+    "rf.png": (Plot("rf", "Size of S", _RF), Plot("rf", "gm, gds over frequency", _RF)),
+    "rf-scaling.png": (Plot("rf-scaling", "fT of the scalable subcircuit"), Plot("rf-scaling", "Gate resistance")),
 }
 
-# The first screen of the report of a database.
-REPORTS = {"report.png": "demo"}
+# Screenshots: of the demo's report, and of the page that the driver example writes.
+REPORT, DRIVER = "report.png", "driver.png"
 
 DIAGRAMS = {
     "cabling-iv.svg": cabling.current_voltage,
@@ -83,4 +83,4 @@ DIAGRAMS = {
     "mos-capacitor.svg": circuits.mos_capacitor,
 }
 
-NAMES = [*DIAGRAMS, *PLOTS, *REPORTS]
+NAMES = [*DIAGRAMS, *PLOTS, REPORT, DRIVER]
