@@ -1,4 +1,4 @@
-"""A MkDocs hook for the site's pages that are not in docs/: the README, the contributors' page and the API reference."""
+"""A MkDocs hook for the pages that are not in docs/: the README, the page for contributors and the API reference."""
 
 import re
 from pathlib import Path
