@@ -16,7 +16,7 @@ class Plot:
     heading: str = ""
 
 
-_RF = ("device=rf_l130_w2x16", "vg=0.8")
+_RF = ("device=rf_l130_w2x16", "role=hot", "vg=0.8")
 
 # The plots of one picture stand side by side.
 PLOTS = {
@@ -58,6 +58,7 @@ PLOTS = {
         Plot("bsim4", "Error of the card", (), "ihp-pmos"),
         Plot("bsim4", "Transfer curves, log", (), "ihp-pmos"),
     ),
+    "bsim-charge.png": (Plot("bsim4", "Gate capacitance", ("family=nmos",)),),
     "moscap.png": (Plot("moscap", "Capacitance"), Plot("moscap", "Conductance")),
     "leakage.png": (Plot("leakage", "Current density against oxide field"),),
     "cgg.png": (Plot("cgg", "Gate capacitance"), Plot("cgg", "Cgg over body bias")),
