@@ -193,7 +193,7 @@ def test_a_curve_that_cannot_count_is_named(curve, reason):
 
 
 def test_a_measured_cgc_keeps_the_slow_rise_of_its_overlap(tmp_path):
-    (path,) = (shared_folder() / "data" / "sky130" / "unsorted" / "unknown" / "CV").glob("*GDS).mdm")
+    (path,) = (shared_folder() / "data-foundry" / "sky130").rglob("*nfet_01v8_lvt*GDS).mdm")
     mosprobe.Database(tmp_path / "cgc.db").import_files(path)
     with Store.open(tmp_path / "cgc.db") as store:
         (sweep,) = store.sweeps.find()

@@ -47,7 +47,11 @@ class Charge(Part):
         "cgc_rms": FitLimits("Cgc", doubtful=0.08, poor=0.25),
     }
     axes: ClassVar[tuple[Axis, Axis]] = GATE, CAPACITANCE
-    yardstick = 0.01
+
+    @property
+    def yardstick(self) -> float:
+        """BSIM3v3 has no PHIN, so C must count for more to move the flat band against the drain current."""
+        return 0.01 if self.version is BSIM4 else 0.007
 
     @classmethod
     def read(cls, version: Version, sources: Sources) -> Self:

@@ -50,20 +50,23 @@ class Trace:
 class Part(ABC):
     """`key` names it in options and records, and `what` in sentences. Its errors are judged by `limits`.
 
-    The fit takes `samples` points of each trace, and a trace that misses by `yardstick` costs as much as one
-    transistor's drain current does at its own.
+    The fit takes `samples` points of each trace.
     """
 
     key: ClassVar[str]
     what: ClassVar[str]
     limits: ClassVar[Mapping[str, FitLimits]]
     axes: ClassVar[tuple[Axis, Axis]]
-    yardstick: ClassVar[float]
     samples: ClassVar[int] = 30
 
     version: Version
     sign: float
     traces: Sequence[Trace]
+
+    @property
+    @abstractmethod
+    def yardstick(self) -> float:
+        """The error of one trace that costs as much as one transistor's drain current does at its own yardstick."""
 
     @staticmethod
     @abstractmethod
