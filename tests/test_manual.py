@@ -8,12 +8,13 @@ import pytest
 
 from mosprobe.cli.main import COMMANDS
 from tests.needs import ROOT, program, shared_folder
-from tools.pictures.catalogue import DIAGRAMS
+from tools.pictures.catalogue import DIAGRAMS, NAMES
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PICTURES = ROOT / "docs" / "pictures"
 # An example, and the excerpt of its output that may follow it.
 BLOCK = re.compile(r"^```(console|python)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL)
+LARGEST_PICTURE = 100_000
 
 
 def text(page):
@@ -102,8 +103,22 @@ def test_the_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
+def test_the_pages_show_the_pictures_that_the_script_makes_and_no_others():
+    shown = [(page, *found) for page in PAGES for found in re.findall(r"!\[([^]]*)\]\(([^)]*)\)", text(page))]
+    made = {PICTURES / picture for picture in NAMES}
+    assert {(page.parent / path).resolve() for page, _, path in shown} == {path.resolve() for path in made}
+    assert set(PICTURES.iterdir()) == made
+    assert [path for _, alt_text, path in shown if len(alt_text.split()) < 5] == []
+    assert [path.name for path in made if path.stat().st_size > LARGEST_PICTURE] == []
+
+
 def test_the_diagrams_are_as_the_script_draws_them():
     assert [picture for picture, draw in DIAGRAMS.items() if text(PICTURES / picture) != draw().svg()] == []
+
+
+@pytest.mark.parametrize("page", sorted((ROOT / "docs" / "methods").glob("*.md")), ids=name)
+def test_each_method_shows_a_plot(page):
+    assert f"](../pictures/{page.stem}.png)" in text(page)
 
 
 @pytest.mark.parametrize("command", COMMANDS)
