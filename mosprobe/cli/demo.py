@@ -32,9 +32,10 @@ def command(
     show_summary(demo.summary)
     say("\nExtracted from the stored sweeps, against the simulated wafer's true values:")
     biases = Biases()
-    headings = ("method", "of", "parameter", "extracted", "true", "difference", "verdict")
+    headings = ("method", "of", "parameter", "extracted", "true", "difference", "in σ", "verdict")
     table(headings, [_row(item, biases) for item in demo.comparisons], indent=2)
     biases.show()
+    say("  σ is the value's own standard error. By chance, about one value in twenty lies over 2 σ from the truth.")
     for item in demo.comparisons:
         if item.extracted.note and _far(item):
             say(f"  Note on {item.name}: {item.extracted.note}")
@@ -50,8 +51,8 @@ def _far(item: "Comparison") -> bool:
 
 
 def _row(item: "Comparison", biases: Biases) -> tuple[object, ...]:
-    value = item.extracted.value
-    difference = f"{100 * (value / item.true - 1):+.2f} %" if value is not None and item.true else ""
+    value, off = item.extracted.value, item.standard_errors
+    difference = f"{100 * (value / item.true - 1):+z.2f} %" if value is not None and item.true else ""
     return (
         item.method,
         item.subject,
@@ -59,5 +60,6 @@ def _row(item: "Comparison", biases: Biases) -> tuple[object, ...]:
         biases.marked(item.extracted),
         format_quantity(item.true, item.extracted.unit),
         difference,
+        "" if off is None else f"{off:+z.1f}",
         item.verdict,
     )

@@ -19,12 +19,20 @@ from mosprobe.sequences.templates import DEMO_RECIPE
 
 @dataclass(frozen=True)
 class Comparison:
+    """One extracted value beside the wafer's own. The `verdict` is that of its result."""
+
     method: str
     subject: str
     name: str
     extracted: Parameter
     true: float
     verdict: str
+
+    @property
+    def standard_errors(self) -> float | None:
+        """How many of its own standard errors the value lies above the truth."""
+        value, stderr = self.extracted.value, self.extracted.stderr
+        return (value - self.true) / stderr if value is not None and stderr else None
 
 
 @dataclass(frozen=True)
@@ -44,7 +52,7 @@ def run_demo(folder: Path, observer: Observer | None = None, seed: int = 0) -> D
         truth = station.truth()  # asked for only once every result is stored
     with Store.open(db) as store:
         results = list(find_results(store))
-    return Demo(db, summary, list(_write_cards(results, folder)), list(_compare(results, truth)))
+    return Demo(db, summary, list(_write_cards(results, folder)), list(compare(results, truth)))
 
 
 def _remove_earlier_demo(db: Path) -> None:
@@ -67,17 +75,13 @@ def _write_cards(results: Sequence[Result], folder: Path) -> Iterator[Path]:
             yield from write_cards([result], folder / f"{method}{suffix}")
 
 
-def _compare(results: Sequence[Result], truth: Truth) -> Iterator[Comparison]:
+def compare(results: Sequence[Result], truth: Truth) -> Iterator[Comparison]:
+    """A row for each true value that a result names."""
     for method, subjects in truth.items():
         for known in subjects:
             subject = known.get("family") or known["device"]
             ours = (item for item in results if item.method == method)
             result = next((item for item in ours if subject in (item.conditions.get("family"), *item.devices)), None)
-            if result is not None:
-                shared = [name for name in known["parameters"] if name in result.parameters]
-                yield from (
-                    Comparison(
-                        method, subject, name, result.parameters[name], known["parameters"][name], result.verdict
-                    )
-                    for name in shared
-                )
+            for name, true in known["parameters"].items():
+                if result is not None and name in result.parameters:
+                    yield Comparison(method, subject, name, result.parameters[name], true, result.verdict)
