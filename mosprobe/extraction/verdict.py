@@ -12,6 +12,8 @@ from mosprobe.core.units import format_quantity
 
 # A value this many standard errors beyond its range is no accident of noise: the method's premise has failed.
 BEYOND_NOISE = 2.0
+# No bench instrument is true to better than about this share of a reading, however many points a fit has.
+LEAST_ERROR = 1e-4
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ NOT_NEGATIVE = Range(0.0)
 
 
 def judge(result: Result, fit_limits: Mapping[str, FitLimits], physical: Mapping[str, Range]) -> Result:
-    """The result with its misfits among its concerns, and with no forbidden value left as fitted, in a step either."""
+    """The result with its misfits as concerns, and with no forbidden value or unreal error left, in a step either."""
     judged = replace(
         result,
         parameters=_allowed(result.parameters, physical),
@@ -80,9 +82,15 @@ def _allowed(parameters: Mapping[str, Parameter], physical: Mapping[str, Range])
     return {
         name: Parameter.undetermined(parameter.unit, _outside(name, parameter, physical[name]))
         if _excess(parameter, physical.get(name))
-        else parameter
+        else _with_least_error(parameter)
         for name, parameter in parameters.items()
     }
+
+
+def _with_least_error(parameter: Parameter) -> Parameter:
+    if parameter.status != "fitted" or parameter.value is None or parameter.stderr is None:
+        return parameter
+    return replace(parameter, stderr=max(parameter.stderr, LEAST_ERROR * abs(parameter.value)))
 
 
 def _forbidden(parameters: Mapping[str, Parameter], physical: Mapping[str, Range]) -> Iterator[Concern]:

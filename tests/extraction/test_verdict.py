@@ -45,3 +45,10 @@ def test_verdict_and_bias_go_with_the_numbers():
     (row,) = result_rows(result)
     assert (row["verdict"], row["bias"]) == ("doubtful", "reads 3 % high")
     assert all(text in provenance(result, "*") for text in ("Verdict: doubtful", "Noisy.", "tox reads 3 % high"))
+
+
+def test_no_error_is_smaller_than_an_instrument_s():
+    sharp = {"VTO": Parameter.fitted(0.589145, 5e-7, "V"), "PHI": Parameter.fixed(0.8, "V")}
+    result = judge(Result(["a"], sharp | TOX, steps=[Step("Fit", parameters=sharp)]), {}, {})
+    assert str(result.parameters["VTO"]) == str(result.steps[0].parameters["VTO"])
+    assert [item.stderr for item in result.parameters.values()] == [pytest.approx(5.89145e-5), None, 1e-11]
