@@ -16,15 +16,18 @@ def applies(limit: Limit, result: Result) -> bool:
 
 
 def breaches(limits: Iterable[Limit], result: Result) -> Iterator[str]:
-    """A line for each limit that the result does not meet. An undetermined value meets none."""
-    about = f"{describe_devices(result)} ({describe(result.conditions)})"
+    """A line for each limit that is not met. A failure, a poor result or an undetermined value meets none."""
+    about = describe_devices(result) + (f" ({describe(result.conditions)})" if result.conditions else "")
     for limit in limits:
         name, low, high = limit["parameter"], limit["low"], limit["high"]
         parameter = result.parameters.get(name)
         if parameter is None:
-            continue
-        if parameter.value is None:
+            if result.failure:
+                yield f"{about}: there is no {name}, since the extraction failed"
+        elif parameter.value is None:
             yield f"{about}: {name} is undetermined"
+        elif result.verdict == "poor":
+            yield f"{about}: {name} = {parameter} is from a poor result"
         elif low is not None and parameter.value < low:
             yield f"{about}: {name} = {parameter} is under {format_quantity(low, parameter.unit)}"
         elif high is not None and parameter.value > high:

@@ -55,6 +55,7 @@ def _outcomes(store: Store, request: Mapping[str, Any]) -> list[Outcome]:
 def _report(request: Mapping[str, Any], outcomes: Sequence[Outcome], notices: list[str]) -> dict[str, Any]:
     method, die = request["method"], request["die"]
     results = [result for outcome in outcomes for result in outcome.results]
+    records = [record for outcome in outcomes for record in outcome.records]
     failures = []
     for outcome in (part for whole in outcomes for part in whole.parts):
         if isinstance(outcome.error, SimulatorError) and not has_ngspice():
@@ -67,7 +68,7 @@ def _report(request: Mapping[str, Any], outcomes: Sequence[Outcome], notices: li
         "results": len(results),
         "failures": failures,
         "notices": notices + _idle_limits(request["limits"], results),
-        "out_of_limits": [line for result in results for line in breaches(request["limits"], result)],
+        "out_of_limits": [line for record in records for line in breaches(request["limits"], record)],
     }
 
 
