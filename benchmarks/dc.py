@@ -123,6 +123,27 @@ def coverage(gain: float, threshold: float) -> None:
         print(f"  {method} {name:12} within 2σ {np.sum(np.abs(own) < 2)} of {len(own)}, rms {rms(np.array(own)):.2f}")
 
 
+def dc_coverage() -> None:
+    """Against the closed form of the reference set's plain card, Id = β·(Vg − VTO − (1 + FB)·Vd/2)·Vd."""
+    folder = shared_folder() / "data-sim" / "level3"
+    truth = json.loads((folder / "truth.json").read_text(encoding="utf-8"))["plain"]
+    card, derived = truth["card"], truth["derived"]
+    clean = numbered([sweep for read in Importer([folder / "plain_idvg.csv"], {}).read() for sweep in read.sweeps])
+    vd, lengths = clean[0].level("vd"), {sweep.meta["device"]: sweep.meta["l"] for sweep in clean}
+    vth = card["vto"] + card["gamma"] / (4 * np.sqrt(card["phi"])) * vd / 2
+    scores = defaultdict(list)
+    for seed in range(COVERAGE_DRAWS):
+        for result in run("dc", noisy(clean, 0.002, 1e-12, seed), TOX=card["tox"], delta_l=derived["delta_l"]):
+            l, w = lengths[result.devices[0]], clean[0].meta["w"]
+            kp = derived["kp"] * l / (l - derived["delta_l"])
+            true = {"vth": vth, "vth_lin": vth, "kp_lin": kp, "gm_max": kp * w / l * vd, "mobility": derived["mu0"]}
+            for name, value in (true | {"theta_lin": 0.0, "gamma": card["gamma"]}).items():
+                if (found := result.parameters[name]).stderr:
+                    scores[name].append((found.value - value) / found.stderr)
+    for name, own in scores.items():
+        print(f"  dc {name:12} within 2σ {np.sum(np.abs(own) < 2)} of {len(own)}, mean {np.mean(own):+.2f} σ")
+
+
 def mismatched(sweep: Sweep, gain: float, threshold: float) -> Sweep:
     sweep = with_columns(sweep, id=sweep["id"] * (1 + gain))
     if sweep.swept == "vg":
@@ -131,6 +152,7 @@ def mismatched(sweep: Sweep, gain: float, threshold: float) -> Sweep:
 
 
 def main() -> None:
+    dc_coverage()
     coverage(0.0, 0.0)
     coverage(0.01, 0.003)
     if sys.argv[1:] == ["coverage"]:

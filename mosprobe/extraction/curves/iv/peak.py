@@ -16,6 +16,7 @@ STILL_RISING, NO_PEAK = 0.005, 0.08  # what gm may gain over the end of a sweep 
 SATURATING_VDS = 0.25  # V: above it, a device is saturated if gm peaks at an overdrive of less than 2·Vds
 LATE_START = 0.6  # a sweep that starts at this share of the current at the peak may have missed the true one
 JUMP = 0.15  # one step that is steeper than both its neighbours by this share of gm is no smooth peak
+TIE = 3.0  # standard errors within which another slope might as well be the peak
 COARSE_STEP = 0.1  # of the whole sweep
 
 
@@ -29,6 +30,12 @@ class Tangent:
     slope_error: float
     intercept: float
     intercept_error: float
+    luck: float
+
+    @property
+    def peak_error(self) -> float:
+        """The slope's error as a measure of the true peak, which includes the `luck` of its choice."""
+        return self.luck * self.slope_error
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +99,9 @@ def steepest_tangent(v: Array, y: Array, sigma: Array) -> Tangent:
         raise ExtractionError("the transconductance is lost in the noise.")
     run = levels[k] / slopes[k]
     error = float(np.hypot(run * errors[k], level_errors[k]) / slopes[k])
-    return Tangent(slopes, k, float(slopes[k]), float(errors[k]), float(v[k] - run), error)
+    # On a flat top the winner is the luckiest of all that tie with it, and reads high by about √ln n errors.
+    luck = float(np.sqrt(1 + np.log(np.sum(np.abs(slopes - slopes[k]) <= TIE * errors[k]))))
+    return Tangent(slopes, k, float(slopes[k]), float(errors[k]), float(v[k] - run), luck * error, luck)
 
 
 def _local_fits(v: Array, y: Array, sigma: Array, half: int) -> tuple[Array, Array, Array, Array]:

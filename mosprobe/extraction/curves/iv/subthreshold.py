@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.iv.curve import IvCurve
 
 CLEAR_OF_FLOOR = 10.0  # a floor of a tenth of the current bends its logarithm by 0.04 decades
@@ -14,12 +15,16 @@ NEAR_THRESHOLD = 0.01  # within two decades of the current at threshold, the tai
 
 @dataclass(frozen=True, eq=False)
 class Swing:
-    """In V/decade, over the curve's `points`. It is `near_threshold` if noise hides everything lower."""
+    """In V/decade, over the curve's `points`. It is `near_threshold` if noise hides everything lower.
+
+    `bend` is how far the swing of the decade's upper half exceeds that of its lower half.
+    """
 
     value: float
     error: float
     points: slice
     near_threshold: bool
+    bend: float
 
 
 def find_swing(curve: IvCurve, vth: float | None) -> Swing | None:
@@ -42,8 +47,14 @@ def find_swing(curve: IvCurve, vth: float | None) -> Swing | None:
         # Of many noisy decades the steepest reads low, so each is marked up by its error.
         if slope > 0 and (best is None or 1 / slope + 4 * error < best.value + 4 * best.error):
             near = vth is not None and curve.id[clear] > NEAR_THRESHOLD * curve.id_at(vth)
-            best = Swing(1 / slope, error, points, near)
+            best = Swing(1 / slope, error, points, near, _bend(v, np.log10(current)))
     return best
+
+
+def _bend(v: Array, decades: Array) -> float:
+    half = (decades[-1] - decades[0]) / 2
+    middle = np.interp(decades[0] + half, np.maximum.accumulate(decades), v)
+    return float((v[0] + v[-1] - 2 * middle) / half)
 
 
 def _first_above(curve: IvCurve, level: float) -> int:

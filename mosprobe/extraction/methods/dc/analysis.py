@@ -69,7 +69,7 @@ def _threshold(transistor: Transistor, curve: IvCurve, peak: Peak, law: Fit | No
     parameters = {"gm_max": Parameter.undetermined("S", readings.SWEEP_FURTHER), "vth": readings.threshold(peak, sign)}
     if peak.reached:
         where = f"at Vg = {transistor.volts(curve.v[gm.index]):g} V"
-        parameters["gm_max"] = Parameter.fitted(gm.slope, gm.slope_error, "S", where)
+        parameters["gm_max"] = Parameter.fitted(gm.slope, gm.peak_error, "S", where)
     if series_resistance(curve, peak):
         parameters = {name: item.biased("reads low, behind a series resistance") for name, item in parameters.items()}
     parameters |= _linear_law(transistor, law) | more | return_pass(curve, peak, sign)

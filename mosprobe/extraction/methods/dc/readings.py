@@ -49,7 +49,7 @@ def swing_of(curve: IvCurve, swing: Swing | None) -> Parameter:
     found = Parameter.fitted(swing.value, swing.error, "V/decade", f"steepest decade, {low:.2g} to {high:.2g} A")
     hidden = "may read high, since the floor hides the lower decades"
     if swing.near_threshold:
-        return widened(found, BENT_TAIL * swing.value, bias=hidden)
+        return widened(found, BENT_TAIL * swing.value, swing.bend, bias=hidden)
     return widened(found, PLACE_OF_DECADE * swing.value)
 
 
@@ -67,9 +67,9 @@ def mobility(
         return Parameter.undetermined(MOBILITY, SWEEP_FURTHER)
     if (length := device.l - (delta_l or 0.0)) <= 0:
         return Parameter.undetermined(MOBILITY, "The given delta_l leaves this device no channel.")
-    gain, error, how = peak.gm.slope / curve.held, peak.gm.slope_error / curve.held, "at peak gm"
+    gain, error, how = peak.gm.slope / curve.held, peak.gm.peak_error / curve.held, "at peak gm"
     if peak.root is not None:
-        gain, error, how = 2 * peak.root.slope**2, 4 * peak.root.slope * peak.root.slope_error, "in saturation"
+        gain, error, how = 2 * peak.root.slope**2, 4 * peak.root.slope * peak.root.peak_error, "in saturation"
     squares = device.w * device.m / length
     found = oxide.mobility(Parameter.fitted(gain / squares, error / squares, "A/V^2"), f"field-effect value {how}")
     found = found.biased("for the drawn length") if delta_l is None else found

@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 
 from mosprobe.db.store import Store
@@ -75,3 +76,10 @@ def test_the_foundry_s_mislabelled_modules_do_not_set_the_gain(shared, extract):
     assert value(result, "kp") == close(298e-6, 0.02) and value(result, "mobility") is None
     assert not any("(260" in name for name in result["devices"])
     assert sum("two populations" in text for text in result["warnings"]) == 1
+
+
+def test_a_swing_read_just_below_threshold_has_an_error_that_reaches_its_twin_s(extract, shared):
+    folder = shared / "data-foundry" / "sky130" / "nfet_01v8"
+    files = [next(folder.rglob(f"*(8008_{pads}_IDVG).mdm")) for pads in ("9_10", "11_12")]
+    low, high = sorted((r["parameters"]["ss"] for r in extract("dc", files=files)["results"]), key=lambda p: p["value"])
+    assert 0.04 < high["value"] - low["value"] < 2.5 * np.hypot(high["stderr"], low["stderr"])
