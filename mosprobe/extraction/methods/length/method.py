@@ -26,6 +26,8 @@ from mosprobe.extraction.methods.length.width import width_series, width_step
 from mosprobe.extraction.verdict import NOT_NEGATIVE, FitLimits
 
 FIRST = ("delta_l", "mobility", "kp", "delta_l_y", "mobility_y", "kp_y", "rsd", "theta", "delta_w", "delta_w_y")
+# Metres. Real width offsets are smaller than this, so one with a larger error says nothing.
+VAGUE_WIDTH = 0.5e-6
 
 Analysis = tuple[list[Step], dict[str, float], list[str]]  # the steps, the fit's errors and the warnings
 
@@ -109,6 +111,8 @@ def _result(
         doubts.insert(
             0, f"Two {'lengths' if series else 'widths'} always lie on a line, so nothing checks it; add a third."
         )
+    if not series and not _says_something(width):
+        doubts.append("There is one length only, and the widths are too alike to show ΔW. Add a narrow device.")
     if len({member.w for member in series}) > 1:
         doubts.append("No two lengths share a width, so the widths were pooled as if ΔW were zero.")
     else:
@@ -126,6 +130,11 @@ def _result(
         steps=steps,
         concerns=concerns or [Concern("doubtful", doubt) for doubt in doubts],
     )
+
+
+def _says_something(width: Step) -> bool:
+    errors = (item.stderr for item in width.parameters.values() if item.stderr is not None)
+    return min(errors, default=0.0) < VAGUE_WIDTH
 
 
 def _length_steps(

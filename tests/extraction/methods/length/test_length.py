@@ -7,7 +7,9 @@ import pytest
 
 from mosprobe.core.errors import ExtractionError, InputError
 from mosprobe.core.sweep import Sweep
+from mosprobe.models.mos_capacitor import EPS_OX, MosCapacitor
 from mosprobe.pipeline.importing.files import Importer
+from tests.extraction.cv_sweeps import sweep_of
 from tests.extraction.methods.dc.bench import (
     LENGTHS,
     close,
@@ -198,6 +200,26 @@ def test_c_v_curves_that_disagree_are_not_chosen_between(plain, cv):
 
 def test_without_a_family_a_c_v_from_another_folder_is_not_used(plain, cv):
     assert values(length(plain, [replace(cv, source="elsewhere/cv.csv")]))["mobility"] is None
+
+
+@pytest.mark.parametrize("card", [NMOS, PMOS], ids=["n", "p"])
+def test_twins_under_a_thin_oxide_both_take_cox_from_inversion(card):
+    """Each has a capacitor in accumulation too, whose εox/tox would put the mobility a fifth low."""
+    sign, body, gate = (1, "p", "n") if card is NMOS else (-1, "n", "p")
+    stack, v = MosCapacitor(2.3e-9, 5e23, 4e25, -sign * 1.0, body, gate), sign * np.linspace(-2, 1.5, 71)
+    inversion = float(stack.capacitance(v[-1]))
+    capacitor = sweep_of(v[:40], stack.capacitance(v[:40]), 98, family="a", structure="capacitor")
+    transistor = sweep_of(v, stack.capacitance(v), 99, family="a", structure="transistor")
+    sweeps = measure(card | {"TOX": EPS_OX / inversion, "VMAX": 0.0, "KAPPA": 0.0}, family="a", **LINEAR)
+    found = values(length(sweeps, [capacitor, transistor]))
+    assert inversion < 0.85 * stack.cox
+    assert (found["cox"], found["mobility_y"]) == (close(inversion, 1e-3), close(card["U0"] * 1e-4, 0.02))
+    assert values(length(sweeps, [capacitor]))["mobility_y"] is None
+
+
+def test_one_length_with_widths_too_alike_to_show_an_offset_is_doubted():
+    result = length([sized_device(0.55, w, factor) for w, factor in ((14, 1.02), (18, 0.97), (22, 1.03), (26, 0.99))])
+    assert result.verdict == "doubtful" and "narrow device" in result.reasons[0]
 
 
 def test_under_a_thin_oxide_accumulation_does_not_stand_in_for_inversion(plain, shared):
