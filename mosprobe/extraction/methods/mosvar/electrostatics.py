@@ -64,8 +64,7 @@ def fit_electrostatics(work: WorkingCard, selection: Selection) -> tuple[Step, C
     points = Points(search.points.curves)
     names = _without_an_ideal_gate(work, points, names)
     trial = work.fit(points, names)
-    if not unknown:
-        _question_qmc(work, trial)
+    _question_qmc(work, trial)
     _close(work, search, trial, floating)
     shown = work.reported((*GEOMETRY, *ELECTROSTATICS, *GRADED, *ON_REQUEST, "TAU"))
     summary = (
@@ -145,12 +144,16 @@ def _question_qmc(work: WorkingCard, trial: Trial) -> None:
     """QMC trades against TOXO, so where the curves plainly want another, the errors must allow for it."""
     if trial.misfit < CLEAN or "QMC" in work.parameters:
         return
-    freed = work.trial(trial.points, work.card, [*trial.names, "QMC"], evaluations=20)
-    if freed.misfit < 0.5 * trial.misfit and freed.rms < 0.9 * trial.rms:
-        work.held_errors["QMC"] = abs(freed.card["QMC"] - 1)
+    rivals = {"free": work.trial(trial.points, work.card, [*trial.names, "QMC"], evaluations=20)}
+    if trial.misfit > BENDS_GEOMETRY and not work.card["DNSUBO"]:
+        # The shape was chosen with the correction, which may hide the one that fits without it.
+        rivals["0"] = best_shape(work, trial.points.curves, work.card | {"QMC": 0.0}, trial.names)
+    setting, rival = min(rivals.items(), key=lambda item: item[1].misfit)
+    if rival.misfit < 0.5 * trial.misfit and rival.rms < 0.9 * trial.rms:
+        work.held_errors["QMC"] = abs(rival.card["QMC"] - 1)
         work.warnings.append(
-            f"With --set QMC=free, C would fit to {100 * freed.rms:.2g} % rms instead of {100 * trial.rms:.2g} %, "
-            f"with QMC = {freed.card['QMC']:.2f} and TOXO = {freed.card['TOXO'] * 1e9:.3f} nm."
+            f"With --set QMC={setting}, C would fit to {100 * rival.rms:.2g} % rms instead of {100 * trial.rms:.2g} %, "
+            f"with QMC = {rival.card['QMC']:.2f} and TOXO = {rival.card['TOXO'] * 1e9:.3f} nm."
         )
 
 

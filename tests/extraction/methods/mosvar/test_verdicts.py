@@ -67,3 +67,10 @@ def test_the_probes_resistance_is_taken_out_of_a_meters_curve():
     assert result.parameters["TOXO"].value == pytest.approx(card["TOXO"], rel=0.002)
     assert warned(result, "400 Ω from")
     assert extract(sweeps, rs=0, **given).parameters["TOXO"].value > 1.1 * card["TOXO"]
+
+
+def test_curves_without_quantum_confinement_name_qmc_and_the_oxide_s_error_covers_it(shared):
+    data = mosprobe.read(shared / "data-moscap" / "b_series.csv", set={"area": 1e-7, "temperature": "300K"})
+    (result,) = data.extract("mosvar")
+    oxide = result.parameters["TOXO"]
+    assert warned(result, "QMC=0") and abs(oxide.value - 10e-9) < 2 * oxide.stderr
