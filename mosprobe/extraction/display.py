@@ -11,6 +11,7 @@ from mosprobe.core.units import customary, format_quantity
 
 Item = TypeVar("Item")
 
+CARD_VALUE = "the card's value, not the physical one"
 ASSUMED_TEMPERATURE = "No temperature is recorded, so 27 °C is assumed."
 
 

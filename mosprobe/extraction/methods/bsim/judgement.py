@@ -8,6 +8,7 @@ import numpy as np
 from mosprobe.core.describe import count
 from mosprobe.core.result import Concern, Parameter, Step
 from mosprobe.core.sweep import Array
+from mosprobe.extraction.display import CARD_VALUE
 from mosprobe.extraction.fitting import Fit, rms
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.bsim.catalogue import Entry, Scales, catalogue
@@ -35,6 +36,8 @@ NEAR_BOUND = 3.0  # and one beyond this is within 5 % of an end of it
 NOTABLE_ERROR, NOTABLE_RATIO, MOST_NOTED = 0.15, 2.5, 4
 NOTABLE_SCATTER = 0.5  # of the card's error
 
+# These have namesakes that `length` measures, but trade against other terms of the card: RDSW by up to fortyfold.
+_EFFECTIVE = ("U0", "VSAT", "RDSW", "LINT", "WINT")
 _AT_BOUND = "The fit took it to the end of its range."
 _BARELY_SEEN = "The curves hardly depend on it, or it trades against others."
 
@@ -56,7 +59,7 @@ def reported(entry: Entry, card: Mapping[str, float], found: Fit, unseen: Mappin
     if name not in found.names:
         return Parameter.fixed(card[name], entry.unit)
     if found.stderr[name] <= VAGUE:
-        return Parameter.fitted(card[name], None, entry.unit)
+        return Parameter.fitted(card[name], None, entry.unit).biased(CARD_VALUE if name in _EFFECTIVE else "")
     return Parameter.undetermined(entry.unit, _AT_BOUND if abs(found.values[name]) > NEAR_BOUND else _BARELY_SEEN)
 
 

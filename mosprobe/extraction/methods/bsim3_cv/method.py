@@ -20,7 +20,7 @@ from mosprobe.extraction.curves.cv.misfit import best_fit
 from mosprobe.extraction.curves.cv.result import FIT_LIMITS, REAL_OXIDE, curve_result, describe_stack, fit_concerns
 from mosprobe.extraction.curves.cv.series import SERIES_OPTION
 from mosprobe.extraction.curves.cv.survey import OTHER_TYPE
-from mosprobe.extraction.display import along_curve, evenly
+from mosprobe.extraction.display import CARD_VALUE, along_curve, evenly
 from mosprobe.extraction.fitting import (
     Fit,
     Noise,
@@ -131,7 +131,11 @@ def _first_guess(rough: StackFit, options: Options) -> list[Unknown]:
 def _parameters(found: Fit) -> dict[str, Parameter]:
     needs = "Needs an inversion branch; left at BSIM3's default."
     tied = Parameter.fixed(body_factor(found.values), "V^0.5", "follows from TOX and NCH")
-    return {row.name: Parameter.undetermined(row.unit, needs) for row in TABLE} | found.parameters() | {"K1": tied}
+    fitted = {
+        name: item.biased(CARD_VALUE) if name in ("TOX", "NCH", "NGATE") and item.status == "fitted" else item
+        for name, item in found.parameters().items()
+    }
+    return {row.name: Parameter.undetermined(row.unit, needs) for row in TABLE} | fitted | {"K1": tied}
 
 
 def _warnings(rough: StackFit, c_rms: float, parameters: dict[str, Parameter], found: Fit) -> list[str]:
