@@ -121,3 +121,9 @@ def test_a_method_takes_other_structures_only_when_it_has_none_of_its_own():
     choices = ("capacitor",), ("varactor",)
     assert capacitors([varactor, capacitor, sweep_of(WIDE, C, connection="drain-gate")], *choices) == [[capacitor]]
     assert capacitors([varactor], *choices) == [[varactor]]
+
+
+def test_a_metal_capacitor_keeps_out_no_varactor():
+    metal = sweep_of(WIDE, 2e-3 + 1e-7 * WIDE**2, structure="capacitor", device="mim")
+    varactor = sweep_of(WIDE, C, structure="varactor", device="var")
+    assert capacitors([varactor, metal], ("capacitor",), ("varactor",)) == [[metal], [varactor]]

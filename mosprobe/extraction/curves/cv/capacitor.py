@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from mosprobe.core.errors import ExtractionError, InputError
 from mosprobe.core.result import Concern, Parameter, Result
 from mosprobe.core.sweep import Sweep
-from mosprobe.extraction.curves.cv.curve import CvCurve
+from mosprobe.extraction.curves.cv.curve import FEWEST_POINTS, CvCurve, is_flat
 from mosprobe.extraction.curves.cv.fit import SHARED, Constraints, StackFit
 from mosprobe.extraction.curves.cv.misfit import best_fit, misses
 from mosprobe.extraction.curves.cv.reading import corrected, read_as_metered, read_curve
@@ -23,12 +23,26 @@ SAME_ACCUMULATION = 0.05
 def capacitors(
     sweeps: Sequence[Sweep], *choices: Collection[str | None], connections: Collection[str] = ("gate", "body")
 ) -> list[list[Sweep]]:
-    """Each capacitor's sweeps at one temperature, if its `structure` is in the first of `choices` that any is in."""
+    """Each capacitor's sweeps at one temperature, by the `choices` of `structure`, up to the first that shows silicon.
+
+    So metal capacitors keep out no varactor or transistor, and a capacitor that was not contacted is still reported.
+    """
     wired = [sweep for sweep in sweeps if sweep.meta.get("connection", "gate") in connections]
-    picks = ([sweep for sweep in wired if sweep.meta.get("structure") in choice] for choice in choices)
+    picked: list[Sweep] = []
+    for choice in choices:
+        picked += [sweep for sweep in wired if sweep.meta.get("structure") in choice]
+        if any(map(_follows_bias, picked)):
+            break
     keys = ("temperature", "connection", "well", "gate")
-    alike = grouped(next(filter(None, picks), []), lambda sweep: (identity(sweep), surroundings(sweep, keys)))
+    alike = grouped(picked, lambda sweep: (identity(sweep), surroundings(sweep, keys)))
     return [own for group in alike for own in _by_folder(group)]
+
+
+def _follows_bias(sweep: Sweep) -> bool:
+    if sweep.kind != "cv":
+        return False
+    c = sweep["c"][sweep.usable("c")]
+    return len(c) >= FEWEST_POINTS and not is_flat(c)
 
 
 def _by_folder(sweeps: list[Sweep]) -> list[list[Sweep]]:

@@ -31,6 +31,16 @@ LEVEL = 0.8
 LEAST_SWING = 0.01
 
 
+def is_flat(c: Array) -> bool:
+    """Whether C changes too little with voltage, or by no more than its noise, to show any silicon."""
+    smooth, noise = _smoothed(c), np.median(np.abs(np.diff(c)))
+    return bool(np.ptp(smooth) <= LEAST_SWING * smooth.max() or np.std(c) < 1.3 * noise)
+
+
+def _smoothed(c: Array) -> Array:
+    return median_filter(c, size=1 + 2 * min(len(c) // 40, 3), mode="nearest")
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CvCurve(Curve):
     """`v` (V, rising) and `c` (F/m²) are the points in use. The stored values were divided by the `device`'s area.
@@ -58,13 +68,11 @@ class CvCurve(Curve):
     @cached_property
     def smooth(self) -> Array:
         """The capacitance with less noise and its edges kept, for reading off extremes."""
-        return median_filter(self.c, size=1 + 2 * min(len(self.c) // 40, 3), mode="nearest")
+        return _smoothed(self.c)
 
     @property
     def is_flat(self) -> bool:
-        """Whether C changes too little with voltage, or by no more than its noise, to show any silicon."""
-        noise = np.median(np.abs(np.diff(self.c)))
-        return bool(np.ptp(self.smooth) <= LEAST_SWING * self.smooth.max() or np.std(self.c) < 1.3 * noise)
+        return is_flat(self.c)
 
     @property
     def frequency(self) -> float | None:

@@ -46,6 +46,8 @@ STACK = {row.name: row for row in (
             help="constant overlap, fringe and pad capacitance; by default fitted only where it shows"),
 )}  # fmt: skip
 DOPINGS = ("nbody", "ngate")
+# What these are if no uniform body gives the curve.
+APPARENT = {"nbody": "an average over the depth", "vfb": "apparent: it takes the doping as uniform"}
 
 # Relative rms errors. Up to the first, a uniform well describes the curve; above the second it is far from it.
 GOOD_FIT, POOR_FIT = 0.03, 0.08
@@ -132,11 +134,15 @@ class StackFit:
         return self.response != "deep-depletion" and int(inverted.sum()) >= 3
 
     @property
+    def misses_plainly(self) -> bool:
+        """Whether the misfit is more than slight, and no noise."""
+        return bool(self.found.rms > SLIGHT_MISFIT and serial_factor(self.found.residuals) > 3)
+
+    @property
     def edges_dominate(self) -> bool:
         """Real edges vary with bias and take area from the channel, so a large share that fits badly spoils all."""
         large = "cstray" in self.found.names and self.stray > LARGE_EDGES * self.curve.c.max()
-        fits_badly = self.found.rms > SLIGHT_MISFIT and serial_factor(self.found.residuals) > 3
-        return bool(self.curve.short_gate and large and fits_badly)
+        return bool(self.curve.short_gate and large and self.misses_plainly)
 
     def capacitance(self, v: Array) -> Array:
         """F/m², stray included."""
@@ -166,7 +172,9 @@ class StackFit:
             if self.stray_doubt > UNKNOWN_PADS * self.curve.c.min() and STACK[name].is_vague(value, stderr):
                 return undetermined(name, "It trades against a stray capacitance: measure an open dummy.")
         electrical = name == "tox" and name in self.found.names and self.stack.tox < THIN_OXIDE
-        return self.found.parameter(name, "electrical, with any quantum confinement in it" if electrical else "")
+        found = self.found.parameter(name, "electrical, with any quantum confinement in it" if electrical else "")
+        apparent = name in APPARENT and found.status == "fitted" and self.misses_plainly
+        return found.biased(APPARENT[name]) if apparent else found
 
     def _shows(self, name: str) -> bool:
         """Whether the sweep reaches the region that sets a value. If not, a small error bar means nothing."""

@@ -15,14 +15,15 @@ from mosprobe.extraction.curves.spikes import SIGNIFICANCE, SMALLEST_SPIKE, WIDE
 from mosprobe.extraction.display import rounded
 from mosprobe.extraction.fitting import Unknown, serial_factor
 from mosprobe.extraction.options import Constraint
-from mosprobe.models.mos_capacitor import EPS_OX
+from mosprobe.models.mos_capacitor import CHARGE, EPS_OX
 
 # Residuals are a misfit, not noise, if they exceed this rms and if so many neighbours miss together.
 SMALLEST_MISFIT, MISSING_TOGETHER = 5e-4, 1.6
 # A plateau is dropped if that divides the error by this.
 SOME_GAIN = 1.1
-# A stray shows at so many standard errors, and is worth a warning from this share of the smallest capacitance.
-SIGNIFICANT_STRAY, NOTABLE_STRAY = 3.0, 0.01
+# A stray shows at so many standard errors. It rests on the few points at the minimum, whose noise is known only
+# roughly, so chance has given five. It is worth a warning from this share of the smallest capacitance.
+SIGNIFICANT_STRAY, NOTABLE_STRAY = 6.0, 0.01
 # Two readings of a curve whose oxides differ by more than this share leave the result in doubt.
 OTHER_OXIDE = 0.05
 # If neither of two readings fits, the truth may lie anywhere between: its rms distance from one is this share.
@@ -30,13 +31,15 @@ BETWEEN = 1 / math.sqrt(3)
 # The oxide is extrapolated from the largest capacitance. A model that misses the curve leaves this share of that step
 # in doubt, but no more than so many times its rms error.
 DOUBTFUL_STEP, PER_MISFIT = 0.25, 3.0
+# Dopings (m⁻³) at the ends of the usual range, and the rise of χ² (3 σ) at which a curve rules one out.
+USUAL_DOPINGS, RULED_OUT = (3e21, 2e24), 9.0
 # Volts past flat band from which the doping profile hardly matters.
 DEEP = 0.5
 
 
 def best_fit(rough: StackFit) -> StackFit:
     """The exact model's fit, with a stray capacitance or without the points past threshold if the curve demands it."""
-    whole, given = _without_glitch(fit_stack(rough)), rough.constraints.get("cstray")
+    whole, given = _with_any_doping(_without_glitch(fit_stack(rough))), rough.constraints.get("cstray")
     if given and given.value is not None:
         return _with_model_error(_ideal_part(whole))
     if "cstray" in whole.found.names:
@@ -127,6 +130,17 @@ def _without_glitch(whole: StackFit) -> StackFit:
     return fit_stack(rest.refitted(replace(curve, why=why)))
 
 
+def _with_any_doping(whole: StackFit) -> StackFit:
+    """Errors that reach as far as the dopings that a sweep without depletion allows. A local slope does not."""
+    if whole.shows_depletion or "nbody" not in whole.found.names or misses(whole):
+        return whole
+    others = (fit_stack(whole.refitted(nbody=Constraint(doping, 0.0, 0.0))) for doping in USUAL_DOPINGS)
+    limit = whole.found.rms**2 * (1 + RULED_OUT / len(whole.curve.v))
+    moves = [shifts(whole.found.values, o.found.values, whole.found.table) for o in others if o.found.rms**2 < limit]
+    furthest = max(moves, key=lambda moved: abs(moved["tox"]), default={})
+    return whole.widened({name: BETWEEN * shift for name, shift in furthest.items() if name != "nbody"})
+
+
 def _weighed(bare: StackFit, padded: StackFit, *, expected: bool) -> StackFit:
     """One of the readings without and with a stray. Unless the curve proves the stray, the errors cover both.
 
@@ -145,7 +159,10 @@ def _weighed(bare: StackFit, padded: StackFit, *, expected: bool) -> StackFit:
         return part
     padded_part = _ideal_part(padded)
     if expected and padded_part.edges_dominate:
-        edges = "The gate is so short that its edges hold much of the capacitance, also in the direct readings."
+        edges = (
+            "The gate is so short that its edges hold much of the capacitance: the curve gives no oxide, and its "
+            "direct readings include the edges. Measure a gate of 10 µm or more."
+        )
         return replace(padded_part, curve=padded_part.curve.doubted(Concern("doubtful", edges)))
     if expected:
         return _covering(padded_part, part)
@@ -178,7 +195,10 @@ def _with_model_error(exact: StackFit, whole: StackFit | None = None) -> StackFi
     if not misses(whole):
         return exact
     step = EPS_OX / max(exact.curve.smooth.max() - exact.stray, 1e-9) - exact.stack.tox
-    return exact.widened({"tox": min(DOUBTFUL_STEP * abs(step), PER_MISFIT * whole.c_rms * exact.stack.tox)})
+    exact = exact.widened({"tox": min(DOUBTFUL_STEP * abs(step), PER_MISFIT * whole.c_rms * exact.stack.tox)})
+    # No C-V resolves the first Debye length. Other dopant there shifts the whole curve, and hardly changes its shape.
+    unseen = CHARGE * exact.stack.nbody * exact.stack.body_layer.debye_length / exact.stack.cox
+    return exact.widened({"vfb": unseen * min(whole.c_rms / SLIGHT_MISFIT, 1.0)})
 
 
 def _stray_words(curve: CvCurve, stray: float) -> str:

@@ -36,7 +36,8 @@ def plain_readings(curve: CvCurve) -> dict[str, Parameter]:
     c = curve.smooth
     cet = {"cet_max": equivalent_thickness(float(c.max()), "at the largest capacitance")}
     if curve.is_flat:
-        density = Parameter.fitted(float(c.mean()), float(c.std()), "F/m^2", "the mean over the sweep, pads included")
+        density = Parameter.fitted(float(c.mean()), float(c.std()), "F/m^2", "the mean over the sweep")
+        density = density.biased("high by the edges, and by any pads")
         return {"c_density": density} | (cet if abs(c[-1] - c[0]) > ONE_WAY * np.ptp(c) else {})
     extremes = {"c_max": c.max(), "c_min": c.min()}
     return {name: Parameter.fitted(value, None, "F/m^2") for name, value in extremes.items()} | cet

@@ -73,6 +73,8 @@ def fit_warnings(exact: StackFit) -> list[str]:
             f"The best MOS capacitor misses {exact.curve.sweep.label} by {100 * exact.c_rms:.0f} % rms. "
             "Check the curve, its connection, and any values that were set."
         )
+    if exact.edges_dominate:
+        return []
     warnings = []
     if (kelvin := better_temperature(exact)) is not None:
         warnings.append(

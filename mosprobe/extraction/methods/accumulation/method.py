@@ -34,7 +34,7 @@ from mosprobe.extraction.curves.cv.result import (
     named,
 )
 from mosprobe.extraction.curves.cv.survey import CLEAR_GAIN, doping_from_minimum
-from mosprobe.extraction.method import Method, Options
+from mosprobe.extraction.method import Method, Options, group_by
 from mosprobe.extraction.methods.accumulation.card import SYNTAXES
 from mosprobe.extraction.methods.accumulation.distortion import (
     Drive,
@@ -54,7 +54,9 @@ INTO_ACCUMULATION = 0.1
 
 
 def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
-    return capacitors(sweeps, ("capacitor", None), ("varactor",), ("transistor",))
+    """Each family has an oxide of its own, so one's capacitors do not stand in for another's varactors."""
+    choices = ("capacitor", None), ("varactor",), ("transistor",)
+    return [own for family in group_by(sweeps, "family") for own in capacitors(family, *choices)]
 
 
 def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
@@ -159,7 +161,7 @@ METHOD = Method(
     cards=SYNTAXES | EXPLICIT_SYNTAXES,
     verify=verify,
     evaluate=evaluate,
-    headline=("tox", "nwell", "npoly", "vfb", "hd2", "hd3"),
+    headline=("tox", "nwell", "npoly", "vfb", "hd2", "hd3", "c_density"),
     picture="Exact model",
     fit_limits=FIT_LIMITS,
     physical={"tox": REAL_OXIDE, "nwell": REAL_DOPING},

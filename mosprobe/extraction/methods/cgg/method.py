@@ -96,7 +96,7 @@ def _analyse(rough: StackFit) -> Result:
         fit={"c_rms": exact.c_rms, "c_rms_regional": calibration.c_rms},
         concerns=[
             *fit_concerns(exact.found, exact.c_rms, options),
-            *_without_oxide(headline["tox"]),
+            *(() if exact.edges_dominate else _without_oxide(headline["tox"])),
             *(_regional_misfit(exact, calibration) if record else ()),
         ],
         steps=[*calibration.steps, exact_step, *predictions, direct],
@@ -196,7 +196,7 @@ METHOD = Method(
     verify=verify,
     evaluate=evaluate,
     picture="Gate capacitance",
-    headline=("tox", "nch", "ngate", "vfb"),
+    headline=("tox", "nch", "ngate", "vfb", "c_edge", "c_density"),
     fit_limits=FIT_LIMITS,
     physical={
         "tox": REAL_OXIDE,

@@ -217,7 +217,7 @@ METHOD = Method(
     split=split,
     extract=extract,
     needs=OPENS,
-    headline=("tox", "nch", "vfb", "vth", "qeff", "dit"),
+    headline=("tox", "nch", "vfb", "vth", "qeff", "dit", "c_density"),
     fit_limits=FIT_LIMITS,
     physical={
         "eot": REAL_OXIDE,

@@ -5,10 +5,12 @@ import numpy as np
 import pytest
 
 from mosprobe.core.errors import ExtractionError
+from mosprobe.extraction.methods.accumulation.method import split
 from mosprobe.models.accumulation import distortion
 from tests.extraction.cv_sweeps import (
     NMOS,
     VARACTOR,
+    WIDE,
     assert_meets,
     extract_file,
     noisy,
@@ -111,3 +113,18 @@ def test_a_well_doping_at_the_limit_of_its_range_is_undetermined(shared, cli, tm
     cli("import", short_gate, "--db", database)
     (result,) = json.loads(cli("extract", "accumulation", "--db", database, "--json").out)["results"]
     assert result["parameters"]["nwell"]["status"] == "undetermined"
+
+
+def test_each_family_gives_its_own_best_structure():
+    kinds = [("a", "capacitor"), ("a", "transistor"), ("b", "varactor"), ("c", "transistor")]
+    c = VARACTOR.capacitance(WIDE)
+    sweeps = [sweep_of(WIDE, c, id, family=family, structure=kind) for id, (family, kind) in enumerate(kinds, 1)]
+    assert [sweep.id for (sweep,) in split(sweeps, {})] == [1, 3, 4]
+
+
+def test_without_depletion_the_errors_cover_a_heavily_doped_well():
+    stack = replace(VARACTOR, tox=3.8e-9, nbody=1.5e24, ngate=3e25)
+    v = stack.vfb + np.linspace(0.3, 2.35, 61)
+    for seed in range(3):
+        tox = run("accumulation", sweep_of(v, noisy(stack.capacitance(v), seed, 0.003))).parameters["tox"]
+        assert abs(tox.value - stack.tox) < 2.5 * tox.stderr < 0.03 * stack.tox

@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+import mosprobe
 from mosprobe.core.errors import InputError
 from mosprobe.extraction.fitting import AT_BOUND
 from mosprobe.extraction.methods.cgg.calibration import WIDTHS
@@ -118,4 +119,21 @@ def test_a_short_gates_edges_leave_the_stack_undetermined(shared, cli, tmp_path)
     done = extract_file(cli, tmp_path, next((shared / "data").rglob("*nmos~Cgdsb1*")), "cgg")
     (result,) = json.loads(done.out)["results"]
     assert {result["parameters"][name]["status"] for name in ("tox", "tox_regional", *WIDTHS)} == {"undetermined"}
-    assert any("only the direct readings" in reason for reason in result["reasons"])
+    assert sum("10 µm or more" in text for text in {*result["reasons"], *result["warnings"]}) == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "area", "vfb"), [("f_buried_full", 2.5e-9, -0.145775), ("e_implant", 2.5e-7, -0.879348)]
+)
+def test_under_an_implant_the_flat_band_is_called_apparent_and_its_error_covers_the_truth(shared, name, area, vfb):
+    data = mosprobe.read(shared / "data-moscap" / f"{name}.csv", set={"area": area, "temperature": "300K"})
+    found = data.extract("cgg")[0].parameters
+    assert abs(found["vfb"].value - vfb) < 2 * found["vfb"].stderr < 0.4
+    assert "apparent" in found["vfb"].bias and "average" in found["nch"].bias
+
+
+def test_a_stray_that_noise_could_give_is_covered_and_not_adopted():
+    stack, v, c = tcad_case("nmos_7nm_qox")
+    found = run("cgg", sweep_of(v[::4], noisy(c[::4] + 7e-6, seed=4), temperature=stack.temperature)).parameters
+    assert "cstray" not in found
+    assert abs(found["nch"].value - stack.nbody) < 2 * found["nch"].stderr
