@@ -10,6 +10,8 @@ import mosprobe
 
 ROOT = Path(__file__).parent.parent
 TOP_PAGES = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md"}
+# Users are given these and never make them, so their constructors are internal.
+RETURNED_ONLY = {"Fit", "Measurements", "Parameter", "Result"}
 REFERENCE = """# API reference
 
 These are all the public names, with their docstrings. [In a notebook](notebook.md) shows them at work, and
@@ -17,11 +19,16 @@ These are all the public names, with their docstrings. [In a notebook](notebook.
 """
 
 
+def _entry(name: str) -> str:
+    options = "    options: {merge_init_into_class: false}\n" if name in RETURNED_ONLY else ""
+    return f"\n::: mosprobe.{name}\n{options}"
+
+
 def on_files(files: Files, config: MkDocsConfig) -> Files:
     for source, name in TOP_PAGES.items():
         text = (ROOT / source).read_text(encoding="utf-8").replace("](docs/", "](")
         files.append(File.generated(config, name, content=text))
-    entries = [f"\n::: mosprobe.{name}\n" for name in mosprobe.__all__ if not name.startswith("_")]
+    entries = [_entry(name) for name in mosprobe.__all__ if not name.startswith("_")]
     files.append(File.generated(config, "reference.md", content=REFERENCE + "".join(entries)))
     return files
 
