@@ -99,7 +99,7 @@ def _exact_step(title: str, exact: StackFit, parameters: dict[str, Parameter]) -
 
 def _accumulation_alone(whole: StackFit, rough: StackFit) -> tuple[StackFit, dict[str, Parameter]] | None:
     """A fit that leaves depletion out, if no uniform well gives that part and it spoils the rest."""
-    if whole.c_rms <= GOOD_FIT or whole.x.max() <= -DEEP:
+    if whole.c_rms <= GOOD_FIT or whole.x.max() <= -DEEP or whole.edges_dominate:
         return None
     nwell, given = _rough_well_doping(whole, rough), rough.constraints
     deep = deep_accumulation(whole, nwell.value or STACK["nbody"].start)
@@ -142,7 +142,7 @@ def _card_warnings(headline: dict[str, Parameter]) -> list[str]:
     unknown = [name for name, parameter in headline.items() if parameter.value is None]
     if not unknown or "tox" in unknown:
         return []
-    return [f"For {' and '.join(unknown)}, the card holds values that give the fitted curve but are not measurements."]
+    return [f"For {', '.join(unknown)}, the card holds values that give the fitted curve but are not measurements."]
 
 
 METHOD = Method(

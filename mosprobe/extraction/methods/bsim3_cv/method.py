@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from mosprobe.core.errors import ExtractionError
-from mosprobe.core.result import Parameter, Result, Step
+from mosprobe.core.result import Concern, Parameter, Result, Step
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.curves.cv.capacitor import capacitors, each_curve
 from mosprobe.extraction.curves.cv.curve import FEWEST_POINTS, OPENS, CvCurve
@@ -98,7 +98,7 @@ def _analyse(rough: StackFit, options: Options) -> Result:
         *_warnings(rough, c_rms, parameters, found),
         parameters=parameters,
         fit={"c_rms": c_rms},
-        concerns=fit_concerns(found, c_rms, options),
+        concerns=[*_edge_concerns(curve), *fit_concerns(found, c_rms, options)],
         steps=steps,
         model=Bsim3Record(channel, found.values, curve.temperature, (curve.v[0], curve.v[-1]), sample).to_json(),
     )
@@ -132,7 +132,7 @@ def _parameters(found: Fit) -> dict[str, Parameter]:
     needs = "Needs an inversion branch; left at BSIM3's default."
     tied = Parameter.fixed(body_factor(found.values), "V^0.5", "follows from TOX and NCH")
     fitted = {
-        name: item.biased(CARD_VALUE) if name in ("TOX", "NCH", "NGATE") and item.status == "fitted" else item
+        name: item.biased(CARD_VALUE) if name in ("TOX", "NCH", "VTH0", "NGATE") and item.status == "fitted" else item
         for name, item in found.parameters().items()
     }
     return {row.name: Parameter.undetermined(row.unit, needs) for row in TABLE} | fitted | {"K1": tied}
@@ -143,10 +143,16 @@ def _warnings(rough: StackFit, c_rms: float, parameters: dict[str, Parameter], f
     if c_rms > GOOD_FIT and rough.stack.gate == rough.stack.body:
         warnings.append("BSIM3 has no gate depletion in accumulation: try the accumulation method.")
     if vague := [name for name in found.names if parameters[name].value is None]:
-        warnings.append(f"For {' and '.join(vague)}, the card holds whatever value the fit ended on.")
-    if rough.curve.short_gate:
-        warnings.append("The gate is under 5 µm long, so the card has its edges in it and holds for this length alone.")
+        warnings.append(f"For {', '.join(vague)}, the card holds whatever value the fit ended on.")
     return warnings
+
+
+def _edge_concerns(curve: CvCurve) -> list[Concern]:
+    reason = (
+        "The gate is under 5 µm long, so the card has its edges in it: it holds for this length alone, and NCH may be "
+        "ten times a long gate's. Measure a gate of 10 µm or more, or use bsim3, which fits the overlap."
+    )
+    return [Concern("doubtful", reason)] if curve.short_gate else []
 
 
 METHOD = Method(

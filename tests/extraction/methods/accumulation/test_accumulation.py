@@ -128,3 +128,10 @@ def test_without_depletion_the_errors_cover_a_heavily_doped_well():
     for seed in range(3):
         tox = run("accumulation", sweep_of(v, noisy(stack.capacitance(v), seed, 0.003))).parameters["tox"]
         assert abs(tox.value - stack.tox) < 2.5 * tox.stderr < 0.03 * stack.tox
+
+
+def test_a_gate_that_is_mostly_edge_gives_no_oxide_from_accumulation_alone(shared, cli, tmp_path):
+    path = next((shared / "data-foundry" / "ihp-sg13g2").glob("*/SG13_pmosHV~Cgdsb1*"))
+    (result,) = json.loads(extract_file(cli, tmp_path, path, "accumulation").out)["results"]
+    assert (result["verdict"], result["parameters"]["tox"]["value"]) == ("doubtful", None)
+    assert not any("temperature=" in warning for warning in result["warnings"])

@@ -26,6 +26,13 @@ def test_a_high_frequency_curve_is_fitted_up_to_threshold():
     assert "NGATE" not in result.model["values"]
 
 
+def test_a_short_gate_s_card_is_doubted_however_well_it_fits():
+    program("ngspice")
+    result = run("bsim3-cv", sweep_of(WIDE, NMOS.capacitance(WIDE) + 1.5e-3, l=0.5e-6))
+    assert result.fit["c_rms"] < 0.03 and result.verdict == "doubtful" and "edges" in result.reasons[0]
+    assert "not the physical one" in result.parameters["TOX"].bias
+
+
 def test_without_ngspice_it_says_how_to_install_it(monkeypatch):
     monkeypatch.setenv(SETTING, "no-such-program")
     with pytest.raises(SimulatorError, match="Install"):
