@@ -1,7 +1,7 @@
 """The `rf` method. Start reading at `method.py`. The names here are the steps that `rf-scaling` builds on."""
 
 from mosprobe.extraction.methods.rf.card import LEAST_RESISTANCE, circuit_lines
-from mosprobe.extraction.methods.rf.circuit_fit import Constraints
+from mosprobe.extraction.methods.rf.circuit_fit import CLEAR_OF_ZERO, Constraints
 from mosprobe.extraction.methods.rf.cold import channel_law, has_cold_series, prepare
 from mosprobe.extraction.methods.rf.direct import channel_off, low_frequency_curves, main_elements, misread
 from mosprobe.extraction.methods.rf.hot import HotFit, fit_hot
@@ -11,8 +11,8 @@ from mosprobe.extraction.methods.rf.transistors import NEEDS, Fet, families, is_
 from mosprobe.extraction.methods.rf.two_lengths import LARGEST_THETA, Degradation, find_degradation
 
 __all__ = [
-    "LARGEST_THETA", "LEAST_RESISTANCE", "NEEDS", "SHARED_OPTIONS", "Constraints", "Degradation", "Fet", "HotFit",
-    "Resistances", "channel_law", "channel_off", "circuit_lines", "families", "find_degradation", "find_resistances",
-    "fit_hot", "has_cold_series", "is_hot", "load_fet", "low_frequency_curves", "main_elements", "misread", "prepare",
-    "relatives",
+    "CLEAR_OF_ZERO", "LARGEST_THETA", "LEAST_RESISTANCE", "NEEDS", "SHARED_OPTIONS", "Constraints", "Degradation",
+    "Fet", "HotFit", "Resistances", "channel_law", "channel_off", "circuit_lines", "families", "find_degradation",
+    "find_resistances", "fit_hot", "has_cold_series", "is_hot", "load_fet", "low_frequency_curves", "main_elements",
+    "misread", "prepare", "relatives",
 ]  # fmt: skip

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from mosprobe.core.result import Result
 from mosprobe.extraction.cards import Syntax, provenance
+from mosprobe.extraction.methods.rf.hot import BODY_CORRECTED
 from mosprobe.extraction.record import Record
 from mosprobe.models.rf_circuit import ELEMENTS
 from mosprobe.simulators.card_text import NGSPICE, number
@@ -58,6 +59,8 @@ def write_spice(result: Result, name: str) -> str:
         f"Small-signal circuit at this one bias, fitted from {low / 1e9:.4g} to {high / 1e9:.4g} GHz.",
         "The body is tied to the source. It is linear, and is not a noise model.",
     ]
+    if result.parameters["gm"].bias == BODY_CORRECTED:
+        notes.append("Gm and Gds are a little below the result's, since they include the body effect across Rs.")
     if unknown := [element for element in ELEMENTS if result.parameters[element].value is None]:
         notes.append(f"Undetermined, and here only to reproduce the S-parameters: {', '.join(unknown)}.")
     subcircuit = NGSPICE.subcircuit(name, "dgs", circuit_lines(values, record.elements["tau"] > 0))

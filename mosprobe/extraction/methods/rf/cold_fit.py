@@ -29,6 +29,9 @@ TYPICAL_THETA = 0.3
 SKETCH_POINTS, CLEARLY_WORSE = 12, 1.3
 # Ri/Rch is 1/6 for an RC line, and less with overlaps. Each such excess counts as one standard deviation.
 SURPLUS_SHARE = 0.01
+# The χ² by which the circuit with a body must beat the paper's: five standard deviations. In a band too narrow to show
+# that much, its extra freedom follows the noise and can put all of Rd into Rs, even on a device that has a body.
+BODY_EVIDENCE = 25.0
 # Leftover inductance within so many standard errors of zero is none.
 CLEAR_INDUCTANCE = 3.0
 # In scales. A longer first step can throw Cdb below zero, into a false minimum that the fit never leaves.
@@ -44,6 +47,7 @@ def fit_cold(data: ColdData, theta: float | None, constraints: Constraints) -> C
 
     The biases share Rg, Rs, Rd, the output network, K, Vt and Ri/Rch = Rgd/Rch (`share`). Each has its own Cgs, Cgd and
     gm, and a transcapacitance `cm`, which even 10 mV on the drain brings and which would otherwise pass for Rg.
+    With a body, the drain voltage acts on that too, and gives Cds a term `cds_drive`/(Vgs − Vt).
     """
 
     def common(values: Mapping[str, Any], bias: Array, f: Array) -> dict[str, Any]:
@@ -57,8 +61,11 @@ def fit_cold(data: ColdData, theta: float | None, constraints: Constraints) -> C
         return circuit_y(elements | dict.fromkeys(("ri", "rgd"), values["share"] / elements["gds"]), f)
 
     def with_body(values: Mapping[str, Any], bias: Array, f: Array) -> Array:
-        body = {"csb": values["cdb"], "gmb": BODY_EFFECT * values["gm"]}
-        return four_terminal_y(_distributed(common(values, bias, f), f) | body, f)
+        elements, tilt = common(values, bias, f), BODY_EFFECT * values["cm"]
+        # Behind a slow channel, a hundredth of Cds that is not allowed to follow the bias would pass for a tenth of Rs.
+        cds = values["cds"] + values["cds_drive"] / (data.drive[bias] - values["vt"])
+        body = {"cdb": values["cdb"] - tilt, "csb": values["cdb"] + tilt, "gmb": BODY_EFFECT * elements["gm"]}
+        return four_terminal_y(_distributed(elements | body | {"cds": cds}, f), f)
 
     few = [network.take(shown_points(network.curve.used, SKETCH_POINTS)) for network in data.networks]
     held = {"theta": TYPICAL_THETA if theta is None else theta}
@@ -87,7 +94,8 @@ def _better(fits: Sequence[CircuitFit]) -> tuple[CircuitFit, dict[str, ErrorBudg
     variance = min(fit.found.rms for fit in fits) ** 2 + LEAST_NOISE**2
 
     def chi_squared(fit: CircuitFit) -> float:
-        return float(fit.found.cost / variance + (max(fit.values["share"] - 1 / 6, 0.0) / SURPLUS_SHARE) ** 2)
+        surplus = max(fit.values["share"] - 1 / 6, 0.0) / SURPLUS_SHARE
+        return float(fit.found.cost / variance + surplus**2 + (BODY_EVIDENCE if "rsub" in fit.values else 0.0))
 
     best, *others = sorted(fits, key=chi_squared)
     if not others:
@@ -144,7 +152,7 @@ def _body_guess(data: ColdData, papers: CircuitFit) -> list[Unknown]:
     farads = abs(float(np.mean(papers.values["cgs"])))
     table = [row.at(0.0) if row.name in LEADS else row for row in papers.table if row.name not in ("cdb", "rdb")]
     body = [Unknown("rsub", 1 / (_corner(data) * farads)), Unknown("cdb", farads / 2), Unknown("cgb", scale=farads)]
-    return [*table, *body]
+    return [*table, *body, Unknown("cds_drive", scale=farads)]
 
 
 def _corner(data: ColdData) -> float:

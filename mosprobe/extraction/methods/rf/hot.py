@@ -32,6 +32,9 @@ APPARENT_ERROR = 0.1
 APPARENT = "apparent: series resistances left in"
 # Where the circuit misses by more than the noise, its high-frequency elements also stand for what it lacks.
 EFFECTIVE = "effective value"
+# gmb/gm is 0.1 to 0.3 in a bulk MOSFET. It cannot be measured here, so gm and gds are corrected for the least only.
+LEAST_BODY_EFFECT = 0.1
+BODY_CORRECTED = "corrected for gmb = 0.1·gm; typically 1 % low"
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,18 @@ class HotFit:
     apparent: Mapping[str, Parameter]
     errors: Mapping[str, ErrorBudget] = field(default_factory=dict)
     one_fit: bool = False
+    has_body: bool = False
+
+    @property
+    def reported(self) -> dict[str, Parameter]:
+        """The transistor's own elements. The circuit has no body, so its gm and gds are those over 1 + gmb·Rs."""
+        found = dict(self.parameters)
+        if self.has_body:
+            factor = 1 + LEAST_BODY_EFFECT * self.fit.values["gm"] * self.fit.values["rs"]
+            for name in ("gm", "gds"):
+                if found[name].stderr:
+                    found[name] = replace(found[name], value=factor * self.fit.values[name], bias=BODY_CORRECTED)
+        return found
 
 
 def fit_hot(
@@ -67,6 +82,10 @@ def fit_hot(
     fit = fit_circuit([network], table, constraints)
     within_noise = fit.within_noise
     one_fit = within_noise and all(fit.values[name] > 0 for name in fit.found.names if name not in MAIN)
+    if within_noise and not one_fit and not has_body:
+        # Noise alone can take an element that the band hardly shows below zero. The fit is still the surer reading.
+        fit = _fit_positive(network, fit.table, constraints)
+        one_fit = fit.within_noise
     known = dict(series_errors)
     if not one_fit:
         # A fit would bend the main four to make up for what the circuit lacks, so they are taken at ω = 0 instead.
@@ -88,7 +107,7 @@ def fit_hot(
             biases[name] = "low by gmb·rs, typically 2 %"
     for name in (name for name in INNER if name in errors and found[name].stderr):
         found[name] = replace(found[name], stderr=errors[name].stderr, bias=biases.get(name, ""))
-    return HotFit(network, fit, found, apparent, errors, one_fit)
+    return HotFit(network, fit, found, apparent, errors, one_fit, has_body)
 
 
 def _first_guess(network: TwoPort, read: Mapping[str, Parameter], series: Mapping[str, float]) -> list[Unknown]:

@@ -81,7 +81,7 @@ def _result(fet: Fet, found: Resistances, pair: Sequence[Fet], hot: HotFit, mode
     record = RfRecord(elements, network.sweep.id, mode, bias_of(network.sweep), (network.f[0], network.f[-1]))
     return Result(
         devices=[fet.name],
-        parameters={**found.parameters, **hot.parameters},
+        parameters={**found.parameters, **hot.reported},
         fit={"s_rms": hot.fit.s_rms} | ({"cold_s_rms": found.fit.s_rms} if found.fit else {}),
         warnings=[*deembedding.warnings, *_advice(hot)],
         concerns=[*deembedding.concerns, *found.concerns, *_concerns(hot, found)],

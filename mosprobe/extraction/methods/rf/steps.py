@@ -115,7 +115,7 @@ def over_bias_step(fits: Sequence[HotFit]) -> list[Step]:
 
 def _over_bias(name: str, fits: Sequence[HotFit], line: Sequence[BiasPoint]) -> list[Series]:
     x = np.array([point.x for point in line])
-    found = [fits[point.position].parameters[name] for point in line]
+    found = [fits[point.position].reported[name] for point in line]
     if all(item.value is None for item in found):
         return []
     values, stderr = np.array([[item.value, item.stderr] for item in found], float).T

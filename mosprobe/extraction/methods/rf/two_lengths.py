@@ -33,6 +33,9 @@ LARGEST_ERROR = 0.15
 LEAST_THETA, LARGEST_THETA = -0.02, 5.0
 # A fit that misses S by less than this share may be within the noise once θ is right.
 NEARLY_EXACT = 2e-4
+# A slow channel shows θ at high frequency, so its fit resists a wrong one. If θ then moves the gap between two lengths
+# by less than this share of what their K say, that gap closes only by chance.
+LEAST_LEVERAGE = 0.5
 # χ² with two degrees of freedom exceeds this once in twenty thousand.
 DISAGREEMENT = 20
 # 1/V. The cold fit is linear in θ over a step this short, so the search ends there.
@@ -123,7 +126,8 @@ def _common_theta(pair: _Pair) -> tuple[float, ErrorBudget]:
         free = [refit_cold(data, fit, None, {}) for data, fit in zip(cold, fits, strict=True)]
         if all(fit.within_noise for fit in free) and (joint := _joint_theta(free, widths)):
             return joint
-    return _agreeing_theta(cold, fits, signed)
+    leverage = -_gap([fit.slopes("theta") for fit in fits], signed) / float(signed @ [data.k for data in cold])
+    return _slower_theta(cold, fits) if leverage < LEAST_LEVERAGE else _agreeing_theta(cold, fits, signed)
 
 
 def _gap(devices: Sequence[Mapping[str, float]], signed_widths: Array) -> float:
@@ -146,6 +150,14 @@ def _joint_theta(fits: Sequence[CircuitFit], widths: Array) -> tuple[float, Erro
     if merged.cost > DISAGREEMENT:
         return None
     return merged.values["theta"], weighted_sum(errors, merged.gain("theta") @ white)
+
+
+def _slower_theta(cold: Sequence[ColdData], fits: Sequence[CircuitFit]) -> tuple[float, ErrorBudget]:
+    """θ as the device that shows it best gives it alone, with the scatter between the two in its error."""
+    free = [refit_cold(data, fit, None, {}) for data, fit in zip(cold, fits, strict=True)]
+    found = [(fit.values["theta"], fit.errors(["theta"])["theta"]) for fit in free]
+    (theta, error), (other, _) = sorted(found, key=lambda own: own[1].stderr)
+    return theta, error + ErrorBudget({"other length": (other - theta) / 2})
 
 
 def _agreeing_theta(cold: Sequence[ColdData], fits: Sequence[CircuitFit], signed: Array) -> tuple[float, ErrorBudget]:

@@ -47,6 +47,10 @@ POINTS_FOR_LOSSES = 8
 TYPICAL_LOSSES = {"rch_w": 1e-4, "rch_square": 500.0, "rfd_w": 3e-4, "rsub_w": 2e-3}
 # For the phases of Y11, Y12, Y21 and Y22, and for 1/U. The last three also hold the core's errors in charge and gds.
 LOSS_WEIGHTS, USUAL_FMAX_OVER_FT = np.array([1.0, 1.0, 0.2, 0.2, 0.15]), 4.0
+_HIDDEN_LOSS = (
+    "The fit gives {}, not clearly above zero, and the card uses that. The device may have this loss all the same: "
+    "the subcircuit's other resistances stand in for it."
+)
 _NO_CORE = (
     "No core model was given, so the subcircuit adds no overlap or gate-bulk capacitance, trusting the model '{}' to "
     "hold them, and adds all of Rs and Rd, which counts any RDSW twice. For a file that stands alone, install ngspice "
@@ -143,7 +147,11 @@ def _losses(
     table = [Unknown(name, start, low=0.0, unit=ADDED[name], needs=needs) for name, start in starts.items()]
     objective = Objective(residuals, batched=True, noise=Noise(groups=np.tile(np.arange(len(LOSS_WEIGHTS)), loss.size)))
     found = fit(objective, table, options=constraints, step=1e-2, tolerance=1e-2, max_evaluations=8)
-    return Laws(found.parameters(), found.values)
+    parameters = found.parameters()
+    for name, own in parameters.items():
+        if name not in constraints and own.value is not None and own.value <= rf.CLEAR_OF_ZERO * (own.stderr or 0.0):
+            parameters[name] = Parameter.undetermined(own.unit, _HIDDEN_LOSS.format(own))
+    return Laws(parameters, found.values)
 
 
 def _resistances(settings: Coefficients, size: Size) -> dict[str, float]:

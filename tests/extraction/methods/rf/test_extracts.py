@@ -34,8 +34,7 @@ def test_the_papers_circuit_and_its_laws_are_recovered(load):
 
 def test_a_bsim3_transistor_is_found_behind_its_resistances(load):
     sweeps, truth = load("bsim3")
-    # With the true resistances gm and gds are 2.2 % low, by the body effect across Rs.
-    limits = {"rg": 0.04, "rs": 0.07, "rd": 0.07, "gm": 0.022, "gds": 0.022, "cgs": 0.022, "cgd": 0.004}
+    limits = {"rg": 0.04, "rs": 0.07, "rd": 0.07, "gm": 0.015, "gds": 0.015, "cgs": 0.022, "cgd": 0.004}
     for result, bare in zip(run("rf", sweeps), truth["hot"].values(), strict=True):
         found = errors(result, bare)
         assert {name: found[name] for name, limit in limits.items() if abs(found[name]) > limit} == {}

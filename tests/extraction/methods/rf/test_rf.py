@@ -72,10 +72,17 @@ def test_a_p_channel_needs_neither_roles_nor_names():
 def test_a_slow_channel_does_not_lead_the_cold_fit_into_a_false_minimum():
     wafer = Wafer(lumped=False, polarity="p", card=CARD | {"u0": 110}, sizes=SIZES[3:], hot=((1.2, 1.5),))
     [result] = run("rf", wafer.measure(), theta=0.423)
+    assert max(map(abs, errors(result, wafer.series(*SIZES[3])).values())) < 0.11
     for name, true in wafer.series(*SIZES[3]).items():
         found = result.parameters[name]
         assert abs(found.value - true) < 2 * found.stderr < 0.3 * true
     assert result.fit["cold_s_rms"] < 0.005
+
+
+def test_two_slow_channels_give_theta_although_their_gap_hardly_depends_on_it():
+    wafer = Wafer(lumped=False, polarity="p", card=CARD | {"u0": 110}, sizes=SIZES[1::2], hot=((1.2, 1.5),))
+    for result, size in zip(run("rf", wafer.measure()), wafer.sizes, strict=True):
+        assert errors(result, wafer.series(*size)) == pytest.approx({"rg": 0, "rs": 0, "rd": 0}, abs=0.11)
 
 
 def test_one_length_is_warned_of_and_takes_theta_or_resistances_from_the_user(wafer, measured):
@@ -239,3 +246,13 @@ def test_a_narrow_band_does_not_let_the_wrong_circuit_win_the_cold_fit():
     wafer = Wafer(theta=0.4, sizes=SIZES[:1], sweep="lin 40 0.5G 20G")
     [result] = run("rf", noisy(wafer.measure(), 1e-3, 0), one_bias, theta=0.4)
     assert max(map(abs, errors(result, wafer.series(*SIZES[0])).values())) < 0.1
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 3])
+def test_nor_does_a_band_that_ends_at_6_ghz(seed):
+    """With these draws the circuit with a body would double rs, or rgd comes out negative."""
+    wafer = Wafer(theta=0.4, sweep="lin 30 0.2G 6G")
+    [result] = run("rf", noisy(wafer.measure(), 1e-3, seed), one_bias, theta=0.4)
+    found = errors(result, wafer.series(*SIZES[0]))
+    assert max(abs(found["rs"]), abs(found["rd"])) < 0.24
+    assert abs(errors(result, wafer.truth(result))["cgd"]) < 0.03

@@ -37,7 +37,7 @@ def test_the_laws_are_recovered_and_the_card_runs_without_a_core(measured):
     assert says(result, "No core model")
     done = checks(result, measured)
     assert len(done) == 11
-    assert max(check.error for check in done.values()) < 2e-3
+    assert {what: check.error for what, check in done.items() if check.error >= 1e-3} == {}
 
 
 def test_a_gate_contacted_at_both_ends_has_a_quarter_of_the_resistance(measured):

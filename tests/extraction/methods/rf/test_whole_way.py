@@ -44,6 +44,11 @@ def test_the_familys_own_card_is_the_core_and_the_file_stands_alone(demo, stored
     assert {"Cgd over gate voltage", "fT over drain current", "Peak fT and fMAX over finger width"} < titles
 
 
+def test_an_rgd_that_the_other_losses_hide_is_not_reported_as_zero(stored):
+    found = stored[0].steps[-1].parameters["rfd_w"]
+    assert found.value is None or found.value == pytest.approx(Process().rf_laws(300.15).rgd_w, abs=2 * found.stderr)
+
+
 def test_no_card_is_borrowed_from_another_family_or_against_the_users_word(demo, stored):
     own, method = [sweep for sweep in stored[1] if "vg" in sweep], get_method("rf-scaling")
     with Store.open(demo.db) as store:
