@@ -122,6 +122,11 @@ def _common_theta(pair: _Pair) -> tuple[float, ErrorBudget]:
     signed = widths * [1, -1]
     from_lines = _gap([data.extrapolated() for data in cold], signed) / float(signed @ [data.k for data in cold])
     fits = [fit_cold(data, float(np.clip(from_lines, *SEARCHED)), {}) for data in cold]
+    if sum(fit.within_noise for fit in fits) == 1:
+        # The lines' θ is noisy, and may be all that keeps the slower channel from fitting.
+        with suppress(ExtractionError):
+            closer = float(np.clip(_agreeing_theta(cold, fits, signed)[0], *SEARCHED))
+            fits = [fit_cold(data, closer, {}) for data in cold]
     if all(fit.within_noise or fit.s_rms < NEARLY_EXACT for fit in fits):
         free = [refit_cold(data, fit, None, {}) for data, fit in zip(cold, fits, strict=True)]
         if all(fit.within_noise for fit in free) and (joint := _joint_theta(free, widths)):
