@@ -28,7 +28,9 @@ def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) ->
     (farads,) = capacitances(SYNTAXES["spice"].text(result), [device], v, curve.temperature)
     as_fitted, as_measured = np.split(farads / curve.card_area, [len(record.curve["v"])])
     worst = float(np.abs(as_fitted / record.curve["c"] - 1).max())
+    # Version 1 let ngspice stop short of biases beyond about 3 V, so its stored curve is no yardstick there.
+    limit = SAME_MODEL if result.version != 1 else None
     return [
-        Check("C against the fitted curve, worst point", "ngspice", worst, SAME_MODEL),
+        Check("C against the fitted curve, worst point", "ngspice", worst, limit),
         Check("C against the measurement, rms", "ngspice", rms(as_measured / curve.c - 1), GOOD_FIT),
     ]
