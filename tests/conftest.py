@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -34,6 +35,12 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "demo" in item.fixturenames:
             item.add_marker(pytest.mark.xdist_group("demo"))
+
+
+def pytest_collection_finish():
+    # The libraries and the collected tests live to the end, so the garbage collector need not keep walking them.
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture
