@@ -134,7 +134,7 @@ def _result(
 
 def _says_something(width: Step) -> bool:
     errors = (item.stderr for item in width.parameters.values() if item.stderr is not None)
-    return min(errors, default=0.0) < VAGUE_WIDTH
+    return max(errors, default=0.0) < VAGUE_WIDTH
 
 
 def _length_steps(

@@ -83,3 +83,9 @@ def test_a_swing_read_just_below_threshold_has_an_error_that_reaches_its_twin_s(
     files = [next(folder.rglob(f"*(8008_{pads}_IDVG).mdm")) for pads in ("9_10", "11_12")]
     low, high = sorted((r["parameters"]["ss"] for r in extract("dc", files=files)["results"]), key=lambda p: p["value"])
     assert 0.04 < high["value"] - low["value"] < 2.5 * np.hypot(high["stderr"], low["stderr"])
+
+
+def test_a_width_offset_that_says_nothing_is_not_good(shared, extract):
+    files = sorted((shared / "data-foundry" / "sky130" / "esd_pfet_g5v0d10v5").glob("*IDVG*"))
+    (result,) = extract("length", files=files)["results"]
+    assert result["verdict"] == "doubtful" and "too alike" in result["reasons"][0]
