@@ -1,4 +1,4 @@
-"""How close `rf` and `rf-scaling` come to known circuits, and whether their standard errors are honest.
+"""How close the RF methods come to known circuits, and whether their standard errors are honest.
 
 Run from a checkout, with ngspice installed: python -m benchmarks.rf_accuracy [DRAWS [FOLDER...]]
 """
@@ -61,10 +61,30 @@ def reference_study(folder: Path, draws: int) -> None:
 
     score(f"{folder.name}, no noise", run("rf", sweeps), truth_of)
     score(f"{folder.name}, {draws} draws of noise", with_noise(sweeps, draws), truth_of)
+    twoport_study(sweeps, draws)
+    scalings = [result for seed in range(draws) for result in run("rf-scaling", noisy(sweeps, NOISE, seed))]
+    # The set's gm_w and cdb_w multiply functions of the bias, while ours are the values at one bias.
+    laws = {name: value for name, value in truth["laws"].items() if name not in ("gm_w", "cdb_w")}
+    score(f"  rf-scaling, {draws} draws of noise", scalings, lambda _: laws)
     if "card" in truth:
         shortest = [sweep for sweep in sweeps if sweep.meta.get("l", 0.0) < 2e-7]
         score(f"{folder.name}, one length", run("rf", shortest), truth_of)
         scaling_study(sweeps, card_text({"level": 8} | truth["card"]), truth["laws"])
+
+
+def twoport_study(sweeps: list[Sweep], draws: int) -> None:
+    """These are readings and no model, so the truth is what the same files give without noise."""
+    sweeps = [sweep for sweep in sweeps if sweep.meta.get("role") not in ("cold", "off")]
+    clean = {tuple(result.sweeps): result.parameters for result in run("twoport", sweeps)}
+    covered: dict[str, list[bool]] = {"ft": [], "fmax": [], "c11": [], "c12": []}
+    for seed in range(draws):
+        for result in run("twoport", noisy(sweeps, NOISE, seed)):
+            for name, hits in covered.items():
+                found, true = result.parameters[name], clean[tuple(result.sweeps)][name]
+                if found.stderr and true.value is not None:
+                    hits.append(abs(found.value - true.value) < 2 * found.stderr)
+    shares = ", ".join(f"{name} {sum(hits)} of {len(hits)}" for name, hits in covered.items())
+    print(f"  twoport, within two standard errors: {shares}")
 
 
 def scaling_study(sweeps: list[Sweep], core: str, laws: Values) -> None:
