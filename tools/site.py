@@ -1,9 +1,11 @@
-"""A MkDocs hook for the pages that are not in docs/: the README, the page for contributors and the API reference."""
+"""A MkDocs hook. It adds the README, the page for contributors and the API reference, and typesets equations."""
 
 import re
 from pathlib import Path
 
+from latex2mathml.converter import convert
 from mkdocs.config.defaults import MkDocsConfig
+from mkdocs.exceptions import PluginError
 from mkdocs.structure.files import File, Files
 
 import mosprobe
@@ -17,6 +19,7 @@ REFERENCE = """# API reference
 These are all the public names, with their docstrings. [In a notebook](notebook.md) shows them at work, and
 [The Python API](api.md) sums them up.
 """
+EQUATION = re.compile(r"^( *)```math\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
 
 
 def _entry(name: str) -> str:
@@ -36,4 +39,12 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
 def on_page_markdown(markdown: str, **_: object) -> str:
     for source, name in TOP_PAGES.items():
         markdown = re.sub(rf"\]\((\.\./)?((?:\.\./)*){re.escape(source)}", rf"](\2{name}", markdown)
-    return markdown
+    return EQUATION.sub(lambda block: block[1] + _typeset(block[2]), markdown)
+
+
+def _typeset(latex: str) -> str:
+    """MathML, which browsers draw without a script. GitHub draws the same `math` blocks by itself."""
+    mathml = convert(latex.strip(), display="block")
+    if "\\" in mathml or "<mi>&</mi>" in mathml:  # the converter passes on what it does not know
+        raise PluginError(f"This equation has a command that the site cannot typeset: {latex}")
+    return f'<div class="equation">{mathml}</div>'
