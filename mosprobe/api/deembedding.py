@@ -8,13 +8,12 @@ from numpy.typing import NDArray
 
 from mosprobe.api.warning import warn
 from mosprobe.core.errors import InputError
-from mosprobe.core.metadata import parse_metadata
+from mosprobe.core.metadata import NO_DUMMIES, parse_metadata
 from mosprobe.core.sweep import Sweep
 from mosprobe.formats.frames import from_network, is_network, to_network
 from mosprobe.models.network import open_short, y_to_s
 from mosprobe.pipeline.exporting.deembedded import deembedded
 from mosprobe.pipeline.extracting.holders import Memory, SweepsInMemory
-from mosprobe.pipeline.importing.dummies import NO_DUMMIES
 
 if TYPE_CHECKING:
     from skrf import Network

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import wraps
 from importlib import import_module
+from itertools import pairwise
 
 from mosprobe.core.errors import MosprobeError, unknown_name
 from mosprobe.core.printing import Printer, tell, unblocked
@@ -58,8 +59,8 @@ Example: mosprobe demo --out first-look"""
 def main(arguments: Sequence[str] | None = None) -> int:
     """The exit status: 0 done, 1 failed, 2 bad input or usage, 3 an output may be on, 128 + n stopped by signal n."""
     given = list(sys.argv[1:] if arguments is None else arguments)
-    if arguments is None and given[:1] in (["extract"], ["replay"], ["import"]):
-        _collect_seldom()
+    if arguments is None:
+        _prepare_process(given)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             # Windows would give a pipe its code page, in which two names in another script come out alike.
@@ -73,10 +74,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return status
 
 
-def _collect_seldom() -> None:
-    """Searching the libraries for garbage, as they load and again at exit, is time that `--jobs` cannot share out."""
-    gc.set_threshold(20_000)
+def _prepare_process(given: list[str]) -> None:
+    """Shortens the start, which `--jobs` cannot share out. It acts on the whole process, so not on a caller's."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # fits use one, and the others spin as the library loads
+    gc.set_threshold(20_000)  # or the libraries are searched for garbage as they load, and again at exit
     atexit.register(gc.freeze)
+    # Typer would tell us a quarter of a second later. A wrong guess costs time and nothing else.
+    words = [word for argument in given for word in argument.split("=")]
+    if words[:1] in (["extract"], ["replay"]) and any(a == "--jobs" and b != "1" for a, b in pairwise(words)):
+        from mosprobe.core import fork_server
+        from mosprobe.extraction.registry import METHODS
+
+        methods = [METHODS.own[word].partition(":")[0] for word in words if word in METHODS.own]
+        fork_server.start(["mosprobe.pipeline.extracting.preload", *methods])
 
 
 def _run(given: list[str]) -> int:

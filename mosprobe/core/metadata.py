@@ -59,6 +59,7 @@ ORIGIN = "data_origin"
 PLACE_KEYS = ("lot", "wafer", "die")
 # Sweeps that differ in one of these never meet in a result, a statistic or a de-embedding.
 SAMPLE_KEYS = (*PLACE_KEYS, ORIGIN)
+NO_DUMMIES = "none"  # the set of dummies of a sweep that is de-embedded already
 CONDITION_KEYS = ("temperature", "light", "role", "connection", ORIGIN)
 # What an absent key means. These values are never stored, so that each state has one spelling.
 DEFAULTS = {"light": "unknown", "role": "device", "connection": "gate", ORIGIN: "measured"}

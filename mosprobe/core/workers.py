@@ -17,6 +17,7 @@ from typing import Any, Protocol, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from mosprobe.core import fork_server
 from mosprobe.core.errors import InputError, MosprobeError
 
 Item = TypeVar("Item")
@@ -97,13 +98,12 @@ class Processes:
                 return self._pool.submit(_afresh, task, item)
             except BrokenExecutor:
                 self._pool.shutdown()
-        forked = can_fork()
-        context = multiprocessing.get_context("fork" if forked else "spawn")
-        self._pool = ProcessPoolExecutor(self.size, context, _start_worker, (forked,))
+        how = "forkserver" if fork_server.is_serving() else "fork" if can_fork() else "spawn"
+        self._pool = ProcessPoolExecutor(self.size, multiprocessing.get_context(how), _start_worker, (how == "fork",))
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*use of fork", DeprecationWarning)  # can_fork has seen the threads
             ticket = self._pool.submit(_afresh, task, item)
-        self._first = [] if forked else [ticket]
+        self._first = [ticket] if how == "spawn" else []
         return ticket
 
     def wait(self, ticket: Future[Any], task: Task, item: Any) -> Any:

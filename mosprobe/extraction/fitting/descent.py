@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy
 
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.fitting.objective import Objective
@@ -168,7 +168,7 @@ def descend(
     with np.errstate(all="ignore"), suppress(_OutOfEvaluations):
         start = np.clip(1.0, *bounds)
         limits: dict[str, Any] = {"xtol": tolerance, "ftol": tolerance, "gtol": None, "max_nfev": 5 * max_evaluations}
-        converged = least_squares(residuals, start, jacobian, bounds, **limits).status > 0
+        converged = scipy.optimize.least_squares(residuals, start, jacobian, bounds, **limits).status > 0
     return Minimum(accepted, matrix, converged)
 
 

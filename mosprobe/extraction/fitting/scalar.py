@@ -2,17 +2,17 @@
 
 from collections.abc import Callable
 
-from scipy.optimize import brentq, minimize_scalar
+import scipy
 
 
 def find_root(function: Callable[[float], float], low: float, high: float, tolerance: float = 1e-12) -> float | None:
     """A zero between the bounds, to `tolerance` of their distance; None if the signs at the two are alike."""
     if not function(low) * function(high) <= 0:
         return None
-    return float(brentq(function, low, high, xtol=tolerance * abs(high - low)))
+    return float(scipy.optimize.brentq(function, low, high, xtol=tolerance * abs(high - low)))
 
 
 def find_minimum(function: Callable[[float], float], low: float, high: float, tolerance: float = 1e-6) -> float:
     """Where a function with one valley between the bounds is least, to `tolerance` of their distance."""
     precision = {"xatol": tolerance * (high - low)}
-    return float(minimize_scalar(function, bounds=(low, high), method="bounded", options=precision).x)
+    return float(scipy.optimize.minimize_scalar(function, bounds=(low, high), method="bounded", options=precision).x)

@@ -8,15 +8,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.ndimage import uniform_filter1d
-from scipy.optimize import nnls
-from scipy.special import chdtrc, stdtrit
+import scipy
 
 from mosprobe.core.sweep import Array
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array
 
 # A direction whose singular value is below this share of the largest is lost in the Jacobian's rounding.
 RESOLUTION = 1e-7
@@ -155,7 +155,7 @@ class Linearised:
             group = np.unique(noise.groups, return_inverse=True)[1]
             return (np.bincount(group, squares) / np.bincount(group, shown))[group]
         if noise.window:
-            return np.abs(uniform_filter1d(squares / shown, noise.window))
+            return np.abs(scipy.ndimage.uniform_filter1d(squares / shown, noise.window))
         return np.full(len(squares), self._common_variance())
 
 
@@ -164,7 +164,7 @@ def is_large(shape: tuple[int, ...]) -> bool:
     return rows > columns and rows * columns**2 > LARGE
 
 
-def _by_group(effects: Sequence[Effect]) -> tuple[sparse.csc_array, Array]:
+def _by_group(effects: Sequence[Effect]) -> tuple["csc_array", Array]:
     """A column for each group of each effect, holding its reach; and the index of each column's effect."""
     rows, columns, reaches, owner = [], [], [], list[int]()
     for index, effect in enumerate(effects):
@@ -174,10 +174,10 @@ def _by_group(effects: Sequence[Effect]) -> tuple[sparse.csc_array, Array]:
         reaches.append(effect.reach[rows[-1]])
         owner += [index] * len(labels)
     entries = np.concatenate(reaches), (np.concatenate(rows), np.concatenate(columns))
-    return sparse.csc_array(entries, shape=(len(effects[0].reach), len(owner)), dtype=float), np.array(owner)
+    return scipy.sparse.csc_array(entries, shape=(len(effects[0].reach), len(owner)), dtype=float), np.array(owner)
 
 
-def _strengths(matrix: sparse.csc_array, owner: Array, basis: Array, residuals: Array, variance: Array) -> Array:
+def _strengths(matrix: "csc_array", owner: Array, basis: Array, residuals: Array, variance: Array) -> Array:
     """Each effect's variance by the method of moments, or zero if it does not show.
 
     The residuals are projected on each effect's groups. What the projections hold beyond noise is shared out among
@@ -195,7 +195,7 @@ def _strengths(matrix: sparse.csc_array, owner: Array, basis: Array, residuals: 
         if np.trace(visible) < LEAST_VISIBLE or not observed:
             continue
         freedom, from_noise = np.trace(visible) ** 2 / np.sum(visible**2), np.diag(visible) @ white[own]
-        if chdtrc(freedom, freedom * observed / from_noise) < SIGNIFICANCE:
+        if scipy.special.chdtrc(freedom, freedom * observed / from_noise) < SIGNIFICANCE:
             shown.append(index)
             expected.append(np.bincount(owner, np.sum(left[own] ** 2, axis=0)) / observed)
             excesses.append(1 - from_noise / observed)
@@ -204,6 +204,6 @@ def _strengths(matrix: sparse.csc_array, owner: Array, basis: Array, residuals: 
         design = np.array(expected)[:, shown]
         scale = design.max(axis=0)
         # A variance estimated from a few groups is itself uncertain, and Student's t widens it to match.
-        widening = (stdtrit(np.maximum(freedoms, 2.5), 0.975) / 1.96) ** 2
-        strengths[shown] = nnls(design / scale, np.array(excesses))[0] / scale * widening
+        widening = (scipy.special.stdtrit(np.maximum(freedoms, 2.5), 0.975) / 1.96) ** 2
+        strengths[shown] = scipy.optimize.nnls(design / scale, np.array(excesses))[0] / scale * widening
     return strengths

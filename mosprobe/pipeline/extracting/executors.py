@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from functools import partial
+from importlib import import_module
 from itertools import chain, islice
 from typing import Any
 
@@ -32,8 +33,15 @@ def run_jobs(jobs: Iterable[Job], processes: int = 1, scheduler: str | None = No
         yield from in_order(workers, task, chain(first, rest), _lost)
 
 
+def load_scipy() -> None:
+    """Methods load it at its first use, since it takes half a second that only a process that fits needs to spend."""
+    import_module("scipy.optimize")
+
+
 def _run(job: Job, processes: int = 1) -> Outcome:
-    get_method(job.extraction.method)  # its libraries must be loaded for their threads to be limited
+    # Libraries must be loaded for their threads to be limited.
+    load_scipy()
+    get_method(job.extraction.method)
     with sharing(processes):
         return on_one_thread(run_job, job)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from mosprobe.core.extraction import Extraction
-from mosprobe.core.metadata import ORIGIN, PLACE_KEYS, SAMPLE_KEYS
+from mosprobe.core.metadata import NO_DUMMIES, ORIGIN, PLACE_KEYS, SAMPLE_KEYS
 from mosprobe.core.sweep import Sweep
 from mosprobe.core.where import Where
 from mosprobe.db.entry import Entry
@@ -14,7 +14,6 @@ from mosprobe.extraction.registry import get_method
 from mosprobe.pipeline.extracting.borrowing import borrowed_settings
 from mosprobe.pipeline.extracting.holders import Holder
 from mosprobe.pipeline.extracting.jobs import Job, split_settings
-from mosprobe.pipeline.importing.dummies import NO_DUMMIES
 
 Place = tuple[str | None, ...]
 _NOT_DUMMIES = Where.parse(["role!=open,short"])

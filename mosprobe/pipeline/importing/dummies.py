@@ -13,8 +13,6 @@ from mosprobe.pipeline.importing.plan import DUMMY_ROLES
 if TYPE_CHECKING:
     from mosprobe.db.store import Store
 
-NO_DUMMIES = "none"  # the set of a sweep that is de-embedded already
-
 
 def is_dummy(sweep: Sweep) -> bool:
     return sweep.meta.get("role") in DUMMY_ROLES

@@ -9,7 +9,7 @@ import numpy as np
 
 from mosprobe.core.describe import describe, describe_value
 from mosprobe.core.errors import InputError
-from mosprobe.core.metadata import KEYS, doubts, parse_metadata
+from mosprobe.core.metadata import KEYS, NO_DUMMIES, doubts, parse_metadata
 from mosprobe.core.sweep import Sweep
 from mosprobe.formats.metadata.deembedded import is_named_deembedded, is_said_deembedded
 from mosprobe.formats.metadata.file_names import dummy_device, dummy_role, from_name
@@ -18,7 +18,7 @@ from mosprobe.formats.metadata.settings import outdated_sizes
 from mosprobe.formats.source import Source
 from mosprobe.formats.table.impedance import is_impedance, with_parallel_model
 from mosprobe.formats.table.status import flag_overflows, may_overflow
-from mosprobe.pipeline.importing.dummies import NO_DUMMIES, set_name
+from mosprobe.pipeline.importing.dummies import set_name
 from mosprobe.pipeline.importing.plan import DUMMY_ROLES, Planned
 
 # origin: key: the distinct values

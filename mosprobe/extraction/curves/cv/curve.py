@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy.ndimage import median_filter
+import scipy
 
 from mosprobe.core.device import PER_AREA, Device
 from mosprobe.core.metadata import ROOM_TEMPERATURE
@@ -38,7 +38,7 @@ def is_flat(c: Array) -> bool:
 
 
 def _smoothed(c: Array) -> Array:
-    return median_filter(c, size=1 + 2 * min(len(c) // 40, 3), mode="nearest")
+    return scipy.ndimage.median_filter(c, size=1 + 2 * min(len(c) // 40, 3), mode="nearest")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
