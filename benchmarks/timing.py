@@ -16,12 +16,19 @@ Work = Callable[[], dict[str, float] | None]
 Side = Callable[[Path], Work]
 _MAXRSS_BYTES = 1 if sys.platform == "darwin" else 1024
 # A process's peak memory starts at its parent's, so a bare interpreter stands between it and this large one.
+# It adopts the fork server, which outlives the command by a moment, so that the workers' time and memory count.
 _LAUNCHER = """
-import resource, subprocess, sys, time
+import contextlib, ctypes, os, resource, subprocess, sys, time
+if sys.platform == "linux":
+    ctypes.CDLL(None).prctl(36, 1, 0, 0, 0)  # PR_SET_CHILD_SUBREAPER
 start = time.perf_counter()
 subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+wall = time.perf_counter() - start
+with contextlib.suppress(ChildProcessError):
+    while os.wait():
+        pass
 usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-print(usage.ru_utime + usage.ru_stime, time.perf_counter() - start, usage.ru_maxrss)
+print(usage.ru_utime + usage.ru_stime, wall, usage.ru_maxrss)
 """
 
 

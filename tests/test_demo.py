@@ -8,7 +8,7 @@ import mosprobe
 from mosprobe.extraction.registry import METHODS, methods_with_cards
 from mosprobe.mocks.station import SimulatedStation
 from mosprobe.pipeline.demo import compare
-from tests.installing import install
+from tests.installing import install, python
 from tests.needs import ROOT, missing, program
 
 
@@ -57,11 +57,11 @@ def test_the_table_shows_each_verdict_and_bias(demo, rows):
             assert f"{mark} {row.extracted.bias}" in demo.out
 
 
-def test_a_replay_of_the_demo_gives_exactly_the_stored_numbers(demo, cli):
-    done = cli("replay", "--db", demo.db, "--json")
-    again = [result["parameters"] for item in json.loads(done.out)["replays"] for result in item["results"]]
+def test_a_replay_of_the_demo_in_two_processes_gives_exactly_the_stored_numbers(demo, cli):
+    printed = python("-m", "mosprobe", "replay", "--db", demo.db, "--json", "--jobs", 2, cwd=ROOT)
+    again = [result["parameters"] for item in json.loads(printed)["replays"] for result in item["results"]]
     stored = json.loads(cli("results", "--db", demo.db, "--all", "--json").out)["results"]
-    assert (done.status, again) == (0, [result["parameters"] for result in stored])
+    assert again == [result["parameters"] for result in stored]
 
 
 def test_an_install_from_git_holds_what_the_wheel_does(demo, tmp_path):

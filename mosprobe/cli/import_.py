@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mosprobe.cli.arguments import Db, Jobs, pairs
-from mosprobe.cli.show_import import show_summary, some
+from mosprobe.cli.show_import import show_summary
 from mosprobe.cli.terminal import progress, say, tell, warn
-from mosprobe.core.describe import count, describe_value
+from mosprobe.core.describe import count, describe_value, listed
 from mosprobe.core.errors import InputError, MosprobeError
 from mosprobe.core.text import one_line
 
@@ -102,7 +102,7 @@ def _show(file: "Imported", verbose: bool) -> None:
     if file.renamed:
         say(f"  columns: {one_line(', '.join(f'{old} as {new}' for old, new in file.renamed.items()))}")
     if file.unknown:
-        say(f"  kept as they are: {some(file.unknown, 20)}")
+        say(f"  kept as they are: {listed(file.unknown, 20)}")
     for warning in file.warnings[: None if verbose else 10]:
         warn(f"{name}: {warning}")
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from mosprobe.cli.terminal import say, table, tell, warn
-from mosprobe.core.describe import count, describe_value
+from mosprobe.core.describe import count, describe_value, listed
 from mosprobe.core.text import one_line
 
 if TYPE_CHECKING:
@@ -19,10 +19,6 @@ _PARTICULARS = re.compile(r"'[^']*'|\"[^\"]*\"|\S*[\d/\\]\S*")
 Group = tuple[Mapping[str, Any], str, int]
 
 
-def some(texts: Sequence[str], most: int) -> str:
-    return one_line(", ".join(texts[:most])) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
-
-
 def show_summary(files: Sequence["Imported"]) -> None:
     stored = [file for file in files if file.status == "stored"]
     _families(stored)
@@ -31,7 +27,7 @@ def show_summary(files: Sequence["Imported"]) -> None:
         _decisions(stored)
     skipped = _gathered(((file.message, file) for file in files if file.status == "skipped"), str)
     for group in skipped[:_SKIPPED]:
-        say(f"Skipped, {group[0][0]}: {some([file.path.name for _, file in group], 4)}", "dim")
+        say(f"Skipped, {group[0][0]}: {listed([file.path.name for _, file in group], 4)}", "dim")
     _warnings([(warning, file) for file in stored for warning in file.warnings])
     _failures([file for file in files if file.status == "failed"])
     say("--verbose shows every file, also with --dry-run.", "dim")
@@ -82,7 +78,7 @@ def _decisions(files: Sequence["Imported"]) -> None:
 def _tally(texts: Iterable[str]) -> str:
     """`w (12 files), m (3)`"""
     counts = Counter(texts).most_common()
-    return some([f"{text} ({f'{n:,}' if k else count(n, 'file')})" for k, (text, n) in enumerate(counts)], 14)
+    return listed([f"{text} ({f'{n:,}' if k else count(n, 'file')})" for k, (text, n) in enumerate(counts)], 14)
 
 
 def _gathered(
@@ -99,7 +95,7 @@ def _warnings(warnings: Sequence[tuple[str, "Imported"]]) -> None:
     groups = _gathered(warnings)
     for (message, file), *others in groups[:_WARNINGS]:
         names = list(dict.fromkeys(other.path.name for _, other in others if other is not file))
-        warn(f"{one_line(str(file.path))}: {message}" + (f" Likewise {some(names, 2)}." if names else ""))
+        warn(f"{one_line(str(file.path))}: {message}" + (f" Likewise {listed(names, 2)}." if names else ""))
     if rest := groups[_WARNINGS:]:
         warn(f"{count(sum(map(len, rest)), 'other warning')} not shown.")
 
@@ -110,6 +106,6 @@ def _failures(files: Sequence["Imported"]) -> None:
     groups = [[note] for note in notes] if len(notes) <= _FAILURES else _gathered(notes)
     for (_, file), *others in groups[:_FAILURES]:
         names = [other.path.name for _, other in others]
-        tell(f"Failed: {file.message}" + (f" Likewise {some(names, 20)}." if names else ""), "red")
+        tell(f"Failed: {file.message}" + (f" Likewise {listed(names, 20)}." if names else ""), "red")
     if rest := [file.path.name for group in groups[_FAILURES:] for _, file in group]:
-        tell(f"Failed too: {some(rest, 20)}.", "red")
+        tell(f"Failed too: {listed(rest, 20)}.", "red")

@@ -13,6 +13,7 @@ from mosprobe.core.describe import (
     describe_fit,
     describe_left_out,
     describe_value,
+    listed,
     percent,
     standing,
     undetermined,
@@ -105,8 +106,7 @@ def _that_fit(columns: Sequence[tuple[str, Sequence[str]]], fewest: int) -> int:
 
 def _show_fold(fold: Fold, of: int) -> None:
     ids = [str(result.id) for result in fold.results]
-    which = ", ".join(ids[:_MOST_IDS]) + (f" and {len(ids) - _MOST_IDS} more" if ids[_MOST_IDS:] else "")
-    which = f"all {of}" if len(ids) == of > 1 else which
+    which = f"all {of}" if len(ids) == of > 1 else listed(ids, _MOST_IDS)
     example = "" if fold.same_words or len(ids) == 1 else f"; this is {ids[0]}'s"
     say(f"  {fold.standing.capitalize()} ({which}{example}): {fold.text}", _COLOURS.get(fold.standing))
 
@@ -130,11 +130,13 @@ def show_result(result: Result, steps: bool = False) -> None:
     say()
 
 
+def _note(parameter: Parameter) -> str:
+    return f"fixed; {parameter.note}".removesuffix("; ") if parameter.status == "fixed" else parameter.note
+
+
 def _show_parameters(parameters: Mapping[str, Parameter], indent: int) -> None:
     rows = [
-        (name, parameter, "; ".join(filter(None, ["fixed" * (parameter.status == "fixed"), parameter.note])))
-        for name, parameter in parameters.items()
-        if parameter.value is not None
+        (name, parameter, _note(parameter)) for name, parameter in parameters.items() if parameter.value is not None
     ]
     table(("parameter", "value", "note"), rows, indent)
     for names, needs in undetermined(parameters):

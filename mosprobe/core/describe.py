@@ -7,9 +7,11 @@ from typing import Any
 from mosprobe.core.metadata import KEYS, ORIGIN
 from mosprobe.core.result import WORST_FIRST, LeftOut, Parameter, Result
 from mosprobe.core.sweep import UNITS
+from mosprobe.core.text import one_line
 from mosprobe.core.units import ZERO_CELSIUS, format_quantity
 
 STANDINGS = ("failed", *WORST_FIRST)
+_MOST_IDS = 4
 _TWO_NAMES = 48  # characters; a longer pair would widen a whole table
 
 
@@ -81,9 +83,8 @@ def describe_left_out(result: Result) -> list[str]:
     lines = []
     for (reason, partly), items in reasons.items():
         ids = sorted({item.sweep for item in items})
-        sweeps = (
-            f"sweep{'s' * (len(ids) > 1)} {', '.join(map(str, ids))}" if len(ids) <= 4 else count(len(ids), "sweep")
-        )
+        noun = "sweep" if len(ids) == 1 else "sweeps"
+        sweeps = f"{noun} {', '.join(map(str, ids))}" if len(ids) <= _MOST_IDS else count(len(ids), "sweep")
         points = f"{count(sum(item.points or 0 for item in items), 'point')} of " if partly else ""
         lines.append(f"{points}{sweeps}: {reason}")
     return lines
@@ -100,6 +101,11 @@ def undetermined(parameters: Mapping[str, Parameter]) -> list[tuple[str, str]]:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int = 3) -> str:
+    """Names for a sentence, as `a, b, c and 4 more`."""
+    return one_line(", ".join(names[:most])) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def duration(seconds: float) -> str:

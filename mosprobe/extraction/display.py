@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from mosprobe.core.describe import listed as listed
 from mosprobe.core.figure import Axis, Series, Style
 from mosprobe.core.sweep import Array
 from mosprobe.core.units import customary, format_quantity
@@ -54,11 +55,6 @@ def axis_for(label: str, unit: str, values: Array) -> Axis:
 def rounded(value: float, unit: str, digits: int = 3) -> str:
     """A quantity for a sentence, to so many significant digits."""
     return format_quantity(float(f"{value:.{digits}g}"), unit)
-
-
-def listed(names: Sequence[str], most: int = 3) -> str:
-    """Names for a sentence, as `a, b, c and 4 more`."""
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def sentence(clause: str) -> str:

@@ -1,4 +1,5 @@
 import os
+import sys
 import threading
 
 import pytest
@@ -6,6 +7,8 @@ import pytest
 from mosprobe.core import workers
 from mosprobe.core.progress import announce, listening
 from mosprobe.core.workers import Processes, WorkerDied, can_fork, in_order, sharing, spread
+from tests.installing import python
+from tests.needs import ROOT
 
 
 def square(number):
@@ -48,3 +51,23 @@ def test_nothing_is_forked_beside_an_unknown_thread():
     threading.Thread(target=over.wait, daemon=True).start()
     assert not can_fork()
     over.set()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has the fork server")
+def test_the_fork_server_loads_what_its_parent_would_and_not_what_lies_in_the_folder(tmp_path):
+    (tmp_path / "scripts").mkdir()
+    (tmp_path / "lab_module.py").write_text("raise SystemExit('a stranger of the same name')")
+    (tmp_path / "scripts" / "lab_module.py").write_text("import os; LOADED_BY = os.getpid()")
+    (tmp_path / "scripts" / "command.py").write_text("""
+import os, sys
+from mosprobe.core import fork_server
+from mosprobe.core.workers import Processes, in_order
+
+def was_loaded_by_the_server(_):
+    return sys.modules["lab_module"].LOADED_BY == os.getppid()
+
+if __name__ == "__main__":
+    fork_server.start(["lab_module"])
+    print(*in_order(Processes(1), was_loaded_by_the_server, [0]))
+""")
+    assert python(tmp_path / "scripts" / "command.py", cwd=tmp_path, site=ROOT).strip() == "True"

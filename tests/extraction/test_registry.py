@@ -18,6 +18,7 @@ def test_the_manuals_method_runs_from_a_labs_package_and_its_results_outlive_it(
     (info / "entry_points.txt").write_text(points, encoding="utf-8")
     v = np.linspace(0, 1, 11)
     store.sweeps.add([Sweep({"v": v, "i": v / 470}, meta={"device": "r1"})])
+    assert "resistor" not in METHODS
     with monkeypatch.context() as installed:
         installed.syspath_prepend(tmp_path)
         installed.setattr(METHODS, "added", type(METHODS)(METHODS.group, METHODS.own).added)

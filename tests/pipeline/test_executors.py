@@ -10,7 +10,7 @@ from mosprobe.pipeline.extracting.extract import extract, run_method
 from mosprobe.pipeline.extracting.replay import replay
 from tests.db.samples import dead, transfer
 
-DIES = 60
+DIES = 24  # more than two workers are handed at once
 
 
 def numbers(outcomes):

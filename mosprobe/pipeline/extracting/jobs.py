@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from mosprobe.core.describe import listed
 from mosprobe.core.errors import ExtractionError, InputError, MosprobeError, SimulatorError
 from mosprobe.core.extraction import Extraction
 from mosprobe.core.metadata import KEYS, SAMPLE_KEYS, doubts, parse_metadata
@@ -27,9 +28,8 @@ class Job:
     @property
     def label(self) -> str:
         devices = list(dict.fromkeys(sweep.meta.get("device") or sweep.label for sweep in self.sweeps))
-        named = ", ".join(devices[:3]) + (f" and {len(devices) - 3} more" if len(devices) > 3 else "")
         place = "".join(f", {key} {value}" for key, value in _place(self.sweeps[0].meta).items())
-        return f"{self.extraction.method} on {named}{place}"
+        return f"{self.extraction.method} on {listed(devices)}{place}"
 
 
 @dataclass(frozen=True)

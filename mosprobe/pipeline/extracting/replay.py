@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from mosprobe.core.describe import count, describe
+from mosprobe.core.extraction import Extraction
 from mosprobe.core.result import Parameter, Result
 from mosprobe.db.store import Store
 from mosprobe.extraction.registry import METHODS, get_method
 from mosprobe.pipeline.extracting.executors import run_jobs
 from mosprobe.pipeline.extracting.job_inputs import load_job
-from mosprobe.pipeline.extracting.jobs import Outcome
+from mosprobe.pipeline.extracting.jobs import Job, Outcome
 from mosprobe.pipeline.extracting.results import STALE, is_stale
 
 # On one machine a replay is exact. Another processor rounds differently, and a fit then stops a hair's breadth away.
@@ -49,12 +50,16 @@ class Replay:
 
 def replay(store: Store, jobs: int = 1, scheduler: str | None = None) -> Iterator[Replay]:
     """Streams every stored extraction's rerun, each on its sweeps as they stood at the time."""
-    for extraction in store.results.extractions():
-        if extraction.method not in METHODS:
-            absent = "its method belongs to a package that is not installed here"
-            yield Replay(extraction.id, extraction.method, extraction.method, [], [absent], [])
-    loaded = (load_job(store, item) for item in store.results.extractions() if item.method in METHODS)
-    for outcome in run_jobs(loaded, jobs, scheduler):
+    absent: list[Extraction] = []
+
+    def loaded() -> Iterator[Job]:
+        for item in store.results.extractions():
+            if item.method in METHODS:
+                yield load_job(store, item)
+            else:
+                absent.append(item)
+
+    for outcome in run_jobs(loaded(), jobs, scheduler):
         extraction = outcome.extraction
         stored = list(store.results.load(store.results.ids(latest=False, extraction_id=extraction.id)))
         failed = bool(store.results.ids(latest=False, extraction_id=extraction.id, failures=True))
@@ -63,6 +68,9 @@ def replay(store: Store, jobs: int = 1, scheduler: str | None = None) -> Iterato
             notes.append(f"It was stored by version {extraction.version} of the method, and this is version {version}.")
         differences = list(_differences(stored, failed, outcome))
         yield Replay(extraction.id, extraction.method, outcome.label, outcome.results, differences, notes)
+    for item in absent:
+        reason = "its method belongs to a package that is not installed here"
+        yield Replay(item.id, item.method, item.method, [], [reason], [])
 
 
 def _differences(stored: Sequence[Result], failed: bool, outcome: Outcome) -> Iterator[str]:
