@@ -11,7 +11,7 @@ from functools import cache
 from pathlib import Path, PurePath
 from typing import Any, Literal
 
-from sqlalchemy import ClauseElement, Connection, NullPool, create_engine
+from sqlalchemy import ClauseElement, Connection, NullPool, create_engine, event
 from sqlalchemy.dialects import sqlite
 from sqlalchemy.exc import DBAPIError
 
@@ -55,6 +55,8 @@ class Database:
             creator=lambda: sqlite3.connect(address, timeout=_LOCK_SLICE, isolation_level=None, uri=True),
             poolclass=NullPool,
         )
+        # After Ctrl-C in a statement SQLAlchemy would open the file anew, without our settings and with another log.
+        event.listen(self._engine, "handle_error", lambda context: setattr(context, "is_disconnect", False))
         try:
             self.connection = self._engine.connect()
         except DBAPIError as error:

@@ -7,6 +7,7 @@ from contextlib import closing
 from pathlib import PureWindowsPath
 
 import pytest
+from sqlalchemy import event
 
 from mosprobe.core.errors import InputError, StoreError
 from mosprobe.db import network_drive
@@ -98,3 +99,19 @@ def test_the_orphaned_log_of_a_killed_run_is_not_discarded(store, tmp_path):
         Store.open(tmp_path / "w.db", "create")
     with Store.open((tmp_path / "moved.db").rename(tmp_path / "w.db")) as found:
         assert len(list(found.sweeps.find())) == 1
+
+
+def test_ctrl_c_within_a_statement_is_not_taken_for_a_vanished_file(tmp_path, capfd):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with Store.open(tmp_path / "wafer.db", "create") as store:
+        store.sweeps.add([transfer()])
+        event.listen(store.database.connection.engine, "do_execute", interrupt, once=True)
+        with pytest.raises(KeyboardInterrupt):
+            list(store.results.extractions())
+        assert not store.database.vanished()
+        store.sweeps.add([transfer("other")])
+        assert store.database.connection.exec_driver_sql("PRAGMA foreign_keys").scalar() == 1
+        assert len(list(store.sweeps.entries())) == 2
+    assert ([path.name for path in tmp_path.iterdir()], capfd.readouterr().err) == (["wafer.db"], "")
