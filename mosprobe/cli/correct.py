@@ -4,9 +4,8 @@ import typer
 
 from mosprobe.cli.arguments import Db, Filters, pairs
 from mosprobe.cli.import_ import column_pairs
-from mosprobe.cli.show_import import some
 from mosprobe.cli.terminal import say, warn
-from mosprobe.core.describe import count, describe_value
+from mosprobe.core.describe import count, describe_value, listed
 from mosprobe.core.text import one_line
 
 
@@ -31,7 +30,7 @@ def command(
         done = correct(store, where, pairs("--set", settings), column_pairs(columns))
     say(f"Corrected {count(len(done.ids), 'sweep')}.")
     for key, (old, new) in done.changes.items():
-        before = some([describe_value(key, value) or "none" for value in old], 5)
+        before = listed([describe_value(key, value) or "none" for value in old], 5)
         say("  " + one_line(f"{key}: {describe_value(key, new) or 'none'}, was {before}"))
     for warning in done.warnings:
         warn(warning)
