@@ -56,7 +56,7 @@ def admittances(
     circuit = Circuit(library, temperature, SMALL_SIGNAL, foreign)
     for index, (instance, bias) in enumerate(devices):
         for port in driven:
-            for pin, node in _wire(circuit, instance, f"{index}_{port}").items():
+            for pin, node in _wire(circuit, _started_at(instance, bias), f"{index}_{port}").items():
                 circuit.source(node, bias.get(pin, 0.0), ac=float(pin == port))
     plot = circuit.ac(f)
     y = [
@@ -70,16 +70,16 @@ def capacitances(
     library: str, instances: Sequence[Instance], v: Array, temperature: float = ROOM_TEMPERATURE, node: str = "g"
 ) -> Array:
     """Farads seen at `node`, with a row for each instance and a column for each of that node's voltages."""
-    devices = [(_started_at(instance, node, bias), {node: float(bias)}) for instance in instances for bias in v]
+    devices = [(instance, {node: float(bias)}) for instance in instances for bias in v]
     y = admittances(library, devices, [QUASI_STATIC], temperature, driven=[node])
     return y.imag.reshape(len(instances), len(v)) / (2 * np.pi * QUASI_STATIC)
 
 
-def _started_at(instance: Instance, node: str, bias: float) -> Instance:
+def _started_at(instance: Instance, bias: Mapping[str, float]) -> Instance:
     """With no current to tell it otherwise, ngspice stops limiting a transistor's steps short of a far bias."""
     if instance.letter != "M":
         return instance
-    drain, gate, source, body = (float(bias) if pin == node else 0.0 for pin in instance.pins)
+    drain, gate, source, body = (bias.get(pin, 0.0) for pin in instance.pins)
     start = ",".join(number(volts - source) for volts in (drain, gate, body))
     return replace(instance, parameters={**instance.parameters, "ic": start})
 

@@ -72,3 +72,10 @@ def test_spectre_text_and_notes_that_stay_comments():
         *("model m bsim4", "+ type=n", "// a guess .control", "+ k1=0.5 u0=0.03"),
         "ends s",
     ]
+
+
+def test_a_transistor_reaches_deep_accumulation():
+    card = NGSPICE.model("thick", "nmos", {"level": 49, "version": "3.3.0", "tox": 1e-7, "vth0": 6.0, "capmod": 3})
+    instance = Instance("thick", {"w": 1e-4, "l": 1e-4}, ("c", "g", "c", "0"))
+    y = admittances(card, [(instance, {"g": -8.0})], [1e5], driven=["g"])
+    assert y.imag.item() / (2 * np.pi * 1e5) == pytest.approx(3.453e-11 / 1e-7 * 1e-8, rel=0.03)

@@ -46,10 +46,8 @@ def busy(version, sign, *extras):
 def test_cgg_and_cgc_are_ngspices(version, sign, temperature):
     card, text = busy(version, sign, CHARGE, OWN_CHARGE[version])
     vgs, vbs = (v.ravel() for v in np.meshgrid(np.linspace(-1.8, 1.8, 16), [0.2, 0.0, -1.0]))
-    biases = [
-        (Instance("m", {"l": 2e-7, "w": 2e-6, "ic": f"0,{g:g},{b:g}"}, ("c", "g", "c", "b")), {"g": g, "b": b})
-        for g, b in zip(sign * vgs, sign * vbs, strict=True)
-    ]
+    instance = Instance("m", {"l": 2e-7, "w": 2e-6}, ("c", "g", "c", "b"))
+    biases = [(instance, {"g": g, "b": b}) for g, b in zip(sign * vgs, sign * vbs, strict=True)]
     y = admittances(text, biases, [QUASI_STATIC], temperature, ["g"], ["g", "c"])
     ours = gate_capacitances(version, at_size(version, card, 2e-7, 2e-6, temperature, sign), vgs, vbs)
     np.testing.assert_allclose(ours, np.abs(y.imag[:, 0, :, 0].T) / (2 * np.pi * QUASI_STATIC), rtol=1e-5)

@@ -21,7 +21,6 @@ from mosprobe.models.bsim import BSIM4, Card, Version, at_size
 from mosprobe.models.bsim.charge import gate_capacitances
 from mosprobe.models.bsim.sizing import Value
 from mosprobe.simulators.benches import QUASI_STATIC, admittances
-from mosprobe.simulators.card_text import Settings, number
 from mosprobe.simulators.circuit import Instance
 
 # Under this share of the shortest or narrowest gate with a drain current, the card's threshold is only a guess.
@@ -139,11 +138,8 @@ class Charge(Part):
 
     def simulated(self, library: str, model: str, size: Mapping[str, float], trace: Trace) -> Array:
         at = trace.at
-        body, biases = self.sign * at["vbs"], []
-        for gate in self.sign * trace.x:
-            # With no current to tell it otherwise, ngspice may stop limiting its steps short of a far bias.
-            settings: Settings = {"l": at["l"], "w": at["w"], "ic": f"0,{number(gate)},{number(body)}"}
-            biases.append((Instance(model, settings, pins=("c", "g", "c", "b")), {"g": gate, "b": body}))
+        instance = Instance(model, {"l": at["l"], "w": at["w"]}, pins=("c", "g", "c", "b"))
+        biases = [(instance, {"g": gate, "b": self.sign * at["vbs"]}) for gate in self.sign * trace.x]
         y = admittances(library, biases, [QUASI_STATIC], at["temperature"], ["g"], ["c" if at["channel"] else "g"])
         return np.abs(y.imag.ravel()) / (2 * np.pi * QUASI_STATIC * at["l"] * at["w"])
 
