@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -91,7 +90,7 @@ def read(
     importer = Importer(items, set, Hints(columns or {}, encoding, decimal), pattern)
     readings = list(importer.read())
     failures = tell_of(reading.outcome for reading in readings)
-    sweeps = [replace(sweep, source=reading.item.name) for reading in readings for sweep in reading.sweeps]
+    sweeps = [sweep for reading in readings for sweep in reading.sweeps]
     if not sweeps:
         raise InputError("\n".join(failures) or "There are no measurements in what was given.")
     warn([*failures, *(f"No file has a column '{name}' to map." for name in importer.unused_columns)])

@@ -13,6 +13,7 @@ from mosprobe.core.errors import InputError, MosprobeError
 from mosprobe.core.text import one_line
 
 if TYPE_CHECKING:
+    from mosprobe.db.store import Store
     from mosprobe.pipeline.importing.reading import Imported
 
 _FEW_FILES = 12  # these are shown one by one
@@ -52,15 +53,13 @@ def command(
 
     Example: mosprobe import old-measurements --db wafer.db --set wafer=7 --set temperature=27C
     """
-    from mosprobe.db.store import Store
     from mosprobe.formats.source import Hints
     from mosprobe.pipeline.importing.files import Importer
 
     hints = Hints(column_pairs(columns), encoding, decimal)
     importer = Importer(paths, pairs("--set", settings), hints, pattern, jobs)
     counts: Counter[str] = Counter()
-    opened = nullcontext() if dry_run and not db.exists() else Store.open(db, "read" if dry_run else "create")
-    with opened as store, progress("Importing") as update:
+    with importer.reading_ahead(), _opened(db, dry_run) as store, progress("Importing") as update:
         # Shown afterwards, so that a reader who stops early, as head does, cannot stop the import halfway.
         files = list(importer.run(store, dry_run, update))
     if len(files) == 1 and files[0].status == "failed" and paths == [files[0].path]:
@@ -75,6 +74,12 @@ def command(
     for name in importer.unused_columns:
         warn(f"No file has a column '{name}' to map.")
     _conclude(counts, paths, db, dry_run, bool(settings or columns or pattern))
+
+
+def _opened(db: Path, dry_run: bool) -> "Store | nullcontext[None]":
+    from mosprobe.db.store import Store
+
+    return nullcontext() if dry_run and not db.exists() else Store.open(db, "read" if dry_run else "create")
 
 
 def column_pairs(items: list[str] | None) -> dict[str, str]:

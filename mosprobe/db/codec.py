@@ -1,17 +1,18 @@
 """How arrays and results become bytes and text. Nothing is pickled."""
 
+import hashlib
 import json
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Concern, LeftOut, Parameter, Result, Step
-from mosprobe.core.sweep import Array
+from mosprobe.core.sweep import Array, Sweep
 
 Layout = tuple[tuple[str, str], ...]
 
@@ -36,10 +37,50 @@ def layout_of(columns: Mapping[str, Array]) -> Layout:
     return tuple([(name, "<c16" if column.dtype.kind == "c" else "<f8") for name, column in columns.items()])
 
 
-def pack_columns(columns: Mapping[str, Array]) -> tuple[str, bytes]:
-    """The names and little-endian types as JSON, and the columns one after another."""
-    layout = layout_of(columns)
-    return _layout_text(layout), b"".join([np.ascontiguousarray(columns[name], kind).data for name, kind in layout])
+class Packed(NamedTuple):
+    """A sweep as it is stored. Packing needs no database, so a worker process can do it.
+
+    `layout` gives the columns' names and little-endian types, and `data` holds the columns one after another.
+    """
+
+    meta: Mapping[str, Any]
+    excluded: str | None
+    header: str
+    header_sha256: str
+    kind: str
+    fixed: str
+    layout: str
+    points: int
+    crc32: int
+    status: bytes | None
+    data: bytes
+
+
+def pack_sweeps(sweeps: Iterable[Sweep]) -> list[Packed]:
+    packed, previous = [], None
+    for sweep in sweeps:
+        if previous is None or sweep.header is not previous.header:  # the curves of a family share theirs
+            header = to_text(sweep.header)
+            digest = hashlib.sha256(header.encode()).hexdigest()
+        previous = sweep
+        layout = layout_of(sweep.columns)
+        data = b"".join([np.ascontiguousarray(sweep.columns[name], kind).data for name, kind in layout])
+        status = None if sweep.status is None or not sweep.status.any() else sweep.status.astype(np.uint8).tobytes()
+        fixed = to_text({name: float(value) for name, value in sweep.fixed.items()})
+        numbers = _layout_text(layout), len(sweep), checksum(data, status), status, data
+        packed.append(Packed(sweep.meta, sweep.excluded, header, digest, sweep.kind, fixed, *numbers))
+    return packed
+
+
+def unpack_sweeps(packed: Sequence[Packed]) -> list[Sweep]:
+    """The sweeps as a database would give them back."""
+    headers = {text: json.loads(text) for text in {item.header for item in packed}}
+    sweeps = []
+    for item in packed:
+        columns, fixed = unpack_columns(read_layout(item.layout), item.points, item.data), json.loads(item.fixed)
+        status = None if item.status is None else np.frombuffer(item.status, np.uint8)
+        sweeps.append(Sweep(columns, fixed, item.meta, status, headers[item.header], excluded=item.excluded))
+    return sweeps
 
 
 _layout_text = lru_cache(maxsize=256)(to_text)

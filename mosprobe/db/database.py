@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from functools import cache
 from pathlib import Path, PurePath
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from sqlalchemy import ClauseElement, Connection, NullPool, create_engine, event
 from sqlalchemy.dialects import sqlite
@@ -18,7 +18,7 @@ from sqlalchemy.exc import DBAPIError
 from mosprobe.core.errors import InputError, MosprobeError, StoreError
 from mosprobe.core.printing import tell
 from mosprobe.db.network_drive import on_network_drive, without_prefix
-from mosprobe.db.schema import APPLICATION_ID, HEAD
+from mosprobe.db.schema import APPLICATION_ID, HEAD, creation
 
 Mode = Literal["read", "write", "create"]
 LOCK_WAIT = 60.0
@@ -61,6 +61,7 @@ class Database:
             self.connection = self._engine.connect()
         except DBAPIError as error:
             raise self.explain(error.orig) from error
+        self._driver = cast(sqlite3.Connection, self.connection.connection.driver_connection)
         try:
             self._patiently(lambda: self._prepare(mode))
         except BaseException:
@@ -79,8 +80,7 @@ class Database:
                 yield self.connection
                 return
             with self.connection.begin():
-                if begin:
-                    self._patiently(lambda: self._execute(begin))
+                self._patiently(lambda: self._execute(begin))
                 yield self.connection
         except DBAPIError as error:
             raise self.explain(error.orig) from error
@@ -96,12 +96,10 @@ class Database:
 
     def run(self, statement: ClauseElement, values: Mapping[str, Any] | list[dict[str, Any]]) -> sqlite3.Cursor:
         """Straight on the driver, which is ten times quicker. A list of values runs it once for each."""
-        driver = self.connection.connection.driver_connection
-        assert driver is not None
         try:
             if isinstance(values, list):
-                return driver.executemany(_sql(statement), values)
-            return driver.execute(_sql(statement), values)
+                return self._driver.executemany(_sql(statement), values)
+            return self._driver.execute(_sql(statement), values)
         except sqlite3.Error as error:
             raise self.explain(error) from error
 
@@ -137,11 +135,9 @@ class Database:
 
     def copy_to(self, path: Path) -> None:
         """One consistent copy that needs no side files."""
-        source = self.connection.connection.driver_connection
-        assert source is not None
         try:
             with closing(sqlite3.connect(path)) as copy:
-                source.backup(copy)
+                self._driver.backup(copy)
                 copy.execute("PRAGMA journal_mode=DELETE")
         except sqlite3.Error as error:
             raise self.explain(error) from error
@@ -179,9 +175,9 @@ class Database:
 
     def _execute(self, statement: str) -> None:
         try:
-            self.connection.exec_driver_sql(statement).close()
-        except DBAPIError as error:
-            raise self.explain(error.orig) from error
+            self._driver.execute(statement).close()
+        except sqlite3.Error as error:
+            raise self.explain(error) from error
 
     def _prepare(self, mode: Mode) -> None:
         with self.transaction():
@@ -190,7 +186,9 @@ class Database:
             raise InputError(f"Database {self.path} is empty. Make it with 'mosprobe import' or 'mosprobe run'.")
         self._pragma("synchronous=FULL")
         self._pragma("foreign_keys=ON")
-        if revision != HEAD:
+        if revision is None:
+            self._create()
+        elif revision != HEAD:
             self._upgrade()
         if mode == "read":
             self._pragma("query_only=ON")
@@ -201,8 +199,7 @@ class Database:
         self._files = {file: file.stat() for file in (self._place, _log_of(self._place)) if file.exists()}
 
     def _pragma(self, setting: str) -> None:
-        with self.transaction(begin=""):
-            self._execute(f"PRAGMA {setting}")
+        self._execute(f"PRAGMA {setting}")
 
     def _revision(self) -> str | None:
         """The schema's revision, or None for a blank file. Nothing is written before this has passed."""
@@ -219,6 +216,13 @@ class Database:
             )
         return revision
 
+    def _create(self) -> None:
+        """Straight from the schema, since loading Alembic takes longer than a small import."""
+        with self.writing() as connection:
+            if self._revision() is None:  # or another program was first
+                for statement in creation():
+                    connection.execute(statement)
+
     def _upgrade(self) -> None:
         from alembic import command
         from alembic.config import Config
@@ -227,7 +231,6 @@ class Database:
         config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
         with self.writing() as connection:
             config.attributes["connection"] = connection
-            connection.exec_driver_sql(f"PRAGMA application_id={APPLICATION_ID}")
             command.upgrade(config, "head")
 
 

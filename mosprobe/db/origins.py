@@ -24,10 +24,8 @@ class Origins:
             ids = list(connection.scalars(select(run.c.id)))
         return any(simulated for id in ids for _, simulated in self._read(id))
 
-    def simulated(self, run_id: int | None, stored: float) -> bool:
+    def simulated(self, run_id: int, stored: float) -> bool:
         """Whether the run was on the simulator at this time. Release 0.1.0 let a resume change that."""
-        if run_id is None:
-            return False
         if run_id not in self._sittings:
             self._sittings[run_id] = self._read(run_id)
         sittings = self._sittings[run_id]

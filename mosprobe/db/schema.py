@@ -1,6 +1,9 @@
 """The tables. A change here needs a new revision in `migrations/versions`, and HEAD set to it."""
 
+from collections.abc import Iterator
+
 from sqlalchemy import Boolean, Column, Float, ForeignKey, Index, Integer, LargeBinary, MetaData, String, Table, Text
+from sqlalchemy.schema import DDL, CreateIndex, CreateTable, ExecutableDDLElement
 
 HEAD = "0001"
 APPLICATION_ID = 0x4D4F5350  # "MOSP" in the file's header tells our databases from other programs'
@@ -146,3 +149,21 @@ result = Table(
     Index("result_extraction", "extraction_id"),
     Index("result_subject", "subject"),
 )
+
+
+def creation() -> Iterator[ExecutableDDLElement]:
+    """The statements that make a blank file a database of revision HEAD, just as the migrations would."""
+    yield DDL(f"PRAGMA application_id={APPLICATION_ID}")
+    yield DDL(
+        "CREATE TABLE alembic_version "
+        "(version_num VARCHAR(32) NOT NULL, CONSTRAINT alembic_version_pkc PRIMARY KEY (version_num))"
+    )
+    yield DDL(f"INSERT INTO alembic_version VALUES ('{HEAD}')")
+    for table in metadata.sorted_tables:
+        yield CreateTable(table)
+        yield from map(CreateIndex, sorted(table.indexes, key=lambda index: str(index.name)))
+    for action in ("UPDATE", "DELETE"):
+        yield DDL(
+            f"CREATE TRIGGER sweep_no_{action.lower()} BEFORE {action} ON sweep "
+            "BEGIN SELECT RAISE(ABORT, 'raw sweeps are immutable; use mosprobe correct or exclude'); END"
+        )

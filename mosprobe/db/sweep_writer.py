@@ -1,18 +1,15 @@
 """Adds sweeps, with the lot, wafer, die, device and header rows that they point to."""
 
-import hashlib
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any
 
-import numpy as np
 from sqlalchemy import ClauseElement, Table, bindparam, func, insert, select
 
 from mosprobe.core.metadata import CONDITION_KEYS, PLACE_KEYS
-from mosprobe.core.sweep import Sweep
 from mosprobe.db import schema
-from mosprobe.db.codec import checksum, pack_columns, to_text
+from mosprobe.db.codec import Packed, to_text
 from mosprobe.db.database import Database
 
 _INSERT_SWEEP = insert(schema.sweep)
@@ -26,7 +23,7 @@ class SweepWriter:
         self._database = database
         self._known: dict[tuple[Any, ...], int] = {}
 
-    def add(self, sweeps: Sequence[Sweep], run: int | None, step: str | None, source: int | None) -> list[int]:
+    def add(self, sweeps: Sequence[Packed], run: int | None, step: str | None, source: int | None) -> list[int]:
         if len(self._known) > _REMEMBERED:
             self.forget()
         try:
@@ -44,35 +41,29 @@ class SweepWriter:
         """Drops the remembered row ids, which a rollback may have taken back."""
         self._known.clear()
 
-    def _rows(self, sweeps: Sequence[Sweep], first: int, origin: dict[str, Any]) -> Iterator[dict[str, Any]]:
-        """The curves of a family share their metadata and header, which are looked up once."""
-        meta = header = None
+    def _rows(self, sweeps: Sequence[Packed], first: int, origin: dict[str, Any]) -> Iterator[dict[str, Any]]:
+        """The curves of a family share their metadata, which is looked up once."""
+        meta = None
         shared = origin | {"stored": time.time()}
         for part, sweep in enumerate(sweeps):
             if sweep.meta is not meta:
                 meta = sweep.meta
-                shared["device_id"], shared["role"] = self._device(sweep), meta.get("role", "device")
+                shared["device_id"], shared["role"] = self._device(meta), meta.get("role", "device")
                 shared["conditions"] = to_text({key: meta[key] for key in CONDITION_KEYS if key in meta})
-            if sweep.header is not header:
-                header, content = sweep.header, to_text(sweep.header)
-                digest = hashlib.sha256(content.encode()).hexdigest()
-                shared["header_id"] = self._find_or_add(schema.header, {"sha256": digest}, content=content)
-            layout, data = pack_columns(sweep.columns)
-            status = None if sweep.status is None or not sweep.status.any() else sweep.status.astype(np.uint8).tobytes()
             yield shared | {
                 "id": first + part,
                 "part": part,
+                "header_id": self._find_or_add(schema.header, {"sha256": sweep.header_sha256}, content=sweep.header),
                 "kind": sweep.kind,
-                "fixed": to_text({name: float(value) for name, value in sweep.fixed.items()}),
-                "layout": layout,
-                "points": len(sweep),
-                "crc32": checksum(data, status),
-                "status": status,
-                "data": data,
+                "fixed": sweep.fixed,
+                "layout": sweep.layout,
+                "points": sweep.points,
+                "crc32": sweep.crc32,
+                "status": sweep.status,
+                "data": sweep.data,
             }
 
-    def _device(self, sweep: Sweep) -> int:
-        meta = sweep.meta
+    def _device(self, meta: Mapping[str, Any]) -> int:
         lot = self._find_or_add(schema.lot, {"name": meta.get("lot", "")})
         wafer = self._find_or_add(schema.wafer, {"lot_id": lot, "name": meta.get("wafer", "")})
         die = self._find_or_add(schema.die, {"wafer_id": wafer, "name": meta.get("die", "")})

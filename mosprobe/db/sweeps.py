@@ -14,7 +14,7 @@ from mosprobe.core.errors import InputError, StoreError
 from mosprobe.core.metadata import ORIGIN, PLACE_KEYS, parse_metadata
 from mosprobe.core.sweep import Sweep
 from mosprobe.core.where import Term, Where
-from mosprobe.db.codec import checksum, read_layout, to_text, unpack_columns
+from mosprobe.db.codec import Packed, checksum, pack_sweeps, read_layout, to_text, unpack_columns
 from mosprobe.db.database import Database
 from mosprobe.db.entry import Entry
 from mosprobe.db.origins import Origins
@@ -63,9 +63,9 @@ class Sweeps:
 
     def add(self, sweeps: Sequence[Sweep], run: int | None = None, step: str | None = None) -> list[int]:
         """Stores the sweeps durably, all or none, and gives their ids. A run can store each `step` only once."""
-        return self._writer.add(sweeps, run, step, None)
+        return self._writer.add(pack_sweeps(sweeps), run, step, None)
 
-    def add_file(self, sweeps: Sequence[Sweep], name: str, sha256: str, format: str, variant: str = "") -> list[int]:
+    def add_file(self, sweeps: Sequence[Packed], name: str, sha256: str, format: str, variant: str = "") -> list[int]:
         """Stores a file's sweeps, all or none; gives no ids if this content is there already under this `variant`."""
         with self.together():
             if variant in self.imports_of(sha256):
@@ -183,7 +183,7 @@ class Sweeps:
             changed = connection.execute(_CORRECTIONS, {"ids": ids}).all()
         found = {row[6]: (_entry(row), row) for row in rows}
         for entry, _ in found.values():
-            if self._origins.simulated(entry.run, entry.stored):
+            if entry.run is not None and self._origins.simulated(entry.run, entry.stored):
                 entry.meta[ORIGIN] = "simulated"
         for id, sweep_id, changes in changed:
             if corrections is None or id <= corrections:

@@ -1,3 +1,4 @@
+import re
 import sqlite3
 from contextlib import closing
 
@@ -7,6 +8,7 @@ from alembic.migration import MigrationContext
 
 from mosprobe.core.errors import InputError, StoreError
 from mosprobe.db import network_drive, schema
+from mosprobe.db.database import Database
 from mosprobe.db.store import Store
 from tests.db.samples import transfer
 
@@ -23,10 +25,17 @@ def sql(path, statement):
         raw.execute(statement)
 
 
-def test_the_migrations_build_exactly_the_schema(store):
-    with store.database.transaction() as connection:
-        context = MigrationContext.configure(connection)
-        assert (context.get_current_revision(), compare_metadata(context, schema.metadata)) == (schema.HEAD, [])
+def test_the_migrations_build_exactly_what_a_new_database_has(store, tmp_path, monkeypatch):
+    def layout(opened):
+        with opened.database.transaction() as connection:
+            context = MigrationContext.configure(connection)
+            assert (context.get_current_revision(), compare_metadata(context, schema.metadata)) == (schema.HEAD, [])
+            texts = connection.exec_driver_sql("SELECT sql FROM sqlite_master WHERE sql IS NOT NULL").scalars()
+            return sorted(sorted(re.findall(r"\w+", text)) for text in texts)
+
+    monkeypatch.setattr(Database, "_create", Database._upgrade)
+    with Store.open(tmp_path / "migrated.db", "create") as migrated:
+        assert layout(migrated) == layout(store)
 
 
 def test_a_missing_database_is_not_made_by_reading_it(tmp_path, cli):

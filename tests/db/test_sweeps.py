@@ -7,6 +7,7 @@ import pytest
 
 from mosprobe.core.errors import InputError, StoreError
 from mosprobe.core.sweep import Status, Sweep
+from mosprobe.db.codec import pack_sweeps
 from mosprobe.db.store import Store
 from tests.db.samples import transfer
 
@@ -51,8 +52,8 @@ def test_a_step_is_stored_once_and_whole_or_not_at_all(store):
 
 
 def test_the_same_content_is_imported_once(store):
-    assert store.sweeps.add_file([transfer()], "a.csv", "abc", "table") == [1]
-    assert store.sweeps.add_file([transfer()], "copy of a.csv", "abc", "table") == []
+    assert store.sweeps.add_file(pack_sweeps([transfer()]), "a.csv", "abc", "table") == [1]
+    assert store.sweeps.add_file(pack_sweeps([transfer()]), "copy of a.csv", "abc", "table") == []
     assert ids(store, "source=a.csv") == [1]
 
 

@@ -16,8 +16,6 @@ from mosprobe.db.store import Store
 from mosprobe.db.sweeps import Filter
 from mosprobe.formats.registry import Document, Writer, writer_for
 from mosprobe.formats.table.results import result_columns, results_text
-from mosprobe.pipeline.exporting.deembedded import deembedded
-from mosprobe.pipeline.extracting.results import find_results
 
 STANDARD_OUTPUT = "-"
 _POINTS_AT_ONCE = 200_000
@@ -59,6 +57,8 @@ def export_sweeps(
 
 def export_results(store: Store, where: Filter, out: str | Path, method: str | None = None) -> Exported:
     """The latest results as CSV, a row a parameter."""
+    from mosprobe.pipeline.extracting.results import find_results
+
     with store.database.transaction():
         found = sum(1 for _ in find_results(store, method, where))
         if not found:
@@ -77,7 +77,11 @@ class _Stream:
     progress: Callable[[int, int], None] | None
 
     def __iter__(self) -> Iterator[Sweep]:
-        return deembedded(self.store, self._raw(), self.deembed_warn) if self.deembed_warn else self._raw()
+        if self.deembed_warn is None:
+            return self._raw()
+        from mosprobe.pipeline.exporting.deembedded import deembedded  # only this needs SciPy
+
+        return deembedded(self.store, self._raw(), self.deembed_warn)
 
     def _raw(self) -> Iterator[Sweep]:
         for number, batch in enumerate(self.batches, 1):

@@ -6,15 +6,15 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mosprobe.core.sweep import Sweep
 from mosprobe.core.where import Where
+from mosprobe.db.codec import Packed
 from mosprobe.pipeline.importing.plan import DUMMY_ROLES
 
 if TYPE_CHECKING:
     from mosprobe.db.store import Store
 
 
-def is_dummy(sweep: Sweep) -> bool:
+def is_dummy(sweep: Packed) -> bool:
     return sweep.meta.get("role") in DUMMY_ROLES
 
 
@@ -28,7 +28,7 @@ def set_name(folder: Path) -> str:
 class DummySets:
     """The sets that are stored or about to be. A device is linked to no other, so that alone it can be used raw."""
 
-    def __init__(self, store: "Store | None", arriving: Iterable[Sweep]) -> None:
+    def __init__(self, store: "Store | None", arriving: Iterable[Packed]) -> None:
         self._store = store
         stored = store.sweeps.entries({"role": DUMMY_ROLES}) if store else ()
         self._present = {entry.meta.get("dummies") for entry in stored}
@@ -38,7 +38,7 @@ class DummySets:
     def nearest(self, folders: Sequence[Path]) -> str | None:
         return next((name for name in map(set_name, folders) if name in self._present), None) if self._present else None
 
-    def note(self, sweeps: Iterable[Sweep]) -> None:
+    def note(self, sweeps: Iterable[Packed]) -> None:
         self._used |= {sweep.meta.get("dummies") for sweep in sweeps if not is_dummy(sweep)}
 
     def is_used(self, name: str) -> bool:

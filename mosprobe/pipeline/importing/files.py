@@ -1,7 +1,7 @@
 """Imports files, folders and manifests. Each file is stored whole or not at all, and a bad one stops no other."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, nullcontext, suppress
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mosprobe.core.describe import count
-from mosprobe.core.sweep import Sweep
 from mosprobe.core.workers import Processes, check_jobs, in_order
+from mosprobe.db.codec import Packed
 from mosprobe.formats.metadata.name_pattern import NamePattern
 from mosprobe.formats.metadata.settings import parse_settings
 from mosprobe.formats.source import Hints, without_collection
@@ -47,7 +47,7 @@ def import_files(
 
 
 class Importer:
-    """Checks the arguments and lists the files, so that a mistake is found before a database is made."""
+    """Checks the arguments and lists the files, so that a mistake is found before a database is made. It runs once."""
 
     def __init__(
         self,
@@ -60,24 +60,33 @@ class Importer:
         self._request = Request(
             parse_settings(settings or {}), hints or Hints(), NamePattern(pattern) if pattern else None
         )
-        self._jobs = check_jobs(jobs)
+        check_jobs(jobs)
         self._mapped: set[str] = set()
         given = list(paths)
         self._items = plan([Path(p) for p in given if not isinstance(p, Planned)], self._request.hints, self._mapped)
         self._items += [item for item in given if isinstance(item, Planned)]
         self._seen: dict[str, dict[str, str]] = {}  # in this run, for each content, the name under each variant
+        self._arriving = _read_all(self._request, self._items, jobs)
+        self._first: list[Reading] = []
 
     @property
     def unused_columns(self) -> list[str]:
         """The headings that the user mapped and no file had."""
         return [name for name in self._request.hints.columns if name not in self._mapped]
 
+    @contextmanager
+    def reading_ahead(self) -> Iterator[None]:
+        """Sets the workers going, so that they read while this process loads its SQL library and opens the database."""
+        with closing(self._arriving):
+            self._first = list(islice(self._arriving, 1))
+            yield
+
     def read(self) -> Iterator[Reading]:
         """Each file's sweeps, with their metadata and their folder's dummies, and no database. A duplicate has none."""
         sets, repeats = self._dummy_sets(None), Repeats(None)
-        for reading in self._readings(sets):
-            outcome = self._import(reading, None, sets, repeats, dry_run=True)
-            yield replace(reading, outcome=outcome, sweeps=reading.sweeps if outcome.status == "stored" else [])
+        for item, reading in self._readings(sets):
+            outcome = self._import(item, reading, None, sets, repeats, dry_run=True)
+            yield replace(reading, outcome=outcome, packed=reading.packed if outcome.status == "stored" else [])
 
     def run(
         self, store: "Store | None", dry_run: bool = False, progress: Callable[[int, int], None] | None = None
@@ -88,7 +97,7 @@ class Importer:
             with without_collection():
                 batch = _batch(readings)
                 with store.sweeps.together() if store and not dry_run else nullcontext():
-                    outcomes = [self._import(reading, store, sets, repeats, dry_run) for reading in batch]
+                    outcomes = [self._import(item, reading, store, sets, repeats, dry_run) for item, reading in batch]
                 batch.clear()
             if not outcomes:
                 return
@@ -99,20 +108,21 @@ class Importer:
 
     def _dummy_sets(self, store: "Store | None") -> DummySets:
         arriving = (read_file(self._request, item) for item in self._items if item.may_be_dummy)
-        return DummySets(store, (sweep for reading in arriving for sweep in reading.sweeps))
+        return DummySets(store, (sweep for reading in arriving for sweep in reading.packed))
 
-    def _readings(self, sets: DummySets) -> Iterator[Reading]:
-        for reading in _read_all(self._request, self._items, self._jobs):
-            self._mapped |= reading.mapped
-            is_open = "dummies" not in self._request.settings and "dummies" not in reading.item.values
-            if is_open and "sparam" in reading.outcome.kinds and (dummies := sets.nearest(reading.item.folders)):
-                reading.link(dummies)
-            yield reading
+    def _readings(self, sets: DummySets) -> Iterator[tuple[Planned, Reading]]:
+        with closing(self._arriving):
+            for item, reading in zip(self._items, chain(self._first, self._arriving), strict=True):
+                self._mapped |= reading.mapped
+                is_open = "dummies" not in self._request.settings and "dummies" not in item.values
+                if is_open and reading.unlinked and (dummies := sets.nearest(item.folders)):
+                    reading.link(dummies)
+                yield item, reading
 
     def _import(
-        self, reading: Reading, store: "Store | None", sets: DummySets, repeats: Repeats, dry_run: bool
+        self, item: Planned, reading: Reading, store: "Store | None", sets: DummySets, repeats: Repeats, dry_run: bool
     ) -> Imported:
-        item, outcome, sweeps = reading.item, reading.outcome, reading.sweeps
+        outcome, sweeps = reading.outcome, reading.packed
         if not sweeps:
             # It may have been stored with other flags than these.
             names = list(store.sweeps.imports_of(reading.sha256).values()) if store else []
@@ -149,8 +159,8 @@ class Importer:
         return [entry.id for entry in stored] if is_useless else []
 
 
-def _read_all(request: Request, items: Sequence[Planned], jobs: int) -> Iterator[Reading]:
-    """In order. Workers only read: this process alone stores."""
+def _read_all(request: Request, items: Sequence[Planned], jobs: int) -> Generator[Reading, None, None]:
+    """In order. Workers read, check and pack; this process alone stores."""
     parcels = list(_parcels(items)) if jobs > 1 else []
     if len(parcels) < 2:
         yield from (read_file(request, item) for item in items)
@@ -172,16 +182,16 @@ def _parcels(items: Sequence[Planned]) -> Iterator[list[Planned]]:
         yield parcel
 
 
-def _batch(readings: Iterator[Reading]) -> list[Reading]:
+def _batch(readings: Iterator[tuple[Planned, Reading]]) -> list[tuple[Planned, Reading]]:
     batch, size = [], 0
-    for reading in islice(readings, _BATCH_FILES):
-        batch.append(reading)
+    for item, reading in islice(readings, _BATCH_FILES):
+        batch.append((item, reading))
         if (size := size + reading.size) > _BATCH_BYTES:
             break
     return batch
 
 
-def _variant(item: Planned, sweeps: Sequence[Sweep], earlier: Mapping[str, str], sets: DummySets) -> str:
+def _variant(item: Planned, sweeps: Sequence[Packed], earlier: Mapping[str, str], sets: DummySets) -> str:
     """Content is stored once, unless a manifest places it again or another folder's devices need it as a dummy."""
     dummies = sweeps[0].meta.get("dummies")
     if dummies and all(map(is_dummy, sweeps)):

@@ -1,4 +1,4 @@
-"""From a file to its sweeps with their metadata. It needs no database, and its arguments and result can be pickled."""
+"""From a file to its packed sweeps. It needs no database, and its arguments and result can be pickled."""
 
 import re
 from collections import Counter
@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 from mosprobe.core.errors import InputError
 from mosprobe.core.sweep import QUANTITIES, Sweep
+from mosprobe.db.codec import Packed, pack_sweeps, unpack_sweeps
 from mosprobe.formats import registry
 from mosprobe.formats.metadata.name_pattern import NamePattern
 from mosprobe.formats.source import LIMITS, Hints, NotMeasured, Source, without_collection
@@ -33,6 +34,7 @@ class Imported:
     status: Literal["stored", "duplicate", "skipped", "failed"]
     message: str = ""
     format: str = ""
+    source: str = ""  # the name that its sweeps are stored under
     ids: list[int] = field(default_factory=list)  # empty in a dry run
     kinds: dict[str, int] = field(default_factory=dict)  # the number of sweeps of each kind
     origins: Origins = field(default_factory=dict)
@@ -53,21 +55,27 @@ class Request:
 
 @dataclass
 class Reading:
-    """One file. It has no sweeps if it was skipped or failed. `mapped` are the user's column names that it has."""
+    """One file, with its sweeps packed for the database. It has none if it was skipped or failed.
 
-    item: Planned
+    `mapped` are the user's column names that it has. `unlinked` are the places in `packed` of the S-parameters that
+    name no open and short set of their own.
+    """
+
     outcome: Imported
-    sweeps: list[Sweep] = field(default_factory=list)
+    packed: list[Packed] = field(default_factory=list)
+    unlinked: list[int] = field(default_factory=list)
     sha256: str = ""
     size: int = 0
     mapped: set[str] = field(default_factory=set)
 
+    @property
+    def sweeps(self) -> list[Sweep]:
+        return [replace(sweep, source=self.outcome.source) for sweep in unpack_sweeps(self.packed)]
+
     def link(self, dummies: str) -> None:
-        """Ties the S-parameters that name no open and short set of their own to this one."""
-        for index, sweep in enumerate(self.sweeps):
-            if sweep.kind == "sparam" and "dummies" not in sweep.meta and not sweep.header.get("exported"):
-                self.sweeps[index] = replace(sweep, meta={**sweep.meta, "dummies": dummies})
-                self.outcome.origins["folder"] = {"dummies": [dummies]}
+        for index in self.unlinked:
+            self.packed[index] = self.packed[index]._replace(meta={**self.packed[index].meta, "dummies": dummies})
+        self.outcome.origins["folder"] = {"dummies": [dummies]}
 
 
 def read_file(request: Request, item: Planned) -> Reading:
@@ -77,19 +85,19 @@ def read_file(request: Request, item: Planned) -> Reading:
         source = _open(item, request.hints)
         with without_collection():
             reading = _read(source, request, item)
-    except NotMeasured as error:
-        reading = Reading(
-            item, Imported(item.path, *(("failed", str(error)) if item.named else ("skipped", error.reason)))
-        )
     except InputError as error:
-        reading = Reading(item, Imported(item.path, "failed", str(error)))
+        if isinstance(error, NotMeasured) and not item.named:
+            reading = Reading(Imported(item.path, "skipped", error.reason))
+        else:
+            reading = Reading(Imported(item.path, "failed", str(error)))
     if source:
         reading.mapped, reading.sha256, reading.size = source.mapped, source.sha256, len(source.data)
     return reading
 
 
 def read_files(request: Request, items: Sequence[Planned]) -> list[Reading]:
-    return [read_file(request, item) for item in items]
+    with without_collection():
+        return [read_file(request, item) for item in items]
 
 
 def _is_meant(item: Planned) -> bool:
@@ -125,8 +133,10 @@ def _read(source: Source, request: Request, item: Planned) -> Reading:
     format = _format(source, item)
     describer = Describer(source, item, request.settings, request.pattern)
     sweeps = describer.describe(registry.read(source, format))
-    kinds = [sweep.kind for sweep in sweeps]
-    outcome = Imported(item.path, "stored", format=format, kinds=dict(Counter(kinds)), origins=describer.origins)
+    packed = pack_sweeps(sweeps)
+    kinds = [row.kind for row in packed]
+    outcome = Imported(item.path, "stored", format=format, source=item.name)
+    outcome.kinds, outcome.origins = dict(Counter(kinds)), describer.origins
     columns = dict.fromkeys(chain.from_iterable(sweep.columns for sweep in sweeps))
     outcome.unknown = [name for name in columns if name not in QUANTITIES]
     if "other" in kinds and "structure" not in outcome.origins.get("file", {}):
@@ -135,7 +145,12 @@ def _read(source: Source, request: Request, item: Planned) -> Reading:
     counts = Counter((id(sweep.meta), kind) for sweep, kind in zip(sweeps, kinds, strict=True))
     outcome.groups = [(metas[meta], kind, number) for (meta, kind), number in counts.items()]
     outcome.renamed, outcome.warnings = source.renamed, [*item.warnings, *source.warnings]
-    return Reading(item, outcome, sweeps)
+    unlinked = [
+        index
+        for index, sweep in enumerate(sweeps)
+        if kinds[index] == "sparam" and "dummies" not in sweep.meta and not sweep.header.get("exported")
+    ]
+    return Reading(outcome, packed, unlinked)
 
 
 def _advise(source: Source, unusable: Sequence[Sweep], unknown: Sequence[str]) -> None:

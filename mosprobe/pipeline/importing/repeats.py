@@ -1,12 +1,13 @@
 """Notices two files with the same measurement of one device. They may be of two devices, which methods would pool."""
 
-from collections.abc import Hashable
+import json
+from collections.abc import Hashable, Mapping
 from pathlib import PurePosixPath
 from typing import TYPE_CHECKING
 
 from mosprobe.core.metadata import CONDITION_KEYS, PLACE_KEYS
-from mosprobe.core.sweep import Sweep
 from mosprobe.core.where import Where
+from mosprobe.db.codec import Packed
 from mosprobe.pipeline.importing.dummies import is_dummy
 
 if TYPE_CHECKING:
@@ -22,9 +23,9 @@ class Repeats:
         self._devices: dict[tuple[str | None, ...], dict[Hashable, str]] = {}  # the source of each measurement
         self._told: set[PurePosixPath] = set()
 
-    def doubt(self, sweep: Sweep, source: str) -> str | None:
+    def doubt(self, sweep: Packed, source: str) -> str | None:
         """Notes a file by its first sweep. Gives a warning for the first repeat in each folder."""
-        measured, key = self._measured(sweep), _measurement(sweep, len(sweep))
+        measured, key = self._measured(sweep), _measurement(sweep, json.loads(sweep.fixed))
         earlier = measured.get(key)
         measured.setdefault(key, source)
         if earlier is None or is_dummy(sweep) or (folder := PurePosixPath(source).parent) in self._told:
@@ -37,15 +38,15 @@ class Repeats:
             f"device, part them: mosprobe correct --where {where} --set family=NAME (or die=NAME)."
         )
 
-    def _measured(self, sweep: Sweep) -> dict[Hashable, str]:
+    def _measured(self, sweep: Packed) -> dict[Hashable, str]:
         identity = tuple(sweep.meta.get(key) for key in _IDENTITY)
         if identity not in self._devices:
             where = Where.exactly(dict(zip(_IDENTITY, identity, strict=True)))
             entries = self._store.sweeps.entries(where) if self._store else ()
-            self._devices[identity] = {_measurement(item, item.points): item.source for item in entries if item.source}
+            self._devices[identity] = {_measurement(item, item.fixed): item.source for item in entries if item.source}
         return self._devices[identity]
 
 
-def _measurement(sweep: "Sweep | Entry", points: int) -> Hashable:
+def _measurement(sweep: "Packed | Entry", fixed: Mapping[str, float]) -> Hashable:
     conditions = tuple(sweep.meta.get(key) for key in ("family", *CONDITION_KEYS))
-    return conditions, sweep.kind, frozenset(sweep.fixed.items()), points
+    return conditions, sweep.kind, frozenset(fixed.items()), sweep.points
