@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 from mosprobe.core.device import Device
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import Concern, LeftOut
 from mosprobe.core.sweep import Sweep
+from mosprobe.core.workers import spread
 from mosprobe.extraction.curves.grouping import SURROUNDINGS, by_family, grouped
 from mosprobe.extraction.curves.iv.member import Member, read_member
 from mosprobe.extraction.curves.iv.siblings import compare
@@ -89,19 +91,14 @@ def sized_families(sweeps: Sequence[Sweep], sizes: int = 1, keys: Sequence[str] 
 
 def read_family(sweeps: Sequence[Sweep], vd: float | None = None, vb: float | None = None, *, linear: bool) -> Family:
     """With `linear`, a device without a linear-region threshold is left out rather than kept among the `others`."""
-    family = Family()
-    for own in by_transistor(sweeps):
-        transistor = None
-        try:
-            if not (own[0].device.l and own[0].device.w):
-                raise ExtractionError("it has no l and w.")
-            transistor = _unbroken(read_transistor(own, vd))
-            family.members.append(read_member(transistor, vd, vb, linear=linear))
-        except ExtractionError as error:
-            if transistor is None or linear:
-                family.reject(transistor_name(own[0]), [sweep.id for sweep in own], str(error), own[0].device)
-            else:
-                family.others.append(transistor)
+    family, groups = Family(), by_transistor(sweeps)
+    for own, read in zip(groups, spread(partial(_read, vd, vb, linear), groups), strict=True):
+        if isinstance(read, str):
+            family.reject(transistor_name(own[0]), [sweep.id for sweep in own], read, own[0].device)
+        elif isinstance(read, Member):
+            family.members.append(read)
+        else:
+            family.others.append(read)
     _drop_doubtful(family)
     for alike in grouped(family.members, lambda member: round(member.transistor.temperature)):
         found = compare(alike)
@@ -115,10 +112,23 @@ def read_family(sweeps: Sequence[Sweep], vd: float | None = None, vb: float | No
     return family
 
 
-def _unbroken(transistor: Transistor) -> Transistor:
+def _read(vd: float | None, vb: float | None, linear: bool, sweeps: Sequence[Sweep]) -> Member | Transistor | str:
+    """One device as a member; or as a transistor that shows no threshold; or the reason to leave it out."""
+    if not (sweeps[0].device.l and sweeps[0].device.w):
+        return "it has no l and w."
+    try:
+        transistor = read_transistor(sweeps, vd)
+    except ExtractionError as error:
+        return str(error)
     if transistor.broken:
-        raise ExtractionError(transistor.broken)
-    return transistor
+        return transistor.broken
+    if not linear:
+        # A fit takes every curve. Their screening and noise are cached, and here a spare process may work them out.
+        _ = transistor.outputs, [curve.noise for curve in transistor.transfers]
+    try:
+        return read_member(transistor, vd, vb, linear=linear)
+    except ExtractionError as error:
+        return str(error) if linear else transistor
 
 
 def _drop_doubtful(family: Family) -> None:
