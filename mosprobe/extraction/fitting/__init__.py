@@ -19,6 +19,7 @@ from mosprobe.extraction.fitting.stages import (
     fit_stages,
     missed_goal,
     search_options,
+    skips,
     stages_option,
 )
 from mosprobe.extraction.fitting.table import Prior, Unknown, Values, constrain, starting_from
@@ -27,6 +28,6 @@ from mosprobe.extraction.fitting.uncertainty import Effect, Noise, rms, serial_f
 __all__ = [
     "AT_BOUND", "Effect", "Fit", "Loss", "Noise", "Objective", "Prior", "Stage", "Unknown", "Values", "chosen_stages",
     "constrain", "cross_validate", "find_minimum", "find_root", "fit", "fit_stages", "line_fit", "linear_fit",
-    "missed_goal", "on_line", "parameter_sets", "propagate", "rms", "search_options", "serial_factor",
+    "missed_goal", "on_line", "parameter_sets", "propagate", "rms", "search_options", "serial_factor", "skips",
     "stages_option", "starting_from", "x_intercept",
 ]  # fmt: skip

@@ -48,16 +48,19 @@ class ErrorBudget:
         return ErrorBudget({source: share * float(factor) for source, share in self.shares.items()})
 
     def __add__(self, other: "ErrorBudget") -> "ErrorBudget":
-        summed = {source: share + self.shares.get(source, 0.0) for source, share in other.shares.items()}
-        return ErrorBudget({**self.shares, **summed})
+        return weighted_sum([self, other], [1, 1])
 
     def __sub__(self, other: "ErrorBudget") -> "ErrorBudget":
-        return self + other * -1
+        return weighted_sum([self, other], [1, -1])
 
 
 def weighted_sum(budgets: Sequence[ErrorBudget], weights: Sequence[float] | Array) -> ErrorBudget:
     """The budget of Σ weight·value."""
-    return sum((budget * weight for budget, weight in zip(budgets, weights, strict=True)), ErrorBudget())
+    shares: dict[Hashable, float] = {}
+    for budget, weight in zip(budgets, map(float, weights), strict=True):
+        for source, share in budget.shares.items():
+            shares[source] = shares.get(source, 0.0) + weight * share
+    return ErrorBudget(shares)
 
 
 def whitening(budgets: Sequence[ErrorBudget], floor: float) -> Array:

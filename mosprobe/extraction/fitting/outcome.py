@@ -73,6 +73,10 @@ class Fit:
         rows = self.linearised.gain[self._slots[name], : len(self.residuals)]
         return rows if np.ndim(self.values[name]) else rows[0]
 
+    def prior_gain(self, name: str) -> Array:
+        """How far the value rises with the centre of each prior, per unit of that prior's residual."""
+        return self.linearised.gain[self._slots[name].start, len(self.residuals) :]
+
     def pulls(self, name: str) -> Array:
         """How far the value would move if each residual were left out. Their root sum of squares is its error."""
         near = self.linearised

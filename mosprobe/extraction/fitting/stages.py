@@ -70,6 +70,11 @@ def chosen_stages(stages: Sequence[Stage], options: Mapping[str, Any]) -> list[S
     return [known.get(stage.key, stage) for stage in options["stages"]]
 
 
+def skips(options: Mapping[str, Any], key: str) -> bool:
+    """Whether the user left this stage out, for a method whose stages have a fixed order."""
+    return options.get("stages") is not None and all(stage.key != key for stage in options["stages"])
+
+
 def search_options() -> tuple[Option, Option]:
     """`search` and `goal`, which `fit` reads from its `options`."""
 

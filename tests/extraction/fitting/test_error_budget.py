@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mosprobe.extraction.fitting import linear_fit
+from mosprobe.extraction.fitting import Prior, Unknown, fit, linear_fit
 from mosprobe.extraction.fitting.error_budget import ErrorBudget, weighted_sum, whitening
 
 
@@ -22,3 +22,9 @@ def test_readings_of_one_source_count_as_one():
 def test_a_value_that_the_data_do_not_see_has_a_huge_error():
     found = linear_fit({"a": np.ones(5), "b": np.ones(5)}, np.arange(5.0))
     assert ErrorBudget.of(found, "a", np.arange(5)).stderr > 1e5
+
+
+def test_a_prior_has_the_share_of_a_value_that_the_data_leave_to_it():
+    """Three readings and a prior of the same weight: the value follows each by a quarter."""
+    found = fit(lambda p: p["a"] - np.array([1.0, 2.0, 3.0]), [Unknown("a", 1.0, prior=Prior(0.0, 1.0))])
+    assert [*found.gain("a"), *found.prior_gain("a")] == pytest.approx([0.25] * 4)
