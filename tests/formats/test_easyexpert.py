@@ -11,6 +11,18 @@ def test_a_stepped_voltage_is_rebuilt_and_compliance_is_flagged():
     assert low.header["MetaData.TestRecord.Remarks"] == "first try"
 
 
+def test_a_sweep_that_is_no_column_is_not_rebuilt_past_its_stop():
+    text = (
+        "SetupTitle, a\nTestParameter, Channel.VName, Vg\nTestParameter, Channel.Func, VAR1\n"
+        + "".join(f"TestParameter, Measurement.Primary.{row}\n" for row in ("Start, 0", "Stop, 1", "Step, 1"))
+        + "TestParameter, Measurement.Primary.Locus, Double\nDataName, Id\n"
+        + "".join(f"DataValue, {current}\n" for current in (1, 2, 3, 4))
+    )
+    assert [list(sweep["vg"]) for sweep in read(text)] == [[0, 1, 1, 0]]
+    with pytest.raises(InputError, match="'Vg' is no column"):
+        read(text.replace("Locus", "Lcus"))
+
+
 def test_a_stepped_current_is_rebuilt():
     text = EASYEXPERT.replace("Mode, V,", "Mode, I,").replace("Start, 0.1", "Start, 1E-06").replace("0.2", "1E-06")
     assert [sweep.fixed["ig"] for sweep in read(text)] == [1e-6, 2e-6]

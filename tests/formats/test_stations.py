@@ -1,10 +1,13 @@
 """What parameter analysers and lab scripts write."""
 
+import re
+
 import pytest
 
 from mosprobe.core.errors import InputError
 from mosprobe.core.sweep import Status
 from mosprobe.formats import registry
+from tests.formats import samples
 from tests.formats.samples import APPLICATION, HP4155, ICS, LISTING, PRIMITIVE, QCODES, assert_same, read, source_of
 
 
@@ -81,6 +84,39 @@ def test_an_applications_default_sizes_are_not_believed():
     source = source_of(APPLICATION.replace("Name, Polarity", "Name, Polarity, Lg").replace("e, -1\n", "e, -1, 1E-07\n"))
     assert read(source)[0].meta == {}
     assert "Lg 1E-07 may be the test's defaults" in source.warnings[0]
+
+
+@pytest.mark.parametrize("spelling", ["TestParameter., Value", "Test Parameter, value.", "ＴｅｓｔParameter, Value"])
+def test_a_keyword_is_known_in_any_typing(spelling):
+    assert read(APPLICATION.replace("TestParameter, Value", spelling))[0].fixed == {"vd": -0.05, "vb": 0}
+
+
+KITE = samples.as_csv([*samples.KITE_DATA, [], *samples.KITE_SETTINGS])
+
+
+@pytest.mark.parametrize(
+    ("text", "settings"),
+    [
+        (APPLICATION, r"\w+Parameter|Name|Value(?=, [S-])|0\.05|-1\b"),
+        (samples.EASYEXPERT, r"\w+Parameter|Channel\.\w+|Secondary\.\w+|VAR2|CONST|COMMON|0\.[12]\b"),
+        (PRIMITIVE.replace("Vdrain", "Vsubs"), r"Vsubs|Bias\.Source|CONST|-0\.05"),
+        (KITE, r"Terminal|Function|Common|Step|Level|1\.5"),
+        (HP4155, r'"to"|"in"|"step"'),
+        (ICS, r"SETUP|CONDITIONS|ID:|MODE|STEP|START"),
+        (samples.MDIF, r"0\.[68]\n"),
+    ],
+    ids=["application", "primitive", "body", "keithley", "4155", "ics", "mdif"],
+)
+def test_no_bias_is_lost_in_silence_when_a_setting_is_garbled(text, settings):
+    whole = source_of(text)
+    expected = [sweep.fixed for sweep in read(whole)]
+    for word in re.finditer(settings, text):
+        source = source_of(f"{text[: word.start() + 1]}q{text[word.start() + 1 :]}")
+        try:
+            found = [sweep.fixed for sweep in read(source)]
+        except InputError:
+            continue
+        assert found == expected or source.warnings != whole.warnings, word
 
 
 def test_qcodes_labels_say_what_the_instruments_channels_were_wired_to():

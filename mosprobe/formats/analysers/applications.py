@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from mosprobe.core.sweep import QUANTITIES, Array, Sweep
-from mosprobe.formats.analysers.channels import setting_number, stepped
+from mosprobe.formats.analysers.channels import keyword, setting_number, stepped
+from mosprobe.formats.source import Source
 from mosprobe.formats.table.curves import is_ramp, varies
 from mosprobe.formats.table.headings import parse_heading
 from mosprobe.formats.table.impedance import is_impedance
@@ -16,6 +17,7 @@ from mosprobe.formats.table.roles import likely
 _SERIES_MODEL = re.compile(r"(?i)cs[-_ ]?(rs|d|q)")
 _RANGE = re.compile(r"(?i)(.+?)_?(start|step)")
 _BIASES = ("vg", "vd", "vs", "vb")
+_SIGNS = dict.fromkeys(("1", "+1", "n", "nch", "npn"), 1) | dict.fromkeys(("-1", "p", "pch", "pnp"), -1)
 
 
 def _name(text: str) -> str:
@@ -37,28 +39,36 @@ def with_model_names(headings: Sequence[str], settings: Sequence[str]) -> list[s
     return ["Cs" if _name(text) == "c" else "Rs" if text.lower() in ("r", "rdata") else text for text in headings]
 
 
-def with_parameters(sweep: Sweep, parameters: Mapping[str, str], curve: int, curves: int) -> Sweep:
-    """Adds the frequency, and the held or stepped biases that are no column.
-
-    A test for both channel types multiplies its voltages by `Polarity`, which is -1 for a p-channel.
-    """
-    sign = -1 if any(n.lower() == "polarity" and v.lower() in ("-1", "pch", "p") for n, v in parameters.items()) else 1
+def with_parameters(source: Source, sweep: Sweep, parameters: Mapping[str, str], curve: int, curves: int) -> Sweep:
+    """Adds the frequency, and the held or stepped biases that are no column."""
     found: dict[str, float | None] = {}
     ranges: dict[str, dict[str, float | None]] = {}
     frequencies = [text for text in parameters if "freq" in text.lower()]
     for text, value in parameters.items():
         if (_name(text) == "f" or frequencies == [text]) and ("c" in sweep or any(map(is_impedance, sweep.columns))):
             found["f"] = setting_number(value, "Hz")
-        elif _name(text) in _BIASES and (volts := setting_number(value, "V")) is not None:
-            found[_name(text)] = sign * volts + 0.0
+        elif _name(text) in _BIASES and found.get(_name(text)) is None:
+            found[_name(text)] = setting_number(value, "V")
         elif (end := _RANGE.fullmatch(text)) and _name(end[1]) in _BIASES and _name(end[1]) not in sweep:
             ranges.setdefault(_name(end[1]), {})[end[2].lower()] = setting_number(value, "V")
-    if len(ranges) == 1 and curves > 1 and sweep.swept in _BIASES:
-        ((name, ends),) = ranges.items()
-        level = stepped(ends.get("start"), ends.get("step"), curve)
-        found[name] = None if level is None else sign * level + 0.0
-    fixed = {name: value for name, value in found.items() if value is not None and name not in sweep}
-    return replace(sweep, fixed={**sweep.fixed, **fixed}) if fixed else sweep
+    if curves > 1 and sweep.swept in _BIASES:
+        for name, ends in ranges.items():  # of two ranges, nothing says which is the stepped one
+            found[name] = stepped(ends.get("start"), ends.get("step"), curve) if len(ranges) == 1 else None
+    fixed, sign = dict(sweep.fixed), _sign(parameters)
+    for name, level in found.items():
+        if name in sweep:
+            continue
+        if level is None or (sign is None and name in _BIASES):
+            source.warn(f"the test's parameters do not give the value or the sign of {name}. Give it with --set.")
+        else:
+            fixed[name] = level * sign + 0.0 if sign and name in _BIASES else level  # the 0.0 makes 0 of -0
+    return replace(sweep, fixed=fixed)
+
+
+def _sign(parameters: Mapping[str, str]) -> int | None:
+    """A test for both channel types multiplies its voltages by `Polarity`, which is -1 for a p-channel."""
+    polarity = next((value for text, value in parameters.items() if keyword(text) == "polarity"), "1")
+    return _SIGNS.get(polarity.lower())
 
 
 def without_doubles(curves: Sequence[tuple[Sweep, bool]]) -> list[Sweep]:

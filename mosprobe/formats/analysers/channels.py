@@ -1,6 +1,7 @@
 """Joins a parameter analyser's table with its settings, which know what the columns leave out."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,9 +11,9 @@ import numpy as np
 from mosprobe.core.errors import InputError
 from mosprobe.core.sweep import QUANTITIES, Array, Status, Sweep
 from mosprobe.core.units import parse_quantity
-from mosprobe.formats.source import Source, quoted
+from mosprobe.formats.source import Source, narrow, quoted
 from mosprobe.formats.table.columns import Table
-from mosprobe.formats.table.headings import read_heading, with_positions
+from mosprobe.formats.table.headings import map_flags, read_heading, with_positions
 from mosprobe.formats.table.roles import by_terminal
 from mosprobe.formats.table.tidy import read_tidy
 
@@ -21,8 +22,8 @@ from mosprobe.formats.table.tidy import read_tidy
 class Channel:
     """One source during one curve. `forced` and `sensed` are the operator's names for its two quantities.
 
-    It either sweeps (over `points`, where the settings give them) or holds `level`. `terminal` is g, d, s or b.
-    A `compliance` of infinity says that the format does not record it.
+    It either sweeps (over `points`, where the settings give them) or holds `level`. With neither, its settings
+    were not understood. `terminal` is g, d, s or b. A `compliance` of infinity says that the format does not record it.
     """
 
     forced: str
@@ -34,6 +35,11 @@ class Channel:
     forces_current: bool = False
     terminal: str = ""
     steps: bool = False
+
+
+def keyword(text: str) -> str:
+    """As it is compared: `Test Parameter.` and its full-width spelling are both `testparameter`."""
+    return re.sub(r"[^\w']", "", narrow(text).lower())
 
 
 def setting_number(text: str, unit: str = "") -> float | None:
@@ -104,6 +110,7 @@ def _with_settings(source: Source, sweep: Sweep, channels: Sequence[Channel], na
     fixed, columns = dict(sweep.fixed), dict(sweep.columns)
     for channel in channels:
         name = names[channel.forced]
+        _warn_of_lost_bias(source, sweep, channel, name)
         if channel.level is None or name == sweep.swept or (name == "f" and "c" not in sweep):
             continue
         seen = sweep.level(name)
@@ -115,6 +122,18 @@ def _with_settings(source: Source, sweep: Sweep, channels: Sequence[Channel], na
         if name in columns and np.allclose(columns[name], channel.level, rtol=1e-6, atol=0):
             del columns[name]
     return replace(sweep, columns=columns, fixed=fixed, status=_compliance(source, sweep, channels, names))
+
+
+def _warn_of_lost_bias(source: Source, sweep: Sweep, channel: Channel, name: str) -> None:
+    """Methods take a body or source that has no recorded bias for grounded, so none may go missing in silence."""
+    if channel.sweeps or name in sweep:
+        return
+    if channel.level is None:
+        advice = "If it was biased, give --set, as in --set vb=-1."
+        source.warn(f"the settings do not give the value of {quoted(channel.forced)}, which is no column. {advice}")
+    elif channel.level and name not in QUANTITIES and sweep.kind in ("idvg", "idvd"):
+        advice = f"Say which bias it is, as in {map_flags({channel.forced: 'vb'})}."
+        source.warn(f"{quoted(channel.forced)} was not at zero, and no method reads that name. {advice}")
 
 
 def _compliance(source: Source, sweep: Sweep, channels: Sequence[Channel], names: Mapping[str, str]) -> Array | None:

@@ -8,15 +8,17 @@ from typing import Any
 from mosprobe.core.describe import count
 from mosprobe.core.sweep import Sweep
 from mosprobe.formats.analysers.applications import stated_sizes, with_model_names, with_parameters, without_doubles
-from mosprobe.formats.analysers.channels import Channel, read_curve, setting_number, stepped
+from mosprobe.formats.analysers.channels import Channel, keyword, read_curve, setting_number, stepped
 from mosprobe.formats.registry import Reader
-from mosprobe.formats.source import Source, quoted
+from mosprobe.formats.source import Source, narrow, quoted
 from mosprobe.formats.table.columns import Table
 from mosprobe.formats.table.grid import Grid, first_rows, grids, text_grid
 from mosprobe.formats.table.numbers import refuse_cut_number
 
 _ROW = re.compile(r'(?im)^[ \t]*"?(?:SetupTitle|PrimitiveTest|ApplicationTest|TestParameter|DataName)"? *([,;\t|])')
 _PARAMETERS = ("testparameter", "dutparameter", "metadata", "analysissetup")
+_FUNCTIONS = ("VAR1", "VAR2", "CONST")
+_KINDS = (*_PARAMETERS, "setuptitle", "primitivetest", "applicationtest", "dimension1", "dimension2")
 
 
 @dataclass
@@ -66,7 +68,7 @@ def read(source: Source) -> list[Sweep]:
 def _records(grid: Grid) -> Iterator[Record]:
     record = Record()
     for index, row in enumerate(grid.rows):
-        kind = row[0].lower()
+        kind = "datavalue" if row[0] == "DataValue" else keyword(row[0])
         if kind == "datavalue":
             if not record.places:
                 raise grid.error("DataValue comes before DataName.", index)
@@ -79,7 +81,10 @@ def _records(grid: Grid) -> Iterator[Record]:
             raise grid.error(f"expected DataValue, not {quoted(row[0])}.", index)
         if kind == "dataname":
             record.places.append(index)
+            _check_parameters(grid, record)
         else:
+            if kind not in _KINDS:
+                grid.source.warn(f"line {grid.lines[index]} was not used: {quoted(row[0])} is no EasyEXPERT keyword.")
             _note(record, row)
     if not record.places:
         raise grid.error("the file stops before DataName, so it is cut short.", len(grid.rows) - 1)
@@ -87,12 +92,27 @@ def _records(grid: Grid) -> Iterator[Record]:
 
 
 def _note(record: Record, row: list[str]) -> None:
-    named = row[0].lower() in _PARAMETERS and len(row) > 1
+    kind = keyword(row[0])
+    named = kind in _PARAMETERS and len(row) > 1
     cells = row[1 + named : max(k for k, cell in enumerate(row, 1) if cell)]
-    listed = named and row[1].lower() in ("name", "value")  # an application test's parameters, side by side
-    record.settings[".".join(row[:2]).lower() if listed else row[named].lower()] = cells
+    if named and keyword(row[1]) in ("name", "value"):  # an application test's parameters, side by side
+        record.settings[f"{kind}.{keyword(row[1])}"] = cells
+    else:
+        record.settings[narrow(row[1]).lower().strip(".") if named else kind] = cells
     if cells:
         record.header[".".join(row[: 1 + named])] = cells[0] if len(cells) == 1 else cells
+
+
+def _check_parameters(grid: Grid, record: Record) -> None:
+    """They hold the biases and the sign of those, so half of them is worse than none."""
+    for kind in ("TestParameter", "DutParameter"):
+        names, values = (record.settings.get(f"{kind.lower()}.{part}") for part in ("name", "value"))
+        if (names is None) != (values is None):
+            problem = f"the test has no row '{kind}, {'Value' if values is None else 'Name'}' above its data"
+            raise grid.error(f"{problem}, so its biases are unknown. Mend that row.", record.places[0])
+        if len(values or ()) > len(names or ()):
+            grid.source.warn(f"{kind} has more values than names, so no parameter was used. Give biases with --set.")
+            record.settings["testparameter.value"] = record.settings["dutparameter.value"] = []
 
 
 def _read_record(grid: Grid, record: Record) -> Iterator[Sweep]:
@@ -118,7 +138,7 @@ def _read_record(grid: Grid, record: Record) -> Iterator[Sweep]:
             cells = list(zip(*body.rows, strict=False))[1 : len(names) + 1]
             table = Table(names, list(cells), body, grid.lines[top])
             for sweep in read_curve(table, _channels(grid.source, record, curve, points, curves), header):
-                yield with_parameters(sweep, parameters, curve, curves)
+                yield with_parameters(grid.source, sweep, parameters, curve, curves)
 
 
 def _dimensions(grid: Grid, record: Record, least: int = 1) -> tuple[int, int]:
@@ -144,22 +164,27 @@ def _channels(source: Source, record: Record, curve: int, points: int, curves: i
     if len(frequencies) in (1, curves):
         channels.append(Channel("f", level=setting_number(frequencies[curve % len(frequencies)], "Hz")))
     described = any(key in record.settings for key in ("channel.func", "channel.mode"))
-    if (sources or described) and not any(channel.forced != "f" for channel in channels):
+    understood = [item for item in channels if item.forced != "f" and (item.sweeps or item.level is not None)]
+    if (sources or described) and not understood:
         source.warn("the settings do not say what each channel does, so they give no bias and no compliance.")
-    elif any(not channel.sweeps and channel.level is None for channel in channels) or (
-        curves > 1 and not channels and not record.is_application
-    ):
+    elif curves > 1 and not channels and not record.is_application:
         source.warn("the settings do not give every bias. One that is no column must be set with 'mosprobe correct'.")
     return channels
 
 
+def _function(record: Record, index: int) -> str:
+    return keyword(record.cell("channel.func", index)).upper()
+
+
 def _channel(record: Record, index: int, curve: int, points: int) -> Channel | None:
-    mode, function = (record.cell(key, index).upper() for key in ("channel.mode", "channel.func"))
+    mode, function = keyword(record.cell("channel.mode", index)).upper(), _function(record, index)
     current = mode.startswith("I")
     names = [record.cell(key, index) for key in ("channel.vname", "channel.iname")]
     forced, sensed = names[::-1] if current else names
-    if not forced or function not in ("VAR1", "VAR2", "CONST"):
-        return None
+    if not forced:
+        return Channel(f"channel {index + 1}") if function in _FUNCTIONS else None
+    if function not in _FUNCTIONS or (function != "VAR1" and not mode.startswith(("V", "I", "COMMON"))):
+        return Channel(forced, sensed)
     if function == "VAR1":
         compliance = record.number("measurement.primary.compliance")
         return Channel(forced, sensed, True, _primary(record, points), None, compliance, current)
@@ -175,7 +200,7 @@ def _channel(record: Record, index: int, curve: int, points: int) -> Channel | N
 
 def _bias(record: Record, key: str, index: int) -> float | None:
     """Listed for every channel, or for the constant ones alone."""
-    functions = [function.upper() for function in record.settings["channel.func"]]
+    functions = [keyword(function).upper() for function in record.settings["channel.func"]]
     listed = len(record.settings.get(key, ()))
     if listed == len(functions):
         return record.number(key, index)
@@ -191,11 +216,17 @@ def _secondary_step(record: Record) -> float | None:
 
 def _primary(record: Record, points: int) -> list[float]:
     start, stop = (record.number(f"measurement.primary.{key}") for key in ("start", "stop"))
-    double = record.cell("measurement.primary.locus").lower() == "double"
+    double = keyword(record.cell("measurement.primary.locus")) == "double"
     one_way = points // 2 if double else points
     if start is None or stop is None or record.cell("measurement.primary.scale").upper() not in ("", "LINEAR"):
         return []
     step = abs(record.number("measurement.primary.step") or (stop - start) / max(one_way - 1, 1))
+    if step * (one_way - 1.5) > abs(stop - start) or record.number("measurement.primary.count") not in (
+        None,
+        one_way,
+        points,
+    ):
+        return []  # the sweep that the settings describe has not this many points
     values = [stepped(start, step if stop > start else -step, index) or 0.0 for index in range(one_way)]
     return values + values[::-1] if double else values
 

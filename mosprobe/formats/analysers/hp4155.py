@@ -39,6 +39,9 @@ def read(source: Source) -> list[Sweep]:
         table = find_table(grid.part(max(ranges, default=-1) + 1))
         if table is None or not table.line or not ranges:
             raise grid.error("no table with headings follows the ranges of the sweep.", len(grid.rows) - 1)
+        for row in table.remarks[0]:
+            if re.match(r"[VI]\w*\W{0,2}=.*\d.*\d", text := " ".join(row)):
+                source.warn(f"{quoted(text)} cannot be read as a range, so it gives no bias.")
         header = {"remarks": [" ".join(filter(None, row)) for row in grid.rows[: max(ranges) + 1]]}
         columns = {split_unit(text)[0]: text for text in table.headings}
         swept, *others = ranges.values()

@@ -65,14 +65,15 @@ def _setups(grid: Grid) -> list[Setup]:
     for index, row in enumerate(grid.rows):
         key, colon, value = " ".join(row).partition(":")
         key, value = key.strip().upper() if colon else "", value.strip()
-        if key == "SETUP" or (key == "DATA" and (not setups or setups[-1].rows)):
+        if key == "SETUP" or (key in ("CONDITIONS", "DATA") and (not setups or setups[-1].rows)):
             setups.append(Setup(re.sub(r"\s+\d+[/.-]\d.*", "", value)))
         if key in ("SETUP", "CONDITIONS", "DATA", "TEST RESULTS", "ATTRIBUTES"):
             section = key
         elif section == "DATA":
             setups[-1].rows.append(index)
-        elif section == "CONDITIONS" and key and setups:
-            if key == "ID" or not setups[-1].sources:
+        elif setups and key and (section == "CONDITIONS" or (section == "SETUP" and key == "ID")):
+            section = "CONDITIONS"
+            if key == "ID" or not setups[-1].sources or (key == "MODE" and key in setups[-1].sources[-1]):
                 setups[-1].sources.append({})
             setups[-1].sources[-1][key] = value
         elif setups:
@@ -87,25 +88,26 @@ def _number(conditions: Mapping[str, str], *keys: str) -> float | None:
 def _channel(conditions: Mapping[str, str], table: Table, step: int) -> Channel | None:
     terminal, mode = conditions.get("ID", ""), conditions.get("MODE", "").upper()
     start, size = _number(conditions, "START", "VALUE", "LEVEL", "BIAS"), _number(conditions, "STEP")
-    if not terminal or not mode.startswith(("SWEEP", "STEP", "CONST", "COMM")):
-        return None
+    if not terminal:
+        return Channel("a source without an ID") if mode else None
+    letter = terminal.lower() if terminal.lower() in tuple("gdsb") else ""
+    if not mode.startswith(("SWEEP", "STEP", "CONST", "COMM")):
+        return Channel("V" + terminal, terminal=letter)
     sweeps, steps = mode.startswith("SWEEP"), mode.startswith("STEP")
     level = stepped(start, size, step) if steps else 0.0 if mode.startswith("COMM") else start
     points = [stepped(start, size, k) or 0.0 for k in range(len(table.body.rows))] if sweeps and size else []
     forced = _forced(table, terminal, points or [level or 0.0] * 2, search=sweeps)
-    if level is None and not sweeps:
-        return None
     is_current = forced.upper().startswith("I")
     return Channel(
         forced,
-        "V" + forced[1:] if is_current else twin(forced),
-        sweeps,
-        points,
-        None if sweeps else level,
-        _number(conditions, "COMPLIANCE", "COMPL", "COMP") or math.inf,
-        is_current,
-        terminal.lower() if terminal.lower() in tuple("gdsb") else "",
-        steps,
+        sensed="V" + forced[1:] if is_current else twin(forced),
+        sweeps=sweeps,
+        points=points,
+        level=None if sweeps else level,
+        compliance=_number(conditions, "COMPLIANCE", "COMPL", "COMP") or math.inf,
+        forces_current=is_current,
+        terminal=letter,
+        steps=steps,
     )
 
 

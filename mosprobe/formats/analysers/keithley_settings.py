@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from mosprobe.formats.analysers.channels import Channel, setting_number, stepped
 
 _TERMINALS = {"gate": "g", "drain": "d", "source": "s", "bulk": "b", "body": "b", "substrate": "b"}
+_MODE = ("forcing function", "operation mode")
 _MOST_POINTS = 100_000  # the instrument stops at 4,096
 
 
@@ -40,7 +41,8 @@ class Run:
 
     def channels(self, step: int) -> list[Channel]:
         """The sources during the curve with this number, from 0."""
-        found = [self._channel(column, step) for column in range(len(self.row("device terminal")))]
+        terminals = max(len(self.row("device terminal")), len(self.row(*_MODE)))
+        found = [self._channel(column, step) for column in range(terminals)]
         # Of two sweeping sources, the master comes first.
         slaves = [self.cell(column, "master/slave").lower() in ("slave", "subordinate") for column in range(len(found))]
         ordered = [channel for _, channel in sorted(zip(slaves, found, strict=True), key=lambda pair: pair[0])]
@@ -49,19 +51,22 @@ class Run:
 
     def _channel(self, column: int, step: int) -> Channel | None:
         terminal = self.cell(column, "device terminal")
-        mode = self.cell(column, "forcing function", "operation mode").lower()
+        mode = self.cell(column, *_MODE).lower()
         current = "current" in mode
-        if not terminal or "cv" in self.cell(column, "instrument").lower() or "freq" in mode:
+        if "cv" in self.cell(column, "instrument").lower() or "freq" in mode:
             return None  # a capacitance meter names and records its own columns
+        if re.search("open|float|meter|^none", mode) or (self.row(*_MODE) and not mode):
+            return None  # nothing is forced there
+        if not terminal:
+            return Channel(self.cell(column, "name") or f"terminal {column + 1}") if mode else None
         start, size = self.number(column, "start/level", "start/bias"), self.number(column, "step")
+        level: float | None = None
         if "common" in mode or "ground" in mode:
-            level: float | None = 0.0
+            level = 0.0
         elif "step" in mode and "list" not in mode:
             level = stepped(start, size, step)
-        elif "bias" in mode or "sweep" in mode:
-            level = start if "bias" in mode else None
-        else:
-            return None
+        elif "bias" in mode:
+            level = start
         return Channel(
             forced=self.cell(column, "name") or terminal + "VI"[current],
             sensed=terminal + "IV"[current],

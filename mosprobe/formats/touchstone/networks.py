@@ -114,6 +114,8 @@ def _held(source: Source, variables: Mapping[str, str]) -> tuple[dict[str, Any],
             stated = {}
         meta |= {key: found for key, found in stated.items() if key in KEYS}
         held |= {key: found for key, found in stated.items() if key not in KEYS}
+        if not stated and heading.name in QUANTITIES:
+            source.warn(f"{quoted(text)} is {quoted(value)}, which is no value of {heading.name}. Give it with --set.")
         if not stated:
             notes[text] = value
             with suppress(ValueError):
