@@ -137,7 +137,7 @@ def _map(figure: Figure, shade: Axis) -> Spec:
 
 
 def thumbnail(figure: Figure) -> Spec:
-    """The figure at one small size, with its legend only if that leaves room for the curves."""
+    """The figure at one small size, with its legend only if that leaves room. If not, `key` joins its title."""
     spec = plot(figure)
     legend = legend_height([trace["name"] for trace in spec["data"] if trace.get("showlegend")], share=0.7)
     small: Spec = {"height": _THUMBNAIL_HEIGHT, "showlegend": 0 < legend <= 2 * _LEGEND_ROW}
@@ -147,7 +147,8 @@ def thumbnail(figure: Figure) -> Spec:
         layout |= {"margin": {"l": 54, "r": 22, "t": 8}, "yaxis": layout["yaxis"] | {"title": {"text": y_title}}}
     if "yaxis2" in layout:
         layout["yaxis2"] = layout["yaxis2"] | {"nticks": 4, "tickfont": {"size": 9}, "title": {"text": "error<br>(%)"}}
-    return spec | {"layout": layout}
+    lacks_key = not layout["showlegend"] and _style_key(figure)
+    return spec | {"layout": layout, "key": " (points measured, lines model)" if lacks_key else ""}
 
 
 def verdict_marks(verdict: str) -> Spec:
