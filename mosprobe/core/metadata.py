@@ -56,6 +56,7 @@ KEYS = {
     "data_origin": Key("whether instruments or a simulator gave the sweep", choices=("measured", "simulated")),
 }
 ORIGIN = "data_origin"
+DUMMY_ROLES = ("open", "short")
 PLACE_KEYS = ("lot", "wafer", "die")
 # Sweeps that differ in one of these never meet in a result, a statistic or a de-embedding.
 SAMPLE_KEYS = (*PLACE_KEYS, ORIGIN)
