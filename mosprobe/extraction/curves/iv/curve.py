@@ -65,6 +65,11 @@ class IvCurve(Curve):
         return current_noise(self.v, self.id)
 
     @cached_property
+    def top(self) -> float:
+        """The largest current."""
+        return float(self.id.max())
+
+    @cached_property
     def screened(self) -> "IvCurve":
         """The same without its spikes. Finding them is the dearest part of reading, so it is done on demand."""
         curve = _without_spikes(self)
@@ -117,12 +122,11 @@ def read_curve(sweep: Sweep, sign: float, vd: float | None = None) -> IvCurve:
         vb=0.0 if body is None else sign * (body - source),
         terminals={name: sign * sweep[name] for name in ("ig", "is", "ib") if name in sweep.columns},
     )
-    first, second = _passes(whole)
-    curve = _below_compliance(_only(whole, first))
+    already_rising = (whole.x[1:] > whole.x[:-1]).all()
+    curve = _below_compliance(whole if already_rising else _first_pass(whole))
     if len(curve.v) < FEWEST_POINTS:
         raise ExtractionError(f"fewer than {FEWEST_POINTS} different voltages lie below the compliance limit")
-    back = _below_compliance(_only(whole, second)) if len(second) >= FEWEST_POINTS else None
-    return replace(curve, back=back, upwards=bool(first[0] < first[-1]))
+    return curve
 
 
 def _held(sweep: Sweep, name: str, good: Array) -> float | None:
@@ -135,6 +139,13 @@ def _held(sweep: Sweep, name: str, good: Array) -> float | None:
     if high - low > HELD_VOLTS + HELD_SHARE * abs(level):
         raise ExtractionError(f"{name} is not held during the sweep")
     return float(level)
+
+
+def _first_pass(whole: IvCurve) -> IvCurve:
+    """The first pass of a sweep that falls or turns, with any return pass as its `back`."""
+    first, second = _passes(whole)
+    back = _below_compliance(_only(whole, second)) if len(second) >= FEWEST_POINTS else None
+    return replace(_only(whole, first), back=back, upwards=bool(first[0] < first[-1]))
 
 
 def _passes(curve: IvCurve) -> list[Array]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
+from mosprobe.core.describe import listed
 from mosprobe.core.device import Device
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import Concern, LeftOut
@@ -14,7 +15,6 @@ from mosprobe.extraction.curves.grouping import SURROUNDINGS, by_family, grouped
 from mosprobe.extraction.curves.iv.member import Member, read_member
 from mosprobe.extraction.curves.iv.siblings import compare
 from mosprobe.extraction.curves.iv.transistor import Transistor, by_transistor, read_transistor, transistor_name
-from mosprobe.extraction.display import listed
 
 MOST_NAMED = 4  # reasons that the warnings give; `left_out` has all
 

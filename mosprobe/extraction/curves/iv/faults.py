@@ -67,7 +67,7 @@ def refuse_raised_source(sweeps: Sequence[Sweep]) -> None:
 
 def jumping(curves: Sequence[IvCurve], transfers: Sequence[IvCurve]) -> list[IvCurve]:
     """The curves whose current jumps up and down. The device's `transfers` show the meter's noise."""
-    top = max(float(curve.id.max()) for curve in curves)
+    top = max(curve.top for curve in curves)
     often = [curve for curve in curves if _falls_often(curve, top, transfers)]
     return [curve for curve in often if _falls_often(curve.screened, top, transfers)]
 
@@ -91,7 +91,7 @@ def _off(curve: IvCurve) -> int:
 def find_faults(main: IvCurve, transfers: Sequence[IvCurve], outputs: Sequence[IvCurve], sign: float) -> list[Concern]:
     """`main` is the transfer curve at the least bias. Each reason is a clause that follows the device's name."""
     # A few glitches on one curve are only glitches, but not if they come back on several.
-    restless = sum(_falls_often(curve, float(main.id.max()), [curve]) for curve in transfers)
+    restless = sum(_falls_often(curve, main.top, [curve]) for curve in transfers)
     if restless >= max(2, len(transfers) / 3) or jumping([main], [main]):
         return [JUMPING]
     found = list(_out_of_order(main, transfers, sign))
@@ -139,7 +139,7 @@ def _worst_disagreement(
     """The transfer and the output curve that differ most where they cross, if that is beyond DISAGREE."""
     found = []
     for transfer in transfers if outputs else ():
-        least = WELL_ON * transfer.id.max()
+        least = WELL_ON * transfer.top
         for output in outputs:
             if not (
                 same_bias(transfer.vb, output.vb) and transfer.covers(output.held) and output.covers(transfer.held)
@@ -170,9 +170,9 @@ def series_resistance(curve: IvCurve, peak: Peak) -> Concern | None:
     """For a device whose current is set by what lies in series with it, as a large array's is by the probes."""
     if peak.vth is None or peak.saturated:
         return None
-    reach = curve.id.max() / peak.gm.slope
+    reach = curve.top / peak.gm.slope
     if reach > min(LEVELS_OFF_WITHIN, LEVELS_OFF_SHARE * (curve.v[-1] - peak.gm.intercept)):
         return None
-    ohms = rounded(curve.held / curve.id.max(), "ohm", 2)
+    ohms = rounded(curve.held / curve.top, "ohm", 2)
     reason = f"its current levels off at {ohms} of probes, wiring or contacts in series, so gm and |Vth| read low."
     return Concern("doubtful", reason)

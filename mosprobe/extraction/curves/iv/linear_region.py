@@ -1,5 +1,7 @@
 """The linear-region law Id = β·Vds·v/(1 + θ·v), with v = Vgs − Vt − Vds/2, fitted to one transfer curve."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mosprobe.core.sweep import Array
@@ -44,10 +46,19 @@ def fit_linear_region(curve: IvCurve, peak: Peak, overdrive: float | None = None
     # Where the law does not hold, neighbouring points miss together, and the errors must not shrink with their number.
     objective = Objective(
         lambda values: (linear_current(values, vgs, curve.held) - current) / scale,
-        batched=True,
+        jacobian=lambda values, names: _derivatives(values, names, vgs, curve.held) / scale[:, None],
         noise=Noise(serial=True),
     )
     return fit(objective, free, tolerance=1e-4)
+
+
+def _derivatives(values: Values, names: Sequence[str], vgs: Array, vds: float) -> Array:
+    """A column of dId/d(value) for each of `names`."""
+    v = vgs - values["vt"] - vds / 2
+    divisor = 1 + values["theta"] * v
+    gm = values["beta"] * vds / divisor**2
+    columns = {"beta": vds * v / divisor, "vt": -gm, "theta": -gm * v**2}
+    return np.array([columns[name] for name in names]).T
 
 
 def _closed_form(vgs: Array, current: Array, scale: Array, vds: float) -> dict[str, float]:

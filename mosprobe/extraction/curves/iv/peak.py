@@ -15,9 +15,10 @@ WANTED_NOISE, WIDEST_WINDOW = 0.005, 1 / 3
 STILL_RISING, NO_PEAK = 0.005, 0.08  # what gm may gain over the end of a sweep before a warning, and before no value
 SATURATING_VDS = 0.25  # V: above it, a device is saturated if gm peaks at an overdrive of less than 2·Vds
 LATE_START = 0.6  # a sweep that starts at this share of the current at the peak may have missed the true one
-JUMP = 0.15  # one step that is steeper than both its neighbours by this share of gm is no smooth peak
+# One step that is steeper than both its neighbours by this share of gm, beyond so many times the noise, is no peak.
+JUMP, JUMP_OVER_NOISE = 0.15, 6
 TIE = 3.0  # standard errors within which another slope might as well be the peak
-COARSE_STEP = 0.1  # of the whole sweep
+FEWEST_STEPS = 10  # a sweep with fewer is too coarse to show where gm peaks
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +80,8 @@ def find_peak(curve: IvCurve) -> Peak:
 
 def steepest_tangent(v: Array, y: Array, sigma: Array) -> Tangent:
     """Central differences on clean data, and local parabolas over as many points as the noise asks for."""
-    slopes, errors, levels, level_errors = _local_fits(v, y, sigma, 1)
+    fits = _local_fits(v, y, sigma, np.arange(len(v)), 1)
+    slopes, errors, levels, level_errors = fits  # views, which follow the wider fits below
     span = max(1, len(v) // 20)
     steepest = np.maximum((y[span:] - y[:-span]) / (v[span:] - v[:-span]), 0.0).max()
     if steepest <= 0:
@@ -88,9 +90,7 @@ def steepest_tangent(v: Array, y: Array, sigma: Array) -> Tangent:
     room = WIDEST_WINDOW * (y - max(y.min(), 0.0)) / steepest / np.gradient(v)
     half = 2
     while 2 * half < len(v) and (wider := (errors > WANTED_NOISE * steepest) & (room >= half)).any():
-        fits = _local_fits(v, y, sigma, half)
-        for kept, found in zip((slopes, errors, levels, level_errors), fits, strict=True):
-            kept[wider] = found[wider]
+        fits[:, wider] = _local_fits(v, y, sigma, np.flatnonzero(wider), half)
         half += max(1, half // 3)
     # The largest of many noisy slopes reads high, so each is marked down by its error; a tie goes to the first.
     surest = np.where(y > 0, slopes - 2 * errors, -np.inf)
@@ -104,21 +104,26 @@ def steepest_tangent(v: Array, y: Array, sigma: Array) -> Tangent:
     return Tangent(slopes, k, float(slopes[k]), float(errors[k]), float(v[k] - run), luck * error, luck)
 
 
-def _local_fits(v: Array, y: Array, sigma: Array, half: int) -> tuple[Array, Array, Array, Array]:
-    """The slope and level at each point, with their errors, of a parabola through 2·half + 1 points."""
-    first = np.clip(np.arange(len(v)) - half, 0, len(v) - 2 * half - 1)
-    window = first[:, None] + np.arange(2 * half + 1)
-    reach = np.ptp(v[window], axis=1, keepdims=True)
-    design = ((v[window] - v[:, None]) / reach)[:, :, None] ** np.arange(3)
-    transposed = design.transpose(0, 2, 1)
-    weights = np.linalg.solve(transposed @ design, transposed)
-    level, slope = weights[:, 0], weights[:, 1] / reach
-    return (
-        np.sum(slope * y[window], axis=1),
-        np.linalg.norm(slope * sigma[window], axis=1),
-        np.sum(level * y[window], axis=1),
-        np.linalg.norm(level * sigma[window], axis=1),
-    )
+def _local_fits(v: Array, y: Array, sigma: Array, points: Array, half: int) -> Array:
+    """Rows of the slope, its error, the level and its error at `points`, from a parabola through 2·half + 1 readings.
+
+    In terms that are orthogonal over the window (1, x and `bow`), each coefficient is a plain weighted sum.
+    """
+    width = 2 * half + 1
+    first = np.minimum(np.maximum(points - half, 0), len(v) - width)
+    window, own = first + np.arange(width)[:, None], (points - first, np.arange(len(points)))
+    x = v[window]
+    x -= x.sum(axis=0) / width
+    squares = x * x
+    spread = squares.sum(axis=0)
+    skew = (squares * x).sum(axis=0) / spread
+    bow = squares - skew * x - spread / width
+    linear, quadratic = x / spread, bow / (bow * bow).sum(axis=0)
+    slope = linear + quadratic * (2 * x[own] - skew)
+    level = 1 / width + linear * x[own] + quadratic * bow[own]
+    weights = np.array([slope, level])
+    values, errors = (weights * y[window]).sum(axis=1), np.sqrt(((weights * sigma[window]) ** 2).sum(axis=1))
+    return np.array([values[0], errors[0], values[1], errors[1]])
 
 
 def _climb(v: Array, tangent: Tangent) -> float:
@@ -136,15 +141,22 @@ def _doubts(curve: IvCurve, gm: Tangent) -> list[str]:
     texts = []
     if curve.id[0] > LATE_START * curve.id[gm.index] and gm.index < len(curve.v) // 2:
         texts.append("The sweep starts above threshold and may have missed the peak of gm, so gm and Vth may be low.")
-    around, glitch = curve.v[max(gm.index - 2, 0) : gm.index + 3], curve.x[curve.why == SPIKE]
-    if np.any((glitch > around[0]) & (glitch < around[-1])):
+    around = curve.v[max(gm.index - 2, 0) : gm.index + 3]
+    if SPIKE in curve.why[(curve.x > around[0]) & (curve.x < around[-1])].tolist():
         texts.append("A glitch was left out beside the peak of gm, so gm and Vth may be low.")
-    steps = np.diff(curve.id) / np.diff(curve.v)
-    near = np.arange(max(gm.index - 1, 1), min(gm.index + 1, len(steps) - 1))
-    excess = steps[near] - np.maximum(steps[near - 1], steps[near + 1])
-    noise = 6 * curve.noise.sigma(curve.id[near]) / np.diff(curve.v)[near]
-    if np.any(excess > JUMP * gm.slope + noise):
+    if _rests_on_one_step(curve, gm):
         texts.append("The peak of gm rests on one step: the sweep is too coarse, or the current jumps there.")
-    elif np.diff(curve.v).mean() > COARSE_STEP * np.ptp(curve.v):
-        texts.append(f"The gate steps of {np.diff(curve.v).mean():.2g} V are coarse, so gm and Vth are rough.")
+    elif (steps := len(curve.v) - 1) < FEWEST_STEPS:
+        texts.append(f"The gate steps of {np.ptp(curve.v) / steps:.2g} V are coarse, so gm and Vth are rough.")
     return texts
+
+
+def _rests_on_one_step(curve: IvCurve, gm: Tangent) -> bool:
+    """Whether the step just before or after the peak is far steeper than both its neighbours."""
+    steps = np.diff(curve.v)
+    slopes = np.diff(curve.id) / steps
+    for k in range(max(gm.index - 1, 1), min(gm.index + 1, len(steps) - 1)):
+        noise = JUMP_OVER_NOISE * curve.noise.sigma(curve.id[k]) / steps[k]
+        if slopes[k] - max(slopes[k - 1], slopes[k + 1]) > JUMP * gm.slope + noise:
+            return True
+    return False

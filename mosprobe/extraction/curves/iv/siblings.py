@@ -10,11 +10,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mosprobe.core.describe import listed
 from mosprobe.core.result import Concern
 from mosprobe.core.sweep import Array
 from mosprobe.core.units import SIGMA_PER_MEDIAN
 from mosprobe.extraction.curves.iv.member import Member
-from mosprobe.extraction.display import evenly, listed, rounded
+from mosprobe.extraction.display import evenly, rounded
 
 # Sound devices follow the law within a factor of 1.3, and a wrong count of units is one of 2 or more. Where those that
 # agree scatter widely, the limit is so many times their scatter instead.

@@ -1,5 +1,6 @@
 """The subthreshold swing, dVg/d(log₁₀ Id)."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ CLEAR_OF_FLOOR = 10.0  # a floor of a tenth of the current bends its logarithm b
 # The swing keeps falling slowly below this share of the current at threshold, so it would depend on the meter's floor.
 DEEPEST = 2e-3
 NEAR_THRESHOLD = 0.01  # within two decades of the current at threshold, the tail has begun to bend over
+MARK_UP = 4  # of many noisy decades the steepest reads low, so each competes with so many standard errors added
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,21 +36,23 @@ def find_swing(curve: IvCurve, vth: float | None) -> Swing | None:
     stop = len(curve.v) if vth is None else int(np.searchsorted(curve.v, vth))
     # An offset as large as the floor would bend the logarithm just as noise does.
     scatter = np.hypot(noise.sigma(curve.id), noise.floor)
-    best = None
+    decades = []
     for first in range(start, stop):
         above = np.flatnonzero(curve.id[first:stop] >= 10 * curve.id[first])
         if not len(above):
             break
         points = slice(first, first + int(above[0]) + 1)
         v, current = curve.v[points], curve.id[points]
-        weights = (v - v.mean()) / np.sum((v - v.mean()) ** 2)
-        slope = float(weights @ np.log10(current))
-        error = float(np.linalg.norm(weights * scatter[points] / current)) / np.log(10) / slope**2
-        # Of many noisy decades the steepest reads low, so each is marked up by its error.
-        if slope > 0 and (best is None or 1 / slope + 4 * error < best.value + 4 * best.error):
-            near = vth is not None and curve.id[clear] > NEAR_THRESHOLD * curve.id_at(vth)
-            best = Swing(1 / slope, error, points, near, _bend(v, np.log10(current)))
-    return best
+        centred = v - v.sum() / len(v)
+        weights = centred / (centred @ centred)
+        if (slope := float(weights @ np.log10(current))) > 0:
+            error = math.hypot(*(weights * scatter[points] / current)) / math.log(10) / slope**2
+            decades.append((1 / slope, error, points))
+    if not decades:
+        return None
+    value, error, points = min(decades, key=lambda decade: decade[0] + MARK_UP * decade[1])
+    near = vth is not None and curve.id[clear] > NEAR_THRESHOLD * curve.id_at(vth)
+    return Swing(value, error, points, near, _bend(curve.v[points], np.log10(curve.id[points])))
 
 
 def _bend(v: Array, decades: Array) -> float:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mosprobe.core.describe import listed
 from mosprobe.core.device import Device
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.metadata import ROOM_TEMPERATURE
@@ -15,7 +16,7 @@ from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.grouping import FINE_SWEEP, by_device, folder, grouped, polarity, turn_on
 from mosprobe.extraction.curves.iv.curve import FEWEST_POINTS, IvCurve, forward, read_curve, runs_backwards, same_bias
 from mosprobe.extraction.curves.iv.faults import JUMPING, find_faults, jumping, refuse_gate_short, refuse_raised_source
-from mosprobe.extraction.display import listed, rounded
+from mosprobe.extraction.display import rounded
 
 KINDS = ("idvg", "idvd")
 CONTRADICTION = 100  # only a current that turns on by this ratio the wrong way overrules a recorded polarity
@@ -125,7 +126,7 @@ def transistor_name(sweep: Sweep) -> str:
 def read_transistor(sweeps: Sequence[Sweep], vd: float | None = None) -> Transistor:
     """Raises ExtractionError if the sweeps do not show a working transistor."""
     sign = 1.0 if polarity(sweeps) == "n" else -1.0
-    if turn_on(sweeps, CONTRADICTION) == -sign:
+    if "polarity" in sweeps[0].meta and turn_on(sweeps, CONTRADICTION) == -sign:
         raise ExtractionError(
             f"its current {'falls' if sign > 0 else 'rises'} as Vg rises, which contradicts "
             f"polarity={sweeps[0].meta['polarity']}. Correct the polarity, or the signs of the voltages."
@@ -241,12 +242,12 @@ def _one_per_bias(curves: Sequence[IvCurve]) -> list[IvCurve]:
 
 
 def _lost_contact(output: IvCurve, transfers: Sequence[IvCurve]) -> bool:
+    """Whether an output curve carries next to nothing at a gate voltage at which a transfer curve is well on."""
+    largest = np.abs(output.id).max()
     return any(
-        same_bias(curve.vb, output.vb)
-        and output.covers(curve.held)
-        and curve.id_at(output.held) > WELL_ON * curve.id.max()
-        and np.abs(output.id).max() < LOST_CONTACT * curve.id_at(output.held)
+        curve.id_at(output.held) > max(WELL_ON * curve.top, largest / LOST_CONTACT)
         for curve in transfers
+        if same_bias(curve.vb, output.vb) and output.covers(curve.held)
     )
 
 

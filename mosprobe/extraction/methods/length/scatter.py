@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 from mosprobe.core.result import Result
 from mosprobe.core.sweep import Array
@@ -25,7 +25,7 @@ def device_scatter(x: Array, y: Array, sigma: Array, scale: Array) -> float:
         return USUAL_SCATTER
     line = line_fit(x, y, 1 / scale)
     excess = line.cost - (sigma / scale) ** 2 @ (1 - line.linearised.leverage)
-    return float(stdtrit(spare, ONE_SIGMA) * np.sqrt(max(excess, 0.0) / spare))
+    return float(scipy.special.stdtrit(spare, ONE_SIGMA) * np.sqrt(max(excess, 0.0) / spare))
 
 
 def scattered_line(x: Array, y: Array, sigma: Array, weights: Array | None = None, scale: Array | None = None) -> Fit:
