@@ -5,11 +5,11 @@ import sqlite3
 import stat
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from functools import cache
-from pathlib import Path, PurePath
-from typing import Any, Literal, cast
+from pathlib import Path
+from typing import Any, cast
 
 from sqlalchemy import ClauseElement, Connection, NullPool, create_engine, event
 from sqlalchemy.dialects import sqlite
@@ -17,10 +17,9 @@ from sqlalchemy.exc import DBAPIError
 
 from mosprobe.core.errors import InputError, MosprobeError, StoreError
 from mosprobe.core.printing import tell
-from mosprobe.db.network_drive import on_network_drive, without_prefix
+from mosprobe.db.access import Mode, file_uri, log_of, open_options
 from mosprobe.db.schema import APPLICATION_ID, HEAD, creation
 
-Mode = Literal["read", "write", "create"]
 LOCK_WAIT = 60.0
 LONG_WAIT = 1.0  # seconds; our own writes hold the lock for far less
 _LOCK_SLICE = 0.1
@@ -49,7 +48,7 @@ class Database:
         self.announce: Callable[[str], None] = tell
         self._files: dict[Path, os.stat_result] = {}
         self._place = path.resolve()
-        address = f"{file_uri(self._place)}?{_access(path, mode)}"
+        address = f"{file_uri(self._place)}?{open_options(path, mode)}"
         self._engine = create_engine(
             "sqlite://",
             creator=lambda: sqlite3.connect(address, timeout=_LOCK_SLICE, isolation_level=None, uri=True),
@@ -196,7 +195,7 @@ class Database:
             return
         self._pragma("journal_mode=WAL")
         self._pragma("schema_version")  # the first read makes the log
-        self._files = {file: file.stat() for file in (self._place, _log_of(self._place)) if file.exists()}
+        self._files = {file: file.stat() for file in (self._place, log_of(self._place)) if file.exists()}
 
     def _pragma(self, setting: str) -> None:
         self._execute(f"PRAGMA {setting}")
@@ -234,59 +233,11 @@ class Database:
             command.upgrade(config, "head")
 
 
-def file_uri(path: PurePath) -> str:
-    """SQLite takes no host name in a URI, so a Windows share goes into its path: file:////server/share/wafer.db."""
-    plain = without_prefix(path)
-    return plain.as_uri().replace("file://", "file:////", 1) if plain.drive.startswith("\\\\") else plain.as_uri()
-
-
-def _log_of(path: Path) -> Path:
-    return Path(f"{path}-wal")
-
-
-def _size(path: Path) -> int:
-    try:
-        return path.stat().st_size
-    except OSError:
-        return 0
+def batches(ids: Sequence[int], size: int = 500) -> Iterator[Sequence[int]]:
+    """Few enough for one statement's parameters, and to hold in memory."""
+    return (ids[start : start + size] for start in range(0, len(ids), size))
 
 
 @cache
 def _sql(statement: ClauseElement) -> str:
     return str(statement.compile(dialect=sqlite.dialect(paramstyle="named")))
-
-
-def _access(path: Path, mode: Mode) -> str:
-    """The SQLite options with which to open this file, after refusing what cannot work."""
-    if path.is_dir():
-        raise InputError(f"{path} is a folder; the database is a file, such as {path / 'wafer.db'}.")
-    log = _log_of(path.resolve())
-    if _size(log) and not _size(path):  # SQLite would discard it
-        raise InputError(
-            f"Database {path} is gone, but {log} still holds its latest sweeps. If it was renamed or moved, put it "
-            f"back under this name. If it is gone for good, delete {log.name} too."
-        )
-    if not path.exists() and mode != "create":
-        raise InputError(f"Database {path} does not exist. Make it with 'mosprobe import' or 'mosprobe run'.")
-    folder = path.resolve().parent
-    if not folder.is_dir():
-        raise InputError(f"Database {path}: the folder {folder} does not exist.")
-    remote = on_network_drive(path)
-    locked = not all(_writable(item) for item in (path, folder) if item.exists())
-    if not (remote or locked):
-        return "mode=rwc" if mode == "create" else "mode=rw"
-    if mode == "read" and not log.exists():
-        return "mode=ro&immutable=1"  # nobody has it open, so no locks or side files are needed
-    if remote:
-        raise StoreError(
-            f"Database {path} is on a network drive, where SQLite can lose data. Work on a local disk, and copy it "
-            "there with 'mosprobe backup'."
-        )
-    if mode == "read":
-        return "mode=ro"
-    raise StoreError(f"Database {path} is read-only. Allow writing to the file and its folder, or work on a copy.")
-
-
-def _writable(path: Path) -> bool:
-    # The mode bits count too, since an administrator passes os.access on a file that its owner protected.
-    return os.access(path, os.W_OK) and bool(path.stat().st_mode & 0o222 or (os.name == "nt" and path.is_dir()))

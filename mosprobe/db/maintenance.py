@@ -3,7 +3,7 @@
 import os
 import tempfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from shutil import copyfileobj
 
@@ -11,6 +11,7 @@ from sqlalchemy import select
 
 from mosprobe.core.errors import InputError, StoreError
 from mosprobe.core.files import Output, whole_file
+from mosprobe.db.database import batches
 from mosprobe.db.schema import sweep
 from mosprobe.db.store import Store
 
@@ -46,10 +47,10 @@ def problems(store: Store, progress: Callable[[int, int], None] = lambda done, t
     yield from structure
     yield from (f"{table} {row} points to a {parent} that is missing." for table, row, parent, _ in orphans)
     results = [] if structure else [*store.results.ids(latest=False), *store.results.ids(latest=False, failures=True)]
-    for start in range(0, len(sweeps), _BATCH):
-        progress(start, len(sweeps) + len(results))
-        if _fault(store.sweeps.load, sweeps[start : start + _BATCH]):
-            faults = ((id, _fault(store.sweeps.load, [id])) for id in sweeps[start : start + _BATCH])
+    for number, batch in enumerate(batches(sweeps, _BATCH)):
+        progress(number * _BATCH, len(sweeps) + len(results))
+        if _fault(store.sweeps.load, batch):
+            faults = ((id, _fault(store.sweeps.load, [id])) for id in batch)
             yield from (f"Sweep {id} cannot be read: {fault}" for id, fault in faults if fault)
     for done, id in enumerate(results):
         progress(len(sweeps) + done, len(sweeps) + len(results))
@@ -57,7 +58,7 @@ def problems(store: Store, progress: Callable[[int, int], None] = lambda done, t
             yield f"Result {id} cannot be read: {fault}"
 
 
-def _fault(read: Callable[[list[int]], object], ids: list[int]) -> str:
+def _fault(read: Callable[[Sequence[int]], object], ids: Sequence[int]) -> str:
     try:
         read(ids)
     except (StoreError, InputError, ValueError, KeyError, TypeError, zlib.error) as error:

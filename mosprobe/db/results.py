@@ -18,7 +18,7 @@ from mosprobe.core.result import Concern, Result
 from mosprobe.core.text import card_name
 from mosprobe.core.version import VERSION
 from mosprobe.db.codec import pack_result, to_text, unpack_result
-from mosprobe.db.database import Database
+from mosprobe.db.database import Database, batches
 from mosprobe.db.schema import extraction, result
 from mosprobe.db.sweeps import Sweeps
 
@@ -101,18 +101,10 @@ class Results:
         with self._database.transaction() as connection:
             return sorted(connection.scalars(query))
 
-    def figure_sizes(self, ids: Sequence[int]) -> dict[int, int]:
-        """How many bytes of figures each of these results has."""
-        query = select(result.c.id, func.length(result.c.figures)).where(result.c.id.between(min(ids), max(ids)))
-        with self._database.transaction() as connection:
-            sizes = {row[0]: row[1] for row in connection.execute(query)}
-        return {id: sizes[id] for id in ids}
-
     def load(self, ids: Sequence[int], *, figures: bool = False) -> Iterator[Result]:
         """These results in this order, streamed; their steps have no figures unless asked."""
         query = select(result.c.id, result.c.summary, result.c.figures if figures else null())
-        for start in range(0, len(ids), _BATCH):
-            batch = ids[start : start + _BATCH]
+        for batch in batches(ids, _BATCH):
             with self._database.transaction() as connection:
                 rows = {row[0]: row for row in connection.execute(query.where(result.c.id.in_(batch)))}
             for id in batch:

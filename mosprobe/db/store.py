@@ -4,7 +4,8 @@ from pathlib import Path
 from typing import Self
 
 from mosprobe.core.printing import tell
-from mosprobe.db.database import Database, Mode, VanishedError
+from mosprobe.db.access import Mode
+from mosprobe.db.database import Database, VanishedError
 from mosprobe.db.results import Results
 from mosprobe.db.runs import Runs
 from mosprobe.db.sweeps import Sweeps

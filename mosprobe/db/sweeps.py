@@ -15,7 +15,7 @@ from mosprobe.core.metadata import ORIGIN, PLACE_KEYS, parse_metadata
 from mosprobe.core.sweep import Sweep
 from mosprobe.core.where import Term, Where
 from mosprobe.db.codec import Packed, checksum, pack_sweeps, read_layout, to_text, unpack_columns
-from mosprobe.db.database import Database
+from mosprobe.db.database import Database, batches
 from mosprobe.db.entry import Entry
 from mosprobe.db.origins import Origins
 from mosprobe.db.schema import correction, device, die, header, lot, source, sweep, wafer
@@ -23,7 +23,6 @@ from mosprobe.db.sweep_writer import SweepWriter
 
 Filter = Where | Mapping[str, Any] | Iterable[str] | None
 
-_BATCH = 500
 _PLACED = sweep.join(device).join(die).join(wafer).join(lot)
 _INDEXED = {
     "lot": lot.c.name,
@@ -87,7 +86,7 @@ class Sweeps:
         """The sweeps that were imported from this content."""
         with self._database.transaction() as connection:
             ids = connection.scalars(select(sweep.c.id).join(source).where(source.c.sha256 == sha256)).all()
-        return [entry for batch in _batches(ids) for entry, _ in self._read(batch, arrays=False)]
+        return list(self._entries(ids))
 
     @contextmanager
     def together(self) -> Iterator[None]:
@@ -102,20 +101,19 @@ class Sweeps:
     def entries(self, where: Filter = None) -> Iterator[Entry]:
         """The matching sweeps without their arrays, streamed."""
         where = Where.parse(where)
-        for ids in _batches(self._candidates(where)):
-            found = [entry for entry, _ in self._read(ids, arrays=False)]
-            yield from (entry for entry in found if not where.terms or where.matches(entry.facts()))
+        candidates = self._entries(self._candidates(where))
+        yield from (entry for entry in candidates if not where.terms or where.matches(entry.facts()))
 
     def find(self, where: Filter = None) -> Iterator[Sweep]:
         """The matching sweeps, excluded ones too, streamed."""
         where = Where.parse(where)
-        for ids in _batches([entry.id for entry in self.entries(where)] if where.terms else self._candidates(where)):
+        for ids in batches([entry.id for entry in self.entries(where)] if where.terms else self._candidates(where)):
             yield from self.load(ids)
 
     def load(self, ids: Sequence[int], corrections: int | None = None) -> list[Sweep]:
         """These sweeps in this order; as they stood at a given `last_correction`, if one is given."""
         loaded = []
-        for batch in _batches(ids):
+        for batch in batches(ids):
             with self._database.transaction() as connection:
                 rows = self._read(batch, arrays=True, corrections=corrections)
                 texts = connection.execute(_HEADERS, {"ids": list({row[-4] for _, row in rows})})
@@ -127,13 +125,12 @@ class Sweeps:
         """Which of `measured` and `simulated` these sweeps are; neither, at no cost, if no run was simulated."""
         if not self._origins.any_simulated:
             return set()
-        entries = (entry for batch in _batches(ids) for entry, _ in self._read(batch, arrays=False))
-        return {entry.meta.get(ORIGIN, "measured") for entry in entries}
+        return {entry.meta.get(ORIGIN, "measured") for entry in self._entries(ids)}
 
     def last_correction(self, ids: Sequence[int] | None = None) -> int:
         """The id of the newest correction, to any sweep or to these; 0 if there is none."""
         newest = select(func.max(correction.c.id))
-        queries = [newest] if ids is None else [newest.where(correction.c.sweep_id.in_(part)) for part in _batches(ids)]
+        queries = [newest] if ids is None else [newest.where(correction.c.sweep_id.in_(part)) for part in batches(ids)]
         with self._database.transaction() as connection:
             return max((connection.scalar(query) or 0 for query in queries), default=0)
 
@@ -146,11 +143,10 @@ class Sweeps:
     ) -> None:
         """Changes metadata or fixed values (None removes one) or renames columns, by adding rows."""
         changes = {"meta": dict.fromkeys(meta or {}) | parse_metadata(meta or {}), "fixed": fixed, "columns": columns}
-        for batch in _batches(ids if columns else []):
-            for entry, _ in self._read(batch, arrays=False):
-                entry.apply({"columns": columns})
-                if len(set(entry.columns)) < len(entry.columns):
-                    raise InputError(f"Sweep {entry.id} would have two columns of one name: {entry.columns}.")
+        for entry in self._entries(ids) if columns else ():
+            entry.apply({"columns": columns})
+            if len(set(entry.columns)) < len(entry.columns):
+                raise InputError(f"Sweep {entry.id} would have two columns of one name: {entry.columns}.")
         self._add_corrections(ids, {name: change for name, change in changes.items() if change})
 
     def exclude(self, ids: Sequence[int], reason: str | None) -> None:
@@ -174,6 +170,9 @@ class Sweeps:
             )
             # A correction may have moved a sweep to where the indexes do not show it.
             return sorted(ids.union(connection.scalars(_MOVED)) if placed else ids)
+
+    def _entries(self, ids: Sequence[int]) -> Iterator[Entry]:
+        return (entry for batch in batches(ids) for entry, _ in self._read(batch, arrays=False))
 
     def _read(
         self, ids: Sequence[int], arrays: bool, corrections: int | None = None
@@ -199,10 +198,6 @@ class Sweeps:
         columns = unpack_columns(entry.layout, entry.points, data)
         flags = None if status is None else np.frombuffer(status, np.uint8)
         return Sweep(columns, entry.fixed, entry.meta, flags, head, entry.id, entry.run, entry.source, entry.excluded)
-
-
-def _batches(ids: Sequence[int]) -> Iterator[Sequence[int]]:
-    return (ids[start : start + _BATCH] for start in range(0, len(ids), _BATCH))
 
 
 def _condition(term: Term) -> ColumnElement[bool] | None:

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from mosprobe.core.errors import InputError
-from mosprobe.core.text import one_line
+from mosprobe.core.text import shorten
 
 LIMITS = {"bytes": 250_000_000, "lines": 5_000_000, "cells": 25_000_000, "columns": 20_000, "sweeps": 200_000}
 
@@ -174,8 +174,7 @@ def line_at(text: str, position: int) -> int:
 
 def quoted(text: object) -> str:
     """A file's own text, fit for a message."""
-    shown = one_line(str(text)[:200])
-    return f"'{shown if len(shown) <= 60 else shown[:57] + '...'}'"
+    return f"'{shorten(str(text)[:200], 60)}'"
 
 
 def plain_text(text: str) -> str:

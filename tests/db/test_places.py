@@ -11,7 +11,8 @@ from sqlalchemy import event
 
 from mosprobe.core.errors import InputError, StoreError
 from mosprobe.db import network_drive
-from mosprobe.db.database import Database, file_uri
+from mosprobe.db.access import file_uri
+from mosprobe.db.database import Database
 from mosprobe.db.store import Store
 from tests.db.samples import transfer
 

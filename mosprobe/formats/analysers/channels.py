@@ -17,6 +17,9 @@ from mosprobe.formats.table.headings import map_flags, read_heading, with_positi
 from mosprobe.formats.table.roles import by_terminal
 from mosprobe.formats.table.tidy import read_tidy
 
+_READBACK_SHARE, _READBACK_VOLTS = 0.02, 2e-3  # further than both from its setting, a source did something else
+_AT_LIMIT = 2e-3  # a reading within this share of the compliance is held there by the source
+
 
 @dataclass(frozen=True)
 class Channel:
@@ -114,7 +117,8 @@ def _with_settings(source: Source, sweep: Sweep, channels: Sequence[Channel], na
         if channel.level is None or name == sweep.swept or (name == "f" and "c" not in sweep):
             continue
         seen = sweep.level(name)
-        if seen is not None and not math.isclose(seen, channel.level, rel_tol=0.02, abs_tol=2e-3 * (name[0] == "v")):
+        offset = _READBACK_VOLTS if name[0] == "v" else 0.0
+        if seen is not None and not math.isclose(seen, channel.level, rel_tol=_READBACK_SHARE, abs_tol=offset):
             source.warn(f"{name} is {seen:.4g} in the data but {channel.level:g} in the settings; the data are used.")
             continue
         if seen is None or name in columns or math.isclose(seen, channel.level, rel_tol=1e-6):
@@ -146,5 +150,5 @@ def _compliance(source: Source, sweep: Sweep, channels: Sequence[Channel], names
             source.warn(f"the settings do not show the compliance of {quoted(channel.forced)}, so none is flagged.")
         elif channel.compliance and is_read:
             reading = np.abs(sweep.columns[names[channel.sensed]])
-            status[np.isclose(reading, abs(channel.compliance), rtol=2e-3, atol=0)] |= np.uint8(Status.COMPLIANCE)
+            status[np.isclose(reading, abs(channel.compliance), rtol=_AT_LIMIT, atol=0)] |= np.uint8(Status.COMPLIANCE)
     return status if status.any() else None

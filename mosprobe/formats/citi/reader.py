@@ -14,7 +14,8 @@ import numpy as np
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.formats.registry import Reader
 from mosprobe.formats.source import Source, quoted
-from mosprobe.formats.touchstone.networks import network_sweep, to_complex
+from mosprobe.formats.table.numbers import to_complex
+from mosprobe.formats.touchstone.networks import network_sweep
 
 _START = re.compile(r"(?i)(?:[ \t]*(?:[#!].*|COMMENT\b.*)?\n)*[ \t]*CITIFILE\b")
 _ENDS = {"VAR_LIST_BEGIN": "VAR_LIST_END", "SEG_LIST_BEGIN": "SEG_LIST_END", "BEGIN": "END"}

@@ -13,7 +13,8 @@ from mosprobe.core.sweep import Array, Sweep
 from mosprobe.core.units import si_factor
 from mosprobe.formats.registry import Reader
 from mosprobe.formats.source import Source, quoted
-from mosprobe.formats.touchstone.networks import network_sweep, to_complex
+from mosprobe.formats.table.numbers import to_complex
+from mosprobe.formats.touchstone.networks import network_sweep
 from mosprobe.formats.touchstone.reader import number_words, read_options
 
 _VARIABLE = re.compile(r"(?i)VAR\s+([^=]+?)\s*(?:\(\w+\))?\s*=\s*(.*)")
@@ -122,21 +123,19 @@ def _arrays(source: Source, block: Block, z0: float) -> dict[str, Array]:
             arrays[kind + half[1]] = to_complex(first, values, own_form) * {"s": 1, "z": z0, "y": 1 / (z0 or 1)}[kind]
         else:
             is_frequency = text.lower() in ("f", "freq", "frequency")
-            arrays[text] = values * _hertz(unit or block.options.get("unit", "hz")) if is_frequency else values
+            arrays[text] = (
+                values * si_factor((unit or block.options.get("unit", "hz")).lower()) if is_frequency else values
+            )
     if firsts:
         raise source.error(f"element {min(firsts)} lacks its other half.", block.line)
     return arrays
-
-
-def _hertz(unit: str) -> float:
-    return si_factor(unit.lower())
 
 
 def _noise(source: Source, block: Block) -> list[list[float]]:
     """As Touchstone has them: hertz, NFmin (dB), the best source reflection (size, degrees), and Rn / z0."""
     f, least, first, second, resistance = _table(source, block, 5)
     best = to_complex(first, second, block.options.get("form", "ma"))
-    hertz = f * _hertz(block.options.get("unit", "ghz"))
+    hertz = f * si_factor(block.options.get("unit", "ghz"))
     return list(np.column_stack([hertz, least, np.abs(best), np.degrees(np.angle(best)), resistance]).tolist())
 
 

@@ -19,6 +19,7 @@ from mosprobe.formats.metadata.annotation import MARK, restore
 from mosprobe.formats.registry import Reader
 from mosprobe.formats.source import LIMITS, Source, line_at, quoted
 from mosprobe.formats.table.headings import with_positions
+from mosprobe.formats.table.numbers import to_complex
 
 _WORDS = re.compile(r"(?i)! ?VERSION|BEGIN_|ICCAP_")
 _START = re.compile(r"(?i)(?:[ \t]*(?:!.*)?\n)*[ \t]*BEGIN_HEADER[ \t]*(?:\n|$)")
@@ -63,7 +64,10 @@ def read(source: Source) -> list[Sweep]:
     constants = {item.name: repr(item.value) for item in header.setup.inputs if item.value is not None}
     sweeps = []
     for block, table in zip(blocks, tables, strict=True):
-        columns = {name: table[at[0]] if len(at) == 1 else _complex(table, *at) for name, at in layout.items()}
+        columns = {
+            name: table[at[0]] if len(at) == 1 else to_complex(table[at[0]], table[at[1]], "ri")
+            for name, at in layout.items()
+        }
         sweep = names.sweep(source, columns, {**constants, **block.variables}, meta, kept, block.line)
         sweeps.append(restore(source, sweep, block.comments, block.line) if block.comments else sweep)
     return sweeps
@@ -194,12 +198,6 @@ def _layout(source: Source, block: Block, names: Names) -> dict[str, tuple[int, 
         if layout.setdefault(name, at) != at:
             raise source.error(f"two columns stand for {quoted(name)}. Rename one with --map.", block.line)
     return layout
-
-
-def _complex(table: Array, real: int, imaginary: int) -> Array:
-    values = np.empty(table.shape[1], complex)
-    values.real, values.imag = table[real], table[imaginary]
-    return values
 
 
 READER = Reader(recognises, read)

@@ -1,9 +1,8 @@
 """Writes IC-CAP MDM files: one for each family of curves that share a device, columns and swept values."""
 
-import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import groupby, product
+from itertools import groupby, product, zip_longest
 from typing import Any
 
 import numpy as np
@@ -107,9 +106,9 @@ def _inputs(family: Sequence[Sweep], written: Mapping[str, str]) -> Iterator[str
     levels = {name: list(dict.fromkeys(found)) for name, found in values.items()}
     varying = [name for name in values if len(levels[name]) > 1]
     varying.sort(key=lambda name: values[name].index(levels[name][1]))  # the fastest first
-    is_grid = math.prod(len(levels[name]) for name in varying) == len(family) and list(
-        product(*(levels[name] for name in reversed(varying)))
-    ) == list(zip(*(values[name] for name in reversed(varying)), strict=True))
+    grid = product(*(levels[name] for name in reversed(varying)))
+    biases = zip(*(values[name] for name in reversed(varying)), strict=True)
+    is_grid = all(due == held for due, held in zip_longest(grid, biases))
     for name in values:
         if name not in varying:
             sweep = f"CON {_numbers(levels[name])}"

@@ -7,6 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from mosprobe.core.metadata import DUMMY_ROLES
 from mosprobe.core.units import parse_quantity
 from mosprobe.formats.metadata.deembedded import is_named_deembedded
 from mosprobe.formats.metadata.name_evidence import SIZE_WORDS, Name, neighbours, sizes, temperature
@@ -28,7 +29,7 @@ _TRANSISTOR = word(r"(?:[lh]v)?([np])(?:mos(?:fet)?|fet|ch)(?:[lh]vt?|\d+)?")
 _VARACTOR = word(r"\w?varactors?\d*|\w?varicap\d*|cap_var|mosvar\d*")
 _CAPACITOR = word(r"[np]?moscap\d*|capacitor\d*")
 _METAL = word(r"mim\d?|cap\d?m")
-_DUMMY = {role: word(rf"(?:dummy|pad)?{role}\d*") for role in ("open", "short")}
+_DUMMY = {role: word(rf"(?:dummy|pad)?{role}\d*") for role in DUMMY_ROLES}
 _BIAS = word(rf"v([gdb])s?[=_ ]?({BIAS_VALUE})(m?V)")
 _DEFAULT_SHEET = re.compile(r"(?i)(data|run|append|sheet) ?\d*")
 _MODULE = re.compile(r"\((\d+)_")

@@ -22,6 +22,7 @@ _OUTLINE = word(rf"area({DECIMAL})_[a-z]*perim(?:eter)?({DECIMAL})")
 SIZE_WORDS = (_SIZES["w"], _SIZES["l"], _JOINED, _OUTLINE)
 _UNITS, _FINGERS = word(r"m=?(\d+)"), word(r"nf=?(\d+)")
 _BETWEEN_SIZES = re.compile(r"(?i)[-_, x]*(?:(?:nf|m)=?\d+[-_, ]*)*")
+_LEAST_NM_LENGTH, _LEAST_NM_SIZE = 14, 100  # from l14_w100 up, bare sizes suit a modern process in nm as well
 _WAFERS_IN_A_LOT = 25  # so W26 is no wafer
 _LAST_LABEL = 9  # metal layers and such labels as L3 and M3 seldom run to two digits
 
@@ -86,7 +87,7 @@ def _listing(folder: Path, _modified: int) -> str:
 
 @lru_cache(maxsize=1024)
 def _metres(text: str) -> float:
-    text = number(re.sub(r"(?i)^(\d+)u(\d+)$", r"\1.\2u", text)).lower()
+    text = number(text).lower()
     return parse_quantity(text + ("u" if text[-1].isdigit() else ""), "m")
 
 
@@ -100,7 +101,7 @@ def sizes(name: Name) -> dict[str, Any]:
         chosen = _size_tokens(name)
         tokens, written = list(chosen.values()), {key: match[1] for key, match in chosen.items()}
     whole = {key: int(text) for key, text in written.items() if text.isdigit()}
-    if whole.get("l", 0) >= 14 and max(whole.values()) >= 100:
+    if whole.get("l", 0) >= _LEAST_NM_LENGTH and max(whole.values()) >= _LEAST_NM_SIZE:
         if "l" not in name.stated and "area" not in name.stated:
             name.warn(
                 "the sizes in the name have no unit and could be nm or µm, so they were not used. "

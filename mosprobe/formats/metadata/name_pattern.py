@@ -6,6 +6,7 @@ from typing import Any
 
 from mosprobe.core.errors import InputError, unknown_name
 from mosprobe.core.metadata import KEYS
+from mosprobe.formats.metadata.name_words import number
 from mosprobe.formats.metadata.settings import BIASES, is_numeric, is_setting, parse_setting
 from mosprobe.formats.table.headings import Heading, parse_heading
 
@@ -51,7 +52,4 @@ class NamePattern:
 
 
 def _value(heading: Heading, text: str) -> Any:
-    if is_numeric(heading):
-        text = re.sub(r"(?i)^(\d+)u(\d+)$", r"\1.\2u", text)
-        text = re.sub(r"(?i)(?<=\d)p(?=\d)", ".", re.sub(r"(?i)^m", "-", text))
-    return parse_setting(heading, text)
+    return parse_setting(heading, number(text) if is_numeric(heading) else text)

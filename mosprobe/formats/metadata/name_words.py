@@ -53,7 +53,8 @@ def stem_of(path: Path) -> str:
 
 @lru_cache(maxsize=1024)
 def number(text: str) -> str:
-    """`m0p5` is -0.5."""
+    """`m0p5` is -0.5, and `0u15` is 0.15u."""
+    text = re.sub(r"(?i)^(\d+)u(\d+)$", r"\1.\2u", text)
     return re.sub(r"(?i)(?<=\d)p(?=\d)", ".", re.sub(r"(?i)^m(?=\d)", "-", text))
 
 

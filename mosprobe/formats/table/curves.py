@@ -11,6 +11,10 @@ from mosprobe.core.sweep import QUANTITIES, Array
 FORCED = ("v", "vg", "vd", "vs", "vb", "f", "z0")
 _SHORTEST_SWEEP = 6  # fewer values than this in the fastest column are taken for steps
 _SHORTEST_PASS = 3
+_STEP_TOLERANCE, _EVEN_SHARE = 0.05, 0.6  # a source's steps are mostly alike, though a sweep may change its step once
+# As volts and a share of the value: how far a held voltage wanders when it is read back, and what no noise explains.
+_WANDER, _WIDEST_LEVEL = (1.5e-3, 5e-4), (0.01, 5e-3)
+_ROUNDING = 1e-6  # a held frequency or impedance differs only in its last written digit
 _COUNTER = re.compile(r"(?i)#|n|no\.?|nr\.?|num(ber)?|index|idx|points?|pt|sample|step|count|rep(eat)?|.*time.*")
 
 
@@ -68,15 +72,15 @@ def is_counter_name(name: str) -> bool:
 
 def is_ramp(values: Array) -> bool:
     """Whether most steps are of one size, as those of a source are and those of a reading are not."""
-    return _evenness(values) > 0.6
+    return _evenness(values) > _EVEN_SHARE
 
 
 def _evenness(values: Array) -> float:
-    """The share of the steps that are within 5 % of the usual one."""
+    """The share of the steps that are of the usual size."""
     with np.errstate(all="ignore"):
         steps = np.abs(np.diff(values.real))
         usual = np.median(steps) if len(steps) > 1 else 0.0
-        return float(np.mean(np.abs(steps - usual) <= 0.05 * usual)) if usual > 0 else 0.0
+        return float(np.mean(np.abs(steps - usual) <= _STEP_TOLERANCE * usual)) if usual > 0 else 0.0
 
 
 def _sweeps_within(values: Array, levels: Array) -> bool:
@@ -141,12 +145,14 @@ def varies(values: Array) -> bool:
 def _levels(name: str, values: Array) -> Array:
     """A number for each distinct setting. A voltage that was read back wanders by a millivolt or so."""
     distinct, index = np.unique(np.nan_to_num(values.real, nan=1e300, posinf=1e300, neginf=-1e300), return_inverse=True)
-    margin = 1e-6 * np.abs(distinct[1:]) if QUANTITIES.get(name, "V") != "V" else 1.5e-3 + 5e-4 * np.abs(distinct[1:])
+    offset, share = _WANDER if QUANTITIES.get(name, "V") == "V" else (0.0, _ROUNDING)
+    margin = offset + share * np.abs(distinct[1:])
     level = np.concatenate([[0], np.cumsum(np.diff(distinct) > margin)])
     firsts = np.flatnonzero(np.diff(level, prepend=-1))
     widths = np.maximum.reduceat(distinct, firsts) - distinct[firsts]
     # Fine steps chain into one wide level, which no noise would explain.
-    return index if (widths > 0.01 + 5e-3 * np.abs(distinct[firsts])).any() else level[index]
+    is_chain = (widths > _WIDEST_LEVEL[0] + _WIDEST_LEVEL[1] * np.abs(distinct[firsts])).any()
+    return index if is_chain else level[index]
 
 
 def _is_stepped(levels: Array, x: Array) -> bool:

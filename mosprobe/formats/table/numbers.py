@@ -18,6 +18,7 @@ _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:[. '’]\d{3})+(?:,\d*)?"),
 }
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_EXPONENT_JUMP = 300  # a last number this many times the one above, with a shorter exponent, has lost digits of it
 _LEADING = re.compile(r"[+-]?[\d.,]*\d[\d.,]*(?:[eE][+-]?\d+)?")
 
 
@@ -101,6 +102,16 @@ def scaled(values: Any, shift: int) -> Any:
         return values / 10.0**-shift if shift < 0 else values * 10.0**shift
 
 
+def to_complex(first: Array, second: Array, form: str) -> Array:
+    """From real and imaginary parts (`ri`), magnitude and degrees (`ma`), or decibels and degrees (`db`)."""
+    with np.errstate(all="ignore"):
+        if form == "ri":
+            values = first.astype(complex)
+            values.imag = second  # adding 1j times it would spread a NaN to the real part
+            return values
+        return (10 ** (first / 20) if form == "db" else first) * np.exp(1j * np.radians(second))
+
+
 def refuse_cut_number(source: Source, last: str, above: str, *, may_be_round: bool = True) -> None:
     """A text that stops inside its last number still parses, but 5.3e-14 has become 5.3e-1, 5.3 or nothing.
 
@@ -127,4 +138,4 @@ def _lost_exponent(last: str, above: str) -> bool:
         value, value_above = (abs(float(number.replace(",", "."))) for number in (last, above))
     except ValueError:
         return False
-    return len(exponent) < len(exponent_above) and value > 300 * value_above > 0
+    return len(exponent) < len(exponent_above) and value > _EXPONENT_JUMP * value_above > 0

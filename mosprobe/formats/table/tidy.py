@@ -23,6 +23,9 @@ from mosprobe.formats.table.spreadsheet import unguard
 from mosprobe.formats.table.status import parse_status
 from mosprobe.formats.table.values import holds_numbers, is_export, named_cells, parse_columns, without_stray_text
 
+_SET_POINT_GAP, _WIDEST_WANDER = 0.5, 2.0  # K: logged temperatures this close, within this span, are one set point
+_SCATTERED = 0.9  # a metadata column with a new value in this share of the rows is a reading
+
 
 def read_tidy(table: Table, swept: str | None = None) -> list[Sweep]:
     """With `swept`, the table is known to be one curve of that quantity."""
@@ -130,7 +133,7 @@ def _groups(table: Table, metadata: dict[str, list[Any]], numbering: Sequence[st
         metadata["temperature"] = _settled(metadata["temperature"])
     codes = {key: _codes(column) for key, column in (metadata | {"sweep": numbering or ()}).items() if column}
     count = len(table.cells[0])
-    scattered = next((key for key, found in codes.items() if found.max() + 1 > max(3, 0.9 * count)), None)
+    scattered = next((key for key, found in codes.items() if found.max() + 1 > max(3, _SCATTERED * count)), None)
     if scattered and not is_export(table):
         problem = (
             f"{scattered} changes from row to row, so there is no curve. If the column is something else, --map it."
@@ -166,8 +169,8 @@ def _settled(temperatures: list[Any]) -> list[Any]:
         return temperatures
     distinct = np.unique(temperatures)
     settled: dict[float, float] = {}
-    for near in np.split(distinct, np.flatnonzero(np.diff(distinct) > 0.5) + 1):
-        if len(near) > 1 and near[-1] - near[0] < 2:
+    for near in np.split(distinct, np.flatnonzero(np.diff(distinct) > _SET_POINT_GAP) + 1):
+        if len(near) > 1 and near[-1] - near[0] < _WIDEST_WANDER:
             settled |= dict.fromkeys(near.tolist(), round(float(np.median(near)), 2))
     return [settled.get(value, value) for value in temperatures]
 

@@ -14,7 +14,7 @@ from mosprobe.formats.table.columns import Table
 from mosprobe.formats.table.curves import FORCED
 from mosprobe.formats.table.grid import Grid, is_number
 from mosprobe.formats.table.headings import Heading, check_headings, exact_heading, read_heading, split_unit
-from mosprobe.formats.table.numbers import decimal_mark, is_missing, parse_column
+from mosprobe.formats.table.numbers import decimal_mark, is_missing, parse_column, to_complex
 from mosprobe.formats.table.readings import without_letters, without_units
 
 _MOST_STRAY = 0.2  # with a larger share of text, a column is one of labels
@@ -132,11 +132,10 @@ def _join_complex(body: Grid, numbers: Mapping[tuple[str, str], Array]) -> dict[
     joined = {}
     for name, found in parts.items():
         if {"re", "im"} <= found.keys() and "" not in found:
-            joined[name] = np.column_stack([found.pop("re"), found.pop("im")]).view(complex)[:, 0]
+            joined[name] = to_complex(found.pop("re"), found.pop("im"), "ri")
         elif "deg" in found and found.keys() & {"mag", "db"}:
-            with np.errstate(all="ignore"):
-                size = found.pop("mag") if "mag" in found else 10 ** (found.pop("db") / 20)
-                joined[name] = size * np.exp(1j * np.radians(found.pop("deg")))
+            size, form = ("mag", "ma") if "mag" in found else ("db", "db")
+            joined[name] = to_complex(found.pop(size), found.pop("deg"), form)
         elif QUANTITIES.get(name) == "":
             raise body.error(f"{name} needs two columns: {name}_re and {name}_im, or {name}_db and {name}_deg.")
         joined |= {f"{name}_{part}" if part else name: values for part, values in found.items()}

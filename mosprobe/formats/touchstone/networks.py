@@ -14,18 +14,11 @@ from mosprobe.formats.metadata.remarks import stated_value
 from mosprobe.formats.source import Source, quoted
 from mosprobe.formats.table.curves import separate_held
 from mosprobe.formats.table.headings import read_heading
+from mosprobe.models.network import Z0
 
 _ELEMENT = re.compile(r"(?i)([syz])(?:[(\[]?(\d+),(\d+)[)\]]?|(\d)(\d)|)")
 _REFERENCE = re.compile(r"(?i)portz(?:\[\d\])?")
 _SMALLEST_BARE_SIZE = 5e-3  # a bare W or L above 5 mm is in some other unit than metres
-
-
-def to_complex(first: Array, second: Array, form: str) -> Array:
-    """From real and imaginary parts (`ri`), magnitude and degrees (`ma`), or decibels and degrees (`db`)."""
-    with np.errstate(all="ignore"):
-        if form == "ri":
-            return first + 1j * second
-        return (10 ** (first / 20) if form == "db" else first) * np.exp(1j * np.radians(second))
 
 
 def network_sweep(
@@ -34,7 +27,7 @@ def network_sweep(
     variables: Mapping[str, str],
     header: dict[str, Any],
     line: int,
-    z0: float = 50.0,
+    z0: float = Z0,
 ) -> Sweep:
     """The first of `arrays` is swept. `variables` are what was held meanwhile, as text."""
     swept = next(iter(arrays))
@@ -61,7 +54,7 @@ def network_sweep(
     meta, held, notes = _held(source, variables)
     fixed = {name: value for name, value in held.items() if name not in columns} | fixed
     header = {key: value for key, value in (header | {"variables": notes}).items() if value}
-    return Sweep(columns, fixed | ({} if z0 == 50 else {"z0": z0}), meta, header=header)
+    return Sweep(columns, fixed | ({} if z0 == Z0 else {"z0": z0}), meta, header=header)
 
 
 def _column_name(source: Source, text: str, taken: Mapping[str, Array]) -> str:

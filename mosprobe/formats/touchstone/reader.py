@@ -18,6 +18,7 @@ from mosprobe.formats.metadata.annotation import MARK, restore
 from mosprobe.formats.registry import Reader
 from mosprobe.formats.source import Source, quoted
 from mosprobe.formats.table.numbers import refuse_cut_number
+from mosprobe.models.network import Z0
 
 _OPTIONS = {"unit": ("ghz", "hz", "khz", "mhz"), "kind": ("s", "y", "z", "h", "g"), "form": ("ma", "db", "ri")}
 _OPTION_LINE = re.compile(r"(?im)^[ \t]*#([ \t]*([kmg]?hz|[syzhg]|ma|db|ri|r([ \t]+[\d.e+]+)+)\b){2,}[ \t]*(!.*)?$")
@@ -60,7 +61,7 @@ def read(source: Source) -> list[Sweep]:
         "noise parameters": _noise(source, lines, z0),
     }
     sweep = Sweep(
-        columns, {} if z0 == 50 else {"z0": z0}, header={key: value for key, value in header.items() if value}
+        columns, {} if z0 == Z0 else {"z0": z0}, header={key: value for key, value in header.items() if value}
     )
     return [restore(source, sweep, lines.comments)]
 
@@ -111,11 +112,9 @@ def number_words(source: Source, content: str, number: int) -> list[str]:
     words = (content.replace(",", " ") if "." in content else content.replace(",", ".")).split()
     for word in words:
         try:
-            if "_" in word or math.isnan(float(word)):
-                raise ValueError(word)
+            float(word.replace("_", "?"))  # Python alone takes 1_000 for a number
         except ValueError:
-            if word.lower() != "nan":
-                raise source.error(f"{quoted(word)} is not a number.", number) from None
+            raise source.error(f"{quoted(word)} is not a number.", number) from None
     return words
 
 
@@ -186,7 +185,7 @@ def _convert(source: Source, lines: Lines, ports: int, records: list[list[str]])
             f, s = Touchstone(file).get_sparameter_arrays()
             if len(set(z0)) > 1:
                 source.warn(f"the ports' references of {z0[0]:g} and {z0[1]:g} ohm were renormalised to 50 ohm.")
-                return f, renormalize_s(s, np.tile(z0, (len(f), 1)), 50), 50.0
+                return f, renormalize_s(s, np.tile(z0, (len(f), 1)), Z0), Z0
     except (ValueError, IndexError, np.linalg.LinAlgError) as error:
         raise source.error(f"the data give no S-parameters ({error}).", lines.data[0][0]) from None
     return f, s, z0[0]

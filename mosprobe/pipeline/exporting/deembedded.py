@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import groupby
 
 from mosprobe.core.errors import ExtractionError
-from mosprobe.core.metadata import NO_DUMMIES, SAMPLE_KEYS
+from mosprobe.core.metadata import DUMMY_ROLES, NO_DUMMIES, SAMPLE_KEYS
 from mosprobe.core.sweep import Sweep
 from mosprobe.core.where import Where
 from mosprobe.extraction.curves.twoport.deembedding import deembed
@@ -15,7 +15,7 @@ from mosprobe.models.network import Z0, to_columns, y_to_s
 from mosprobe.pipeline.extracting.holders import Holder
 from mosprobe.pipeline.extracting.job_inputs import nearest_sweeps
 
-_DUMMIES = Where.parse({"kind": "sparam", "role": ["open", "short"]})
+_DUMMIES = Where.parse({"kind": "sparam", "role": DUMMY_ROLES})
 
 
 def deembedded(store: Holder, sweeps: Iterable[Sweep], warn: Callable[[str], None]) -> Iterator[Sweep]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from mosprobe.core.describe import count
 from mosprobe.core.errors import InputError
 from mosprobe.core.files import EXPORT, write_text
+from mosprobe.core.metadata import DUMMY_ROLES
 from mosprobe.core.printing import stream
 from mosprobe.core.sweep import Sweep
 from mosprobe.core.text import file_name
@@ -96,7 +97,7 @@ def _batches(store: Store, where: Filter, kinds: Sequence[str], deembed: bool, d
     for entry in store.sweeps.entries(where):
         if kinds and entry.kind not in kinds:
             others += 1
-        elif not (deembed and entry.meta.get("role") in ("open", "short")):
+        elif not (deembed and entry.meta.get("role") in DUMMY_ROLES):
             if points > _POINTS_AT_ONCE or len(batches[-1]) == 500:
                 batches.append([])
                 points = 0

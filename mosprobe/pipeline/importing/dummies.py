@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from mosprobe.core.metadata import DUMMY_ROLES
 from mosprobe.core.where import Where
 from mosprobe.db.codec import Packed
-from mosprobe.pipeline.importing.plan import DUMMY_ROLES
 
 if TYPE_CHECKING:
     from mosprobe.db.store import Store

@@ -8,16 +8,14 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mosprobe.core.describe import count
 from mosprobe.core.workers import Processes, check_jobs, in_order
-from mosprobe.db.codec import Packed
 from mosprobe.formats.metadata.name_pattern import NamePattern
 from mosprobe.formats.metadata.settings import parse_settings
 from mosprobe.formats.source import Hints, without_collection
-from mosprobe.pipeline.importing.dummies import DummySets, is_dummy
+from mosprobe.pipeline.importing.dummies import DummySets
+from mosprobe.pipeline.importing.intake import Intake
 from mosprobe.pipeline.importing.plan import Planned, plan
 from mosprobe.pipeline.importing.reading import Imported, Reading, Request, read_file, read_files
-from mosprobe.pipeline.importing.repeats import Repeats
 
 if TYPE_CHECKING:
     from mosprobe.db.store import Store
@@ -65,7 +63,6 @@ class Importer:
         given = list(paths)
         self._items = plan([Path(p) for p in given if not isinstance(p, Planned)], self._request.hints, self._mapped)
         self._items += [item for item in given if isinstance(item, Planned)]
-        self._seen: dict[str, dict[str, str]] = {}  # in this run, for each content, the name under each variant
         self._arriving = _read_all(self._request, self._items, jobs)
         self._first: list[Reading] = []
 
@@ -83,21 +80,23 @@ class Importer:
 
     def read(self) -> Iterator[Reading]:
         """Each file's sweeps, with their metadata and their folder's dummies, and no database. A duplicate has none."""
-        sets, repeats = self._dummy_sets(None), Repeats(None)
+        sets = self._dummy_sets(None)
+        intake = Intake(None, sets, self._request.settings, dry_run=True)
         for item, reading in self._readings(sets):
-            outcome = self._import(item, reading, None, sets, repeats, dry_run=True)
+            outcome = intake.take(item, reading)
             yield replace(reading, outcome=outcome, packed=reading.packed if outcome.status == "stored" else [])
 
     def run(
         self, store: "Store | None", dry_run: bool = False, progress: Callable[[int, int], None] | None = None
     ) -> Iterator[Imported]:
-        sets, repeats, done = self._dummy_sets(store), Repeats(store), 0
+        sets, done = self._dummy_sets(store), 0
+        intake = Intake(store, sets, self._request.settings, dry_run)
         readings = self._readings(sets)
         while True:
             with without_collection():
                 batch = _batch(readings)
                 with store.sweeps.together() if store and not dry_run else nullcontext():
-                    outcomes = [self._import(item, reading, store, sets, repeats, dry_run) for item, reading in batch]
+                    outcomes = [intake.take(item, reading) for item, reading in batch]
                 batch.clear()
             if not outcomes:
                 return
@@ -118,45 +117,6 @@ class Importer:
                 if is_open and reading.unlinked and (dummies := sets.nearest(item.folders)):
                     reading.link(dummies)
                 yield item, reading
-
-    def _import(
-        self, item: Planned, reading: Reading, store: "Store | None", sets: DummySets, repeats: Repeats, dry_run: bool
-    ) -> Imported:
-        outcome, sweeps = reading.outcome, reading.packed
-        if not sweeps:
-            # It may have been stored with other flags than these.
-            names = list(store.sweeps.imports_of(reading.sha256).values()) if store else []
-            return Imported(item.path, "duplicate", f"already stored, from {names[0]}") if names else outcome
-        seen = self._seen.setdefault(reading.sha256, {})
-        earlier = (store.sweeps.imports_of(reading.sha256) if store else {}) | seen
-        variant = _variant(item, sweeps, earlier, sets)
-        replaced = self._unusable(store, reading, variant) if store and variant in earlier and not seen else []
-        if replaced:
-            variant = "columns named"
-            outcome.warnings.append(f"this replaces {count(len(replaced), 'sweep')} that no method could use.")
-        elif variant in earlier:
-            unused = ", without the manifest" if item.variant and not variant else ""
-            return Imported(item.path, "duplicate", f"already stored, from {earlier[variant]}{unused}", outcome.format)
-        if doubt := repeats.doubt(sweeps[0], item.name):
-            outcome.warnings.append(doubt)
-        if store and not dry_run:
-            outcome.ids = store.sweeps.add_file(sweeps, item.name, reading.sha256, outcome.format, variant)
-            if replaced:
-                store.sweeps.exclude(replaced, "imported again with its columns named")
-            for id, sweep in zip(outcome.ids, sweeps, strict=False):
-                if sweep.excluded:
-                    store.sweeps.exclude([id], sweep.excluded)
-        seen[variant] = item.name
-        sets.note(sweeps)
-        return outcome
-
-    def _unusable(self, store: "Store", reading: Reading, variant: str) -> list[int]:
-        """A file's stored sweeps, if none is of use and the user's `--map` or frequency makes them so."""
-        if not (reading.mapped or "f" in self._request.settings) or set(reading.outcome.kinds) == {"other"}:
-            return []
-        stored = store.sweeps.from_file(reading.sha256)
-        is_useless = not variant and all(entry.kind == "other" for entry in stored)
-        return [entry.id for entry in stored] if is_useless else []
 
 
 def _read_all(request: Request, items: Sequence[Planned], jobs: int) -> Generator[Reading, None, None]:
@@ -189,15 +149,3 @@ def _batch(readings: Iterator[tuple[Planned, Reading]]) -> list[tuple[Planned, R
         if (size := size + reading.size) > _BATCH_BYTES:
             break
     return batch
-
-
-def _variant(item: Planned, sweeps: Sequence[Packed], earlier: Mapping[str, str], sets: DummySets) -> str:
-    """Content is stored once, unless a manifest places it again or another folder's devices need it as a dummy."""
-    dummies = sweeps[0].meta.get("dummies")
-    if dummies and all(map(is_dummy, sweeps)):
-        own = f"{item.variant} {dummies}"
-        needed = not any(variant.endswith(f" {dummies}") for variant in earlier) and sets.is_used(dummies)
-        return own if not earlier or needed else next(iter(earlier))
-    if item.variant and "" not in earlier:
-        return item.variant
-    return next(iter(earlier), "")

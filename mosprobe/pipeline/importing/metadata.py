@@ -9,7 +9,7 @@ import numpy as np
 
 from mosprobe.core.describe import describe, describe_value
 from mosprobe.core.errors import InputError
-from mosprobe.core.metadata import KEYS, NO_DUMMIES, doubts, parse_metadata
+from mosprobe.core.metadata import DUMMY_ROLES, KEYS, NO_DUMMIES, doubts, parse_metadata
 from mosprobe.core.sweep import Sweep
 from mosprobe.formats.metadata.deembedded import is_named_deembedded, is_said_deembedded
 from mosprobe.formats.metadata.file_names import dummy_device, dummy_role, from_name
@@ -19,12 +19,14 @@ from mosprobe.formats.source import Source
 from mosprobe.formats.table.impedance import is_impedance, with_parallel_model
 from mosprobe.formats.table.status import flag_overflows, may_overflow
 from mosprobe.pipeline.importing.dummies import set_name
-from mosprobe.pipeline.importing.plan import DUMMY_ROLES, Planned
+from mosprobe.pipeline.importing.plan import Planned
 
 # origin: key: the distinct values
 Origins = dict[str, dict[str, list[Any]]]
 
 _GIVEN = ("manifest", "--set")
+_NAME_ROUNDING = 0.005  # a name says 300K for 27 °C, which is no disagreement
+_MOST_OPEN_GAIN = 0.5  # |S21| of an open is near zero, and that of a working transistor above this
 _SIZES = ("l", "w", "m", "fingers", "w_finger", "area")
 
 
@@ -106,11 +108,8 @@ class Describer:
         """Sheets that the user named, and sizes that differ within a table, tell its devices apart."""
         path = self._source.path
         sheet = str(sweep.header.get("sheet", "")) if "sheet" in self._varying else ""
-        kind = (
-            "cv"
-            if sweep.kind == "other" and sweep.swept != "f" and any(map(is_impedance, sweep.columns))
-            else sweep.kind
-        )
+        becomes_cv = sweep.kind == "other" and sweep.swept != "f" and any(map(is_impedance, sweep.columns))
+        kind = "cv" if becomes_cv else sweep.kind
         if (kind, sheet) not in self._names:
             self._names[kind, sheet] = from_name(path, kind, self._source.warn, sheet, stated, self._item.has_namesake)
         found = dict(self._names[kind, sheet])
@@ -131,7 +130,8 @@ class Describer:
             if key in self._varying and origin in _GIVEN and key in KEYS:
                 self._source.warn(f"{origin} gives one {key} to curves that differ in it.")
             old, old_origin = settled.get(key, (value, ""))
-            if origin == "file" and key in (*_SIZES, "temperature") and not math.isclose(old, value, rel_tol=0.005):
+            is_compared = origin == "file" and key in (*_SIZES, "temperature")
+            if is_compared and not math.isclose(old, value, rel_tol=_NAME_ROUNDING):
                 said = f"{describe_value(key, value)} in the file but {describe_value(key, old)} in its {old_origin}"
                 self._source.warn(f"{key} is {said}; the file's is used. --set overrides both.")
             settled[key] = (value, origin)
@@ -179,4 +179,4 @@ def _could_be(role: str, sweep: Sweep) -> bool:
         return role == "open" and sweep.kind in ("cv", "cf")
     reflection = float(np.nan_to_num(sweep["s11"][0].real))
     gain = float(np.nan_to_num(abs(sweep["s21"][0]))) if "s21" in sweep else 0.0
-    return reflection < 0 if role == "short" else reflection > 0 and gain < 0.5
+    return reflection < 0 if role == "short" else reflection > 0 and gain < _MOST_OPEN_GAIN

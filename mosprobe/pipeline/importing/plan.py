@@ -14,14 +14,12 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
 from mosprobe.core.errors import InputError
-from mosprobe.core.metadata import PLACE_KEYS
+from mosprobe.core.metadata import DUMMY_ROLES, PLACE_KEYS
 from mosprobe.formats.metadata.file_names import dummy_role, unnumbered_name
 from mosprobe.formats.metadata.manifest import is_manifest, may_be_manifest, read_manifest
 from mosprobe.formats.source import Hints, Source
 from mosprobe.formats.table.grid import first_rows, grids
 from mosprobe.formats.table.reader import is_prose
-
-DUMMY_ROLES = ("open", "short")
 
 _LARGEST_MANIFEST = 20_000_000
 _NO_TABLE = re.compile(r"(?i)\.(mdm|s\dp)$")
