@@ -2,9 +2,12 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
+from html import escape
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
 
 from mosprobe.api.results import Result, results_of
 from mosprobe.api.sweeps import HasSweeps, Settings, tell_of
@@ -26,10 +29,11 @@ if TYPE_CHECKING:
     import skrf
 
 Readable: TypeAlias = "str | PathLike[str] | pd.DataFrame | skrf.Network"
+_MOST_ROWS = 20
 
 
 class Measurements(HasSweeps):
-    """Sweeps in memory, as `read` gives them. They are numbered from 1, and `len` counts them.
+    """Sweeps in memory, as `read` gives them. They are numbered from 1, `len` counts them, and a notebook lists them.
 
     `a + b` holds the sweeps of both, and those of `b` are numbered after those of `a`. `where` and `set` are as for a
     `Database`.
@@ -51,6 +55,9 @@ class Measurements(HasSweeps):
         kinds = ", ".join(dict.fromkeys(entry.kind for entry in entries))
         devices = count(len({entry.meta.get("device") for entry in entries}), "device")
         return f"<mosprobe.Measurements: {count(len(entries), 'sweep')} ({kinds}) of {devices}>"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{escape(repr(self))}</p>{self.sweeps().to_html(max_rows=_MOST_ROWS, na_rep='')}"
 
     def extract(self, method: str, where: Filter = None, *, set: Settings = None, jobs: int = 1) -> list[Result]:
         """Runs a method as `Database.extract` does, with the same groups, dummies and verdicts. Nothing is stored."""
@@ -84,7 +91,7 @@ def read(
     Raises:
         InputError: Nothing could be read. If only some files are bad, each gives a warning.
     """
-    is_one = isinstance(sources, str | Mapping) or is_frame(sources) or is_network(sources)
+    is_one = isinstance(sources, str | Mapping | np.ndarray) or is_frame(sources) or is_network(sources)
     given: Any = sources if isinstance(sources, Iterable) and not is_one else [sources]
     items = [_planned(source, number) for number, source in enumerate(given, 1)]
     importer = Importer(items, set, Hints(columns or {}, encoding, decimal), pattern)

@@ -7,7 +7,7 @@ from typing import Any
 
 from mosprobe.core.describe import describe_sample
 from mosprobe.core.device import Device
-from mosprobe.core.metadata import ORIGIN, SAMPLE_KEYS, parse_metadata
+from mosprobe.core.metadata import DUMMY_ROLES, ORIGIN, SAMPLE_KEYS, parse_metadata
 from mosprobe.core.result import Result
 from mosprobe.core.where import Where
 from mosprobe.db.entry import Entry
@@ -171,7 +171,7 @@ class Contents:
         judged = [result for result in die.results if applies(limit, result) and name in result.parameters]
         entries = [entry for device in limit.get("devices", die.devices) for entry in die.devices.get(device, ())]
         used = {sweep for result in judged for sweep in result.sweeps}
-        entries = [entry for entry in entries if entry.meta.get("role") not in ("open", "short")]
+        entries = [entry for entry in entries if entry.meta.get("role") not in DUMMY_ROLES]
         spoilt = {(device_name(entry), entry.meta.get("temperature")) for entry in entries if entry.excluded}
         covered = {(device_name(entry), entry.meta.get("temperature")) for entry in entries if entry.id in used}
         lost = any(applies(limit, failure) for failure in die.failures)

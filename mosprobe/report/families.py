@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mosprobe.core.describe import describe_devices
-from mosprobe.core.metadata import ORIGIN
+from mosprobe.core.metadata import DUMMY_ROLES, ORIGIN
 from mosprobe.core.result import Result
 from mosprobe.db.entry import Entry
 from mosprobe.report.tables import by_method
@@ -76,7 +76,7 @@ def gather(devices: Sequence[list[Entry]], results: Sequence[Result], entries: M
     for own in devices:
         meta = own[0].meta
         waiting = used.isdisjoint(entry.id for entry in own)
-        if meta.get("role") not in ("open", "short") and (meta.get("family") or waiting):
+        if meta.get("role") not in DUMMY_ROLES and (meta.get("family") or waiting):
             family(meta.get("family", ""), meta).devices.append(own)
     for result in results:
         family(family_name(result, entries), result.conditions, result.method).results.append(result)

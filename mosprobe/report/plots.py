@@ -57,19 +57,21 @@ LOOK: Spec = {
 }
 
 
-def plotly_figure(figure: Figure, titled: bool = True) -> "graph_objects.Figure":
-    """The figure as the report draws it, in the units that its axes name."""
+def plotly_figure(figure: Figure) -> "graph_objects.Figure":
+    """The figure as the report draws it, with its title, in the units that its axes name."""
     from plotly import graph_objects
 
     spec = plot(figure)
     layout = spec["layout"] | {"template": {"layout": LOOK}}
-    if titled:
-        place = {"x": 0.01, "y": 1, "yanchor": "top", "pad": {"t": 10}}
-        legend = legend_height([trace["name"] for trace in spec["data"] if trace.get("showlegend")])
-        layout["title"] = place | {"text": text(figure.title), "font": {"size": 14}}
-        layout["margin"] = layout.get("margin", {}) | {"t": _TITLE_HEIGHT + legend + 10}
-        layout["height"] += _TITLE_HEIGHT
+    place = {"x": 0.01, "y": 1, "yanchor": "top", "pad": {"t": 10}}
+    layout["title"] = place | {"text": text(figure.title), "font": {"size": 14}}
+    layout["margin"] = layout.get("margin", {}) | {"t": _TITLE_HEIGHT + legend_height(_legend(spec["data"])) + 10}
+    layout["height"] += _TITLE_HEIGHT
     return graph_objects.Figure(spec["data"], layout)
+
+
+def _legend(traces: Sequence[Spec]) -> list[str]:
+    return [trace["name"] for trace in traces if trace.get("showlegend")]
 
 
 def text(words: str) -> str:
@@ -103,9 +105,9 @@ def plot(figure: Figure) -> Spec:
         strip = {"x": numbers(series.x, figure.x.unit), "y": numbers(series.y, "%"), "yaxis": "y2"}
         trace = _trace(series, names)
         traces.append(trace | strip | {"showlegend": False, "marker": trace["marker"] | {"size": 3}})
-    legend = [str(trace["name"]) for trace in traces if trace["showlegend"]]
+    legend = _legend(traces)
     layout = _SMITH if figure.smith else _axes(figure)
-    height = _PLOT_HEIGHT + _STRIP_HEIGHT * bool(figure.residuals) + legend_height(legend)
+    height = _PLOT_HEIGHT + (_STRIP_HEIGHT if figure.residuals else 0) + legend_height(legend)
     traces = [trace | {"type": "scattersmith" if figure.smith else "scatter"} for trace in traces]
     return {"data": traces, "layout": layout | {"height": height, "showlegend": bool(legend)}}
 
@@ -139,7 +141,7 @@ def _map(figure: Figure, shade: Axis) -> Spec:
 def thumbnail(figure: Figure) -> Spec:
     """The figure at one small size, with its legend only if that leaves room. If not, `key` joins its title."""
     spec = plot(figure)
-    legend = legend_height([trace["name"] for trace in spec["data"] if trace.get("showlegend")], share=0.7)
+    legend = legend_height(_legend(spec["data"]), share=0.7)
     small: Spec = {"height": _THUMBNAIL_HEIGHT, "showlegend": 0 < legend <= 2 * _LEGEND_ROW}
     layout = spec["layout"] | small
     if not figure.smith:

@@ -37,7 +37,7 @@ def _views(group: Sequence[Sweep]) -> Iterator[Figure]:
         for log in {"iv": (True,), "idvg": (False, True)}.get(first.kind, (False,)):
             values = [np.abs(sweep[name]) if log else sweep[name].real for sweep in shown]
             y = Axis(f"|{_symbol(name)}|", "A", log=True) if log else _axis(name, values)
-            heading = _TITLES.get(first.kind, f"{name} against {first.swept}") + (", log scale" * log)
+            heading = _TITLES.get(first.kind, f"{name} against {first.swept}") + (", log scale" if log else "")
             yield _against_swept(heading, shown, y, values, caption)
 
 

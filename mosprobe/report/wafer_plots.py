@@ -41,14 +41,9 @@ def wafer_map(spread: Spread, dies: Iterable[str]) -> Spec:
     cells = _cells(at, {die: value * factor for die, value in spread.known.items()}, labels)
     scale = {"colorscale": "Viridis", "zmin": min(usual), "zmax": max(usual)}
     bar = {"colorbar": {"title": title(spread.parameter, unit) | {"side": "right"}, "thickness": 12}}
+    accounted = {*spread.known, *spread.judged("poor")}
     marks = [
-        _marks(
-            at,
-            [die for die in at if die not in {*spread.known, *spread.judged("poor")}],
-            "no value",
-            "square-open",
-            GREY,
-        ),
+        _marks(at, [die for die in at if die not in accounted], "no value", "square-open", GREY),
         *(_verdicts(at, spread.judged(verdict), verdict, labels) for verdict in ("doubtful", "poor")),
         _marks(at, spread.outliers, f"outlier (beyond {OUTLYING} σ)", "circle", "white"),
         _marks(at, [die for die in spread.failed if die in spread.known], "fails its limit", "cross", "black"),

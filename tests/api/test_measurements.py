@@ -29,6 +29,7 @@ def test_memory_and_a_database_give_the_same_sweeps_and_results(tmp_path, folder
 
 def test_points_and_networks_come_back_in_with_every_digit():
     data = mosprobe.read([EXAMPLES / "varactors"])
+    assert all(text in data._repr_html_() for text in ("5 sweeps (cv) of 5 devices", "<td>varactor_w5u_l1u_m100</td>"))
     pd.testing.assert_frame_equal(mosprobe.read(data.points()).points(), data.points(), check_exact=True)
     rf = mosprobe.read(EXAMPLES / "rf")
     again = mosprobe.read(rf.networks())

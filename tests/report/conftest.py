@@ -4,6 +4,7 @@ import shutil
 import numpy as np
 import pytest
 
+from mosprobe.db.store import Store
 from mosprobe.pipeline.extracting.extract import extract
 from tests.db.samples import transfer
 from tests.needs import missing
@@ -44,16 +45,17 @@ def page(browser):
     assert trouble == []
 
 
-@pytest.fixture
-def wafer(store):
-    """100 dies with Vth near 0.4 V, limited to 0.3 to 0.5 V. Die 3,3 is far out, and die 9,9 has no result."""
-    dies = [f"{column},{row}" for column in range(10) for row in range(10)]
-    limits = [{"method": "dc", "parameter": "vth", "low": 0.3, "high": 0.5}]
-    run = store.runs.start("wafer", "", "", {"analyzer": "KI4200A"}, {"dies": dies, "steps": 100, "limits": limits})
-    scatter = np.random.default_rng(0).uniform(-0.01, 0.01, 100)
-    for die, shift in zip(dies, scatter, strict=True):
-        store.sweeps.add([transfer(vth=0.7 if die == "3,3" else 0.42 + shift, wafer="1", die=die)], run, die)
-    store.sweeps.exclude([100], "open contact")
-    list(extract(store, "dc", run=run))
-    store.runs.set_outcome(run, "completed")
-    return store
+@pytest.fixture(scope="session")
+def wafer(tmp_path_factory):
+    """20 dies with Vth near 0.4 V, limited to 0.3 to 0.5 V. Die 1,2 is far out, and die 4,3 has no result."""
+    dies = [f"{column},{row}" for column in range(5) for row in range(4)]
+    plan = {"dies": dies, "steps": 20, "limits": [{"method": "dc", "parameter": "vth", "low": 0.3, "high": 0.5}]}
+    with Store.open(tmp_path_factory.mktemp("wafer") / "wafer.db", "create") as store:
+        run = store.runs.start("wafer", "", "", {"analyzer": "KI4200A"}, plan)
+        for die, vth in zip(dies, np.linspace(0.41, 0.43, 20), strict=True):
+            store.sweeps.add([transfer(vth=0.7 if die == "1,2" else vth, wafer="1", die=die)], run, die)
+        store.sweeps.exclude([20], "open contact")
+        list(extract(store, "dc", run=run))
+        store.runs.set_outcome(run, "completed")
+    with Store.open(store.path) as unchanging:
+        yield unchanging

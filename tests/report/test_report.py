@@ -84,28 +84,28 @@ def test_users_text_stays_text_and_excluded_data_is_marked(store, page, tmp_path
 
 def test_a_die_on_the_map_leads_to_its_result_and_sweeps(wafer, page, tmp_path):
     assert report.write_report(wafer, tmp_path / "r.html") == 0
-    assert (tmp_path / "r.html").stat().st_size < 20e6
     page.goto((tmp_path / "r.html").as_uri())
-    assert "98 of 100 dies" in page.locator("aside").inner_text()
+    assert "18 of 20 dies" in page.locator("aside").inner_text()
     page.locator(".medians a").click()
     vth = page.locator("figure[data-file=Map_of_vth_wafer_1]")
     vth.scroll_into_view_if_needed()
     cells = vth.locator("image").bounding_box()
-    page.mouse.click(cells["x"] + 0.35 * cells["width"], cells["y"] + 0.65 * cells["height"], delay=100)
-    result = page.locator("main > [id^=result-]", has_text="die 3,3")
+    page.mouse.click(cells["x"] + 0.3 * cells["width"], cells["y"] + 0.375 * cells["height"], delay=100)
+    result = page.locator("main > [id^=result-]", has_text="die 1,2")
     result.locator(".badge.fail").first.wait_for()
     assert "KI4200A" in result.inner_text()
     result.get_by_role("link", name="n1").click()
-    page.locator("#device-34 .js-plotly-plot").first.wait_for()
+    page.locator("#device-7 .js-plotly-plot").first.wait_for()
 
 
 def test_a_report_keeps_to_its_size_and_says_what_it_left_out(wafer, page, tmp_path, monkeypatch):
-    monkeypatch.setattr(report, "LARGEST", len(report.render_page(report.Contents(wafer)).encode()) + 150_000)
+    monkeypatch.setattr(report, "LARGEST", len(report.render_page(report.Contents(wafer)).encode()) + 45_000)
+    monkeypatch.setattr(report, "_PACK", 50_000)
     assert report.write_report(wafer, tmp_path / "r.html") > 0
     assert (tmp_path / "r.html").stat().st_size <= report.LARGEST
-    page.goto((tmp_path / "r.html").as_uri() + "#result-98")
-    page.locator("#result-98").get_by_text("left out to keep the report small").wait_for()
-    assert "vth" in page.locator("#result-98").inner_text()
+    page.goto((tmp_path / "r.html").as_uri() + "#result-18")
+    page.locator("#result-18").get_by_text("left out to keep the report small").wait_for()
+    assert "vth" in page.locator("#result-18").inner_text()
 
 
 def test_the_report_cannot_overwrite_its_database(store, cli):

@@ -13,17 +13,17 @@ def test_a_wafer_has_its_median_outliers_and_failures(wafer):
     contents = Contents(wafer)
     (track,) = contents.tracks
     (vth,) = track.spreads["vth"]
-    assert (len(vth.known), vth.outliers, vth.failed) == (99, ["3,3"], ["3,3"])
+    assert (len(vth.known), vth.outliers, vth.failed) == (19, ["1,2"], ["1,2"])
     assert vth.median == np.median([result.parameters["vth"].value for result in contents.results.values()])
     assert vth.sigma == pytest.approx(1.4826 * 0.005, rel=0.25)  # the MAD of a uniform ±10 mV
-    assert [die for die, passed in contents.verdicts.items() if not passed] == ["wafer 1, die 3,3", "wafer 1, die 9,9"]
+    assert [die for die, passed in contents.verdicts.items() if not passed] == ["wafer 1, die 1,2", "wafer 1, die 4,3"]
 
 
 def test_a_die_stands_at_its_column_and_row(wafer):
     (vth,) = Contents(wafer).tracks[0].spreads["vth"]
-    cells = wafer_plots.wafer_map(vth, ["9,9"])["data"][0]
-    assert cells["z"][7][2] == pytest.approx(1e3 * vth.known["2,7"])
-    assert cells["z"][9][9] is None
+    cells = wafer_plots.wafer_map(vth, ["4,3"])["data"][0]
+    assert cells["z"][1][2] == pytest.approx(1e3 * vth.known["2,1"])
+    assert cells["z"][3][4] is None
 
 
 def test_wafers_and_temperatures_are_compared_and_never_mixed(store):

@@ -54,3 +54,9 @@ def test_results_of_a_method_that_is_not_installed_are_shown(store):
     add_result(store, "n1", method="their-own")
     contents = Contents(store)
     assert all("400.0" in render_part(contents, key) for key in ("overview", "results", "result-1"))
+
+
+def test_a_card_marks_a_value_and_spells_out_its_bias_below(store):
+    add_result(store, "n1", bias="reads 8 % low")
+    words = " ".join(render_part(Contents(store), "overview").striptags().split())
+    assert "400.0 mV [1] ± 2.0 [1] reads 8 % low" in words
