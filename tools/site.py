@@ -1,9 +1,11 @@
 """A MkDocs hook. It adds the README, the page for contributors and the API reference, and typesets equations."""
 
 import re
+from functools import cache
+from html import escape
 from pathlib import Path
 
-from latex2mathml.converter import convert
+import ziamath
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.exceptions import PluginError
 from mkdocs.structure.files import File, Files
@@ -20,6 +22,9 @@ These are all the public names, with their docstrings. [In a notebook](notebook.
 [The Python API](api.md) sums them up.
 """
 EQUATION = re.compile(r"^( *)```math\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
+EQUATION_SIZE = 19  # pixels
+ziamath.config.svg2 = False  # or the equations of one page would share their glyphs' ids
+ziamath.config.precision = 2
 
 
 def _entry(name: str) -> str:
@@ -42,9 +47,11 @@ def on_page_markdown(markdown: str, **_: object) -> str:
     return EQUATION.sub(lambda block: block[1] + _typeset(block[2]), markdown)
 
 
+@cache
 def _typeset(latex: str) -> str:
-    """MathML, which browsers draw without a script. GitHub draws the same `math` blocks by itself."""
-    mathml = convert(latex.strip(), display="block")
-    if "\\" in mathml or "<mi>&</mi>" in mathml:  # the converter passes on what it does not know
+    """As outlines, which need no script and no font of the reader's. GitHub draws the same `math` blocks by itself."""
+    equation = ziamath.Latex(latex.strip(), size=EQUATION_SIZE, color="currentColor")
+    if re.search(r"[\\&]", "".join(equation.mathml.itertext())):  # the converter passes on what it does not know
         raise PluginError(f"This equation has a command that the site cannot typeset: {latex}")
-    return f'<div class="equation">{mathml}</div>'
+    label = escape(" ".join(latex.split()))
+    return f'<div class="equation" role="math" aria-label="{label}">{equation.svg()}</div>'
