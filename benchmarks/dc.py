@@ -12,17 +12,20 @@ from dataclasses import replace
 import numpy as np
 
 from mosprobe.core.errors import ExtractionError
-from mosprobe.core.sweep import Sweep
+from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.fitting import rms
 from mosprobe.models.level3 import CHARGE, EPS_OXIDE, EPS_SILICON
 from mosprobe.pipeline.importing.files import Importer
 from tests.extraction.methods.dc.bench import measure, noisy, numbered, run, values, with_columns
+from tests.extraction.methods.dc.definitions import PROCESSES, fine_devices, misses_in_errors
 from tests.models.level3_cases import NMOS
 from tests.needs import shared_folder
 
 CARDS = 60
 DRAWS = 40
 COVERAGE_DRAWS = 20
+STEPS = (0.01, 0.024, 0.05)  # V
+NOISES = ((2e-4, 1e-13), (0.002, 1e-12), (0.005, 1e-9))  # a share of the current, and a floor in A
 LENGTH_VALUES = ("delta_l", "mobility", "delta_l_y", "mobility_y", "rsd", "theta")
 LEVEL3_VALUES = ("VTO", "U0", "LD", "THETA", "GAMMA", "RS", "VMAX")
 
@@ -120,7 +123,7 @@ def coverage(gain: float, threshold: float) -> None:
                     scores[method, name].append((found.value - value) / found.stderr)
     print(f"Devices that scatter by {gain:.0%} in gain and {threshold * 1e3:g} mV in threshold: {dict(verdicts)}")
     for (method, name), own in scores.items():
-        print(f"  {method} {name:12} within 2σ {np.sum(np.abs(own) < 2)} of {len(own)}, rms {rms(np.array(own)):.2f}")
+        print(f"  {method} {name:12} {_within(own)}")
 
 
 def dc_coverage() -> None:
@@ -137,11 +140,27 @@ def dc_coverage() -> None:
             l, w = lengths[result.devices[0]], clean[0].meta["w"]
             kp = derived["kp"] * l / (l - derived["delta_l"])
             true = {"vth": vth, "vth_lin": vth, "kp_lin": kp, "gm_max": kp * w / l * vd, "mobility": derived["mu0"]}
-            for name, value in (true | {"theta_lin": 0.0, "gamma": card["gamma"]}).items():
+            for name, value in (true | {"theta_lin": 0.0}).items():
                 if (found := result.parameters[name]).stderr:
                     scores[name].append((found.value - value) / found.stderr)
     for name, own in scores.items():
-        print(f"  dc {name:12} within 2σ {np.sum(np.abs(own) < 2)} of {len(own)}, mean {np.mean(own):+.2f} σ")
+        print(f"  dc {name:12} {_within(own)}")
+
+
+def definition_coverage() -> None:
+    """Against dc's definitions on noise-free curves in 2 mV steps, for sweeps of each step and each noise."""
+    for process in PROCESSES:
+        devices = fine_devices(process)
+        runs = [misses_in_errors(devices, step, *noise, draws=5) for step in STEPS for noise in NOISES]
+        for name in runs[0]:
+            own = np.concatenate([found.get(name, []) for found in runs])
+            worst = min(np.mean(np.abs(found[name]) < 2) for found in runs if name in found)
+            print(f"  dc on {process}: {name:12} {_within(own)}; {worst:.0%} at the worst step and noise")
+
+
+def _within(misses: Array | list[float]) -> str:
+    """Of misses in standard errors."""
+    return f"within 2σ {np.sum(np.abs(misses) < 2)} of {len(misses)}, rms {rms(np.array(misses)):.2f}"
 
 
 def mismatched(sweep: Sweep, gain: float, threshold: float) -> Sweep:
@@ -153,6 +172,7 @@ def mismatched(sweep: Sweep, gain: float, threshold: float) -> Sweep:
 
 def main() -> None:
     dc_coverage()
+    definition_coverage()
     coverage(0.0, 0.0)
     coverage(0.01, 0.003)
     if sys.argv[1:] == ["coverage"]:

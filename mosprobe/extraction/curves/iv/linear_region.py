@@ -44,10 +44,11 @@ def fit_linear_region(curve: IvCurve, peak: Peak, overdrive: float | None = None
         Unknown("theta", start["theta"], low=-0.9 / span, scale=1 / span),
     ]
     # Where the law does not hold, neighbouring points miss together, and the errors must not shrink with their number.
+    # A few points may fit well by luck, so they count as no quieter than the whole curve.
     objective = Objective(
         lambda values: (linear_current(values, vgs, curve.held) - current) / scale,
         jacobian=lambda values, names: _derivatives(values, names, vgs, curve.held) / scale[:, None],
-        noise=Noise(serial=True),
+        noise=Noise(serial=True, floor=float((curve.noise.sigma(current) / scale).min())),
     )
     return fit(objective, free, tolerance=1e-4)
 

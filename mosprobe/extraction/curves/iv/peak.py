@@ -1,5 +1,6 @@
 """The transconductance, its peak, and the threshold voltage extrapolated from there."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -23,20 +24,18 @@ FEWEST_STEPS = 10  # a sweep with fewer is too coarse to show where gm peaks
 
 @dataclass(frozen=True, eq=False)
 class Tangent:
-    """The steepest tangent to a rising curve. `slopes` is the derivative at every point."""
+    """The steepest tangent to a rising curve. `slopes` is the derivative at every point.
+
+    `slope_error` is the noise of its slope. `peak_error` is how far that slope may lie from the curve's true steepest.
+    """
 
     slopes: Array
     index: int
     slope: float
     slope_error: float
+    peak_error: float
     intercept: float
     intercept_error: float
-    luck: float
-
-    @property
-    def peak_error(self) -> float:
-        """The slope's error as a measure of the true peak, which includes the `luck` of its choice."""
-        return self.luck * self.slope_error
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +80,7 @@ def find_peak(curve: IvCurve) -> Peak:
 def steepest_tangent(v: Array, y: Array, sigma: Array) -> Tangent:
     """Central differences on clean data, and local parabolas over as many points as the noise asks for."""
     fits = _local_fits(v, y, sigma, np.arange(len(v)), 1)
-    slopes, errors, levels, level_errors = fits  # views, which follow the wider fits below
+    slopes, errors = fits[:2]  # views, which follow the wider fits below
     span = max(1, len(v) // 20)
     steepest = np.maximum((y[span:] - y[:-span]) / (v[span:] - v[:-span]), 0.0).max()
     if steepest <= 0:
@@ -95,13 +94,16 @@ def steepest_tangent(v: Array, y: Array, sigma: Array) -> Tangent:
     # The largest of many noisy slopes reads high, so each is marked down by its error; a tie goes to the first.
     surest = np.where(y > 0, slopes - 2 * errors, -np.inf)
     k = int(np.argmax(surest >= surest.max() - 1e-6 * abs(surest.max())))
-    if slopes[k] <= 2 * errors[k]:
+    slope, noise, level, level_noise = fits[:, k].tolist()
+    if slope <= 2 * noise:
         raise ExtractionError("the transconductance is lost in the noise.")
-    run = levels[k] / slopes[k]
-    error = float(np.hypot(run * errors[k], level_errors[k]) / slopes[k])
     # On a flat top the winner is the luckiest of all that tie with it, and reads high by about √ln n errors.
-    luck = float(np.sqrt(1 + np.log(np.sum(np.abs(slopes - slopes[k]) <= TIE * errors[k]))))
-    return Tangent(slopes, k, float(slopes[k]), float(errors[k]), float(v[k] - run), luck * error, luck)
+    luck = math.sqrt(1 + math.log(np.count_nonzero(np.abs(slopes - slope) <= TIE * noise)))
+    # Finite steps flatten the peak, by about as much as steps of twice the size would flatten it further.
+    coarser = (slopes[:-2] + slopes[2:])[max(k - 2, 0) : k + 2].max() / 2
+    peak_error, run = math.hypot(luck * noise, slope - coarser), level / slope
+    intercept_error = math.hypot(run * peak_error, luck * level_noise) / slope
+    return Tangent(slopes, k, slope, noise, peak_error, float(v[k] - run), intercept_error)
 
 
 def _local_fits(v: Array, y: Array, sigma: Array, points: Array, half: int) -> Array:

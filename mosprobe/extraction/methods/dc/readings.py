@@ -6,7 +6,7 @@ import numpy as np
 
 from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.curves.iv.accuracy import SOURCE_ERROR, at_peak_gm, widened
+from mosprobe.extraction.curves.iv.accuracy import SOURCE_ERROR, at_peak_gm
 from mosprobe.extraction.curves.iv.curve import IvCurve, same_bias
 from mosprobe.extraction.curves.iv.oxide import MOBILITY, FamilyOxide
 from mosprobe.extraction.curves.iv.peak import Peak
@@ -29,8 +29,6 @@ DIBL_LEVEL = 0.1  # of the current at threshold: on the tail, but well above mos
 CUT_OFF = 1e-3  # a current that falls to this share in one step is a model's cut-off or a meter's zero, not a tail
 # A current is an offset if it changes by less than this share over a tenth of a volt at the gate and with the drain.
 UNMOVED = 0.3
-# About how much a swing moves with where its decade falls on the grid, and how much higher it reads near threshold.
-PLACE_OF_DECADE, BENT_TAIL = 0.005, 0.05
 SWEEP_FURTHER = "gm is still climbing where the sweep ends; sweep the gate further, at a small drain voltage."
 
 
@@ -47,10 +45,7 @@ def swing_of(curve: IvCurve, swing: Swing | None) -> Parameter:
         return Parameter.undetermined("V/decade", needs)
     low, high = curve.id[swing.points][[0, -1]]
     found = Parameter.fitted(swing.value, swing.error, "V/decade", f"steepest decade, {low:.2g} to {high:.2g} A")
-    hidden = "may read high, since the floor hides the lower decades"
-    if swing.near_threshold:
-        return widened(found, BENT_TAIL * swing.value, swing.bend, bias=hidden)
-    return widened(found, PLACE_OF_DECADE * swing.value)
+    return found.biased("may read high, since the floor hides the lower decades") if swing.near_threshold else found
 
 
 def mobility(

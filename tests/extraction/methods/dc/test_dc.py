@@ -18,6 +18,7 @@ from tests.extraction.methods.dc.bench import (
     values,
     with_columns,
 )
+from tests.extraction.methods.dc.definitions import by_definition, fine_devices, misses_in_errors
 from tests.models.level3_cases import NMOS, PLAIN, PMOS
 
 SIZE = [(4e-6, 10e-6)]
@@ -121,12 +122,21 @@ def test_noise_does_not_inflate_the_peak_or_steepen_the_swing(points):
         assert found["ss"] == close(1.3 * 0.05956, 0.06)
 
 
-def test_standard_errors_match_the_scatter(nmos):
-    expected = values(dc(nmos[:1]))
-    draws = [dc(noisy(nmos[:1], 0.003, 1e-12, seed)).parameters for seed in range(30)]
+def test_standard_errors_match_the_scatter_about_the_truth():
+    (fine,) = fine_devices("level 3", lengths=[4e-6])
+    coarse = replace(reordered(fine[0], slice(None, None, 20)), meta={"l": 4e-6, "w": 10e-6})
+    expected = by_definition(fine) | {"kp_lin": values(dc([coarse]))["kp_lin"]}
+    draws = [dc(noisy([coarse], 0.003, 1e-12, seed)).parameters for seed in range(20)]
     for name in ("gm_max", "vth", "kp_lin"):
         scores = [(draw[name].value - expected[name]) / draw[name].stderr for draw in draws]
         assert 0.5 < np.sqrt(np.mean(np.square(scores))) < 1.6, name
+
+
+def test_the_errors_hold_what_coarse_steps_and_a_high_floor_do_to_a_smooth_device():
+    devices = fine_devices("BSIM4", lengths=[0.35e-6])
+    for noise in ((2e-4, 1e-13), (0.005, 1e-9)):
+        for name, misses in misses_in_errors(devices, 0.05, *noise, draws=3).items():
+            assert len(misses) == 3 and np.abs(misses).max() < 2.5, name
 
 
 def test_mobility_follows_from_cox_in_the_linear_region_and_in_saturation():

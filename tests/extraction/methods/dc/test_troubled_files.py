@@ -78,11 +78,13 @@ def test_the_foundry_s_mislabelled_modules_do_not_set_the_gain(shared, extract):
     assert sum("two populations" in text for text in result["warnings"]) == 1
 
 
-def test_a_swing_read_just_below_threshold_has_an_error_that_reaches_its_twin_s(extract, shared):
+@pytest.mark.parametrize("twins", [("8008_9_10", "8008_11_12"), ("5290_7", "5290_5")], ids=["noise", "leakage"])
+def test_a_swing_read_just_below_threshold_has_an_error_that_reaches_its_twin_s(extract, shared, twins):
     folder = shared / "data-foundry" / "sky130" / "nfet_01v8"
-    files = [next(folder.rglob(f"*(8008_{pads}_IDVG).mdm")) for pads in ("9_10", "11_12")]
+    files = [next(folder.rglob(f"*({pads}_IDVG*).mdm")) for pads in twins]
     low, high = sorted((r["parameters"]["ss"] for r in extract("dc", files=files)["results"]), key=lambda p: p["value"])
     assert 0.04 < high["value"] - low["value"] < 2.5 * np.hypot(high["stderr"], low["stderr"])
+    assert "may read high" in high["bias"]
 
 
 def test_a_width_offset_that_says_nothing_is_not_good(shared, extract):

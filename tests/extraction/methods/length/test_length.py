@@ -157,11 +157,16 @@ def test_standard_errors_match_the_scatter_between_devices():
         return [device(l) for l in (0.5, 0.7, 1, 1.5, 2, 4)]
 
     random = np.random.default_rng(0)
-    expected = values(length(series(random, 0.0)))
-    draws = [length(noisy(series(random, 0.03), 0.001, 1e-11, seed)).parameters for seed in range(15)]
-    for name in ("delta_l", "kp", "delta_l_y", "rsd", "theta"):
-        scores = [(draw[name].value - expected[name]) / draw[name].stderr for draw in draws]
-        assert 0.3 < np.sqrt(np.mean(np.square(scores))) < 1.6, name
+    # Without scatter or noise, an error holds only the method's known bias, which no draw can show.
+    biased = length(series(random, 0.0)).parameters
+    draws = [length(noisy(series(random, 0.03), 0.001, 1e-11, seed)).parameters for seed in range(20)]
+    covered = []
+    for name, true in {"delta_l": 40e-9, "kp": 2e-4, "delta_l_y": 40e-9, "rsd": 50.0, "theta": 0.1}.items():
+        found, errors = np.array([[draw[name].value, draw[name].stderr] for draw in draws]).T
+        random_part = np.sqrt(np.mean(errors**2) - biased[name].stderr ** 2)
+        assert 0.5 < np.std(found, ddof=1) / random_part < 1.4, name
+        covered.append(np.abs(found - true) < 2 * errors)
+    assert np.mean(covered) >= 0.85
 
 
 def test_cox_without_its_unit_is_refused(plain):
