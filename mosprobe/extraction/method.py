@@ -38,6 +38,7 @@ class Method:
     a result best.
 
     `borrows` names, for an option that takes a card, the method whose stored card of the same family is its default.
+    `narrow(group, support)` keeps the support that can matter to a group, so that correcting the rest leaves it fresh.
     """
 
     version: int
@@ -56,6 +57,7 @@ class Method:
     verify_together: Callable[[Result, Sequence[Result]], list[Check]] | None = None
     evaluate: Callable[..., Evaluation] | None = None
     borrows: Mapping[str, str] = field(default_factory=dict)
+    narrow: Callable[[Sequence[Sweep], Sequence[Sweep]], Sequence[Sweep]] = lambda group, support: support
 
     def run(self, sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
         """One group's results, each with its verdict."""

@@ -51,10 +51,11 @@ def plan_jobs(
         members = {sweep.id for sweep in group}
         related = [other for other in whole if any(sweep.id in members for sweep in other)]
         excluded = [sweep for other in related for sweep in other if sweep.excluded]
-        own, supporting, left_out = ([sweep.id for sweep in part] for part in (group, support, excluded))
+        relevant = method.narrow(group, support)
+        own, supporting, left_out = ([sweep.id for sweep in part] for part in (group, relevant, excluded))
         used = {**settings, **borrowed_settings(store, method, group, settings)}
         extraction = Extraction(name, method.version, used, own, supporting, left_out, corrections, run)
-        yield Job(extraction, group, support, excluded)
+        yield Job(extraction, group, relevant, excluded)
 
 
 def nearest_sweeps(store: Holder, meta: Mapping[str, Any], where: Where, links: Iterable[str | None] = ()) -> list[int]:
