@@ -24,6 +24,11 @@ class Constraint:
     low: float
     high: float
 
+    def times(self, factor: float) -> "Constraint":
+        """The same said of a multiple of the parameter."""
+        low, high = sorted((self.low * factor, self.high * factor))
+        return Constraint(None if self.value is None else self.value * factor, low, high)
+
 
 def quantity(name: str, unit: str, help: str, default: float | None = None, *, positive: bool = False) -> Option:
     def parse(text: str) -> float:
@@ -33,6 +38,18 @@ def quantity(name: str, unit: str, help: str, default: float | None = None, *, p
         return value
 
     return Option(name, help, parse, default)
+
+
+def plausible(name: str, unit: str, help: str, low: float, high: float, example: str) -> Option:
+    """A quantity whose range catches a forgotten unit."""
+
+    def parse(text: str) -> float:
+        value = parse_quantity(text, unit)
+        if not low <= value <= high:
+            raise InputError(f"'{text}' is {value:g} {unit}, which is implausible. Write it like {name}={example}.")
+        return value
+
+    return Option(name, help, parse)
 
 
 def quantities(name: str, unit: str, help: str, default: tuple[float, ...] | None = None) -> Option:

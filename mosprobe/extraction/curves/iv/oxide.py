@@ -7,29 +7,16 @@ from dataclasses import dataclass, replace
 from mosprobe.core.errors import InputError
 from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Sweep
-from mosprobe.core.units import parse_quantity
 from mosprobe.extraction.curves.cv import oxide as cv_oxide
 from mosprobe.extraction.curves.grouping import folder
 from mosprobe.extraction.curves.iv.transistor import Transistor
 from mosprobe.extraction.display import rounded
 from mosprobe.extraction.method import Options
-from mosprobe.extraction.options import Option
+from mosprobe.extraction.options import plausible
 from mosprobe.models.level3 import EPS_OXIDE
 
 MOBILITY = "m^2/(V*s)"
 OTHER_OXIDE = 0.15  # two C-V curves whose oxides differ by more are of two processes
-
-
-def plausible(name: str, unit: str, help: str, low: float, high: float, example: str) -> Option:
-    """A quantity whose range catches a forgotten unit."""
-
-    def parse(text: str) -> float:
-        value = parse_quantity(text, unit)
-        if not low <= value <= high:
-            raise InputError(f"'{text}' is {value:g} {unit}, which is implausible. Write it like {name}={example}.")
-        return value
-
-    return Option(name, help, parse)
 
 
 OXIDE_OPTIONS = (

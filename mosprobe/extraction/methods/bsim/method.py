@@ -16,7 +16,6 @@ from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.curve import left_out
 from mosprobe.extraction.curves.grouping import pooling_warnings
 from mosprobe.extraction.curves.iv.family import MOST_NAMED, sized_families
-from mosprobe.extraction.curves.iv.oxide import plausible
 from mosprobe.extraction.curves.iv.transistor import KINDS
 from mosprobe.extraction.display import ASSUMED_TEMPERATURE
 from mosprobe.extraction.fitting import missed_goal, search_options
@@ -33,7 +32,7 @@ from mosprobe.extraction.methods.bsim.procedure import solve
 from mosprobe.extraction.methods.bsim.reading import read_devices
 from mosprobe.extraction.methods.bsim.reference import run_reference
 from mosprobe.extraction.methods.bsim.verify import verify, verify_together
-from mosprobe.extraction.options import Option, parameter, quantity
+from mosprobe.extraction.options import Option, parameter, plausible, quantity
 from mosprobe.models.bsim import BSIM3, BSIM4, Version
 from mosprobe.simulators.foreign import TransistorCard
 

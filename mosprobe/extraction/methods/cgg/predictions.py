@@ -9,11 +9,10 @@ from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.cv.figures import CAPACITANCE, GATE_VOLTAGE
-from mosprobe.extraction.curves.iv.oxide import plausible
 from mosprobe.extraction.display import along_curve, rounded
 from mosprobe.extraction.fitting import rms
 from mosprobe.extraction.method import Options
-from mosprobe.extraction.options import Option
+from mosprobe.extraction.options import Option, plausible
 from mosprobe.models.mos_capacitor import MosCapacitor
 from mosprobe.models.regional import RegionalModel, exact_charges, regated
 

@@ -9,14 +9,13 @@ from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.cv.curve import SHORT_GATE
 from mosprobe.extraction.curves.cv.oxide import CV_NEEDS
 from mosprobe.extraction.curves.grouping import by_device
-from mosprobe.extraction.curves.iv.oxide import plausible
 from mosprobe.extraction.display import rounded
 from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.methods.leakage import figures, readings
 from mosprobe.extraction.methods.leakage.oxide import NEEDS_OXIDE, OXIDE_OPTIONS, SILICA, Oxide, find_oxide
 from mosprobe.extraction.methods.leakage.ramps import Ramp, read_ramps
 from mosprobe.extraction.methods.leakage.tunnelling import Line, find_line
-from mosprobe.extraction.options import quantity
+from mosprobe.extraction.options import plausible, quantity
 from mosprobe.extraction.verdict import FitLimits, Range
 
 # The measured prefactor lies within the first factor of theory on a sound silica. Within the second it is so close

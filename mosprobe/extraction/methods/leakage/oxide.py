@@ -12,9 +12,9 @@ from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.curves.cv.capacitor import capacitors
 from mosprobe.extraction.curves.cv.survey import OTHER_TYPE
 from mosprobe.extraction.curves.grouping import identity
-from mosprobe.extraction.curves.iv.oxide import plausible
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.moscap import oxide_of
+from mosprobe.extraction.options import plausible
 from mosprobe.models.mos_capacitor import EPS_OX, MosCapacitor
 
 NEEDS_OXIDE = "Measure a C-V of this capacitor, or give --set tox=."

@@ -13,7 +13,7 @@ from mosprobe.extraction.curves.cv.oxide import CV_NEEDS
 from mosprobe.extraction.curves.grouping import pooling_warnings
 from mosprobe.extraction.curves.iv.accuracy import calibrated
 from mosprobe.extraction.curves.iv.family import Family, by_reason, sized_families
-from mosprobe.extraction.curves.iv.oxide import OXIDE_OPTIONS, FamilyOxide, find_oxide, plausible
+from mosprobe.extraction.curves.iv.oxide import OXIDE_OPTIONS, FamilyOxide, find_oxide
 from mosprobe.extraction.curves.iv.readings import SOURCE_OPTION
 from mosprobe.extraction.curves.iv.subthreshold import find_swing
 from mosprobe.extraction.curves.iv.transistor import KINDS, with_source
@@ -29,6 +29,7 @@ from mosprobe.extraction.methods.level3.points import POOR_FIT, Points, read_tra
 from mosprobe.extraction.methods.level3.reported import finished, report
 from mosprobe.extraction.methods.level3.stages import JOINT, STAGES_OPTION, SWITCHES, Problem, run_stages
 from mosprobe.extraction.methods.level3.verify import verify
+from mosprobe.extraction.options import plausible
 from mosprobe.extraction.verdict import NOT_NEGATIVE, FitLimits
 from mosprobe.models.level3 import EPS_OXIDE
 
