@@ -4,7 +4,7 @@ import hashlib
 import json
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -121,20 +121,20 @@ def pack_result(result: Result) -> tuple[str, bytes]:
         [
             {
                 "title": figure.title,
-                "x": asdict(figure.x),
-                "y": asdict(figure.y),
+                "x": vars(figure.x),
+                "y": vars(figure.y),
                 "series": [describe(series) for series in figure.series],
                 "residuals": [describe(series) for series in figure.residuals],
                 "caption": figure.caption,
                 "smith": figure.smith,
-                "shade": figure.shade and asdict(figure.shade),
+                "shade": figure.shade and vars(figure.shade),
             }
             for figure in step.figures
         ]
         for step in result.steps
     ]
     summary = {key: value for key, value in result.to_json().items() if key not in _DERIVED}
-    summary |= {"model": result.model, "concerns": list(map(asdict, result.concerns)), "failure": result.failure}
+    summary |= {"model": result.model, "concerns": list(map(vars, result.concerns)), "failure": result.failure}
     return to_text(summary), zlib.compress(b"".join([to_text(steps).encode(), b"\0", *arrays]), 3)
 
 

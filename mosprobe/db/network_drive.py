@@ -41,5 +41,5 @@ def on_network_drive(path: Path) -> bool:
         rows = [line.split() for line in MOUNTS.read_text(encoding="utf-8", errors="replace").splitlines()]
     except OSError:
         return False
-    kinds = {Path(row[1].replace("\\040", " ")): row[2].removeprefix("fuse.") for row in rows if len(row) > 2}
-    return next((kinds[folder] in _REMOTE for folder in path.parents if folder in kinds), False)
+    kinds = {row[1].replace("\\040", " "): row[2].removeprefix("fuse.") for row in rows if len(row) > 2}
+    return next((kinds[folder] in _REMOTE for folder in map(str, path.parents) if folder in kinds), False)

@@ -6,11 +6,18 @@ It follows from the record of their run, so it holds for the databases of every 
 import json
 from functools import cached_property
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 
 from mosprobe.core.simulated import is_simulated
 from mosprobe.db.database import Database
 from mosprobe.db.schema import event, run
+
+_START = select(run.c.started, run.c.station, run.c.instruments).where(run.c.id == bindparam("run"))
+_EVENTS = (
+    select(event.c.time, event.c.details)
+    .where(event.c.run_id == bindparam("run"), event.c.kind == bindparam("kind"))
+    .order_by(event.c.id)
+)
 
 
 class Origins:
@@ -28,16 +35,17 @@ class Origins:
         """Whether the run was on the simulator at this time. Release 0.1.0 let a resume change that."""
         if run_id not in self._sittings:
             self._sittings[run_id] = self._read(run_id)
-        sittings = self._sittings[run_id]
-        return next((simulated for began, simulated in reversed(sittings) if began <= stored), sittings[0][1])
+        for began, simulated in reversed(self._sittings[run_id]):
+            if began <= stored:
+                return simulated
+        return self._sittings[run_id][0][1]
 
     def _read(self, run_id: int) -> list[tuple[float, bool]]:
         """When the run and each resume began, and whether it was simulated."""
-        resumes = select(event.c.time, event.c.details).where(event.c.run_id == run_id, event.c.kind == "resume")
-        with self._database.transaction() as connection:
-            first = connection.execute(select(run).where(run.c.id == run_id)).one()
-            later = [(time, json.loads(details)) for time, details in connection.execute(resumes.order_by(event.c.id))]
+        ((started, station, instruments),) = self._database.run(_START, {"run": run_id}).fetchall()
+        resumes = self._database.run(_EVENTS, {"run": run_id, "kind": "resume"}).fetchall()
+        later = [(time, json.loads(details)) for time, details in resumes]
         return [
-            (first.started, is_simulated(first.station, json.loads(first.instruments))),
+            (started, is_simulated(station, json.loads(instruments))),
             *((time, is_simulated(item["station"], item["instruments"])) for time, item in later if "station" in item),
         ]
