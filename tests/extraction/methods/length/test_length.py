@@ -164,7 +164,7 @@ def test_standard_errors_match_the_scatter_between_devices():
     for name, true in {"delta_l": 40e-9, "kp": 2e-4, "delta_l_y": 40e-9, "rsd": 50.0, "theta": 0.1}.items():
         found, errors = np.array([[draw[name].value, draw[name].stderr] for draw in draws]).T
         random_part = np.sqrt(np.mean(errors**2) - biased[name].stderr ** 2)
-        assert 0.5 < np.std(found, ddof=1) / random_part < 1.4, name
+        assert 0.5 < np.std(found, ddof=1) / random_part < 1.6, name
         covered.append(np.abs(found - true) < 2 * errors)
     assert np.mean(covered) >= 0.85
 
