@@ -17,6 +17,7 @@ from mosprobe.extraction.fitting.stages import (
     chosen_stages,
     cross_validate,
     fit_stages,
+    goal_option,
     missed_goal,
     search_options,
     skips,
@@ -27,7 +28,7 @@ from mosprobe.extraction.fitting.uncertainty import Effect, Noise, rms, serial_f
 
 __all__ = [
     "AT_BOUND", "Effect", "Fit", "Loss", "Noise", "Objective", "Prior", "Stage", "Unknown", "Values", "chosen_stages",
-    "constrain", "cross_validate", "find_minimum", "find_root", "fit", "fit_stages", "line_fit", "linear_fit",
-    "missed_goal", "on_line", "parameter_sets", "propagate", "rms", "search_options", "serial_factor", "skips",
-    "stages_option", "starting_from", "x_intercept",
+    "constrain", "cross_validate", "find_minimum", "find_root", "fit", "fit_stages", "goal_option", "line_fit",
+    "linear_fit", "missed_goal", "on_line", "parameter_sets", "propagate", "rms", "search_options", "serial_factor",
+    "skips", "stages_option", "starting_from", "x_intercept",
 ]  # fmt: skip

@@ -45,18 +45,19 @@ def fit_stages(
     """Runs the stages, or those that the user chose. Returns each that ran with its fit, and the values at the end.
 
     `model_for(stage)` gives the residuals on that stage's points, or None to skip it for lack of data.
-    A global search or a goal applies to the stages that move all unknowns.
+    A global search or a goal applies to the stages that move all unknowns, or to every stage if none does.
     """
     options = options or {}
     free, fixed = constrain(table, options)
     values = {**(held or {}), **fixed, **{row.name: row.start for row in free}}
     search = {name: options.get(name) for name in ("search", "goal")}
-    done = []
-    for stage in chosen_stages(stages, options):
+    chosen, done = chosen_stages(stages, options), []
+    searched = [stage for stage in chosen if stage.names is None] or chosen
+    for stage in chosen:
         moving = starting_from((row for row in free if stage.names is None or row.name in stage.names), values)
         if moving and (model := model_for(stage)) is not None:
             own = {**settings, **stage.settings}
-            found = fit(model, moving, values, options=search if stage.names is None else None, **own)
+            found = fit(model, moving, values, options=search if stage in searched else None, **own)
             done.append((stage, found))
             values = found.values
     return done, values
@@ -77,17 +78,22 @@ def skips(options: Mapping[str, Any], key: str) -> bool:
 
 def search_options() -> tuple[Option, Option]:
     """`search` and `goal`, which `fit` reads from its `options`."""
-
-    def parse_goal(text: str) -> float:
-        goal = parse_quantity(text.removesuffix("%").strip(), "") / (100 if text.endswith("%") else 1)
-        if not 0 < goal < 1:
-            raise InputError(f"'{text}' must lie between 0 and 100 %. Give a relative error, such as 2% or 0.02.")
-        return goal
-
     return (
         choice("search", ("local", "global"), "global also descends from seeded random starts, and keeps the best"),
-        Option("goal", "relative rms error to reach, such as 2%; random starts are tried until it is met", parse_goal),
+        Option("goal", "relative rms error to reach, such as 2%; random starts are tried until it is met", _parse_goal),
     )
+
+
+def goal_option(what: str) -> Option:
+    """`goal` alone, for a fit with one minimum, where no other start could do better."""
+    return Option("goal", f"relative rms error that {what} must reach, such as 2%; a miss is doubtful", _parse_goal)
+
+
+def _parse_goal(text: str) -> float:
+    goal = parse_quantity(text.removesuffix("%").strip(), "") / (100 if text.endswith("%") else 1)
+    if not 0 < goal < 1:
+        raise InputError(f"'{text}' must lie between 0 and 100 %. Give a relative error, such as 2% or 0.02.")
+    return goal
 
 
 def stages_option(stages: Sequence[Stage], names: Iterable[str] = ()) -> Option:
