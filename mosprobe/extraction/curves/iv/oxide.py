@@ -17,6 +17,7 @@ from mosprobe.models.level3 import EPS_OXIDE
 
 MOBILITY = "m^2/(V*s)"
 OTHER_OXIDE = 0.15  # two C-V curves whose oxides differ by more are of two processes
+MOST_RIVALS = 3  # C-V curves to fit beside the chosen one: enough to show a database that mixes processes
 
 
 OXIDE_OPTIONS = (
@@ -31,7 +32,7 @@ class FamilyOxide:
 
     cox: float | None = None
     cox_error: float = 0.0
-    cox_note: str = "Measure a C-V of this family, or give --set cox= or TOX=."
+    cox_note: str = "Measure a C-V of this family, give a stored one this family, or give --set cox= or TOX=."
     doping: float | None = None
     doping_note: str = "Measure a C-V of this family, or give --set NSUB=."
     sweeps: tuple[int, ...] = ()
@@ -43,57 +44,60 @@ class FamilyOxide:
             return Parameter.undetermined("F/m^2", self.cox_note)
         return Parameter.fixed(self.cox, "F/m^2", self.cox_note)
 
-    def mobility(self, kp: Parameter, note: str = "") -> Parameter:
+    def mobility(self, kp: Parameter) -> Parameter:
         """µ = KP/Cox in m²/Vs, with the errors of both."""
         if kp.value is None:
             return Parameter.undetermined(MOBILITY, kp.note)
         if self.cox is None:
             return Parameter.undetermined(MOBILITY, "Needs Cox: measure a C-V of this family, or give --set cox=.")
+        if kp.status == "fixed":
+            return Parameter.fixed(kp.value / self.cox, MOBILITY, "given")
         error = math.hypot(kp.stderr or 0.0, kp.value * self.cox_error)
-        return Parameter.fitted(kp.value / self.cox, error / self.cox, MOBILITY, note).biased(kp.bias)
+        return Parameter.fitted(kp.value / self.cox, error / self.cox, MOBILITY, kp.note).biased(kp.bias)
 
 
-def find_oxide(transistor: Transistor, support: Sequence[Sweep], options: Options) -> FamilyOxide:
-    """The doping is looked for only if the method has an NSUB option."""
+def own_capacitors(sweeps: Sequence[Sweep], support: Sequence[Sweep]) -> list[Sweep]:
+    """The support that can give these transistors their oxide: the C-V curves of their family, and the dummies."""
+    family = sweeps[0].meta.get("family")
+    return [s for s in support if "role" in s.meta or (s.kind == "cv" and s.meta.get("family") == family)]
+
+
+def find_oxide(
+    transistor: Transistor, support: Sequence[Sweep], options: Options, *, with_doping: bool = False
+) -> FamilyOxide:
+    """A Cox that the user gives comes first. Then no C-V is fitted, unless the doping is wanted too."""
     if options["cox"] and options["TOX"]:
         raise InputError("cox and TOX say the same thing; give only one of them.")
     cox = options["cox"] or (options["TOX"] and EPS_OXIDE / options["TOX"])
-    oxide = FamilyOxide() if cox and options.get("NSUB", True) else _measured(transistor, support)
-    if cox:
-        oxide = replace(oxide, cox=cox, cox_error=0.0, cox_note="given")
-    return replace(oxide, doping=options["NSUB"] * 1e6, doping_note="given") if options.get("NSUB") else oxide
+    oxide = _measured(transistor, support) if with_doping or not cox else FamilyOxide()
+    return replace(oxide, cox=cox, cox_error=0.0, cox_note="given") if cox else oxide
 
 
 def _measured(transistor: Transistor, support: Sequence[Sweep]) -> FamilyOxide:
     family = transistor.meta.get("family")
-    curves = [s for s in support if s.kind == "cv" and "role" not in s.meta]
-    related = [sweep for sweep in curves if _belongs(sweep, transistor)]
-    dummies = [sweep for sweep in support if "role" in sweep.meta]
-    found = cv_oxide.measured_oxide([*related, *dummies], transistor.polarity, family)
+    curves = [s for s in support if s.kind == "cv" and "role" not in s.meta and _belongs(s, transistor)]
+    if not curves:
+        return FamilyOxide()
+    with_dummies = [*curves, *(sweep for sweep in support if "role" in sweep.meta)]
+    found = cv_oxide.measured_oxide(with_dummies, transistor.polarity, family)
     if found is None:
         unfit = "No stored C-V is a long MOS gate of this family and polarity that fits well"
-        advice = "Measure one, give it these transistors' family, or give --set cox= or TOX=."
-        return FamilyOxide(cox_note=f"{unfit}. {advice}") if curves else FamilyOxide()
+        return FamilyOxide(cox_note=f"{unfit}. Measure one, or give --set cox= or TOX=.")
     sweep, warnings = found.sweep, []
     die = f" on die {sweep.meta['die']}" if sweep.meta.get("die") not in (None, transistor.meta.get("die")) else ""
     source = f"from the C-V of {sweep.label}{die}"
     if family is None:
-        if rival := _rival(found, [*related, *dummies], transistor.polarity):
+        if rival := _rival(found, with_dummies, transistor.polarity):
             clash = f"The C-V curves of {sweep.label} and {rival.label} disagree, and no family says which applies."
             return FamilyOxide(cox_note=f"{clash} Give --set cox= or TOX=.", doping_note=f"{clash} Give --set NSUB=.")
         warnings.append(
             f"The oxide is taken {source}, which was measured with these transistors, though no shared family says "
             "that it is theirs. If it is not, give --set cox=."
         )
-    oxide = FamilyOxide(
-        found.c_channel, found.c_channel_error, found.basis, sweeps=(sweep.id,), warnings=tuple(warnings)
-    )
-    if found.c_channel:
-        oxide = replace(oxide, cox_note=found.basis + die)
+    note = found.basis + (die if found.c_channel else "")
     if found.c_inversion and found.c_channel != found.c_inversion:
-        oxide = replace(
-            oxide, cox_note=f"{oxide.cox_note}, which gives {rounded(found.c_inversion, 'F/m^2')} in inversion"
-        )
+        note += f", which gives {rounded(found.c_inversion, 'F/m^2')} in inversion"
+    oxide = FamilyOxide(found.c_channel, found.c_channel_error, note, sweeps=(sweep.id,), warnings=tuple(warnings))
     return replace(oxide, doping=found.nbody, doping_note=source) if found.nbody else oxide
 
 
@@ -107,9 +111,9 @@ def _belongs(sweep: Sweep, transistor: Transistor) -> bool:
 
 
 def _rival(found: cv_oxide.Oxide, related: Sequence[Sweep], polarity: str) -> Sweep | None:
-    """A C-V with as good a claim as the one found, but another oxide. A few are enough to show a mixed database."""
+    """A C-V with as good a claim as the one found, but another oxide."""
     rest = [sweep for sweep in related if sweep is not found.sweep]
-    for _ in range(3):
+    for _ in range(MOST_RIVALS):
         other = cv_oxide.measured_oxide(rest, polarity)
         if other is None:
             break

@@ -18,12 +18,12 @@ from mosprobe.extraction.curves.iv.readings import (
     gate_current,
     on_bias,
 )
-from mosprobe.extraction.curves.iv.subthreshold import Swing, find_swing
+from mosprobe.extraction.curves.iv.subthreshold import find_swing
 from mosprobe.extraction.curves.iv.transistor import Transistor
 from mosprobe.extraction.display import sentence
-from mosprobe.extraction.fitting import Fit
+from mosprobe.extraction.fitting import Fit, missed_goal
 from mosprobe.extraction.method import Options
-from mosprobe.extraction.methods.dc import figures, readings
+from mosprobe.extraction.methods.dc import figures, linear_law, readings
 from mosprobe.extraction.methods.dc.return_pass import return_pass
 
 HEADLINE = ("vth", "gm_max", "ss", "dibl", "id_on", "id_off")
@@ -34,14 +34,14 @@ DISTORTING_GATE_CURRENT, SPOILING_GATE_CURRENT = 0.02, 0.1
 def analyse(transistor: Transistor, oxide: FamilyOxide, options: Options) -> Result:
     curve = transistor.transfer(options["vd"], options["vb"])
     peak = find_peak(curve)
-    law, swing = fit_linear_region(curve, peak), find_swing(curve, peak.vth)
+    law = fit_linear_region(curve, peak, controls=linear_law.controls(transistor, options))
     drains = at_same_body_bias(transistor.raw_transfers, curve)
     highest, bodies = drains[-1].screened, body_series(transistor, curve)
     currents, read = _currents(transistor, curve, options["vdd"])
     mobility = readings.mobility(transistor, curve, peak, law, oxide, options["delta_l"])
     steps = [
         _threshold(transistor, curve, peak, law, {"mobility": mobility, "cox": oxide.parameter}),
-        _subthreshold(transistor, curve, highest, peak, swing),
+        _subthreshold(transistor, curve, highest, peak),
         _body(transistor, bodies),
         currents,
     ]
@@ -60,7 +60,7 @@ def analyse(transistor: Transistor, oxide: FamilyOxide, options: Options) -> Res
         sweeps=sorted({*borrowed.sweeps, *(id for other in used for id in other.sweeps)}),
         left_out=[*transistor.left_out, *(item for other in used for item in other.left_out)],
         steps=steps,
-        concerns=[Concern("doubtful", doubt) for doubt in doubts],
+        concerns=[*(Concern("doubtful", doubt) for doubt in doubts), *(missed_goal(options, law.rms) if law else ())],
     )
 
 
@@ -72,29 +72,13 @@ def _threshold(transistor: Transistor, curve: IvCurve, peak: Peak, law: Fit | No
         parameters["gm_max"] = Parameter.fitted(gm.slope, gm.peak_error, "S", where)
     if series_resistance(curve, peak):
         parameters = {name: item.biased("reads low, behind a series resistance") for name, item in parameters.items()}
-    parameters |= _linear_law(transistor, law) | more | return_pass(curve, peak, sign)
+    parameters |= linear_law.parameters(transistor, law) | more | return_pass(curve, peak, sign)
     summary = "The peak of gm, the threshold from its tangent, and the linear-region law from there upwards."
     return Step("Threshold", summary, parameters, figures.threshold_figures(curve, peak, law, sign))
 
 
-def _linear_law(transistor: Transistor, law: Fit | None) -> dict[str, Parameter]:
-    if law is None:
-        needs = "Measure five or more points above the peak of gm, at a small drain voltage."
-        units = {"kp_lin": "A/V^2", "vth_lin": "V", "theta_lin": "1/V"}
-        return {name: Parameter.undetermined(unit, needs) for name, unit in units.items()}
-    device, beta = transistor.device, law.values["beta"]
-    kp = Parameter.undetermined("A/V^2", f"KP·W/L is {beta:.4g} A/V². Give the size: --set l= and w=.")
-    if device.l and device.w:
-        squares = device.w * device.m / device.l
-        kp = Parameter.fitted(beta / squares, law.stderr["beta"] / squares, "A/V^2", "for the drawn size")
-    return {
-        "kp_lin": kp,
-        "vth_lin": Parameter.fitted(transistor.sign * law.values["vt"], law.stderr["vt"], "V"),
-        "theta_lin": Parameter.fitted(law.values["theta"], law.stderr["theta"], "1/V", "includes series resistance"),
-    }
-
-
-def _subthreshold(transistor: Transistor, curve: IvCurve, highest: IvCurve, peak: Peak, swing: Swing | None) -> Step:
+def _subthreshold(transistor: Transistor, curve: IvCurve, highest: IvCurve, peak: Peak) -> Step:
+    swing = find_swing(curve, peak.vth)
     parameters = {"ss": readings.swing_of(curve, swing), "dibl": readings.barrier_lowering(curve, highest, peak.vth)}
     figure = figures.subthreshold_figure(transistor, list(dict.fromkeys([curve, highest])), curve, swing)
     return Step("Subthreshold", "The swing above the noise floor, and its shift with Vd.", parameters, [figure])

@@ -14,12 +14,21 @@ from mosprobe.extraction.curves.cv.oxide import CV_NEEDS
 from mosprobe.extraction.curves.grouping import folder, grouped, polarity, surroundings
 from mosprobe.extraction.curves.iv.accuracy import revised
 from mosprobe.extraction.curves.iv.member import Member, read_member
-from mosprobe.extraction.curves.iv.oxide import OXIDE_OPTIONS, FamilyOxide, find_oxide
+from mosprobe.extraction.curves.iv.oxide import OXIDE_OPTIONS, FamilyOxide, find_oxide, own_capacitors
 from mosprobe.extraction.curves.iv.readings import BIAS_OPTIONS
 from mosprobe.extraction.curves.iv.siblings import Comparison, compare
-from mosprobe.extraction.curves.iv.transistor import KINDS, Transistor, by_transistor, read_transistor, with_source
+from mosprobe.extraction.curves.iv.transistor import (
+    KINDS,
+    Transistor,
+    by_transistor,
+    read_transistor,
+    transistor_name,
+    with_source,
+)
 from mosprobe.extraction.display import sentence
+from mosprobe.extraction.fitting import goal_option
 from mosprobe.extraction.method import Method, Options, refusal
+from mosprobe.extraction.methods.dc import linear_law
 from mosprobe.extraction.methods.dc.analysis import HEADLINE, analyse
 from mosprobe.extraction.options import quantity
 from mosprobe.extraction.verdict import NOT_NEGATIVE, FitLimits, Range
@@ -38,13 +47,13 @@ def _kin(sweep: Sweep) -> Hashable:
 
 
 def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
-    devices = by_transistor(with_source(sweeps, options["vs"]))
+    devices = by_transistor(sweeps)
     read = [_read(own, options) for own in devices]
-    working = [item for item in read if isinstance(item, Transistor)]
-    sized = [transistor for transistor in working if transistor.device.l and transistor.device.w]
-    oxide = find_oxide(sized[0], support, options) if sized else FamilyOxide()
-    others = [_read(own, options) for own in _unselected(sweeps, support, options)] if sized else []
-    members = _members([*sized, *(item for item in others if isinstance(item, Transistor))], options)
+    oxide, siblings = FamilyOxide(), []
+    if sized := _sized(read):
+        oxide = find_oxide(sized[0], support, options)
+        siblings = [_read(own, options) for own in by_transistor(_unselected(sweeps, support))]
+    members = _members([*read, *siblings], options)
     comparison = compare(list(members.values()))
     results = []
     for own, item in zip(devices, read, strict=True):
@@ -61,27 +70,38 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
 
 def _read(sweeps: Sequence[Sweep], options: Options) -> Transistor | ExtractionError:
     try:
-        return read_transistor(sweeps, options["vd"])
+        return read_transistor(with_source(sweeps, options["vs"]), options["vd"])
     except ExtractionError as error:
         return error
 
 
-def _unselected(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
+def narrow(sweeps: Sequence[Sweep], support: Sequence[Sweep]) -> list[Sweep]:
+    return [*own_capacitors(sweeps, support), *_unselected(sweeps, support)]
+
+
+def _unselected(sweeps: Sequence[Sweep], support: Sequence[Sweep]) -> list[Sweep]:
     """The Id-Vg sweeps of the siblings that `--where` did not pick, so that a verdict does not depend on it."""
-    ids, names, kin = {sweep.id for sweep in sweeps}, {sweep.meta.get("device") for sweep in sweeps}, _kin(sweeps[0])
-    rest = [s for s in support if s.id not in ids and s.kind == "idvg" and s.meta.get("device") not in names]
-    rest = [s for s in rest if _kin(s) == kin and s.device.l and s.device.w and "role" not in s.meta]
-    return by_transistor(with_source(rest, options["vs"]))
+    ids, kin = {sweep.id for sweep in sweeps}, _kin(sweeps[0])
+    rest = [s for s in support if s.id not in ids and s.kind == "idvg" and "role" not in s.meta and _kin(s) == kin]
+    if not rest:
+        return []
+    names, channel = {transistor_name(sweep) for sweep in sweeps}, polarity(by_transistor(sweeps)[0])
+    sized = by_transistor(s for s in rest if s.device.l and s.device.w and transistor_name(s) not in names)
+    return [sweep for own in sized if polarity(own) == channel for sweep in own]
 
 
-def _members(transistors: Sequence[Transistor], options: Options) -> dict[Transistor, Member]:
-    """Those of the first one's polarity that are not broken and show a threshold."""
+def _members(read: Sequence[Transistor | ExtractionError], options: Options) -> dict[Transistor, Member]:
+    """Those that have a size, are not broken and show a threshold."""
     members = {}
-    for transistor in transistors:
-        if transistor.sign == transistors[0].sign and not transistor.broken:
+    for transistor in _sized(read):
+        if not transistor.broken:
             with suppress(ExtractionError):
                 members[transistor] = read_member(transistor, options["vd"], options["vb"], linear=True)
     return members
+
+
+def _sized(read: Sequence[Transistor | ExtractionError]) -> list[Transistor]:
+    return [item for item in read if isinstance(item, Transistor) and item.device.l and item.device.w]
 
 
 def _judged(result: Result, transistor: Transistor, member: Member | None, comparison: Comparison) -> Result:
@@ -110,10 +130,13 @@ METHOD = Method(
         *BIAS_OPTIONS,
         *OXIDE_OPTIONS,
         quantity("delta_l", "m", "what the channel is shorter than drawn, for the mobility; by default 0"),
+        *(row.option() for row in linear_law.TABLE),
+        goal_option("the linear region's law"),
     ),
     split=split,
     extract=extract,
     needs=({"kind": "idvg"}, *CV_NEEDS),
+    narrow=narrow,
     headline=HEADLINE,
     picture="Transfer curve",
     fit_limits={"lin_rms": FitLimits("the linear region", doubtful=0.05, poor=0.2)},

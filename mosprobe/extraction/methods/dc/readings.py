@@ -66,7 +66,7 @@ def mobility(
     if peak.root is not None:
         gain, error, how = 2 * peak.root.slope**2, 4 * peak.root.slope * peak.root.peak_error, "in saturation"
     squares = device.w * device.m / length
-    found = oxide.mobility(Parameter.fitted(gain / squares, error / squares, "A/V^2"), f"field-effect value {how}")
+    found = oxide.mobility(Parameter.fitted(gain / squares, error / squares, "A/V^2", f"field-effect value {how}"))
     found = found.biased("for the drawn length") if delta_l is None else found
     return at_peak_gm(found, max(1 - gain / law.values["beta"], 0.0) if law else 0.0)
 

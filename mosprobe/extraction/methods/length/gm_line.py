@@ -1,70 +1,51 @@
 """W/gm against L: the length offset, the gain factor, and how both depend on the lengths chosen."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
+from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.iv.family import list_sizes
 from mosprobe.extraction.curves.iv.figures import GATE
 from mosprobe.extraction.curves.iv.member import Member
 from mosprobe.extraction.curves.iv.oxide import FamilyOxide
 from mosprobe.extraction.display import axis_for, rounded, spread, thinned
-from mosprobe.extraction.fitting import Fit, on_line, rms, x_intercept
-from mosprobe.extraction.methods.length.scatter import scattered_line
+from mosprobe.extraction.method import Options
+from mosprobe.extraction.methods.length.lines import CROSSING, Line, device_line, offset_of, with_scatter
 
 LENGTH = Axis("Drawn length", "um")
 LOG_LENGTH = Axis("Drawn length", "um", log=True)
 POOR_LINE = 0.05  # rms: beyond the few percent by which devices of one die differ
-VAGUEST_OFFSET = 2  # times the smallest size: an offset with a larger error says nothing
 
 
-def gm_line(members: Sequence[Member]) -> Fit:
+def gm_line(members: Sequence[Member], controls: Options) -> Line:
     """W·Vds/gm = (L − ΔL)/KP, unweighted as in Wada et al., eqs. 2 and 3."""
     l, y, error = np.array([[member.l, member.w / member.gain, member.gain_error] for member in members]).T
-    return scattered_line(l, y, y * error)
+    return device_line(CROSSING, ("delta_l", "kp"), l, y, with_scatter(l, y, y * error), controls)
 
 
-def gain_factor(line: Fit) -> tuple[float, float]:
-    """KP = 1/slope in A/V², and its standard error."""
-    slope = line.values["slope"]
-    return 1 / slope, line.stderr["slope"] / slope**2
-
-
-def length_offset(line: Fit, members: Sequence[Member], note: str = "") -> Parameter:
-    """ΔL in metres, where the line crosses zero. The channel is L − ΔL long."""
-    offset, error = x_intercept(line)
-    if offset >= members[0].l:
-        beyond = f"The line crosses zero at {rounded(offset, 'm')}, beyond the shortest device"
-        return Parameter.undetermined("m", f"{beyond}; use shorter lengths only.")
-    if error > VAGUEST_OFFSET * members[0].l:
-        return Parameter.undetermined("m", "Its error far exceeds the shortest length; measure more short devices.")
-    return Parameter.fitted(offset, error, "m", note)
-
-
-def gm_step(members: Sequence[Member], oxide: FamilyOxide) -> tuple[Step, float, Member]:
-    """The step, the line's relative rms error, and the device that it misses most."""
-    line = gm_line(members)
-    lengths = list_sizes([member.l for member in members])
-    if line.values["slope"] <= 0 or not line.stderr["slope"] < line.values["slope"]:
+def gm_step(members: Sequence[Member], oxide: FamilyOxide, controls: Options) -> tuple[Step, Array]:
+    """The step, and the share by which its line misses each device."""
+    line, lengths = gm_line(members, controls), list_sizes([member.l for member in members])
+    offset, kp = line.parameters
+    if kp.value is None or kp.value <= (kp.stderr or 0.0):
         raise ExtractionError(
             f"gm does not fall clearly as L grows over {lengths}. Check the sizes, or add a longer device."
         )
-    kp = Parameter.fitted(*gain_factor(line), "A/V^2")
-    delta_l = length_offset(line, members, f"from L = {lengths}")
+    delta_l = offset_of(line, members[0].l, f"from L = {lengths}")
     parameters = {"delta_l": delta_l, "kp": kp, "mobility": oxide.mobility(kp)}
     l, y = np.array([[member.l, member.w / member.gain] for member in members]).T
-    misses = on_line(line, l) / y - 1
-    offset, vds = x_intercept(line)[0], members[0].curve.held
-    ends = np.array([min(offset, 0.0), l[-1]])
-    series = [Series("W/gm", l, y / vds), Series("W/gm", ends, on_line(line, ends) / vds, "line")]
+    misses, vds = line.at(l) / y - 1, members[0].curve.held
+    ends = np.array([min(offset.value or 0.0, 0.0), l[-1]])
+    series = [Series("W/gm", l, y / vds), Series("W/gm", ends, line.at(ends) / vds, "line")]
     figure = Figure("W/gm against length", LENGTH, Axis("W/gm", "ohm*m"), series, [Series("W/gm", l, misses)])
-    worst = members[int(np.argmax(np.abs(misses)))]
     figures = [figure, _transconductances(members), _thresholds(members)]
     summary = f"A line through W/gm at L = {lengths} crosses zero at ΔL, and its slope gives KP = µ·Cox."
-    return Step("W/gm against L", summary, parameters, figures), rms(misses), worst
+    return Step("W/gm against L", summary, parameters, figures), misses
 
 
 def _transconductances(members: Sequence[Member]) -> Figure:
@@ -85,11 +66,10 @@ def each_device_step(members: Sequence[Member], delta_l: Parameter, oxide: Famil
         per_length = member.gain / member.w
         error = per_length * np.hypot(member.gain_error * (member.l - offset), delta_l.stderr or 0.0)
         kp = Parameter.fitted(per_length * (member.l - offset), error, "A/V^2", f"L = {list_sizes([member.l])}")
-        name, found = ("mobility", oxide.mobility(kp, kp.note)) if oxide.cox else ("kp", kp)
+        name, found = ("mobility", oxide.mobility(kp)) if oxide.cox else ("kp", kp)
         parameters[f"{name}[{member.name}]"] = found
-    summary = "Each device's own value at peak gm, for " + (
-        "L − ΔL." if delta_l.value is not None else "its drawn length."
-    )
+    length = "its drawn length" if delta_l.value is None else "L − ΔL"
+    summary = f"Each device's own value at peak gm, for {length}."
     return Step("Each device", summary, parameters, [_each_device(members, offset, oxide)])
 
 
@@ -107,7 +87,7 @@ def _thresholds(members: Sequence[Member]) -> Figure:
 
 
 def sensitivity_step(members: Sequence[Member]) -> Step:
-    """ΔL again with each length left out, and from the shorter and the longer half alone."""
+    """ΔL again with each length left out, and from the shorter and the longer half alone. No control applies."""
     lengths = sorted({member.l for member in members})
     if len(lengths) < 3:
         needs = Parameter.undetermined("m", "Measure a third length.")
@@ -117,13 +97,13 @@ def sensitivity_step(members: Sequence[Member]) -> Step:
 
     def offset(chosen: Sequence[float]) -> float:
         """Without its error, which only the two extremes need."""
-        own = np.array([l in chosen for l in drawn])
-        x, level = drawn[own] - drawn[own].mean(), y[own].mean()
-        return float(drawn[own].mean() - level * (x @ x) / (x @ y[own]))
+        own = [l in chosen for l in drawn]
+        slope, intercept = np.polyfit(drawn[own], y[own], 1)
+        return float(-intercept / slope)
 
     def extreme(name: str) -> Parameter:
-        error = x_intercept(gm_line([member for member in members if member.l in choices[name]]))[1]
-        return Parameter.fitted(offsets[name], error, "m", f"from {name}")
+        line = gm_line([member for member in members if member.l in choices[name]], {})
+        return replace(line.parameters[0], note=f"from {name}")
 
     half = (len(lengths) + 1) // 2
     halves = {f"L = {list_sizes(part)}": part for part in (lengths[:half], lengths[-half:])}
@@ -133,12 +113,12 @@ def sensitivity_step(members: Sequence[Member]) -> Step:
     low, high = (pick(offsets, key=offsets.__getitem__) for pick in (min, max))
     parameters = {"delta_l_min": extreme(low), "delta_l_max": extreme(high)}
     by_half = " and ".join(f"{rounded(offsets[name], 'm')} from {name}" for name in halves)
-    l, whole = np.array(lengths), offset(lengths)
+    l, whole, (shorter, longer) = np.array(lengths), offset(lengths), (offsets[name] for name in halves)
     series = [
         Series("this length left out", l, np.array([offsets[name] for name in omitted])),
         Series("all lengths", l[[0, -1]], np.full(2, whole), "line"),
-        Series("shorter half", l[[0, half - 1]], np.full(2, offset(lengths[:half])), "dashed"),
-        Series("longer half", l[[-half, -1]], np.full(2, offset(lengths[-half:])), "dashed"),
+        Series("shorter half", l[[0, half - 1]], np.full(2, shorter), "dashed"),
+        Series("longer half", l[[-half, -1]], np.full(2, longer), "dashed"),
     ]
     figure = Figure("ΔL from other choices of length", LOG_LENGTH, Axis("ΔL", "nm"), series)
     return Step("Choice of lengths", f"ΔL is {by_half}.", parameters, [figure])

@@ -1,7 +1,9 @@
 """The `length` method: offsets, mobility and series resistance from a series of sizes. See docs/methods/length.md."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from mosprobe.core.device import Device
 from mosprobe.core.errors import ExtractionError
@@ -12,17 +14,19 @@ from mosprobe.extraction.curves.grouping import grouped, pooling_warnings
 from mosprobe.extraction.curves.iv.accuracy import calibrated, revised_steps
 from mosprobe.extraction.curves.iv.family import Family, by_reason, read_family, sized_families
 from mosprobe.extraction.curves.iv.member import Member
-from mosprobe.extraction.curves.iv.oxide import MOBILITY, OXIDE_OPTIONS, FamilyOxide, find_oxide
+from mosprobe.extraction.curves.iv.oxide import OXIDE_OPTIONS, FamilyOxide, find_oxide, own_capacitors
 from mosprobe.extraction.curves.iv.readings import BIAS_OPTIONS
 from mosprobe.extraction.curves.iv.transistor import KINDS, with_source
 from mosprobe.extraction.display import rounded, sentence
+from mosprobe.extraction.fitting import goal_option, missed_goal, rms
 from mosprobe.extraction.method import Method, Options
-from mosprobe.extraction.methods.length import y_function
-from mosprobe.extraction.methods.length.biases import with_biases
+from mosprobe.extraction.methods.length.biases import find_correction, with_biases
 from mosprobe.extraction.methods.length.gate_current import gate_current_step
 from mosprobe.extraction.methods.length.gm_line import POOR_LINE, each_device_step, gm_step, sensitivity_step
-from mosprobe.extraction.methods.length.scatter import with_scatter_between
+from mosprobe.extraction.methods.length.lines import with_scatter_between
+from mosprobe.extraction.methods.length.parameters import TABLE, given, read_controls, without_line
 from mosprobe.extraction.methods.length.width import width_series, width_step
+from mosprobe.extraction.methods.length.y_function import Y_PARAMETERS, fit_laws, y_steps
 from mosprobe.extraction.verdict import NOT_NEGATIVE, FitLimits
 
 FIRST = ("delta_l", "mobility", "kp", "delta_l_y", "mobility_y", "kp_y", "rsd", "theta", "delta_w", "delta_w_y")
@@ -34,13 +38,13 @@ Analysis = tuple[list[Step], dict[str, float], list[str]]  # the steps, the fit'
 
 def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
     family = read_family(with_source(sweeps, options["vs"]), options["vd"], options["vb"], linear=True)
-    results = []
     oxide = find_oxide(family.members[0].transistor, support, options) if family.members else FamilyOxide()
+    results = []
     for alike in _by_bias(family.members):
-        widths = width_series(alike)
-        width = width_step(widths)
+        controls, widths = read_controls(options, alike, oxide), width_series(alike)
+        width = width_step(widths, controls)
         every = _length_series(alike, family) or ([[]] if widths else [])
-        results += with_scatter_between([_result(series, alike, widths, width, oxide, options) for series in every])
+        results += with_scatter_between([_result(series, alike, widths, width, oxide, controls) for series in every])
     if not results:
         needs = "it needs two or more lengths or widths of one family, measured at one bias."
         raise ExtractionError(" ".join([needs, *family.warnings]))
@@ -94,28 +98,22 @@ def _length_series(members: Sequence[Member], family: Family) -> list[list[Membe
 
 
 def _result(
-    series: list[Member], alike: list[Member], widths: list[Member], width: Step, oxide: FamilyOxide, options: Options
+    series: list[Member], alike: list[Member], widths: list[Member], width: Step, oxide: FamilyOxide, controls: Options
 ) -> Result:
-    """A series that gives no line costs only its own values."""
-    concerns = []
-    try:
-        steps, fit, warnings = _length_steps(series, alike, width, oxide, options) if series else _no_lengths(width)
-    except ExtractionError as error:
-        steps, fit, warnings = _no_lengths(width, sentence(str(error)))
-        concerns.append(Concern("poor", sentence(str(error))))
+    """`series` is empty if there are only `widths`. A series that gives no line costs only its own values."""
+    concerns = [Concern("doubtful", doubt) for doubt in _doubts(series, widths, width, controls)]
+    analysis = _no_lengths(width, "Measure two or more lengths at one width.", controls)
+    if series:
+        try:
+            analysis = _length_steps(series, alike, width, oxide, controls)
+        except ExtractionError as error:
+            reason = sentence(str(error))
+            analysis, concerns = _no_lengths(width, reason, controls), [Concern("poor", reason)]
+    steps, fit, warnings = analysis
     own, members = series or widths, list(dict.fromkeys([*series, *widths]))
     transistor, curve = own[0].transistor, own[0].curve
     conditions = transistor.conditions | {"vd": transistor.volts(curve.held), "vb": transistor.volts(curve.vb)}
-    doubts = by_reason([(member.name, doubt) for member in own for doubt in member.peak.doubts])
-    if len({member.l for member in series} or {member.finger_width for member in widths}) == 2:
-        doubts.insert(
-            0, f"Two {'lengths' if series else 'widths'} always lie on a line, so nothing checks it; add a third."
-        )
-    if not series and not _says_something(width):
-        doubts.append("There is one length only, and the widths are too alike to show ΔW. Add a narrow device.")
-    if len({member.w for member in series}) > 1:
-        doubts.append("No two lengths share a width, so the widths were pooled as if ΔW were zero.")
-    else:
+    if len({member.w for member in series}) <= 1:
         conditions |= {"w": series[0].w} if series else {"l": widths[0].l}
     notes = by_reason([(m.name, text) for m in own for text in [*m.transistor.warnings, *m.peak.warnings]])
     found = {name: item for step in steps if step.name != "Each device" for name, item in step.parameters.items()}
@@ -128,34 +126,44 @@ def _result(
         sweeps=sorted({*oxide.sweeps, *(id for member in members for id in member.curve.sweeps)}),
         left_out=[item for member in members for item in [*member.transistor.left_out, *member.curve.left_out]],
         steps=steps,
-        concerns=concerns or [Concern("doubtful", doubt) for doubt in doubts],
+        concerns=[*concerns, *missed_goal(controls, fit.get("w_gm_rms", 0.0))],
     )
 
 
-def _says_something(width: Step) -> bool:
-    errors = (item.stderr for item in width.parameters.values() if item.stderr is not None)
-    return max(errors, default=0.0) < VAGUE_WIDTH
+def _doubts(series: list[Member], widths: list[Member], width: Step, controls: Options) -> Iterator[str]:
+    """What the choice of sizes, and each device's peak of gm, leave in doubt."""
+    sizes = {member.l for member in series} or {member.finger_width for member in widths}
+    fixed = [name for name in (("delta_l", "kp") if series else ("delta_w",)) if given(controls, name) is not None]
+    if len(sizes) == 2 and not fixed:
+        yield f"Two {'lengths' if series else 'widths'} always lie on a line, so nothing checks it; add a third."
+    yield from by_reason([(member.name, doubt) for member in series or widths for doubt in member.peak.doubts])
+    if not series and any((item.stderr or 0.0) >= VAGUE_WIDTH for item in width.parameters.values()):
+        yield "There is one length only, and the widths are too alike to show ΔW. Add a narrow device."
+    if len({member.w for member in series}) > 1 and given(controls, "delta_w") is None:
+        yield "No two lengths share a width, so the widths were pooled as if ΔW were zero."
 
 
 def _length_steps(
-    series: list[Member], alike: list[Member], width: Step, oxide: FamilyOxide, options: Options
+    series: list[Member], alike: list[Member], width: Step, oxide: FamilyOxide, controls: Options
 ) -> Analysis:
-    line, error, worst = gm_step(series, oxide)
-    choice = sensitivity_step(series)
-    laws, overdrive = y_function.fit_laws(series)
+    narrowing = given(controls, "delta_w") or 0.0
+    channels = [replace(member, w=member.w - narrowing * member.transistor.device.fingers) for member in series]
+    line, misses = gm_step(channels, oxide, controls)
+    laws, overdrive = fit_laws(channels)
+    correction = find_correction(channels, laws, line.parameters["mobility"].value, controls)
     steps = [
         line,
-        choice,
-        *y_function.y_steps(laws, overdrive, oxide),
-        gate_current_step(series, alike, options["vdd"]),
+        sensitivity_step(channels),
+        *y_steps(laws, overdrive, correction, oxide, controls),
+        gate_current_step(series, alike, controls),
         width,
     ]
-    found = calibrated(
-        with_biases({name: item for step in steps for name, item in step.parameters.items()}, series, laws)
-    )
+    found = {name: item for step in steps for name, item in step.parameters.items()}
+    found = calibrated(with_biases(found, channels, correction))
     steps = revised_steps(steps, found)
-    steps.insert(1, each_device_step(series, found["delta_l"], oxide))
-    return steps, {"w_gm_rms": error}, [_bent(worst, found)] if error > POOR_LINE else []
+    steps.insert(1, each_device_step(channels, found["delta_l"], oxide))
+    worst = series[int(np.argmax(np.abs(misses)))]
+    return steps, {"w_gm_rms": rms(misses)}, [_bent(worst, found)] if rms(misses) > POOR_LINE else []
 
 
 def _bent(worst: Member, found: Mapping[str, Parameter]) -> str:
@@ -169,9 +177,8 @@ def _bent(worst: Member, found: Mapping[str, Parameter]) -> str:
     return f"{misses}. {change}, from {rounded(low, 'm', 2)} to {rounded(high, 'm', 2)}. {advice}"
 
 
-def _no_lengths(width: Step, needs: str = "Measure two or more lengths at one width.") -> Analysis:
-    units = {"delta_l": "m", "kp": "A/V^2", "mobility": MOBILITY} | y_function.UNITS
-    unknown = {name: Parameter.undetermined(unit, needs) for name, unit in units.items()}
+def _no_lengths(width: Step, needs: str, controls: Options) -> Analysis:
+    unknown = without_line(("delta_l", "kp", "mobility", *Y_PARAMETERS), needs, controls)
     return [Step("W/gm against L", needs, unknown), width], {}, []
 
 
@@ -179,10 +186,11 @@ METHOD = Method(
     version=2,
     summary="ΔL, ΔW, mobility and series resistance from transistors of two or more known sizes, l and w.",
     kinds=KINDS,
-    options=(*OXIDE_OPTIONS, *BIAS_OPTIONS),
+    options=(*OXIDE_OPTIONS, *BIAS_OPTIONS, *(row.option() for row in TABLE.values()), goal_option("the line of W/gm")),
     split=lambda sweeps, options: sized_families(sweeps, sizes=2),
     extract=extract,
     needs=CV_NEEDS,
+    narrow=own_capacitors,
     headline=("delta_l", "mobility", "kp", "rsd", "theta", "delta_w"),
     picture="W/gm against length",
     fit_limits={"w_gm_rms": FitLimits("W/gm", doubtful=POOR_LINE, poor=0.3)},

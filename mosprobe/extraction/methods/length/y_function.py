@@ -4,6 +4,7 @@ Differentiating amplifies noise, so the current law behind the straight Y is fit
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,18 +16,22 @@ from mosprobe.extraction.curves.iv.family import list_sizes
 from mosprobe.extraction.curves.iv.figures import GATE
 from mosprobe.extraction.curves.iv.linear_region import fit_linear_region, linear_current, linear_points
 from mosprobe.extraction.curves.iv.member import Member
-from mosprobe.extraction.curves.iv.oxide import MOBILITY, FamilyOxide
+from mosprobe.extraction.curves.iv.oxide import FamilyOxide
 from mosprobe.extraction.display import rounded, spread, thinned
 from mosprobe.extraction.fitting import Fit, line_fit, on_line
-from mosprobe.extraction.methods.length.gm_line import LENGTH, gain_factor, length_offset
-from mosprobe.extraction.methods.length.scatter import scattered_line
+from mosprobe.extraction.method import Options
+from mosprobe.extraction.methods.length.biases import Correction
+from mosprobe.extraction.methods.length.gm_line import LENGTH
+from mosprobe.extraction.methods.length.lines import CROSSING, PLAIN, device_line, offset_of, with_scatter
+from mosprobe.extraction.methods.length.parameters import without_line
 
 STRONG_INVERSION = 0.5  # V above threshold, where the inversion charge has become linear in Vg
 NEGLIGIBLE_THETA = 1e-3  # 1/V: a resistance that adds less to θ* of the strongest device is none
 UNSTEADY_GAIN = 0.05  # a β that moves by more with the fitted range is no constant of the device
 LEAST_THETA = 0.01  # 1/V: devices differ in θ* by a share of it, or of this if it is smaller
 VAGUE_THETA = 0.05  # 1/V: an Rsd below its error is still a useful limit if that error adds less to θ*
-UNITS = {"delta_l_y": "m", "kp_y": "A/V^2", "mobility_y": MOBILITY, "rsd": "ohm", "theta": "1/V"}
+LEAST_RANGE = 1.5  # of the overdrives: over less, the lines of Vds/Id are too near parallel to meet anywhere
+Y_PARAMETERS = ("delta_l_y", "kp_y", "mobility_y", "rsd", "theta")
 
 
 def fit_laws(members: Sequence[Member]) -> tuple[dict[Member, Fit], float]:
@@ -40,25 +45,27 @@ def _highest_overdrive(members: Iterable[Member]) -> float:
     return min(float(member.curve.v[-1]) - member.vth for member in members)
 
 
-def y_steps(laws: dict[Member, Fit], overdrive: float, oxide: FamilyOxide) -> list[Step]:
-    """W/β = (L − ΔL)/KP and θ* = θ + β·Rsd, through each device's β and θ*."""
+def y_steps(
+    laws: dict[Member, Fit], overdrive: float, correction: Correction, oxide: FamilyOxide, controls: Options
+) -> list[Step]:
+    """W/β = (L − ΔL)/KP and θ* = θ + β·Rsd, through each device's β and θ* once they are corrected."""
     if len({member.l for member in laws}) < 2:
         needs = "Measure five or more points in strong inversion on two or more lengths."
-        unknown = {name: Parameter.undetermined(unit, needs) for name, unit in UNITS.items()}
-        return [Step("Y function", needs, unknown)]
+        return [Step("Y function", needs, without_line(Y_PARAMETERS, needs, controls))]
     l, w = np.array([[member.l, member.w] for member in laws]).T
     gains = np.array([[law.values["beta"], law.stderr["beta"]] for law in laws.values()])
-    beta, beta_error = gains.T / [member.m for member in laws]
-    line = scattered_line(l, w / beta, w * beta_error / beta**2, beta / w)
-    kp = Parameter.fitted(*gain_factor(line), "A/V^2")
-    degradation, theta_figure = _degradation(laws, beta)
+    beta, beta_error = correction.to_spice * gains.T / [member.m for member in laws]
+    x, y = l + correction.lengthening, w / beta
+    sigma = with_scatter(x, y, y * beta_error / beta)
+    line = device_line(CROSSING, ("delta_l_y", "kp_y"), x, y, sigma, controls, weights=1 / y)
+    kp = line.parameters[1]
+    degradation, theta_figure = _degradation(laws, beta, correction, controls)
     if change := _change_with_range(laws):
         apparent = f"an apparent value, which moves by {100 * change[0]:+.0f} % with the fitted range"
         kp = widened(kp, change[0] * (kp.value or 0.0), bias=apparent)
         degradation["theta"] = widened(degradation["theta"], change[1], bias="an apparent value")
-    parameters = {"delta_l_y": length_offset(line, list(laws)), "kp_y": kp, "mobility_y": oxide.mobility(kp)}
-    series = [Series("W/β", l, w / beta), Series("W/β", l, on_line(line, l), "line")]
-    misses = [Series("W/β", l, on_line(line, l) * beta / w - 1)]
+    parameters = {"delta_l_y": offset_of(line, l[0], ""), "kp_y": kp, "mobility_y": oxide.mobility(kp)}
+    series, misses = [Series("W/β", l, y), Series("W/β", l, line.at(x), "line")], [Series("W/β", l, line.at(x) / y - 1)]
     line_figure = Figure("W/β against length", LENGTH, Axis("W/β", "m*V^2/A"), series, misses)
     figures = [_y_figure(laws, overdrive), line_figure, theta_figure]
     fitted = f"β, Vt and θ* of L = {list_sizes(list(l))}, from {overdrive:.2g} V above threshold"
@@ -66,28 +73,28 @@ def y_steps(laws: dict[Member, Fit], overdrive: float, oxide: FamilyOxide) -> li
     return [step, *_crossing_step(laws, overdrive)]
 
 
-def _degradation(laws: dict[Member, Fit], beta: Array) -> tuple[dict[str, Parameter], Figure]:
+def _degradation(
+    laws: dict[Member, Fit], beta: Array, correction: Correction, controls: Options
+) -> tuple[dict[str, Parameter], Figure]:
     """θ* = θ + β·Rsd, with θ in 1/V and Rsd in ohms."""
-    theta = np.array([law.values["theta"] for law in laws.values()])
-    slope = line_fit(beta, theta).values["slope"]
+    total = correction.to_spice * np.array([law.values["theta"] for law in laws.values()]) + correction.tilt * beta
     # A device's β and θ* err together, so what counts is its error across the line.
-    across = [np.array([-slope / member.m, 0.0, 1.0]) for member in laws]
-    sigma = np.sqrt([abs(way @ law.covariance @ way) for way, law in zip(across, laws.values(), strict=True)])
-    line = scattered_line(beta, theta, sigma, scale=np.maximum(theta, LEAST_THETA))
-    negligible = abs(slope) * beta.max() < NEGLIGIBLE_THETA
-    note = "source plus drain, of one unit"
-    rsd = Parameter.fitted(max(slope, 0.0) if negligible else slope, line.stderr["slope"], "ohm", note)
-    if line.stderr["slope"] > max(slope, VAGUE_THETA / beta.max()):
-        rsd = Parameter.undetermined(
-            "ohm", "It is lost in the scatter between devices; measure wider and shorter ones."
-        )
+    across = [np.array([-correction.rsd / member.m, 0.0, 1.0]) for member in laws]
+    noise = np.sqrt([abs(way @ law.covariance @ way) for way, law in zip(across, laws.values(), strict=True)])
+    sigma = with_scatter(beta, total, noise, scale=np.maximum(total, LEAST_THETA))
+    line = device_line(PLAIN, ("theta", "rsd"), beta, total, sigma, controls)
+    theta, rsd = line.parameters
+    rsd, ohms = replace(rsd, note=rsd.note or "source plus drain, of one unit"), rsd.value or 0.0
+    if (rsd.stderr or 0.0) > max(ohms, VAGUE_THETA / beta.max()):
+        needs = "It is lost in the scatter between devices; measure wider and shorter ones."
+        rsd = Parameter.undetermined("ohm", needs)
+    elif -NEGLIGIBLE_THETA < ohms * beta.max() < 0:
+        rsd = replace(rsd, value=0.0)
     ends = np.array([0.0, beta.max()])
-    series = [Series("θ*", beta, theta, stderr=sigma), Series("θ*", ends, on_line(line, ends), "line")]
+    series = [Series("θ*", beta, total, stderr=noise), Series("θ*", ends, line.at(ends), "line")]
     caption = "The slope is Rsd and the intercept θ."
     axes = Axis("β", "mA/V^2"), Axis("θ*", "1/V")
-    figure = Figure("Mobility degradation against gain", *axes, series, caption=caption)
-    intercept = Parameter.fitted(line.values["intercept"], line.stderr["intercept"], "1/V")
-    return {"rsd": rsd, "theta": intercept}, figure
+    return {"rsd": rsd, "theta": theta}, Figure("Mobility degradation against gain", *axes, series, caption=caption)
 
 
 def _change_with_range(laws: dict[Member, Fit]) -> tuple[float, float] | None:
@@ -124,7 +131,7 @@ def _crossing_step(laws: dict[Member, Fit], lowest: float) -> list[Step]:
     """A cross-check: the lines of Vds/Id against L at several overdrives meet at (ΔL, Rsd)."""
     l, vds = np.array([member.l for member in laws]), next(iter(laws)).curve.held
     highest = _highest_overdrive(laws) - vds
-    if len({member.w for member in laws}) > 1 or highest < 1.5 * lowest:
+    if len({member.w for member in laws}) > 1 or highest < LEAST_RANGE * lowest:
         return []
     series, lines = [], []
     for v in np.linspace(lowest, highest, 4):

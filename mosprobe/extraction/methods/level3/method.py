@@ -13,12 +13,12 @@ from mosprobe.extraction.curves.cv.oxide import CV_NEEDS
 from mosprobe.extraction.curves.grouping import pooling_warnings
 from mosprobe.extraction.curves.iv.accuracy import calibrated
 from mosprobe.extraction.curves.iv.family import Family, by_reason, sized_families
-from mosprobe.extraction.curves.iv.oxide import OXIDE_OPTIONS, FamilyOxide, find_oxide
+from mosprobe.extraction.curves.iv.oxide import OXIDE_OPTIONS, FamilyOxide, find_oxide, own_capacitors
 from mosprobe.extraction.curves.iv.readings import SOURCE_OPTION
 from mosprobe.extraction.curves.iv.subthreshold import find_swing
-from mosprobe.extraction.curves.iv.transistor import KINDS, with_source
+from mosprobe.extraction.curves.iv.transistor import KINDS, Transistor, with_source
 from mosprobe.extraction.display import ASSUMED_TEMPERATURE
-from mosprobe.extraction.fitting import Fit, Stage, Unknown, constrain, missed_goal, rms, search_options
+from mosprobe.extraction.fitting import Fit, Stage, constrain, missed_goal, rms, search_options
 from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.methods.level3 import coverage
 from mosprobe.extraction.methods.level3.card import SYNTAXES, Level3Record
@@ -29,7 +29,6 @@ from mosprobe.extraction.methods.level3.points import POOR_FIT, Points, read_tra
 from mosprobe.extraction.methods.level3.reported import finished, report
 from mosprobe.extraction.methods.level3.stages import JOINT, STAGES_OPTION, SWITCHES, Problem, run_stages
 from mosprobe.extraction.methods.level3.verify import verify
-from mosprobe.extraction.options import plausible
 from mosprobe.extraction.verdict import NOT_NEGATIVE, FitLimits
 from mosprobe.models.level3 import EPS_OXIDE
 
@@ -41,7 +40,7 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
     transistors, points = list(dict.fromkeys(trace.transistor for trace in traces)), Points.of(traces)
     if not points.counted.any():
         raise ExtractionError("no current stands a hundred times clear of the noise.")
-    first, oxide = transistors[0], find_oxide(transistors[0], support, options)
+    first, oxide = transistors[0], _oxide(transistors[0], support, options)
     hidden = {name for name in unseen(points) if options[name] is None}
     problem = _problem(family, points, oxide, hidden, options)
     done = run_stages(problem, options)
@@ -51,8 +50,7 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
     misfit = rms(points.errors(points.current(last.values))[points.strong]) > MISFIT + 3 * problem.noise
     fits = [finished(found, misfit) for _, found in done]
     card = {"RD": fits[-1].values["RS"]} | fits[-1].values
-    given = [name for name in [*TABLE, "RD"] if options[name] is not None and name in problem.held]
-    parameters = calibrated(report(fits, given, hidden, oxide, joint=last_stage is JOINT))
+    parameters = calibrated(report(fits, options, hidden, oxide, joint=last_stage is JOINT))
 
     model = points.current(card)
     errors = points.errors(model)
@@ -64,6 +62,7 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
     doubts = coverage.coverage_doubts(family, by_device, fit["id_rms"])
     doubts += [] if last.converged else ["The fit had not settled when it was stopped."]
     warnings = [
+        *_idle_stages(options, [stage for stage, _ in done]),
         *pooling_warnings(sweeps),
         *coverage.tail_warnings(family, card, points, errors),
         *coverage.stand_in_warnings(oxide, hidden, points),
@@ -93,26 +92,43 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
     return [result]
 
 
+def _oxide(transistor: Transistor, support: Sequence[Sweep], options: Options) -> FamilyOxide:
+    """What the user says of NSUB comes before any C-V. If that frees it, the doping is unknown."""
+    oxide = find_oxide(transistor, support, options, with_doping=options["NSUB"] is None)
+    if options["NSUB"] is None:
+        return oxide
+    nsub = options["NSUB"].value
+    return replace(oxide, doping=nsub and nsub * 1e6, doping_note="given")
+
+
 def _problem(family: Family, points: Points, oxide: FamilyOxide, hidden: set[str], options: Options) -> Problem:
     tox = EPS_OXIDE / oxide.cox if oxide.cox else STAND_IN_TOX
-    rows, nsub = first_guess(family, points, tox, oxide.doping and oxide.doping / 1e6)
+    rows = {row.name: row for row in first_guess(family, points, tox, oxide.doping and oxide.doping / 1e6)}
+    if options["RD"] is None:
+        del rows["RD"]  # so that it follows RS
     # Unseen terms are off. But with one body bias GAMMA still sets the saturation current, so it is fitted, though
     # never reported, and PHI follows from the doping.
-    off = {row.name: row.start if row.name == "PHI" else 0.0 for row in rows if row.name in hidden - {"GAMMA"}}
-    free, given = constrain((row for row in rows if row.name not in off), options)
-    held = off | given | {"TOX": tox, "NSUB": nsub} | ({} if options["RD"] is None else {"RD": options["RD"]})
-    for name, size in (("LD", points.l.min()), ("WD", points.w.min())):
-        if 2 * held.get(name, 0.0) >= size:
-            raise ExtractionError(f"{name}={held[name]:g} leaves no channel in the device drawn {size:g} m.")
+    for name in hidden - {"GAMMA"}:
+        rows[name] = rows[name].at(rows[name].start if name == "PHI" else 0.0, fixed=True)
+    # Held at a guess, the doping would bend VTO and LD. It trades against XJ and KAPPA, so it is not reported.
+    fits_junction = "XJ" not in hidden and (options["XJ"] is None or options["XJ"].value is None)
+    rows["NSUB"] = replace(rows["NSUB"], fixed=oxide.doping is not None or not fits_junction)
+    free, held = constrain(rows.values(), options)
     free = [row.at(min(max(row.start, row.low), row.high)) for row in free]
-    if oxide.doping is None and any(row.name == "XJ" for row in free):
-        # Held at a guess, the doping would bend VTO and LD. It trades against XJ and KAPPA, so it is not reported.
-        free.append(Unknown("NSUB", held.pop("NSUB"), max(nsub / 100, 1e12), nsub * 100, log=True))
+    start = held | {row.name: row.start for row in free}
+    for name, size in (("LD", points.l.min()), ("WD", points.w.min())):
+        if 2 * start[name] >= size:
+            raise ExtractionError(f"{name}={start[name]:g} leaves no channel in the device drawn {size:g} m.")
     # A term that the user spoke of is never switched off, nor is a tail that the curves plainly have.
     tail = any(find_swing(member.curve, member.vth) for member in family.members)
     optional = [name for name in SWITCHES if options[name] is None and not (name == "NFS" and tail)]
     noise = float(np.median([member.curve.noise.relative for member in family.members]))
-    return Problem(points, free, held, optional, noise)
+    return Problem(points, free, held | {"TOX": tox}, optional, noise)
+
+
+def _idle_stages(options: Options, ran: Sequence[Stage]) -> list[str]:
+    idle = [stage.key for stage in options["stages"] or () if stage.key not in {own.key for own in ran}]
+    return [f"The stage {key} did not run: these sweeps give it no free parameter, or too few points." for key in idle]
 
 
 def _step(stage: Stage, found: Fit, final: dict[str, Parameter], total: int) -> Step:
@@ -130,9 +146,7 @@ METHOD = Method(
     kinds=KINDS,
     options=(
         *OXIDE_OPTIONS,
-        plausible("NSUB", "cm^-3", "body doping in cm⁻³; by default from a stored C-V", 1e12, 1e20, "1.1e17"),
         *(row.option() for row in TABLE.values()),
-        plausible("RD", "ohm", "drain resistance of one unit; by default equal to RS", 0.0, 1e12, "30"),
         SOURCE_OPTION,
         STAGES_OPTION,
         *search_options(),
@@ -140,6 +154,7 @@ METHOD = Method(
     split=lambda sweeps, options: sized_families(sweeps),
     extract=extract,
     needs=CV_NEEDS,
+    narrow=own_capacitors,
     cards=SYNTAXES,
     verify=verify,
     evaluate=evaluate,

@@ -6,12 +6,13 @@ from dataclasses import replace
 from mosprobe.core.result import Parameter
 from mosprobe.extraction.curves.iv.oxide import FamilyOxide
 from mosprobe.extraction.fitting import Fit
+from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.level3.parameters import TABLE
 from mosprobe.extraction.methods.level3.stages import SWITCHES
 from mosprobe.models.level3 import EPS_OXIDE
 
 # These act only together with the oxide or the doping, so a stand-in for either makes them arbitrary.
-NEED_TOX = ("U0", "NFS", "VMAX", "ETA", "DELTA")
+NEED_TOX = ("U0", "NFS", "VMAX", "ETA", "DELTA", "NSUB")
 NEED_NSUB = ("XJ", "KAPPA")
 NEGLIGIBLE = 1e-4  # of a change that matters
 BELOW_MISFIT = "Its effect is smaller than the model's misfit; give it with --set if it is known."
@@ -29,7 +30,7 @@ def finished(found: Fit, misfit: bool) -> Fit:
 
 
 def report(
-    fits: Sequence[Fit], given: Collection[str], unseen: Collection[str], oxide: FamilyOxide, joint: bool
+    fits: Sequence[Fit], options: Options, unseen: Collection[str], oxide: FamilyOxide, joint: bool
 ) -> dict[str, Parameter]:
     """Each parameter from the last of the `fits` that moved it. With `joint`, the last fit is of them all."""
     card, note = fits[-1].values, "" if joint else "with the other stages' parameters held"
@@ -39,7 +40,7 @@ def report(
 
     def parameter(name: str, stand_ins: bool = False) -> Parameter:
         unit = TABLE[name].unit
-        if name in given:
+        if options[name] and options[name].value is not None:
             return Parameter.fixed(card[name], unit, "given")
         if name in unseen:
             return Parameter.undetermined(unit, TABLE[name].needs)
@@ -51,17 +52,18 @@ def report(
             return source[name].parameter(name, note)
         if name in NEED_TOX and oxide.cox is None:
             return Parameter.undetermined(unit, "Needs TOX.")
-        if name in NEED_NSUB and oxide.doping is None:
+        if name in NEED_NSUB and oxide.doping is None and options["NSUB"] is None:
             return Parameter.undetermined(unit, "Needs NSUB.")
         return widened[source[name]].parameter(name, note or ("for this NSUB" if name in NEED_NSUB else ""))
 
     found = {name: parameter(name) for name in TABLE}
-    rd = Parameter.fixed(card["RD"], "ohm", "given") if "RD" in given else replace(found["RS"], note="tied to RS")
+    if options["RD"] is None:
+        found["RD"] = replace(found["RS"], note="tied to RS")
+    if options["NSUB"] is None:
+        found["NSUB"] = _from_outside(oxide.doping and card["NSUB"], "cm^-3", oxide.doping_note)
     return found | {
-        "RD": rd,
         "KP": _gain_factor(parameter("U0", stand_ins=True), card["TOX"]),
         "TOX": _from_outside(oxide.cox and card["TOX"], "m", oxide.cox_note),
-        "NSUB": _from_outside(oxide.doping and card["NSUB"], "cm^-3", oxide.doping_note),
     }
 
 

@@ -45,7 +45,7 @@ STAGES = (
     Stage("linear", _LINEAR, lambda p: p.linear & p.unbiased, "Linear region", "above threshold at a small Vd"),
     Stage("body", _BODY, lambda p: p.linear, "Body and size", "the same at every body bias"),
     Stage("subthreshold", ("NFS",), lambda p: p.tail, "Subthreshold", "around and below threshold"),
-    Stage("saturation", ("VMAX", "ETA", "KAPPA"), lambda p: p.strong & ~p.linear, "Saturation", "at a high Vd"),
+    Stage("saturation", ("VMAX", "ETA", "KAPPA", "RD"), lambda p: p.strong & ~p.linear, "Saturation", "at a high Vd"),
     JOINT,
 )
 _ANY_STAGES = fitting.stages_option(STAGES, TABLE)
@@ -97,8 +97,9 @@ class Problem:
 def run_stages(problem: Problem, options: Options) -> list[tuple[Stage, Fit]]:
     """The chosen stages that have points and free parameters, each with its fit."""
     chosen = fitting.chosen_stages(STAGES, options)
-    # A stage only has to come near if the joint fit follows it.
-    most, effort = (STAGE_POINTS, ROUGH) if JOINT in chosen else (JOINT_POINTS, FINE)
+    search = {name: options[name] for name in ("search", "goal")}
+    # If the joint fit follows, a stage only has to come near, and the search is left to that.
+    most, effort = (STAGE_POINTS, ROUGH) if JOINT in chosen else (JOINT_POINTS, {**FINE, "options": search})
 
     def objective(stage: Stage) -> Objective | None:
         points = problem.points[stage.points(problem.points)] if stage.points else problem.points
@@ -107,15 +108,14 @@ def run_stages(problem: Problem, options: Options) -> list[tuple[Stage, Fit]]:
 
     first = [stage for stage in chosen if stage is not JOINT]
     done, values = fit_stages(objective, first, problem.free, problem.held, step=1e-6, **effort)
-    return [*done, (JOINT, _joint_fit(problem, values, options))] if JOINT in chosen else done
+    return [*done, (JOINT, _joint_fit(problem, values, search))] if JOINT in chosen else done
 
 
-def _joint_fit(problem: Problem, values: Values, options: Options) -> Fit:
+def _joint_fit(problem: Problem, values: Values, search: Options) -> Fit:
     """All parameters together: on a sample to set the weights, to search and to try the switches; then on more."""
     sample, names = problem.points.at_most(2 * STAGE_POINTS), [row.name for row in problem.free]
     values = replace(problem, weak_weight=LEAST_WEIGHT).solve(sample, values, names, **ROUGH).values
     problem = replace(problem, weak_weight=_weak_weight(sample, values))
-    search = {name: options[name] for name in ("search", "goal")}
     best = problem.solve(sample, values, names, options=search, tolerance=1e-4, max_evaluations=30)
     for switch in problem.optional:
         if switch in best.names and not _plainly_there(best, switch, problem.noise):

@@ -148,6 +148,27 @@ def test_mobility_follows_from_cox_in_the_linear_region_and_in_saturation():
     assert values(dc([square_law]))["mobility"] is None
 
 
+def test_the_linear_law_can_be_fixed_bounded_and_given_a_goal():
+    n = noisy([smooth_device(slope=0.1, l=1e-6, w=2e-6, m=2)], 0.002)[0]
+    p = replace(with_columns(n, vg=-n["vg"], id=-n["id"]), fixed={"vd": -0.05})
+    known = dc([p], kp_lin="250u", goal="1%")
+    assert known.parameters["kp_lin"].status == "fixed" and known.verdict == "good"
+    assert (values(known)["vth_lin"], values(known)["theta_lin"]) == close((-0.5, 0.2), 0.02)
+    wrong = dc([p], vth_lin="-0.45..-0.3", theta_lin=0.1, goal="0.5%")
+    assert (values(wrong)["vth_lin"], values(wrong)["theta_lin"]) == close((-0.45, 0.1), 1e-3)
+    assert "limit" in wrong.parameters["vth_lin"].note and "goal of 0.5 %" in " ".join(wrong.reasons)
+    with pytest.raises(ExtractionError, match="size"):
+        dc([smooth_device()], kp_lin="250u")
+
+
+def test_a_law_that_rests_on_a_few_points_far_from_threshold_gives_no_value():
+    """On an ideal device's flat top of gm, noise may put the peak anywhere."""
+    late = smooth_device(theta=0.0, l=1e-6, w=1e-6)
+    late = with_columns(late, id=late["id"] + 1.5e-6 * np.tanh((VG - 1.65) / 0.05) + 1.5e-6)
+    found = values(dc(noisy([late], 0.01)))
+    assert found["gm_max"] and found["kp_lin"] is found["vth_lin"] is None
+
+
 def test_the_on_off_ratio_is_a_lower_limit_when_the_off_current_is_noise():
     device = smooth_device()
     leaky = dc([with_columns(device, id=device["id"] + 1e-9)]).parameters["on_off"]

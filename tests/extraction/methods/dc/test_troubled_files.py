@@ -5,9 +5,11 @@ import json
 import numpy as np
 import pytest
 
+import mosprobe
+from mosprobe.core.sweep import Sweep
 from mosprobe.db.store import Store
-from mosprobe.pipeline.extracting.results import find_failures
-from tests.extraction.methods.dc.bench import close
+from mosprobe.pipeline.extracting.results import STALE, find_failures
+from tests.extraction.methods.dc.bench import VG, close, sized_device
 from tests.needs import ROOT
 
 DATA = ROOT / "tests" / "data" / "dc"
@@ -58,6 +60,24 @@ def test_a_dead_device_fails_alone_and_a_picked_one_is_still_held_against_its_si
     with Store.open(tmp_path / "test.db") as store:
         assert [failure.devices for failure in find_failures(store)] == [["dead"]]
     assert cli("replay", "--db", tmp_path / "test.db").status == 0
+
+
+@pytest.mark.parametrize("method", ["dc", "length"])
+def test_a_correction_makes_stale_only_the_results_of_its_own_family_and_temperature(tmp_path, method):
+    groups = [{"family": "a"}, {"family": "a", "temperature": 398.15}, {"family": "b"}]
+    sweeps = [sized_device(l, 10, **meta) for meta in groups for l in (1, 2)]
+    varactor = Sweep({"v": VG, "c": 1e-12 + 0 * VG}, meta={"device": "varactor", "family": "c"})
+    with Store.open(tmp_path / "test.db", "create") as store:
+        store.sweeps.add([*sweeps, varactor])
+    db = mosprobe.Database(tmp_path / "test.db")
+    db.extract(method)
+
+    def stale_after(**where):
+        db.correct(where, set={"light": "dark"})
+        return {(r.conditions["family"], r.conditions.get("temperature")) for r in db.results() if STALE in r.reasons}
+
+    assert stale_after(family="c") == set()
+    assert stale_after(temperature="125C", l="1u") == {("a", 398.15)}
 
 
 def test_the_foundry_s_broken_p_channels_give_no_value_and_the_sound_ones_are_good(shared, extract):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from mosprobe.core.errors import ExtractionError, InputError
+from mosprobe.extraction.methods.level3.parameters import first_guess
 from mosprobe.extraction.methods.level3.verify import verify
 from mosprobe.pipeline.exporting.cards import card_text
 from tests.extraction.methods.dc.bench import (
@@ -91,6 +92,29 @@ def test_parameters_can_be_fixed_or_bounded():
     assert result.model["card"]["THETA"] == close(0.1, 1e-3) and "limit" in result.parameters["THETA"].note
 
 
+def test_the_drain_resistance_the_doping_and_an_unseen_term_can_be_freed():
+    sweeps = measure(NMOS | {"RD": 80.0}, **FEW)
+    result = level3(sweeps, TOX="12n", RD="free", NSUB="1e16..1e18", DELTA="free")
+    for name, true in {"RS": 45, "RD": 80, "NSUB": 8e16, "XJ": 0.25e-6}.items():
+        assert result.parameters[name].status == "fitted" and values(result)[name] == close(true, 0.02), name
+    assert "DELTA" in result.steps[1].parameters and result.model["card"]["RD"] == values(result)["RD"]
+
+
+@pytest.mark.parametrize("stages", ["joint", "VTO+U0+THETA"])
+def test_a_search_or_a_goal_finds_the_card_from_a_start_that_traps_one_descent(monkeypatch, stages):
+    """With VTO above the whole sweep, the model carries no current and shows no way down."""
+
+    def trapped(*arguments):
+        return [row.at(3.2, scale=1.0) if row.name == "VTO" else row for row in first_guess(*arguments)]
+
+    monkeypatch.setattr("mosprobe.extraction.methods.level3.method.first_guess", trapped)
+    one = reference_sweeps("plain_idvg")[:1]
+    settings = {"TOX": "7.6n", "NSUB": "1.1e17", "NFS": 0, "GAMMA": 0.42, "stages": stages}
+    assert level3(one, **settings).verdict == "poor"
+    for control in ({"search": "global"}, {"goal": "1%"}):
+        assert values(level3(one, **settings, **control))["VTO"] == pytest.approx(0.55, abs=0.003)
+
+
 def test_noise_falling_sweeps_compliance_and_a_dead_device_do_not_move_the_card(nmos):
     def spoilt(sweep):
         current = 0 * sweep["id"] if sweep.meta["l"] == 2e-6 else sweep["id"]
@@ -120,12 +144,13 @@ def test_a_threshold_that_rises_in_short_devices_is_named_with_a_subset():
 @pytest.mark.parametrize(
     ("settings", "error", "message"),
     [
-        ({"NSUB": "8e22"}, InputError, "implausible"),
+        ({"NSUB": "8e22"}, InputError, "1e.12 to 1e.20 cm"),
         ({"TOX": "12"}, InputError, "TOX=7.6n"),
         ({"TOX": "12n", "cox": "3fF/um2"}, InputError, "only one"),
         ({"stages": "joint,linear"}, InputError, "only as the last"),
         ({"stages": "WD"}, ExtractionError, "no free parameters"),
         ({"LD": "0.7u"}, ExtractionError, "leaves no channel"),
+        ({"LD": "0.7u.."}, ExtractionError, "leaves no channel"),
     ],
 )
 def test_impossible_settings_are_refused(nmos, settings, error, message):
@@ -134,11 +159,11 @@ def test_impossible_settings_are_refused(nmos, settings, error, message):
 
 
 def test_chosen_stages_alone_fit_their_own_parameters_and_leave_the_rest_undetermined(nmos):
-    result = level3(nmos, **KNOWN, stages="body,VMAX+KAPPA")
+    result = level3(nmos, **KNOWN, stages="body,WD,VMAX+KAPPA")
     assert [step.name for step in result.steps] == ["Body and size", "Fit of VMAX, KAPPA"] and result.steps[-1].figures
     assert values(result)["U0"] == close(450, 0.01) and "held" in result.parameters["U0"].note
     assert all("None of the chosen stages" in result.parameters[name].note for name in ("NFS", "ETA", "PHI"))
-    assert "only stand-ins: PHI" in card_text(result)
+    assert "only stand-ins: PHI" in card_text(result) and "stage WD did not run" in " ".join(result.warnings)
 
 
 def test_a_goal_that_noise_forbids_makes_the_result_doubtful(nmos):
