@@ -71,7 +71,7 @@ class Objective:
         with np.errstate(all="ignore"):
             if not self.batched:
                 return np.array([self.residuals(dict(values)) for values in sets], float)
-            columns = {name: np.array([np.atleast_1d(values[name]) for values in sets]) for name in names}
+            columns = {name: np.array([values[name] for values in sets]).reshape(len(sets), -1) for name in names}
             return np.asarray(self.residuals({**sets[0], **columns}), float).reshape(len(sets), -1)
 
     def soften(self, residuals: Array) -> tuple[Array, Array | None]:
