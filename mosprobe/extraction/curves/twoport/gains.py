@@ -4,14 +4,19 @@ import numpy as np
 
 from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array
+from mosprobe.extraction.curves.noise import roughness
+from mosprobe.extraction.fitting import rms
 from mosprobe.models.network import current_gain, unilateral_gain
 
 # Hz. The usual choice: clear of the analyser's noise in Y11, and well below any fT worth quoting.
 SPOT_FREQUENCY = 10e9
 # A device has gain if the median over its lowest few frequencies exceeds one.
 LOWEST = slice(3)
-# So many points around the spot frequency show its noise, if the sweep has at least the smaller number.
-AROUND_SPOT, FEWEST_AROUND_SPOT = 9, 5
+# So many points around the spot frequency show its noise, if the sweep has at least the smaller number. A noise that is
+# judged from half a dozen points is itself a third off.
+AROUND_SPOT, FEWEST_AROUND_SPOT = 41, 5
+# 1/U must lie so many standard errors above zero, or else fMAX may be infinite.
+CLEAR_LOSS = 2.0
 
 
 def usual_spot(f: Array) -> float:
@@ -25,7 +30,8 @@ def transit_frequency(f: Array, y: Array, spot: float) -> Parameter:
         return Parameter.undetermined("Hz", "A one-port has no gain. Measure both ports.")
     if not np.median(current_gain(y[LOWEST])) > 1:
         return Parameter.undetermined("Hz", "There is no current gain in this band. Bias the device on.")
-    value, stderr = _at_spot(f, f * current_gain(y), spot)
+    # The noise is in Y11, which grows with ω.
+    value, stderr = _at_spot(f, f * current_gain(y), spot, power=1)
     note = "overstated, as the gain is below one at f; choose a lower one" if value < spot else ""
     return Parameter.fitted(value, stderr, "Hz", note)
 
@@ -36,19 +42,22 @@ def oscillation_frequency(f: Array, y: Array, spot: float) -> Parameter:
     low = y[LOWEST]
     if y.shape[-1] == 1 or not (np.median(np.abs(unilateral_gain(low))) > 1 and np.median(current_gain(low)) > 1):
         return Parameter.undetermined("Hz", "There is no power gain in this band.")
-    loss, stderr = _at_spot(f, 1 / (f**2 * unilateral_gain(y)), spot)
-    if not loss > 0:
-        needs = "Mason's U is negative at this frequency. Choose a higher one with --set f=."
+    # The noise is in Re Y11 and Re Y12, which grow with ω².
+    loss, stderr = _at_spot(f, 1 / (f**2 * unilateral_gain(y)), spot, power=2)
+    least = loss - CLEAR_LOSS * np.nan_to_num(stderr)
+    if not least > 0:
+        state = "lost in the noise" if loss > 0 else "negative"
+        needs = f"Mason's U is {state} at this frequency. Choose a higher one with --set f=."
         return Parameter.undetermined("Hz", needs)
-    note = "U is barely resolved here; choose a higher f" if stderr > loss / 2 else ""
-    return Parameter.fitted(loss**-0.5, loss**-1.5 * stderr / 2, "Hz", note)
+    # Less loss raises fMAX by more than more loss lowers it, so the error is that of the upper side.
+    return Parameter.fitted(loss**-0.5, (least**-0.5 - loss**-0.5) / CLEAR_LOSS if stderr >= 0 else None, "Hz")
 
 
-def _at_spot(f: Array, curve: Array, spot: float) -> tuple[float, float]:
-    """The curve at one frequency, and the scatter of its nearest points about a parabola (NaN if too few)."""
+def _at_spot(f: Array, curve: Array, spot: float, power: int) -> tuple[float, float]:
+    """The curve at one frequency, and the noise of a point there (NaN if unknown), which falls as 1/f^`power`."""
     value = float(np.interp(spot, f, curve))
-    near = np.argsort(np.abs(f - spot), kind="stable")[:AROUND_SPOT]
+    near = np.sort(np.argsort(np.abs(f - spot), kind="stable")[:AROUND_SPOT])
     if len(near) < FEWEST_AROUND_SPOT or not np.isfinite(curve[near]).all():
         return value, float("nan")
-    squares = np.polyfit(f[near] / spot - 1, curve[near], 2, full=True)[1].sum()
-    return value, float(np.sqrt(squares / (len(near) - 3)))
+    x = f[near] / spot
+    return value, rms(roughness(x, curve[near] * x**power)[2:-2])
