@@ -1,18 +1,23 @@
 """The `rf` method. Start reading at `method.py`. The names here are the steps that `rf-scaling` builds on."""
 
 from mosprobe.extraction.methods.rf.card import LEAST_RESISTANCE, circuit_lines
-from mosprobe.extraction.methods.rf.circuit_fit import CLEAR_OF_ZERO, Constraints
 from mosprobe.extraction.methods.rf.cold import channel_law, has_cold_series, prepare
-from mosprobe.extraction.methods.rf.direct import channel_off, low_frequency_curves, main_elements, misread
-from mosprobe.extraction.methods.rf.hot import HotFit, fit_hot
-from mosprobe.extraction.methods.rf.options import SHARED_OPTIONS
+from mosprobe.extraction.methods.rf.direct import (
+    CLEAR_OF_ZERO,
+    channel_off,
+    low_frequency_curves,
+    main_elements,
+    misread,
+)
+from mosprobe.extraction.methods.rf.hot import EFFECTIVE, HotFit, fit_hot
+from mosprobe.extraction.methods.rf.options import SHARED_OPTIONS, STAGES, constraints_on, fixed_values, not_run
 from mosprobe.extraction.methods.rf.resistances import Resistances, find_resistances
 from mosprobe.extraction.methods.rf.transistors import NEEDS, Fet, families, is_hot, load_fet, relatives
 from mosprobe.extraction.methods.rf.two_lengths import LARGEST_THETA, Degradation, find_degradation
 
 __all__ = [
-    "CLEAR_OF_ZERO", "LARGEST_THETA", "LEAST_RESISTANCE", "NEEDS", "SHARED_OPTIONS", "Constraints", "Degradation",
-    "Fet", "HotFit", "Resistances", "channel_law", "channel_off", "circuit_lines", "families", "find_degradation",
-    "find_resistances", "fit_hot", "has_cold_series", "is_hot", "load_fet", "low_frequency_curves", "main_elements",
-    "misread", "prepare", "relatives",
+    "CLEAR_OF_ZERO", "EFFECTIVE", "LARGEST_THETA", "LEAST_RESISTANCE", "NEEDS", "SHARED_OPTIONS", "STAGES",
+    "Degradation", "Fet", "HotFit", "Resistances", "channel_law", "channel_off", "circuit_lines", "constraints_on",
+    "families", "find_degradation", "find_resistances", "fit_hot", "fixed_values", "has_cold_series", "is_hot",
+    "load_fet", "low_frequency_curves", "main_elements", "misread", "not_run", "prepare", "relatives",
 ]  # fmt: skip

@@ -1,6 +1,6 @@
 """A first guess at Rg, Rs and Rd from the cold FET: no drain voltage, and the channel on at several gate voltages.
 
-Every real part of Z holds a share of the channel resistance, Rch = K·(1/(Vgs − Vt) + θ), so no single bias gives
+Every real part of Z holds a share of the channel resistance, Rch = K·(1/|Vgs − Vt| + θ), so no single bias gives
 them. They are what remains when the channel is extrapolated away.
 """
 
@@ -14,8 +14,8 @@ from mosprobe.core.errors import ExtractionError
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.twoport.bands import zero_frequency
 from mosprobe.extraction.curves.twoport.sweeps import TwoPort
+from mosprobe.extraction.fitting import line_fit
 from mosprobe.models.network import entries, inverse
-from mosprobe.models.rf_circuit import SERIES
 
 # Rs + Rd, K and Vt are three unknowns; a fourth gate voltage is the first check of the law.
 FEWEST_BIASES = 3
@@ -31,28 +31,25 @@ _NOISE_POWER = {"rg": 2, "rs": 1, "rd": 1}
 class ColdData:
     """The cold sweeps in strong inversion, weakest first, and the first guess that straight lines through them give.
 
-    `drive` is each gate voltage times `sign`, which is −1 for a p channel, and so is `vt`. `k` is in Ω·V.
-    `limits` holds each sweep's real parts of Z at ω = 0, by the resistance that each tends to.
+    `vg` and `vt` are in V, and negative for a p channel; `k` is in Ω·V. `lines` holds the real parts of Z at ω = 0 for
+    each sweep, by the resistance that they tend to.
     """
 
     networks: Sequence[TwoPort]
-    sign: int
-    drive: Array
-    limits: Sequence[Mapping[str, float]]
+    vg: Array
+    lines: Mapping[str, Array]
     vt: float
     k: float
 
-    def line(self, name: str) -> Array:
-        return np.array([limits[name] for limits in self.limits])
-
     def extrapolated(self, theta: float = 0.0) -> dict[str, float]:
         """Rg, Rs and Rd where the lines reach a channel of no resistance."""
-        return {name: float(np.polyfit(1 / (self.drive - self.vt) + theta, self.line(name), 1)[1]) for name in SERIES}
+        channel = channel_resistance({"k": self.k, "vt": self.vt, "theta": theta}, self.vg)
+        return {name: line_fit(channel, line).values["intercept"] for name, line in self.lines.items()}
 
 
-def channel_resistance(values: Mapping[str, Any], drive: Array) -> Array:
-    """Rch = k·(1/(Vgs − vt) + θ), in Ω."""
-    return values["k"] * (1 / (drive - values["vt"]) + values["theta"])
+def channel_resistance(values: Mapping[str, Any], vg: Array) -> Array:
+    """Rch = k·(1/|Vgs − vt| + θ), in Ω."""
+    return values["k"] * (1 / np.abs(vg - values["vt"]) + values["theta"])
 
 
 def gate_voltages(networks: Sequence[TwoPort]) -> Array:
@@ -77,29 +74,30 @@ def resistive_parts(y: Array) -> dict[str, Array]:
 def prepare(networks: Sequence[TwoPort]) -> ColdData:
     """Finds the channel's type and threshold, and drops the biases that are too near it."""
     vg = gate_voltages(networks)
-    limits = [
-        {
-            name: zero_frequency(own.f, part, own.f ** _NOISE_POWER[name]).value
-            for name, part in resistive_parts(own.y).items()
-        }
-        for own in networks
-    ]
-    total = np.array([own["rs"] + own["rd"] for own in limits])
+    parts = [(own.f, resistive_parts(own.y)) for own in networks]
+    lines = {
+        name: np.array([zero_frequency(f, part[name], f**power).value for f, part in parts])
+        for name, power in _NOISE_POWER.items()
+    }
+    total = lines["rs"] + lines["rd"]
     if not total.max() > LEAST_MODULATION * total.min() > 0:
         raise ExtractionError("The channel resistance hardly changes with the gate voltage; check the gate's contact.")
-    sign = 1 if total[np.argmax(vg)] < total[np.argmin(vg)] else -1
-    keep = np.argsort(sign * vg, kind="stable")
-    vt, k = channel_law(sign * vg[keep], total[keep])
-    while sign * vg[keep[0]] - vt < LEAST_OVERDRIVE and has_cold_series([networks[j] for j in keep[1:]]):
+    n_channel = total[np.argmax(vg)] < total[np.argmin(vg)]
+    keep = np.argsort(vg if n_channel else -vg, kind="stable")
+    vt, k = channel_law(vg[keep], total[keep])
+    while abs(vg[keep[0]] - vt) < LEAST_OVERDRIVE and has_cold_series([networks[j] for j in keep[1:]]):
         keep = keep[1:]
-        vt, k = channel_law(sign * vg[keep], total[keep])
-    return ColdData([networks[j] for j in keep], sign, sign * vg[keep], [limits[j] for j in keep], vt, k)
+        vt, k = channel_law(vg[keep], total[keep])
+    return ColdData([networks[j] for j in keep], vg[keep], {name: line[keep] for name, line in lines.items()}, vt, k)
 
 
-def channel_law(drive: Array, resistance: Array) -> tuple[float, float]:
-    """The Vt, from 10 mV to 5 V below all biases, that makes the resistance a line in 1/(Vgs − Vt); and its slope K."""
-    candidates = drive.min() - np.geomspace(0.01, 5, 400)
-    x = 1 / (drive - candidates[:, None])
+def channel_law(vg: Array, resistance: Array) -> tuple[float, float]:
+    """The Vt that makes the resistance a line in 1/|Vgs − Vt|, and that line's slope K.
+
+    The weakest bias comes first, and Vt is sought from 10 mV to 5 V short of it.
+    """
+    candidates = vg[0] - np.sign(vg[-1] - vg[0]) * np.geomspace(0.01, 5, 400)
+    x = 1 / np.abs(vg - candidates[:, None])
     x, y = x - x.mean(axis=1, keepdims=True), resistance - resistance.mean()
     slopes = x @ y / np.sum(x**2, axis=1)
     best = np.argmin(np.sum((slopes[:, None] * x - y) ** 2, axis=1))

@@ -8,13 +8,14 @@ import numpy as np
 from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.twoport.bands import FEWEST_FOR_LIMIT, FEWEST_IN_BAND, plateau, zero_frequency
-from mosprobe.extraction.fitting.error_budget import ErrorBudget
-from mosprobe.extraction.methods.rf.circuit_fit import CLEAR_OF_ZERO
+from mosprobe.extraction.fitting.error_budget import ErrorBudget, weighted_sum
 from mosprobe.models.network import add_series
 from mosprobe.models.rf_circuit import INNER, Branches, series_z
 
 # The elements that show at low frequency. The others show only at high.
 MAIN = ("gm", "gds", "cgs", "cgd")
+# A value counts as measured if it lies this many standard errors above zero.
+CLEAR_OF_ZERO = 2.0
 # Hz. Where capacitances and gains are read: above the noise, and below most of what the circuit leaves out.
 LOW_BAND = (1e9, 10e9)
 # Hz. Below this the leakage of a channel that is off swamps the substrate's loss.
@@ -104,22 +105,21 @@ def main_elements(
     f: Array, y: Array, series: Mapping[str, float], series_errors: Mapping[str, ErrorBudget]
 ) -> tuple[dict[str, float], dict[str, ErrorBudget]]:
     """The limits of `low_frequency_curves`, and their errors with those of the series resistances carried in."""
-    nudged = {held: low_frequency_curves(f, y, {**series, held: series[held] + _NUDGE}) for held in series_errors}
+    nudged = [low_frequency_curves(f, y, {**series, held: series[held] + _NUDGE}) for held in series_errors]
     values, errors = {}, {}
     for name, curve in low_frequency_curves(f, y, series).items():
         # Noise is even in Y, so in a capacitance it falls as 1/ω.
         limit = zero_frequency(f, curve, np.ones(len(f)) if name in ("gm", "gds") else f)
-        carried = (
-            error * (limit.gain @ (nudged[held][name] - curve) / _NUDGE) for held, error in series_errors.items()
-        )
-        values[name], errors[name] = limit.value, sum(carried, limit.error)
+        slopes = [limit.gain @ (curves[name] - curve) / _NUDGE for curves in nudged]
+        values[name], errors[name] = limit.value, weighted_sum([limit.error, *series_errors.values()], [1, *slopes])
     return values, errors
 
 
-def channel_off(f: Array, y: Array, series: Mapping[str, float]) -> dict[str, Parameter]:
+def channel_off(f: Array, y: Array, series: Mapping[str, float]) -> tuple[dict[str, Parameter], dict[str, ErrorBudget]]:
     """The drain junction, the substrate resistance and the gate-drain overlap, where no body effect can mimic them.
 
     They are the ω = 0 limits of Im Yo/ω (`cj`, F), Re Y22/(ω·cj)² (`rsub`, Ω) and Im Ygd/ω (`cov`, F).
+    Their error budgets come second.
     """
     branches, omega = inner(y, series), 2 * np.pi * f
     junction, overlap = (zero_frequency(f, own.imag / omega, f) for own in (branches.output, branches.gate_drain))
@@ -135,16 +135,17 @@ def channel_off(f: Array, y: Array, series: Mapping[str, float]) -> dict[str, Pa
     substrate = zero_frequency(f[high], (loss / (omega * junction.value) ** 2)[high], f[high] ** 2)
     # The body's current does not pass through Rs, which was taken off all the same.
     substrate = replace(substrate, value=substrate.value + series.get("rs", 0.0))
-    found = {
-        name: Parameter.fitted(limit.value, limit.error.stderr, unit)
-        if limit.value > CLEAR_OF_ZERO * limit.error.stderr
-        else Parameter.undetermined(unit, "It is lost in the noise. Measure a wider device.")
-        for name, unit, limit in (("cj", "F", junction), ("rsub", "ohm", substrate), ("cov", "F", overlap))
-    }
-    return found | {
-        "cj": misread(found["cj"], TYPICAL_CDS, "includes any Cds"),
-        "rsub": misread(found["rsub"], 2 * TYPICAL_CDS, "low if there is any Cds"),
-    }
+    found, errors = {}, {}
+    for name, unit, limit, bias, share in (
+        ("cj", "F", junction, "includes any Cds", TYPICAL_CDS),
+        ("rsub", "ohm", substrate, "low if there is any Cds", 2 * TYPICAL_CDS),
+        ("cov", "F", overlap, "", 0.0),
+    ):
+        errors[name] = limit.error + ErrorBudget({"cds": share * limit.value})
+        found[name] = Parameter.fitted(limit.value, errors[name].stderr, unit).biased(bias)
+        if not limit.value > CLEAR_OF_ZERO * limit.error.stderr:
+            found[name] = Parameter.undetermined(unit, "It is lost in the noise. Measure a wider device.")
+    return found, errors
 
 
 def misread(found: Parameter, share: float, bias: str) -> Parameter:

@@ -10,9 +10,11 @@ from mosprobe.extraction.curves.twoport.sweeps import TwoPort
 from mosprobe.extraction.display import rounded
 from mosprobe.extraction.fitting import Unknown, starting_from
 from mosprobe.extraction.fitting.error_budget import ErrorBudget
-from mosprobe.extraction.methods.rf.circuit_fit import CLEAR_OF_ZERO, CircuitFit, Constraints, fit_circuit, holding
-from mosprobe.extraction.methods.rf.cold_fit import BODY_EFFECT
+from mosprobe.extraction.method import Options
+from mosprobe.extraction.methods.rf.circuit_fit import CircuitFit, fit_circuit, holding
+from mosprobe.extraction.methods.rf.cold_circuits import BODY_EFFECT
 from mosprobe.extraction.methods.rf.direct import (
+    CLEAR_OF_ZERO,
     MAIN,
     inner,
     main_elements,
@@ -20,6 +22,7 @@ from mosprobe.extraction.methods.rf.direct import (
     read_elements,
     shows_dc_conductance,
 )
+from mosprobe.extraction.methods.rf.options import constraints_on, steering
 from mosprobe.models.rf_circuit import ELEMENTS, INNER, SERIES
 
 OUTPUT_NETWORK = ("cds", "cdb", "rdb")
@@ -41,65 +44,52 @@ BODY_CORRECTED = "corrected for gmb = 0.1·gm; typically 1 % low"
 class HotFit:
     """`fit.values` is a whole circuit that can be simulated; `parameters` says which of its inner values to trust.
 
-    `apparent` is what Y shows with the series resistances left in. `one_fit` says that a single fit gave every element.
+    `one_fit` says that a single fit gave every element.
     """
 
     network: TwoPort
     fit: CircuitFit
     parameters: Mapping[str, Parameter]
-    apparent: Mapping[str, Parameter]
     errors: Mapping[str, ErrorBudget] = field(default_factory=dict)
     one_fit: bool = False
-    has_body: bool = False
-
-    @property
-    def reported(self) -> dict[str, Parameter]:
-        """The transistor's own elements. The circuit has no body, so its gm and gds are those over 1 + gmb·Rs."""
-        found = dict(self.parameters)
-        if self.has_body:
-            factor = 1 + LEAST_BODY_EFFECT * self.fit.values["gm"] * self.fit.values["rs"]
-            for name in ("gm", "gds"):
-                if found[name].stderr:
-                    found[name] = replace(found[name], value=factor * self.fit.values[name], bias=BODY_CORRECTED)
-        return found
 
 
 def fit_hot(
     network: TwoPort,
     series: Mapping[str, float],
     series_errors: Mapping[str, ErrorBudget],
-    constraints: Constraints,
-    has_body: bool = False,
+    options: Options,
+    has_body: bool,
 ) -> HotFit:
-    """`series` holds those of Rg, Rs and Rd that are known, and `series_errors` the errors of the measured ones."""
-    constraints = {name: own for name, own in constraints.items() if name in INNER}
-    apparent, read = (read_elements(network.f, inner(network.y, removed)) for removed in ({}, series))
+    """`series` holds those of Rg, Rs and Rd that are known, and `series_errors` the errors of the measured ones.
+
+    A transistor that `has_body` is known not to be the paper's circuit.
+    """
+    constrained, options = constraints_on(options, INNER), steering(options, INNER)
+    read = read_elements(network.f, inner(network.y, series))
     table = _first_guess(network, read, series)
     if len(series) < len(SERIES):
-        fit = _fit_positive(network, holding(table, {name: read[name].value or 0.0 for name in MAIN}), constraints)
-        read |= {name: fit.found.parameter(name) for name in constraints}
-        return HotFit(network, fit, {name: _unresolved(name, read[name], network) for name in INNER}, apparent)
-    fit = fit_circuit([network], table, constraints)
-    within_noise = fit.within_noise
-    one_fit = within_noise and all(fit.values[name] > 0 for name in fit.found.names if name not in MAIN)
-    if within_noise and not one_fit and not has_body:
-        # Noise alone can take an element that the band hardly shows below zero. The fit is still the surer reading.
-        fit = _fit_positive(network, fit.table, constraints)
-        one_fit = fit.within_noise
+        fit = _fit_positive(network, holding(table, {name: read[name].value or 0.0 for name in MAIN}), options)
+        read |= {name: fit.found.parameter(name) for name in constrained}
+        return HotFit(network, fit, {name: _unresolved(name, read[name], network) for name in INNER})
+
     known = dict(series_errors)
-    if not one_fit:
+    exact = None if has_body else _exact_fit(network, table, options)
+    if exact:
+        fit = exact
+    else:
         # A fit would bend the main four to make up for what the circuit lacks, so they are taken at ω = 0 instead.
         limits, limit_errors = main_elements(network.f, network.y, series, series_errors)
-        fit = _fit_positive(network, holding(table, limits), constraints)
-        known |= {name: limit_errors[name] for name in MAIN if name not in constraints}
+        fit = _fit_positive(network, holding(table, limits), options)
+        known |= {name: limit_errors[name] for name in MAIN if name not in constrained}
     errors = known | fit.errors(INNER, known)
     found = {name: _judged(name, fit.values[name], errors.get(name)) for name in INNER}
-    found |= {
-        name: fit.found.parameter(name) for name in constraints if name not in errors or name in fit.found.at_bound
-    }
+    held = [name for name in constrained if name not in errors or name in fit.found.at_bound]
+    found |= {name: fit.found.parameter(name) for name in held}
     found |= _unsplit_output(found, fit)
-    biases = {} if within_noise else {name: EFFECTIVE for name in INNER if name not in MAIN}
-    if has_body or not within_noise:
+    biases = {}
+    if not exact:
+        biases = {name: EFFECTIVE for name in INNER if name not in MAIN}
         # The voltage across Rs also drives the body, whose gmb no common-source measurement shows.
         share = BODY_EFFECT * fit.values["gm"] * series["rs"]
         for name in errors.keys() & {"gm", "gds"}:
@@ -107,7 +97,25 @@ def fit_hot(
             biases[name] = "low by gmb·rs, typically 2 %"
     for name in (name for name in INNER if name in errors and found[name].stderr):
         found[name] = replace(found[name], stderr=errors[name].stderr, bias=biases.get(name, ""))
-    return HotFit(network, fit, found, apparent, errors, one_fit, has_body)
+    return HotFit(network, fit, found, errors, one_fit=bool(exact))
+
+
+def body_corrected(hot: HotFit, options: Options) -> HotFit:
+    """With the transistor's own gm and gds. The circuit has no body, so its values are those over 1 + gmb·Rs."""
+    factor, found = 1 + LEAST_BODY_EFFECT * hot.fit.values["gm"] * hot.fit.values["rs"], dict(hot.parameters)
+    for name in ("gm", "gds"):
+        if found[name].stderr and not options[name]:
+            found[name] = replace(found[name], value=factor * hot.fit.values[name], bias=BODY_CORRECTED)
+    return replace(hot, parameters=found)
+
+
+def _exact_fit(network: TwoPort, table: Sequence[Unknown], options: Options) -> CircuitFit | None:
+    """All ten elements from one fit, if that is within the noise."""
+    fit = fit_circuit([network], table, options)
+    if fit.within_noise and any(fit.values[name] <= 0 for name in fit.found.names if name not in MAIN):
+        # Noise alone can take an element that the band hardly shows below zero. The fit is still the surer reading.
+        fit = _fit_positive(network, fit.table, options)
+    return fit if fit.within_noise else None
 
 
 def _first_guess(network: TwoPort, read: Mapping[str, Parameter], series: Mapping[str, float]) -> list[Unknown]:
@@ -122,10 +130,10 @@ def _first_guess(network: TwoPort, read: Mapping[str, Parameter], series: Mappin
     return holding(table, dict.fromkeys(SERIES, 0.0) | dict(series))
 
 
-def _fit_positive(network: TwoPort, table: Sequence[Unknown], constraints: Constraints) -> CircuitFit:
+def _fit_positive(network: TwoPort, table: Sequence[Unknown], options: Options) -> CircuitFit:
     """Holds at zero, the worst first, the elements that come out negative because the device does not have them."""
     while True:
-        fit = fit_circuit([network], table, constraints)
+        fit = fit_circuit([network], table, options)
         scaled = {name: fit.found.table[name].inward(fit.values[name]) for name in fit.found.names}
         if min(scaled.values(), default=0.0) >= 0:
             return fit

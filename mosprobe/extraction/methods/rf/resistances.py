@@ -1,17 +1,23 @@
 """One transistor's Rg, Rs and Rd: from the user, from the cold fit, or else undetermined, with the reason."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import Concern, LeftOut, Parameter
 from mosprobe.extraction.display import rounded
+from mosprobe.extraction.fitting import skips
 from mosprobe.extraction.fitting.error_budget import ErrorBudget
-from mosprobe.extraction.methods.rf.circuit_fit import CLEAR_OF_ZERO, CircuitFit, Constraints
+from mosprobe.extraction.method import Options
+from mosprobe.extraction.methods.rf.circuit_fit import CircuitFit
 from mosprobe.extraction.methods.rf.cold import FEWEST_BIASES, ColdData, bias_count, prepare
-from mosprobe.extraction.methods.rf.cold_fit import LEADS, TYPICAL_THETA, fit_cold, refit_cold
+from mosprobe.extraction.methods.rf.cold_fit import TYPICAL_THETA, fit_cold, has_body, refit_cold
+from mosprobe.extraction.methods.rf.direct import CLEAR_OF_ZERO
+from mosprobe.extraction.methods.rf.options import LEADS, fixed_values, not_run, steering
 from mosprobe.extraction.methods.rf.transistors import Fet
 from mosprobe.extraction.methods.rf.two_lengths import Degradation
+from mosprobe.extraction.options import Constraint
 from mosprobe.extraction.verdict import FitLimits
 from mosprobe.models.rf_circuit import SERIES
 
@@ -47,71 +53,83 @@ class Resistances:
 
     @property
     def has_body(self) -> bool:
-        """Whether the cold sweeps show a body that is not tied to the inner source, as the paper's is."""
-        return self.fit is not None and "rsub" in self.fit.values
+        return self.fit is not None and has_body(self.fit)
 
 
-def given_resistances(constraints: Constraints) -> dict[str, float]:
-    return {name: own.value for name, own in constraints.items() if name in SERIES and own.value is not None}
-
-
-def find_resistances(fet: Fet, constraints: Constraints, degradation: Degradation) -> Resistances:
+def find_resistances(fet: Fet, degradation: Degradation, options: Options) -> Resistances:
     """A device that cannot give them is no error: the user's values stand, and a concern says what is missing."""
-    given = given_resistances(constraints)
-    try:
-        if len(given) < len(SERIES):
-            return _from_cold_fit(fet, {name: own for name, own in constraints.items() if name in SERIES}, degradation)
-        concerns = []
-    except ExtractionError as error:
-        unknown = ", ".join(name for name in SERIES if name not in given)
-        concerns = [Concern("doubtful", f"{error} Undetermined: {unknown}.")]
+    given, concerns = fixed_values(options, SERIES), []
+    if unknown := [name for name in SERIES if name not in given]:
+        try:
+            return _from_cold_fit(fet, degradation, options)
+        except ExtractionError as error:
+            concerns = [Concern("doubtful", f"{error} Undetermined: {', '.join(unknown)}.")]
     remedy = "Measure four or more gate voltages in strong inversion at Vd ≈ 0, or give it with --set"
-    parameters = {name: Parameter.undetermined("ohm", f"{remedy} {name}=.") for name in SERIES}
+    needs = {name: not_run("cold") if skips(options, "cold") else f"{remedy} {name}=." for name in SERIES}
+    parameters = {name: Parameter.undetermined("ohm", needs[name]) for name in SERIES}
     parameters |= {name: Parameter.fixed(value, "ohm") for name, value in given.items()}
     return Resistances(parameters, given, concerns=concerns)
 
 
-def _from_cold_fit(fet: Fet, constraints: Constraints, degradation: Degradation) -> Resistances:
+def _from_cold_fit(fet: Fet, degradation: Degradation, options: Options) -> Resistances:
+    if skips(options, "cold"):
+        raise ExtractionError(not_run("cold"))
     if (count := bias_count(fet.cold)) < FEWEST_BIASES:
         have = ("There is no cold bias", "There is one cold bias", "There are two cold biases")[count]
         raise ExtractionError(f"{have}, so the series resistances cannot be told from the channel.")
     data, theta = prepare(fet.cold), degradation.theta.value
-    fit, of_held = fit_cold(data, theta, constraints), {"theta": degradation.error}
-    # An unknown θ is fitted if Rs and Rd are given, since those two settle it.
-    if theta is None and {"rs", "rd"} <= given_resistances(constraints).keys():
-        fit, of_held = refit_cold(data, fit, None, constraints), {}
-    inductance = max(fit.values[name] for name in LEADS)
-    if fet.deembedding.kind in ("raw", "open") and inductance > LEAD_INDUCTANCE:
-        raise ExtractionError(f"The cold sweeps show {rounded(inductance, 'H', 2)}: the leads are still in them.")
-    if not (fit.within_noise or fit.s_rms < COLD_FIT.poor):
-        cause = "check the dummies, or narrow the band"
-        raise ExtractionError(f"The cold sweeps miss the circuit by {fit.s_rms:.1%} rms in S; {cause}.")
-    errors = _errors(fit, of_held)
-    parameters = {name: fit.found.parameter(name) for name in SERIES}
-    parameters |= {
-        name: _judged(fit.values[name], errors[name].stderr) for name in errors if name not in fit.found.at_bound
+    # What the user says of θ concerns this fit only if two lengths have not settled it.
+    own = steering(options, [*SERIES, *LEADS, "vt", "k", *(["theta"] if theta is None else [])])
+    if _has_leads(fet):
+        own = dict.fromkeys(LEADS, Constraint(None, -math.inf, math.inf)) | own
+    fit = fit_cold(data, theta, own)
+    # Rs and Rd together settle θ.
+    settled = theta is not None or {"rs", "rd"} <= fixed_values(options, SERIES).keys()
+    if theta is None and settled:
+        fit = refit_cold(data, fit, own, freed="theta")
+    _check_fit(fit, fet)
+    errors = _errors(fit, degradation.error)
+    parameters = {
+        name: _judged(fit.values[name], errors[name].stderr)
+        if name in errors and name not in fit.found.at_bound
+        else fit.parameter(name, errors)
+        for name in SERIES
     }
     doubts = list(_doubts(data, parameters))
-    if theta is None and of_held:
-        source = "fitted to one length" if "theta" in fit.found.names else f"taken as a typical {TYPICAL_THETA} /V"
+    if not settled:
+        assumed = "theta" not in fit.found.names
+        source = f"taken as a typical {TYPICAL_THETA} /V" if assumed else "fitted to one length"
         effect = "so rg, rs and rd may be a third off"
         doubts.append(f"Mobility degradation is {source}, {effect}. theta: {degradation.theta.note}")
-    if theta is None and "theta" not in fit.found.names:
-        errors = _errors(fit, {"theta": UNKNOWN_THETA})
-        for name in (name for name in errors if parameters[name].value):
-            parameters[name] = replace(parameters[name], stderr=errors[name].stderr).biased(_WITHOUT_THETA)
+        if assumed:
+            errors = _errors(fit, UNKNOWN_THETA)
+            for name in (name for name in errors if parameters[name].value):
+                parameters[name] = replace(parameters[name], stderr=errors[name].stderr).biased(_WITHOUT_THETA)
     values = {name: max(fit.values[name], 0.0) for name in SERIES}
     weak = [LeftOut(own.sweep.id, "cold, but too near threshold") for own in fet.cold if own not in data.networks]
     return Resistances(parameters, values, errors, data, fit, weak, [Concern("doubtful", text) for text in doubts])
 
 
-def _errors(fit: CircuitFit, of_held: Mapping[str, ErrorBudget]) -> dict[str, ErrorBudget]:
+def _has_leads(fet: Fet) -> bool:
+    """Without a short, their inductance may be of any size."""
+    return fet.deembedding.kind in ("raw", "open")
+
+
+def _check_fit(fit: CircuitFit, fet: Fet) -> None:
+    inductance = max(fit.values[name] for name in LEADS)
+    if _has_leads(fet) and inductance > LEAD_INDUCTANCE:
+        raise ExtractionError(f"The cold sweeps show {rounded(inductance, 'H', 2)}: the leads are still in them.")
+    if not (fit.within_noise or fit.s_rms < COLD_FIT.poor):
+        remedy = "check the dummies, or narrow the band"
+        raise ExtractionError(f"The cold sweeps miss the circuit by {fit.s_rms:.1%} rms in S; {remedy}.")
+
+
+def _errors(fit: CircuitFit, theta_error: ErrorBudget) -> dict[str, ErrorBudget]:
     """Unless the device is the paper's very circuit, they allow for what a fit absorbs without trace."""
-    of_held = {} if "theta" in fit.found.names else of_held
-    if fit.within_noise and "rsub" not in fit.values:
-        return fit.errors(SERIES, of_held)
-    errors = fit.errors(SERIES, {name: error + CHANNEL_LAW for name, error in of_held.items()})
-    if {"rs", "rd"} <= errors.keys():
+    exact = fit.within_noise and not has_body(fit)
+    of_held = {} if "theta" in fit.found.names else {"theta": theta_error if exact else theta_error + CHANNEL_LAW}
+    errors = fit.errors(SERIES, of_held)
+    if not exact and {"rs", "rd"} <= errors.keys():
         moved = ErrorBudget({"split": UNSURE_SPLIT * (fit.values["rs"] + fit.values["rd"])})
         errors |= {"rs": errors["rs"] + moved, "rd": errors["rd"] - moved}
     return errors

@@ -11,13 +11,17 @@ from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.curve import SPIKE
 from mosprobe.extraction.curves.grouping import bias_of
 from mosprobe.extraction.curves.twoport.bands import near_band, plateau
-from mosprobe.extraction.curves.twoport.figures import FREQUENCY, MOST_POINTS, BiasPoint, bias_axis, frequency_figures
+from mosprobe.extraction.curves.twoport.figures import FREQUENCY, MOST_POINTS, bias_axis, frequency_figures
 from mosprobe.extraction.curves.twoport.sweeps import TwoPort
 from mosprobe.extraction.display import evenly
+from mosprobe.extraction.fitting import skips
+from mosprobe.extraction.method import Options
+from mosprobe.extraction.methods.rf.circuit_fit import CircuitFit
 from mosprobe.extraction.methods.rf.cold import ColdData, channel_resistance, resistive_parts
-from mosprobe.extraction.methods.rf.cold_fit import LEADS
-from mosprobe.extraction.methods.rf.direct import channel_off, element_curves, inner, output_elements
+from mosprobe.extraction.methods.rf.cold_fit import has_body
+from mosprobe.extraction.methods.rf.direct import channel_off, element_curves, inner, output_elements, read_elements
 from mosprobe.extraction.methods.rf.hot import HotFit
+from mosprobe.extraction.methods.rf.options import LEADS
 from mosprobe.extraction.methods.rf.resistances import Resistances
 from mosprobe.extraction.methods.rf.transistors import Fet
 from mosprobe.models.network import S_NAMES, y_to_s
@@ -31,36 +35,35 @@ PLOTS = (
     (Axis("Delay", "ps"), ("tau",)),
     (Axis("Resistance", "ohm"), ("rdb",)),
 )
-_LEFT = "left by the short dummy"
 _PARTS = {"rg": "Re(Z11 − Z12)", "rs": "Re Z12", "rd": "Re(Z22 − Z12)"}
 # The paper reads its resistances at this gate voltage (V), from this share of the highest frequency upwards.
 PAPER_GATE_VOLTAGE, PAPER_BAND = 0.8, 0.8
 
 
-def device_steps(fet: Fet, found: Resistances, theta: Parameter) -> list[Step]:
+def device_steps(fet: Fet, found: Resistances, theta: Parameter, options: Options) -> list[Step]:
     """The stages that all of a device's biases share."""
     steps = [fet.deembedding.step()]
-    if found.fit is not None and found.data is not None:
-        values, errors, data = found.fit.values, found.fit.errors(("vt", "k", "theta")), found.data
-        leads = found.fit.errors(LEADS)
-        if "theta" in errors:
-            theta = Parameter.fitted(values["theta"], errors["theta"].stderr, "1/V", "from this length alone")
-        channel = {
-            "vt": Parameter.fitted(data.sign * values["vt"], errors["vt"].stderr, "V"),
-            "k": Parameter.fitted(values["k"], errors["k"].stderr, "ohm*V"),
-            "theta": theta,
-        }
-        summary = f"{len(data.networks)} cold sweeps fitted at once, with Rch = k·(1/|Vgs − vt| + theta)."
-        summary += " The circuit with a body node fits best." if found.has_body else " The paper's circuit fits best."
-        channel |= {name: Parameter.fitted(values[name], error.stderr, "H", _LEFT) for name, error in leads.items()}
-        plots = [_cold_figure(data, {**values, **found.values})]
-        steps.append(Step("Cold fit", summary, {**found.parameters, **channel}, plots))
-    if fet.cold:
+    if found.fit and found.data:
+        steps.append(_cold_step(found, found.fit, found.data, theta))
+    if fet.cold and not skips(options, "cold"):
         steps.append(_paper_resistances(fet.cold))
-    if fet.off and found.complete:
+    if fet.off and found.complete and not skips(options, "off"):
         summary = "The drain junction, the substrate resistance and the gate-drain overlap, at ω = 0."
-        steps.append(Step("Channel off", summary, channel_off(fet.off.f, fet.off.y, found.values)))
+        steps.append(Step("Channel off", summary, channel_off(fet.off.f, fet.off.y, found.values)[0]))
     return steps
+
+
+def _cold_step(found: Resistances, fit: CircuitFit, data: ColdData, theta: Parameter) -> Step:
+    errors = fit.errors(("vt", "k", "theta", *LEADS))
+    parameters = {
+        **found.parameters,
+        **{name: fit.parameter(name, errors) for name in ("vt", "k")},
+        "theta": fit.parameter("theta", errors, "from this length alone") if "theta" in errors else theta,
+        **{name: fit.parameter(name, errors, "left by the short dummy") for name in LEADS},
+    }
+    summary = f"{len(data.networks)} cold sweeps fitted at once, with Rch = k·(1/|Vgs − vt| + theta)."
+    summary += " The circuit with a body node fits best." if has_body(fit) else " The paper's circuit fits best."
+    return Step("Cold fit", summary, parameters, [_cold_figure(data, {**fit.values, **found.values})])
 
 
 def _paper_resistances(cold: Sequence[TwoPort]) -> Step:
@@ -82,8 +85,14 @@ def paper_substrate(f: Array, output: Array, gds: float) -> Step:
     return Step("The paper's eq. 6", summary, {"rdb": rdb, "cds": Parameter.fitted(cds, None, "F")})
 
 
-def bias_steps(hot: HotFit, removed: bool) -> list[Step]:
-    """`removed` says whether any series resistance was taken out."""
+def bias_steps(fits: Sequence[HotFit], removed: bool) -> list[list[Step]]:
+    """Each bias's steps, the first with the plots over bias. `removed` says whether any resistance was taken out."""
+    apparent = [read_elements(hot.network.f, inner(hot.network.y, {})) for hot in fits]
+    first, *others = (_hot_steps(hot, own, removed) for hot, own in zip(fits, apparent, strict=True))
+    return [first + _over_bias_step(fits, apparent), *others]
+
+
+def _hot_steps(hot: HotFit, apparent: Mapping[str, Parameter], removed: bool) -> list[Step]:
     how = (
         "The circuit fits within the noise, so all elements come from one fit."
         if hot.one_fit
@@ -91,44 +100,42 @@ def bias_steps(hot: HotFit, removed: bool) -> list[Step]:
     )
     return [
         Step("Inner elements", how, {}, _flatness_figures(hot, removed)),
-        Step("Series resistances left in", "For comparison: eqs. 1 to 5 read from Y as it is.", hot.apparent),
+        Step("Series resistances left in", "For comparison: eqs. 1 to 5 read from Y as it is.", apparent),
         paper_substrate(hot.network.f, inner(hot.network.y, hot.fit.values).output, hot.fit.values["gds"]),
         Step("Rebuilt S-parameters", "The whole circuit against the de-embedded measurement.", {}, _s_figures(hot)),
     ]
 
 
-def over_bias_step(fits: Sequence[HotFit]) -> list[Step]:
+def _over_bias_step(fits: Sequence[HotFit], apparent: Sequence[Mapping[str, Parameter]]) -> list[Step]:
     """The elements against the bias that varies most, where at least two biases lie on one line."""
     axis = bias_axis([bias_of(hot.network.sweep) for hot in fits])
     if axis is None:
         return []
-    name, lines = axis
+    swept, lines = axis
     held, line = max(lines.items(), key=lambda item: len(item[1]))
+    x = np.array([point.x for point in line])
+
+    def series_of(name: str) -> list[Series]:
+        found = [(fits[k].parameters[name], apparent[k][name]) for _, k in line]
+        values, stderr, before = np.array([(own.value, own.stderr, bare.value) for own, bare in found], float).T
+        drawn = [Series(name, x, values, "joined", stderr), Series(name, x, before, "dashed")]
+        return drawn if np.isfinite(values).any() else []
+
     caption = (f"At {held}. " if held else "") + "Dashed: with the series resistances left in."
-    figures = []
-    for y, names in PLOTS:
-        series = [series for element in names for series in _over_bias(element, fits, line)]
-        if series:
-            figures.append(Figure(f"{', '.join(names)} over bias", Axis(name, "V"), y, series, caption=caption))
+    figures = [
+        Figure(f"{', '.join(names)} over bias", Axis(swept, "V"), y, series, caption=caption)
+        for y, names in PLOTS
+        if (series := [own for name in names for own in series_of(name)])
+    ]
     return [Step("Over bias", "All hot biases of this device.", {}, figures)]
 
 
-def _over_bias(name: str, fits: Sequence[HotFit], line: Sequence[BiasPoint]) -> list[Series]:
-    x = np.array([point.x for point in line])
-    found = [fits[point.position].reported[name] for point in line]
-    if all(item.value is None for item in found):
-        return []
-    values, stderr = np.array([[item.value, item.stderr] for item in found], float).T
-    apparent = np.array([fits[point.position].apparent[name].value for point in line], float)
-    return [Series(name, x, values, "joined", stderr), Series(name, x, apparent, "dashed")]
-
-
 def _cold_figure(data: ColdData, values: Mapping[str, float]) -> Figure:
-    channel = channel_resistance(values, data.drive)
+    channel = channel_resistance(values, data.vg)
     ends, series = np.array([0.0, channel.max()]), []
     for name in SERIES:
-        label, slope = f"{_PARTS[name]} → {name}", channel @ (data.line(name) - values[name]) / (channel @ channel)
-        series += [Series(label, channel, data.line(name)), Series(label, ends, values[name] + slope * ends, "line")]
+        label, slope = f"{_PARTS[name]} → {name}", channel @ (data.lines[name] - values[name]) / (channel @ channel)
+        series += [Series(label, channel, data.lines[name]), Series(label, ends, values[name] + slope * ends, "line")]
     caption = "Points are values at ω = 0. Each line starts from the fitted resistance, where the channel vanishes."
     return Figure("Cold FET", Axis("Channel resistance", "ohm"), Axis("Resistance", "ohm"), series, caption=caption)
 

@@ -6,7 +6,7 @@ and Rs + Rd does not, so θ is the value at which two lengths agree on (Rs + Rd)
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
 from hashlib import sha256
 from itertools import combinations, islice
@@ -18,11 +18,13 @@ from mosprobe.core.device import Device
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array, Sweep
-from mosprobe.extraction.fitting import linear_fit
-from mosprobe.extraction.fitting.error_budget import ErrorBudget, weighted_sum, whitening
+from mosprobe.extraction.fitting import AT_BOUND, skips
+from mosprobe.extraction.fitting.error_budget import ErrorBudget, weighted_sum
+from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.rf.circuit_fit import CircuitFit
 from mosprobe.extraction.methods.rf.cold import FEWEST_BIASES, ColdData, gate_voltages, has_cold_series, prepare
 from mosprobe.extraction.methods.rf.cold_fit import fit_cold, refit_cold
+from mosprobe.extraction.methods.rf.options import not_run
 from mosprobe.extraction.methods.rf.transistors import Fet, is_hot
 
 # Lengths in a smaller ratio than this count as one. Of the pairs that remain, only the best few are tried.
@@ -31,13 +33,9 @@ LEAST_LENGTH_RATIO, PAIRS_TRIED = 1.1, 3
 LARGEST_ERROR = 0.15
 # 1/V. No MOSFET's θ lies above this range, nor three standard errors below it.
 LEAST_THETA, LARGEST_THETA = -0.02, 5.0
-# A fit that misses S by less than this share may be within the noise once θ is right.
-NEARLY_EXACT = 2e-4
 # A slow channel shows θ at high frequency, so its fit resists a wrong one. If θ then moves the gap between two lengths
 # by less than this share of what their K say, that gap closes only by chance.
 LEAST_LEVERAGE = 0.5
-# χ² with two degrees of freedom exceeds this once in twenty thousand.
-DISAGREEMENT = 20
 # 1/V. The cold fit is linear in θ over a step this short, so the search ends there.
 SETTLED, NEWTON_STEPS = 0.03, 4
 # 1/V. The search stays within this range.
@@ -55,21 +53,26 @@ class Degradation:
 
 
 def find_degradation(
-    family: Sequence[Sequence[Sweep]], load: Callable[[Sequence[Sweep]], Fet], given: float | None
+    family: Sequence[Sequence[Sweep]], load: Callable[[Sequence[Sweep]], Fet], options: Options
 ) -> Degradation:
     """θ from the user, or from the best pair of lengths among the devices' sweeps. Only that pair is loaded."""
-    if given is not None:
-        return Degradation(Parameter.fixed(given, "1/V"))
+    given = options["theta"]
+    if given and given.value is not None:
+        return Degradation(Parameter.fixed(given.value, "1/V"))
+    if skips(options, "lengths"):
+        return Degradation(Parameter.undetermined("1/V", not_run("lengths")))
     problem = "One gate length cannot show it"
     for pair in islice(_pairs(family, load), PAIRS_TRIED):
         names = " and ".join(fet.name for fet in pair)
         try:
-            theta, error = _common_theta(_Pair.of(pair))
+            theta, error = _common_theta(_Pair.of(pair), options["search"], options["goal"])
         except ExtractionError as failure:
             problem = f"{names} do not give it ({str(failure).rstrip('.')})"
             continue
         found = Parameter.fitted(theta, error.stderr, "1/V", f"from {names}")
         if error.stderr < LARGEST_ERROR and LEAST_THETA - 3 * error.stderr < theta < LARGEST_THETA:
+            if given and not given.low <= theta <= given.high:
+                found = replace(found, value=float(np.clip(theta, given.low, given.high)), note=AT_BOUND)
             return Degradation(found, error, pair)
         problem = f"{names} give {found}, which cannot be trusted"
     return Degradation(Parameter.undetermined("1/V", f"{problem}. {_REMEDY}."))
@@ -116,22 +119,18 @@ class _Pair:
 
 
 @lru_cache(maxsize=4)
-def _common_theta(pair: _Pair) -> tuple[float, ErrorBudget]:
-    cold = [prepare(fet.cold) for fet in pair.fets]
-    widths = np.array([fet.width / pair.fets[0].width for fet in pair.fets])
-    signed = widths * [1, -1]
-    from_lines = _gap([data.extrapolated() for data in cold], signed) / float(signed @ [data.k for data in cold])
-    fits = [fit_cold(data, float(np.clip(from_lines, *SEARCHED)), {}) for data in cold]
+def _common_theta(pair: _Pair, search: str | None, goal: float | None) -> tuple[float, ErrorBudget]:
+    cold, options = [prepare(fet.cold) for fet in pair.fets], {"search": search, "goal": goal}
+    signed = np.array([1.0, -pair.fets[1].width / pair.fets[0].width])
+    gap_in_k = float(signed @ [data.k for data in cold])
+    from_lines = _gap([data.extrapolated() for data in cold], signed) / gap_in_k
+    fits = [fit_cold(data, float(np.clip(from_lines, *SEARCHED)), options) for data in cold]
     if sum(fit.within_noise for fit in fits) == 1:
         # The lines' θ is noisy, and may be all that keeps the slower channel from fitting.
         with suppress(ExtractionError):
             closer = float(np.clip(_agreeing_theta(cold, fits, signed)[0], *SEARCHED))
-            fits = [fit_cold(data, closer, {}) for data in cold]
-    if all(fit.within_noise or fit.s_rms < NEARLY_EXACT for fit in fits):
-        free = [refit_cold(data, fit, None, {}) for data, fit in zip(cold, fits, strict=True)]
-        if all(fit.within_noise for fit in free) and (joint := _joint_theta(free, widths)):
-            return joint
-    leverage = -_gap([fit.slopes("theta") for fit in fits], signed) / float(signed @ [data.k for data in cold])
+            fits = [fit_cold(data, closer, options) for data in cold]
+    leverage = -_gap([fit.slopes("theta") for fit in fits], signed) / gap_in_k
     return _slower_theta(cold, fits) if leverage < LEAST_LEVERAGE else _agreeing_theta(cold, fits, signed)
 
 
@@ -140,26 +139,9 @@ def _gap(devices: Sequence[Mapping[str, float]], signed_widths: Array) -> float:
     return float(signed_widths @ [own["rs"] + own["rd"] for own in devices])
 
 
-def _joint_theta(fits: Sequence[CircuitFit], widths: Array) -> tuple[float, ErrorBudget] | None:
-    """Where the circuit fits within the noise, the high frequencies say something of θ too, and that is used.
-
-    Each device's own θ and (Rs + Rd)·W are merged by generalised least squares; None if they disagree.
-    """
-    values, errors = [], []
-    for fit, width in zip(fits, widths, strict=True):
-        own = fit.errors(("theta", "rs", "rd"))
-        values += [fit.values["theta"], (fit.values["rs"] + fit.values["rd"]) * width]
-        errors += [own["theta"], (own["rs"] + own["rd"]) * width]
-    white = whitening(errors, floor=1e-6)
-    merged = linear_fit({"theta": white @ [1, 0, 1, 0], "series": white @ [0, 1, 0, 1]}, white @ values)
-    if merged.cost > DISAGREEMENT:
-        return None
-    return merged.values["theta"], weighted_sum(errors, merged.gain("theta") @ white)
-
-
 def _slower_theta(cold: Sequence[ColdData], fits: Sequence[CircuitFit]) -> tuple[float, ErrorBudget]:
     """θ as the device that shows it best gives it alone, with the scatter between the two in its error."""
-    free = [refit_cold(data, fit, None, {}) for data, fit in zip(cold, fits, strict=True)]
+    free = [refit_cold(data, fit, {}, freed="theta") for data, fit in zip(cold, fits, strict=True)]
     found = [(fit.values["theta"], fit.errors(["theta"])["theta"]) for fit in free]
     (theta, error), (other, _) = sorted(found, key=lambda own: own[1].stderr)
     return theta, error + ErrorBudget({"other length": (other - theta) / 2})
@@ -174,5 +156,5 @@ def _agreeing_theta(cold: Sequence[ColdData], fits: Sequence[CircuitFit], signed
             errors = [fit.errors(("rs", "rd")) for fit in fits]
             return theta, weighted_sum([own["rs"] + own["rd"] for own in errors], -signed / slope)
         theta = float(np.clip(theta, *SEARCHED))
-        fits = [refit_cold(data, fit, theta, {}) for data, fit in zip(cold, fits, strict=True)]
+        fits = [refit_cold(data, fit, {}, {"theta": theta}) for data, fit in zip(cold, fits, strict=True)]
     raise ExtractionError("no θ makes them agree")

@@ -24,6 +24,8 @@ LIMITS = {
     # Each holds the errors of gm, gds and the capacitances together.
     **{name: FitLimits(name.upper(), 0.1, 0.2) for name in S_NAMES},
     "gm": FitLimits("gm", 0.05, 0.15),
+    # Even a good BSIM card misses gds by a fifth. Beyond half, fMAX and any gain into a high impedance are well off.
+    "gds": FitLimits("gds", 0.5, 1.5),
     "cgs": FitLimits("Cgs", 0.05, 0.15),
     "cgd": FitLimits("Cgd", 0.08, 0.2),
 }
@@ -42,7 +44,7 @@ Quantities = Mapping[str, Array]
 class Comparison:
     """The quantities of `LIMITS` with a row for each point; NaN where the measurement does not show one.
 
-    gm, Cgs and Cgd are those at the terminals, as ω → 0.
+    gm, gds, Cgs and Cgd are those at the terminals, as ω → 0.
     """
 
     points: Sequence[Point]
@@ -81,23 +83,23 @@ def measured_y(points: Sequence[Point], f: Array) -> Array:
     return np.array([resample(network.y, network.f, row) for (_, network), row in zip(points, f, strict=True)])
 
 
-def measure(points: Sequence[Point]) -> Quantities:
+def _measured(points: Sequence[Point]) -> Quantities:
     f, networks = high_frequencies(points), [network for _, network in points]
     ft = measured_ft(networks)[1]
     fmax = np.array([_fmax(*own) for own in zip(networks, f[:, 1], ft, strict=True)])
     limits = [rf.main_elements(network.f, network.y, {}, {})[0] for network in networks]
-    low = {name: np.array([own[name] for own in limits]) for name in ("gm", "cgs", "cgd")}
+    low = {name: np.array([own[name] for own in limits]) for name in ("gm", "gds", "cgs", "cgd")}
     return {"ft": ft, "fmax": fmax, **to_columns(y_to_s(measured_y(points, f))), **low}
 
 
 @np.errstate(invalid="ignore")
-def compare(simulation: Simulation, points: Sequence[Point], measured: Quantities | None = None) -> Comparison:
-    """In one run of ngspice. `measured` is what `measure` gives, if that is at hand."""
+def compare(simulation: Simulation, points: Sequence[Point]) -> Comparison:
+    """In one run of ngspice."""
     f, spots = high_frequencies(points), np.array([usual_spot(network.f) for _, network in points])
     y = simulation.y_as_measured(points, np.column_stack([f, spots, np.broadcast_to(QUASI_STATIC, len(f))]))
     gains = {"ft": spots * current_gain(y[:, -2]), "fmax": f[:, 1] * np.sqrt(unilateral_gain(y[:, 1]))}
     simulated = gains | to_columns(y_to_s(y[:, :-2])) | rf.low_frequency_curves(QUASI_STATIC, y[:, -1], {})
-    return Comparison(points, measured or measure(points), simulated)
+    return Comparison(points, _measured(points), simulated)
 
 
 def _fmax(network: TwoPort, spot: float, ft: float) -> float:

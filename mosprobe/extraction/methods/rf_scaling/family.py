@@ -4,17 +4,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import median
 
+import numpy as np
+
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import LeftOut, Parameter
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.grouping import identity, polarity
+from mosprobe.extraction.fitting import skips
 from mosprobe.extraction.method import Options, group_by
 from mosprobe.extraction.methods import rf
-from mosprobe.extraction.methods.rf_scaling.core_matching import core_degradation
 from mosprobe.extraction.methods.rf_scaling.core_model import CoreModel, pick_core
+from mosprobe.extraction.methods.rf_scaling.core_stages import low_frequency_elements
 from mosprobe.extraction.methods.rf_scaling.family_laws import hot_laws, off_laws, series_laws, shared_gate_bulk
 from mosprobe.extraction.methods.rf_scaling.law_fit import Laws
-from mosprobe.extraction.methods.rf_scaling.laws import UNITS, elements_at
+from mosprobe.extraction.methods.rf_scaling.laws import Size, elements_at
 from mosprobe.extraction.methods.rf_scaling.members import (
     Bias,
     Member,
@@ -22,7 +25,10 @@ from mosprobe.extraction.methods.rf_scaling.members import (
     completed,
     load_family,
     reference_bias,
-)  # fmt: skip
+    temperature_of,
+)
+from mosprobe.extraction.methods.rf_scaling.wrapper import Subcircuit, first_settings
+from mosprobe.models.rf_circuit import SERIES
 from mosprobe.simulators.ngspice import has_ngspice
 
 # The coefficients that a card needs and that the user may give, each with its element.
@@ -46,9 +52,10 @@ class FamilyFit:
 
     @property
     def threshold(self) -> float | None:
-        """|Vt| of the shortest devices' cold channels, in V."""
+        """Vt of the shortest devices' cold channels, in V, counted positive for an enhancement device."""
         fits = [member.resistances.fit for member in self.members if member.size.l == self.l_ref]
-        return median(found) if (found := [fit.values["vt"] for fit in fits if fit]) else None
+        found = [fit.values["vt"] if self.core.polarity == "n" else -fit.values["vt"] for fit in fits if fit]
+        return median(found) if found else None
 
     @property
     def values(self) -> dict[str, float]:
@@ -64,24 +71,19 @@ def fit_family(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Optio
     # A card that was borrowed unasked must not cost a user without a simulator the laws.
     core = replace(core if has_ngspice() or not core.origin else CoreModel("core"), polarity=channel)
     l_ref = min(fet.device.l or 0.0 for fet in own if fet.hot)
-    constraints = {name: options[name] for name in UNITS if options[name]}
 
-    thetas = _degradations(flavours, core, options["theta"])
-    cold = [[cold_member(fet, theta) for fet in fets] for fets, theta in zip(flavours, thetas, strict=True)]
-    series = series_laws([member for members in cold for member in members], constraints, l_ref)
+    thetas = _degradations(flavours, core, options)
+    cold = [[cold_member(fet, theta, options) for fet in fets] for fets, theta in zip(flavours, thetas, strict=True)]
+    series = series_laws([member for members in cold for member in members], options, l_ref)
 
     biases = [reference_bias(fets) for fets in flavours]
-    given = given_laws(options)
-    whole = [_behind_resistances(members, series, given, bias) for members, bias in zip(cold, biases, strict=True)]
+    whole = [_behind_resistances(members, series, bias, options) for members, bias in zip(cold, biases, strict=True)]
     pool = [member for members in whole for member in members]
-    off = off_laws(pool, constraints, l_ref)
-    hot = hot_laws(whole[0], constraints, l_ref, shared_gate_bulk(whole, l_ref) if len(whole) > 1 else {})
+    off = off_laws(pool, options, l_ref)
+    hot = hot_laws(whole[0], options, l_ref, shared_gate_bulk(whole, l_ref) if len(whole) > 1 else {})
+    by_stage = {"cold": series, "off": off, "hot": hot}
+    series, off, hot = (laws.skipped(stage) if skips(options, stage) else laws for stage, laws in by_stage.items())
     return FamilyFit(whole[0], pool, biases[0], l_ref, core, thetas[0].theta, series, off, hot, left_out)
-
-
-def given_laws(options: Options) -> list[str]:
-    """Those coefficients of the series resistances that the user fixed."""
-    return [name for name in SERIES_LAWS if options[name] and options[name].value is not None]
 
 
 def _load_flavours(
@@ -104,26 +106,49 @@ def _load_flavours(
     return [own, *filter(None, loaded)], left_out
 
 
-def _degradations(flavours: Sequence[Sequence[rf.Fet]], core: CoreModel, given: float | None) -> list[rf.Degradation]:
-    """Each flavour's θ. One that has a single length borrows another's, or else the core model's."""
-    found = [_own_degradation(fets, given) for fets in flavours]
-    known = next((own for own in found if own.theta.value is not None), None) or core_degradation(core, flavours[0])
+def _degradations(flavours: Sequence[Sequence[rf.Fet]], core: CoreModel, options: Options) -> list[rf.Degradation]:
+    """Each flavour's θ. One with a single length borrows another's, or else the core's unless the user frees it."""
+    found = [_own_degradation(fets, options) for fets in flavours]
+    known = next((own for own in found if own.theta.value is not None), None)
+    if not (known or options["theta"]):
+        known = _core_degradation(core, flavours[0])
     return [known if known and own.theta.value is None else own for own in found]
 
 
-def _own_degradation(fets: Sequence[rf.Fet], given: float | None) -> rf.Degradation:
+def _own_degradation(fets: Sequence[rf.Fet], options: Options) -> rf.Degradation:
     loaded = {network.sweep: fet for fet in fets for network in fet.cold}
-    return rf.find_degradation([[own.sweep for own in fet.cold] for fet in fets], lambda own: loaded[own[0]], given)
+    return rf.find_degradation([[own.sweep for own in fet.cold] for fet in fets], lambda own: loaded[own[0]], options)
 
 
-def _behind_resistances(members: Sequence[Member], series: Laws, given: Sequence[str], bias: Bias) -> list[Member]:
+def _core_degradation(core: CoreModel, fets: Sequence[rf.Fet]) -> rf.Degradation | None:
+    """θ of the bare core's channel at the first usable device's cold biases, for a family with one gate length.
+
+    Any of it that ended up in Rs and Rd would be held twice by the subcircuit: there and in the core.
+    A card fitted to the same transistors' currents cannot tell θ from Rs + Rd any better than the cold fit can.
+    """
+    bare = first_settings(dict.fromkeys(("rsh_gate", "r_contact", "rs_w", "rd_w"), 0.0), core)
+    for fet in (fet for fet in fets if core.bins and not core.origin and rf.has_cold_series(fet.cold)):
+        try:
+            data = rf.prepare(fet.cold)
+        except ExtractionError:
+            continue
+        points = [(Size.of(fet), network) for network in data.networks]
+        gds = low_frequency_elements(Subcircuit(core, bare, temperature_of(fet)), points)["gds"]
+        channel = 1 / gds - core.resistance_width / fet.width
+        vt, k = rf.channel_law(data.vg, channel)
+        theta = float(np.mean(channel / k - 1 / np.abs(data.vg - vt)))
+        found = Parameter.fixed(theta, "1/V", f"from the core model {core.name}")
+        return rf.Degradation(found) if 0 <= theta < rf.LARGEST_THETA else None
+    return None
+
+
+def _behind_resistances(members: Sequence[Member], series: Laws, bias: Bias, options: Options) -> list[Member]:
     """The members with their off and hot elements."""
+    given = [SERIES_LAWS[name] for name in rf.fixed_values(options, SERIES_LAWS)]
     unknown = {element for name, element in SERIES_LAWS.items() if name not in series.values}
-    known = [element for element in SERIES_LAWS.values() if element not in unknown]
     done = []
     for member in members:
-        by_law = {
-            name: max(value, 0.0) for name, value in elements_at(series.values, member.size).items() if name in known
-        }
-        done.append(completed(member, by_law, [SERIES_LAWS[name] for name in given], bias))
+        elements = elements_at(series.values, member.size)
+        by_law = {name: max(elements[name], 0.0) for name in SERIES if name not in unknown}
+        done.append(completed(member, by_law, given, bias, options))
     return done

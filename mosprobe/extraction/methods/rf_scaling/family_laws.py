@@ -6,7 +6,7 @@ import numpy as np
 
 from mosprobe.core.result import Parameter
 from mosprobe.extraction.fitting import linear_fit
-from mosprobe.extraction.methods.rf import Constraints
+from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.rf_scaling.law_fit import Laws, Sample, fit_linear_law, fit_power_law
 from mosprobe.extraction.methods.rf_scaling.laws import POWER_LAWS, UNITS
 from mosprobe.extraction.methods.rf_scaling.members import Member
@@ -18,44 +18,45 @@ _NEEDS_OFF = "Measure an off bias (Vg = Vd = 0), and cold biases."
 
 
 def _samples(members: Sequence[Member], element: str) -> list[Sample]:
-    return [Sample(own.size, own.found[element], own.shared_error(element)) for own in members if element in own.found]
+    return [Sample(own.size, own.found[element], own.error(element)) for own in members if element in own.found]
 
 
-def series_laws(members: Sequence[Member], constraints: Constraints, l_ref: float) -> Laws:
+def series_laws(members: Sequence[Member], options: Options, l_ref: float) -> Laws:
     """The laws of Rg, Rs and Rd."""
-    laws = _gate_law(_samples(members, "rg"), l_ref, constraints)
+    laws = _gate_law(_samples(members, "rg"), l_ref, options)
     for element in ("rs", "rd"):
-        laws |= fit_linear_law(element, _samples(members, element), l_ref, constraints, _NEEDS_COLD)
+        laws |= fit_linear_law(element, _samples(members, element), l_ref, options, _NEEDS_COLD)
     return laws
 
 
-def _gate_law(samples: Sequence[Sample], l_ref: float, constraints: Constraints) -> Laws:
+def _gate_law(samples: Sequence[Sample], l_ref: float, options: Options) -> Laws:
     """Channel resistance that the cold fit left in Rg goes as 1/W. That term is kept only if the devices demand it."""
     held = {"rg_w": Parameter.fixed(0.0, UNITS["rg_w"], "the devices do not demand it")}
     devices = sum(sample.found.value is not None for sample in samples)
-    if devices >= FEWEST_FOR_LEFTOVER and not constraints.keys() & {"rsh_gate", "r_contact"}:
+    if devices >= FEWEST_FOR_LEFTOVER and not (options["rsh_gate"] or options["r_contact"]):
         # The errors that the devices share are of this very kind, so they are no reason to doubt the term.
-        leftover = fit_linear_law("rg", [sample.alone for sample in samples], l_ref, {}, "").parameters["rg_w"]
+        noise_only = [sample._replace(error=sample.noise) for sample in samples]
+        leftover = fit_linear_law("rg", noise_only, l_ref, {}, "").parameters["rg_w"]
         if abs(leftover.value or 0.0) > max(CLEAR_LEFTOVER * (leftover.stderr or 0.0), LEAST_LEFTOVER):
             held = {}
-    return fit_linear_law("rg", samples, l_ref, constraints, _NEEDS_COLD, held)
+    return fit_linear_law("rg", samples, l_ref, options, _NEEDS_COLD, held)
 
 
-def off_laws(members: Sequence[Member], constraints: Constraints, l_ref: float) -> Laws:
+def off_laws(members: Sequence[Member], options: Options, l_ref: float) -> Laws:
     """The laws of the overlap, the junction and the substrate."""
     laws = Laws()
     for element in ("cov", "cj", "rsub"):
-        laws |= fit_linear_law(element, _samples(members, element), l_ref, constraints, _NEEDS_OFF)
+        laws |= fit_linear_law(element, _samples(members, element), l_ref, options, _NEEDS_OFF)
     return laws
 
 
-def hot_laws(members: Sequence[Member], constraints: Constraints, l_ref: float, held: Mapping[str, Parameter]) -> Laws:
+def hot_laws(members: Sequence[Member], options: Options, l_ref: float, held: Mapping[str, Parameter]) -> Laws:
     """The laws of the inner elements at the reference bias."""
     laws = Laws()
     for element in ("cgs", "cgd"):
-        laws |= fit_linear_law(element, _samples(members, element), l_ref, constraints, "No device shows it.", held)
+        laws |= fit_linear_law(element, _samples(members, element), l_ref, options, "No device shows it.", held)
     for element in POWER_LAWS:
-        laws |= fit_power_law(element, _samples(members, element), l_ref, constraints)
+        laws |= fit_power_law(element, _samples(members, element), l_ref, options)
     return laws
 
 

@@ -10,7 +10,7 @@ from mosprobe.core.sweep import Array
 from mosprobe.core.units import format_quantity
 from mosprobe.extraction.curves.twoport.figures import MOST_LINES
 from mosprobe.extraction.methods.rf_scaling.laws import Coefficients, Size, elements_at
-from mosprobe.extraction.methods.rf_scaling.members import Member, measured_ft
+from mosprobe.extraction.methods.rf_scaling.members import Member, measured_ft, sizes_of
 from mosprobe.models.network import current_gain
 from mosprobe.models.rf_circuit import circuit_y
 
@@ -50,7 +50,7 @@ def law_figures(plots: Sequence[Plot], members: Sequence[Member], laws: Coeffici
         for element in plot.elements:
             known = [member for member in members if element in member.found and member.found[element].value]
             for label, group in _by_length(known):
-                sizes, line = _sizes(group), _line(group[0].size, members)
+                sizes, line = sizes_of(group), _line(group[0].size, members)
                 found = [member.found[element] for member in group]
                 y, stderr = np.array([[item.value, item.stderr] for item in found], float).T
                 scale, name = sizes.nf**plot.fingers * sizes.wf**plot.width, f"{element}, {label}"
@@ -68,7 +68,7 @@ def length_figure(members: Sequence[Member], laws: Coefficients) -> list[Figure]
         known = [member for member in members if member.hot and member.found[element].value]
         if len({member.size.l for member in known}) < 2:
             return []
-        sizes, ends = _sizes(known), np.array([0.0, 1.1 * max(member.size.l for member in known)])
+        sizes, ends = sizes_of(known), np.array([0.0, 1.1 * max(member.size.l for member in known)])
         y = (np.array([member.found[element].value for member in known]) - per_finger * sizes.nf) / sizes.width
         law = laws[f"{element}_w"] + laws["c_area" if element == "cgs" else "cgd_area"] * (ends - laws["l_ref"])
         series += [Series(element, sizes.l, y), Series(element, ends, law, "line")]
@@ -83,17 +83,17 @@ def law_ft(laws: Coefficients, size: Size, spot: Array) -> Array:
     return spot * current_gain(circuit_y(elements_at(laws, size), spot))
 
 
-def speed_figure(members: Sequence[Member], laws: Coefficients) -> Figure:
+def speed_figure(members: Sequence[Member], laws: Coefficients) -> list[Figure]:
     series, residuals = [], []
     for label, group in _by_length([member for member in members if member.hot]):
         spots, ft = measured_ft([member.hot.network for member in group if member.hot])
-        spot, sizes, line = spots[0], _sizes(group), _line(group[0].size, members)
+        spot, sizes, line = spots[0], sizes_of(group), _line(group[0].size, members)
         name = f"fT, {label}"
         series += [Series(name, sizes.wf, ft), Series(name, line.wf, law_ft(laws, line, spot), "line")]
         series.append(Series(name, line.wf, law_ft({**laws, "cgb_finger": 0.0}, line, spot), "dashed"))
         residuals.append(Series(name, sizes.wf, law_ft(laws, sizes, spots) / ft - 1))
     caption = "Dashed: without the per-finger gate-bulk capacitance, which is what slows narrow fingers."
-    return Figure("fT against finger width", _FINGER, Axis("fT", "GHz"), series, residuals, caption)
+    return [Figure("fT against finger width", _FINGER, Axis("fT", "GHz"), series, residuals, caption)] if series else []
 
 
 def _by_length(members: Sequence[Member]) -> list[tuple[str, list[Member]]]:
@@ -101,10 +101,6 @@ def _by_length(members: Sequence[Member]) -> list[tuple[str, list[Member]]]:
     return [(f"L {format_quantity(l, 'm')}", [member for member in members if member.size.l == l]) for l in lengths]
 
 
-def _sizes(members: Sequence[Member]) -> Size:
-    return Size(*np.array([member.size for member in members], float).T)
-
-
 def _line(like: Size, members: Sequence[Member]) -> Size:
-    widths = _sizes(members).wf
+    widths = sizes_of(members).wf
     return like._replace(wf=np.geomspace(widths.min() / 2, widths.max() * 1.1, 16))

@@ -10,7 +10,8 @@ from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.fitting import AT_BOUND, Fit, linear_fit
 from mosprobe.extraction.fitting.error_budget import ErrorBudget, weighted_sum
-from mosprobe.extraction.methods.rf import Constraints
+from mosprobe.extraction.method import Options
+from mosprobe.extraction.methods.rf import constraints_on, fixed_values, not_run
 from mosprobe.extraction.methods.rf_scaling.laws import UNITS, Size, elements_at, linear_terms
 
 # Devices differ by at least this much, so none is trusted further, however small its standard error.
@@ -21,17 +22,16 @@ _LENGTHS = "Measure a second gate length."
 
 
 class Sample(NamedTuple):
-    """One device's value of an element. `shared` is the part of its error that other devices have too, such as θ's."""
+    """One device's value of an element, with an error whose sources other devices may share."""
 
     size: Size
     found: Parameter
-    shared: ErrorBudget
+    error: ErrorBudget
 
     @property
-    def alone(self) -> "Sample":
-        """With its own error only."""
-        own = max((self.found.stderr or 0.0) ** 2 - self.shared.stderr**2, 0.0) ** 0.5
-        return Sample(self.size, replace(self.found, stderr=own), ErrorBudget())
+    def noise(self) -> ErrorBudget:
+        """Its error without the systematic part."""
+        return self.error.parted()[0]
 
 
 @dataclass(frozen=True)
@@ -44,36 +44,44 @@ class Laws:
     def __or__(self, other: "Laws") -> "Laws":
         return Laws({**self.parameters, **other.parameters}, {**self.values, **other.values})
 
+    def skipped(self, stage: str) -> "Laws":
+        """The laws of a stage that was not run, where all that is not fixed is undetermined for that reason."""
+        fixed = {name: found for name, found in self.parameters.items() if found.status == "fixed"}
+        unknown = {name: Parameter.undetermined(found.unit, not_run(stage)) for name, found in self.parameters.items()}
+        return Laws(unknown | fixed, {name: self.values[name] for name in fixed})
+
 
 def fit_linear_law(
     element: str,
     samples: Sequence[Sample],
     l_ref: float,
-    constraints: Constraints,
+    options: Options,
     needs: str,
     held: Mapping[str, Parameter] | None = None,
 ) -> Laws:
     """`held` coefficients are fitted only if the user asks. `needs` names what to measure if there is no sample."""
     names = list(linear_terms(Size(1.0, 1.0, 1), l_ref)[element])
+    used = [sample for sample in samples if sample.found.value]
+    sizes, y, sigma = _arrays(used)
 
     def solve(values: Mapping[str, float]) -> Laws:
         free = [name for name in names if name not in values]
-        sizes, y, sigma = _arrays(samples)
         if not (free and len(y)):
             return Laws({name: Parameter.undetermined(UNITS[name], needs) for name in free})
         terms, weights = linear_terms(sizes, l_ref)[element], 1 / np.hypot(sigma, MISMATCH * y)
         rest = y - sum(value * terms[name] for name, value in values.items())
         found = linear_fit({name: terms[name] for name in free}, rest, weights, sigma=sigma, resolution=SAME_TERM)
-        found = _with_shared_errors(found, samples, weights)
+        found = _with_shared_errors(found, used, weights)
         return Laws({name: reported(found, name, UNITS[name]) for name in free}, found.values)
 
-    return constrained(solve, {name: UNITS[name] for name in names}, constraints, held)
+    return constrained(solve, {name: UNITS[name] for name in names}, options, held)
 
 
-def fit_power_law(element: str, samples: Sequence[Sample], l_ref: float, constraints: Constraints) -> Laws:
+def fit_power_law(element: str, samples: Sequence[Sample], l_ref: float, options: Options) -> Laws:
     """element = factor·W^power·(l/l_ref)^exponent, as a straight line in logarithms."""
     factor, exponent = names = f"{element}_w", f"{element}_exp"
-    sizes, y, sigma = _arrays(samples)
+    used = [sample for sample in samples if sample.found.value]
+    sizes, y, sigma = _arrays(used)
 
     def solve(values: Mapping[str, float]) -> Laws:
         free = [name for name in names if name not in values]
@@ -86,26 +94,26 @@ def fit_power_law(element: str, samples: Sequence[Sample], l_ref: float, constra
         rest = np.log(y / elements_at({factor: 1.0, **values, "l_ref": l_ref}, sizes)[element])
         weights = 1 / np.hypot(sigma / y, MISMATCH)
         line = linear_fit({name: terms[name] for name in free}, rest, weights, sigma=sigma / y, resolution=SAME_TERM)
-        line = _with_shared_errors(line, samples, weights / y)
+        line = _with_shared_errors(line, used, weights / y)
         if factor in free:
             value = float(np.exp(line.values[factor]))
             stderr = line.stderr | {factor: line.stderr[factor] * value}
             line = replace(line, values=line.values | {factor: value}, stderr=stderr)
         return Laws({name: reported(line, name, UNITS[name], _LENGTHS) for name in free}, line.values)
 
-    return constrained(solve, {name: UNITS[name] for name in names}, constraints)
+    return constrained(solve, {name: UNITS[name] for name in names}, options)
 
 
 def constrained(
     solve: Callable[[Mapping[str, float]], Laws],
     units: Mapping[str, str],
-    constraints: Constraints,
+    options: Options,
     held: Mapping[str, Parameter] | None = None,
 ) -> Laws:
     """`solve` fits those of `units` that it is not given. One that crosses a bound is held there, the rest refitted."""
-    own = {name: constraints[name] for name in units if name in constraints}
+    own = constraints_on(options, units)
     kept = {name: found for name, found in (held or {}).items() if name in units and name not in own}
-    kept |= {name: Parameter.fixed(item.value, units[name]) for name, item in own.items() if item.value is not None}
+    kept |= {name: Parameter.fixed(value, units[name]) for name, value in fixed_values(options, units).items()}
     while True:
         values = {name: found.value or 0.0 for name, found in kept.items()}
         laws = solve(values) | Laws(kept, values)
@@ -126,14 +134,20 @@ def reported(found: Fit, name: str, unit: str, needs: str = "Measure a second fi
 
 
 def _with_shared_errors(found: Fit, samples: Sequence[Sample], weights: Array) -> Fit:
-    """An error that all devices share does not average out, and leaves no scatter to show it."""
-    budgets = [sample.shared for sample in samples if sample.found.value]
-    shared = {name: weighted_sum(budgets, found.gain(name) * weights).stderr for name in found.names}
-    return replace(found, stderr={name: float(np.hypot(found.stderr[name], shared[name])) for name in found.names})
+    """The fit took the devices as independent, but θ and the dummies' noise are the same in all and leave no scatter.
+
+    So their noise is taken out of its errors, and their whole budgets, added source by source, are put in.
+    """
+    stderr = {}
+    for name in found.names:
+        gain = found.gain(name) * weights
+        as_independent = np.sum((gain * [sample.noise.stderr for sample in samples]) ** 2)
+        scatter = np.sqrt(max(found.stderr[name] ** 2 - as_independent, 0.0))
+        stderr[name] = float(np.hypot(scatter, weighted_sum([sample.error for sample in samples], gain).stderr))
+    return replace(found, stderr=stderr)
 
 
 def _arrays(samples: Sequence[Sample]) -> tuple[Size, Array, Array]:
-    """Sizes, values and own standard errors of the devices that determine the element."""
-    rows = [(*sample.size, sample.found.value, sample.alone.found.stderr) for sample in samples if sample.found.value]
-    *size, y, sigma = np.array(rows, float).reshape(-1, 6).T
-    return Size(*size), y, sigma
+    """Their sizes, values and noise."""
+    y, sigma = np.array([own.found.value for own in samples], float), np.array([own.noise.stderr for own in samples])
+    return Size.stacked([own.size for own in samples]), y, sigma

@@ -3,8 +3,10 @@
 The laws stand here alone. Given `SYMBOLS` for a size, they come out as the formulas that the cards hold.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from mosprobe.extraction.methods.rf import Fet
 from mosprobe.extraction.methods.rf_scaling.formula import Formula
@@ -25,6 +27,11 @@ class Size(NamedTuple):
     def of(cls, fet: Fet) -> "Size":
         device = fet.device
         return cls(device.l, device.w_finger, device.fingers * device.m, min(fet.sweep.meta.get("ngcon", 1), 2))
+
+    @classmethod
+    def stacked(cls, sizes: Sequence["Size"]) -> "Size":
+        """One size of arrays, with an entry for each of these."""
+        return cls(*np.array(sizes, float).reshape(-1, len(cls._fields)).T)
 
     @property
     def width(self) -> Any:

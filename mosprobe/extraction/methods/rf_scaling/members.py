@@ -7,13 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from mosprobe.core.errors import ExtractionError
+from mosprobe.core.metadata import ROOM_TEMPERATURE
 from mosprobe.core.result import LeftOut, Parameter
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.curves.grouping import bias_of, by_device
 from mosprobe.extraction.curves.twoport.gains import transit_frequency, usual_spot
 from mosprobe.extraction.curves.twoport.naming import device_name
 from mosprobe.extraction.curves.twoport.sweeps import TwoPort
+from mosprobe.extraction.fitting import skips
 from mosprobe.extraction.fitting.error_budget import ErrorBudget
+from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods import rf
 from mosprobe.extraction.methods.rf_scaling.laws import Size
 from mosprobe.models.rf_circuit import SERIES
@@ -23,26 +26,29 @@ Bias = tuple[tuple[str, float], ...]
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """`found` gathers every element that this device gave, under the names of the laws."""
+    """`found` gathers every element that this device gave, under the names of the laws, and `errors` their budgets."""
 
     fet: rf.Fet
     resistances: rf.Resistances
     found: Mapping[str, Parameter]
+    errors: Mapping[str, ErrorBudget]
     hot: rf.HotFit | None = None
 
     @property
     def size(self) -> Size:
         return Size.of(self.fet)
 
-    def shared_error(self, element: str) -> ErrorBudget:
-        """The systematic part of an element's error."""
-        errors = {**(self.hot.errors if self.hot else {}), **self.resistances.errors}
-        if element in errors:
-            return errors[element].parted()[1]
-        found = self.found[element]
-        stderr = found.stderr or 0.0
-        # Half of the noise in a de-embedded sweep is the dummies', which all devices share.
-        return ErrorBudget({found.bias: stderr} if found.bias else {"dummies": stderr / np.sqrt(2)})
+    def error(self, element: str) -> ErrorBudget:
+        """An apparent value has no budget. Its error is a bias, which all devices share."""
+        return self.errors.get(element) or ErrorBudget({"apparent": self.found[element].stderr or 0.0})
+
+
+def sizes_of(members: Sequence[Member]) -> Size:
+    return Size.stacked([member.size for member in members])
+
+
+def temperature_of(fet: rf.Fet) -> float:
+    return float(fet.sweep.meta.get("temperature", ROOM_TEMPERATURE))
 
 
 def is_sized(sweep: Sweep) -> bool:
@@ -64,24 +70,29 @@ def load_family(
     return loaded, left_out
 
 
-def cold_member(fet: rf.Fet, degradation: rf.Degradation) -> Member:
+def cold_member(fet: rf.Fet, degradation: rf.Degradation, options: Options) -> Member:
     """The device with its series resistances alone."""
-    resistances = rf.find_resistances(fet, {}, degradation)
-    return Member(fet, resistances, resistances.parameters)
+    resistances = rf.find_resistances(fet, degradation, options)
+    return Member(fet, resistances, resistances.parameters, resistances.errors)
 
 
-def completed(member: Member, by_law: Mapping[str, float], given: Collection[str], bias: Bias) -> Member:
+def completed(
+    member: Member, by_law: Mapping[str, float], given: Collection[str], bias: Bias, options: Options
+) -> Member:
     """Adds the off and hot elements. `by_law` stands in for resistances that are missing, or whose law was `given`."""
-    fet, cold, found = member.fet, member.resistances, dict(member.found)
+    fet, cold = member.fet, member.resistances
     series = {**by_law, **{name: value for name, value in cold.values.items() if name not in given}}
-    errors = {name: error for name, error in cold.errors.items() if name not in given}
-    if fet.off:
-        found |= rf.channel_off(fet.off.f, fet.off.y, series)
+    if fet.off and not skips(options, "off"):
+        found, errors = rf.channel_off(fet.off.f, fet.off.y, series)
         if len(series) < len(SERIES):
             del found["rsub"]
+        member = Member(fet, cold, {**member.found, **found}, {**member.errors, **errors})
     at_bias = [network for network in fet.hot if rounded_bias(network) == bias]
-    hot = rf.fit_hot(at_bias[-1], series, errors, {}, cold.has_body) if at_bias else None
-    return Member(fet, cold, found | dict(hot.parameters if hot else {}), hot)
+    if at_bias and not skips(options, "hot"):
+        series_errors = {name: error for name, error in cold.errors.items() if name not in given}
+        hot = rf.fit_hot(at_bias[-1], series, series_errors, options, cold.has_body)
+        member = Member(fet, cold, {**member.found, **hot.parameters}, {**member.errors, **hot.errors}, hot)
+    return member
 
 
 def rounded_bias(network: TwoPort) -> Bias:

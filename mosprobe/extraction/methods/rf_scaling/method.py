@@ -11,23 +11,33 @@ from mosprobe.core.result import Concern, LeftOut, Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.grouping import origin, pooling_warnings
 from mosprobe.extraction.curves.twoport.naming import set_of
-from mosprobe.extraction.fitting import rms
+from mosprobe.extraction.fitting import missed_goal, rms, skips, stages_option
 from mosprobe.extraction.method import Method, Options
-from mosprobe.extraction.methods.rf import NEEDS, SHARED_OPTIONS, families, is_hot, misread
+from mosprobe.extraction.methods.rf import (
+    NEEDS,
+    SHARED_OPTIONS,
+    STAGES,
+    families,
+    fixed_values,
+    is_hot,
+    misread,
+    not_run,
+)
 from mosprobe.extraction.methods.rf_scaling import figures
 from mosprobe.extraction.methods.rf_scaling.card import SYNTAXES, ScalingRecord
 from mosprobe.extraction.methods.rf_scaling.comparison import LIMITS
-from mosprobe.extraction.methods.rf_scaling.core_matching import Match, match_core, temperature_of
+from mosprobe.extraction.methods.rf_scaling.core_matching import MATCHING_STAGES, Match, match_core
 from mosprobe.extraction.methods.rf_scaling.core_model import parse_core
 from mosprobe.extraction.methods.rf_scaling.evaluate import evaluate
-from mosprobe.extraction.methods.rf_scaling.family import SERIES_LAWS, FamilyFit, fit_family, given_laws
+from mosprobe.extraction.methods.rf_scaling.family import SERIES_LAWS, FamilyFit, fit_family
 from mosprobe.extraction.methods.rf_scaling.family_laws import derived
 from mosprobe.extraction.methods.rf_scaling.laws import UNITS, Size
-from mosprobe.extraction.methods.rf_scaling.members import is_sized, measured_ft
+from mosprobe.extraction.methods.rf_scaling.members import is_sized, measured_ft, sizes_of, temperature_of
 from mosprobe.extraction.methods.rf_scaling.verify import verify
 from mosprobe.extraction.methods.rf_scaling.wrapper import ADDED
 from mosprobe.extraction.options import Option, choice, parameter
 from mosprobe.extraction.verdict import NOT_NEGATIVE, FitLimits
+from mosprobe.models.network import S_NAMES
 
 LAWS_FIT = FitLimits("the devices' fT", doubtful=0.05, poor=0.15)
 _INCOMPLETE = (
@@ -55,36 +65,48 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
     """The family's laws, and then the subcircuit around its core, which needs all the series resistances."""
     family = fit_family(sweeps, support, options)
     laws, fets = family.values, [member.fet for member in family.members]
-    if not all(laws.get(name) for name in ("gm_w", "cgs_w", "cgd_w")):
+    has_hot = all(laws.get(name) for name in ("gm_w", "cgs_w", "cgd_w"))
+    if not (has_hot or skips(options, "hot")):
         raise ExtractionError("The hot sweeps do not determine gm, cgs and cgd; see what the rf method says of them.")
-    complete = all(name in laws for name in SERIES_LAWS)
-    match = match_core(fets, laws, family.core, family.threshold, options) if complete else Match()
-    found = dict((family.hot | family.off | family.series).parameters)
-    found |= _biases(family, found)
-    found |= derived(found, family.l_ref)
-    if found["c_overlap"].value is None and found["cgd_w"].value is not None:
-        found["c_overlap"] = replace(found["cgd_w"], note="cgd_w in saturation, since there is no off bias")
-    fit = _ft_error(family)
+    has_series = all(name in laws for name in SERIES_LAWS)
+    match = match_core(family, options) if has_series and has_hot else Match()
+    found, fit = _parameters(family, options), _ft_error(family)
     place = {key: sweeps[0].meta[key] for key in ("family", "temperature", "polarity") if key in sweeps[0].meta}
     if len(set(map(origin, sweeps))) == 1:
         place |= set_of(sweeps[0], support)
     sizes, bias, mode, band = list(map(Size.of, fets)), dict(family.bias), options["deembed"], options["band"]
     record = ScalingRecord(laws, [*sizes], bias, mode, band, family.core, match.settings, temperature_of(fets[0]))
     warnings, doubts = _device_warnings(family, options)
-    doubts += [] if complete else [_INCOMPLETE]
+    doubts += [] if has_series else [_INCOMPLETE]
+    warnings += _cautions(found, fit, has_series) if has_hot else [f"{not_run('hot')} So there is no card."]
     result = Result(
         devices=[fet.name for fet in fets],
         parameters={name: found[name] for name in _REPORTED} | {"l_ref": Parameter.fixed(family.l_ref, "m")},
         conditions=place | bias,
         fit=fit | dict(match.fit),
-        warnings=[*pooling_warnings(sweeps), *warnings, *_cautions(found, fit, complete), *match.warnings],
-        concerns=[Concern("doubtful", doubt) for doubt in doubts],
+        warnings=[*pooling_warnings(sweeps), *warnings, *match.warnings],
+        concerns=[*(Concern("doubtful", doubt) for doubt in doubts), *missed_goal(options, _s_error(family, match))],
         sweeps=_sweeps_used(family),
         left_out=[*family.left_out, *_points_left_out(family)],
         steps=[*_steps(family), *match.steps],
-        model=record.to_json() if complete else {},
+        model=record.to_json() if match.settings else {},
     )
     return [result]
+
+
+def _parameters(family: FamilyFit, options: Options) -> dict[str, Parameter]:
+    found = dict((family.hot | family.off | family.series).parameters)
+    found |= _biases(family, found)
+    if found["c_overlap"].value is None and found["cgd_w"].value is not None and not skips(options, "off"):
+        found["c_overlap"] = replace(found["cgd_w"], note="cgd_w in saturation, since there is no off bias")
+    return found | derived(found, family.l_ref)
+
+
+def _s_error(family: FamilyFit, match: Match) -> float:
+    """What a goal is set for: the worst relative rms error in S, of any device's circuit or of the subcircuit."""
+    cold = [member.resistances.fit.s_rms for member in family.members if member.resistances.fit]
+    hot = [member.hot.fit.s_rms for member in family.members if member.hot]
+    return max([*cold, *hot, *(match.fit.get(f"subcircuit_{name}_rms", 0.0) for name in S_NAMES)])
 
 
 def _biases(family: FamilyFit, found: Mapping[str, Parameter]) -> dict[str, Parameter]:
@@ -95,9 +117,9 @@ def _biases(family: FamilyFit, found: Mapping[str, Parameter]) -> dict[str, Para
         own = [member.found[element] for member in family.members if element in member.found]
         if len(biases := {item.bias for item in own if item.value}) == 1:
             marked[name] = found[name].biased(biases.pop())
-    if any(member.resistances.has_body for member in family.members):
+    if found["cgb_finger"].status == "fitted" and any(member.resistances.has_body for member in family.members):
         # Its current goes to the body and not through Rs, so taking Rs off overstates it by gm·Rs.
-        share = family.values["gm_w"] * family.values.get("rs_w", 0.0)
+        share = family.values.get("gm_w", 0.0) * family.values.get("rs_w", 0.0)
         marked["cgb_finger"] = misread(found["cgb_finger"], share, f"reads about {100 * share:.0f} % high")
     return marked
 
@@ -105,7 +127,7 @@ def _biases(family: FamilyFit, found: Mapping[str, Parameter]) -> dict[str, Para
 def _ft_error(family: FamilyFit) -> dict[str, float]:
     """The laws' relative rms error in fT, over the devices that have one."""
     spots, ft = measured_ft([member.hot.network for member in family.members if member.hot])
-    sizes = Size(*np.array([member.size for member in family.members if member.hot], float).T)
+    sizes = sizes_of([member for member in family.members if member.hot])
     errors = (figures.law_ft(family.values, sizes, spots) / ft - 1)[np.isfinite(ft)]
     return {"ft_rms": rms(errors)} if len(errors) else {}
 
@@ -126,7 +148,7 @@ def _steps(family: FamilyFit) -> list[Step]:
             "At the reference bias",
             "Cgs = W·(cgs_w + c_area·(L − l_ref)) + N·cgb_finger. Each x_w is multiplied by (L/l_ref)^x_exp.",
             {**family.hot.parameters, **derived(family.hot.parameters, family.l_ref)},
-            [*hot, figures.speed_figure(own, laws)],
+            [*hot, *figures.speed_figure(own, laws)],
         ),
     ]
 
@@ -148,10 +170,14 @@ def _device_warnings(family: FamilyFit, options: Options) -> tuple[list[str], li
     """The warnings and the doubts: each once, with the devices that it concerns unless it concerns all."""
     named: dict[str, list[str]] = {}
     doubts: set[str] = set()
-    all_given = len(given_laws(options)) == len(SERIES_LAWS)
+    all_given = len(fixed_values(options, SERIES_LAWS)) == len(SERIES_LAWS)
     for member in family.members:
         cold = [] if all_given else [concern.reason for concern in member.resistances.concerns]
-        missing = () if member.hot else ["Not measured at the reference bias, so used for the parasitics only."]
+        missing = (
+            ()
+            if member.hot or skips(options, "hot")
+            else ["Not measured at the reference bias, so used for the parasitics only."]
+        )
         # A device without resistances of its own takes them from the laws, and does those no harm.
         doubts.update(member.fet.deembedding.doubts, cold if member.resistances.complete else ())
         for warning in (*member.fet.deembedding.warnings, *cold, *missing):
@@ -196,6 +222,7 @@ METHOD = Method(
         *(_coefficient(name, unit) for name, unit in UNITS.items()),
         *(parameter(name, unit, "an element of the subcircuit") for name, unit in ADDED.items() if name not in UNITS),
         *SHARED_OPTIONS,
+        stages_option([*STAGES, *MATCHING_STAGES]),
     ),
     split=split,
     extract=extract,

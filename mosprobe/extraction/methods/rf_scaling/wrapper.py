@@ -1,7 +1,7 @@
 """The scalable RF subcircuit around a core model: its netlist, and how it is simulated."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from mosprobe.extraction.methods.rf import LEAST_RESISTANCE
 from mosprobe.extraction.methods.rf_scaling.core_model import CoreModel
 from mosprobe.extraction.methods.rf_scaling.formula import Formula, spice_value
 from mosprobe.extraction.methods.rf_scaling.laws import SYMBOLS, Coefficients, Size, elements_at
+from mosprobe.models.rf_circuit import SERIES
 from mosprobe.simulators.benches import admittances, currents
 from mosprobe.simulators.card_text import NGSPICE
 from mosprobe.simulators.circuit import Instance
@@ -100,10 +101,6 @@ class Simulation:
     temperature: float
     pins: Sequence[str] = ("d", "g", "0", "b")
 
-    @classmethod
-    def of(cls, core: CoreModel, settings: Coefficients, temperature: float) -> "Simulation":
-        return cls(library_text("wrapped", "core", core, settings, Size(1, 1, 1)), "wrapped", temperature)
-
     def y(self, devices: Sequence[tuple[Coefficients, Coefficients]], f: Array) -> Array:
         """Y with shape (device, frequency, 2, 2), given each one's parameters, and its voltages as `vg`, `vd`, `vb`."""
         return admittances(self.library, self._placed(devices), f, self.temperature, foreign=True)
@@ -123,6 +120,27 @@ class Simulation:
             (Instance(self.name, parameters, self.pins, "X"), {name[1:]: volts for name, volts in bias.items()})
             for parameters, bias in devices
         ]
+
+
+@dataclass(frozen=True)
+class Subcircuit:
+    """A core with the values of what is added to it, at a temperature in kelvin."""
+
+    core: CoreModel
+    settings: dict[str, float]
+    temperature: float
+
+    @property
+    def simulation(self) -> Simulation:
+        library = library_text("wrapped", "core", self.core, self.settings, Size(1, 1, 1))
+        return Simulation(library, "wrapped", self.temperature)
+
+    def changed(self, values: Coefficients) -> "Subcircuit":
+        return replace(self, settings={**self.settings, **values})
+
+    def resistances(self, size: Size) -> dict[str, float]:
+        """Rg, Rs and Rd outside the core, in Ω."""
+        return {name: max(value, 0.0) for name, value in elements_at(self.settings, size).items() if name in SERIES}
 
 
 def _devices(points: Sequence[Point], change: Coefficients) -> list[tuple[Coefficients, Coefficients]]:

@@ -11,3 +11,8 @@ def wafer():
 @pytest.fixture(scope="session")
 def measured(wafer):
     return wafer.measure()
+
+
+@pytest.fixture(scope="session")
+def bsim3():
+    return Wafer(lumped=False, sweep="lin 30 0.2G 39.4G").measure()

@@ -59,7 +59,7 @@ def test_the_main_elements_are_the_limits_at_zero_frequency():
 def test_the_junction_the_substrate_and_the_overlap_with_the_channel_off():
     body = {"cgb": 0.0, "csb": 0.0, "gmb": 0.0, "rsub": 180.0}
     y = four_terminal_y(HOT | SERIES | body | {"gm": 0.0, "gds": 1e-6, "cds": 0.0, "rgd": 0.0}, F)
-    found = {name: item.value for name, item in direct.channel_off(F, y, SERIES).items()}
+    found = {name: item.value for name, item in direct.channel_off(F, y, SERIES)[0].items()}
     assert found == pytest.approx({"cj": 16e-15, "rsub": 180.0, "cov": 9e-15}, rel=5e-3, abs=0)
 
 
@@ -76,6 +76,16 @@ def test_the_errors_of_ft_and_fmax_match_their_scatter(frequency):
     assert np.mean([item.stderr for item in found]) / np.std([item.value for item in found]) == pytest.approx(
         1, abs=0.2
     )
+
+
+def test_two_errors_of_fmax_reach_the_truth_even_where_u_is_barely_resolved():
+    """Noise in the loss is skewed in fMAX, and the error of a value that came out low must still reach up."""
+    rng, y = np.random.default_rng(0), two_port(**HOT)[:80]
+    true = oscillation_frequency(F[:80], y, 10e9).value
+    found = [oscillation_frequency(F[:80], y + 5e-6 * rng.normal(size=(80, 2, 2)), 10e9) for _ in range(200)]
+    shown = [item for item in found if item.value]
+    assert 100 < len(shown) < 200
+    assert np.mean([abs(item.value - true) < 2 * item.stderr for item in shown]) > 0.93
 
 
 def test_the_real_parts_of_a_tee_are_its_three_resistances():

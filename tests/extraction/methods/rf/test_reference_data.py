@@ -51,6 +51,11 @@ def true_values(truth, devices, conditions):
     return truth["files"][f"{devices[0]}_hot_g{conditions['vg'] * 1e3:.0f}_d{conditions['vd'] * 1e3:.0f}.s2p"]
 
 
+def weakest(sweep):
+    """Each device's hot bias with the least gain, where noise matters most."""
+    return sweep.meta["role"] == "hot" and sweep.fixed["vg"] == 0.5
+
+
 def expected(shared, kind, folder):
     entries = json.loads((shared / "data" / "expected.json").read_text(encoding="utf-8"))["entries"]
     return next(item["expected"] for item in entries if item["kind"] == kind and folder in item["files"][0])
@@ -75,7 +80,7 @@ def test_the_lumped_set_is_recovered_with_and_without_noise(shared, load, extrac
     for result in results:
         for name, value in true_values(truth, result["devices"], result["conditions"]).items():
             assert result["parameters"][name]["value"] / value == pytest.approx(1, abs=0.01)
-    for result in run("rf", noisy(sweeps, 1e-3, 0)):
+    for result in run("rf", noisy(sweeps, 1e-3, 0), weakest):
         found = errors(result, true_values(truth, result.devices, result.conditions))
         assert all(abs(found[name]) < limit for name, limit in NOISY_LIMITS.items())
 
@@ -93,7 +98,7 @@ def test_the_bsim3_set_gives_the_bare_transistor(shared, load, extract):
 
 def test_noise_leaves_cgd_within_five_percent_and_the_errors_cover_the_bare_transistor(shared, load):
     manifest, truth = simulated(shared, "bsim3")
-    for result in run("rf", noisy(load(manifest), 1e-3, 0)):
+    for result in run("rf", noisy(load(manifest), 1e-3, 0), weakest):
         known = true_values(truth, result.devices, result.conditions)
         assert abs(errors(result, known["bare"])["cgd"]) < 0.05
         for name in ("rg", "rs", "rd", "gm", "gds", "cgs", "cgd"):
@@ -107,7 +112,8 @@ def test_both_cards_verify_and_replay_and_a_left_out_width_is_predicted(shared, 
     load(manifest)
     core = tmp_path / "core.lib"
     core.write_text(card_text({"level": 8} | truth["card"]), encoding="utf-8")
-    [result] = extract("rf-scaling", "--where", "w_finger!=1u", "--set", f"core=@{core}", "--card", tmp_path / "a.lib")
+    picked = ("--where", "w_finger!=1u", "--where", "vg=0.65")
+    [result] = extract("rf-scaling", *picked, "--set", f"core=@{core}", "--card", tmp_path / "a.lib")
     assert values(result)["rsub_w"] / truth["laws"]["rsub_w"] == pytest.approx(1, abs=0.09)
     extract("rf", "--where", "device=l130_w2000", "--where", "vg=0.65", "--card", tmp_path / "a.cir")
     core.unlink()

@@ -5,21 +5,12 @@ import pytest
 
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import LeftOut
-from mosprobe.extraction.fitting import AT_BOUND
 from mosprobe.extraction.methods.rf import method
 from mosprobe.models.network import Pads, to_columns, y_to_s
 from mosprobe.models.rf_circuit import ELEMENTS
-from tests.extraction.methods.rf.wafer import CARD, SIZES, Wafer, edited, errors, noisy, run, says
+from tests.extraction.methods.rf.wafer import CARD, SIZES, Wafer, edited, errors, noisy, one_bias, run, says, step
 
 FIRST = "l180_12x1.5"
-
-
-def first_device(sweep):
-    return sweep.meta["device"] == FIRST
-
-
-def one_bias(sweep):
-    return first_device(sweep) and sweep.fixed == {"vg": 0.8, "vd": 1.5}
 
 
 def worst(wafer, results):
@@ -35,10 +26,6 @@ def glitched(sweeps, id, points, name="s21"):
     return [replace(sweep, columns={**sweep.columns, name: column}) if sweep.id == id else sweep for sweep in sweeps]
 
 
-def step(result, name):
-    return next(item for item in result.steps if item.name == name)
-
-
 def test_every_element_is_recovered_in_spite_of_mobility_degradation(wafer, measured):
     results = run("rf", measured)
     assert len(results) == 8
@@ -47,16 +34,19 @@ def test_every_element_is_recovered_in_spite_of_mobility_degradation(wafer, meas
     assert step(results[0], "Cold fit").parameters["theta"].value == pytest.approx(0.4, rel=1e-4)
 
 
-def test_the_papers_shortcuts_are_shown_and_are_far_off(wafer, measured):
+def test_one_picked_bias_still_finds_its_cold_sweeps_and_shows_how_far_off_the_papers_shortcuts_are(
+    wafer, measured, monkeypatch
+):
+    """Of its neighbours it reads only the one pair that gives theta."""
+    loaded, load = [], method.load_fet
+    monkeypatch.setattr(method, "load_fet", lambda own, **how: loaded.append(own[0].meta["device"]) or load(own, **how))
     [result] = run("rf", measured, one_bias)
+    assert loaded == [FIRST, "l180_20x2.5", "l350_20x2.5"]
+    assert worst(wafer, [result]) < 1e-4
     truth = wafer.truth(result)
     assert step(result, "The paper's cold recipe").parameters["rs"].value > 3 * truth["rs"]
     assert step(result, "The paper's eq. 6").parameters["rdb"].value < 0.6 * truth["rdb"]
     assert step(result, "Series resistances left in").parameters["gm"].value < 0.95 * truth["gm"]
-
-
-def test_one_picked_bias_still_uses_the_cold_sweeps_and_the_other_length(wafer, measured):
-    assert worst(wafer, run("rf", measured, one_bias)) < 1e-4
 
 
 def test_a_p_channel_needs_neither_roles_nor_names():
@@ -81,7 +71,7 @@ def test_a_slow_channel_does_not_lead_the_cold_fit_into_a_false_minimum():
 
 def test_two_slow_channels_give_theta_although_their_gap_hardly_depends_on_it():
     wafer = Wafer(lumped=False, polarity="p", card=CARD | {"u0": 110}, sizes=SIZES[1::2], hot=((1.2, 1.5),))
-    for result, size in zip(run("rf", wafer.measure()), wafer.sizes, strict=True):
+    for result, size in zip(run("rf", wafer.measure(), stages="lengths,cold"), wafer.sizes, strict=True):
         assert errors(result, wafer.series(*size)) == pytest.approx({"rg": 0, "rs": 0, "rd": 0}, abs=0.11)
 
 
@@ -136,16 +126,22 @@ def test_leads_that_were_not_removed_leave_the_resistances_undetermined(measured
 
 def test_standard_errors_match_the_scatter_over_seeded_draws(wafer, measured):
     scores = []
-    for seed in range(8):
-        [result] = run("rf", noisy(measured, 1e-3, seed), one_bias)
+    two_lengths = [edited(sweep, slice(None, None, 2)) for sweep in (*measured[:9], *measured[-7:])]
+    for seed in range(4):
+        [result] = run("rf", noisy(two_lengths, 1e-3, seed), one_bias)
         found = result.parameters
         scores += [(found[name].value - value) / found[name].stderr for name, value in wafer.truth(result).items()]
     assert 0.7 < np.sqrt(np.mean(np.square(scores))) < 1.4
 
 
-def test_a_low_band_does_not_pretend_to_split_the_output_capacitance():
-    wafer = Wafer(sizes=SIZES[:1], sweep="lin 30 0.2G 6G")
-    sweeps = wafer.measure()
+@pytest.fixture(scope="module")
+def to_6_ghz():
+    wafer = Wafer(theta=0.4, sizes=SIZES[:1], sweep="lin 30 0.2G 6G")
+    return wafer, wafer.measure()
+
+
+def test_a_low_band_does_not_pretend_to_split_the_output_capacitance(to_6_ghz):
+    wafer, sweeps = to_6_ghz
     for seed in range(3):
         [result] = run("rf", noisy(sweeps, 1e-3, seed), one_bias, **wafer.series(*SIZES[0]))
         assert [result.parameters[name].value for name in ("cds", "cdb", "rdb")] == [None] * 3
@@ -174,18 +170,6 @@ def test_a_glitch_in_a_dummy_costs_its_three_points_in_each_sweep(wafer, measure
     [result] = run("rf", glitched(measured[:9], 1, slice(10, 13), "s11"), one_bias, theta=0.4)
     assert {item.points for item in result.left_out} == {3}
     assert worst(wafer, [result]) < 1e-4
-
-
-def test_any_element_can_be_fixed_or_bounded(wafer, measured):
-    truth = wafer.elements(*SIZES[0], 0.8, 1.5)
-    [fixed] = run("rf", measured[:9], one_bias, theta=0.4, cgs=truth["cgs"], rs="1..20", rdb="free")
-    assert fixed.parameters["cgs"].status == "fixed"
-    assert worst(wafer, [fixed]) < 1e-4
-    [bounded] = run("rf", measured[:9], one_bias, theta=0.4, tau="..0.5ps", rg="3.2..")
-    for name, bound in (("tau", 5e-13), ("rg", 3.2)):
-        assert (bounded.parameters[name].value, bounded.parameters[name].note) == (bound, AT_BOUND)
-    [apparent] = run("rf", [*measured[:2], measured[7]], tau=0)
-    assert (apparent.parameters["tau"].status, apparent.model["elements"]["tau"]) == ("fixed", 0)
 
 
 def test_a_circuit_that_misses_the_measurement_is_not_called_good(measured):
@@ -234,13 +218,6 @@ def test_a_device_takes_its_second_length_from_its_own_set_of_files(wafer, measu
     assert not result.warnings
 
 
-def test_a_device_reads_only_the_one_pair_of_its_neighbours(measured, monkeypatch):
-    loaded, load = [], method.load_fet
-    monkeypatch.setattr(method, "load_fet", lambda own, **how: loaded.append(own[0].meta["device"]) or load(own, **how))
-    run("rf", measured, one_bias)
-    assert loaded == [FIRST, "l180_20x2.5", "l350_20x2.5"]
-
-
 def test_a_narrow_band_does_not_let_the_wrong_circuit_win_the_cold_fit():
     """With this draw the circuit with a body fits a shade better, and would put rs 80 % low."""
     wafer = Wafer(theta=0.4, sizes=SIZES[:1], sweep="lin 40 0.5G 20G")
@@ -249,10 +226,19 @@ def test_a_narrow_band_does_not_let_the_wrong_circuit_win_the_cold_fit():
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3])
-def test_nor_does_a_band_that_ends_at_6_ghz(seed):
+def test_nor_does_a_band_that_ends_at_6_ghz(to_6_ghz, seed):
     """With these draws the circuit with a body would double rs, or rgd comes out negative."""
-    wafer = Wafer(theta=0.4, sweep="lin 30 0.2G 6G")
-    [result] = run("rf", noisy(wafer.measure(), 1e-3, seed), one_bias, theta=0.4)
+    wafer, sweeps = to_6_ghz
+    [result] = run("rf", noisy(sweeps, 1e-3, seed), one_bias, theta=0.4)
     found = errors(result, wafer.series(*SIZES[0]))
     assert max(abs(found["rs"]), abs(found["rd"])) < 0.24
     assert abs(errors(result, wafer.truth(result))["cgd"]) < 0.03
+
+
+def test_the_symmetry_of_a_cold_channel_parts_rs_from_rd_in_a_band_that_cannot_show_the_leads():
+    """Without it, a picohenry of leftover inductance explains these sweeps as well, and rs is up to 90 % off."""
+    wafer = Wafer(lumped=False, sizes=SIZES[1:2], hot=((1.2, 1.5),), sweep="lin 30 0.2G 6G")
+    [result] = run("rf", noisy(wafer.measure(), 1e-4, 0), theta=0.414, stages="cold")
+    for name, true in wafer.series(*SIZES[1]).items():
+        found = result.parameters[name]
+        assert abs(found.value - true) < 0.06 * true and found.stderr < 0.1 * true

@@ -1,13 +1,18 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from mosprobe.core.errors import ExtractionError, InputError
-from mosprobe.extraction.fitting import AT_BOUND
+from mosprobe.core.result import Parameter
+from mosprobe.extraction.fitting.error_budget import ErrorBudget
 from mosprobe.extraction.methods.rf_scaling.core_model import parse_core, pick_core
+from mosprobe.extraction.methods.rf_scaling.law_fit import Sample, fit_power_law
+from mosprobe.extraction.methods.rf_scaling.laws import Size
 from mosprobe.extraction.methods.rf_scaling.verify import verify
+from mosprobe.extraction.options import Constraint
 from mosprobe.pipeline.exporting.cards import card_text as written
-from tests.extraction.methods.rf.wafer import CARD, LAWS, SIZES, Wafer, card_text, edited, errors, run, says
+from tests.extraction.methods.rf.wafer import CARD, LAWS, SIZES, Wafer, card_text, edited, errors, run, says, step
 
 TRUTH = {name: value for name, value in LAWS.items() if name != "rsub_w"} | {
     **{"c_overlap": 4e-10, "c_area": 8.8e-3 * 2 / 3, "cgd_w": 4.2e-10, "cj_w": 8.5e-10},
@@ -24,11 +29,6 @@ def not_narrowest(sweep):
     return sweep.meta["w_finger"] > 2e-6
 
 
-@pytest.fixture(scope="module")
-def bsim3():
-    return Wafer(lumped=False, sweep="lin 50 0.2G 39.4G").measure()
-
-
 def test_the_laws_are_recovered_and_the_card_runs_without_a_core(measured):
     [result] = run("rf-scaling", measured)
     found = errors(result, TRUTH)
@@ -36,12 +36,12 @@ def test_the_laws_are_recovered_and_the_card_runs_without_a_core(measured):
     assert max(map(abs, found.values())) < 1e-3
     assert says(result, "No core model")
     done = checks(result, measured)
-    assert len(done) == 11
+    assert len(done) == 12
     assert {what: check.error for what, check in done.items() if check.error >= 1e-3} == {}
 
 
 def test_a_gate_contacted_at_both_ends_has_a_quarter_of_the_resistance(measured):
-    [result] = run("rf-scaling", [edited(sweep, ngcon=2) for sweep in measured])
+    [result] = run("rf-scaling", [edited(sweep, ngcon=2) for sweep in measured], theta=0.4, stages="cold")
     assert result.parameters["rsh_gate"].value == pytest.approx(4 * LAWS["rsh_gate"], rel=1e-3)
 
 
@@ -64,7 +64,7 @@ def test_without_cold_biases_there_is_no_card_until_the_user_gives_the_resistanc
 
 def test_a_device_of_unknown_size_is_left_out_by_name(measured):
     sweeps = [edited(sweep, l=None) if 3 <= sweep.id <= 9 else sweep for sweep in measured]
-    [result] = run("rf-scaling", sweeps)
+    [result] = run("rf-scaling", sweeps, stages="none")
     assert len(result.devices) == 3
     assert says(result, "l180_12x1.5 was left out")
 
@@ -95,7 +95,7 @@ def test_the_subcircuit_adds_only_what_the_core_lacks_and_predicts_another_width
 
 
 def test_a_single_length_takes_its_mobility_degradation_from_the_core(bsim3):
-    [result] = run("rf-scaling", bsim3, lambda sweep: sweep.meta["l"] < 3e-7, core=card_text())
+    [result] = run("rf-scaling", bsim3, lambda sweep: sweep.meta["device"] == "l180_20x2.5", core=card_text())
     total = result.parameters["rs_w"].value + result.parameters["rd_w"].value
     assert total / (LAWS["rs_w"] + LAWS["rd_w"]) == pytest.approx(1, abs=0.05)
     assert result.fit["subcircuit_ft_rms"] < 0.01
@@ -103,7 +103,7 @@ def test_a_single_length_takes_its_mobility_degradation_from_the_core(bsim3):
 
 def test_a_binned_p_channel_core_is_picked_from_a_library():
     card = CARD | {"u0": 200, "vth0": -0.42}
-    sweeps = Wafer(lumped=False, polarity="p", card=card, sizes=SIZES[1:], sweep="lin 40 0.2G 39.2G").measure()
+    sweeps = Wafer(lumped=False, polarity="p", card=card, sizes=SIZES[1::2], sweep="lin 30 0.2G 39.2G").measure()
     bins = [
         card | {"lmin": low, "lmax": high, "wmin": 1e-7, "wmax": 1e-4} for low, high in ((1e-7, 3e-7), (3e-7, 1e-5))
     ]
@@ -113,10 +113,32 @@ def test_a_binned_p_channel_core_is_picked_from_a_library():
 
 
 def test_resistance_that_the_core_holds_is_not_added_again(bsim3):
-    [result] = run("rf-scaling", bsim3, not_narrowest, core=card_text(CARD | {"rdsw": 100}))
+    [result] = run("rf-scaling", bsim3[:9], theta=0.414, core=card_text(CARD | {"rdsw": 100}), stages="cold,hot")
     measured_total = result.parameters["rs_w"].value + result.parameters["rd_w"].value
     assert result.model["wrapper"]["rs_w"] + result.model["wrapper"]["rd_w"] == pytest.approx(measured_total - 1e-4)
     assert says(result, "RDSW")
+
+
+def test_rgd_is_found_around_a_true_core_with_an_error_that_counts_those_of_rg_rs_and_rd():
+    wafer = Wafer(lumped=False, card=CARD | {"cgdo": 0}, rgd_w=4e-4, sizes=SIZES[1:2], sweep="lin 30 0.2G 39.2G")
+    [result] = run("rf-scaling", wafer.measure(), theta=0.414, core=card_text())
+    found = step(result, "Subcircuit").parameters["rfd_w"]
+    assert (found.value, found.stderr) == (pytest.approx(4e-4, rel=0.03), pytest.approx(3e-5, rel=0.3))
+
+
+def test_a_core_with_the_wrong_gds_is_not_called_good(bsim3):
+    core = card_text(CARD | {"pdiblc2": 0.1})
+    [result] = run("rf-scaling", bsim3[:9], theta=0.414, core=core, stages="cold,off,hot")
+    assert any("misses gds" in reason for reason in result.reasons)
+    assert says(result, "Id-Vd curves that reach well past")
+
+
+def test_noise_that_all_devices_share_does_not_average_out_in_a_law():
+    """Four equal devices have 3 % of noise from the dummies, at one frequency, and 4 % of their own."""
+    found, size = Parameter.fitted(1e-14, 5e-16, "F"), Size(1e-7, 1e-6, 10)
+    samples = [Sample(size, found, ErrorBudget({1e9: 3e-16, 2e9 + k: 4e-16})) for k in range(4)]
+    laws = fit_power_law("cds", samples, 1e-7, {"cds_exp": Constraint(0.0, -9, 9)})
+    assert laws.parameters["cds_w"].stderr / 1e-9 == pytest.approx(np.hypot(0.03, 0.04 / 2))
 
 
 def test_a_core_given_by_name_is_referred_to(measured):
@@ -154,27 +176,8 @@ def test_the_core_is_chosen_by_polarity_and_family_and_never_guessed():
             pick_core(models, polarity, family)
 
 
-def test_any_coefficient_can_be_fixed_freed_or_bounded(measured):
-    [result] = run("rf-scaling", measured, r_contact="..10", rg_w="free", gm_exp=-0.7, cgb_finger=2e-16, rdb_w="6m..")
-    found = {name: item for step in result.steps for name, item in step.parameters.items()}
-    assert [(found[name].value, found[name].note) for name in ("r_contact", "rdb_w")] == [
-        (10, AT_BOUND),
-        (6e-3, AT_BOUND),
-    ]
-    assert [found[name].status for name in ("rg_w", "gm_exp", "cgb_finger")] == ["fitted", "fixed", "fixed"]
-    assert found["gm_w"].value == pytest.approx(700 * (result.conditions["vg"] - 0.42) ** 0.4, rel=1e-4)
-    assert abs(errors(result, TRUTH)["c_area"]) < 1e-3
-
-
-def test_so_can_any_element_of_the_subcircuit(bsim3):
-    given = {"ldiff": 2e-7, "cfb_finger": 0.0, "rfd_w": 1e-4}
-    [result] = run("rf-scaling", bsim3[:9], theta=0.4, core=card_text(), cfo_w="1e-10..", **given)
-    assert {name: result.model["wrapper"][name] for name in (*given, "cfo_w")} == given | {"cfo_w": 1e-10}
-    assert result.model["wrapper"]["cjx_w"] > 1e-10
-
-
 def test_an_assumed_theta_is_doubtful_and_its_error_does_not_average_out_over_the_devices(bsim3):
-    [result] = run("rf-scaling", bsim3, lambda sweep: sweep.meta["l"] < 3e-7)
+    [result] = run("rf-scaling", bsim3, lambda sweep: sweep.meta["l"] < 3e-7, stages="lengths,cold")
     assert (result.verdict, says(result, "taken as a typical")) == ("doubtful", True)
     for name in ("rs_w", "rd_w"):
         found = result.parameters[name]

@@ -39,7 +39,8 @@ def test_the_familys_own_card_is_the_core_and_the_file_stands_alone(demo, stored
     assert (".model rf_scaling_rfn_core nmos" in card, "elsewhere" in card, result.verdict) == (True, False, "good")
     [done] = mosprobe.Database(demo.db).verify("rf-scaling")
     compared = {check["what"].split()[1] for check in done["checks"] if check["what"].startswith("subcircuit's")}
-    assert (done["passed"], compared) == (True, {"fT", "fMAX", "S11", "S12", "S21", "S22", "gm", "Cgs", "Cgd"})
+    assert (done["passed"], compared) == (True, {"fT", "fMAX", "S11", "S12", "S21", "S22", "gm", "gds", "Cgs", "Cgd"})
+    assert (result.fit["subcircuit_fmax_rms"] < 0.07, result.fit["subcircuit_gds_rms"] < 0.2) == (True, True)
     titles = {figure.title for figure in result.steps[-1].figures}
     assert {"Cgd over gate voltage", "fT over drain current", "Peak fT and fMAX over finger width"} < titles
 

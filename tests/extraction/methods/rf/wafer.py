@@ -51,6 +51,7 @@ class Wafer:
     sweep: str = "lin 80 0.25G 40G"
     laws: dict = field(default_factory=lambda: LAWS)
     card: dict = field(default_factory=lambda: CARD)
+    rgd_w: float = 0.0  # of a hot BSIM3v3 device, before a drain overlap that its card must then lack
 
     def series(self, l, wf, nf):
         laws = self.laws
@@ -78,6 +79,9 @@ class Wafer:
             area, edge = wf * 0.4e-6, wf + 0.8e-6
             junctions = f"ad={area} as={area} pd={edge} ps={edge}"
             body = f"Rsub bi s {self.laws['rsub_w'] / (wf * nf)}"
+            if self.rgd_w:
+                ohms = self.rgd_w / (wf * nf) if abs(vd) > 0.1 else 1e-3
+                body += f"\nRgd gi y {ohms}\nCgd y di {CARD['cgdo'] * wf * nf}"
             return f"{outer}M1 di gi si bi nch l={l} w={wf} m={nf} {junctions}\n{body}"
         values = self.elements(l, wf, nf, vg, vd)
         inner = (
@@ -150,6 +154,18 @@ def edited(sweep, keep=slice(None), **meta):
     """A copy with only the points to `keep`, and with metadata changed, or removed where None."""
     merged = {key: value for key, value in (sweep.meta | meta).items() if value is not None}
     return replace(sweep, columns={name: column[keep] for name, column in sweep.columns.items()}, meta=merged)
+
+
+def first_device(sweep):
+    return sweep.meta["device"] == "l180_12x1.5"
+
+
+def one_bias(sweep):
+    return first_device(sweep) and sweep.fixed == {"vg": 0.8, "vd": 1.5}
+
+
+def step(result, name):
+    return next(item for item in result.steps if item.name == name)
 
 
 def says(result, words):
