@@ -20,8 +20,12 @@ def test_a_module_that_outnumbers_its_sound_neighbours_is_still_the_one_left_out
     assert len(family.members) == len(SOUND) and not any("odd" in member.name for member in family.members)
     (warning,) = family.warnings
     assert "two populations" in warning and "odd0" in warning and "w0.4l0.15" in warning and not family.concerns
-    results = run("dc", sweeps)
-    assert [result.verdict for result in results] == ["good"] * len(SOUND) + ["doubtful"] * 12
+
+
+def test_the_odd_devices_are_doubtful_and_lose_only_the_values_that_need_their_size():
+    odd = module([(0.15, 0.4), (1, 0.4)], 2, 2)
+    results = run("dc", numbered([*(sized_device(*size) for size in SOUND), *odd]))
+    assert [result.verdict for result in results] == ["good"] * len(SOUND) + ["doubtful"] * 4
     assert values(results[-1])["kp_lin"] is None
     assert values(results[-1])["vth"] == close(values(results[0])["vth"], 1e-6)
 

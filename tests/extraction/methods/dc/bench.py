@@ -1,6 +1,7 @@
 """Transistor sweeps simulated by ngspice, and ways to spoil them."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -56,6 +57,7 @@ def sized_device(l, w, factor=1.0, name=None, **settings):
     return smooth_device(beta=2e-4 * factor * w / (l - 0.04), **about | settings)
 
 
+@cache
 def reference_sweeps(*names):
     """Extracts of ngspice 39's curves of the cards in tests/data/level3/truth.json. They need no simulator."""
     sweeps = []
@@ -65,7 +67,7 @@ def reference_sweeps(*names):
         for (device, l, w, level, vb), own in table.groupby(["device", "l", "w", held, "vb"], sort=False):
             columns = {swept: own[swept].to_numpy(float), "id": own["id"].to_numpy()}
             sweeps.append(Sweep(columns, {held: float(level), "vb": float(vb)}, {"device": device, "l": l, "w": w}))
-    return numbered(sweeps)
+    return tuple(numbered(sweeps))
 
 
 def with_columns(sweep, **columns):

@@ -3,6 +3,7 @@
 import json
 import re
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -65,6 +66,12 @@ def test_level3_gives_the_whole_card():
     assert found["KP"] == close(TRUTH["full"]["derived"]["kp"], 1e-3)
 
 
+@cache
+def without_glitch(method):
+    sweeps = noisy(reference_sweeps("idvg", "idvd"), 2e-4, 1e-14)
+    return sweeps, extract(method, sweeps)
+
+
 @pytest.mark.parametrize(
     ("method", "first", "factor"),
     [
@@ -75,10 +82,10 @@ def test_level3_gives_the_whole_card():
     ],
 )
 def test_a_glitch_of_three_points_costs_three_points(method, first, factor):
-    sweeps = noisy(reference_sweeps("idvg", "idvd"), 2e-4, 1e-14)
+    sweeps, sound = without_glitch(method)
     current = sweeps[0]["id"].copy()
     current[first : first + 3] *= factor
-    sound, glitched = extract(method, sweeps), extract(method, [with_columns(sweeps[0], id=current), *sweeps[1:]])
+    glitched = extract(method, [with_columns(sweeps[0], id=current), *sweeps[1:]])
     lost = [item for item in glitched.left_out if item not in sound.left_out]
     assert [(item.sweep, item.reason, item.points) for item in lost] == [(1, "a spike", 3)]
     assert glitched.verdict == "good" and glitched.devices == sound.devices

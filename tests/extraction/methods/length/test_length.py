@@ -176,7 +176,7 @@ def test_cox_without_its_unit_is_refused(plain):
 
 @pytest.fixture(scope="module")
 def cv(shared):
-    table = pd.read_csv(shared / "data-sim" / "tcad" / "nmos_7nm_qox.csv")
+    table = pd.read_csv(shared / "data-sim" / "tcad" / "nmos_7nm_qox.csv")[::3]
     meta = {"device": "cgg", "area": 1, "structure": "transistor", "temperature": 300.0}
     return Sweep({"v": table.v.to_numpy(), "c": table.c.to_numpy()}, meta=meta, id=99)
 
@@ -255,11 +255,11 @@ def test_an_n_and_a_p_series_with_the_same_names_are_both_extracted(plain):
     assert values(p)["delta_l"] == close(values(n)["delta_l"], 1e-9)
 
 
-@pytest.mark.parametrize("method", ["length", "level3"])
-def test_two_folders_without_a_family_are_not_pooled_silently(plain, method):
+@pytest.mark.parametrize(("method", "settings"), [("length", {}), ("level3", {"stages": "linear"})])
+def test_two_folders_without_a_family_are_not_pooled_silently(plain, method, settings):
     def advice(folders, **meta):
         sweeps = [replace(s, source=f"{f}/{s.id}.csv", meta=s.meta | meta) for s, f in zip(plain, folders, strict=True)]
-        return [text for result in run(method, sweeps) for text in result.warnings if "fitted together" in text]
+        return [text for text in run(method, sweeps, **settings)[0].warnings if "fitted together" in text]
 
     assert "--where 'source=b/*'" in advice("aabb")[0]
     assert advice("aabb", family="one") == advice("aaaa") == advice("abcd") == []

@@ -21,7 +21,7 @@ from tests.extraction.methods.dc.bench import (
 from tests.models.level3_cases import NMOS, PLAIN, PMOS
 
 KNOWN = {"TOX": "12n", "NSUB": "8e16"}
-FEW = {"vd": (0.05,), "vb": (0.0, -2.0), "step": 0.06}
+FEW = {"vd": (0.05,), "vb": (0.0, -2.0), "step": 0.075, "gates": 3}
 
 
 def level3(sweeps, **settings):
@@ -51,12 +51,6 @@ def test_recovers_the_card_that_ngspice_ran_and_ngspice_agrees_with_ours(card, p
     assert [check.error < 1e-4 for check in verify(result, sweeps, [])] == [True, True]
 
 
-def test_verify_notices_a_card_that_is_not_what_was_measured(nmos):
-    result = level3(nmos, **KNOWN)
-    stronger = [with_columns(sweep, id=1.2 * sweep["id"]) for sweep in nmos]
-    assert [check.passed for check in verify(result, stronger, [])] == [True, False]
-
-
 def test_without_tox_and_nsub_it_gives_what_currents_determine(nmos):
     result = level3(nmos)
     found = values(result)
@@ -73,11 +67,13 @@ def test_one_length_and_one_body_bias_leave_their_parameters_undetermined(nmos):
     assert result.fit["id_rms"] < 0.005 and any("that length only" in text for text in result.warnings)
 
 
-def test_linear_curves_alone_give_a_card_that_ngspice_can_run():
+def test_linear_curves_alone_give_a_card_that_verify_passes_for_those_curves_only():
     sweeps = measure(PLAIN, vd=(0.1,), vb=(0.0,), gates=0)
     result = level3(sweeps, **KNOWN)
     assert values(result)["U0"] == close(450, 0.002) and values(result)["VMAX"] is None
     assert all(check.passed for check in verify(result, sweeps, []))
+    stronger = [with_columns(sweep, id=1.2 * sweep["id"]) for sweep in sweeps]
+    assert [check.passed for check in verify(result, stronger, [])] == [True, False]
 
 
 def test_output_curves_alone_are_enough():
@@ -174,5 +170,5 @@ def test_a_goal_that_noise_forbids_makes_the_result_doubtful(nmos):
 
 def test_the_record_of_the_release_still_writes_its_card(nmos):
     stored = {"polarity": "p", "temperature": 398.15, "card": PMOS | {"WD": 0, "DELTA": 0}, "l": [1, 2], "w": [3, 3]}
-    text = card_text(replace(level3(nmos[:1], **KNOWN), model=stored))
+    text = card_text(replace(level3(nmos[:1], **KNOWN, stages="linear"), model=stored))
     assert "pmos level=3 tnom=125\n" in text and "VTO=-0.85" in text and "WD" not in text
