@@ -18,6 +18,7 @@ FEWEST_POINTS = 4  # a parabola for gm, and one to spare
 READ_BACK = 0.002  # V, and share: how far a read-back voltage may lie from the programmed one
 HELD_VOLTS, HELD_SHARE = 0.02, 0.05  # a terminal that wanders more is being swept too
 BEYOND_THE_END = 0.01  # V: a reading at the end of a sweep still stands for a bias this far outside it
+AT_AN_END = 1e-3  # of the span: a voltage this near an extreme is that extreme, read back
 CLEAR_SIGN = 20  # a current this many times its scatter has a sign that means something
 # A reading within this factor of a curve's first few is the floor's own wander, if those are this far below its top.
 WANDER, FAR_BELOW = 10, 1e-3
@@ -151,7 +152,7 @@ def _first_pass(whole: IvCurve) -> IvCurve:
 def _passes(curve: IvCurve) -> list[Array]:
     """The indices of the first whole pass between the extreme voltages, and of the next; each by rising voltage."""
     v = curve.v
-    near = 1e-3 * np.ptp(v)
+    near = AT_AN_END * np.ptp(v)
     side = (v >= v.max() - near).astype(int) - (v <= v.min() + near)  # +1 at the top, −1 at the bottom
     at_an_end = np.flatnonzero(side)
     crossings = np.flatnonzero(np.diff(side[at_an_end]))

@@ -10,12 +10,17 @@ import numpy as np
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import Concern
 from mosprobe.core.sweep import Array, Sweep
-from mosprobe.extraction.curves.grouping import ZERO_DRAIN
+from mosprobe.extraction.curves.grouping import FINE_SWEEP, ZERO_DRAIN
 from mosprobe.extraction.curves.iv.curve import FEWEST_POINTS, READ_BACK, IvCurve, same_bias
 from mosprobe.extraction.curves.iv.peak import Peak
 from mosprobe.extraction.display import rounded
 
 GATE_SHORT, GATE_OVER_SCATTER = 0.5, 10  # a gate that draws this share of the largest Id, clear of noise, is shorted
+LEAST_VDS = 1e-4  # V: below it, the sources' offsets set the current
+LEAST_RISE, RISE_OVER_SCATTER = 0.15, 8  # a sweep must raise Id by this share, and by so many times its scatter
+SAME_CURRENT = 0.01  # output curves that agree within this share at different gate voltages are those of a resistor
+# Where Id-Vg carries this share of its top, an Id-Vd sweep with under the second share of that has lost its contact.
+CLEARLY_ON, LOST_CONTACT = 0.1, 0.01
 # A channel's current never falls by this share from one point to the next. A curve jumps if it does so at this many
 # points, and this share of them, by more than so many times the meter's noise and this share of the device's top.
 FALL, FEWEST_FALLS, SHARE_OF_FALLS, FALL_OVER_NOISE, SMALLEST_FALL = 0.2, 3, 0.03, 8, 1e-3
@@ -23,7 +28,7 @@ QUIET_POINTS = 6  # so many readings at the lowest current show the meter's own 
 STEP_DOWN = 0.07  # of the current: more than a meter steps between ranges
 WELL_ON = 0.2  # of a curve's top: below it, a few millivolts of drift move the current by several percent
 # Two sweeps of a sound device agree within 4 % at a shared bias, even minutes apart and on different ranges.
-DISAGREE, CONTRADICT = 0.08, 0.5
+DISAGREE, CONTRADICT, DISAGREE_OVER_NOISE = 0.08, 0.5, 4
 # Id grows at most in proportion to Vds, and falls with reverse body bias. A curve is this far off if a probe is.
 OUT_OF_ORDER = 3
 # Behind a resistance, Id levels off at what the peak of gm would reach within this many volts and this share of the
@@ -63,6 +68,48 @@ def refuse_raised_source(sweeps: Sequence[Sweep]) -> None:
         source = f"{levels[largest.argmin()]:g}"
         found = f"Id is zero at Vd = {source} V and not at 0 V, so the source was at {source} V, which is not recorded"
         raise ExtractionError(f"{found}. Give it with --set vs={source}.")
+
+
+def following_the_gate(curve: IvCurve) -> IvCurve:
+    """The curve itself, unless it is a transfer curve that shows no transistor."""
+    if curve.swept == "vd":
+        return curve
+    if curve.held < LEAST_VDS:
+        raise ExtractionError("Vds is zero")
+    if not (_rises(curve) or _rises(curve.screened)):
+        raise ExtractionError(_ignores_the_gate([curve]))
+    return curve
+
+
+def refuse_dead_outputs(outputs: Sequence[IvCurve]) -> None:
+    """For a device that has only a few output curves: one must rise clear of the noise, and the gate must part them."""
+    tops = [curve.top for curve in outputs]
+    one_gate = all(same_bias(curve.held, outputs[0].held) for curve in outputs)
+    parted = one_gate or min(tops) < (1 - SAME_CURRENT) * max(tops)
+    if not (parted and any(_rises(curve.screened) for curve in outputs)):
+        raise ExtractionError(f"{_ignores_the_gate(outputs)}.")
+
+
+def _ignores_the_gate(curves: Sequence[IvCurve]) -> str:
+    largest = rounded(max(np.abs(curve.id).max() for curve in curves), "A", 2)
+    return f"Id (at most {largest}) does not follow the gate, as with an open or shorted device"
+
+
+def _rises(curve: IvCurve) -> bool:
+    top = float(np.sort(curve.id[-3:])[1])
+    rise = top - max(curve.id.min(), 0.0)
+    scatter = np.median(np.abs(np.diff(curve.id, 2))) if len(curve.v) > FINE_SWEEP else 0.0
+    return bool(rise > LEAST_RISE * abs(top) and rise > RISE_OVER_SCATTER * scatter)
+
+
+def lost_contact(output: IvCurve, transfers: Sequence[IvCurve]) -> bool:
+    """Whether an output curve carries next to nothing at a gate voltage at which a transfer curve is well on."""
+    largest = np.abs(output.id).max()
+    return any(
+        curve.id_at(output.held) > max(CLEARLY_ON * curve.top, largest / LOST_CONTACT)
+        for curve in transfers
+        if same_bias(curve.vb, output.vb) and output.covers(curve.held)
+    )
 
 
 def jumping(curves: Sequence[IvCurve], transfers: Sequence[IvCurve]) -> list[IvCurve]:
@@ -120,7 +167,8 @@ def _out_of_order(main: IvCurve, transfers: Sequence[IvCurve], sign: float) -> I
     """A curve at another bias that carries more than the main one allows, once both are well on."""
     end = main.v[-1]
     on = float(np.sort(main.id[-5:])[-2])
-    if on > 2 * main.id_at(end - 0.1 * (end - main.v[0])):
+    still_turning_on = on > 2 * main.id_at(end - 0.1 * (end - main.v[0]))
+    if still_turning_on:
         return
     for other in transfers:
         current = other.id_at(end)
@@ -141,9 +189,7 @@ def _worst_disagreement(
     for transfer in transfers if outputs else ():
         least = WELL_ON * transfer.top
         for output in outputs:
-            if not (
-                same_bias(transfer.vb, output.vb) and transfer.covers(output.held) and output.covers(transfer.held)
-            ):
+            if not _cross(transfer, output):
                 continue
             first, second = transfer.id_at(output.held), output.id_at(transfer.held)
             if max(first, second) > least and abs(first - second) > DISAGREE * max(first, second):
@@ -151,11 +197,20 @@ def _worst_disagreement(
     return max((item for item in found if item[0] > DISAGREE), key=lambda item: item[0], default=None)
 
 
+def _cross(transfer: IvCurve, output: IvCurve) -> bool:
+    """Whether the two share a bias point."""
+    return same_bias(transfer.vb, output.vb) and transfer.covers(output.held) and output.covers(transfer.held)
+
+
 def _disagreement(transfer: IvCurve, output: IvCurve) -> float:
     """As a share of the larger current, less what noise and interpolation between points can explain."""
     first, second = transfer.id_at(output.held), output.id_at(transfer.held)
     larger = max(first, second)
-    explained = 4 * float(transfer.noise.sigma(larger)) + _bend(transfer, output.held) + _bend(output, transfer.held)
+    explained = (
+        DISAGREE_OVER_NOISE * float(transfer.noise.sigma(larger))
+        + _bend(transfer, output.held)
+        + _bend(output, transfer.held)
+    )
     return (abs(first - second) - explained) / larger if larger > 0 else 0.0
 
 

@@ -18,8 +18,12 @@ SATURATING_VDS = 0.25  # V: above it, a device is saturated if gm peaks at an ov
 LATE_START = 0.6  # a sweep that starts at this share of the current at the peak may have missed the true one
 # One step that is steeper than both its neighbours by this share of gm, beyond so many times the noise, is no peak.
 JUMP, JUMP_OVER_NOISE = 0.15, 6
+SURE = 2  # standard errors that are taken off a slope before it counts
 TIE = 3.0  # standard errors within which another slope might as well be the peak
+ROUNDING = 1e-6  # slopes that differ by a smaller share are equal, as along an ideal device's straight line
 FEWEST_STEPS = 10  # a sweep with fewer is too coarse to show where gm peaks
+
+MAY_PEAK_HIGHER = "gm is still rising where the sweep ends, so its peak may lie higher."
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,12 +66,8 @@ def find_peak(curve: IvCurve) -> Peak:
     gm = steepest_tangent(curve.v, curve.id, curve.noise.sigma(curve.id))
     climb = _climb(curve.v, gm)
     reached, doubts = climb < NO_PEAK, tuple(_doubts(curve, gm))
-    rising = (
-        ("gm is still rising where the sweep ends, so its peak may lie higher.",)
-        if STILL_RISING < climb < NO_PEAK
-        else ()
-    )
-    peak = Peak(gm, gm.intercept - curve.held / 2, gm.intercept_error, reached, False, doubts, rising)
+    warnings = (MAY_PEAK_HIGHER,) if STILL_RISING < climb < NO_PEAK else ()
+    peak = Peak(gm, gm.intercept - curve.held / 2, gm.intercept_error, reached, False, doubts, warnings)
     if curve.held > SATURATING_VDS and curve.v[gm.index] - gm.intercept < 2 * curve.held:
         root = np.sqrt(np.maximum(curve.id, 0.0))
         sigma = curve.noise.sigma(curve.id) / (2 * np.maximum(root, np.sqrt(curve.noise.absolute) + 1e-30))
@@ -92,10 +92,10 @@ def steepest_tangent(v: Array, y: Array, sigma: Array) -> Tangent:
         fits[:, wider] = _local_fits(v, y, sigma, np.flatnonzero(wider), half)
         half += max(1, half // 3)
     # The largest of many noisy slopes reads high, so each is marked down by its error; a tie goes to the first.
-    surest = np.where(y > 0, slopes - 2 * errors, -np.inf)
-    k = int(np.argmax(surest >= surest.max() - 1e-6 * abs(surest.max())))
+    surest = np.where(y > 0, slopes - SURE * errors, -np.inf)
+    k = int(np.argmax(surest >= surest.max() - ROUNDING * abs(surest.max())))
     slope, noise, level, level_noise = fits[:, k].tolist()
-    if slope <= 2 * noise:
+    if slope <= SURE * noise:
         raise ExtractionError("the transconductance is lost in the noise.")
     # On a flat top the winner is the luckiest of all that tie with it, and reads high by about √ln n errors.
     luck = math.sqrt(1 + math.log(np.count_nonzero(np.abs(slopes - slope) <= TIE * noise)))
@@ -133,10 +133,10 @@ def _climb(v: Array, tangent: Tangent) -> float:
     quarter = (v[tangent.index] - tangent.intercept) / 4
     if tangent.index < len(v) - 2 and v[-1] - v[tangent.index] > quarter:
         return 0.0
-    if tangent.slopes[-1] < tangent.slope - 4 * tangent.slope_error - 1e-6 * tangent.slope:
+    if tangent.slopes[-1] < (1 - ROUNDING) * tangent.slope - 2 * SURE * tangent.slope_error:
         return 0.0
     earlier = np.interp(v[tangent.index] - quarter, v, tangent.slopes)
-    return float((tangent.slope - earlier - 2 * tangent.slope_error) / tangent.slope)
+    return float((tangent.slope - earlier - SURE * tangent.slope_error) / tangent.slope)
 
 
 def _doubts(curve: IvCurve, gm: Tangent) -> list[str]:

@@ -13,17 +13,22 @@ from mosprobe.core.errors import ExtractionError
 from mosprobe.core.metadata import ROOM_TEMPERATURE
 from mosprobe.core.result import Concern, LeftOut
 from mosprobe.core.sweep import Sweep
-from mosprobe.extraction.curves.grouping import FINE_SWEEP, by_device, folder, grouped, polarity, turn_on
+from mosprobe.extraction.curves.grouping import by_device, folder, grouped, polarity, turn_on
 from mosprobe.extraction.curves.iv.curve import FEWEST_POINTS, IvCurve, forward, read_curve, runs_backwards, same_bias
-from mosprobe.extraction.curves.iv.faults import JUMPING, find_faults, jumping, refuse_gate_short, refuse_raised_source
-from mosprobe.extraction.display import rounded
+from mosprobe.extraction.curves.iv.faults import (
+    JUMPING,
+    find_faults,
+    following_the_gate,
+    jumping,
+    lost_contact,
+    refuse_dead_outputs,
+    refuse_gate_short,
+    refuse_raised_source,
+)
 
 KINDS = ("idvg", "idvd")
 CONTRADICTION = 100  # only a current that turns on by this ratio the wrong way overrules a recorded polarity
-LEAST_VDS = 1e-4  # V: below it, the sources' offsets set the current
-LEAST_RISE, RISE_OVER_SCATTER = 0.15, 8  # the gate must raise Id by this share, and by so many times its scatter
 OWN_SIGN = 0.01  # of the largest current: a weaker curve may be all offset, so it takes its sign from the strongest
-WELL_ON, LOST_CONTACT = 0.1, 0.01  # where Id-Vg is this share of its top, Id-Vd under the second share of that is open
 LOWEST_CUT = 0.045  # V: output curves are cut from 50 mV up, clear of the offsets at Vd = 0
 
 
@@ -125,12 +130,7 @@ def transistor_name(sweep: Sweep) -> str:
 
 def read_transistor(sweeps: Sequence[Sweep], vd: float | None = None) -> Transistor:
     """Raises ExtractionError if the sweeps do not show a working transistor."""
-    sign = 1.0 if polarity(sweeps) == "n" else -1.0
-    if "polarity" in sweeps[0].meta and turn_on(sweeps, CONTRADICTION) == -sign:
-        raise ExtractionError(
-            f"its current {'falls' if sign > 0 else 'rises'} as Vg rises, which contradicts "
-            f"polarity={sweeps[0].meta['polarity']}. Correct the polarity, or the signs of the voltages."
-        )
+    sign = _channel_sign(sweeps)
     refuse_raised_source(sweeps)
     refuse_gate_short(sweeps)
     curves, left_out = _usable_curves(sweeps, sign, vd)
@@ -139,32 +139,48 @@ def read_transistor(sweeps: Sequence[Sweep], vd: float | None = None) -> Transis
     warnings = [_left_out_warning(same) for same in grouped(left_out, lambda item: item.reason)[:3]]
     if any(curve.inverted for curve in curves):
         warnings.append("Id has the opposite sign to Vds, so it was taken as the current out of the drain.")
+
+    def without(own: Sequence[IvCurve], unwanted: Sequence[IvCurve], reason: str) -> list[IvCurve]:
+        left_out.extend(LeftOut(curve.sweeps[0], reason) for curve in own if curve in unwanted)
+        return [curve for curve in own if curve not in unwanted]
+
     measured = _with_returns([curve for curve in curves if curve.swept == "vg"])
-    returns = [curve.back for curve in measured if curve.back and curve.back.sweeps != curve.sweeps]
-    left_out += [LeftOut(curve.sweeps[0], "a return sweep") for curve in returns]
+    left_out += [LeftOut(c.back.sweeps[0], "a return sweep") for c in measured if c.back and c.back.sweeps != c.sweeps]
     transfers = _one_per_bias(measured)
     if repeats := [curve for curve in measured if curve not in transfers]:
         left_out += [LeftOut(curve.sweeps[0], "a later or wider sweep has the same bias") for curve in repeats]
         warnings.append("Some Id-Vg sweeps repeat a bias; the widest, and then the latest, was used.")
     outputs = [curve for curve in curves if curve.swept == "vd"]
-    silent = [curve for curve in outputs if _lost_contact(curve, transfers)]
-    left_out += [LeftOut(curve.sweeps[0], "no current where the Id-Vg sweep has one") for curve in silent]
-    outputs = [curve for curve in outputs if curve not in silent]
+    silent = [curve for curve in outputs if lost_contact(curve, transfers)]
+    outputs = without(outputs, silent, "no current where the Id-Vg sweep has one")
     cuts = [] if transfers else _cuts([curve.screened for curve in outputs], vd)
-    faults = _faults(sweeps, transfers, outputs, sign)
+    if not (transfers or cuts):
+        refuse_dead_outputs(outputs)
+
+    faults = _faults(sweeps, transfers, outputs, sign) if transfers else []
     rough = [] if faults else jumping([*transfers, *outputs], transfers)
     if 2 * len(rough) >= len(transfers) + len(outputs):
         faults = [JUMPING]
     elif rough:
-        lost = [LeftOut(curve.sweeps[0], "the current jumps up and down") for curve in rough]
-        left_out, warnings = [*left_out, *lost], [*warnings, _left_out_warning(lost)]
-        transfers, outputs = ([curve for curve in own if curve not in rough] for own in (transfers, outputs))
+        transfers, outputs = (without(own, rough, "the current jumps up and down") for own in (transfers, outputs))
+        warnings.append(_left_out_warning(left_out[-len(rough) :]))
     first, ids = sweeps[0], [sweep.id for sweep in sweeps]
     about = transistor_name(first), first.device, first.meta, sign
     return Transistor(*about, transfers or cuts, outputs, bool(cuts), left_out, warnings, faults, ids, folder(first))
 
 
+def _channel_sign(sweeps: Sequence[Sweep]) -> float:
+    sign = 1.0 if polarity(sweeps) == "n" else -1.0
+    if "polarity" in sweeps[0].meta and turn_on(sweeps, CONTRADICTION) == -sign:
+        raise ExtractionError(
+            f"its current {'falls' if sign > 0 else 'rises'} as Vg rises, which contradicts "
+            f"polarity={sweeps[0].meta['polarity']}. Correct the polarity, or the signs of the voltages."
+        )
+    return sign
+
+
 def _usable_curves(sweeps: Sequence[Sweep], sign: float, vd: float | None) -> tuple[list[IvCurve], list[LeftOut]]:
+    """The curves that can be read, with their currents flowing forwards, and the sweeps that give none."""
     stored, curves, left_out = [], [], []
     for sweep in sweeps:
         try:
@@ -176,7 +192,7 @@ def _usable_curves(sweeps: Sequence[Sweep], sign: float, vd: float | None) -> tu
         for curve, top in zip(alike, tops, strict=True):
             invert = runs_backwards(curve if top > OWN_SIGN * tops.max() else alike[tops.argmax()])
             try:
-                curves.append(_following_the_gate(forward(curve, invert)))
+                curves.append(following_the_gate(forward(curve, invert)))
             except ExtractionError as error:
                 left_out.append(LeftOut(curve.sweeps[0], str(error)))
     return curves, left_out
@@ -190,34 +206,13 @@ def _left_out_warning(same: Sequence[LeftOut]) -> str:
 def _faults(
     sweeps: Sequence[Sweep], transfers: Sequence[IvCurve], outputs: Sequence[IvCurve], sign: float
 ) -> list[Concern]:
-    if not transfers:
-        return []
     main = _least_biased(transfers)
     faults = find_faults(main, transfers, outputs, sign)
     if main.swapped and not any("vs" in sweep for sweep in sweeps):
-        wrong = (
-            f"its drain voltage has the wrong sign for {'an n' if sign > 0 else 'a p'} channel, so the drain was taken"
-        )
-        faults.append(Concern("doubtful", f"{wrong} as the source. Give the source's voltage with --set vs=."))
+        wrong = f"its drain voltage has the wrong sign for {'an n' if sign > 0 else 'a p'} channel"
+        reason = f"{wrong}, so the drain was taken as the source. Give the source's voltage with --set vs=."
+        faults.append(Concern("doubtful", reason))
     return faults
-
-
-def _following_the_gate(curve: IvCurve) -> IvCurve:
-    if curve.swept == "vd":
-        return curve
-    if curve.held < LEAST_VDS:
-        raise ExtractionError("Vds is zero")
-    if not (_rises(curve) or _rises(curve.screened)):
-        largest = rounded(np.abs(curve.id).max(), "A", 2)
-        raise ExtractionError(f"Id (at most {largest}) does not follow the gate, as with an open or shorted device")
-    return curve
-
-
-def _rises(curve: IvCurve) -> bool:
-    top = float(np.sort(curve.id[-3:])[1])
-    rise = top - max(curve.id.min(), 0.0)
-    scatter = np.median(np.abs(np.diff(curve.id, 2))) if len(curve.v) > FINE_SWEEP else 0.0
-    return bool(rise > LEAST_RISE * abs(top) and rise > RISE_OVER_SCATTER * scatter)
 
 
 def _with_returns(curves: Sequence[IvCurve]) -> list[IvCurve]:
@@ -234,21 +229,12 @@ def _with_returns(curves: Sequence[IvCurve]) -> list[IvCurve]:
 
 
 def _one_per_bias(curves: Sequence[IvCurve]) -> list[IvCurve]:
+    """The widest sweep of each bias, and of those the latest; by rising Vds, and then by rising reverse body bias."""
     kept: list[IvCurve] = []
-    for curve in sorted(curves, key=lambda curve: (-round(float(np.ptp(curve.v)), 1), -curve.sweeps[0])):
+    for curve in sorted(curves, key=lambda curve: (-round(float(curve.v[-1] - curve.v[0]), 1), -curve.sweeps[0])):
         if not any(map(curve.same_bias_as, kept)):
             kept.append(curve)
     return sorted(kept, key=lambda curve: (round(curve.held, 2), -curve.vb))
-
-
-def _lost_contact(output: IvCurve, transfers: Sequence[IvCurve]) -> bool:
-    """Whether an output curve carries next to nothing at a gate voltage at which a transfer curve is well on."""
-    largest = np.abs(output.id).max()
-    return any(
-        curve.id_at(output.held) > max(WELL_ON * curve.top, largest / LOST_CONTACT)
-        for curve in transfers
-        if same_bias(curve.vb, output.vb) and output.covers(curve.held)
-    )
 
 
 def _cuts(outputs: Sequence[IvCurve], vd: float | None) -> list[IvCurve]:
@@ -267,7 +253,7 @@ def _cuts(outputs: Sequence[IvCurve], vd: float | None) -> list[IvCurve]:
         origin, why = np.array([curve.sweeps[0] for curve in family]), np.full(len(family), "")
         cut = IvCurve(x=vg, y=current, origin=origin, why=why, swept="vg", held=at, vb=family[0].vb)
         try:
-            cuts.append(_following_the_gate(replace(cut, terminals=terminals)))
+            cuts.append(following_the_gate(replace(cut, terminals=terminals)))
         except ExtractionError as error:
             raise ExtractionError(f"{error}.") from None
     return cuts

@@ -23,7 +23,7 @@ def threshold_figures(curve: IvCurve, peak: Peak, law: Fit | None, sign: float) 
     if curve.back is not None:
         series.append(thinned("return sweep", sign * curve.back.v, curve.back.id))
     if peak.vth is not None and not peak.saturated:
-        ends = np.array([gm.intercept, min(curve.v[-1], gm.intercept + curve.id.max() / gm.slope)])
+        ends = np.array([gm.intercept, min(curve.v[-1], gm.intercept + curve.top / gm.slope)])
         series.append(Series("tangent at peak gm", sign * ends, gm.slope * (ends - gm.intercept), "dashed"))
     if law is not None:
         points = linear_points(curve, peak)

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from mosprobe.core.result import Parameter
-from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.iv.accuracy import SOURCE_ERROR, at_peak_gm
 from mosprobe.extraction.curves.iv.curve import IvCurve, same_bias
 from mosprobe.extraction.curves.iv.oxide import MOBILITY, FamilyOxide
@@ -73,7 +72,7 @@ def mobility(
 
 def on_off_ratio(curve: IvCurve) -> Parameter:
     """The largest current of the transfer curve over its smallest."""
-    noise, on = curve.noise, float(curve.id.max())
+    noise, on = curve.noise, curve.top
     smooth = running_median(curve.id, 2)
     off = float(np.abs(curve.id).min() if not noise.off else smooth.min())
     in_the_noise = off <= DETECTABLE * noise.absolute
@@ -96,20 +95,21 @@ def drain_reading(
     for raw in at_same_body_bias([*transistor.raw_transfers, *transistor.raw_outputs], reference):
         held, swept = (vds, vgs) if raw.swept == "vg" else (vgs, vds)
         if same_bias(raw.held, held) and (curve := raw.screened).covers(swept):
-            current = _interpolated(curve, swept)
-            scatter = curve.noise.absolute if curve.swept == "vg" else scatter_near(curve.v, curve.id, swept)
-            if abs(current) <= DETECTABLE * scatter:
-                needs = f"Below {DETECTABLE * scatter:.1g} A {where}, which is the noise; measure on a lower range."
-                return Parameter.undetermined("A", needs), curve
-            if _is_offset(abs(current), curve, reference, vgs):
-                needs = f"The {abs(current):.1g} A {where} is the meter's floor or offset; measure on a lower range."
-                return Parameter.undetermined("A", needs), curve
-            if current < 0:
-                needs = f"The current {where} runs against Vds, so it is the gate's leakage or the meter's offset."
-                return Parameter.undetermined("A", needs), curve
-            error = np.hypot(scatter, curve.noise.relative * current) if curve.swept == "vg" else scatter
-            return Parameter.fitted(transistor.sign * current, float(error), "A", where), curve
-    return Parameter.undetermined("A", f"Measure Id {where}."), None
+            break
+    else:
+        return Parameter.undetermined("A", f"Measure Id {where}."), None
+    current = _interpolated(curve, swept)
+    scatter = curve.noise.absolute if curve.swept == "vg" else scatter_near(curve.v, curve.id, swept)
+    if abs(current) <= DETECTABLE * scatter:
+        needs = f"Below {DETECTABLE * scatter:.1g} A {where}, which is the noise; measure on a lower range."
+    elif _is_offset(abs(current), curve, reference, vgs):
+        needs = f"The {abs(current):.1g} A {where} is the meter's floor or offset; measure on a lower range."
+    elif current < 0:
+        needs = f"The current {where} runs against Vds, so it is the gate's leakage or the meter's offset."
+    else:
+        error = float(curve.noise.sigma(current)) if curve.swept == "vg" else scatter
+        return Parameter.fitted(transistor.sign * current, error, "A", where), curve
+    return Parameter.undetermined("A", needs), curve
 
 
 def _is_offset(current: float, curve: IvCurve, reference: IvCurve, vgs: float) -> bool:
@@ -121,6 +121,7 @@ def _is_offset(current: float, curve: IvCurve, reference: IvCurve, vgs: float) -
 
 
 def _interpolated(curve: IvCurve, v: float) -> float:
+    """Id at a voltage; on a logarithmic scale along a transfer curve, whose tail is exponential."""
     after = int(np.clip(np.searchsorted(curve.v, v), 1, len(curve.v) - 1))
     pair = slice(after - 1, after + 1)
     if curve.swept == "vg" and curve.id[pair].min() > 0:
@@ -158,7 +159,7 @@ def body_effect(series: BodySeries) -> dict[str, Parameter]:
 
 def gate_at(curve: IvCurve, level: float) -> tuple[float, float] | None:
     """The gate voltage at which the current last rises through `level`, and its error."""
-    here, further = (crossing(curve.v, curve.id, level * factor) for factor in (1.0, 1.01))
+    here, further = (_crossing(curve, level * factor) for factor in (1.0, 1.01))
     if here is None or further is None:
         return None
     noise = (further - here) / 0.01 * curve.noise.sigma(level) / level
@@ -169,8 +170,9 @@ def gate_at(curve: IvCurve, level: float) -> tuple[float, float] | None:
     return here, math.hypot(noise, bent, SOURCE_ERROR)
 
 
-def crossing(v: Array, current: Array, level: float) -> float | None:
-    """The voltage at which the current last rises through `level`, interpolated on a logarithmic scale."""
+def _crossing(curve: IvCurve, level: float) -> float | None:
+    """Interpolated on a logarithmic scale."""
+    v, current = curve.kept
     below = np.flatnonzero(current < level)
     if not len(below) or below[-1] == len(v) - 1 or current[below[-1]] <= 0:
         return None
@@ -178,9 +180,9 @@ def crossing(v: Array, current: Array, level: float) -> float | None:
     return float(np.interp(np.log(level), np.log(current[pair]), v[pair]))
 
 
-def barrier_lowering(low: IvCurve, high: IvCurve | None, vth: float | None) -> Parameter:
+def barrier_lowering(low: IvCurve, high: IvCurve, vth: float | None) -> Parameter:
     """DIBL: how far the curve shifts for each volt at the drain, at a tenth of the current at threshold."""
-    if high is None or high.held < low.held + LEAST_DRAIN_SPAN:
+    if high.held < low.held + LEAST_DRAIN_SPAN:
         return Parameter.undetermined("V/V", "Measure Id-Vg at a high drain voltage too.")
     hidden = Parameter.undetermined("V/V", "Measure both Id-Vg curves further below threshold, with less noise.")
     if vth is None or not low.covers(vth):

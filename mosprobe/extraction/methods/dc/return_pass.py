@@ -34,7 +34,7 @@ def _hysteresis(curve: IvCurve, back: IvCurve, peak: Peak, sign: float) -> Param
 
     Higher up, the loop closes towards the point at which the sweep turns.
     """
-    top = float(curve.id.max())
+    top = curve.top
     at_threshold = curve.id_at(peak.vth) if peak.vth is not None else np.sqrt(top * max(curve.id.min(), 0.0))
     level = max(at_threshold, LOWEST_LEVEL * top, *(CLEAR_OF_FLOOR * own.noise.floor for own in (curve, back)))
     first, second = readings.gate_at(curve, level), readings.gate_at(back, level)

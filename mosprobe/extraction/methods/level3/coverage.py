@@ -15,8 +15,8 @@ from mosprobe.extraction.fitting import rms
 from mosprobe.extraction.methods.level3.points import POOR_FIT, Points, Trace
 from mosprobe.models.level3 import Card, drain_current
 
-LIKE_GAIN = 0.1  # and gains per square this close leave LD little to explain
 LIKE_THRESHOLD = 0.06  # V: thresholds this close cost a card under 10 % of Id at the usual overdrives
+LIKE_GAIN = 0.1  # gains per square this close leave LD little to explain
 
 
 def stand_in_warnings(oxide: FamilyOxide, unseen: Collection[str], points: Points) -> list[str]:

@@ -22,7 +22,8 @@ def card_figures(traces: Sequence[Trace], points: Points, model: Array) -> list[
         for trace in chosen:
             own, sign, label = points.trace == traces.index(trace), trace.transistor.sign, name(trace)
             v, measured, counted = sign * trace.curve.v, trace.curve.id, points.counted[own]
-            seen, drawn = (measured > trace.knee / 1000) | (not log), (model[own] > trace.knee / 1000) | (not log)
+            lowest = trace.knee / 1000 if log else -np.inf
+            seen, drawn = measured > lowest, model[own] > lowest
             series.append(thinned(label, v[seen], measured[seen], most=40))
             series.append(thinned(label, v[drawn], model[own][drawn], "line", 60))
             series += [] if log else dropped_points(label, trace.curve, sign)
@@ -37,8 +38,8 @@ def card_figures(traces: Sequence[Trace], points: Points, model: Array) -> list[
     transfers = [[trace for trace in own if trace.curve.swept == "vg"] for own in devices]
     lowest = [min(own, key=lambda t: (round(abs(t.curve.vb), 2), t.curve.held)) for own in transfers if own]
     figures = plot("Transfer curves at the lowest Vd", spread(lowest, 8), _size)
-    ends = (min(devices, key=lambda own: (own[0].size[0], -own[0].size[1])), devices[-1])
-    for own in ends[: 1 + (ends[0] is not ends[1])]:
+    shortest, longest = min(devices, key=lambda own: (own[0].size[0], -own[0].size[1])), devices[-1]
+    for own in [shortest] if shortest is longest else [shortest, longest]:
         figures += plot(f"Transfer curves, {_size(own[0])}", _corners(own), _biases, log=True)
         outputs = sorted((trace for trace in own if trace.curve.swept == "vd"), key=lambda trace: trace.curve.held)
         nearest = min((trace.curve.vb for trace in outputs), key=abs, default=0.0)
@@ -66,10 +67,9 @@ def _gate(trace: Trace) -> str:
 
 
 def error_figure(by_device: Sequence[tuple[Trace, float]]) -> Figure:
+    by_width = grouped(sorted(by_device, key=lambda item: item[0].size[::-1]), lambda item: item[0].size[1])
     series = []
-    for same in spread(
-        grouped(sorted(by_device, key=lambda item: item[0].size[::-1]), lambda item: item[0].size[1]), 10
-    ):
+    for same in spread(by_width, 10):
         l, error = np.array([[trace.size[0], error] for trace, error in same]).T
         series.append(Series(f"W = {same[0][0].size[1] * 1e6:.4g} µm", l, error, "joined"))
     return Figure("Error of each device", Axis("Drawn length", "um", log=True), Axis("rms error of Id", "%"), series)

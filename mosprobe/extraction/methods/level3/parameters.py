@@ -130,4 +130,4 @@ def _square_law_gain(member: Member) -> float:
     """β of one unit from Id = β·Vds·(v − Vds/2) at the top of the curve, with Vds at most v."""
     overdrive = max(member.curve.v[-1] - member.vth, 0.05)
     vds = min(member.curve.held, overdrive)
-    return float(member.curve.id.max() / (member.m * vds * (overdrive - vds / 2)))
+    return float(member.curve.top / (member.m * vds * (overdrive - vds / 2)))

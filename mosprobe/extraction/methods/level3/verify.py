@@ -23,9 +23,8 @@ def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) ->
     _, traces = read_traces(with_source(sweeps, record.vs))
     points, devices = Points.of(traces), []
     for trace in traces:
-        instance = Instance(
-            model_name(result), {"l": trace.size[0], "w": trace.size[1], "m": trace.transistor.device.m}
-        )
+        l, w = trace.size
+        instance = Instance(model_name(result), {"l": l, "w": w, "m": trace.transistor.device.m})
         devices.append((instance, {pin: points.sign * v for pin, v in zip("gdb", trace.curve.bias, strict=True)}))
     # The junctions are not fitted, so their default leakage is kept out of the comparison.
     found = currents(SYNTAXES["spice"].text(result) + "+ is=1e-30\n", devices, record.temperature, EXACT)

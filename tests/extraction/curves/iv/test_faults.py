@@ -70,6 +70,14 @@ def test_coarse_output_curves_do_not_disagree_by_interpolation():
     assert dc(coarse).verdict == "good"
 
 
+@pytest.mark.parametrize(("ohms", "kept"), [(None, True), (np.inf, False), (100, False)])
+def test_a_device_with_too_few_output_curves_to_cut_must_still_follow_its_gate(ohms, kept):
+    outputs = [sweep for sweep in one_device() if sweep.swept == "vd"][-2:]
+    outputs = [with_columns(sweep, id=sweep["vd"] / ohms) for sweep in outputs] if ohms else outputs
+    family = read_family(noisy(outputs, 0.001, 1e-10), linear=False)
+    assert len(family.others) == kept and ("does not follow the gate" in "".join(family.warnings)) != kept
+
+
 def test_a_contact_that_was_bad_for_one_sweep_shows_beside_the_other_biases():
     behind, biased = smooth_device(), replace(smooth_device(vt=0.7), fixed={"vd": 0.05, "vb": -1})
     result = dc([with_columns(behind, id=behind["id"] / 500), biased])
