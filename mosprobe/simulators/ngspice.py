@@ -3,7 +3,6 @@
 import os
 import re
 import shutil
-from collections.abc import Mapping
 
 from mosprobe.core.errors import SimulatorError
 from mosprobe.simulators.programs import Plot, read_raw, run_program, scratch_folder
@@ -15,28 +14,25 @@ _FAILURE = re.compile(r"fatal|error|aborted", re.IGNORECASE)
 _UNKNOWN_NAME = re.compile(r"unrecognized parameter", re.IGNORECASE)
 
 
-def find_ngspice() -> str:
-    program = shutil.which(os.environ.get(SETTING) or "ngspice")
-    if program is None:
-        raise SimulatorError(
-            "ngspice was not found. Install it (Debian and Ubuntu: apt install ngspice; Windows: the ngspice "
-            f"project's archive), and put it on PATH or set {SETTING} to the program."
-        )
-    return program
+def _program() -> str | None:
+    return shutil.which(os.environ.get(SETTING) or "ngspice")
 
 
 def has_ngspice() -> bool:
-    try:
-        find_ngspice()
-    except SimulatorError:
-        return False
-    return True
+    return _program() is not None
 
 
-def run_ngspice(
-    netlist: str, commands: str, files: Mapping[str, str] | None = None, foreign: bool = False
-) -> list[Plot]:
-    """Runs `commands` on `netlist` (no title line, no `.end`) in a scratch folder that also holds `files`.
+def find_ngspice() -> str:
+    if program := _program():
+        return program
+    raise SimulatorError(
+        "ngspice was not found. Install it (Debian and Ubuntu: apt install ngspice; Windows: the ngspice "
+        f"project's archive), and put it on PATH or set {SETTING} to the program."
+    )
+
+
+def run_ngspice(netlist: str, commands: str, foreign: bool = False) -> list[Plot]:
+    """Runs `commands` on `netlist` (no title line, no `.end`) in a scratch folder.
 
     Each `write out.raw ...` among the commands gives one plot. A parameter that ngspice does not know is an error,
     unless the netlist holds a `foreign` card, which may have been written for another simulator.
@@ -44,9 +40,7 @@ def run_ngspice(
     control = f".control\nset filetype=binary\nset appendwrite\n{commands}\nquit\n.endc"
     deck = f"mosprobe\n{netlist}\n{control}\n.end\n"
     with scratch_folder() as folder:
-        ended_well, log = run_program(
-            [find_ngspice(), "-n", "-b", "deck.cir"], folder, {**(files or {}), "deck.cir": deck}
-        )
+        ended_well, log = run_program([find_ngspice(), "-n", "-b", "deck.cir"], folder, {"deck.cir": deck})
         complaints = [line for line in log if _FAILURE.search(line) or (_UNKNOWN_NAME.search(line) and not foreign)]
         complaints.sort(key=lambda line: not line.startswith("Fatal:"))  # these name the parameter at fault
         raw = folder / "out.raw"

@@ -45,15 +45,7 @@ def binned(version: Version, card: Card, l: Value, w: Value) -> dict[str, Value]
     per_size = {"L": 1 / leff, "W": 1 / weff, "P": 1 / (leff * weff)}
     values = {**version.defaults, **card}
     values.setdefault("DSUB", values["DROUT"])
-    for name in [
-        *version.defaults,
-        "VTH0",
-        "K1",
-        "K2",
-        "U0",
-        "DSUB",
-        *(name for name in _BESIDE_CURRENT if name in card),
-    ]:
+    for name in [*version.names, *_BESIDE_CURRENT]:
         for prefix, factor in per_size.items():
             if prefix + name in card:
                 values[name] = values[name] + card[prefix + name] * factor

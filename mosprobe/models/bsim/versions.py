@@ -28,6 +28,11 @@ class Version:
     switches: Mapping[str, float]
     defaults: Mapping[str, float]
 
+    @property
+    def names(self) -> list[str]:
+        """All parameters of the drain current."""
+        return [*self.defaults, "VTH0", "K1", "K2", "U0", "DSUB"]
+
     def __reduce__(self) -> str:
         """The equations tell the two apart by identity, so another process must get its own and not a copy."""
         return "BSIM4" if self is BSIM4 else "BSIM3"
