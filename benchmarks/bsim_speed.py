@@ -8,7 +8,6 @@ that a size sees. That batch is timed, on every point that counts, and multiplie
 
 import sys
 import tempfile
-from collections import defaultdict
 from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
@@ -19,12 +18,13 @@ from benchmarks.bsim import files, imported
 from benchmarks.timing import Work, measure, measure_command, print_table
 from mosprobe.db.store import Store
 from mosprobe.extraction.fitting import fit
-from mosprobe.extraction.methods.bsim import BsimRecord, model_statement
+from mosprobe.extraction.methods.bsim import BSIM4_METHOD, BsimRecord, model_statement
 from mosprobe.extraction.methods.bsim.misfit import Misfit
 from mosprobe.extraction.methods.bsim.points import Points
 from mosprobe.extraction.methods.bsim.problem import Problem, pose
-from mosprobe.extraction.methods.bsim.procedure import SIZE_WEIGHTS, limits
+from mosprobe.extraction.methods.bsim.procedure import DESCENT_LIMITS, FINE, SIZE_WEIGHTS
 from mosprobe.extraction.methods.bsim.reading import read_devices
+from mosprobe.extraction.options import parse_options
 from mosprobe.models.bsim import BSIM4, drain_current
 from mosprobe.simulators.circuit import Circuit, Instance
 
@@ -35,7 +35,8 @@ EVALUATOR_RATIO, FIT_RATIO, MOST_MEMORY = 10, 2, 1e9
 def _problem(folder: Path) -> Problem:
     with Store.open(folder / "nominal.db") as store:
         sweeps = [sweep.in_order() for sweep in store.sweeps.load([entry.id for entry in store.sweeps.entries()])]
-    return pose(BSIM4, Points.of(read_devices(sweeps)[1]), defaultdict(lambda: None))
+    devices = read_devices(sweeps)[1]
+    return pose(BSIM4, devices, Points.of(devices), parse_options(BSIM4_METHOD.options, {}))
 
 
 def _batch(problem: Problem) -> list[dict[str, float]]:
@@ -45,7 +46,9 @@ def _batch(problem: Problem) -> list[dict[str, float]]:
 
 
 def _biases(problem: Problem) -> Iterator[tuple[float, float, np.ndarray]]:
-    return ((*device.size, np.hstack([curve.bias for curve in device.curves])) for device in problem.devices)
+    points = problem.points
+    for (l, w), counted, *bias in zip(points.sizes, points.counted, points.vgs, points.vds, points.vbs, strict=True):
+        yield l, w, np.array(bias)[:, counted]
 
 
 def batch_in_numpy(folder: Path) -> Work:
@@ -81,8 +84,9 @@ def batch_in_ngspice(folder: Path) -> Work:
 
 def iterations_of_one_start(folder: Path) -> int:
     problem, seen = _problem(folder), []
-    misfit = Misfit(BSIM4, problem.corners, Points.of(problem.devices))
-    fit(misfit.objective, problem.corners.table(SIZE_WEIGHTS[0]), progress=lambda *now: seen.append(now), **limits())
+    misfit = Misfit(BSIM4, problem.corners, problem.points)
+    table = problem.corners.table(SIZE_WEIGHTS[0])
+    fit(misfit.objective, table, progress=lambda *now: seen.append(now), tolerance=FINE, **DESCENT_LIMITS)
     return len(seen)
 
 

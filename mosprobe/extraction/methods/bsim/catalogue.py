@@ -57,6 +57,10 @@ class Entry:
     size_weight: float | None = None
     twins: tuple[str, ...] = ()
 
+    @property
+    def of_temperature(self) -> bool:
+        return "T" in self.needs
+
 
 def _entry(name: str, unit: str, start: float, low: float, high: float, traits: str = "") -> Entry:
     """`traits` holds what it needs, and any of `log`, `sized` and `off`, which makes it idle at zero."""
@@ -71,6 +75,7 @@ def catalogue(version: Version, s: Scales) -> list[Entry]:
     l, w, v, b, t = s.l, s.w, s.gate, s.body, s.tox
     reach, bsim4 = max(0.8, 0.2 * v), version is BSIM4
     rows = [
+        # Name, unit, start, lower bound, upper bound, traits.
         # Threshold and subthreshold slope
         ("VTH0", "V", s.vth0, s.vth0 - reach, s.vth0 + reach, "sized"),
         ("K1", "V^0.5", s.k1, 0.02, max(2.0, 2 * s.k1), "sized body"),
@@ -156,5 +161,4 @@ def catalogue(version: Version, s: Scales) -> list[Entry]:
         ("TVOFF", "1/K", 0.0, -0.01, 0.01, "sized T weak"),
         ("TNFACTOR", "", 0.0, -3.0, 3.0, "T weak"),
     ]
-    known = {*version.defaults, "VTH0", "K1", "K2", "U0", "DSUB"}
-    return [_entry(*row) for row in rows if row[0] in known]
+    return [_entry(*row) for row in rows if row[0] in version.names]

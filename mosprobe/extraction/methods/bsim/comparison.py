@@ -41,8 +41,7 @@ class ComparedDevice:
         return _DASHED if any("dashed" in item.currents for item in self.curves) else ""
 
 
-def compare(points: Points, row: int, model: Array, reference: Reference | None) -> ComparedDevice:
-    device = points.devices[row]
+def compare(device: Measured, points: Points, row: int, model: Array, reference: Reference | None) -> ComparedDevice:
     tables: dict[Style, Array] = {"points": points.current, "line": model}
     if reference and reference.ran[row]:
         tables["dashed"] = reference.current

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit, logit
+import scipy
 
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.fitting import Prior, Unknown
@@ -27,7 +27,7 @@ START_WEIGHT = 0.1
 SMALL_DEVICE_WEIGHT = 20.0
 # What curves at other temperatures count for, and so the priors of the parameters that only they show. Few sizes are
 # measured there, but at several temperatures each, and they must not outvote the rest.
-OTHER_TEMPERATURES = 0.22
+OTHER_TEMPERATURES = 0.28
 _NEAREST_TO_BOUND = 0.005  # a start on a bound, as a share of the range, would have an infinite x
 
 
@@ -48,11 +48,9 @@ class Corners:
         rows = []
         for entry, start in zip(self.entries, self._starts, strict=True):
             weight = SMALL_DEVICE_WEIGHT if {"L", "W"} <= set(entry.needs) else stiffness * START_WEIGHT
-            share = OTHER_TEMPERATURES if "T" in entry.needs else 1.0
-            own, terms = (
-                Prior(start, (share * weight) ** -0.5),
-                Prior(0.0, (share * (entry.size_weight or size_weight)) ** -0.5),
-            )
+            share = OTHER_TEMPERATURES if entry.of_temperature else 1.0
+            own = Prior(start, (share * weight) ** -0.5)
+            terms = Prior(0.0, (share * (entry.size_weight or size_weight)) ** -0.5)
             rows.append(Unknown(entry.name, start, scale=1.0, prior=own))
             rows += [Unknown(name, 0.0, scale=1.0, prior=terms) for name in self.sized(entry)]
         return rows
@@ -65,15 +63,22 @@ class Corners:
     def names(self) -> list[str]:
         return [name for entry in self.entries for name in (entry.name, *self.sized(entry))]
 
+    def unknowns(self, temperature: bool, among: Collection[str] | None = None) -> set[str]:
+        """The names of those that only other temperatures show, or of the rest; of all parameters, or of some."""
+        own = [e for e in self.entries if e.of_temperature == temperature and (among is None or e.name in among)]
+        return {name for entry in own for name in (entry.name, *self.sized(entry))}
+
     def card(self, values: Mapping[str, float]) -> dict[str, float]:
         cards = self.cards(np.array([[values[name] for name in self.names]]))
         return {name: float(np.ravel(value)[0]) for name, value in cards.items()}
 
     def cards(self, unknowns: Array) -> Card:
         """A card for each row of unknowns, which are in the order of `names`. Its values have the shape (rows, 1)."""
+        if not self.entries:
+            return self.held
         x, a, b, c = np.append(unknowns, np.zeros((len(unknowns), 1)), axis=1).T[self._slots]
         low, high, log = self._bounds
-        values = low + (high - low) * expit(np.array([x, x + a, x + b, x + a + b + c]))
+        values = low + (high - low) * scipy.special.expit(np.array([x, x + a, x + b, x + a + b + c]))
         values[:, log] = np.exp(values[:, log])
         row = {entry.name: k for k, entry in enumerate(self.entries)}
         for k, entry in enumerate(self.entries):
@@ -102,4 +107,4 @@ class Corners:
         low, high, _ = self._bounds
         starts = np.array([[np.log(entry.start) if entry.log else entry.start] for entry in self.entries])
         shares = np.clip((starts - low) / (high - low), _NEAREST_TO_BOUND, 1 - _NEAREST_TO_BOUND)
-        return [float(x) for x in logit(shares).ravel()]
+        return [float(x) for x in scipy.special.logit(shares).ravel()]

@@ -14,21 +14,23 @@ from mosprobe.extraction.methods.bsim.card import BsimRecord
 from mosprobe.extraction.methods.bsim.comparison import ComparedCurve, ComparedDevice, compare
 from mosprobe.extraction.methods.bsim.judgement import in_words
 from mosprobe.extraction.methods.bsim.points import Points
+from mosprobe.extraction.methods.bsim.problem import Problem
 from mosprobe.extraction.methods.bsim.reading import Measured
 from mosprobe.extraction.methods.bsim.reference import Reference
 from mosprobe.extraction.methods.bsim.trends import size_label, trends
 
+PICTURE = "Transfer curves, logarithmic"
 _DRAIN = Axis("Vds", "V")
 _MOST_POINTS, _MOST_LINES = 40, 6
 
 
 def figure_steps(
-    record: BsimRecord, points: Points, reference: Reference | None, nominal: Sequence[Measured]
+    record: BsimRecord, problem: Problem, devices: Sequence[Measured], model: Array, reference: Reference | None
 ) -> list[Step]:
     """The overview, and then a step for each size at the nominal temperature."""
-    model = points.modelled(record.version, record.card)
-    shown = [compare(points, row, model, reference) for row in range(len(points.devices))]
-    sizes = grouped((item for item in shown if item.device in nominal), lambda item: item.device.size)
+    points = problem.points
+    shown = [compare(device, points, row, model, reference) for row, device in enumerate(devices)]
+    sizes = grouped((item for item in shown if problem.nominal[item.row]), lambda item: item.device.size)
     masks = [np.isin(np.arange(len(shown)), [item.row for item in alike]) for alike in sizes]
     maps = [_error_map("the card", points, model, masks)] if len(sizes) > 1 else []
     if reference and maps and (ran := [mask for mask in masks if reference.ran[mask].all()]):
@@ -51,8 +53,9 @@ def _curve_figures(shown: ComparedDevice) -> Iterator[Figure]:
     with_body = [item for alike in spread(by_drain, 2) for item in spread(alike, 3)]
 
     def figure(
-        title: str, chosen: Sequence[ComparedCurve], y: Axis, of: Callable[[Array, Array], Array]
+        title: str, chosen: Sequence[ComparedCurve], y: Axis, of: Callable[[Array, Array], Array] = lambda i, v: i
     ) -> Iterator[Figure]:
+        """The current, or what `of` makes of it and the swept voltage."""
         series = []
         for item in chosen:
             curve = item.curve
@@ -63,15 +66,15 @@ def _curve_figures(shown: ComparedDevice) -> Iterator[Figure]:
         if series:
             x = GATE if chosen[0].curve.swept == "vg" else _DRAIN
             y = y if y.log or y.unit == "1/V" else axis_for(y.label, y.unit, series[-1].y)
-            yield Figure(title, x, y, series, caption=shown.caption)
+            # This one also stands for the whole result, away from the heading of its size.
+            size = f"{size_label(shown.device)}. " if title == PICTURE else ""
+            yield Figure(title, x, y, series, caption=(size + shown.caption).strip())
 
-    yield from figure("Transfer curves", transfers, Axis("|Id|", "A"), lambda current, _: current)
-    yield from figure(
-        "Transfer curves, logarithmic", with_body, Axis("|Id|", "A", log=True), lambda current, _: current
-    )
+    yield from figure("Transfer curves", transfers, Axis("|Id|", "A"))
+    yield from figure(PICTURE, with_body, Axis("|Id|", "A", log=True))
     yield from figure("Transconductance", transfers, Axis("gm", "S"), np.gradient)
     yield from figure("gm/Id", transfers, Axis("gm/Id", "1/V"), lambda i, v: np.gradient(np.log(np.abs(i) + 1e-30), v))
-    yield from figure("Output curves", outputs, Axis("|Id|", "A"), lambda current, _: current)
+    yield from figure("Output curves", outputs, Axis("|Id|", "A"))
     yield from figure("Output conductance", outputs, Axis("gds", "S", log=True), np.gradient)
 
 

@@ -8,16 +8,16 @@ import numpy as np
 from mosprobe.core.describe import count
 from mosprobe.core.result import Concern, Parameter, Step
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.display import CARD_VALUE
-from mosprobe.extraction.fitting import Fit, rms
-from mosprobe.extraction.method import Options
+from mosprobe.extraction.display import CARD_VALUE, rounded
+from mosprobe.extraction.fitting import rms
 from mosprobe.extraction.methods.bsim.catalogue import Entry, Scales, catalogue
 from mosprobe.extraction.methods.bsim.corners import MARGIN
-from mosprobe.extraction.methods.bsim.points import Points
 from mosprobe.extraction.methods.bsim.problem import Problem
 from mosprobe.extraction.methods.bsim.procedure import Solution
+from mosprobe.extraction.methods.bsim.reading import Measured
 from mosprobe.extraction.methods.bsim.reference import Reference
-from mosprobe.extraction.methods.bsim.seeds import OXIDE_PER_VOLT
+from mosprobe.extraction.methods.bsim.seeds import coverage
+from mosprobe.extraction.methods.bsim.stages import LEFT_OUT, is_chosen
 from mosprobe.extraction.verdict import FitLimits
 
 # Foundries' own cards miss single dies by 13 to 22 % in Id, and transistors of one size differ by some 8 %.
@@ -42,42 +42,33 @@ _AT_BOUND = "The fit took it to the end of its range."
 _BARELY_SEEN = "The curves hardly depend on it, or it trades against others."
 
 
-def parameters(problem: Problem, solution: Solution, options: Options) -> dict[str, Parameter]:
+def parameters(problem: Problem, solution: Solution) -> dict[str, Parameter]:
     """The values of a long and wide transistor. They have no standard errors, since the model's own misfit rules."""
-    version, card = problem.version, solution.card
-    assumed = f"The card assumes {OXIDE_PER_VOLT * 1e9:g} nm per volt of gate bias. Give --set {version.oxide}=."
-    given = options[version.oxide]
-    found = {version.oxide: Parameter.fixed(given, "m") if given else Parameter.undetermined("m", assumed)}
-    rows = catalogue(version, Scales())
-    return found | {entry.name: reported(entry, card, solution.found, problem.unseen) for entry in rows}
+    name = problem.version.oxide
+    given = problem.options[name]
+    assumed = f"Currents cannot tell it, so the card assumes {rounded(solution.card[name], 'm', 2)}."
+    oxide = Parameter.undetermined("m", f"{assumed} Measure C-V of a long gate, or give --set {name}=.")
+    found = {name: Parameter.fixed(given.value, "m") if given and given.value else oxide}
+    rows = catalogue(problem.version, Scales())
+    return found | {entry.name: reported(entry, solution, problem.unseen) for entry in rows}
 
 
-def reported(entry: Entry, card: Mapping[str, float], found: Fit, unseen: Mapping[str, str]) -> Parameter:
+def reported(entry: Entry, solution: Solution, unseen: Mapping[str, str]) -> Parameter:
     name = entry.name
     if name in unseen:
         return Parameter.undetermined(entry.unit, unseen[name])
-    if name not in found.names:
-        return Parameter.fixed(card[name], entry.unit)
-    if found.stderr[name] <= VAGUE:
-        return Parameter.fitted(card[name], None, entry.unit).biased(CARD_VALUE if name in _EFFECTIVE else "")
-    return Parameter.undetermined(entry.unit, _AT_BOUND if abs(found.values[name]) > NEAR_BOUND else _BARELY_SEEN)
+    if name not in solution.values:
+        return Parameter.fixed(solution.card[name], entry.unit)
+    if solution.stderr[name] <= VAGUE:
+        return Parameter.fitted(solution.card[name], None, entry.unit).biased(CARD_VALUE if name in _EFFECTIVE else "")
+    return Parameter.undetermined(entry.unit, _AT_BOUND if abs(solution.values[name]) > NEAR_BOUND else _BARELY_SEEN)
 
 
-def errors(
-    problem: Problem, solution: Solution, points: Points, model: Array, reference: Reference | None
-) -> dict[str, float]:
+def errors(problem: Problem, solution: Solution, model: Array, reference: Reference | None) -> dict[str, float]:
     """`Result.fit`. All are at the nominal temperature, except the one that says otherwise."""
-    nominal = _nominal(problem, points)
-    fit = _relative(points.score(model, nominal))
-    if predicted := solution.predicted.get(solution.size_weight):
-        fit["id_predicted_rms"] = _pooled(predicted)["id"]
-    if not nominal.all():
-        fit["id_temperature_rms"] = points.score(model, ~nominal)["id"]
+    fit = _errors(problem, model, np.ones_like(problem.nominal), solution.predicted.get(solution.size_weight, ()))
     if reference:
-        theirs = _relative(points.score(reference.current, nominal & reference.ran))
-        if (others := ~nominal & reference.ran).any():
-            theirs["id_temperature_rms"] = points.score(reference.current, others)["id"]
-        fit |= {f"reference_{name}": error for name, error in theirs.items()}
+        fit |= {f"reference_{key}": error for key, error in _errors(problem, reference.current, reference.ran).items()}
     return fit
 
 
@@ -85,42 +76,33 @@ def concerns(solution: Solution) -> list[Concern]:
     return [Concern("poor", f"The card fails its check: {fault}.") for fault in solution.faults]
 
 
-def warnings(problem: Problem, solution: Solution, points: Points, model: Array) -> list[str]:
-    found = []
-    sizes = {device.size for device in problem.devices}
-    if "LINT" in problem.unseen or "WINT" in problem.unseen:
-        what = "size" if len(sizes) == 1 else "length" if "LINT" in problem.unseen else "width"
+def warnings(problem: Problem, solution: Solution, devices: Sequence[Measured], model: Array) -> list[str]:
+    points, covered, found = problem.points, coverage(problem.points), []
+    one_size = len(set(points.sizes)) == 1
+    if not {"L", "W"} <= covered:
+        what = "size" if one_size else "width" if "L" in covered else "length"
         found.append(f"One {what} was measured, so the card holds for that {what} only.")
     if "UTE" in problem.unseen:
-        found.append("One temperature was measured, so the card's change with temperature is only a typical one.")
-    if len(sizes) > 1 and not solution.predicted.get(solution.size_weight):
-        found.append("No size lies between the others, so how well the card predicts other sizes is not known.")
-    if len(points.devices) > len({(device.size, round(device.temperature)) for device in points.devices}):
-        scatter, error = points.scatter(), points.score(model)["id"]
-        if scatter > NOTABLE_SCATTER * error:
-            found.append(
-                f"Transistors of one size differ, which alone leaves any card an error of {scatter:.1%} in Id."
-            )
-    each = device_errors(points, model)
+        found.append("One temperature was fitted, so the card's change with temperature is only a typical one.")
+    if not (one_size or solution.predicted.get(solution.size_weight)):
+        why = "No size lies between the others" if is_chosen(LEFT_OUT, problem.options) else "No size was left out"
+        found.append(f"{why}, so how well the card predicts other sizes is not known.")
+    has_repeats = points.alike.sum() > len(devices)
+    if has_repeats and (scatter := points.scatter()) > NOTABLE_SCATTER * points.score(model)["id"]:
+        found.append(f"Transistors of one size differ, which alone leaves any card an error of {scatter:.1%} in Id.")
+    each = np.sqrt(points.mean_squares(model)["id"] / np.sum(np.square(points.weights["id"]), axis=1))
     notable = np.flatnonzero(each > max(NOTABLE_ERROR, NOTABLE_RATIO * float(np.median(each))))
     if len(notable):
         worst = sorted(notable.tolist(), key=lambda row: -each[row])[:MOST_NOTED]
-        named = ", ".join(f"{points.devices[row].label} ({each[row]:.0%})" for row in worst)
+        named = ", ".join(f"{devices[row].label} ({each[row]:.0%})" for row in worst)
         found.append(f"The card misses {count(len(notable), 'device')} by far more than the rest, most of all {named}.")
     return found
 
 
-def device_errors(points: Points, model: Array) -> Array:
-    """The rms error of each device's current above threshold."""
-    return np.sqrt(points.mean_squares(model)["id"] / np.sum(np.square(points.weights["id"]), axis=1))
-
-
-def steps(
-    problem: Problem, solution: Solution, points: Points, model: Array, reference: Reference | None
-) -> list[Step]:
-    nominal = _nominal(problem, points)
-    sizes = count(len({device.size for device in problem.nominal}), "size")
-    summary = f"{count(len(solution.found.names), 'unknown')} on {sizes}: {in_words(points.score(model, nominal))}."
+def steps(problem: Problem, solution: Solution, model: Array, reference: Reference | None) -> list[Step]:
+    points, nominal = problem.points, problem.nominal
+    sizes = count(len(set(points.take(nominal).sizes)), "size")
+    summary = f"{count(len(solution.values), 'unknown')} on {sizes}: {in_words(points.score(model, nominal))}."
     if not nominal.all():
         summary += f" At the other temperatures: {in_words(points.score(model, ~nominal))}."
     found = [Step("Fit", summary)]
@@ -150,16 +132,19 @@ def in_words(figures: Mapping[str, float]) -> str:
     )
 
 
-def _nominal(problem: Problem, points: Points) -> Array:
-    return np.array([device in problem.nominal for device in points.devices])
-
-
-def _relative(figures: Mapping[str, float]) -> dict[str, float]:
-    """The error below threshold becomes one of ln(Id), which is relative while it is small."""
-    return {
+def _errors(
+    problem: Problem, current: Array, rows: Array, predicted: Sequence[Mapping[str, float]] = ()
+) -> dict[str, float]:
+    """Of the devices that `rows` marks. Below threshold it is the error of ln(Id), which is relative while small."""
+    fit = {
         "id_weak_rms" if name == "sub" else f"{name}_rms": error * (math.log(10) if name == "sub" else 1.0)
-        for name, error in figures.items()
+        for name, error in problem.points.score(current, rows & problem.nominal).items()
     }
+    if predicted:
+        fit["id_predicted_rms"] = _pooled(predicted)["id"]
+    if (others := rows & ~problem.nominal).any():
+        fit["id_temperature_rms"] = problem.points.score(current, others)["id"]
+    return fit
 
 
 def _pooled(sizes: Sequence[Mapping[str, float]]) -> dict[str, float]:

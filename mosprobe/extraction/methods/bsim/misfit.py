@@ -1,8 +1,8 @@
 """What the fit minimises: the sum over sizes of (id/1.5 %)² + (sub/0.06)² + (gm/2.5 %)² + (gds/15 %)².
 
-Derivatives come in two steps. The tape gives those of
-each point's current by the 70 values that its size and temperature leave of the card, and differences give those
-values' by the unknowns, once for each device. So 180 unknowns cost little more than one card.
+Derivatives come in two steps. A size and a temperature reduce the card to some 70 values, and the tape gives the
+derivative of each point's current by each of those. Differences then give their derivatives by the unknowns, once for
+each device. So 180 unknowns cost little more than one card.
 """
 
 import math
@@ -25,6 +25,7 @@ _STEP = 1e-6
 _BLOCK = 6000  # points on the tape at a time, to stay near the processor's cache
 
 # Further residuals, in sigmas. It is given many cards at once, with values of shape (cards, 1), and gives a row each.
+# The cards after the first differ from it only by a nudge.
 Penalty = Callable[[Card], Array]
 
 
@@ -57,16 +58,18 @@ class Misfit:
         cards = self.corners.cards(self._unknowns(values) + _STEP * moves)
         l, w, temperature = self.points.places[..., None]
         in_a_row = {name: np.transpose(value) for name, value in cards.items()}
-        sized = vars(at_size(self.version, in_a_row, l, w, temperature, self.points.devices[0].transistor.sign))
-        sized = {name: np.broadcast_to(value, (len(l), len(moves))) for name, value in sized.items()}
+        sized = vars(at_size(self.version, in_a_row, l, w, temperature, self.points.sign))
+        # Each has a row for each device, or one for all; and a column for each card, or one for all.
+        sized = {name: np.atleast_2d(value) for name, value in sized.items()}
         gram, gradient = np.zeros((len(names), len(names))), np.zeros(len(names))
         devices = max(_BLOCK // self.points.vgs.shape[1], 1)
         for first in range(0, len(l), devices):
             rows = slice(first, first + devices)
-            used, jacobian, residuals = self._linearised({name: p[rows, :1] for name, p in sized.items()}, rows)
+            own = {name: p[rows] if len(p) > 1 else p for name, p in sized.items()}
+            used, jacobian, residuals = self._linearised({name: p[:, :1] for name, p in own.items()}, rows)
             chain = np.empty((*jacobian.shape[:2], len(names)))  # device, sized value, unknown
             for k, name in enumerate(used):
-                np.subtract(sized[name][rows, 1:], sized[name][rows, :1], out=chain[:, k])
+                np.subtract(own[name][:, -len(names) :], own[name][:, :1], out=chain[:, k])
             flat = chain.reshape(-1, len(names))
             gram += flat.T @ (jacobian @ jacobian.swapaxes(1, 2) @ chain).reshape(flat.shape)
             gradient += (jacobian @ residuals[..., None]).ravel() @ flat
@@ -97,7 +100,7 @@ class Misfit:
 
     def _weights(self, rows: slice) -> tuple[Array, Array | float, Array]:
         """Of ln(model/measured) and of model/measured − 1 at each point, and of the error in each difference."""
-        share = np.sqrt(np.broadcast_to(self.emphasis, len(self.points.devices)))[rows, None]
+        share = np.sqrt(np.broadcast_to(self.emphasis, len(self.points.current)))[rows, None]
         own = {name: share * weights[rows] / YARDSTICKS[name] for name, weights in self.points.weights.items()}
         weak, slope = own["sub"] / math.log(10), (own["gm"] + own["gds"]) * self.points.slope_scale[rows]
         return (weak, own["id"], slope) if self.as_scored else (weak + own["id"], 0.0, slope)

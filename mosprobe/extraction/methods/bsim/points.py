@@ -12,8 +12,9 @@ over the devices of one size and temperature, then over those: repeats add no we
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,22 +30,26 @@ WORST_DECADES = -3.0
 # Thinning leaves a curve at least the first and at most about the second number of points.
 FEWEST_KEPT, MOST_KEPT = 5, 24
 
+Size = tuple[float, float]
+
 
 @dataclass(frozen=True, eq=False)
 class Points:
     """A row for each device, padded to one length with points of no weight. `current` is that of one finger.
 
-    A slope is a difference between points `reach` apart, and `slope_scale` turns one into an error. `weights` has,
-    for each figure, what makes the sum of the squared, weighted errors of one size and temperature their mean square.
+    `places` are the devices' L, W and temperature, and `sign` is −1 for a p channel. A slope is a difference between
+    points `reach` apart, and `slope_scale` turns one into an error. `counts` says, for each figure, how many measured
+    points each one stands for.
     """
 
-    devices: Sequence[Measured]
+    sign: float
+    places: Array
     vgs: Array
     vds: Array
     vbs: Array
     current: Array
     slope_scale: Array
-    weights: Mapping[str, Array]
+    counts: Array
     reach: int
 
     @classmethod
@@ -57,28 +62,61 @@ class Points:
         for k, row in enumerate(rows):
             table[:4, k] = row[:4, :1]
             table[:, k, : row.shape[1]] = row
-        vgs, vds, vbs, current, slope_scale, *counts = table
-        places = [(device.size, round(device.temperature)) for device in devices]
-        alike = np.array([[place == other for other in places] for place in places], float)
+        vgs, vds, vbs, current, slope_scale = table[:5]
+        places = np.array([(*device.size, device.temperature) for device in devices]).T
+        sign = devices[0].transistor.sign
+        return cls(sign, places, vgs, vds, vbs, current, slope_scale[:, :-reach], table[5:], reach)
+
+    def take(self, rows: Array | list[int]) -> "Points":
+        """Those of some of the devices, by a mask or by their numbers."""
+        width = max(int(self.counted[rows].sum(axis=1).max()), self.reach + 1)
+        vgs, vds, vbs, current = (table[rows, :width] for table in (self.vgs, self.vds, self.vbs, self.current))
+        slope_scale, counts = self.slope_scale[rows, : width - self.reach], self.counts[:, rows, :width]
+        return Points(self.sign, self.places[:, rows], vgs, vds, vbs, current, slope_scale, counts, self.reach)
+
+    @cached_property
+    def alike(self) -> Array:
+        """For each pair of devices, whether they have the same size and temperature."""
+        l, w, temperature = self.places
+        place = np.array([l, w, temperature.round()])
+        return np.asarray((place[:, :, None] == place[:, None, :]).all(axis=0))
+
+    @cached_property
+    def weights(self) -> dict[str, Array]:
+        """For each figure, what makes the squared, weighted errors of one size and temperature sum to their mean."""
         weights = {}
-        for name, count in zip(FIGURES, counts, strict=True):
+        for name, count in zip(FIGURES, self.counts, strict=True):
             total = count.sum(axis=1)
-            shares = count / np.maximum(total * (alike @ (total > 0)), 1.0)[:, None]
-            weights[name] = np.sqrt(shares if name in ("id", "sub") else shares[:, :-reach])
-        return cls(devices, vgs, vds, vbs, current, slope_scale[:, :-reach], weights, reach)
+            repeats = np.sum(self.alike & (total > 0), axis=1)
+            shares = count / np.maximum(total * repeats, 1.0)[:, None]
+            weights[name] = np.sqrt(shares if name in ("id", "sub") else shares[:, : -self.reach])
+        return weights
+
+    @property
+    def polarity(self) -> str:
+        return "n" if self.sign > 0 else "p"
 
     @property
     def counted(self) -> Array:
         return (self.weights["id"] + self.weights["sub"]) > 0
 
     @property
-    def places(self) -> Array:
-        """L, W and temperature, each with a value for each device."""
-        return np.array([(*device.size, device.temperature) for device in self.devices]).T
+    def sizes(self) -> list[Size]:
+        return [(l, w) for l, w, _ in self.places.T.tolist()]
+
+    def of_sizes(self, sizes: Collection[Size]) -> Array:
+        """A mask of the devices that have one of these."""
+        return np.array([size in sizes for size in self.sizes])
+
+    @property
+    def largest(self) -> int:
+        """The row of the device whose shorter side is longest."""
+        sides = [sorted(size) for size in self.sizes]
+        return sides.index(max(sides))
 
     def modelled(self, version: Version, card: Card) -> Array:
         l, w, temperature = self.places[..., None]
-        p = at_size(version, card, l, w, temperature, self.devices[0].transistor.sign)
+        p = at_size(version, card, l, w, temperature, self.sign)
         return channel_current(version, p, self.vgs, self.vds, self.vbs)
 
     def differences(self, values: Array) -> Array:

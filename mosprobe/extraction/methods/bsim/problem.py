@@ -1,67 +1,96 @@
 """What is to be fitted to a family: the parameters that its curves can show, as the user has constrained them."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from mosprobe.core.errors import InputError
 from mosprobe.core.metadata import ROOM_TEMPERATURE
+from mosprobe.core.sweep import Array
 from mosprobe.core.units import ZERO_CELSIUS
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.bsim.catalogue import NEEDS, Entry, catalogue
 from mosprobe.extraction.methods.bsim.corners import Corners
+from mosprobe.extraction.methods.bsim.misfit import Misfit
 from mosprobe.extraction.methods.bsim.points import Points
 from mosprobe.extraction.methods.bsim.reading import Measured
 from mosprobe.extraction.methods.bsim.seeds import SECOND_TEMPERATURE, coverage, distinct, read_scales
+from mosprobe.extraction.methods.bsim.stages import is_fitted
 from mosprobe.extraction.options import Constraint
-from mosprobe.models.bsim import Version
+from mosprobe.models.bsim import Card, Version
 
 # Two lengths or widths are served by the model's own short- and narrow-channel terms; size terms need a third.
 FEWEST_FOR_SIZE_TERMS = 3
+# Every so-manyth point is fitted, on the way and at the end. More cost time and hardly move the card.
+COARSE_STRIDE, FINE_STRIDE = 4, 3
+
+NO_STAGE = "None of the chosen stages fits it; add one that does, or fix it."
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`nominal` are the `devices` at the card's own temperature. `unseen` says what each idle parameter needs."""
+    """It holds numbers and no sweeps, so that it is quickly sent to another process.
+
+    The card is judged on all `points`, and fitted to the `coarse` and at last the `fine` samples of them. `nominal`
+    marks their devices at the card's own temperature. `unseen` says what each idle parameter needs.
+    """
 
     version: Version
     corners: Corners
-    devices: Sequence[Measured]
-    nominal: Sequence[Measured]
+    points: Points
+    coarse: Points
+    fine: Points
+    nominal: Array
     unseen: Mapping[str, str]
+    options: Options
 
-    @property
-    def sign(self) -> float:
-        return self.devices[0].transistor.sign
+    def misfit(self, rows: Array) -> Misfit:
+        """On the coarse points of the devices that this mask marks."""
+        return Misfit(self.version, self.corners, self.coarse.take(rows))
+
+    def score(self, card: Card) -> dict[str, float]:
+        """At the nominal temperature."""
+        return self.points.score(self.points.modelled(self.version, card), self.nominal)
 
 
-def pose(version: Version, points: Points, options: Options) -> Problem:
-    """`points` are all of the family's."""
-    tnom = _nominal_temperature(points.devices)
-    nominal = near(points.devices, tnom)
-    scales, covered = read_scales(version, points, nominal, options[version.oxide]), coverage(points)
-    held = {"TNOM": round(tnom - ZERO_CELSIUS, 2), version.oxide: float(f"{scales.tox:.6g}"), "DVT2W": 0.0}
+def pose(
+    version: Version, devices: Sequence[Measured], points: Points, options: Options, tox: float | None = None
+) -> Problem:
+    """`points` are all of the `devices`. `tox` is the oxide that a C-V curve suggests."""
+    tnom = _nominal_temperature(devices)
+    nominal = near(devices, tnom)
+    scales = read_scales(version, points, nominal, tox, options[version.oxide])
+    rows, covered = catalogue(version, scales), coverage(points)
     unmet = {need: measurement for need, measurement in NEEDS.items() if need not in covered}
-    entries, fixed, unseen = choose(catalogue(version, scales), unmet, options)
-    held |= fixed
-    if not entries:
-        raise InputError("Every parameter is fixed, so there is nothing to fit. To score a card, use reference=@FILE.")
+    entries, held, unseen = choose(rows, unmet, options, [row.name for row in rows if not is_fitted(row, options)])
+    if all(entry.of_temperature for entry in entries):
+        raise InputError("The chosen stages have no free parameter to fit. To score a card, use reference=@FILE.")
+    held = {"TNOM": round(tnom - ZERO_CELSIUS, 2), version.oxide: float(f"{scales.tox:.6g}"), "DVT2W": 0.0, **held}
     l, w, _ = points.places
     terms = [term for term, sizes in (("L", l), ("W", w)) if distinct(sizes) >= FEWEST_FOR_SIZE_TERMS]
     corners = Corners(entries, held, [*terms, "P"] if len(terms) == 2 else terms, (l.min(), w.min()))
-    return Problem(version, corners, points.devices, nominal, unseen)
+    coarse, fine = Points.of(devices, COARSE_STRIDE), Points.of(devices, FINE_STRIDE)
+    is_nominal = np.array([device in nominal for device in devices])
+    return Problem(version, corners, points, coarse, fine, is_nominal, unseen, options)
 
 
 def choose(
-    rows: Iterable[Entry], unmet: Mapping[str, str], options: Options
+    rows: Iterable[Entry], unmet: Mapping[str, str], options: Options, skipped: Collection[str] = ()
 ) -> tuple[list[Entry], dict[str, float], dict[str, str]]:
-    """The entries to fit, the values of the rest, and for each that is idle, the measurement of `unmet` it lacks."""
+    """The entries to fit, the values of the rest, and for each that is idle, what it lacks.
+
+    That is a measurement of `unmet`, or a stage if it is among the `skipped`.
+    """
     entries, held, unseen = [], {}, {}
     table = {entry.name: entry for entry in rows}
     for entry in table.values():
         constraint, lacking = options[entry.name], [need for need in entry.needs if need in unmet]
         if constraint and constraint.value is not None:
             held[entry.name] = constraint.value
+        elif entry.name in skipped:
+            held[entry.name], unseen[entry.name] = entry.idle, NO_STAGE
         elif constraint or not lacking:
             entries.append(_bounded(entry, constraint, table) if constraint else entry)
         else:
@@ -71,6 +100,10 @@ def choose(
 
 def near(devices: Sequence[Measured], temperature: float) -> list[Measured]:
     return [device for device in devices if abs(device.temperature - temperature) <= SECOND_TEMPERATURE / 2]
+
+
+def at_nominal_temperature(devices: Sequence[Measured]) -> list[Measured]:
+    return near(devices, _nominal_temperature(devices))
 
 
 def _nominal_temperature(devices: Sequence[Measured]) -> float:

@@ -26,17 +26,16 @@ class Reference:
 
 def simulate_device(card: TransistorCard, points: Points, row: int, options: Settings, foreign: bool) -> Array:
     """One finger's drain current, as an n channel's. Each device gets a run of its own, and so ngspice's checks."""
-    device = points.devices[row]
-    (l, w), sign = device.size, device.transistor.sign
-    instance = card.instance(device.transistor.polarity, {"l": l, "w": w})
+    (l, w, temperature), sign = points.places[:, row], points.sign
+    instance = card.instance(points.polarity, {"l": l, "w": w})
     bias = {"g": sign * points.vgs[row], "d": sign * points.vds[row], "b": sign * points.vbs[row]}
-    (found,) = currents(card.library, [(instance, bias)], device.temperature, options, foreign)
+    (found,) = currents(card.library, [(instance, bias)], temperature, options, foreign)
     return sign * found["d"]
 
 
 def run_reference(card: TransistorCard, points: Points) -> Reference:
     find_ngspice()
-    current, ran, refusals = points.current.copy(), np.zeros(len(points.devices), bool), []
+    current, ran, refusals = points.current.copy(), np.zeros(len(points.current), bool), []
     for row in range(len(ran)):
         try:
             current[row], ran[row] = simulate_device(card, points, row, ROBUST, foreign=True), True

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from mosprobe.core.errors import ExtractionError
+from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.iv.peak import find_peak
 from mosprobe.extraction.curves.iv.readings import body_line, body_series
 from mosprobe.extraction.methods.bsim.catalogue import Scales
 from mosprobe.extraction.methods.bsim.points import Points
 from mosprobe.extraction.methods.bsim.reading import Measured
+from mosprobe.extraction.options import Constraint
 from mosprobe.models.bsim import Version
 
 # m/V. Processes run their oxide at about this field, and the drain current alone cannot tell a better value.
@@ -18,19 +20,26 @@ OXIDE_PER_VOLT = 2.1e-9
 EDGE_IN_OXIDES = 200
 LOW_FIELD_GAIN = 1.25  # U0 over the best mobility that the curves show
 HIGHEST_MOBILITY = 0.5  # m²/Vs, several times silicon's; and above 1 a simulator reads U0 as cm²/Vs
+LEAST_K1 = 0.1  # √V: a first guess nearer to zero would start on K1's bound
+BELOW_TURN_ON = 0.2  # of the highest gate bias: Vth's guess lies this far under where a curve without a gm peak is on
+LEAST_DRIVE = 0.05  # V above threshold, so that the square law never divides by zero
 SECOND_BIAS = 0.1  # V: biases closer than this are one
 SECOND_TEMPERATURE = 10.0  # K, likewise
 SECOND_SIZE = 1.05  # and sizes within this ratio
 
 
-def read_scales(version: Version, points: Points, nominal: Sequence[Measured], tox: float | None) -> Scales:
-    """The guesses come from the `nominal` devices. `tox` is the oxide if it is known."""
+def read_scales(
+    version: Version, points: Points, nominal: Sequence[Measured], tox: float | None, given: Constraint | None = None
+) -> Scales:
+    """The guesses come from the `nominal` devices. `tox` is the oxide of a C-V curve, and `given` the user's."""
     l, w, _ = points.places
     largest = max(nominal, key=lambda device: sorted(device.size))
     vth, k1 = _threshold(largest)
     # A depletion device, or one measured only near threshold, still works at about a volt.
     gate = max(float(points.vgs.max()), float(points.vgs.max()) - vth, 1.0)
     tox = tox or OXIDE_PER_VOLT * gate
+    if given:
+        tox = given.value or min(max(tox, given.low), given.high)
     mobility = LOW_FIELD_GAIN * _gain(largest, vth) * tox / version.eps_ox
     if mobility > HIGHEST_MOBILITY:
         raise ExtractionError(
@@ -57,7 +66,8 @@ def coverage(points: Points) -> set[str]:
     return {need for need, is_met in met.items() if is_met}
 
 
-def distinct(sizes: Sequence[float] | np.ndarray) -> int:
+def distinct(sizes: Array) -> int:
+    """How many different sizes these are."""
     count, last = 0, 0.0
     for size in sorted(sizes):
         if size > SECOND_SIZE * last:
@@ -75,15 +85,15 @@ def _threshold(device: Measured) -> tuple[float, float]:
         vth = None
     if vth is None:
         on = np.concatenate([curve.bias[0][curve.id >= device.threshold_current] for curve in device.curves])
-        return float(on.min() - 0.2 * max(abs(on.max()), 1.0)), usual
+        return float(on.min() - BELOW_TURN_ON * max(abs(on.max()), 1.0)), usual
     series = body_series(transistor, curve)
-    return vth, max(float(body_line(series).values["slope"]), 0.1) if len(series) > 1 else usual
+    return vth, max(float(body_line(series).values["slope"]), LEAST_K1) if len(series) > 1 else usual
 
 
 def _gain(device: Measured, vth: float) -> float:
     """The largest μ·Cox that the square law gives, over the upper two thirds of the gate drive."""
     vgs, vds, _ = np.hstack([curve.bias for curve in device.curves])
-    current, drive = np.concatenate([curve.id for curve in device.curves]), np.maximum(vgs - vth, 0.05)
+    current, drive = np.concatenate([curve.id for curve in device.curves]), np.maximum(vgs - vth, LEAST_DRIVE)
     along = np.minimum(vds, drive)
     gains = current / (device.squares * (drive - along / 2) * along)
     return float(gains[drive >= drive.max() / 3].max())

@@ -16,7 +16,7 @@ from mosprobe.core.units import ZERO_CELSIUS
 from mosprobe.extraction.display import spread
 from mosprobe.extraction.methods.bsim.corners import MARGIN
 from mosprobe.extraction.methods.bsim.points import Points
-from mosprobe.models.bsim import BSIM4, Card, Version, at_size, channel_current
+from mosprobe.models.bsim import Card, Version, at_size, channel_current
 
 L, W, TEMPERATURE, VGS, VDS, VBS = range(6)
 
@@ -40,9 +40,14 @@ SIZE_RULES = (Rule("the current rises with L", L, -1, 0.04), Rule("the current f
 # Points along L and W: for the rules on bias, which need many biases, and for those on size, which need few.
 _BIAS_GRID, _SIZE_GRID = (14, 9), (48, 36)
 _CROWDING = 1.7  # towards the small sizes, where the size terms are steepest
+_GATES, _LOWEST_GATE = 21, 0.01  # gate biases, from no less than this share of the highest
+_DRAINS = np.array([0.02, 0.08, 0.16, 0.28, 0.42, 0.6, 0.8, 1.0])  # of the highest drain bias
 _HIGH_DRIVE = (0.87, 1.0)  # of the highest gate bias: families are measured to as much as 15 % above their supply
 _NUDGE = 1e-4
 _NO_CURRENT = 1e-15  # A: under this, the model's clipped exponentials are flat
+# Beyond so many margins, a shortfall counts only by its logarithm. One that is a thousand margins would throw the fit
+# far off, to a minimum that rounding chooses.
+_FAR_SHORT = 10.0
 _MOST_GUARDED = 16  # points of one rule that one round of repair takes on
 
 
@@ -76,12 +81,19 @@ class Guard:
     strength: float
 
     def __call__(self, cards: Card) -> Array:
-        rules = [spots.rule for spots in self.spots for _ in spots.slopes]
-        at = np.hstack([spots.at for spots in self.spots])
+        at, rules = np.hstack([spots.at for spots in self.spots]), [s.rule for s in self.spots for _ in s.slopes]
+        first = self._shortfall({name: np.ravel(value)[0] for name, value in cards.items()}, at, rules)
+        shortfalls = np.tile(first, (max(np.size(value) for value in cards.values()), 1))
+        # Most spots are clear of their margin, and stay so under a nudge.
+        if len(shortfalls) > 1 and len(short := np.flatnonzero(first)):
+            shortfalls[:, short] = self._shortfall(cards, at[:, short], [rules[k] for k in short])
+        return self.strength * shortfalls
+
+    def _shortfall(self, cards: Card, at: Array, rules: Sequence[Rule]) -> Array:
         nudges = 1 + _NUDGE * (np.arange(len(at))[:, None] == [rule.axis for rule in rules])
         here, there = np.split(_current(self.version, cards, self.sign, np.hstack([at, at * nudges])), 2, axis=-1)
         slopes = np.log(there / here) / _NUDGE * [rule.sense / rule.margin for rule in rules]
-        return self.strength * np.maximum(1 - slopes, 0.0)
+        return _FAR_SHORT * np.arcsinh(np.maximum(1 - slopes, 0.0) / _FAR_SHORT)
 
 
 def size_grid(points: Points, counts: tuple[int, int]) -> tuple[Array, Array]:
@@ -94,39 +106,29 @@ def size_grid(points: Points, counts: tuple[int, int]) -> tuple[Array, Array]:
 
 def weak_spots(version: Version, card: Card, points: Points) -> list[Spots]:
     """For each rule and temperature, the points nearest to breaking it, if any are within half its margin."""
-    gate, drain, body = points.vgs.max(), points.vds.max(), points.vbs.min()
-    lowest_gate = max(points.vgs.min(), 0.01 * gate)
-    drains = drain * np.array([0.02, 0.08, 0.16, 0.28, 0.42, 0.6, 0.8, 1.0])
-    everywhere = np.linspace(lowest_gate, gate, 21), drains, np.unique([0.0, body / 2, body])
+    gate, drains, body = points.vgs.max(), points.vds.max() * _DRAINS, points.vbs.min()
+    gates = np.linspace(max(points.vgs.min(), _LOWEST_GATE * gate), gate, _GATES)
+    everywhere = gates, drains, np.unique([0.0, body / 2, body])
     fully_on = gate * np.array(_HIGH_DRIVE), drains[[0, 4, -1]], np.zeros(1)
-    scans = product(
-        [(BIAS_RULES, _BIAS_GRID, everywhere), (SIZE_RULES, _SIZE_GRID, fully_on)], _temperatures(card, points)
-    )
+    scans = [(BIAS_RULES, _BIAS_GRID, everywhere), (SIZE_RULES, _SIZE_GRID, fully_on)]
     found: list[Spots] = []
     with np.errstate(all="ignore"):
-        for (rules, counts, biases), temperature in scans:
+        for (rules, counts, biases), temperature in product(scans, _temperatures(card, points)):
             sizes = [size[:, None] for size in size_grid(points, counts)]
             at = [*sizes, np.array(temperature), *(v.ravel() for v in np.meshgrid(*biases))]
-            found += _nearest_to_breaking(version, card, points.devices[0].transistor.sign, at, rules)
+            found += _nearest_to_breaking(version, card, points.sign, at, rules)
     return found
 
 
 def refusals(version: Version, card: Card, points: Points) -> list[str]:
     """What ngspice's own checks would stop at. They reach only one size of each card in a circuit; these reach all."""
     positive = ["leff", "weff0", version.doping, "XJ", "mu0", "vsat", "PCLM"]
-    not_negative = [
-        "DELTA",
-        "DVT1",
-        "DVT1W",
-        "DSUB",
-        "DROUT",
-        *(["FPROUT", "PDITS", "PDITSL"] if version is BSIM4 else []),
-    ]
+    not_negative = ["DELTA", "DVT1", "DVT1W", "DSUB", "DROUT", "FPROUT", "PDITS", "PDITSL"]
     l, w = size_grid(points, _SIZE_GRID)
     with np.errstate(all="ignore"):
         p = vars(at_size(version, card, l, w, np.array(_temperatures(card, points))[:, None]))
     found = [f"{name.upper()} is not positive at some size" for name in positive if not np.all(p[name] > 0)]
-    found += [f"{name} is negative at some size" for name in not_negative if np.any(p[name] < 0)]
+    found += [f"{name} is negative at some size" for name in not_negative if np.any(p.get(name, 0.0) < 0)]
     return found or ([] if np.isfinite(p["vth_fixed"]).all() else ["a pocket length is below −Leff at some size"])
 
 

@@ -32,6 +32,7 @@ SMALLEST_COMPARED = 1e-8
 SAME_SWITCHING = 2e-3
 # Of the supply: how far short of its rails a working inverter may rest, and a working ring may swing.
 INVERTER_SHORTFALL, RING_SHORTFALL = 0.05, 0.2
+N_SQUARES, P_SQUARES = 8, 20  # W/L in the inverter, which then switches near half the supply
 _GRID = (4, 4)
 
 
@@ -61,7 +62,7 @@ def verify_together(result: Result, cards: Sequence[Result]) -> list[Check]:
     supply, temperature = min(n.bias["vgs"], p.bias["vgs"]), n.card["TNOM"] + ZERO_CELSIUS
     n_size, p_size = (
         {"l": record.l[0], "w": float(np.clip(squares * record.l[0], *record.w))}
-        for record, squares in ((n, 8), (p, 20))
+        for record, squares in ((n, N_SQUARES), (p, P_SQUARES))
     )
 
     def pull(record: BsimRecord, size: dict[str, float], vgs: float, vds: float) -> float:
@@ -75,9 +76,10 @@ def verify_together(result: Result, cards: Sequence[Result]) -> list[Check]:
     outputs = inverter.transfer(inputs)
     theirs = float(np.interp(0.0, inputs - outputs, inputs))
     apart = np.inf if ours is None else abs(theirs - ours)
-    gates = sum(r.version.eps_ox / r.card[r.version.oxide] * s["l"] * s["w"] for r, s in ((n, n_size), (p, p_size)))
+
+    load = _gate_capacitance(n, n_size) + _gate_capacitance(p, p_size)
     weaker = min(pull(n, n_size, supply, supply), pull(p, p_size, supply, supply))
-    delay, swing = inverter.ring(expected_delay=gates * supply / weaker)
+    delay, swing = inverter.ring(expected_delay=load * supply / weaker)
     resting = float(max(supply - outputs[0], outputs[-1]))
     pair, ring = f"inverter with result {partner} at {supply:.3g} V", f"ring of {RING_STAGES} such inverters"
     return [
@@ -86,6 +88,10 @@ def verify_together(result: Result, cards: Sequence[Result]) -> list[Check]:
         Check(f"{ring}: swing short of the supply", "ngspice", max(1 - swing / supply, 0.0), RING_SHORTFALL),
         Check(f"{ring}: delay of a stage{_caveat(n, p)}", "ngspice", delay * 1e12, unit="ps"),
     ]
+
+
+def _gate_capacitance(record: BsimRecord, size: dict[str, float]) -> float:
+    return record.version.eps_ox / record.card[record.version.oxide] * size["l"] * size["w"]
 
 
 def _caveat(*records: BsimRecord) -> str:

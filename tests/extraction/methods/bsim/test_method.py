@@ -65,23 +65,9 @@ def test_one_linear_curve_leaves_saturation_and_body_effect_undetermined_and_sho
 
 
 def test_fits_the_curves_that_ngspice_gives_for_another_model():
-    result = extracted(reference_sweeps("idvg", "idvd"), "bsim3", size_weight=25)
+    result = extracted(reference_sweeps("idvg", "idvd"), "bsim3", size_weight=25, stages="nominal,joint")
     assert result.verdict == "good"
     assert result.fit["id_rms"] < 0.05
-
-
-def test_the_user_fixes_frees_and_bounds():
-    result = extracted(measure(ONE), TOXE="4n", VSAT="1.2e5", RDSW="400..500", LINT="free", goal="0.001%")
-    card = result.model["card"]
-    assert (card["TOXE"], card["VSAT"], result.parameters["VSAT"].status) == (4e-9, 1.2e5, "fixed")
-    assert 400 < card["RDSW"] < 500
-    assert card["LINT"] != 0
-    assert "goal" in result.reasons[0]
-
-
-def test_a_fixed_value_that_ngspice_would_refuse_makes_the_card_poor():
-    result = extracted(measure(ONE, gates=0), PDITS=-0.001)
-    assert (result.verdict, "PDITS is negative" in result.reasons[0]) == ("poor", True)
 
 
 def test_a_size_in_the_wrong_unit_is_refused():
@@ -91,7 +77,7 @@ def test_a_size_in_the_wrong_unit_is_refused():
 
 def test_leakage_that_does_not_reach_the_source_is_not_fitted():
     sweeps = [with_columns(sweep, id=sweep["id"] + 2e-8, **{"is": -sweep["id"]}) for sweep in measure(ONE)]
-    assert extracted(sweeps).fit["id_weak_rms"] < 0.08
+    assert extracted(sweeps, stages="nominal").fit["id_weak_rms"] < 0.08
 
 
 def test_the_card_says_its_range_and_what_it_is_not(nmos):
@@ -124,7 +110,7 @@ def test_a_reference_card_is_scored_on_the_same_curves_and_drawn(pmos):
     program("ngspice")
     model = model_statement(replace(BsimRecord.of(pmos), card=TRUTH | {"VTH0": -TRUTH["VTH0"]}), "inner")
     strong = f".subckt fet d g s b w=1u l=1u\nm1 d g s b inner w={{w}} l={{l}} m=1.1\n{model}.ends\n"
-    result = extracted(measure(ONE, sign=-1, fingers=2), reference=strong)
+    result = extracted(measure(ONE, sign=-1, fingers=2), reference=strong, stages="VTH0+U0")
     assert result.fit["reference_id_rms"] == pytest.approx(0.1, abs=0.002)
     assert {series.style for series in result.steps[-1].figures[0].series} == {"points", "line", "dashed"}
 

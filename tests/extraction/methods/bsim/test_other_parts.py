@@ -6,12 +6,15 @@ import numpy as np
 import pytest
 
 import mosprobe
-from mosprobe.core.errors import InputError
 from mosprobe.core.sweep import Sweep
 from mosprobe.db.store import Store
 from mosprobe.extraction.curves.cv.reading import read_curve
+from mosprobe.extraction.fitting import solver
 from mosprobe.extraction.methods.bsim import BsimRecord
 from mosprobe.extraction.methods.bsim.card import DC_ONLY, SYNTAXES
+from mosprobe.extraction.methods.bsim.catalogue import Scales
+from mosprobe.extraction.methods.bsim.corners import Corners
+from mosprobe.extraction.methods.bsim.parts.assembly import KINDS
 from mosprobe.extraction.methods.bsim.parts.charge import Charge
 from mosprobe.extraction.methods.bsim.parts.junctions import JunctionCapacitance, JunctionCurrent
 from mosprobe.extraction.methods.bsim.parts.sources import Sources
@@ -145,14 +148,48 @@ def test_one_short_gate_gives_its_offset_in_length_and_not_the_oxide():
     assert given.parameters["DLC"].value == close(CARD["DLC"], 0.15)
 
 
-def test_parts_can_be_left_off_and_their_parameters_fixed():
-    support = as_support(gate_cv(LONG), *junctions())
-    result = extracted("bsim4", transistors([LONG]), support, parts="junctions", MJS=0.4, CF=1e-10)
-    assert (result.model["parts"], result.parameters["MJS"].status) == (["junctions"], "fixed")
-    assert result.model["card"]["MJD"] == 0.4
+def test_each_part_takes_fixed_freed_and_bounded_values():
+    support = as_support(gate_cv(LONG), *junctions(shapes=SHAPES[:1], temperatures=[300.15]))
+    fixed = {"NOFF": 1.6, "MJS": 0.4, "NJS": CARD["NJS"], "NIGC": 1.1}
+    freed = ("CF", "TCJ", "XTIS")  # which one long gate and one temperature would leave idle
+    bounded = {"TOXE": (3.03e-9, 3.1e-9), "MOIN": (20, 22), "PBS": (1.0, 1.2), "NJTS": (100, 200), "PIGCD": (3, 4)}
+    settings = fixed | dict.fromkeys(freed, "free") | {name: f"{low}..{high}" for name, (low, high) in bounded.items()}
+    result = extracted("bsim4", transistors([LONG]), support, **settings)
+    card, found = result.model["card"], result.parameters
+    assert result.model["parts"] == ["charge", "junctions", "diodes", "gate_current"]
+    assert {name: (card[name], found[name].status) for name in fixed} == {n: (x, "fixed") for n, x in fixed.items()}
+    assert card["MJD"] == 0.4
+    assert [name for name in freed if "Measure" in found[name].note] == []
+    assert [name for name, (low, high) in bounded.items() if not low <= card[name] <= high] == []
+
+
+@pytest.mark.parametrize(
+    "choice", [{"stages": "VTH0+U0,junctions"}, {"stages": "VTH0+U0,charge,junctions", "parts": "junctions,diodes"}]
+)
+def test_a_part_that_is_not_chosen_stays_off_the_card(choice):
+    support = as_support(gate_cv(LONG), *junctions(shapes=SHAPES[:1], temperatures=[300.15]))
+    result = extracted("bsim4", transistors([LONG]), support, CF=1e-10, **choice)
+    assert (result.model["parts"], "CF" in result.model["card"]) == (["junctions"], False)
     assert any("CF" in warning and "not on the card" in warning for warning in result.warnings)
-    with pytest.raises(InputError, match="junctions"):
-        extracted("bsim4", transistors([LONG]), support, parts="junction")
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.stage.key)
+def test_a_search_and_a_goal_reach_each_part(kind, monkeypatch):
+    descend, descents = solver.descend, []
+    monkeypatch.setattr(solver, "descend", lambda *given: descents.append(1) or descend(*given))
+    part, _ = read(kind, gate_cv(SHORT), *junctions(shapes=SHAPES[:1], temperatures=[300.15]))
+    row = part.rows(BSIM4, Scales(tox=CARD["TOXE"]))[0]
+    corners = Corners([row], CARD | {"PHIN": 0.0}, [], SHORT)
+    for search, goal, expected in (("global", None, 9), (None, 0.2, 1), (None, 1e-12, 9)):
+        descents.clear()
+        part.fit_alone(corners, 1.0, {"search": search, "goal": goal})
+        assert len(descents) == expected
+
+
+def test_a_capacitance_that_misses_the_goal_is_named():
+    support = as_support(junctions()[0])
+    result = extracted("bsim4", transistors([LONG]), support, stages="VTH0+U0,junctions", MJS=0.3, PBS=0.8, goal="0.5%")
+    assert any(reason.startswith("In the junction capacitance: The goal of 0.5 %") for reason in result.reasons)
 
 
 @pytest.mark.parametrize(
@@ -175,6 +212,8 @@ def test_only_the_familys_own_transistors_give_its_charge():
     others = [{"family": "io"}, {"polarity": "p"}, {"structure": "capacitor"}, {"role": "short"}]
     charge, sources = read(Charge, gate_cv(LONG), *(gate_cv(LONG, **meta) for meta in others))
     assert ([trace.sweep for trace in charge.traces], sources.left_out) == ([1000], [])
+    support = as_support(gate_cv(LONG), gate_cv(LONG, family="io"), gate_cv(LONG, family="pads", role="open"))
+    assert [sweep.id for sweep in get_method("bsim4").narrow(transistors([SHORT]), support)] == [1000, 1002]
 
 
 @pytest.mark.parametrize(

@@ -1,18 +1,21 @@
 """The score, the size law, the derivatives and the check of a card, each alone."""
 
-import pickle
-from collections import defaultdict
+import os
 
 import numpy as np
 import pytest
 
+from mosprobe.core.workers import Processes, sharing
+from mosprobe.extraction.methods.bsim import procedure
 from mosprobe.extraction.methods.bsim.corners import MARGIN
 from mosprobe.extraction.methods.bsim.misfit import Misfit
 from mosprobe.extraction.methods.bsim.points import Points
 from mosprobe.extraction.methods.bsim.problem import pose
-from mosprobe.extraction.methods.bsim.procedure import _folds, _loosest_as_good, finish, solve
+from mosprobe.extraction.methods.bsim.procedure import Solution, _folds, _loosest_as_good, fit_jointly, solve
 from mosprobe.extraction.methods.bsim.reading import read_devices
 from mosprobe.extraction.methods.bsim.soundness import Guard, refusals, weak_spots
+from mosprobe.extraction.options import parse_options
+from mosprobe.extraction.registry import get_method
 from mosprobe.models.bsim import BSIM3, BSIM4, binned
 from tests.extraction.methods.bsim.family import SIZES, TRUTH, measure
 from tests.extraction.methods.dc.bench import numbered, with_columns
@@ -20,13 +23,23 @@ from tests.extraction.methods.dc.bench import numbered, with_columns
 CARD = TRUTH | {"TNOM": 27.0}
 
 
-def points_of(sweeps):
-    return Points.of(read_devices(numbered(sweeps))[1])
+def devices_of(sweeps):
+    return read_devices(numbered(sweeps))[1]
+
+
+def posed(devices, version=BSIM4, **settings):
+    options = parse_options(get_method("bsim4" if version is BSIM4 else "bsim3").options, settings)
+    return pose(version, devices, Points.of(devices), options)
 
 
 @pytest.fixture(scope="module")
-def points(nmos_sweeps):
-    return points_of(nmos_sweeps)
+def devices(nmos_sweeps):
+    return devices_of(nmos_sweeps)
+
+
+@pytest.fixture(scope="module")
+def points(devices):
+    return Points.of(devices)
 
 
 def unknowns(problem, scatter):
@@ -41,19 +54,19 @@ def test_the_score_of_a_current_that_is_a_tenth_too_high(points):
     assert 0.05 < score["gds"] < 0.1
 
 
-def test_repeats_of_a_size_add_no_weight():
-    points = points_of(measure(SIZES[:2]) + measure(SIZES[:1], device="twin") + measure(SIZES[:1], device="triplet"))
-    alone = np.array([[device.size[1] > 1e-6] for device in points.devices])
+def test_repeats_of_a_size_add_no_weight(devices):
+    points = Points.of([devices[0], devices[0], devices[0], devices[1]])
+    alone = points.of_sizes([devices[1].size])[:, None]
     assert points.score(points.current * np.where(alone, 1.1, 1.0))["id"] == pytest.approx(0.1 / np.sqrt(2))
 
 
 def test_the_scatter_of_equal_transistors():
     twin = [with_columns(sweep, id=1.2 * sweep["id"]) for sweep in measure(SIZES[:1], device="twin")]
-    assert points_of(measure(SIZES[:1]) + twin).scatter() == pytest.approx(np.log(1.2) / 2, rel=0.03)
+    assert Points.of(devices_of(measure(SIZES[:1]) + twin)).scatter() == pytest.approx(np.log(1.2) / 2, rel=0.03)
 
 
-def test_wild_unknowns_leave_every_parameter_within_bounds_at_every_size(points):
-    problem = pose(BSIM4, points, defaultdict(lambda: None))
+def test_wild_unknowns_leave_every_parameter_within_bounds_at_every_size(devices, points):
+    problem = posed(devices)
     card = problem.corners.card(unknowns(problem, 4.0))
     l, w = np.meshgrid(*(np.geomspace(MARGIN * least, 1e-2, 15) for least in problem.corners.smallest))
     at = binned(BSIM4, card, l, w)
@@ -65,11 +78,11 @@ def test_wild_unknowns_leave_every_parameter_within_bounds_at_every_size(points)
 
 
 @pytest.mark.parametrize(("version", "as_scored"), [(BSIM4, False), (BSIM3, True)], ids=["BSIM4", "BSIM3"])
-def test_the_normal_equations_are_those_of_the_residuals(points, version, as_scored):
-    problem = pose(version, points, defaultdict(lambda: None))
+def test_the_normal_equations_are_those_of_the_residuals(devices, version, as_scored):
+    problem = posed(devices, version)
     values = unknowns(problem, 0.1)
     names = ["VTH0", "LU0", "PK1", "LINT", "WINT", "WVSAT", "AT", "UTE", "DVT1", "ETA0"]
-    thinned = Points.of(points.devices, 3)
+    thinned = problem.fine.take([0, 1, 2, 4, 8])
     misfit = Misfit(version, problem.corners, thinned, 0.5, [lambda cards: 1e3 * cards["VTH0"]], as_scored)
     nudged = [[misfit.residuals(values | {name: values[name] + step}) for name in names] for step in (1e-5, -1e-5)]
     jacobian = np.subtract(*nudged) / 2e-5
@@ -80,11 +93,7 @@ def test_the_normal_equations_are_those_of_the_residuals(points, version, as_sco
 
 
 def test_the_corner_sizes_are_never_left_out(points):
-    assert sorted(size for fold in _folds(points.devices) for size in fold) == [
-        (3.5e-7, 8e-6),
-        (8e-7, 1e-6),
-        (2e-6, 8e-6),
-    ]
+    assert _folds(points.sizes) == [[(3.5e-7, 8e-6)], [(8e-7, 1e-6)], [(2e-6, 8e-6)]]
 
 
 @pytest.mark.parametrize(("loose", "chosen"), [(1.05, 8), (1.6, 25)])
@@ -107,8 +116,11 @@ def test_the_check_finds_each_fault(points, change, fault):
     spots = [own for own in weak_spots(BSIM4, CARD | change, points) if own.broken]
     assert fault in [own.rule.fault for own in spots]
     guard = Guard(BSIM4, 1.0, spots, 1.0)
-    assert guard(CARD | change).max() > 1
+    assert 1 < guard(CARD | change).max() < 70  # however far short a spot is
     assert guard(CARD).max() < 1
+    nudged = [CARD | change | {"K1": k1} for k1 in (0.55, 0.55 + 1e-6)]
+    batch = guard(CARD | change | {"K1": np.array([[card["K1"]] for card in nudged])})
+    np.testing.assert_allclose(batch, [guard(card)[0] for card in nudged], rtol=1e-8, atol=1e-7)
 
 
 def test_the_check_passes_a_sound_card_and_looks_below_the_smallest_size(points):
@@ -118,20 +130,28 @@ def test_the_check_passes_a_sound_card_and_looks_below_the_smallest_size(points)
 
 def test_curves_with_negative_gm_are_repaired_into_a_sound_card():
     sweeps = measure(SIZES[-1:], vd=[0.05], gates=0)
-    points = points_of([with_columns(sweep, id=sweep["id"] / (1 + (sweep["vg"] / 1.4) ** 4)) for sweep in sweeps])
-    problem = pose(BSIM4, points, defaultdict(lambda: None))
-    solution = finish(problem, unknowns(problem, 0.0), 25.0)
+    problem = posed(devices_of([with_columns(s, id=s["id"] / (1 + (s["vg"] / 1.4) ** 4)) for s in sweeps]))
+    solution = fit_jointly(problem, Solution.guessed(problem.corners, 25.0))
     assert (solution.repairs > 0, solution.faults) == (True, [])
 
 
-def test_starts_and_folds_give_the_same_card_in_any_order_and_as_copies(monkeypatch):
-    def elsewhere(task, items):
-        return [pickle.loads(pickle.dumps(task))(item) for item in reversed(items)][::-1]
+def test_work_is_done_ahead_in_a_spare_process_and_otherwise_only_on_demand(monkeypatch):
+    done = []
+    procedure._ahead(lambda: done.append("never wanted"))
+    submit = Processes.submit
+    monkeypatch.setattr(Processes, "submit", lambda *given: done.append(given[-1]) or submit(*given))
+    with sharing(2):
+        answer = procedure._ahead(os.getpid)
+        assert done == [tuple, os.getpid]
+        assert answer() != os.getpid()
 
-    options = defaultdict(lambda: None, size_weight=25.0)
-    problem = pose(BSIM4, points_of(measure([SIZES[1], SIZES[4], SIZES[6]], vd=[0.05], vb=[0.0], gates=0)), options)
-    here = solve(problem, options)
-    monkeypatch.setattr("mosprobe.extraction.methods.bsim.procedure.spread", elsewhere)
-    there = solve(problem, options)
-    assert (there.card, there.predicted) == (here.card, here.predicted)
-    assert len(here.predicted[25.0]) == 1
+
+@pytest.mark.parametrize("weight", [8.0, 25.0])
+def test_spare_processes_give_the_same_card_whichever_weight_the_folds_choose(devices, monkeypatch, weight):
+    monkeypatch.setattr(procedure, "_loosest_as_good", lambda predicted: weight)
+    problem = posed([devices[k] for k in (1, 3, 5, 7)], stages="VTH0+U0,left_out")
+    here = solve(problem)
+    with sharing(2):
+        there = solve(problem)
+    assert (there.card, there.predicted, there.size_weight) == (here.card, here.predicted, weight)
+    assert [len(sizes) for sizes in here.predicted.values()] == [2, 2, 2]

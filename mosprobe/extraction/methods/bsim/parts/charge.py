@@ -16,6 +16,7 @@ from mosprobe.extraction.methods.bsim.catalogue import Entry, Scales
 from mosprobe.extraction.methods.bsim.parts.part import Part, Trace
 from mosprobe.extraction.methods.bsim.parts.sources import Sources
 from mosprobe.extraction.methods.bsim.seeds import EDGE_IN_OXIDES, distinct
+from mosprobe.extraction.methods.bsim.stages import CHARGE
 from mosprobe.extraction.verdict import FitLimits
 from mosprobe.models.bsim import BSIM4, Card, Version, at_size
 from mosprobe.models.bsim.charge import gate_capacitances
@@ -38,7 +39,7 @@ SIZE_WEIGHT = 1.0
 class Charge(Part):
     """A trace is C per drawn area against Vgs. It is Cgc if `channel` is 1, and else Cgg."""
 
-    key = "charge"
+    stage = CHARGE
     what = "gate charge"
     # BSIM itself leaves 3 to 5 % on real transistors, and foundries' cards miss single dies by 7 % and more.
     limits: ClassVar = {

@@ -19,6 +19,7 @@ from mosprobe.extraction.methods.bsim.parts.part import Part, Trace
 from mosprobe.extraction.methods.bsim.parts.sources import Sources
 from mosprobe.extraction.methods.bsim.reading import LEAST_CURRENT, OVER_NOISE
 from mosprobe.extraction.methods.bsim.seeds import SECOND_TEMPERATURE
+from mosprobe.extraction.methods.bsim.stages import DIODES, JUNCTIONS
 from mosprobe.extraction.verdict import FitLimits
 from mosprobe.models.bsim import BSIM4, Card, Version
 from mosprobe.models.bsim.junction import junction_capacitance, junction_current, spelt
@@ -53,13 +54,13 @@ class _Junctions(Part):
         }
         return {need: measurement for need, (met, measurement) in needs.items() if not met}
 
-    def scope(self) -> str:
+    def _covered(self) -> str:
         unmet, celsius = self.unmet(), self.span("temperature") - ZERO_CELSIUS
         parted = "all taken as the bottom's, with no sidewall" if "shapes" in unmet else "of bottom and sidewall"
         warmth = (
             f"at {celsius[0]:.3g} C only" if "warm" in unmet else f"from {min(celsius):.3g} to {max(celsius):.3g} C"
         )
-        return f"{self.what}, {parted}, {warmth}; the edge under the gate is taken to be like the sidewall"
+        return f"{self.what}, {parted}, {warmth}"
 
     @staticmethod
     def _instance(model: str, size: Mapping[str, float], trace: Trace) -> Instance:
@@ -72,7 +73,7 @@ class _Junctions(Part):
 class JunctionCapacitance(_Junctions):
     """Per area of the junction."""
 
-    key = "junctions"
+    stage = JUNCTIONS
     what = "junction capacitance"
     limits: ClassVar = {
         "cj_rms": FitLimits("the junction capacitance", doubtful=0.03, poor=0.15),
@@ -113,6 +114,9 @@ class JunctionCapacitance(_Junctions):
         ]
         return [row if row.name[0] == "T" else _everywhere(version, row, gate_edge=True) for row in rows]
 
+    def scope(self) -> str:
+        return f"{self._covered()}; the edge under the gate is taken to be like the sidewall"
+
     def model(self, card: Card, at: Mapping[str, Value], x: Array) -> Array:
         return junction_capacitance(self.version, card, 1.0, at["perimeter"] / at["area"], x, at["temperature"])
 
@@ -123,7 +127,9 @@ class JunctionCapacitance(_Junctions):
 
 
 class JunctionCurrent(_Junctions):
-    key = "diodes"
+    """Of the whole junction."""
+
+    stage = DIODES
     what = "junction current"
     # In ln(I): a factor of 2, and a decade. Leakage differs by more than that from one junction to the next.
     limits: ClassVar = {"diode_rms": FitLimits("the logarithm of the junction current", doubtful=0.7, poor=2.3)}
@@ -139,8 +145,7 @@ class JunctionCurrent(_Junctions):
             if len(v) < FEWEST_POINTS:
                 sources.refuse(sweep, f"It has fewer than {FEWEST_POINTS} usable points.")
                 continue
-            quiet = np.abs(current) <= np.sort(np.abs(current))[FEWEST_POINTS - 1]
-            floor = max(LEAST_CURRENT, min(OVER_NOISE * scatter(current[quiet]), np.abs(current[quiet]).max()))
+            floor = _floor(current)
             # BSIM3v3 has only the ideal diode, and leakage that is not would bend its forward curves.
             kept = (v <= _last_ideal(v, current, floor)) & (v > (-np.inf if version is BSIM4 else 0.0))
             if kept.sum() >= FEWEST_POINTS:
@@ -178,8 +183,8 @@ class JunctionCurrent(_Junctions):
         return super().unmet() | ({} if leaks else {"reverse": "Measure the reverse current of a large, hot junction."})
 
     def scope(self) -> str:
-        text = super().scope().partition(";")[0]
-        return f"{text}, {'forward' if 'reverse' in self.unmet() else 'both ways'}, without resistance or breakdown"
+        ways = "forward" if "reverse" in self.unmet() else "both ways"
+        return f"{self._covered()}, {ways}, without resistance or breakdown"
 
     def model(self, card: Card, at: Mapping[str, Value], x: Array) -> Array:
         return junction_current(self.version, card, at["area"], at["perimeter"], x, at["temperature"])
@@ -225,6 +230,12 @@ def _diode_curve(sweep: Sweep, sign: float) -> Curve:
     current = current * (-1 if np.nansum(current * v) < 0 else 1)
     curve = Curve(**points_of(sweep, sign * v, sign * current))
     return curve.take(np.unique(curve.x, return_index=True)[1])
+
+
+def _floor(current: Array) -> float:
+    """From the scatter of the smallest readings, but no higher than they are themselves."""
+    quiet = current[np.abs(current) <= np.sort(np.abs(current))[FEWEST_POINTS - 1]]
+    return max(LEAST_CURRENT, min(OVER_NOISE * scatter(quiet), np.abs(quiet).max()))
 
 
 def _last_ideal(v: Array, current: Array, floor: float) -> float:

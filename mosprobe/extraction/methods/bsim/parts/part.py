@@ -1,5 +1,6 @@
 """One part of a card: its curves, its parameters and its equations, and from those its misfit, errors and figures."""
 
+import math
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,17 +10,24 @@ from typing import ClassVar
 
 import numpy as np
 
+from mosprobe.core.describe import listed
+from mosprobe.core.errors import ExtractionError
 from mosprobe.core.figure import Axis, Figure
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.grouping import grouped
 from mosprobe.extraction.display import spread, thinned
+from mosprobe.extraction.fitting import Noise, Objective, Stage, fit, rms
+from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.bsim.catalogue import Entry, Scales
+from mosprobe.extraction.methods.bsim.corners import Corners
+from mosprobe.extraction.methods.bsim.procedure import DESCENT_LIMITS, Solution
 from mosprobe.extraction.verdict import FitLimits
 from mosprobe.models.bsim import Card, Version
 from mosprobe.models.bsim.sizing import Value
 
 # A current is fitted as asinh(I/scale), which is its logarithm from this many scales up: the floor.
 FLOOR_IN_SCALES = 3.0
+_STEP, _TOLERANCE = 1e-6, 1e-4
 _MOST_FIGURES, _MOST_LINES = 4, 8
 
 
@@ -48,12 +56,12 @@ class Trace:
 
 @dataclass(frozen=True, eq=False)
 class Part(ABC):
-    """`key` names it in options and records, and `what` in sentences. Its errors are judged by `limits`.
+    """`stage` names it in options and records, and `what` in sentences. Its errors are judged by `limits`.
 
     The fit takes `samples` points of each trace.
     """
 
-    key: ClassVar[str]
+    stage: ClassVar[Stage]
     what: ClassVar[str]
     limits: ClassVar[Mapping[str, FitLimits]]
     axes: ClassVar[tuple[Axis, Axis]]
@@ -94,13 +102,46 @@ class Part(ABC):
         return {}
 
     def modelled(self, card: Card) -> list[Array]:
-        return [self.model(card, trace.at, trace.x) for trace in self.traces]
+        lengths = [len(trace.x) for trace in self.traces]
+        at = {key: np.repeat(self.span(key), lengths) for key in self.traces[0].at}
+        model = self.model(card, at, np.concatenate([trace.x for trace in self.traces]))
+        return np.split(model, np.cumsum(lengths)[:-1])
 
     def misfit(self, cards: Card) -> Array:
         """A row of residuals, in sigmas, for each of many cards whose values have the shape (cards, 1)."""
         at, x, y, floor, weight = self._table
         model = self.model({name: np.asarray(value)[..., None] for name, value in cards.items()}, at, x)
         return (weight * deviation(model, y, floor)).reshape(-1, x.size)
+
+    def fit_alone(self, corners: Corners, size_weight: float, options: Options) -> Solution:
+        """Fits the entries to this part's curves only, with any global search or goal of the user's."""
+
+        def residuals(values: Mapping[str, Array]) -> Array:
+            unknowns = np.hstack([values[name] for name in corners.names]) if corners.names else np.zeros((1, 0))
+            return self.misfit(corners.cards(unknowns))
+
+        *_, weights = self._table
+        noise, typical = Noise(np.ones(len(self.traces) * self.samples)), rms(weights)
+        objective = Objective(residuals, batched=True, noise=noise, error=lambda found: rms(found) / typical)
+        search, table = {name: options[name] for name in ("search", "goal")}, corners.table(size_weight)
+        found = fit(objective, table, options=search, step=_STEP, tolerance=_TOLERANCE, **DESCENT_LIMITS)
+        return Solution(found.values, found.stderr, corners.card(found.values), size_weight)
+
+    def refuse_misfit(self, models: Sequence[Array]) -> None:
+        """A part that misses its own curves is worse than none, and must not spoil a sound drain current."""
+        errors = self.errors(models)
+        if not all(error <= self.limits[name].poor for name, error in errors.items()):
+            each = [rms(deviation(model, t.y, t.floor)) for t, model in zip(self.traces, models, strict=True)]
+            worst = listed([str(self.traces[k].sweep) for k in np.argsort(each)[::-1][:3]])
+            raise ExtractionError(
+                f"The best fit leaves {self.in_words(errors)}, and most in sweeps {worst}. Check their sizes and "
+                "connections, or exclude them."
+            )
+
+    def in_words(self, errors: Mapping[str, float]) -> str:
+        if self.traces[0].floor:
+            return ", ".join(f"{error / math.log(10):.2f} decades rms" for error in errors.values())
+        return ", ".join(f"{100 * error:.2g} % rms in {self.limits[name].what}" for name, error in errors.items())
 
     def errors(self, models: Sequence[Array]) -> dict[str, float]:
         """The rms over the points above the floor. Each trace counts alike, and repeats share one trace's weight."""

@@ -14,6 +14,12 @@ from mosprobe.extraction.methods.bsim.reading import Measured
 SUPPORT: tuple[Mapping[str, str], ...] = ({"kind": "cv"}, {"structure": "junction"}, *OPENS)
 
 
+def relevant(group: Sequence[Sweep], support: Sequence[Sweep]) -> list[Sweep]:
+    """The support of this group's own family, and the open dummies."""
+    families = {sweep.meta.get("family") for sweep in group}
+    return [sweep for sweep in support if sweep.meta.get("family") in families or sweep.meta.get("role") == "open"]
+
+
 @dataclass
 class Sources:
     """`nominal` are the `devices` at the card's temperature, `tnom`. The rest fill up as curves are read."""

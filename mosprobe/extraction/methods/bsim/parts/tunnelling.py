@@ -14,6 +14,7 @@ from mosprobe.extraction.methods.bsim.catalogue import Entry, Scales
 from mosprobe.extraction.methods.bsim.parts.part import Part, Trace
 from mosprobe.extraction.methods.bsim.parts.sources import Sources
 from mosprobe.extraction.methods.bsim.reading import LEAST_CURRENT, OVER_NOISE, Measured
+from mosprobe.extraction.methods.bsim.stages import GATE_CURRENT
 from mosprobe.extraction.methods.bsim.trends import size_label
 from mosprobe.extraction.verdict import FitLimits
 from mosprobe.models.bsim import BSIM4, Card, Version, at_size
@@ -24,6 +25,7 @@ from mosprobe.simulators.circuit import EXACT, Instance
 
 # From half the highest gate bias to all of it, a leaking cable's current doubles. Tunnelling grows by more than this.
 STEEPER_THAN_OHMIC = 4.0
+LOW_DRAIN = 0.25  # of the gate bias: with more on the drain, Ig changes sign along the curve
 FEWEST_CLEAR = 5  # points of such a curve that must lie above the floor
 # The exponent at which the fit starts. Every gate current that can be measured lies within some ten of it.
 _USUAL_EXPONENT = 24.0
@@ -32,7 +34,7 @@ _USUAL_EXPONENT = 24.0
 class GateCurrent(Part):
     """A trace is Ig of the whole device against Vgs."""
 
-    key = "gate_current"
+    stage = GATE_CURRENT
     what = "gate current"
     # In ln(Ig): a factor of 2, and of 5. An atomic layer of oxide is worth a decade.
     limits: ClassVar = {"ig_rms": FitLimits("the logarithm of the gate current", doubtful=0.7, poor=1.6)}
@@ -107,6 +109,7 @@ def _traces(device: Measured) -> Iterator[Trace]:
 
 
 def _tunnels(trace: Trace) -> bool:
+    """Whether the curve ends clear of the noise, and rises too steeply for a leaking cable."""
     top, half = np.interp([trace.x[-2], trace.x[-2] / 2], trace.x, trace.y)
-    clear = np.all(trace.y[-FEWEST_CLEAR:] > trace.floor) and trace.at["vds"] < trace.x[-1] / 4
+    clear = np.all(trace.y[-FEWEST_CLEAR:] > trace.floor) and trace.at["vds"] < LOW_DRAIN * trace.x[-1]
     return bool(clear and top > STEEPER_THAN_OHMIC * abs(half))

@@ -28,7 +28,7 @@ def verify_parts(result: Result, devices: Sequence[Measured], support: Sequence[
     sources = Sources(devices, near(devices, record.card["TNOM"] + ZERO_CELSIUS), support)
     size = {"l": record.l[0], "w": record.w[0]}
     for kind in KINDS:
-        if kind.key not in record.parts:
+        if kind.stage.key not in record.parts:
             continue
         whole = kind.read(record.version, sources)
         part = replace(whole, traces=spread([trace for trace in whole.traces if trace.counted.any()], _MOST_CURVES))
