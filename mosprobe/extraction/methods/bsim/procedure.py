@@ -233,7 +233,8 @@ def _descend(
 def _ahead(task: Callable[[], Solution]) -> Callable[[], Solution]:
     """The task, which a spare process starts on at once. With none, it runs only if it is called."""
     # `spread` is lazy, and hands out all of its items when it is asked for the first. That one does nothing.
-    answers: Iterator[Any] = spread(operator.call, [tuple, task])
+    tasks: list[Callable[[], Any]] = [tuple, task]
+    answers = spread(operator.call, tasks)
     next(answers)
     return partial(next, answers)
 
