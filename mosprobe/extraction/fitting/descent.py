@@ -179,6 +179,9 @@ def _compressed(normal: Array, gradient: Array, cost: float) -> Array:
     """
     along = gradient / (math.sqrt(cost) or 1.0)
     across = normal - np.outer(along, along)
+    # Any root of the matrix will do. Cholesky's is ten times as quick as eigenvectors, but needs its full rank.
+    with suppress(np.linalg.LinAlgError):
+        return np.vstack([along, np.linalg.cholesky(across).T])
     norms = np.sqrt(np.abs(np.diag(across)))
     norms[norms == 0] = 1.0
     squares, vectors = np.linalg.eigh(across / np.outer(norms, norms))
