@@ -1,5 +1,6 @@
 import pytest
 
+from mosprobe.extraction.methods.bsim import procedure
 from tests.extraction.methods.bsim.family import SIZES, extracted, measure
 
 
@@ -21,6 +22,13 @@ def pmos_sweeps():
 @pytest.fixture(scope="session")
 def pmos(pmos_sweeps):
     return extracted(pmos_sweeps)
+
+
+@pytest.fixture
+def one_start(monkeypatch):
+    """For the tests that are not about the search, which is most of a small fit's time."""
+    monkeypatch.setattr(procedure, "STARTS", 1)
+    monkeypatch.setattr(procedure, "RANDOM_STARTS", 0)
 
 
 def pytest_collection_modifyitems(items):

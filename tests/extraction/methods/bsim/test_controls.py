@@ -4,6 +4,7 @@ import pytest
 
 from mosprobe.core.errors import InputError
 from mosprobe.core.progress import listening
+from mosprobe.extraction.methods.bsim import procedure
 from mosprobe.extraction.methods.bsim.problem import NO_STAGE
 from mosprobe.extraction.methods.bsim.stages import JOINT, LEFT_OUT, NOMINAL, TEMPERATURE
 from tests.extraction.methods.bsim.family import SIZES, extracted, measure
@@ -20,7 +21,7 @@ def watched(sweeps, **settings):
         return extracted(sweeps, **settings), heard
 
 
-def test_the_user_fixes_frees_and_bounds():
+def test_the_user_fixes_frees_and_bounds(one_start):
     result = extracted(ONE, TOXE="4n", VSAT="1.2e5", RDSW="400..500", LINT="free")
     card = result.model["card"]
     assert (card["TOXE"], card["VSAT"], result.parameters["VSAT"].status) == (4e-9, 1.2e5, "fixed")
@@ -28,20 +29,20 @@ def test_the_user_fixes_frees_and_bounds():
     assert card["LINT"] != 0
 
 
-def test_named_parameters_are_all_that_moves_and_an_assumed_oxide_keeps_its_bounds():
+def test_named_parameters_are_all_that_moves_and_an_assumed_oxide_keeps_its_bounds(one_start):
     result = extracted(ONE, stages="VTH0+U0", TOXE="5n..6n")
     assert [name for name, own in result.parameters.items() if own.value is not None] == ["VTH0", "U0"]
     assert (result.parameters["UA"].note, result.model["card"]["TOXE"]) == (NO_STAGE, 5e-9)
     assert result.parameters["VTH0"].value == pytest.approx(0.48, abs=0.08)
 
 
-def test_a_card_is_checked_whichever_stages_ran():
+def test_a_card_is_checked_whichever_stages_ran(one_start):
     result = extracted(ONE, stages="VTH0+U0", PDITS=-0.001)
     assert (result.verdict, "PDITS is negative" in result.reasons[0]) == ("poor", True)
 
 
 @pytest.mark.parametrize("stage", [LEFT_OUT, TEMPERATURE, JOINT], ids=lambda stage: stage.key)
-def test_only_the_chosen_stages_run_and_give_values(stage):
+def test_only_the_chosen_stages_run_and_give_values(stage, one_start):
     result, heard = watched(LENGTHS, stages=f"VTH0+U0,{stage.key}")
     assert {title for title, *_ in heard} & {LEFT_OUT.title, TEMPERATURE.title, JOINT.title} == {stage.title}
     assert ("id_predicted_rms" in result.fit) == (stage is LEFT_OUT)
@@ -54,9 +55,10 @@ def test_only_the_chosen_stages_run_and_give_values(stage):
 
 
 @pytest.mark.parametrize(
-    ("settings", "starts"), [({"search": "global"}, 11), ({"goal": "90%"}, 3), ({"goal": "0.001%"}, 11)], ids=str
+    ("settings", "starts"), [({"search": "global"}, 7), ({"goal": "90%"}, 3), ({"goal": "0.001%"}, 7)], ids=str
 )
-def test_a_search_adds_starts_and_a_goal_adds_them_until_it_is_met(settings, starts):
+def test_a_search_adds_starts_and_a_goal_adds_them_until_it_is_met(settings, starts, monkeypatch):
+    monkeypatch.setattr(procedure, "RANDOM_STARTS", 4)
     result, heard = watched(ONE, stages="VTH0+U0", **settings)
     assert sum(title == NOMINAL.title and done > 0 for title, done, _ in heard) == starts
     assert any("goal" in reason for reason in result.reasons) == (settings.get("goal") == "0.001%")

@@ -64,7 +64,7 @@ def test_one_linear_curve_leaves_saturation_and_body_effect_undetermined_and_sho
     assert {"searching from several starts", "checking the card between the sizes"} <= set(stages)
 
 
-def test_fits_the_curves_that_ngspice_gives_for_another_model():
+def test_fits_the_curves_that_ngspice_gives_for_another_model(one_start):
     result = extracted(reference_sweeps("idvg", "idvd"), "bsim3", size_weight=25, stages="nominal,joint")
     assert result.verdict == "good"
     assert result.fit["id_rms"] < 0.05
@@ -75,7 +75,7 @@ def test_a_size_in_the_wrong_unit_is_refused():
         extracted([replace(sweep, meta=sweep.meta | {"w": 2e-8}) for sweep in measure(ONE)])
 
 
-def test_leakage_that_does_not_reach_the_source_is_not_fitted():
+def test_leakage_that_does_not_reach_the_source_is_not_fitted(one_start):
     sweeps = [with_columns(sweep, id=sweep["id"] + 2e-8, **{"is": -sweep["id"]}) for sweep in measure(ONE)]
     assert extracted(sweeps, stages="nominal").fit["id_weak_rms"] < 0.08
 
@@ -106,7 +106,7 @@ def test_verify_fails_a_card_that_is_not_the_measured_one(pmos, pmos_sweeps):
     assert failed == ["Id against the measurement, rms above threshold"]
 
 
-def test_a_reference_card_is_scored_on_the_same_curves_and_drawn(pmos):
+def test_a_reference_card_is_scored_on_the_same_curves_and_drawn(pmos, one_start):
     program("ngspice")
     model = model_statement(replace(BsimRecord.of(pmos), card=TRUTH | {"VTH0": -TRUTH["VTH0"]}), "inner")
     strong = f".subckt fet d g s b w=1u l=1u\nm1 d g s b inner w={{w}} l={{l}} m=1.1\n{model}.ends\n"

@@ -36,7 +36,7 @@ CARD |= {"CF": 1.5e-10, "CGSL": 2e-10, "CKAPPAS": 1.0, "NOFF": 1.6, "VOFFCV": -0
 CARD |= {"DLC": 2.5e-8}
 SHAPES = (3e-8, 8e-4), (2e-8, 0.1)
 
-pytestmark = pytest.mark.xdist_group("bsim_parts")
+pytestmark = [pytest.mark.xdist_group("bsim_parts"), pytest.mark.usefixtures("one_start")]
 
 
 def about(sign, structure, **meta):
@@ -175,12 +175,13 @@ def test_a_part_that_is_not_chosen_stays_off_the_card(choice):
 
 @pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.stage.key)
 def test_a_search_and_a_goal_reach_each_part(kind, monkeypatch):
+    monkeypatch.setattr(solver, "GLOBAL_RESTARTS", 1)
     descend, descents = solver.descend, []
     monkeypatch.setattr(solver, "descend", lambda *given: descents.append(1) or descend(*given))
     part, _ = read(kind, gate_cv(SHORT), *junctions(shapes=SHAPES[:1], temperatures=[300.15]))
     row = part.rows(BSIM4, Scales(tox=CARD["TOXE"]))[0]
     corners = Corners([row], CARD | {"PHIN": 0.0}, [], SHORT)
-    for search, goal, expected in (("global", None, 9), (None, 0.2, 1), (None, 1e-12, 9)):
+    for search, goal, expected in (("global", None, 2), (None, 0.2, 1), (None, 1e-12, 2)):
         descents.clear()
         part.fit_alone(corners, 1.0, {"search": search, "goal": goal})
         assert len(descents) == expected

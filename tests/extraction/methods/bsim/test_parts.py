@@ -147,7 +147,7 @@ def test_work_is_done_ahead_in_a_spare_process_and_otherwise_only_on_demand(monk
 
 
 @pytest.mark.parametrize("weight", [8.0, 25.0])
-def test_spare_processes_give_the_same_card_whichever_weight_the_folds_choose(devices, monkeypatch, weight):
+def test_spare_processes_give_the_same_card_whichever_weight_the_folds_choose(devices, monkeypatch, one_start, weight):
     monkeypatch.setattr(procedure, "_loosest_as_good", lambda predicted: weight)
     problem = posed([devices[k] for k in (1, 3, 5, 7)], stages="VTH0+U0,left_out")
     here = solve(problem)
