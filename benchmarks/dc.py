@@ -1,6 +1,6 @@
 """Accuracy of the dc, length and level3 methods on ngspice's curves.
 
-With `coverage`, only how often the stated errors hold the truth of the reference set, which takes about a minute.
+With `coverage`, only how often the stated errors hold the truth, which takes about a minute.
 """
 
 import json
@@ -16,13 +16,11 @@ from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.fitting import rms
 from mosprobe.models.level3 import CHARGE, EPS_OXIDE, EPS_SILICON
 from mosprobe.pipeline.importing.files import Importer
-from tests.extraction.methods.dc.bench import measure, noisy, numbered, run, values, with_columns
+from tests.extraction.methods.dc.bench import measure, noisy, numbered, run, with_columns
 from tests.extraction.methods.dc.definitions import PROCESSES, fine_devices, misses_in_errors
-from tests.models.level3_cases import NMOS
 from tests.needs import shared_folder
 
 CARDS = 60
-DRAWS = 40
 COVERAGE_DRAWS = 20
 STEPS = (0.01, 0.024, 0.05)  # V
 NOISES = ((2e-4, 1e-13), (0.002, 1e-12), (0.005, 1e-9))  # a share of the current, and a floor in A
@@ -76,25 +74,6 @@ def random_cards(relative: float, floor: float) -> None:
     for name, column in zip(("VTO (V)", "U0", "LD / shortest L", "id_rms"), np.transpose(rows), strict=True):
         print(f"  {name:16} median {np.median(column):.1e}  worst {column.max():.1e}")
     print(f"  CPU seconds      median {np.median(seconds):.2f}  worst {max(seconds):.2f}")
-
-
-def standard_errors(method: str, relative: float, floor: float) -> None:
-    """The scatter over draws against the stated error, and the bias against the method's own noise-free value."""
-    clean = measure(NMOS)
-    clean = [sweep for sweep in clean if method != "dc" or sweep.meta["l"] == 2e-6]
-    settings = {"dc": {}, "length": {"TOX": NMOS["TOX"]}, "level3": {name: NMOS[name] for name in ("TOX", "NSUB")}}
-    truth = values(run(method, clean, **settings[method])[0])
-    draws = [run(method, noisy(clean, relative, floor, seed), **settings[method])[0] for seed in range(DRAWS)]
-    print(f"{method}, {DRAWS} draws at {relative:.1%} noise and a floor of {floor:g} A:")
-    for name, true in truth.items():
-        found = [draw.parameters[name] for draw in draws if draw.parameters[name].stderr]
-        if true is None or len(found) < DRAWS / 2:
-            continue
-        misses, stated = np.array([[item.value - true, item.stderr] for item in found]).T
-        print(
-            f"  {name:12} value {true:10.4g}  bias {misses.mean():9.2g}  scatter {misses.std():8.2g}  "
-            f"rms of miss/error {np.sqrt(np.mean((misses / stated) ** 2)):5.2f}  determined {len(found)}"
-        )
 
 
 def coverage(gain: float, threshold: float) -> None:
@@ -179,9 +158,6 @@ def main() -> None:
         return
     random_cards(0.0, 0.0)
     random_cards(0.005, 1e-11)
-    for method in ("dc", "length", "level3"):
-        standard_errors(method, 0.002, 1e-12)
-        standard_errors(method, 0.005, 1e-9)
 
 
 if __name__ == "__main__":

@@ -98,8 +98,8 @@ def _ignores_the_gate(curves: Sequence[IvCurve]) -> str:
 def _rises(curve: IvCurve) -> bool:
     top = float(np.sort(curve.id[-3:])[1])
     rise = top - max(curve.id.min(), 0.0)
-    scatter = np.median(np.abs(np.diff(curve.id, 2))) if len(curve.v) > FINE_SWEEP else 0.0
-    return bool(rise > LEAST_RISE * abs(top) and rise > RISE_OVER_SCATTER * scatter)
+    smooth = RISE_OVER_SCATTER * np.abs(np.diff(curve.id, 2)) < rise
+    return bool(rise > LEAST_RISE * abs(top) and (len(curve.v) <= FINE_SWEEP or 2 * smooth.sum() > len(smooth)))
 
 
 def lost_contact(output: IvCurve, transfers: Sequence[IvCurve]) -> bool:

@@ -59,7 +59,8 @@ def fit_linear_region(
         jacobian=lambda values, names: _derivatives(values, names, vgs, curve.held) / scale[:, None],
         noise=Noise(serial=True, floor=float((curve.noise.sigma(current) / scale).min())),
     )
-    law = fit(objective, free, options=controls, tolerance=1e-4)
+    # The closed form is so near that one step usually reaches the minimum. It knows nothing of the user's limits.
+    law = fit(objective, free, options=controls, tolerance=1e-6 if controls else 1e-2)
     return law if law.stderr.get("beta", 0.0) <= VAGUEST_GAIN * law.values["beta"] else None
 
 

@@ -1,8 +1,10 @@
 """Where a fit of currents gets its oxide and doping: from the user, or from a C-V of the same family."""
 
 import math
+import pickle
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 from mosprobe.core.errors import InputError
 from mosprobe.core.result import Parameter
@@ -79,7 +81,7 @@ def _measured(transistor: Transistor, support: Sequence[Sweep]) -> FamilyOxide:
     if not curves:
         return FamilyOxide()
     with_dummies = [*curves, *(sweep for sweep in support if "role" in sweep.meta)]
-    found = cv_oxide.measured_oxide(with_dummies, transistor.polarity, family)
+    found = _fitted(_Curves(pickle.dumps(with_dummies), with_dummies), transistor.polarity, family)
     if found is None:
         unfit = "No stored C-V is a long MOS gate of this family and polarity that fits well"
         return FamilyOxide(cox_note=f"{unfit}. Measure one, or give --set cox= or TOX=.")
@@ -101,6 +103,20 @@ def _measured(transistor: Transistor, support: Sequence[Sweep]) -> FamilyOxide:
     return replace(oxide, doping=found.nbody, doping_note=source) if found.nbody else oxide
 
 
+@dataclass(frozen=True)
+class _Curves:
+    """Sweeps that are equal if their `content` is, though each job loads its own."""
+
+    content: bytes
+    sweeps: Sequence[Sweep] = field(compare=False)
+
+
+@lru_cache(maxsize=8)
+def _fitted(curves: _Curves, polarity: str, family: str | None) -> cv_oxide.Oxide | None:
+    """The fit takes longer than a die's transistors do, and one C-V may serve every die, temperature and method."""
+    return cv_oxide.measured_oxide(curves.sweeps, polarity, family)
+
+
 def _belongs(sweep: Sweep, transistor: Transistor) -> bool:
     """Of the same family. Where neither has one: the same device, a wafer or die that both name, or the same folder."""
     meta = transistor.meta
@@ -112,7 +128,7 @@ def _belongs(sweep: Sweep, transistor: Transistor) -> bool:
 
 def _rival(found: cv_oxide.Oxide, related: Sequence[Sweep], polarity: str) -> Sweep | None:
     """A C-V with as good a claim as the one found, but another oxide."""
-    rest = [sweep for sweep in related if sweep is not found.sweep]
+    rest = [sweep for sweep in related if sweep.id != found.sweep.id]
     for _ in range(MOST_RIVALS):
         other = cv_oxide.measured_oxide(rest, polarity)
         if other is None:

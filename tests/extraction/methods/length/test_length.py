@@ -191,6 +191,12 @@ def test_cox_comes_from_the_family_s_own_c_v_and_names_it(plain, cv):
     assert "sweep 99 (cgg)" in result.parameters["cox"].note and 99 in result.sweeps and not result.warnings
 
 
+def test_a_c_v_is_fitted_again_once_it_is_corrected(plain, cv):
+    small = with_columns(cv, c=1e-8 * cv["c"])
+    first, larger = (values(length(plain, tagged([small], area=area)))["cox"] for area in (1e-8, 1.1e-8))
+    assert larger == close(first / 1.1, 0.01)
+
+
 def test_a_c_v_of_no_family_is_used_with_a_warning_and_a_setting_overrides_it(plain, cv):
     assert "no shared family" in length(plain, [cv]).warnings[0]
     given = length(plain, [cv], cox="2fF/um2")
