@@ -191,3 +191,15 @@ def spread(task: Callable[[Item], Answer], items: Sequence[Item]) -> Iterator[An
     """
     workers = _spare.get()
     return in_order(workers, partial(on_one_thread, task), items) if workers and len(items) > 1 else map(task, items)
+
+
+def ahead(task: Callable[[Item], Answer], item: Item) -> Callable[[], Answer]:
+    """A function that gives `task(item)`, for an answer that will probably be wanted. The rules of `spread` hold.
+
+    A spare process starts on it at once. With none, the work is done only if the function is called.
+    """
+    workers = _spare.get()
+    if not workers:
+        return partial(task, item)
+    task = partial(on_one_thread, task)
+    return partial(workers.wait, workers.submit(task, item), task, item)

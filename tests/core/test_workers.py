@@ -6,7 +6,7 @@ import pytest
 
 from mosprobe.core import workers
 from mosprobe.core.progress import announce, listening
-from mosprobe.core.workers import Processes, WorkerDied, can_fork, in_order, sharing, spread
+from mosprobe.core.workers import Processes, WorkerDied, ahead, can_fork, in_order, sharing, spread
 from tests.installing import python
 from tests.needs import ROOT
 
@@ -26,6 +26,15 @@ def test_a_method_spreads_its_tasks_only_over_the_processes_it_was_left():
         squares, processes = zip(*spread(square, range(3)), strict=True)
     assert squares == (0, 1, 4) and os.getpid() not in processes and not heard
     assert {process for _, process in spread(square, range(3))} == {os.getpid()}
+
+
+def test_work_is_done_ahead_in_a_spare_process_and_otherwise_only_on_demand():
+    done = []
+    ahead(done.append, 1)
+    ahead(done.append, 2)()
+    with sharing(2):
+        nine, process = ahead(square, 3)()
+    assert (done, nine, process != os.getpid()) == ([2], 9, True)
 
 
 def test_the_parent_works_while_spawned_workers_start(monkeypatch):

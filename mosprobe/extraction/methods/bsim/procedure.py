@@ -10,7 +10,6 @@ or at once, and give the same card.
 """
 
 import math
-import operator
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -21,7 +20,7 @@ import numpy as np
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.progress import announce
 from mosprobe.core.sweep import Array
-from mosprobe.core.workers import spread
+from mosprobe.core.workers import ahead, spread
 from mosprobe.extraction.fitting import Stage, Values, fit, starting_from
 from mosprobe.extraction.methods.bsim.corners import OTHER_TEMPERATURES, Corners
 from mosprobe.extraction.methods.bsim.misfit import YARDSTICKS, Misfit, Penalty
@@ -82,7 +81,7 @@ def solve(problem: Problem) -> Solution:
         stiff = _search(problem, stiff, stage)
 
     # The folds nearly always choose the loosest weight, so a spare process need not wait for them.
-    loosest = _ahead(partial(_after_folds, problem, stiff, weights))
+    loosest = ahead(partial(_after_folds, problem, stiff), weights)
     by_fold = list(_counted(LEFT_OUT, partial(_predict, problem, stiff, weights), folds))
     predicted = {weight: [size for fold in by_fold for size in fold[k]] for k, weight in enumerate(weights)}
     chosen = weights.index(_loosest_as_good(predicted)) if len(weights) > 1 else 0
@@ -228,15 +227,6 @@ def _descend(
     found = fit(misfit.objective, starting_from(table, values), values, tolerance=tolerance, **DESCENT_LIMITS)
     card, stderr = corners.card(found.values), solution.stderr | found.stderr
     return replace(solution, values=found.values, stderr=stderr, card=card, cost=found.cost)
-
-
-def _ahead(task: Callable[[], Solution]) -> Callable[[], Solution]:
-    """The task, which a spare process starts on at once. With none, it runs only if it is called."""
-    # `spread` is lazy, and hands out all of its items when it is asked for the first. That one does nothing.
-    tasks: list[Callable[[], Any]] = [tuple, task]
-    answers = spread(operator.call, tasks)
-    next(answers)
-    return partial(next, answers)
 
 
 def _counted(stage: Stage, task: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:

@@ -1,11 +1,9 @@
 """The score, the size law, the derivatives and the check of a card, each alone."""
 
-import os
-
 import numpy as np
 import pytest
 
-from mosprobe.core.workers import Processes, sharing
+from mosprobe.core.workers import sharing
 from mosprobe.extraction.methods.bsim import procedure
 from mosprobe.extraction.methods.bsim.corners import MARGIN
 from mosprobe.extraction.methods.bsim.misfit import Misfit
@@ -133,17 +131,6 @@ def test_curves_with_negative_gm_are_repaired_into_a_sound_card():
     problem = posed(devices_of([with_columns(s, id=s["id"] / (1 + (s["vg"] / 1.4) ** 4)) for s in sweeps]))
     solution = fit_jointly(problem, Solution.guessed(problem.corners, 25.0))
     assert (solution.repairs > 0, solution.faults) == (True, [])
-
-
-def test_work_is_done_ahead_in_a_spare_process_and_otherwise_only_on_demand(monkeypatch):
-    done = []
-    procedure._ahead(lambda: done.append("never wanted"))
-    submit = Processes.submit
-    monkeypatch.setattr(Processes, "submit", lambda *given: done.append(given[-1]) or submit(*given))
-    with sharing(2):
-        answer = procedure._ahead(os.getpid)
-        assert done == [tuple, os.getpid]
-        assert answer() != os.getpid()
 
 
 @pytest.mark.parametrize("weight", [8.0, 25.0])
