@@ -18,7 +18,7 @@ ASSUMED_TEMPERATURE = "No temperature is recorded, so 27 °C is assumed."
 
 def evenly(count: int, most: int) -> Array:
     """Up to `most` evenly spaced indices, both ends among them."""
-    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
+    return np.arange(count) if count <= most else np.linspace(0, count - 1, most).round().astype(int)
 
 
 def along_curve(y: Array, most: int) -> Array:

@@ -9,7 +9,7 @@ import pytest
 from mosprobe.core.result import Parameter, Result
 from mosprobe.core.where import Where
 from mosprobe.pipeline.extracting.extract import extract, setting_text
-from mosprobe.pipeline.extracting.job_inputs import nearest_sweeps
+from mosprobe.pipeline.extracting.job_inputs import NearestSweeps
 from mosprobe.pipeline.extracting.replay import compare, replay
 from mosprobe.pipeline.extracting.results import STALE, find_failures, find_results
 from tests.db.samples import dead, transfer
@@ -85,7 +85,7 @@ def test_dummies_come_from_the_die_or_its_wafer_and_never_from_another(store):
     places = [{"wafer": "1", "die": "0,0"}, {"wafer": "1", "die": "0,1"}, {"wafer": "2", "die": "0,0"}]
     store.sweeps.add([replace(dummy, meta=dummy.meta | place) for place in places])
     asked = [places[1], {"wafer": "1", "die": "5,5"}, {"wafer": "3", "die": "0,0"}]
-    assert [nearest_sweeps(store, place, Where.parse(["role=open"])) for place in asked] == [[2], [1, 2], []]
+    assert [NearestSweeps(store).find(place, Where.parse(["role=open"])) for place in asked] == [[2], [1, 2], []]
 
 
 def test_a_setting_can_be_a_files_text(tmp_path):

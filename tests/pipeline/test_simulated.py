@@ -14,7 +14,7 @@ from mosprobe.core.where import Where
 from mosprobe.db.store import Store
 from mosprobe.extraction.cards import provenance
 from mosprobe.mocks.pna import Pna
-from mosprobe.pipeline.extracting.job_inputs import nearest_sweeps
+from mosprobe.pipeline.extracting.job_inputs import NearestSweeps
 from mosprobe.pipeline.running.resume import station_changes
 from tests.db.samples import transfer
 from tests.pipeline.test_run import TWO_DIES, interrupted
@@ -74,7 +74,7 @@ def test_one_device_measured_and_simulated_gives_two_results_and_both_are_kept(c
 
 
 def test_a_measured_device_borrows_no_simulated_sweep(mixed, store):
-    found = [nearest_sweeps(store, sweep.meta, Where()) for sweep in store.sweeps.find()]
+    found = [NearestSweeps(store).find(sweep.meta, Where()) for sweep in store.sweeps.find()]
     assert found == [[1], [2]]
 
 

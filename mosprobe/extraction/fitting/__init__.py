@@ -15,7 +15,6 @@ from mosprobe.extraction.fitting.solver import fit
 from mosprobe.extraction.fitting.stages import (
     Stage,
     chosen_stages,
-    cross_validate,
     fit_stages,
     goal_option,
     missed_goal,
@@ -28,7 +27,7 @@ from mosprobe.extraction.fitting.uncertainty import Effect, Noise, rms, serial_f
 
 __all__ = [
     "AT_BOUND", "Effect", "Fit", "Loss", "Noise", "Objective", "Prior", "Stage", "Unknown", "Values", "chosen_stages",
-    "constrain", "cross_validate", "find_minimum", "find_root", "fit", "fit_stages", "goal_option", "line_fit",
+    "constrain", "find_minimum", "find_root", "fit", "fit_stages", "goal_option", "line_fit",
     "linear_fit", "missed_goal", "on_line", "parameter_sets", "propagate", "rms", "search_options", "serial_factor",
     "skips", "stages_option", "starting_from", "x_intercept",
 ]  # fmt: skip

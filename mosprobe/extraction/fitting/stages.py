@@ -1,20 +1,17 @@
-"""Fits in stages, the options with which users steer them, and cross-validation."""
+"""Fits in stages, and the options with which users steer them."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any
 
 from mosprobe.core.errors import InputError, unknown_name
 from mosprobe.core.result import Concern
-from mosprobe.core.sweep import Array
 from mosprobe.core.units import parse_quantity
-from mosprobe.extraction.fitting.objective import Objective, Residuals, as_objective
+from mosprobe.extraction.fitting.objective import Objective, Residuals
 from mosprobe.extraction.fitting.outcome import Fit
 from mosprobe.extraction.fitting.solver import fit
 from mosprobe.extraction.fitting.table import Unknown, constrain, starting_from
 from mosprobe.extraction.options import Option, choice
-
-Item = TypeVar("Item")
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,24 +121,3 @@ def missed_goal(options: Mapping[str, Any], error: float) -> list[Concern]:
     if not goal or error <= goal:
         return []
     return [Concern("doubtful", f"The goal of {100 * goal:g} % was not met: the best fit is {100 * error:.3g} % rms.")]
-
-
-def cross_validate(
-    model_for: Callable[[Sequence[Item]], Objective | Residuals],
-    items: Sequence[Item],
-    table: Iterable[Unknown],
-    held: Mapping[str, Any] | None = None,
-    *,
-    folds: int = 4,
-    **settings: Any,
-) -> list[Array]:
-    """The residuals of each item, such as a device size, as predicted by a fit that did not see it.
-
-    Every `folds`-th item is left out together, so sort them. `model_for(items)` gives the residuals of those items.
-    """
-    rows, predicted = list(table), {}
-    for fold in range(min(folds, len(items))):
-        found = fit(model_for([item for k, item in enumerate(items) if k % folds != fold]), rows, held, **settings)
-        for k in range(fold, len(items), folds):
-            (predicted[k],) = as_objective(model_for([items[k]])).evaluate([found.values], found.names)
-    return [predicted[k] for k in range(len(items))]

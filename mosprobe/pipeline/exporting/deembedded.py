@@ -13,7 +13,7 @@ from mosprobe.extraction.curves.twoport.deembedding import deembed
 from mosprobe.extraction.curves.twoport.sweeps import TwoPort
 from mosprobe.models.network import Z0, to_columns, y_to_s
 from mosprobe.pipeline.extracting.holders import Holder
-from mosprobe.pipeline.extracting.job_inputs import nearest_sweeps
+from mosprobe.pipeline.extracting.job_inputs import NearestSweeps
 
 _DUMMIES = Where.parse({"kind": "sparam", "role": DUMMY_ROLES})
 
@@ -23,7 +23,9 @@ def deembedded(store: Holder, sweeps: Iterable[Sweep], warn: Callable[[str], Non
 
     @lru_cache(maxsize=4)
     def dummies_at(place: tuple[str | None, ...], link: str | None) -> list[Sweep]:
-        return store.sweeps.load(nearest_sweeps(store, dict(zip(SAMPLE_KEYS, place, strict=True)), _DUMMIES, [link]))
+        return store.sweeps.load(
+            NearestSweeps(store).find(dict(zip(SAMPLE_KEYS, place, strict=True)), _DUMMIES, [link])
+        )
 
     keys = (*SAMPLE_KEYS, "device", "dummies")
     for identity, members in groupby(sweeps, lambda sweep: tuple(sweep.meta.get(key) for key in keys)):

@@ -13,7 +13,7 @@ from mosprobe.extraction.registry import get_method
 from mosprobe.pipeline.extracting.executors import run_jobs
 from mosprobe.pipeline.extracting.holders import Holder
 from mosprobe.pipeline.extracting.job_inputs import dies_with_sweeps, plan_jobs
-from mosprobe.pipeline.extracting.jobs import Job, Outcome, split_settings
+from mosprobe.pipeline.extracting.jobs import Outcome, split_settings
 
 Progress = Callable[[int, int], None]
 
@@ -58,13 +58,8 @@ def run_method(
     where = Where.parse(where)
     dies = dies_with_sweeps(store, method, where)
     position = {id: number for number, ids in enumerate(dies.values()) for id in ids}
-
-    def planned() -> Iterator[Job]:
-        for ids in dies.values():
-            yield from plan_jobs(store, method, ids, texts, run)
-
     found = False
-    for outcome in run_jobs(planned(), jobs, scheduler):
+    for outcome in run_jobs(plan_jobs(store, method, dies.values(), texts, run), jobs, scheduler):
         found = True
         progress(position[outcome.extraction.sweeps[0]], len(dies))
         yield outcome

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 from mosprobe.core.extraction import Extraction
@@ -15,6 +16,7 @@ from mosprobe.pipeline.extracting.borrowing import borrowed_settings
 from mosprobe.pipeline.extracting.holders import Holder
 from mosprobe.pipeline.extracting.jobs import Job, split_settings
 
+_REMEMBERED = 64  # searches; more than one die makes
 Place = tuple[str | None, ...]
 _NOT_DUMMIES = Where.parse(["role!=open,short"])
 
@@ -28,13 +30,22 @@ def dies_with_sweeps(store: Holder, method: str, where: Where) -> dict[Place, li
 
 
 def plan_jobs(
-    store: Holder, name: str, ids: Sequence[int], settings: Mapping[str, str], run: int | None
+    store: Holder, name: str, dies: Iterable[Sequence[int]], settings: Mapping[str, str], run: int | None
 ) -> Iterator[Job]:
-    """The jobs for one die's sweeps."""
+    """The jobs for the sweeps of each die, loaded one die at a time."""
+    nearest = NearestSweeps(store)
+    for ids in dies:
+        yield from _jobs_of_die(store, nearest, name, ids, settings, run)
+
+
+def _jobs_of_die(
+    store: Holder, nearest: "NearestSweeps", name: str, ids: Sequence[int], settings: Mapping[str, str], run: int | None
+) -> Iterator[Job]:
     method = get_method(name)
     options, overrides = split_settings(name, settings)
     corrections = store.sweeps.last_correction()
-    sweeps = _overridden(_load(store, ids, corrections), overrides)
+    loaded = {sweep.id: sweep for sweep in _load(store, ids, corrections)}
+    sweeps = _overridden(list(loaded.values()), overrides)
     groups = [group for group in method.split([sweep for sweep in sweeps if not sweep.excluded], options) if group]
     if not groups:
         return
@@ -42,9 +53,10 @@ def plan_jobs(
     found = {
         id
         for need in method.needs
-        for id in nearest_sweeps(store, sweeps[0].meta, Where.parse(need), links if need in DUMMIES else ())
+        for id in nearest.find(sweeps[0].meta, Where.parse(need), links if need in DUMMIES else ())
     }
-    support = _load(store, sorted(found), corrections)
+    loaded |= {sweep.id: sweep for sweep in _load(store, sorted(found - loaded.keys()), corrections)}
+    support = [loaded[id] for id in sorted(found)]
     # An excluded sweep is named in the results of the group that it would have joined.
     whole = method.split(sweeps, options) if any(sweep.excluded for sweep in sweeps) else []
     for group in groups:
@@ -58,30 +70,35 @@ def plan_jobs(
         yield Job(extraction, group, relevant, excluded)
 
 
-def nearest_sweeps(store: Holder, meta: Mapping[str, Any], where: Where, links: Iterable[str | None] = ()) -> list[int]:
-    """The matching sweeps of this die; or else of its wafer; or else those stored with no wafer.
+class NearestSweeps:
+    """Finds supporting sweeps. What lies beyond a die is the same for all of them, so it remembers what it has seen."""
 
-    The nearest of each set of dummies in `links` are added, however far away they are stored.
-    """
-    lot, wafer, die = (meta.get(key) for key in PLACE_KEYS)
-    scopes: list[dict[str, Any]] = [
-        {"lot": lot, "wafer": wafer, "die": die},
-        {"lot": lot, "wafer": wafer},
-        {"lot": lot, "wafer": None, "die": None},
-        {"lot": None, "wafer": None, "die": None},
-    ]
-    where &= Where.exactly({ORIGIN: meta.get(ORIGIN) or "measured"})
+    def __init__(self, store: Holder) -> None:
+        self._included = lru_cache(_REMEMBERED)(
+            lambda where: [e for e in store.sweeps.entries(where) if not e.excluded]
+        )
 
-    def first(tried: Iterable[Mapping[str, Any]]) -> list[Entry]:
-        for scope in tried:
-            if entries := [entry for entry in store.sweeps.entries(where & Where.exactly(scope)) if not entry.excluded]:
-                return entries
-        return []
+    def find(self, meta: Mapping[str, Any], where: Where, links: Iterable[str | None] = ()) -> list[int]:
+        """The matching sweeps of this die; or else of its wafer; or else those stored with no wafer.
 
-    found = first(scopes)
-    for link in set(links) - {None, NO_DUMMIES, *(entry.meta.get("dummies") for entry in found)}:
-        found += first(scope | {"dummies": link} for scope in [*scopes, {"lot": lot}, {}])
-    return sorted(entry.id for entry in found)
+        The nearest of each set of dummies in `links` are added, however far away they are stored.
+        """
+        lot, wafer, die = (meta.get(key) for key in PLACE_KEYS)
+        scopes: list[dict[str, Any]] = [
+            {"lot": lot, "wafer": wafer, "die": die},
+            {"lot": lot, "wafer": wafer},
+            {"lot": lot, "wafer": None, "die": None},
+            {"lot": None, "wafer": None, "die": None},
+        ]
+        where &= Where.exactly({ORIGIN: meta.get(ORIGIN) or "measured"})
+
+        def first(tried: Iterable[Mapping[str, Any]]) -> list[Entry]:
+            return next(filter(None, (self._included(where & Where.exactly(scope)) for scope in tried)), [])
+
+        found = list(first(scopes))
+        for link in set(links) - {None, NO_DUMMIES, *(entry.meta.get("dummies") for entry in found)}:
+            found += first(scope | {"dummies": link} for scope in [*scopes, {"lot": lot}, {}])
+        return sorted(entry.id for entry in found)
 
 
 def load_job(store: Holder, extraction: Extraction) -> Job:

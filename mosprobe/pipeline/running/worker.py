@@ -46,7 +46,7 @@ def _outcomes(store: Store, request: Mapping[str, Any]) -> list[Outcome]:
     method, run = request["method"], request["run"]
     where = Where.parse(request["where"]) & Where.parse({"run": run}) & Where.exactly({"die": request["die"]})
     dies = dies_with_sweeps(store, method, where).values()
-    outcomes = list(run_jobs(job for ids in dies for job in plan_jobs(store, method, ids, request["settings"], run)))
+    outcomes = list(run_jobs(plan_jobs(store, method, dies, request["settings"], run)))
     if not outcomes:
         raise InputError(f"nothing to extract with {method}: its sweeps are missing, excluded or not suited to it.")
     return outcomes

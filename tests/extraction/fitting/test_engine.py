@@ -207,11 +207,6 @@ def test_the_first_of_two_like_terms_stands_for_both():
     assert found.stderr["a"] == found.stderr["b"] == math.inf > found.stderr["c"]
 
 
-def test_cross_validation_predicts_each_item_without_it():
-    left_out = fitting.cross_validate(lambda ys: lambda p: p["m"] - np.array(ys), [1, 2, 6], [Unknown("m")], folds=3)
-    assert np.concatenate(left_out) == pytest.approx([3, 1.5, -4.5])
-
-
 def test_roots_and_minima_of_one_variable():
     assert fitting.find_root(lambda t: t**2 - 2e-18, 0, 1e-8) == pytest.approx(2**0.5 * 1e-9, rel=1e-9, abs=0)
     assert fitting.find_root(math.cos, 0, 1) is None
