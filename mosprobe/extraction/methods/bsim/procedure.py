@@ -85,7 +85,7 @@ def solve(problem: Problem) -> Solution:
     by_fold = list(_counted(LEFT_OUT, partial(_predict, problem, stiff, weights), folds))
     predicted = {weight: [size for fold in by_fold for size in fold[k]] for k, weight in enumerate(weights)}
     chosen = weights.index(_loosest_as_good(predicted)) if len(weights) > 1 else 0
-    announce("fitting the size terms")
+    announce("finishing the drain current")
     solution = loosest() if chosen == len(weights) - 1 else _after_folds(problem, stiff, weights[: chosen + 1])
     return replace(solution, predicted=predicted)
 

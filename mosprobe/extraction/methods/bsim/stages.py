@@ -33,15 +33,16 @@ def stage_options(entries: Sequence[Entry]) -> tuple[Option, Option]:
             raise InputError(f"'{text}' must include nominal, or parameters joined by +. The other stages build on it.")
         return stages
 
-    parts = f"what to fit beside the drain current: {', '.join(stage.key for stage in PARTS)}; or none"
+    parts = f"what to fit beside the drain current, by default all: {', '.join(stage.key for stage in PARTS)}; or none"
     return (
         replace(any_stages, help=any_stages.help.removesuffix("; or none"), parse=parse),
-        replace(stages_option(PARTS), name="parts", help=parts, default=PARTS),
+        replace(stages_option(PARTS), name="parts", help=parts),
     )
 
 
 def is_chosen(stage: Stage, options: Options) -> bool:
-    return not skips(options, stage.key) and (stage not in PARTS or stage in options["parts"])
+    among_parts = stage not in PARTS or options["parts"] is None or stage in options["parts"]
+    return among_parts and not skips(options, stage.key)
 
 
 def searches(options: Options) -> list[Stage]:
