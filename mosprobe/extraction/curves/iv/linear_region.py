@@ -45,7 +45,8 @@ def fit_linear_region(
     span = float(vgs[-1] - peak.vth)
     start = _closed_form(vgs, current, scale, curve.held)
     least_theta = -0.9 / span  # at −1/span, the law's divisor would vanish within the sweep
-    if not (start["beta"] > 0 and start["vt"] < vgs[0] - curve.held / 2 and start["theta"] > least_theta):
+    sound_start = start["beta"] > 0 and start["vt"] < vgs[0] - curve.held / 2 and start["theta"] > least_theta
+    if not sound_start:
         start = {"beta": peak.gm.slope / curve.held, "vt": peak.vth, "theta": 0.0}
     free = [
         Unknown("beta", start["beta"], log=True),
@@ -60,7 +61,7 @@ def fit_linear_region(
         noise=Noise(serial=True, floor=float((curve.noise.sigma(current) / scale).min())),
     )
     # The closed form is so near that one step usually reaches the minimum. It knows nothing of the user's limits.
-    law = fit(objective, free, options=controls, tolerance=1e-6 if controls else 1e-2)
+    law = fit(objective, free, options=controls, tolerance=1e-2 if sound_start and not controls else 1e-6)
     return law if law.stderr.get("beta", 0.0) <= VAGUEST_GAIN * law.values["beta"] else None
 
 

@@ -78,7 +78,8 @@ def with_biases(
     # With v the overdrive at the peak, the gm line reads KP low by (1 + θ·v)² and ΔL low by 2v·KP·W·Rsd.
     at_peak = float(np.median([member.curve.v[member.peak.gm.index] - member.vth - vds / 2 for member in members]))
     short = drift + 2 * max(at_peak, 0.0) * kp * members[0].w * rsd
-    found["delta_l"] = widened(found["delta_l"], short, bias=_reads_short(short, members))
+    for name in ("delta_l", "delta_l_min", "delta_l_max"):
+        found[name] = widened(found[name], short, bias=_reads_short(short, members))
     low = 1 - 1 / (1 + theta * (at_peak + vds / 2)) / (1 + theta * at_peak)
     found |= {name: at_peak_gm(found[name], low) for name in ("kp", "mobility")}
 

@@ -66,11 +66,14 @@ def device_line(
     rows = [TABLE.get(name, Unknown(name, low=0.0)) for name in names]
     objective = Objective(lambda values: weights * (model(x, values) - y), noise=Noise(sigma=weights * sigma))
     found = fit(objective, [rows[0].at(0.0, scale=abs(size)), rows[1].at(gain)], options=controls)
-    first, second = (
-        found.parameter(name, "" if name in found.names else f"given; the devices alone give {alone}")
-        for name, alone in zip(names, free, strict=True)
-    )
+    first, second = (_reported(found, name, alone) for name, alone in zip(names, free, strict=True))
     return Line((first, second), lambda at: model(at, found.values))
+
+
+def _reported(found: Fit, name: str, alone: Parameter) -> Parameter:
+    if name in found.names or alone.value is None:
+        return found.parameter(name)
+    return found.parameter(name, f"given; the devices alone give {rounded(alone.value, alone.unit)}")
 
 
 def _derived(line: Fit, form: Form, which: int, names: Sequence[str]) -> Parameter:

@@ -51,6 +51,7 @@ def test_the_known_biases_are_stated_at_about_their_true_size():
     for name in ("delta_l", "delta_l_y"):
         stated = float(re.search(r"about (\d+) nm low", result.parameters[name].bias)[1]) * 1e-9
         assert stated == close(0.24e-6 - values(result)[name], 0.3)
+    assert result.parameters["delta_l_min"].bias == result.parameters["delta_l"].bias
 
 
 def test_without_cox_the_gain_factor_is_still_given(plain):
