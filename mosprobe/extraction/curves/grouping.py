@@ -7,7 +7,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from mosprobe.core.sweep import Sweep
+from mosprobe.core.sweep import Array, Sweep
+from mosprobe.extraction.curves.noise import median
 
 Item = TypeVar("Item")
 
@@ -84,19 +85,23 @@ def polarity(sweeps: Sequence[Sweep]) -> str:
 
 def turn_on(sweeps: Sequence[Sweep], ratio: float = TURN_ON_RATIO) -> float:
     """+1 if |Id| is `ratio` times larger at the highest gate voltages than at the lowest, −1 if the reverse, else 0."""
-    swept = [sweep for sweep in sweeps if "id" in sweep.columns and "vg" in sweep and sweep.usable("vg", "id").any()]
-    traces = [np.array([s["vg"], np.abs(s["id"])])[:, s.usable("vg", "id")] for s in swept if s.swept == "vg"]
-    across_outputs = [[s.level("vg"), np.abs(s["id"][s.usable("id")]).max()] for s in swept if s.swept == "vd"]
-    traces = traces or [np.array(across_outputs).reshape(-1, 2).T]
-    traces = [trace for trace in traces if trace.shape[1] >= FEWEST_GATE_VOLTAGES]
+
+    def readings(swept: str) -> list[tuple[Array, Array]]:
+        own = [(s, s.usable("vg", "id")) for s in sweeps if s.swept == swept and "id" in s.columns and "vg" in s]
+        return [(s["vg"][good], np.abs(s["id"][good])) for s, good in own if good.any()]
+
+    traces = readings("vg")
+    if not traces and (outputs := readings("vd")):
+        traces = [(np.array([median(vg) for vg, _ in outputs]), np.array([current.max() for _, current in outputs]))]
+    traces = [trace for trace in traces if len(trace[0]) >= FEWEST_GATE_VOLTAGES]
     if not traces:
         return 0.0
     vg, current = max(traces, key=lambda trace: trace[1].max())
     current = current[np.argsort(vg, kind="stable")]
     # The median of seven readings at each end is safe from a glitch of three.
     end, margin = (7, 10) if len(current) > FINE_SWEEP else (3, 1)
-    low, high = np.median(current[:end]), np.median(current[-end:])
-    clear = abs(high - low) > margin * np.median(np.abs(np.diff(current, 2)))
+    low, high = median(current[:end]), median(current[-end:])
+    clear = abs(high - low) > margin * median(np.abs(np.diff(current, 2)))
     return float(np.sign(high - low)) if clear and max(low, high) > ratio * min(low, high) else 0.0
 
 

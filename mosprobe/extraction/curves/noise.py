@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from mosprobe.core.sweep import Array
 from mosprobe.core.units import SIGMA_PER_MEDIAN
@@ -16,6 +15,12 @@ FALL, STILL_SMALL = 0.9, 0.1
 FLOOR_POINTS, SCATTER_POINTS, FEWEST_FOR_SCATTER = 10, 30, 5
 # Noise that grows with the current shows above this share of the largest current, given this many points there.
 WELL_ON, FEWEST_WELL_ON = 0.2, 8
+
+
+def median(values: Array) -> float:
+    """Of a short row of finite numbers, on which NumPy's own takes ten times as long."""
+    ordered = np.sort(values)
+    return float(ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
 
 
 def roughness(x: Array, y: Array, order: int = 4) -> Array:
@@ -83,10 +88,11 @@ class CurrentNoise:
 def current_noise(v: Array, current: Array) -> CurrentNoise:
     """The floor and the scatter of a current that rises with `v`. Medians keep a kink from counting as noise."""
     size, top = np.abs(current), np.abs(current).max()
-    before = sliding_window_view(np.concatenate([np.zeros(3), size[:-1]]), 3).max(axis=1)
+    padded = np.concatenate([np.zeros(3), size[:-1]])
+    before = np.maximum(np.maximum(padded[:-2], padded[1:-1]), padded[2:])
     not_rising = np.flatnonzero((current <= FALL * before) & (np.maximum(size, before) < STILL_SMALL * top))
     off = int(not_rising[-1]) + 1 if len(not_rising) else 0
-    absolute = floor = SIGMA_PER_MEDIAN * float(np.median(size[:off][-FLOOR_POINTS:])) if off else 0.0
+    absolute = floor = SIGMA_PER_MEDIAN * median(size[:off][-FLOOR_POINTS:]) if off else 0.0
     if off >= FEWEST_FOR_SCATTER:
         misses = roughness(v[:off][-SCATTER_POINTS:], current[:off][-SCATTER_POINTS:], 2)
         absolute = float(np.sqrt(np.mean(np.minimum(misses, 4 * floor) ** 2)))
@@ -95,4 +101,4 @@ def current_noise(v: Array, current: Array) -> CurrentNoise:
         return CurrentNoise(off, floor, absolute, 0.0)
     # Each point's roughness, less the absolute noise, is an estimate of the relative noise.
     excess = np.maximum((SIGMA_PER_MEDIAN * roughness(v[on], current[on])) ** 2 - absolute**2, 0.0)
-    return CurrentNoise(off, floor, absolute, min(float(np.median((np.sqrt(excess) / size[on])[2:-2])), 1.0))
+    return CurrentNoise(off, floor, absolute, min(median((np.sqrt(excess) / size[on])[2:-2]), 1.0))

@@ -50,9 +50,12 @@ def compliance_limit(x: Array, y: Array, *, may_saturate: bool = False) -> float
 
     A curve that `may_saturate`, such as an output curve, is flat by nature, but hardly at a round current.
     """
-    size = np.abs(y[np.unique(x, return_index=True)[1]])
+    size = np.abs(y if (x[1:] > x[:-1]).all() else y[np.unique(x, return_index=True)[1]])
+    if len(size) <= FEWEST_AT_THE_LIMIT:
+        return None
     for from_the_end in (size, size[::-1]):
-        if len(size) <= FEWEST_AT_THE_LIMIT or not (limit := float(from_the_end[0])):
+        limit = float(from_the_end[0])
+        if not limit or abs(from_the_end[FEWEST_AT_THE_LIMIT - 1] - limit) > AT_THE_LIMIT * limit:
             continue
         count = int(np.argmin(at_limit(from_the_end, limit)))
         before = from_the_end[count : count + max(2, count // 2)]

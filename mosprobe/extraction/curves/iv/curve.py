@@ -10,7 +10,7 @@ import numpy as np
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.curves.curve import IN_COMPLIANCE, SPIKE, Curve, points_of
-from mosprobe.extraction.curves.noise import CurrentNoise, current_noise
+from mosprobe.extraction.curves.noise import CurrentNoise, current_noise, median
 from mosprobe.extraction.curves.screening import at_limit, compliance_limit
 from mosprobe.extraction.curves.spikes import SIGNIFICANCE, spikes
 
@@ -180,9 +180,9 @@ def runs_backwards(curve: IvCurve) -> bool:
     """Whether the current plainly has the opposite sign to Vds."""
     largest = int(np.argmax(np.abs(curve.id)))
     vds = curve.held if curve.swept == "vg" else curve.v[largest]
-    if curve.id[largest] * vds >= 0 or np.median(curve.id) * vds >= 0:
+    if curve.id[largest] * vds >= 0 or median(curve.id) * vds >= 0:
         return False
-    return bool(abs(curve.id[largest]) > CLEAR_SIGN * np.median(np.abs(np.diff(curve.id, 2))))
+    return bool(abs(curve.id[largest]) > CLEAR_SIGN * median(np.abs(np.diff(curve.id, 2))))
 
 
 def forward(curve: IvCurve, invert: bool) -> IvCurve:
@@ -210,6 +210,6 @@ def _without_spikes(curve: IvCurve) -> IvCurve:
         return curve
     rest = curve.without(suspects, SPIKE)
     expected = np.interp(curve.v, rest.v, rest.id)
-    floor = min(WANDER * np.median(np.abs(rest.id[:5])), FAR_BELOW * np.abs(rest.id).max())
+    floor = min(WANDER * median(np.abs(rest.id[:5])), FAR_BELOW * np.abs(rest.id).max())
     clear = np.maximum(np.abs(curve.id), np.abs(expected)) > floor
     return curve.without(suspects & clear & (np.abs(curve.id - expected) > SIGNIFICANCE * rest.noise.absolute), SPIKE)

@@ -13,6 +13,7 @@ from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.curves.grouping import FINE_SWEEP, ZERO_DRAIN
 from mosprobe.extraction.curves.iv.curve import FEWEST_POINTS, READ_BACK, IvCurve, same_bias
 from mosprobe.extraction.curves.iv.peak import Peak
+from mosprobe.extraction.curves.noise import median
 from mosprobe.extraction.display import rounded
 
 GATE_SHORT, GATE_OVER_SCATTER = 0.5, 10  # a gate that draws this share of the largest Id, clear of noise, is shorted
@@ -45,7 +46,7 @@ def refuse_gate_short(sweeps: Sequence[Sweep]) -> None:
         return
     gate = float(np.percentile(np.abs(gates), 90))
     drain = max(float(np.abs(_finite(sweep, "id")).max(initial=0.0)) for sweep in sweeps)
-    if gate > GATE_SHORT * drain and gate > GATE_OVER_SCATTER * np.median(np.abs(np.diff(gates, 2))):
+    if gate > GATE_SHORT * drain and gate > GATE_OVER_SCATTER * median(np.abs(np.diff(gates, 2))):
         draws = f"the gate draws {rounded(gate, 'A', 2)} where the drain draws at most {rounded(drain, 'A', 2)}"
         raise ExtractionError(f"{draws}: it is shorted or leaks, or the drain is open.")
 
@@ -98,8 +99,8 @@ def _ignores_the_gate(curves: Sequence[IvCurve]) -> str:
 def _rises(curve: IvCurve) -> bool:
     top = float(np.sort(curve.id[-3:])[1])
     rise = top - max(curve.id.min(), 0.0)
-    smooth = RISE_OVER_SCATTER * np.abs(np.diff(curve.id, 2)) < rise
-    return bool(rise > LEAST_RISE * abs(top) and (len(curve.v) <= FINE_SWEEP or 2 * smooth.sum() > len(smooth)))
+    scatter = median(np.abs(np.diff(curve.id, 2))) if len(curve.v) > FINE_SWEEP else 0.0
+    return bool(rise > LEAST_RISE * abs(top) and rise > RISE_OVER_SCATTER * scatter)
 
 
 def lost_contact(output: IvCurve, transfers: Sequence[IvCurve]) -> bool:

@@ -10,7 +10,7 @@ from mosprobe.core.units import SIGMA_PER_MEDIAN
 from mosprobe.extraction.curves.iv.curve import BEYOND_THE_END, IvCurve, same_bias
 from mosprobe.extraction.curves.iv.peak import Peak, find_peak
 from mosprobe.extraction.curves.iv.transistor import Transistor
-from mosprobe.extraction.curves.noise import FEWEST_FOR_NOISE, roughness
+from mosprobe.extraction.curves.noise import FEWEST_FOR_NOISE, median, roughness
 from mosprobe.extraction.fitting import Fit, line_fit
 from mosprobe.extraction.options import quantity
 
@@ -50,7 +50,7 @@ def on_bias(transistor: Transistor, reference: IvCurve, vdd: float | None) -> tu
 def scatter_near(v: Array, current: Array, at: float) -> float:
     """The noise of one reading, from the points nearest to a voltage."""
     nearest = np.argsort(np.abs(v - at), kind="stable")[:FEWEST_FOR_NOISE]
-    return SIGMA_PER_MEDIAN * float(np.median(roughness(v, current)[nearest]))
+    return SIGMA_PER_MEDIAN * median(roughness(v, current)[nearest])
 
 
 def gate_current(curve: IvCurve, vgs: float) -> tuple[float, float] | None:
