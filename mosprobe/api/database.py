@@ -97,7 +97,8 @@ class Database(HasSweeps):
             scheduler: The address of a Dask cluster to work on.
         """
         with Store.open(self.path, "write") as store:
-            return results_of(extract(store, method, where, set, jobs=jobs, scheduler=scheduler))
+            outcomes = extract(store, method, where, set, jobs=jobs, scheduler=scheduler, notify=lambda t: warn([t]))
+            return results_of(outcomes)
 
     def results(self, method: str | None = None, where: Filter = None, *, figures: bool = True) -> list[Result]:
         """The stored results that no later one has replaced. Without `figures`, a whole lot takes far less memory."""

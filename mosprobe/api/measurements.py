@@ -61,7 +61,7 @@ class Measurements(HasSweeps):
 
     def extract(self, method: str, where: Filter = None, *, set: Settings = None, jobs: int = 1) -> list[Result]:
         """Runs a method as `Database.extract` does, with the same groups, dummies and verdicts. Nothing is stored."""
-        outcomes = run_method(self._memory, method, where, set, jobs=jobs)
+        outcomes = run_method(self._memory, method, where, set, jobs=jobs, notify=lambda text: warn([text]))
         return results_of(part for outcome in outcomes for part in outcome.parts)
 
     def _open(self) -> AbstractContextManager[Holder]:

@@ -46,6 +46,7 @@ def command(
         check_target(card, CARD)
     failed: list[Outcome] = []
     carded: list[Result] = []
+    notices: list[str] = []
 
     def results(outcomes: Iterator["Outcome"]) -> Iterator[Result]:
         for outcome in outcomes:
@@ -59,7 +60,10 @@ def command(
 
     with Store.open(db, "write") as store, progress(f"Extracting {method}") as update:
         given = pairs("--set", settings)
-        found = results(extract(store, method, where, given, jobs=jobs, scheduler=scheduler, progress=update))
+        outcomes = extract(
+            store, method, where, given, jobs=jobs, scheduler=scheduler, progress=update, notify=notices.append
+        )
+        found = results(outcomes)
         if as_json:
             print_json_list("results", (result.to_json() for result in found), failures)
         elif full or steps:
@@ -67,6 +71,8 @@ def command(
                 show_result(result, steps)
         else:
             _show_when_done(found, failed)
+    for notice in notices:
+        tell(notice)
     for path in write_cards(carded, card, syntax) if card else ():
         tell(f"Wrote {path}")
     if failed:

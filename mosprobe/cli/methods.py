@@ -18,6 +18,8 @@ def command(method: Annotated[str | None, typer.Argument(help="A method whose op
         return
     found = get_method(method)
     say(f"{method}: {found.summary}\nIt reads sweeps of kind {', '.join(found.kinds)}.\n")
-    table(("--set", "default", "meaning"), ((option.name, option.default, option.help) for option in found.options))
+    # An option without help is one of a numbered series, whose first explains them all.
+    rows = ((option.name, option.default, option.help) for option in found.options if option.help)
+    table(("--set", "default", "meaning"), rows)
     if cards := syntaxes(method):
         say(f"\nCard syntaxes: {', '.join(f'{name} ({syntax.suffix})' for name, syntax in cards.items())}")

@@ -39,6 +39,7 @@ class Method:
 
     `borrows` names, for an option that takes a card, the method whose stored card of the same family is its default.
     `narrow(group, support)` keeps the support that can matter to a group, so that correcting the rest leaves it fresh.
+    If `split` drops sweeps that a user might expect to be used, `passes_over` says why, and the user is told of them.
     """
 
     version: int
@@ -58,6 +59,7 @@ class Method:
     evaluate: Callable[..., Evaluation] | None = None
     borrows: Mapping[str, str] = field(default_factory=dict)
     narrow: Callable[[Sequence[Sweep], Sequence[Sweep]], Sequence[Sweep]] = lambda group, support: support
+    passes_over: str = ""
 
     def run(self, sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
         """One group's results, each with its verdict."""
