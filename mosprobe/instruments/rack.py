@@ -1,7 +1,11 @@
 """A connected station."""
 
-from collections.abc import Callable
+import signal
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Self
 
 from mosprobe.core.errors import InstrumentError
@@ -12,6 +16,9 @@ from mosprobe.instruments.ports import make_port
 from mosprobe.instruments.protocols import Clock, Cvu, Device, Light, Operator, Prober, Smu, Switch, Vna
 from mosprobe.instruments.registry import DRIVERS, driver_class
 from mosprobe.instruments.station import Station
+
+# Seconds. An instrument that answers is off well within this, so the next waits no longer for one that does not.
+HEAD_START = 0.5
 
 
 @dataclass
@@ -46,20 +53,32 @@ class Rack:
             raise type(first)("\n".join(lines)) from first
 
     def switch_off(self) -> dict[str, InstrumentError]:
-        """Switches everything off, the analyzer first. It returns the failures by role, and raises none."""
+        """Switches everything off, the analyzer first. A silent instrument keeps the next waiting only a moment.
+
+        It returns the failures by role, and raises none.
+        """
         return self._on_each(lambda device: device.switch_off())
 
     def _on_each(self, action: Callable[[Device], None]) -> dict[str, InstrumentError]:
-        failures = {}
-        for role, device in self.devices.items():
-            try:
-                action(device)
-            except InstrumentError as error:
-                failures[role] = error
-            except Exception as error:  # not even a fault in one driver may leave the next instrument on
-                failures[role] = InstrumentError(f"The {role}'s driver failed with {type(error).__name__}: {error}")
-                failures[role].__cause__ = error
-        return failures
+        raised: dict[str, BaseException] = {}
+
+        def in_turn(roles: Sequence[str]) -> None:
+            for role in roles:
+                try:
+                    action(self.devices[role])
+                except BaseException as error:  # not even a fault in one driver may leave the next instrument on
+                    raised[role] = error
+
+        _staggered([partial(in_turn, roles) for roles in self._by_link()])
+        return {role: _failure(role, raised[role]) for role in self.devices if role in raised}
+
+    def _by_link(self) -> list[list[str]]:
+        """The roles in order, with those together that talk over one connection."""
+        light, links = self.station.light, dict[str, list[str]]()
+        borrowed = {"light": "analyzer" if light.smu else "operator"} if light and not light.resource else {}
+        for role in self.devices:
+            links.setdefault(borrowed.get(role, role), []).append(role)
+        return list(links.values())
 
     def close(self) -> None:
         """Drops the connections. It switches nothing off: that is for the caller, who reports failures."""
@@ -70,6 +89,48 @@ class Rack:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def _staggered(tasks: Iterable[Callable[[], None]]) -> None:
+    """Each task begins when the one before has ended, or has had its head start. It returns when all have ended."""
+    threads = []
+    with _ctrl_c_held_back():  # or the caller's clean-up would talk over a link that a thread is still using
+        for task in tasks:
+            thread = threading.Thread(target=task, name="instrument")
+            try:
+                thread.start()
+            except RuntimeError:  # the computer has no thread to spare, or Python is exiting
+                task()
+            else:
+                threads.append(thread)
+                thread.join(HEAD_START)
+        for thread in threads:
+            thread.join()
+
+
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread() or not callable(signal.getsignal(signal.SIGINT)):
+        yield
+        return
+    pressed = []
+    handler = signal.signal(signal.SIGINT, lambda number, frame: pressed.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if pressed:
+            signal.raise_signal(signal.SIGINT)
+
+
+def _failure(role: str, error: BaseException) -> InstrumentError:
+    if isinstance(error, InstrumentError):
+        return error
+    if not isinstance(error, Exception):
+        raise error
+    failure = InstrumentError(f"The {role}'s driver failed with {type(error).__name__}: {error}")
+    failure.__cause__ = error
+    return failure
 
 
 def assemble(

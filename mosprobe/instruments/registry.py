@@ -30,7 +30,7 @@ _OWN = {
         "velox": "mosprobe.instruments.probers.velox:Velox",
     },
 }
-# Sources come first, so that a silent instrument of another kind cannot delay switching them off.
+# The order is that of switching off: the biases, then the light.
 DRIVERS = {role: Registry("mosprobe.instruments", own, f"{role}.") for role, own in _OWN.items()}
 
 
