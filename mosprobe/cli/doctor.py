@@ -121,9 +121,13 @@ def _examine(
 
 
 def _replay(path: Path) -> None:
-    from mosprobe.instruments.doctor.examine import replay
+    from mosprobe.instruments.doctor.replay import OtherVersion, replay
 
-    if differences := replay(path, _show):
+    try:
+        differences = replay(path, _show)
+    except OtherVersion as notice:
+        return say(f"\n{notice}", "yellow")
+    if differences:
         raise MosprobeError("\n".join([f"The drivers no longer follow {path}:", *differences]))
     say("\nThe drivers sent the same bytes and made the same findings.")
 

@@ -3,7 +3,8 @@ import socket
 
 import pytest
 
-from mosprobe.instruments.doctor.examine import examine, replay
+from mosprobe.instruments.doctor.examine import examine
+from mosprobe.instruments.doctor.replay import replay
 from mosprobe.instruments.station import parse_station
 from mosprobe.mocks.faults import Fault
 from mosprobe.mocks.station import SimulatedStation
@@ -97,6 +98,7 @@ def test_a_replay_says_what_differs(doctor, cli, old, new, complaint):
     doctor.transcript.write_text(doctor.transcript.read_text("utf-8").replace(old, new, 1), encoding="utf-8")
     done = cli("doctor", "--replay", doctor.transcript)
     assert done.status == 1 and complaint in done.err
+    assert "failed" not in done.out and len(done.err.splitlines()) == 2
 
 
 @pytest.mark.parametrize(
@@ -159,6 +161,18 @@ def test_bad_arguments_touch_nothing(doctor, cli):
     doctor.transcript.write_text("precious", encoding="utf-8")
     assert doctor(lamp).status == cli("doctor", "--replay", doctor.transcript).status == 2
     assert doctor.transcript.read_text("utf-8") == "precious"
+
+
+@pytest.mark.parametrize("key", ["", '"analyzer": {"resource": "GPIB0::17::INSTR", "cviv": true, "cable_length": 3}, '])
+def test_a_transcript_of_the_release_shows_its_own_findings_and_says_why(cli, tmp_path, key):
+    """Its prober is never sent *LOCAL. With the analyzer, even its station is one that is refused today."""
+    text = (ROOT / "tests" / "data" / "transcripts" / "0.1.0" / "simulated-dc2200-sentio.jsonl").read_text("utf-8")
+    (tmp_path / "old.jsonl").write_text(text.replace('"station": {', '"station": {' + key), encoding="utf-8")
+    done = cli("doctor", "--replay", tmp_path / "old.jsonl")
+    findings, notice = done.out.split("\n\n")
+    assert [line.split()[0] for line in findings.splitlines()] == ["ok"] * text.count('{"finding"')
+    assert done.status == 0 and "as mosprobe 0.1.0 recorded them, and were not checked again" in notice
+    assert ("cable_length" if key else "*LOCAL") in notice
 
 
 def test_the_kept_transcripts_still_replay():

@@ -1,23 +1,20 @@
-"""The doctor's round of a station, recorded, and the same round played back from its transcript."""
+"""The doctor's round of a station, recorded in a transcript."""
 
-import json
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, field
 from functools import partial
-from pathlib import Path
 from typing import Literal, TextIO, cast
 
-from mosprobe.core.errors import InputError, MosprobeError
+from mosprobe.core.errors import MosprobeError
 from mosprobe.core.version import VERSION
 from mosprobe.instruments.doctor import checks, known_parts
 from mosprobe.instruments.doctor.advice import causes
 from mosprobe.instruments.doctor.known_parts import KnownParts
-from mosprobe.instruments.doctor.transcript import Recorder, Replay
+from mosprobe.instruments.doctor.transcript import Recorder
 from mosprobe.instruments.keyboard import wait_for_enter
 from mosprobe.instruments.protocols import Analyzer, Cvu, Device
 from mosprobe.instruments.rack import Rack, assemble
 from mosprobe.instruments.station import Station
-from mosprobe.instruments.toml_model import validate
 from mosprobe.instruments.trials import Doubt, Trial
 
 Verdict = Literal["ok", "doubt", "failed", "skipped"]
@@ -150,7 +147,7 @@ def _done(action: Callable[[], None]) -> str:
     return "done"
 
 
-def _make_round(rack: Rack, die: tuple[int, int] | None, parts: KnownParts, show: Show) -> list[Finding]:
+def make_round(rack: Rack, die: tuple[int, int] | None, parts: KnownParts, show: Show) -> list[Finding]:
     visit = Round(rack, die, parts, show)
     with rack:
         try:
@@ -186,37 +183,4 @@ def examine(
     def prompt(instruction: str) -> None:
         recorder.record("terminal", "prompt", lambda: ask(instruction))
 
-    return _make_round(assemble(station, prompt, recorder.make_port), die, parts, record)
-
-
-class _NoWaiting:
-    def now(self) -> float:
-        return 0.0
-
-    def sleep(self, seconds: float) -> None: ...
-
-
-def replay(path: Path, show: Show = lambda finding: None) -> list[str]:
-    """Runs today's drivers against a transcript, with no instrument. Returns how they differ from the recording."""
-    try:
-        header, *lines = (json.loads(line) for line in path.read_text(encoding="utf-8").splitlines() if line.strip())
-        station = validate(Station, header["station"], str(path))
-        die = (int(header["die"][0]), int(header["die"][1])) if header["die"] else None
-        parts = KnownParts(**header.get("parts", {}))
-        recorded = [Finding(**line["finding"]) for line in lines if "finding" in line]
-        tape = Replay(line for line in lines if "finding" not in line)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}.") from None
-    except (ValueError, LookupError, TypeError):
-        raise InputError(f"{path} is not a whole transcript as 'mosprobe doctor' writes them.") from None
-    rack = assemble(station, lambda instruction: tape.play("terminal", "prompt"), tape.make_port, _NoWaiting())
-    try:
-        found = _make_round(rack, die, parts, show)
-    except ConnectionError:  # a prompt that the transcript does not have
-        return tape.differences()
-    changed = [
-        f"{old.instrument}, {old.check}: was {old.verdict} ({old.detail}), is {new.verdict} ({new.detail})."
-        for old, new in zip(recorded, found, strict=False)
-        if (old.verdict, old.detail) != (new.verdict, new.detail)
-    ]
-    return tape.differences() or changed
+    return make_round(assemble(station, prompt, recorder.make_port), die, parts, record)

@@ -1,9 +1,10 @@
 """Every byte of a conversation with the station, as JSON lines, and ports that play it back."""
 
 import json
+import threading
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TextIO
 
 from mosprobe.core.errors import InstrumentError
@@ -25,10 +26,12 @@ class Recorder:
     """Each line is flushed, so a session that hangs or is killed still leaves its transcript."""
 
     stream: TextIO
+    _one_at_a_time: threading.Lock = field(default_factory=threading.Lock)
 
     def write(self, **event: Any) -> None:
-        self.stream.write(json.dumps(event) + "\n")
-        self.stream.flush()
+        with self._one_at_a_time:  # instruments may be switched off side by side
+            self.stream.write(json.dumps(event) + "\n")
+            self.stream.flush()
 
     def make_port(self, role: str, resource: str, gpib: bool) -> Port:
         return RecordingPort(make_port(role, resource, gpib), role, self)
@@ -73,22 +76,22 @@ def _as_text(value: bytes | int | None) -> str | int | None:
 
 
 class Replay:
-    """Stands in for the instruments of a transcript. `differences` says where the drivers left it."""
+    """Stands in for the instruments of a transcript. Once a driver has left it, nothing more is answered."""
 
     def __init__(self, events: Iterable[Event]) -> None:
         self._queues: dict[str, deque[Event]] = defaultdict(deque)
         for event in events:
             self._queues[event["role"]].append(event)
-        self._departures: dict[str, str] = {}
+        self.departure: str | None = None
 
     def make_port(self, role: str, resource: str, gpib: bool) -> Port:
         return ReplayPort(self, role)
 
     def play(self, role: str, action: str, sent: bytes | None = None) -> Any:
         queue = self._queues[role]
-        if role in self._departures or not queue or action not in queue[0] or sent not in (None, _sent(queue[0])):
+        if self.departure or not queue or action not in queue[0] or sent not in (None, _sent(queue[0])):
             now = f"{action} {sent!r}" if sent else action
-            self._departures.setdefault(role, f"{role}: the driver now does {now}, where {_next(queue)}.")
+            self.departure = self.departure or f"{role}: the driver now does {now}, where {_next(queue)}."
             raise ConnectionError("this is not in the transcript")
         event = queue.popleft()
         if "error" in event:
@@ -96,10 +99,10 @@ class Replay:
         return event[action]
 
     def differences(self) -> list[str]:
-        unused = {
-            role: f"{role}: the driver stopped, where {_next(left)}." for role, left in self._queues.items() if left
-        }
-        return list((unused | self._departures).values())
+        """The first departure, since all that follows is its consequence; or else what was left unplayed."""
+        if self.departure:
+            return [self.departure]
+        return [f"{role}: the driver stopped, where {_next(left)}." for role, left in self._queues.items() if left]
 
 
 def _sent(event: Event) -> bytes:
