@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -14,7 +15,7 @@ from mosprobe.db.store import Store
 from mosprobe.instruments.station import parse_station
 from mosprobe.pipeline.running import extractions as run_extractions
 from mosprobe.pipeline.running.setup import prepare
-from mosprobe.pipeline.running.worker import answer
+from mosprobe.pipeline.running.worker import answers
 from mosprobe.sequences.signals import Stopped
 from mosprobe.sequences.templates import DEMO_RECIPE
 from tests.sequences.conftest import lab, sim
@@ -24,6 +25,14 @@ __all__ = ["lab", "sim"]
 
 DC = '\n[[extract]]\nmethod = "dc"\n'
 TWO_DIES = recipe(idvg(), dies=["0,0", "1,0"])
+TELLS_ITS_BATCH = """
+import json, sys
+for line in sys.stdin:
+    batch, _ = json.loads(line)
+    for request in batch:
+        assert request["method"] != "length"
+        print(json.dumps({"batch": len(batch)}), flush=True)
+"""
 
 
 def interrupted(lab, sim, text, after):
@@ -103,6 +112,21 @@ def stand_in_for_the_worker(monkeypatch, code):
     monkeypatch.setattr(run_extractions.Worker, "_start", start)
 
 
+def request(method, die="0,0"):
+    return {"method": method, "where": [], "settings": {}, "trigger": f"1|{die}|2", "run": 1, "die": die, "limits": []}
+
+
+def test_a_batch_stops_before_a_borrower_and_a_loss_in_it_costs_only_the_culprit(tmp_path, monkeypatch):
+    stand_in_for_the_worker(monkeypatch, TELLS_ITS_BATCH)
+    methods = ["dc", "bsim3", "rf-scaling", "length", "rf", "cgg"]
+    with closing(run_extractions.Worker(tmp_path, [])) as worker:
+        worker.processes = 2
+        worker.submit(*map(request, methods))
+        asked, replies = zip(*(worker.replies.get(timeout=120) for _ in methods), strict=True)
+    assert [each["method"] for each in asked] == methods
+    assert [reply.get("batch", "lost") for reply in replies] == [2, 2, 4, "lost", 1, 1]
+
+
 def test_a_stuck_extraction_delays_no_sweep_and_a_resume_makes_it_up(lab, sim, monkeypatch):
     with monkeypatch.context() as patch:
         stand_in_for_the_worker(patch, "input(); input()")
@@ -114,15 +138,18 @@ def test_a_stuck_extraction_delays_no_sweep_and_a_resume_makes_it_up(lab, sim, m
 
 def test_an_extraction_that_is_cut_short_or_done_twice_stores_its_results_once(lab, sim, monkeypatch):
     lab.run(TWO_DIES, sim)
-    request = {"method": "dc", "where": [], "settings": {}, "trigger": "1|0,0|2", "run": 1, "die": "0,0", "limits": []}
+    batch = [request("dc", die) for die in ("0,0", "9,9", "1,0")]
     with Store.open(lab.db, "write") as store:
         with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
             patch.setattr(Runs, "log", lambda *_, **__: signal.raise_signal(signal.SIGINT))
-            answer(store, request)
+            list(answers(store, batch))
         assert lab.results() == []
         # A killed run's worker, and then that of the resumed run.
-        assert answer(store, request) == answer(store, request)
-    assert (len(lab.results()), len(lab.events("extraction"))) == (2, 1)
+        replies = list(answers(store, batch))
+        assert list(answers(store, batch[:1])) == replies[:1]
+    assert [(reply["results"], len(reply["notices"])) for reply in replies] == [(2, 0), (0, 1), (2, 0)]
+    assert [result.conditions["die"] for result in lab.results()] == ["0,0", "0,0", "1,0", "1,0"]
+    assert len(lab.events("extraction")) == 3
 
 
 @pytest.mark.parametrize("code", ["raise SystemExit(1)", "input(); input()"], ids=["crash", "deadline"])
@@ -136,10 +163,11 @@ def test_a_lost_worker_fails_only_its_extractions(lab, sim, monkeypatch, code):
 def test_a_missing_ngspice_is_only_a_notice(lab, sim, monkeypatch):
     monkeypatch.setenv("MOSPROBE_NGSPICE", "no-such-program")
     big = 'nmos_cgg = { site = 19, family = "nmos", l = "100u", w = "100u" }\n'
-    text = recipe(big, cv("nmos_cgg", v="{ start = -3, stop = 3, step = 0.1 }"), '[[extract]]\nmethod = "bsim3-cv"')
-    summary = lab.run(text, sim)
-    assert summary.failures == []
-    assert "ngspice was not found" in summary.notices[0]
+    lab.run(recipe(big, cv("nmos_cgg", v="{ start = -3, stop = 3, step = 0.1 }")), sim)
+    with Store.open(lab.db, "write") as store:
+        (reply,) = answers(store, [request("bsim3-cv")])
+    assert reply["failures"] == []
+    assert "ngspice was not found" in reply["notices"][0]
 
 
 @pytest.mark.parametrize(

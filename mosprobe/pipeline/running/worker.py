@@ -1,14 +1,16 @@
 """The process in which a run's extractions happen, so that no slow, stuck or crashing fit can touch the measurement.
 
-It reads one JSON request a line and answers each with one line. It ends when its input does, and so outlives a
-killed run by one extraction at most. The resumed run may by then have asked for the same one.
+Each line that it reads is a batch of requests and a number of processes, in JSON, and it answers each request with a
+line. It ends when its input does, and so outlives a killed run only by the extractions under way. The resumed run may
+by then have asked for the same ones.
 """
 
 import json
 import os
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
+from itertools import islice
 from typing import Any
 
 from mosprobe.core.describe import count
@@ -16,20 +18,40 @@ from mosprobe.core.errors import InputError, MosprobeError, SimulatorError, unkn
 from mosprobe.core.result import Result
 from mosprobe.core.where import Where
 from mosprobe.db.store import Store
-from mosprobe.pipeline.extracting.executors import run_jobs
+from mosprobe.extraction.registry import get_method
+from mosprobe.pipeline.extracting.executors import load_scipy, run_jobs
 from mosprobe.pipeline.extracting.job_inputs import dies_with_sweeps, plan_jobs
-from mosprobe.pipeline.extracting.jobs import Outcome
+from mosprobe.pipeline.extracting.jobs import Job, Outcome
 from mosprobe.pipeline.running.triggers import finished_triggers
 from mosprobe.sequences.specs import breaches
 from mosprobe.simulators.ngspice import has_ngspice
 
+Request = Mapping[str, Any]
 
-def answer(store: Store, request: Mapping[str, Any]) -> dict[str, Any]:
-    """Runs one trigger. Its results and the event that marks it as done are stored as one, and so exactly once."""
+
+def answers(store: Store, requests: Sequence[Request], processes: int = 1) -> Iterator[dict[str, Any]]:
+    """Runs triggers side by side, and stores and reports them in their order."""
+    plans = [_plan(store, request) for request in requests]
+    outcomes = run_jobs((job for jobs, _ in plans for job in jobs), processes)
+    for request, (jobs, notices) in zip(requests, plans, strict=True):
+        yield _stored(store, request, list(islice(outcomes, len(jobs))), notices)
+
+
+def _plan(store: Store, request: Request) -> tuple[list[Job], list[str]]:
+    """A trigger's jobs, or else a notice of why it has none."""
+    method, run, die = request["method"], request["run"], request["die"]
     try:
-        outcomes, notices = _outcomes(store, request), []
+        where = Where.parse(request["where"]) & Where.parse({"run": run}) & Where.exactly({"die": die})
+        dies = dies_with_sweeps(store, method, where).values()
+        if jobs := list(plan_jobs(store, method, dies, request["settings"], run)):
+            return jobs, []
     except InputError as error:
-        outcomes, notices = [], [f"Die {request['die']}: {error}"]
+        return [], [f"Die {die}: {error}"]
+    return [], [f"Die {die}: nothing to extract with {method}: its sweeps are missing, excluded or not suited to it."]
+
+
+def _stored(store: Store, request: Request, outcomes: Sequence[Outcome], notices: list[str]) -> dict[str, Any]:
+    """The results and the event that marks their trigger as done are stored as one, and so exactly once."""
     report, run = _report(request, outcomes, notices), request["run"]
     with store.database.writing():
         if request["trigger"] not in finished_triggers(store, run):
@@ -42,17 +64,7 @@ def answer(store: Store, request: Mapping[str, Any]) -> dict[str, Any]:
     return report
 
 
-def _outcomes(store: Store, request: Mapping[str, Any]) -> list[Outcome]:
-    method, run = request["method"], request["run"]
-    where = Where.parse(request["where"]) & Where.parse({"run": run}) & Where.exactly({"die": request["die"]})
-    dies = dies_with_sweeps(store, method, where).values()
-    outcomes = list(run_jobs(plan_jobs(store, method, dies, request["settings"], run)))
-    if not outcomes:
-        raise InputError(f"nothing to extract with {method}: its sweeps are missing, excluded or not suited to it.")
-    return outcomes
-
-
-def _report(request: Mapping[str, Any], outcomes: Sequence[Outcome], notices: list[str]) -> dict[str, Any]:
+def _report(request: Request, outcomes: Sequence[Outcome], notices: list[str]) -> dict[str, Any]:
     method, die = request["method"], request["die"]
     results = [result for outcome in outcomes for result in outcome.results]
     records = [record for outcome in outcomes for record in outcome.records]
@@ -82,17 +94,21 @@ def _idle_limits(limits: Sequence[Mapping[str, Any]], results: Sequence[Result])
     ]
 
 
-def main(database: str) -> None:
+def main(database: str, *methods: str) -> None:
     replies = os.fdopen(os.dup(sys.stdout.fileno()), "w", encoding="utf-8")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # so that a library's stray print is not taken for a reply
+    load_scipy()
+    for method in methods:
+        get_method(method)
     for line in sys.stdin:
         try:
             with closing(Store.open(database, "write")) as store:  # the run itself rescues a vanished database
-                reply = answer(store, json.loads(line))
+                for reply in answers(store, *json.loads(line)):
+                    print(json.dumps(reply), file=replies, flush=True)
         except Exception as error:
-            reply = {"lost": str(error) if isinstance(error, MosprobeError) else f"{type(error).__name__}: {error}."}
-        print(json.dumps(reply), file=replies, flush=True)
+            cause = str(error) if isinstance(error, MosprobeError) else f"{type(error).__name__}: {error}."
+            print(json.dumps({"lost": cause}), file=replies, flush=True)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(*sys.argv[1:])
