@@ -15,6 +15,7 @@ from mosprobe.instruments.station import socket_address
 
 _SLICE_SECONDS = 0.2  # Windows delivers no Ctrl-C during a select
 _HANG_UP_SECONDS = 0.5
+_CHUNK_BYTES = 65536
 _QUICK_CONNECT_SECONDS = 0.5  # ample on a lab's network
 
 
@@ -104,7 +105,7 @@ class SocketPort(VisaPort):
     """A raw socket through PyVISA-py.
 
     That library takes a refused connection for a good one, spins until its time-out on a closed one and cannot switch
-    Nagle's algorithm off (40 ms on every query after a setting), so this class also watches the socket itself.
+    Nagle's algorithm off (40 ms on every query after a setting), so this class reads the socket itself.
     """
 
     library = "@py"
@@ -142,10 +143,9 @@ class SocketPort(VisaPort):
             while not select.select([self._socket], [], [], min(max(end - time.monotonic(), 0), _SLICE_SECONDS))[0]:
                 if time.monotonic() >= end:
                     raise TimeoutError
-            waiting = len(self._socket.recv(4096, socket.MSG_PEEK))
-            if not waiting:
+            if not (data := self._socket.recv(_CHUNK_BYTES)):
                 raise ConnectionResetError("closed by the instrument")
-            return bytes(self._session.read_bytes(waiting))
+            return data
 
     def poll(self, timeout: float) -> int:
         raise ConnectionError("a raw socket has no serial poll")

@@ -1,6 +1,10 @@
 """What every simulated instrument offers the server."""
 
+import sys
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import lru_cache
+from inspect import signature
 
 from mosprobe.mocks.bench import Bench
 from mosprobe.mocks.options import Options
@@ -12,6 +16,15 @@ class Refusal(Exception):
     def __init__(self, code: int, text: str) -> None:
         super().__init__(text)
         self.code, self.text = code, text
+
+
+@lru_cache(maxsize=256)
+def argument_counts(handler: Callable[..., object]) -> range:
+    """How many arguments a command takes, going by the function that obeys it."""
+    parameters = signature(handler).parameters.values()
+    named = [each for each in parameters if each.kind is not each.VAR_POSITIONAL]
+    fewest = sum(each.default is each.empty for each in named)
+    return range(fewest, len(named) + 1 if len(named) == len(parameters) else sys.maxsize)
 
 
 class Instrument(ABC):

@@ -3,12 +3,11 @@
 import math
 import re
 from collections.abc import Callable, Mapping
-from inspect import signature
 
 from mosprobe.core.units import ZERO_CELSIUS
 from mosprobe.mocks.bench import Bench
 from mosprobe.mocks.chuck import COLDEST, HOTTEST
-from mosprobe.mocks.instrument import Instrument, Refusal
+from mosprobe.mocks.instrument import Instrument, Refusal, argument_counts
 from mosprobe.mocks.layout import DIES, SITES
 from mosprobe.mocks.options import Options
 
@@ -38,10 +37,8 @@ class _Prober(Instrument):
     def _call(self, commands: Commands, name: str, arguments: list[str]) -> object:
         if name not in commands:
             raise Refusal(INVALID_COMMAND, "Invalid command")
-        try:
-            signature(commands[name]).bind(*arguments)
-        except TypeError:
-            raise Refusal(PARAMETER_COUNT, "Wrong number of parameters") from None
+        if len(arguments) not in argument_counts(commands[name]):
+            raise Refusal(PARAMETER_COUNT, "Wrong number of parameters")
         return commands[name](*arguments)
 
     def _start_move(self) -> None:

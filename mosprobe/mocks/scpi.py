@@ -4,10 +4,9 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from functools import cache
-from inspect import signature
 
 from mosprobe.mocks.bench import Bench
-from mosprobe.mocks.instrument import Instrument, Refusal
+from mosprobe.mocks.instrument import Instrument, Refusal, argument_counts
 from mosprobe.mocks.options import Options
 
 # Takes the header's numbers marked <n>, then the arguments, all as text; gives the reply of a query.
@@ -90,7 +89,7 @@ class ScpiInstrument(Instrument):
             "SYSTem:ERRor[:NEXT]?": self._next_error,
             **self.commands(),
         }
-        self._found: dict[str, tuple[Handler, tuple[str, ...], int, int]] = {}
+        self._found: dict[str, tuple[Handler, tuple[str, ...]]] = {}
 
     def commands(self) -> Mapping[str, Handler]:
         return {}
@@ -125,20 +124,18 @@ class ScpiInstrument(Instrument):
     def _obey(self, header: str, arguments: list[str]) -> object:
         if header not in self._found:
             self._found[header] = self._find(header)
-        handler, numbers, fewest, most = self._found[header]
-        given = len(numbers) + len(arguments)
-        if given < fewest:
+        handler, numbers = self._found[header]
+        given, counts = len(numbers) + len(arguments), argument_counts(handler)
+        if given < counts.start:
             raise Refusal(-109, "Missing parameter")
-        if given > most:
+        if given not in counts:
             raise Refusal(-108, "Parameter not allowed")
         return handler(*numbers, *arguments)
 
-    def _find(self, header: str) -> tuple[Handler, tuple[str, ...], int, int]:
+    def _find(self, header: str) -> tuple[Handler, tuple[str, ...]]:
         for spelling, handler in self._handlers.items():
             if found := _pattern(spelling).fullmatch(header):
-                parameters = signature(handler).parameters.values()
-                required = sum(parameter.default is parameter.empty for parameter in parameters)
-                return handler, found.groups(), required, len(parameters)
+                return handler, found.groups()
         raise Refusal(-113, "Undefined header")
 
     def _queue(self, refusal: Refusal) -> None:

@@ -110,7 +110,8 @@ class Server:
         # Instruments come in the order given: those whose settings have no reply first, since a client that has
         # two messages under way must have sent that one first.
         order = list(self._instruments)
-        for connection in sorted(self._connections, key=lambda connection: order.index(connection.name)):
+        busy = [each for each in self._connections if each.inbox or each.outbox or each.ended]
+        for connection in sorted(busy, key=lambda connection: order.index(connection.name)):
             self._handle(connection)
             self._send(connection)
             if connection.ended:

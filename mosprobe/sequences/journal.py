@@ -23,6 +23,7 @@ class Journal:
         self._bad_contacts = Counter[str]()
         self._skipped: set[tuple[str, str]] = set()
         self._stopped_at: set[str] = set()
+        self._open_dummy: dict[tuple[Any, ...], Sweep | None] = {}
         for event in store.runs.events(run, "flag"):
             self._apply(event.details)
 
@@ -80,7 +81,10 @@ class Journal:
     def open_dummy(self, sweep: Sweep) -> Sweep | None:
         if sweep.meta.get("role") in ("open", "short") or "dummies" not in sweep.meta:
             return None
-        return next(iter(self._good(sweep, [sweep.kind], "die", "dummies", role="open")), None)
+        key = sweep.kind, *(sweep.meta.get(name) for name in ("die", "dummies", "temperature"))
+        if key not in self._open_dummy:  # a device's whole grid of biases asks for the same one
+            self._open_dummy = {key: next(iter(self._good(sweep, [sweep.kind], "die", "dummies", role="open")), None)}
+        return self._open_dummy[key]
 
     def peers(self, sweep: Sweep) -> list[Sweep]:
         family = self._good(sweep, [sweep.kind], "die", "family") if "family" in sweep.meta else []

@@ -1,7 +1,6 @@
 """The mainframe: output switches, the trigger, the data buffer and the error queue."""
 
 from collections.abc import Callable
-from inspect import signature
 
 from mosprobe.mocks.b1500 import cmu, syntax
 from mosprobe.mocks.b1500.cmu import Cmu
@@ -9,7 +8,7 @@ from mosprobe.mocks.b1500.smus import MODULES, SMU_IN, SWITCHED_ON, Smus
 from mosprobe.mocks.b1500.sweep import Sweep
 from mosprobe.mocks.b1500.syntax import Datum, refusal, require, whole
 from mosprobe.mocks.bench import Bench
-from mosprobe.mocks.instrument import Instrument, Refusal
+from mosprobe.mocks.instrument import Instrument, Refusal, argument_counts
 from mosprobe.mocks.options import Options
 
 IDENTITY = "Agilent Technologies,B1500A,0000001,A.06.02.2023.0401"
@@ -35,7 +34,6 @@ class B1500(Instrument):
         self.buffer: list[Datum] = []
         self._rest: list[tuple[str, list[str]]] = []
         self._commands = self._own_commands() | self.smus.commands() | (self.cmu.commands() if self.cmu else {})
-        self._signatures = {name: signature(obey) for name, obey in self._commands.items()}
         self._reset()
         if self.has("left-running"):
             self.answer(_LEFT_RUNNING)
@@ -104,10 +102,7 @@ class B1500(Instrument):
 
     def _obey(self, name: str, arguments: list[str]) -> object:
         require(name in self._commands, syntax.UNDEFINED)
-        try:
-            self._signatures[name].bind(*arguments)
-        except TypeError:
-            raise refusal() from None
+        require(len(arguments) in argument_counts(self._commands[name]))
         return self._commands[name](*arguments)
 
     def _text(self, data: list[Datum]) -> str:

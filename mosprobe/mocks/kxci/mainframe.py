@@ -1,10 +1,10 @@
 """KXCI itself: framing, pages, the status byte, errors, and which commands a running test lets through."""
 
 import re
-from inspect import signature
+from functools import partial
 
 from mosprobe.mocks.bench import Bench
-from mosprobe.mocks.instrument import Instrument, Refusal
+from mosprobe.mocks.instrument import Instrument, Refusal, argument_counts
 from mosprobe.mocks.kxci import syntax
 from mosprobe.mocks.kxci.cvu import Cvu, CvuTest
 from mosprobe.mocks.kxci.smus import QuietRefusal, Smus
@@ -38,7 +38,6 @@ class Kxci(Instrument):
         self._commands |= self.switches.commands()
         if options.has_cvu:
             self._commands |= self.cvu.commands()
-        self._signatures = {name: signature(command.obey) for name, command in self._commands.items()}
         if self.has("left-running"):
             self.answer(_LEFT_RUNNING)
 
@@ -63,7 +62,7 @@ class Kxci(Instrument):
         return self.gpib and message == "++clr"
 
     def _own_commands(self) -> dict[str, Command]:
-        commands = {page: Command(lambda page=page: setattr(self.system, "page", page)) for page in syntax.PAGES}
+        commands = {page: Command(partial(self._turn_to, page)) for page in syntax.PAGES}
         commands |= {
             "ID": Command(self._short_identity),
             "*IDN?": Command(self._identity),
@@ -83,6 +82,9 @@ class Kxci(Instrument):
             commands |= {"++spoll": Command(lambda: self._poll(clears=True)), "++clr": Command(lambda: None)}
         return commands
 
+    def _turn_to(self, page: str) -> None:
+        self.system.page = page
+
     def _obey(self, name: str, arguments: list[str]) -> str | None:
         if name not in self._commands:
             raise refusal(syntax.UNKNOWN)
@@ -91,11 +93,7 @@ class Kxci(Instrument):
         command = self._commands[name]
         if command.page not in (None, self.system.page):
             raise refusal(syntax.WRONG_PAGE)
-        try:
-            require(name not in syntax.PAGES or not arguments)
-            self._signatures[name].bind(*arguments)
-        except TypeError:
-            raise refusal() from None
+        require(len(arguments) in argument_counts(command.obey))
         reply = command.obey(*arguments)
         if self.bench.test is not self._watched:  # a test has just been started or aborted
             self._watched, self._polls = self.bench.test, 0

@@ -12,6 +12,8 @@ BUSY, WRONG_PAGE, UNKNOWN, BAD_ARGUMENT = -980, -989, -992, -993
 OVERFLOW = 9.91e37
 # Takes a command's arguments as text, and gives data or None.
 Obey = Callable[..., str | None]
+_PAGE_AND_SPACE = re.compile(rf"(^|;)\s*({'|'.join(PAGES)}) +")
+_NAME_AND_REST = re.compile(r"([:*][A-Z:]+\??|\+\+[a-z]+|[A-Z]{2}|)(.*)", re.DOTALL)
 _TEXTS = {
     BUSY: "Command not valid during test execution.",
     WRONG_PAGE: "Command not valid on this page.",
@@ -40,8 +42,8 @@ class Command:
 def commands_in(message: str) -> list[tuple[str, list[str]]]:
     """Names and arguments. Commands are chained by a semicolon, or by a space after a page's name."""
     found: list[tuple[str, list[str]]] = []
-    for part in re.sub(rf"(^|;)\s*({'|'.join(PAGES)}) +", r"\1\2;", message).split(";"):
-        parsed = re.fullmatch(r"([:*][A-Z:]+\??|\+\+[a-z]+|[A-Z]{2}|)(.*)", part.strip(), re.DOTALL)
+    for part in _PAGE_AND_SPACE.sub(r"\1\2;", message).split(";"):
+        parsed = _NAME_AND_REST.fullmatch(part.strip())
         if parsed and parsed[0]:
             rest = parsed[2].strip()
             found.append((parsed[1], [argument.strip() for argument in rest.split(",")] if rest else []))
