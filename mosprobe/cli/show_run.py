@@ -9,7 +9,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, TextColumn
 from rich.progress import Progress as Bar
 
 from mosprobe.cli.terminal import console, say, tell
-from mosprobe.core.describe import count, duration
+from mosprobe.core.describe import count, duration, first_lines
 from mosprobe.core.printing import reach_terminal, unblocked
 from mosprobe.sequences.observer import Observer, Progress
 
@@ -84,5 +84,4 @@ def show_summary(summary: "RunSummary") -> None:
     ):
         if lines:
             say(f"{heading} ({len(lines)}):", "yellow")
-            more = [f"... and {len(lines) - _MOST_LINES} more in the report."] if len(lines) > _MOST_LINES else []
-            say("\n".join(f"  {line}" for line in lines[:_MOST_LINES] + more))
+            say("\n".join(f"  {line}" for line in first_lines(lines, _MOST_LINES, " in the report")))

@@ -108,6 +108,11 @@ def listed(names: Sequence[str], most: int = 3) -> str:
     return one_line(", ".join(names[:most])) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
+def first_lines(lines: Sequence[str], most: int, rest: str = "") -> list[str]:
+    """At most so many, and then a line that counts the others."""
+    return [*lines[:most], f"... and {len(lines) - most} more{rest}."] if len(lines) > most else list(lines)
+
+
 def duration(seconds: float) -> str:
     """`2 h 05 min`, `4 min 10 s` or `12 s`."""
     minutes, rest = divmod(round(seconds), 60)

@@ -10,6 +10,7 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
+from mosprobe.core.describe import first_lines
 from mosprobe.core.errors import InputError
 from mosprobe.core.units import parse_quantity
 
@@ -30,16 +31,17 @@ class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
+def quantity(value: Any, unit: str) -> float:
+    """For a validator: takes 0.05 or "50 mA"."""
+    try:
+        return parse_quantity(value, unit)
+    except InputError as error:
+        raise ValueError(str(error)) from None
+
+
 def in_unit(unit: str) -> BeforeValidator:
-    """For `Annotated[float, in_unit("A")]`: takes 0.05 or "50 mA"."""
-
-    def parse(value: Any) -> float:
-        try:
-            return parse_quantity(value, unit)
-        except InputError as error:
-            raise ValueError(str(error)) from None
-
-    return BeforeValidator(parse)
+    """For `Annotated[float, in_unit("A")]`."""
+    return BeforeValidator(lambda value: quantity(value, unit))
 
 
 def read_text(path: Path, warn: Callable[[str], None] = lambda message: None) -> str:
@@ -87,8 +89,7 @@ def validate(model: type[Model], data: Mapping[str, Any], source: str) -> Model:
         # A misspelt key also shows as a missing one, so unknown keys come first.
         found = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         lines = list(dict.fromkeys(f"{source}: {_describe(model, data, problem)}" for problem in found))
-        more = [f"... and {len(lines) - _MOST_PROBLEMS} more."] if len(lines) > _MOST_PROBLEMS else []
-        raise InputError("\n".join(lines[:_MOST_PROBLEMS] + more)) from None
+        raise InputError("\n".join(first_lines(lines, _MOST_PROBLEMS))) from None
 
 
 def _describe(model: type[BaseModel], data: Any, problem: Mapping[str, Any]) -> str:

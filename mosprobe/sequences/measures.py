@@ -4,11 +4,10 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
-from mosprobe.core.errors import InputError, unknown_name
-from mosprobe.core.units import parse_quantity
+from mosprobe.core.errors import unknown_name
 from mosprobe.instruments.limits import BUFFER_POINTS
 from mosprobe.instruments.requests import Speed
-from mosprobe.instruments.toml_model import Table, in_unit
+from mosprobe.instruments.toml_model import Table, in_unit, quantity
 
 
 def _listed(value: Any) -> Any:
@@ -23,10 +22,7 @@ def _voltages(value: Any) -> Any:
         return _listed(value)
     if set(value) != {"start", "stop", "step"}:
         raise ValueError(f"a range takes start, stop and step, not {', '.join(value) or 'nothing'}.")
-    try:
-        start, stop, step = (parse_quantity(value[key], "V") for key in ("start", "stop", "step"))
-    except InputError as error:
-        raise ValueError(str(error)) from None
+    start, stop, step = (quantity(value[key], "V") for key in ("start", "stop", "step"))
     if step == 0 or (step < 0 and stop > start):
         raise ValueError(f"a step of {step:g} V never gets from {start:g} to {stop:g} V.")
     intervals = abs((stop - start) / step)

@@ -8,23 +8,20 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 
 from mosprobe.core.errors import InputError, unknown_name
 from mosprobe.core.metadata import KEYS, doubts, parse_metadata, parse_value
-from mosprobe.core.units import parse_quantity
 from mosprobe.instruments.requests import Standard
-from mosprobe.instruments.toml_model import Table, parse_toml
+from mosprobe.instruments.toml_model import Table, parse_toml, quantity
 from mosprobe.sequences.measures import Amps, AnyMeasure, OneOrMore, Seconds, Volts
 
 MOST_TABLES = 1000  # each may expand to thousands of voltages
+HOTTEST_CHUCK = 900.0  # K
 
 
 def _kelvin(value: Any) -> float:
     # A bare 27 would send the chuck towards 27 K.
     if not (isinstance(value, str) and value.strip()[-1:] in ("C", "c", "K", "k", "℃")):
         raise ValueError(f'{value!r} needs its unit, as in "27C" or "300K".')
-    try:
-        kelvin = parse_quantity(value, "K")
-    except InputError as error:
-        raise ValueError(str(error)) from None
-    if not 0 < kelvin <= 900:
+    kelvin = quantity(value, "K")
+    if not 0 < kelvin <= HOTTEST_CHUCK:
         raise ValueError(f"no chuck reaches {value}.")
     return kelvin
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from mosprobe.core.describe import first_lines
 from mosprobe.core.errors import InputError
 from mosprobe.core.simulated import is_simulated
 from mosprobe.db.runs import Run, Runs
@@ -26,11 +27,9 @@ def run_to_resume(runs: Sequence[Run], prepared: Prepared) -> Run | None:
         return None
     run = max(related, key=lambda run: (_same_job(run, prepared), run.id))
     lines = differences(run.recipe, prepared.text) if _recipe(run) else ["its recipe is not valid in this version"]
-    if len(lines) > _MOST_DIFFERENCES:
-        lines[_MOST_DIFFERENCES:] = [f"... and {len(lines) - _MOST_DIFFERENCES} more"]
     raise InputError(
         f"The recipe has changed since run {run.id} ({run.name}) began, so that run cannot be resumed:\n"
-        + "".join(f"  {line}\n" for line in lines)
+        + "".join(f"  {line}\n" for line in first_lines(lines, _MOST_DIFFERENCES))
         + "Undo the change, or start a new run without --resume."
     )
 
