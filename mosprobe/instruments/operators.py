@@ -19,6 +19,7 @@ _CABLING = {
     "iv": "Cable the SMUs straight to the probes.",
     "rf": "Cable the VNA: port 1 to the gate, port 2 to the drain or well, with their SMUs on the bias tees.",
 }
+_THROUGH_A_SWITCH = "Cable the probes to the CVIV or the RPMs, which switch between the SMUs and the CVU."
 _STANDARDS = {
     "open": "Lift the probes, keeping their spacing, for the open compensation.",
     "short": "Land the probes on one piece of metal for the short compensation.",
@@ -36,8 +37,8 @@ class WallClock:
 
 
 class TerminalOperator:
-    def __init__(self, ask: Callable[[str], None] = wait_for_enter) -> None:
-        self._ask = ask
+    def __init__(self, ask: Callable[[str], None] = wait_for_enter, switched: bool = False) -> None:
+        self._ask, self._switched = ask, switched
 
     def contact(self, die: str, device: str) -> None:
         self._ask(f"Land the probes on {device} of die {die}, and switch the microscope light off.")
@@ -46,7 +47,7 @@ class TerminalOperator:
         self._ask("Lift the probes.")
 
     def cable(self, setup: Setup) -> None:
-        self._ask(_CABLING[setup])
+        self._ask(_THROUGH_A_SWITCH if self._switched and setup != "rf" else _CABLING[setup])
 
     def lamp(self, on: bool, wait: bool = True) -> None:
         instruction = f"Switch the lamp {'on' if on else 'off'}."

@@ -141,7 +141,7 @@ def assemble(
 ) -> Rack:
     """The station's drivers, before anything has been sent."""
     console = Console(station.operator, ports) if station.operator else None
-    operator = console or TerminalOperator(ask or wait_for_enter)
+    operator = console or TerminalOperator(ask or wait_for_enter, station.switched)
     rack = Rack(station, console or clock or WallClock(), operator)
     context = Context(ports, rack.clock, operator, rack.live, station.light.smu if station.light else None)
     parts: dict[str, Any] = {}

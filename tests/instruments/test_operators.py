@@ -5,7 +5,10 @@ import pytest
 from mosprobe.core.errors import InstrumentError
 from mosprobe.instruments.errors import BadReplyError
 from mosprobe.instruments.operators import TerminalOperator
+from mosprobe.instruments.rack import assemble
+from mosprobe.instruments.station import parse_station
 from tests.instruments.script import OPEN, SOCKET, lines, scripted
+from tests.sequences.recipes import BY_HAND
 
 
 def test_the_terminal_waits_for_enter_and_stops_when_nobody_is_there(monkeypatch, capsys):
@@ -15,6 +18,14 @@ def test_the_terminal_waits_for_enter_and_stops_when_nobody_is_there(monkeypatch
     assert "85.0 °C" in capsys.readouterr().err
     with pytest.raises(InstrumentError, match=r"Nobody is at the terminal.*nmos of die 1,2"):
         operator.contact("1,2", "nmos")
+
+
+def test_with_a_switch_nobody_is_told_to_cable_around_it():
+    asked = []
+    operator = assemble(parse_station(BY_HAND.replace("smus", "cviv = true\nsmus")), asked.append).operator
+    for setup in ("cv", "iv", "rf"):
+        operator.cable(setup)
+    assert ["CVIV" in instruction for instruction in asked] == [True, True, False]
 
 
 def test_the_console_is_both_hands_and_clock():
