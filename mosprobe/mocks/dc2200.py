@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 from mosprobe.mocks.bench import Bench
-from mosprobe.mocks.options import Options
 from mosprobe.mocks.scpi import Handler, ScpiInstrument, number, switch, word
 
 LED_TERMINAL = "2"
@@ -13,8 +12,8 @@ LIMIT = 0.7
 class Dc2200(ScpiInstrument):
     identity = "Thorlabs,DC2200,M00000001,1.0"
 
-    def __init__(self, bench: Bench, options: Options) -> None:
-        super().__init__(bench, options)
+    def __init__(self, bench: Bench) -> None:
+        super().__init__(bench)
         self.reset()
         if self.has("left-running"):
             self._set_current("0.05")

@@ -8,20 +8,10 @@ from dataclasses import dataclass
 from mosprobe.core.errors import InputError, unknown_name
 
 INSTRUMENTS = ("analyzer", "meter", "vna", "light", "prober", "operator")
-KINDS = {
-    "timeout": "The message is obeyed, and its reply is lost.",
-    "drop": "The message is obeyed, and the connection closes.",
-    "late": "The reply arrives only when the next message has been sent.",
-    "cut": "Half of the reply arrives, with no terminator.",
-    "garble": "Some bytes of the reply are overwritten.",
-    "reject": "The message is refused, in the instrument's own way.",
-    "prober-error": "The prober's next move fails.",
-    "dead-led": "The LED goes open circuit for good.",
-    "lost-cal": "The VNA's correction switches off.",
-    "dead": "The instrument never obeys or answers again.",
-}
+# docs/simulator.md says what each does.
+TRANSIENT = ("timeout", "drop", "late", "cut", "garble", "reject", "prober-error")
 LASTING = ("dead-led", "lost-cal", "dead")
-TRANSIENT = tuple(kind for kind in KINDS if kind not in LASTING)
+KINDS = (*TRANSIENT, *LASTING)
 SPOIL_REPLY = ("timeout", "late", "cut", "garble")
 
 

@@ -7,7 +7,6 @@ from functools import lru_cache
 from inspect import signature
 
 from mosprobe.mocks.bench import Bench
-from mosprobe.mocks.options import Options
 
 
 class Refusal(Exception):
@@ -35,8 +34,8 @@ class Instrument(ABC):
     keeps_replies = False
     hislip = False
 
-    def __init__(self, bench: Bench, options: Options) -> None:
-        self.bench, self.options = bench, options
+    def __init__(self, bench: Bench) -> None:
+        self.bench, self.options = bench, bench.options
         self.dead = False
         self.deaf_until = 0.0  # on the monotonic wall clock; messages queue until then
 

@@ -8,7 +8,6 @@ import numpy as np
 from mosprobe.mocks.bench import Bench
 from mosprobe.mocks.bridge import PAIRS, Bridge
 from mosprobe.mocks.instrument import Refusal
-from mosprobe.mocks.options import Options
 from mosprobe.mocks.scpi import Handler, ScpiInstrument, illegal_value, number, switch, word
 
 CABLE_LENGTH = 1
@@ -26,8 +25,8 @@ class LcrMeter(ScpiInstrument):
     apertures: Mapping[str, float]
     spots: int
 
-    def __init__(self, bench: Bench, options: Options) -> None:
-        super().__init__(bench, options)
+    def __init__(self, bench: Bench) -> None:
+        super().__init__(bench)
         self.bridge = Bridge(bench)
         # Corrections and the cable length outlast a reset.
         self.corrections: set[str] = set()

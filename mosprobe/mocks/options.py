@@ -20,50 +20,21 @@ CHOICES = {
     "calibration": ("full", "interpolated", "changed", "invalid", "one-port", "off", "none"),
     "cabling": ("iv", "cv", "rf"),
 }
-QUIRKS = {
-    "crlf": "KXCI ends data with CR LF before the NUL.",
-    "line-lists": "KXCI separates list items by CR LF instead of commas.",
-    "0e-lists": "KXCI separates the items of a DO list by the byte 0x0E.",
-    "bare-ack": "KXCI acknowledges with a NUL alone.",
-    "empty-slots": "*OPT? has empty fields for empty slots.",
-    "other-cards": "*OPT? also lists a pulse unit and its remote modules.",
-    "no-idn": "*IDN? is an unknown command, as it may be on a 4200-SCS.",
-    "short-idn": "*IDN? leaves out the maker.",
-    "no-error-text": ":ERROR:LAST:GET says 'No error. (0)' instead of nothing.",
-    "silent-argument-error": "No bad argument sets a status bit.",
-    "sticky-status": "SP does not clear the status byte; BC and :ERROR:LAST:CLEAR do.",
-    "silent-refusal": "A refused query gets no reply on Ethernet.",
-    "name-endings": "DO and RD always read a final T or S as time stamps or status.",
-    "smu-drops": "A CVU test switches off the SMUs that user mode left on.",
-    "cvu-drops": "The CVU's user-mode bias goes off for a moment as a test starts.",
-    "no-data-ready": "The end of a test shows as status 0, without the data-ready bit.",
-    "cvu-stays-off": "After :CVU:OUTPUT 0, neither a reset nor a test switches the CVU's output on again.",
-    "no-cvu-output": ":CVU:OUTPUT is an unknown command, as it may be on old firmware.",
-    "no-list-hold": "A list sweep of the CVU ignores the presoak time.",
-    "one-cvu-status": ":CVU:DATA:STATUS? gives one word for the whole sweep.",
-    "no-cvu-status": ":CVU:DATA:STATUS? is an unknown command.",
-    "long-compensation": "KXCI takes no message for 0.7 s of real time while it compensates.",
-    "cviv-fails": "The CVIV's user modules do nothing, and return -1.",
-    "pmu-commands": "The RPMs obey :PMU:RPM:CONFIGURE and not RP, as after a pulse test.",
-    "lossy-cables": "The C meter's cables lose 3 %, which only a load compensation removes.",
-    "no-bias-option": "The LCR meter lacks option 001, so its bias is 0, 1.5 or 2 V.",
-    "4145": "KXCI starts in 4145 emulation.",
-    "left-running": "An earlier client left a test running, without standby, and the LED on.",
-    "form-plus": "The PNA answers FORM? with REAL,+64.",
-    "no-meas": "The PNA has no CALC:MEAS commands.",
-    "trace-titles": "The PNA's first trace has a title, which its default catalogue gives instead of the name.",
-    "plain-catalogue": "The PNA's catalogue query takes no argument.",
-    "segmented": "The ZNB sweeps in segments, and refuses SWE:TIME?.",
-    "led-words": "The DC2200 answers ON and OFF instead of 1 and 0.",
-    "led-clamps": "The DC2200 clamps too high a current instead of refusing it.",
-    "back-to-contact": "SENTIO starts in the mode that lands the probes after every step.",
-    "soaking": "SENTIO reports Soaking for a minute after the chuck reaches its temperature.",
-    "old-sentio": "SENTIO can only switch its light, and takes a temperature with no further argument.",
-    "new-sentio": "SENTIO has chuck:move_z in place of the two deprecated chuck moves.",
-    "needs-lift": "SENTIO refuses a new temperature unless it may lift the chuck.",
-    "velox-short": "Velox leaves the last colon off a reply that has no values.",
-    "velox-no-lf": "Velox leaves the LF off its Rsp= replies.",
-}
+# docs/simulator.md says what each does.
+QUIRKS = (
+    # KXCI's replies, and then its status and errors
+    *("crlf", "line-lists", "0e-lists", "bare-ack", "empty-slots", "other-cards", "no-idn", "short-idn"),
+    *("no-error-text", "silent-argument-error", "sticky-status", "silent-refusal", "name-endings", "no-data-ready"),
+    # The CVU, its switches and the other C meters
+    *("smu-drops", "cvu-drops", "cvu-stays-off", "no-cvu-output", "no-list-hold", "one-cvu-status", "no-cvu-status"),
+    *("long-compensation", "cviv-fails", "pmu-commands", "lossy-cables", "no-bias-option"),
+    # The state at the start
+    *("4145", "left-running"),
+    # VNAs and the LED driver
+    *("form-plus", "no-meas", "trace-titles", "plain-catalogue", "segmented", "led-words", "led-clamps"),
+    # Probers
+    *("back-to-contact", "soaking", "old-sentio", "new-sentio", "needs-lift", "velox-short", "velox-no-lf"),
+)
 _BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -128,7 +99,7 @@ def _value(key: str, value: Any) -> Any:
 
 def _quirks(names: Iterable[str]) -> frozenset[str]:
     chosen = frozenset(names)
-    if unknown := sorted(chosen - QUIRKS.keys()):
+    if unknown := sorted(chosen.difference(QUIRKS)):
         raise unknown_name("quirk", unknown[0], QUIRKS)
     return chosen
 

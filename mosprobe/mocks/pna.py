@@ -26,16 +26,14 @@ class Pna(Vna):
 
     def commands(self) -> Mapping[str, Handler]:
         by_number: dict[str, Handler] = {
-            "PARameter?": lambda n: f'"{self._numbered(n).parameter}"',
-            "X[:VALues]?": lambda n: self._numbered(n) and self.block(self.frequencies),
-            "DATA:SDATA?": lambda n: self.trace_data(self._numbered(n), "SDATA"),
-            "DATA:FDATA?": lambda n: self.trace_data(self._numbered(n), "FDATA"),
+            "CALCulate#:MEASure<n>:PARameter?": lambda n: f'"{self._numbered(n).parameter}"',
+            "CALCulate#:MEASure<n>:X[:VALues]?": lambda n: self._numbered(n) and self.block(self.frequencies),
+            "CALCulate#:MEASure<n>:DATA:SDATA?": lambda n: self.trace_data(self._numbered(n), "SDATA"),
+            "CALCulate#:MEASure<n>:DATA:FDATA?": lambda n: self.trace_data(self._numbered(n), "FDATA"),
         }
         return {
             **super().commands(),
-            **(
-                {} if self.has("no-meas") else {f"CALCulate#:MEASure<n>:{key}": each for key, each in by_number.items()}
-            ),
+            **({} if self.has("no-meas") else by_number),
             "*OPT?": lambda: '"201"',
             "SYSTem:FPReset": self._bare_preset,
             "SYSTem:CHANnels:CATalog?": lambda: '"1"',

@@ -9,7 +9,6 @@ from mosprobe.mocks.bench import Bench
 from mosprobe.mocks.chuck import COLDEST, HOTTEST
 from mosprobe.mocks.instrument import Instrument, Refusal, argument_counts
 from mosprobe.mocks.layout import DIES, SITES
-from mosprobe.mocks.options import Options
 
 CONTACT_HEIGHT, SEPARATION_HEIGHT = 12000.0, 11700.0  # µm
 MOVE_TIME = 0.5
@@ -71,8 +70,8 @@ class _Prober(Instrument):
 
 
 class Sentio(_Prober):
-    def __init__(self, bench: Bench, options: Options) -> None:
-        super().__init__(bench, options)
+    def __init__(self, bench: Bench) -> None:
+        super().__init__(bench)
         self.native = self.screen_locked = False
         self.stepping = "backtocontact" if self.has("back-to-contact") else "steptoseparation"
         self.automatic_light = {"contact": False, "separation": False}
@@ -177,8 +176,8 @@ class Sentio(_Prober):
 class Velox(_Prober):
     """Speaks the message server's `Cmd=`/`Rsp=` framing, and the bare `Name arguments` lines used over GPIB."""
 
-    def __init__(self, bench: Bench, options: Options) -> None:
-        super().__init__(bench, options)
+    def __init__(self, bench: Bench) -> None:
+        super().__init__(bench)
         self.registered = False
         self._commands: Commands = {
             "ReportSoftwareVersion": lambda: "3.4.2",

@@ -7,7 +7,6 @@ from functools import cache
 
 from mosprobe.mocks.bench import Bench
 from mosprobe.mocks.instrument import Instrument, Refusal, argument_counts
-from mosprobe.mocks.options import Options
 
 # Takes the header's numbers marked <n>, then the arguments, all as text; gives the reply of a query.
 Handler = Callable[..., object]
@@ -76,8 +75,8 @@ class ScpiInstrument(Instrument):
     identity: str
     no_error = '0,"No error"'
 
-    def __init__(self, bench: Bench, options: Options) -> None:
-        super().__init__(bench, options)
+    def __init__(self, bench: Bench) -> None:
+        super().__init__(bench)
         self.errors: list[Refusal] = []
         self._handlers = {
             "*IDN?": lambda: self.identity,

@@ -58,8 +58,8 @@ class SimulatedStation:
         self.bench = Bench(seed, self.options)
         chosen = {role: getattr(self.options, role) for role in ("light", "vna", "prober", "meter", "analyzer")}
         self.instruments: dict[str, Instrument] = {
-            **{role: _MODELS[model](self.bench, self.options) for role, model in chosen.items() if model in _MODELS},
-            "operator": Console(self.bench, self.options),
+            **{role: _MODELS[model](self.bench) for role, model in chosen.items() if model in _MODELS},
+            "operator": Console(self.bench),
         }
         self._server = Server(self.instruments, self._exchange, self._follow_wall_clock)
         self._faults = FaultPlan()

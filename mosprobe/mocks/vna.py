@@ -10,7 +10,6 @@ import numpy as np
 from mosprobe.core.sweep import Array
 from mosprobe.mocks.bench import Bench
 from mosprobe.mocks.instrument import Refusal
-from mosprobe.mocks.options import Options
 from mosprobe.mocks.scpi import Handler, ScpiInstrument, illegal_value, number, string, switch, word
 from mosprobe.models.network import matrix, y_to_s
 
@@ -61,12 +60,12 @@ class Vna(ScpiInstrument):
     swapped_by_default: bool
     whole_number, real_number = "{:d}", "{:.12g}"
 
-    def __init__(self, bench: Bench, options: Options) -> None:
-        super().__init__(bench, options)
-        self.hislip = options.vna_bus == "hislip"
+    def __init__(self, bench: Bench) -> None:
+        super().__init__(bench)
+        self.hislip = self.options.vna_bus == "hislip"
         self.reset()
         self.stimulus.update(CALIBRATED)
-        self.calibration = options.calibration
+        self.calibration = self.options.calibration
 
     def reset(self) -> None:
         """A preset, which loses the calibration."""

@@ -27,6 +27,7 @@ class Znb(Vna):
         return super().answer(_CHANNEL.sub(r"\g<1>1", message))
 
     def commands(self) -> Mapping[str, Handler]:
+        in_segments: dict[str, Handler] = {"SENSe#:SWEep:TYPE?": lambda: "SEGM", "SENSe#:SWEep:TIME?": _conflict}
         return {
             **super().commands(),
             "FORMat[:DATA]?": lambda: f"{'REAL' if self.bits else 'ASC'},{self.bits}",
@@ -49,9 +50,7 @@ class Znb(Vna):
             "SENSe#:SWEep:TYPE": lambda kind: word(kind, "LINear"),
             "SENSe#:SWEep:TIME:AUTO": switch,
             "SENSe#:SEGMent:SWEep:TIME:SUM?": lambda: self.sweep_time,
-            **(
-                {"SENSe#:SWEep:TYPE?": lambda: "SEGM", "SENSe#:SWEep:TIME?": _conflict} if self.has("segmented") else {}
-            ),
+            **(in_segments if self.has("segmented") else {}),
             "INITiate:CONTinuous:ALL": lambda on: self.set_continuous(switch(on)),
             "CALCulate#:DATA:STIMulus?": lambda: self.block(self.frequencies),
             "CALCulate#:DATA:SGRoup?": self._group_data,

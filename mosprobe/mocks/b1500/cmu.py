@@ -63,8 +63,8 @@ class Cmu:
     def sweep(self, slot: str) -> Sweep:
         self._start_measuring(slot)
         v = self.staircase.levels
-        require(v is not None)
-        assert v is not None
+        if v is None:
+            raise syntax.refusal()
         f = np.full(len(v), self.frequency)
         scatter = self.bridge.scatter(v, f)
 

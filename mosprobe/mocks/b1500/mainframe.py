@@ -9,7 +9,6 @@ from mosprobe.mocks.b1500.sweep import Sweep
 from mosprobe.mocks.b1500.syntax import Datum, refusal, require, whole
 from mosprobe.mocks.bench import Bench
 from mosprobe.mocks.instrument import Instrument, Refusal, argument_counts
-from mosprobe.mocks.options import Options
 
 IDENTITY = "Agilent Technologies,B1500A,0000001,A.06.02.2023.0401"
 SPOT, STAIRCASE, MULTI_CHANNEL, SPOT_C, CV_SWEEP = 1, 2, 16, 17, 18
@@ -26,9 +25,9 @@ class B1500(Instrument):
 
     keeps_replies = True
 
-    def __init__(self, bench: Bench, options: Options) -> None:
-        super().__init__(bench, options)
-        self.smus, self.cmu = Smus(bench), Cmu(bench) if options.has_cvu else None
+    def __init__(self, bench: Bench) -> None:
+        super().__init__(bench)
+        self.smus, self.cmu = Smus(bench), Cmu(bench) if self.options.has_cvu else None
         self.modules = MODULES | ({cmu.SLOT: "B1520A"} if self.cmu else {})
         self.errors: list[Refusal] = []
         self.buffer: list[Datum] = []

@@ -68,8 +68,8 @@ class Smus(SmuMeters):
 
     def sweep(self, slots: list[str]) -> Sweep:
         levels = self.staircase.levels
-        require(levels is not None)
-        assert levels is not None
+        if levels is None:
+            raise syntax.refusal()
         swept, smus = self._enabled(str(self.staircase.slot)), self._start_measuring(slots)
         compliance = self.sweep_compliance or self.bench.smus[swept].compliance
         drives = {

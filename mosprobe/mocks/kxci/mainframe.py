@@ -12,7 +12,6 @@ from mosprobe.mocks.kxci.switches import Switches
 from mosprobe.mocks.kxci.syntax import Command, refusal, require, whole
 from mosprobe.mocks.kxci.system_mode import Buffer, SmuTest, SystemMode
 from mosprobe.mocks.metering import CHANNELS
-from mosprobe.mocks.options import Options
 from mosprobe.mocks.timeline import Timeline
 
 DATA_READY, SYNTAX_ERROR, BUSY, SERVICE_REQUEST = 1, 2, 16, 64
@@ -24,11 +23,11 @@ _LEFT_RUNNING = "DE;CH1,'VG','IG',1,3;SS;VC1,0.5,0.001;SM;NR 4096;IN 10;MD;ME1"
 
 
 class Kxci(Instrument):
-    def __init__(self, bench: Bench, options: Options) -> None:
-        super().__init__(bench, options)
-        self.gpib = self.keeps_replies = options.bus == "gpib"
+    def __init__(self, bench: Bench) -> None:
+        super().__init__(bench)
+        self.gpib = self.keeps_replies = self.options.bus == "gpib"
         self.message_end = b"\n" if self.gpib else b"\0"
-        self.hislip = options.bus == "hislip"
+        self.hislip = self.options.bus == "hislip"
         self.smus, self.cvu = Smus(bench), Cvu(self)
         self.system, self.switches = SystemMode(self.smus), Switches(self, self.cvu)
         self.status, self.last_error, self.request_service = 0, "", False
@@ -36,7 +35,7 @@ class Kxci(Instrument):
         self._polls = 0
         self._commands = self._own_commands() | self.smus.commands() | self.system.commands()
         self._commands |= self.switches.commands()
-        if options.has_cvu:
+        if self.options.has_cvu:
             self._commands |= self.cvu.commands()
         if self.has("left-running"):
             self.answer(_LEFT_RUNNING)
