@@ -17,6 +17,7 @@ from mosprobe.instruments.protocols import Clock, Operator
 T = TypeVar("T")
 PortMaker = Callable[[str, str, bool], Port]
 NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+ATTEMPTS = 3
 LOOK_EVERY_SECONDS, _LOOK_SECONDS = 5.0, 0.2
 
 
@@ -35,9 +36,9 @@ class Context:
         return kind(self.make_port(role, config.resource, False), config.resource, config.timeout)
 
 
-def retry(action: Callable[[], T], attempts: int = 3) -> T:
+def retry(action: Callable[[], T]) -> T:
     """Repeats an action that is safe to repeat. A driver resynchronises by itself after a failed exchange."""
-    for _ in range(attempts - 1):
+    for _ in range(ATTEMPTS - 1):
         with suppress(TransientError):
             return action()
     return action()
@@ -76,6 +77,7 @@ class Driver(Instrument):
 
     adapter: Link
     identity = ""
+    _live = False
 
     def __init__(self, link: Link, name: str) -> None:
         super().__init__(link, name, includeSCPI=False)
@@ -83,7 +85,7 @@ class Driver(Instrument):
 
     @property
     def live(self) -> bool:
-        return False
+        return self._live
 
     def start(self) -> None:
         """Connects, identifies the instrument and leaves it with its outputs off."""

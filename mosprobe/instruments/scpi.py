@@ -1,5 +1,6 @@
 """Instruments that speak SCPI: identity and the error queue."""
 
+import re
 from collections.abc import Sequence
 
 from mosprobe.core.errors import InstrumentError
@@ -24,12 +25,10 @@ class ScpiDriver(Driver):
 
     def shake_hands(self) -> None:
         self.identity = self.query("*IDN?", _IDENTITY)
-        try:
-            matching(self.models, "")(self.identity)
-        except ValueError:
+        if not re.fullmatch(self.models, self.identity, re.IGNORECASE):
             raise InstrumentError(
                 f"{self.adapter.resource} is '{self.identity}', not a {self.name}. Check its resource and driver."
-            ) from None
+            )
         self.earlier_errors = self.read_errors()
 
     def read_errors(self) -> list[str]:

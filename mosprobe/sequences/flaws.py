@@ -10,21 +10,39 @@ from typing import Literal, Protocol
 import numpy as np
 
 from mosprobe.core.sweep import Array, Sweep
-from mosprobe.core.units import format_quantity
+from mosprobe.core.units import SIGMA_PER_MEDIAN, format_quantity
+from mosprobe.extraction.curves.noise import roughness
+from mosprobe.models.network import from_columns, s_to_y
 from mosprobe.sequences.measuring import Measured
 from mosprobe.sequences.steps import Step
 
+# An open contact, by capacitance (F).
 LEAST_CAPACITANCE_PER_AREA = 1e-5  # F/m², a 3.5 µm oxide
-LEAST_ADDED_CAPACITANCE = 0.5e-15
-LEAST_PAD_CAPACITANCE = 2e-15
-MOST_STRAY_CAPACITANCE = 10e-12
+LEAST_ADDED_CAPACITANCE = 0.5e-15  # by a device, to its pads
+LEAST_PAD_CAPACITANCE = 2e-15  # lifted probes show less
+LEAST_SHARE_OF_PADS = 0.8  # a contacted device reads at least what its empty pads do, within their scatter
+MOST_STRAY_CAPACITANCE = 10e-12  # a larger C that is flat is some device
+# Over so many points and volts a MOS capacitance changes. Noise has neighbours that differ as much as the whole
+# spreads, within this factor, and spans fewer than so many standard deviations.
+FEWEST_POINTS, LEAST_SPAN = 10, 1.0
+NOISE_SPREAD, NOISE_SPAN = 1.5, 20.0
+
+# An open contact, by current (A).
 LEAST_CHANNEL_CURRENT = 1e-9
-# Through a bias tee, the blocking capacitor's leakage comes on top.
-LEAST_RF_CHANNEL_CURRENT = 1e-7
+LEAST_RF_CHANNEL_CURRENT = 1e-7  # through a bias tee, the blocking capacitor's leakage comes on top
 LEAKAGE_NOISE = 1e-10
+FEWEST_PEERS, PEERS_LEAK_MORE = 3, 1000.0  # so many like devices must leak so many times more
+
+# A short.
 SHORT_OHMS = 1e3
-BREAKDOWN_JUMP = 30.0
-LEAST_BREAKDOWN_CURRENT = 1e-7
+SHORT_LOSS = 10.0  # G/ωC; a large capacitor behind its series resistance stays under it
+NEARLY_ALL = 0.9
+LEAST_BIAS = 0.02  # V; nearer to zero, an offset passes for a conductance
+GATE_OFF = 0.05  # V
+CLEAR_REFLECTION = 0.5  # the real part of S11 is near 1 for an open and −1 for a short
+
+# A breakdown: the conductance leaps by this factor, to more than this (S).
+BREAKDOWN_JUMP, LEAST_BREAKDOWN_CONDUCTANCE = 30.0, 1e-7
 
 
 @dataclass(frozen=True)
@@ -57,23 +75,23 @@ def find_flaw(step: Step, measured: Measured, others: Comparisons) -> Flaw | Non
 def _capacitance_flaw(sweep: Sweep, open_dummy: Sweep | None) -> Flaw | None:
     good = sweep.usable("c", "g")
     if good.mean() < 0.5:
-        return Flaw("short", "the CVU is overloaded at most points")
+        return Flaw("short", "the C meter is overloaded at most points")
     c, g, f, v = (sweep[name][good] for name in ("c", "g", "f", "v"))
     # A thin oxide leaks at the ends of the sweep; a short conducts at zero bias too.
-    conducting = (g > 1 / SHORT_OHMS) & (g > 10 * 2 * np.pi * f * c)
-    if conducting.mean() > 0.9:
+    conducting = (g > 1 / SHORT_OHMS) & (g > SHORT_LOSS * 2 * np.pi * f * c)
+    if conducting.mean() > NEARLY_ALL:
         return Flaw("short", f"the gate reads as {format_quantity(float(1 / np.median(g)), 'ohm')}")
     if conducting[-1] and (jump := _jump(g, 1 / SHORT_OHMS)) is not None:
         return Flaw("breakdown", f"the conductance jumps at {v[jump]:g} V")
     if sweep.meta.get("role") == "open":
         return None
     pads = float(np.nanmedian(open_dummy["c"])) if open_dummy else 0.0
-    if pads > LEAST_PAD_CAPACITANCE and np.quantile(c, 0.75) < 0.8 * pads:
+    if pads > LEAST_PAD_CAPACITANCE and np.quantile(c, 0.75) < LEAST_SHARE_OF_PADS * pads:
         return Flaw("open", "C is less than that of the empty pads")
     largest = float(np.abs(c).max())
     if largest < LEAST_CAPACITANCE_PER_AREA * _area(sweep):
         return Flaw("open", f"{format_quantity(largest, 'F')} is far too little for its area")
-    if largest < MOST_STRAY_CAPACITANCE and len(v) >= 10 and np.ptp(v) >= 1 and _only_noise(c):
+    if largest < MOST_STRAY_CAPACITANCE and len(v) >= FEWEST_POINTS and np.ptp(v) >= LEAST_SPAN and _only_noise(c):
         return Flaw("open", f"C stays at {format_quantity(float(np.median(c)), 'F')} whatever the bias")
     return None
 
@@ -84,12 +102,11 @@ def _area(sweep: Sweep) -> float:
 
 def _only_noise(values: Array) -> bool:
     """Whether the values spread no more than neighbours differ. For noise the two agree; a curve spreads more."""
-    return bool(values.std() <= 1.5 * np.diff(values).std() / np.sqrt(2) and np.ptp(values) < 20 * _scatter(values))
-
-
-def _scatter(values: Array) -> float:
-    """The noise of one point, from second differences, which neither a slope nor one sharp step inflates."""
-    return float(np.median(np.abs(np.diff(values, 2)))) / 1.65 + 1e-6 * float(np.abs(values).max())
+    neighbours = np.diff(values).std() / np.sqrt(2)
+    # Neither a slope nor one sharp step inflates the median of the second differences.
+    noise = SIGMA_PER_MEDIAN * np.median(roughness(np.arange(len(values)), values, 2)[1:-1])
+    last_digit = 1e-6 * np.abs(values).max()
+    return bool(values.std() <= NOISE_SPREAD * neighbours and np.ptp(values) < NOISE_SPAN * (noise + last_digit))
 
 
 def _jump(values: Array, floor: float) -> int | None:
@@ -104,14 +121,14 @@ def _jump(values: Array, floor: float) -> int | None:
 
 def _gate_flaw(volts: Array, amps: Array, limited: Array) -> Flaw | None:
     """`volts` is across the oxide. A leakage current that climbs smoothly into compliance is no flaw."""
-    biased = (np.abs(volts) >= 0.02) | limited
+    biased = (np.abs(volts) >= LEAST_BIAS) | limited
     if not biased.any():
         return None
     volts, amps, limited = volts[biased], amps[biased], limited[biased]
     conducting = limited | (np.abs(amps) * SHORT_OHMS > np.abs(volts))
-    if conducting.mean() > 0.9:
+    if conducting.mean() > NEARLY_ALL:
         return Flaw("short", "the gate conducts at every bias")
-    jump = _jump(amps / np.maximum(np.abs(volts), 0.02), LEAST_BREAKDOWN_CURRENT)
+    jump = _jump(amps / np.maximum(np.abs(volts), LEAST_BIAS), LEAST_BREAKDOWN_CONDUCTANCE)
     if jump is not None:
         return Flaw("breakdown", f"the gate current jumps to {format_quantity(float(amps[jump]), 'A')}")
     return None
@@ -129,7 +146,8 @@ def _missing_leakage(sweep: Sweep, others: Comparisons) -> Flaw | None:
         if len(peer) == len(span) and np.allclose(np.sort(peer["v"]), span, atol=0.01)
     ]
     expected = [_peak(peer) * (_area(sweep) / _area(peer) if _area(sweep) and _area(peer) else 1) for peer in alike]
-    if len(expected) >= 3 and np.quantile(expected, 0.25, method="lower") > max(1000 * peak, 10 * LEAKAGE_NOISE):
+    clearly_more = max(PEERS_LEAK_MORE * peak, 10 * LEAKAGE_NOISE)
+    if len(expected) >= FEWEST_PEERS and np.quantile(expected, 0.25, method="lower") > clearly_more:
         return Flaw("open", f"nothing leaks, where its like leak {format_quantity(float(np.median(expected)), 'A')}")
     return None
 
@@ -146,8 +164,8 @@ def _transistor_flaw(step: Step, sweep: Sweep, limited: Mapping[str, Array]) -> 
         return None
     if current.max() < LEAST_CHANNEL_CURRENT:
         return Flaw("open", f"the drain current stays under {format_quantity(LEAST_CHANNEL_CURRENT, 'A')}")
-    from_zero = step.kind == "idvg" and np.abs(sweep["vg"]).min() < 0.05
-    if from_zero and current.min() > 0.9 * current.max() and not limited["drain"].any():
+    from_zero = step.kind == "idvg" and np.abs(sweep["vg"]).min() < GATE_OFF
+    if from_zero and current.min() > NEARLY_ALL * current.max() and not limited["drain"].any():
         return Flaw("short", "the gate has no hold on the drain current")
     if from_zero and limited["drain"].all():
         return Flaw("short", "the drain is in compliance even with the gate off")
@@ -160,8 +178,8 @@ def _rf_flaw(step: Step, sweep: Sweep, limited: Mapping[str, Array], open_dummy:
     reflection = float(sweep["s11"][np.argmin(sweep["f"])].real)
     role = sweep.meta.get("role")
     if role == "short":
-        return Flaw("open", "the short dummy reflects like an open") if reflection > 0.5 else None
-    if role == "open" and reflection < -0.5:
+        return Flaw("open", "the short dummy reflects like an open") if reflection > CLEAR_REFLECTION else None
+    if role == "open" and reflection < -CLEAR_REFLECTION:
         return Flaw("short", "the open dummy reflects like a short")
     if step.conducts and abs(sweep.fixed.get("id", np.inf)) < LEAST_RF_CHANNEL_CURRENT:
         return Flaw("open", "no drain current flows at a hot bias")
@@ -173,8 +191,7 @@ def _rf_flaw(step: Step, sweep: Sweep, limited: Mapping[str, Array], open_dummy:
 
 def _input_admittance(sweep: Sweep) -> float:
     """|Y11|/ω in farads, averaged over the lower half of the band, where the leads matter least."""
-    s11, s12, s21, s22, f = (sweep[name] for name in ("s11", "s12", "s21", "s22", "f"))
     with np.errstate(all="ignore"):
-        y11 = ((1 - s11) * (1 + s22) + s12 * s21) / ((1 + s11) * (1 + s22) - s12 * s21) / 50
+        f, y11 = sweep["f"], s_to_y(from_columns(sweep.columns))[:, 0, 0]
     low = f <= np.median(f)
     return float(np.abs(y11[low]).sum() / (2 * np.pi * f[low].sum()))

@@ -31,7 +31,7 @@ def _swept(steps: Sequence[Step]) -> str:
     if not axes[0]:
         return ""
     name = {"idvg": "vg", "idvd": "vd"}.get(steps[0].kind, "v")
-    back = " and back" * (len(set(axes)) > 1)
+    back = " and back" if len(set(axes)) > 1 else ""
     return f"{name} {axes[0][0]:g} to {axes[0][-1]:g} V{back}, {len(axes[0])} points"
 
 

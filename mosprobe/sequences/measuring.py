@@ -12,6 +12,7 @@ from mosprobe.core.sweep import Status, Sweep
 from mosprobe.core.units import format_quantity
 from mosprobe.instruments.rack import Rack
 from mosprobe.instruments.requests import CfSweep, CvSweep, CvuCurve, SmuSweep
+from mosprobe.models.network import to_columns
 from mosprobe.sequences.steps import BiasedVnaSweep, Step
 
 Part = TypeVar("Part")
@@ -111,7 +112,7 @@ def _s_parameters(rack: Rack, step: Step, request: BiasedVnaSweep, meta: Mapping
     currents = {names[end]: got.value for end, got in readings.items() if end in names and math.isfinite(got.value)}
     # In compliance the device was not at the stated bias, so no point of the sweep can be trusted.
     flags = np.bitwise_or.reduce([0, *(reading.status for reading in readings.values())])
-    columns = {"f": network.frequency} | {f"s{i + 1}{j + 1}": network.s[:, i, j] for i in (0, 1) for j in (0, 1)}
+    columns = {"f": network.frequency} | to_columns(network.s)
     status = np.full(len(network.frequency), flags, np.uint8)
     limited = {terminal: np.array([reading.status & Status.COMPLIANCE != 0]) for terminal, reading in readings.items()}
     return Measured(Sweep(columns, {**step.fixed, **currents}, meta, status, network.settings), limited)

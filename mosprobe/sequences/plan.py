@@ -164,10 +164,11 @@ def _dummy_steps(served: Sequence[Step], role: str) -> list[Step]:
 
 def _timed(plan: Plan, station: Station) -> Iterator[Visit]:
     cabling, kelvin, place = plan.cablings[0], None, None
+    approach = _PROBER_SECONDS if station.prober else _HAND_SECONDS
     for visit in plan.visits:
-        wait = _RECABLING_SECONDS * (plan.cabling(visit) != cabling)
+        wait = _RECABLING_SECONDS if plan.cabling(visit) != cabling else 0.0
         if visit.temperature and visit.temperature != kelvin:
             wait += plan.recipe.soak + _CHUCK_SECONDS_PER_KELVIN * abs(visit.temperature - (kelvin or ROOM_TEMPERATURE))
         moves = bool(wait) or place != (visit.die, visit.name)
-        yield replace(visit, wait=wait, approach=moves * (_PROBER_SECONDS if station.prober else _HAND_SECONDS))
+        yield replace(visit, wait=wait, approach=approach if moves else 0.0)
         cabling, kelvin, place = plan.cabling(visit), visit.temperature, (visit.die, visit.name)

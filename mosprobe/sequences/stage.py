@@ -101,7 +101,9 @@ class Stage:
                 self._place, self._lifted = None, False  # the operator moves the probes
                 self._rack.operator.standard(standard)
                 record = need(self._rack.cvu, "CVU").compensate(standard)
-                self._report("compensation", f"The CVU's {standard} compensation is done.", record=dict(record))
+                message = f"The C meter's {standard} compensation is done."
+                self._journal.log("compensation", message=message, record=dict(record))
+                self._observer.note(message)
                 self._compensated.add(standard)
 
     def _record_calibration(self, visit: Visit) -> None:
@@ -128,7 +130,3 @@ class Stage:
             self._rack.clock.sleep(soak)
         self._journal.log("temperature", message=f"The chuck is at {shown}.", kelvin=kelvin, reading=reading)
         self._temperature = kelvin
-
-    def _report(self, kind: str, message: str, **details: object) -> None:
-        self._journal.log(kind, message=message, **details)
-        self._observer.note(message)

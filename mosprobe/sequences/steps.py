@@ -21,6 +21,9 @@ GATE_COMPLIANCE = 1e-4
 PRESOAK_SECONDS = 2.0
 # Setting a sweep up, reading it back and storing it.
 _OVERHEAD_SECONDS = 0.5
+_ANY_SMU_GIVES = 0.105  # A
+# A gate is surely past threshold beyond this voltage, and this share of its device's max_voltage.
+_ON_VOLTS, _ON_SHARE = 0.5, 1 / 3
 _SETUPS: dict[str, Setup] = {"cv": "cv", "cf": "cv", "iv": "iv", "idvg": "iv", "idvd": "iv", "sparam": "rf"}
 
 
@@ -132,7 +135,7 @@ def _cv(measure: CvMeasure, device: DeviceTable, compensation: tuple[Standard, .
             soak_seconds=measure.hold,
             compensation=compensation,
         )
-        yield Step("cv", request, {"f": frequency}, measure.light, presoak=seconds * presoaked)
+        yield Step("cv", request, {"f": frequency}, measure.light, presoak=seconds if presoaked else 0.0)
 
 
 def _presoak_voltage(measure: CvMeasure, device: DeviceTable, volts: tuple[float, ...]) -> float:
@@ -186,14 +189,14 @@ def _leakage(measure: LeakageMeasure, device: DeviceTable) -> Iterator[Step]:
 
 
 def _return_compliance(amps: float) -> float:
-    """A terminal that only returns current must not limit it first, or it would leave 0 V. Any SMU gives 105 mA."""
-    return max(amps, min(2 * amps, 0.105))
+    """A terminal that only returns current must not limit it first, or it would leave 0 V."""
+    return max(amps, min(2 * amps, _ANY_SMU_GIVES))
 
 
 def _fully_on(gates: Sequence[float], device: DeviceTable) -> float | None:
     """The gate voltage that turns the channel on hardest, if it is far enough from zero to be sure of a current."""
     strongest = {"n": max(*gates, 0.0), "p": min(*gates, 0.0)}.get(device.polarity or "", max(gates, key=abs))
-    return strongest if abs(strongest) >= max(0.5, (device.max_voltage or 0.0) / 3) else None
+    return strongest if abs(strongest) >= max(_ON_VOLTS, _ON_SHARE * (device.max_voltage or 0.0)) else None
 
 
 def _transistor(measure: TransistorMeasure, device: DeviceTable) -> Iterator[Step]:

@@ -72,9 +72,8 @@ def resistance_checks(rack: Rack, smu: Smu, ohms: float) -> Iterator[Trial]:
 
 
 def _other_terminals(station: Station) -> list[str]:
-    return [terminal for terminal in (station.analyzer.smus if station.analyzer else ()) if terminal != "gate"] or [
-        "ground"
-    ]
+    terminals = station.analyzer.smus if station.analyzer else ()
+    return [terminal for terminal in terminals if terminal != "gate"] or ["ground"]
 
 
 def _cable(rack: Rack, setup: Setup) -> str:

@@ -60,10 +60,6 @@ class LcrMeter(HeldBiasMeter, ScpiDriver, Agilent4284A):
         if config.cable_length not in _CABLES:
             raise ValueError("meter.cable_length: the meter knows 0, 1, 2 and 4 m.")
 
-    @property
-    def live(self) -> bool:
-        return self._live
-
     def start(self) -> None:
         self.resynchronise()
         self._remove_bias()
@@ -175,6 +171,6 @@ def _reading(reply: str) -> tuple[float, float, int]:
     if not (match and int(match[3]) in _STATUS):
         raise ValueError(f"'{brief(reply)}' is not a reading")
     status = _STATUS[int(match[3])]
-    return (
-        (np.nan, np.nan, int(status)) if status is Status.OVERFLOW else (float(match[1]), float(match[2]), int(status))
-    )
+    if status is Status.OVERFLOW:
+        return np.nan, np.nan, int(status)
+    return float(match[1]), float(match[2]), int(status)

@@ -24,10 +24,6 @@ class Dc2200(ScpiDriver):
         self._on = False
         self._live = True
 
-    @property
-    def live(self) -> bool:
-        return self._live
-
     def start(self) -> None:
         self.resynchronise()
         self._remove_output()

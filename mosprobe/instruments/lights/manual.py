@@ -12,28 +12,24 @@ class ManualLamp:
     def __init__(self, config: LightConfig, context: Context) -> None:
         self._operator = context.operator
         self._on: bool | None = None
-        self._live = False
-
-    @property
-    def live(self) -> bool:
-        return self._live
+        self.live = False
 
     def start(self) -> None:
-        self._live = True  # a run that was killed may have left it on
+        self.live = True  # a run that was killed may have left it on
         self.switch_off()
 
     def switch(self, on: bool) -> None:
         if on != self._on:
-            self._on, self._live = None, True
+            self._on, self.live = None, True
             self._operator.lamp(on)
-            self._on = self._live = on
+            self._on = self.live = on
 
     def switch_off(self) -> None:
         """Tells the operator but does not wait: clean-up must end even when nobody is there."""
-        if self._live:
+        if self.live:
             self._on = None
             self._operator.lamp(False, wait=False)
-            self._live = False
+            self.live = False
 
     def confirm(self) -> None: ...
 
