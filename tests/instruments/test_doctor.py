@@ -88,17 +88,18 @@ def test_a_failure_does_not_end_the_round_and_is_replayed_too(doctor):
     assert replay(doctor.transcript) == []
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "complaint"),
-    [('"send": "IT2', '"send": "IT3', "now does send b'IT2"), ("N5227B", "N5222B", "vna, identify: was ok")],
-)
-def test_a_replay_says_what_differs(doctor, cli, old, new, complaint):
+def test_a_replay_says_what_differs(doctor, cli):
     with SimulatedStation() as sim:
         doctor(sim.station_text())
-    doctor.transcript.write_text(doctor.transcript.read_text("utf-8").replace(old, new, 1), encoding="utf-8")
-    done = cli("doctor", "--replay", doctor.transcript)
-    assert done.status == 1 and complaint in done.err
-    assert "failed" not in done.out and len(done.err.splitlines()) == 2
+    recorded = doctor.transcript.read_text("utf-8")
+    for old, new, complaint in (
+        ('"send": "IT2', '"send": "IT3', "now does send b'IT2"),
+        ("N5227B", "N5222B", "vna, identify: was ok"),
+    ):
+        doctor.transcript.write_text(recorded.replace(old, new, 1), encoding="utf-8")
+        done = cli("doctor", "--replay", doctor.transcript)
+        assert done.status == 1 and complaint in done.err
+        assert "failed" not in done.out and len(done.err.splitlines()) == 2
 
 
 @pytest.mark.parametrize(

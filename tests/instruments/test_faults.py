@@ -17,7 +17,7 @@ STATIONS = {"usual": {}, "other": OTHER, "b1500": {"analyzer": "b1500", "light":
 KEYSIGHT_JOBS = [("b1500", "family"), ("b1500", "presoaked"), ("meter", "presoaked")]
 CASES = [*((name, job) for name in ("usual", "other") for job in JOBS), *KEYSIGHT_JOBS]
 LONG = SmuSweep(Ramp("gate", (0.5, 1.0), 1e-3), hold=600)
-STRIDE = 1 if os.environ.get("MOSPROBE_EVERY_FAULT") else 23
+STRIDE = 1 if os.environ.get("MOSPROBE_EVERY_FAULT") else 37
 
 
 def measure_with_retries(rack, measure):

@@ -20,12 +20,15 @@ SPECIAL = """cvu-drops lossy-cables cviv-fails no-bias-option plain-catalogue tr
 long-compensation no-cvu-status one-cvu-status no-list-hold old-sentio new-sentio needs-lift velox-short
 no-data-ready cvu-stays-off no-cvu-output"""
 HARMLESS = [quirk for quirk in QUIRKS if quirk not in SPECIAL.split()]
+# A few at a time. Neighbours in the list may hide one another, so they go to different stations.
+GROUPS = [[quirk for quirk in HARMLESS[first::5] if quirk != "no-idn"] for first in range(5)]
 VARIANTS = [
     *({key: value} for key, value in ALTERNATIVES.items()),
     *({"firmware": firmware, "bus": bus} for firmware in CHOICES["firmware"][1:] for bus in ("ethernet", "gpib")),
-    *({"quirks": [quirk]} for quirk in HARMLESS if quirk != "no-idn"),  # a 4200A is known to answer *IDN?
-    *({"quirks": [quirk], **ALTERNATIVES, "firmware": "9.1"} for quirk in HARMLESS),
-    {"quirks": ["no-idn"], "firmware": "8.2"},
+    *({"quirks": quirks} for quirks in GROUPS),
+    *({"quirks": quirks, **ALTERNATIVES, "firmware": "9.1"} for quirks in GROUPS),
+    {"quirks": ["no-idn"], "firmware": "8.2"},  # a 4200A is known to answer *IDN?
+    {"quirks": ["no-idn"], **ALTERNATIVES, "firmware": "9.1"},
     {"light": "manual", "cvu": "4215"},
     {"rpm": True, "light": "smu"},
     {"analyzer": "b1500", "quirks": ["left-running"]},

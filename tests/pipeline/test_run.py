@@ -45,12 +45,16 @@ def prepared(tmp_path, text):
     return prepare(tmp_path / "r.toml", parse_station(WITH_PROBER))
 
 
-def test_a_run_records_its_recipe_station_instruments_and_outcome(lab, sim):
-    lab.run(TWO_DIES, sim)
+def test_a_run_records_itself_also_with_nothing_to_resume_and_a_forgotten_resume_is_pointed_out(lab, sim):
+    assert lab.run(TWO_DIES, sim, resume=True).run == 1
     (run,) = lab.runs()
     assert (run.name, run.recipe, run.station, run.outcome) == ("recipe", TWO_DIES, sim.station_text(), "completed")
     assert "4200" in run.instruments["analyzer"]
     assert (run.plan["steps"], run.plan["dies"]) == (4, ["0,0", "1,0"])
+    interrupted(lab, sim, TWO_DIES, after=1)
+    listener = Listener()
+    assert lab.run(TWO_DIES, sim, observer=listener).run == 3
+    assert "add --resume" in listener.warnings[0]
 
 
 def test_resume_measures_only_what_is_missing_and_then_nothing(lab, sim):
@@ -70,14 +74,6 @@ def test_resume_refuses_a_changed_recipe_with_the_difference(lab, sim):
     with pytest.raises(InputError, match=r"measure\[1\].vd: was 0.1, is now 0.2"):
         lab.run(TWO_DIES.replace("vd = 0.1", "vd = 0.2"), sim, resume=True)
     assert (len(sim.messages), lab.runs()[0].outcome) == (heard, "interrupted")
-
-
-def test_resume_with_nothing_to_resume_starts_and_a_forgotten_resume_is_pointed_out(lab, sim):
-    assert lab.run(TWO_DIES, sim, resume=True).run == 1
-    interrupted(lab, sim, TWO_DIES, after=1)
-    listener = Listener()
-    assert lab.run(TWO_DIES, sim, observer=listener).run == 3
-    assert "add --resume" in listener.warnings[0]
 
 
 def test_a_die_is_extracted_while_the_run_goes_on_and_judged_against_its_limits(lab, sim):

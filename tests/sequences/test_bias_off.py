@@ -1,20 +1,12 @@
 """A bias ends with its sweep, and does not wait for the end of the run to be switched off."""
 
-import pytest
-
 from mosprobe.db.sweeps import Sweeps
 from tests.sequences.recipes import cv, hot, idvg, leakage, measure, recipe
 
-TWO_SWEEPS = {
-    "transistor S-parameters": hot(vg="[0.8, 1.0]"),
-    "varactor S-parameters": measure("sparam", "var_l600_w4", v="[0.5, 1]"),
-    "Id-Vg": idvg(),
-    "C-V, then leakage": cv() + leakage(),
-}
+EVERY_KIND = cv(), leakage(), idvg(), hot(vg="[0.8, 1.0]"), measure("sparam", "var_l600_w4", v="[0.5, 1]")
 
 
-@pytest.mark.parametrize("tables", TWO_SWEEPS.values(), ids=TWO_SWEEPS)
-def test_every_source_is_off_before_a_sweep_is_stored(lab, sim, monkeypatch, tables):
+def test_every_source_is_off_before_a_sweep_is_stored(lab, sim, monkeypatch):
     live, add = [], Sweeps.add
 
     def watched(*arguments, **keywords):
@@ -22,7 +14,7 @@ def test_every_source_is_off_before_a_sweep_is_stored(lab, sim, monkeypatch, tab
         return add(*arguments, **keywords)
 
     monkeypatch.setattr(Sweeps, "add", watched)
-    lab.run(recipe(tables), sim)
+    lab.run(recipe(*EVERY_KIND), sim)
     assert any(message["outputs_on"] for message in sim.messages)
-    assert len(live) >= 2
+    assert len(live) == 13
     assert not any(live)
