@@ -12,20 +12,25 @@ from mosprobe.extraction.methods.mosvar.screening import FEWEST_BIASES, is_flat
 
 # A curve that climbs to this share of its swing on both sides of its minimum is a low-frequency one.
 BOTH_SIDES = 0.7
+# What a family is fitted to, from the best evidence of a varactor to the least.
+STRUCTURES = ("varactor", "capacitor", "transistor")
+PASSES_OVER = (
+    "It takes a family's varactors, or else its MOS capacitors, or else its transistors' gates; and no family of those "
+    "last two if the die has varactors. Select any of them with --where."
+)
 
 
 def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
-    """Capacitors, and then transistors, are taken only if there is no varactor."""
-    usable = _without_fixed_capacitors([sweep for sweep in sweeps if _is_two_terminal(sweep)])
-    for structure in ("varactor", "capacitor", "transistor"):
-        chosen = [sweep for sweep in usable if _structure(sweep) == structure]
-        if any(sweep.kind != "iv" for sweep in chosen):
-            # An untagged I(V) with no capacitance beside it may be of anything.
-            families = [family for family in group_by(chosen, "family") if any(map(_shows_a_capacitor, family))]
-            # Devices of different well or gate type cannot share a card, even if they were given one family.
-            wells = [part for family in families for part in by_family(family, (), _well_of)]
-            return [part for well in wells for part in by_family(well, (), _gate_of)]
-    return group_by([sweep for sweep in usable if sweep.meta.get("structure") == "varactor"], "family")
+    """One group for each family, gate and well. See PASSES_OVER."""
+    two_terminal = [sweep for sweep in sweeps if _is_two_terminal(sweep)]
+    families = [own for family in group_by(two_terminal, "family") if (own := _best_structure(family))]
+    # With nothing else to fit, a flat curve is kept, so that the user learns what is wrong with it.
+    families = [family for family in families if not _is_fixed_capacitor(family)] or families
+    if any(_structure(sweep) == "varactor" and sweep.kind != "iv" for family in families for sweep in family):
+        families = [family for family in families if any(map(_may_be_a_varactor, family))]
+    # Devices of different well or gate type cannot share a card, even if they were given one family.
+    wells = [part for family in families for part in by_family(family, (), _well_of)]
+    return [part for well in wells for part in by_family(well, (), _gate_of)]
 
 
 def bias_of(sweep: Sweep) -> Array | None:
@@ -54,32 +59,39 @@ def well_type(v: Array, c: Array) -> int:
     return -1 if high[high > 0].min(initial=np.inf) > -high[high < 0].max(initial=-np.inf) else 1
 
 
-def _without_fixed_capacitors(sweeps: list[Sweep]) -> list[Sweep]:
-    """An untagged family whose C never follows the bias, as a metal capacitor's, is dropped if there is any other."""
-    fixed = {
-        sweep.id
-        for family in group_by((sweep for sweep in sweeps if "structure" not in sweep.meta), "family")
-        if {sweep.kind for sweep in family} - {"iv"} == {"cv"} and not _well_of(family)
-        for sweep in family
-    }
-    return [sweep for sweep in sweeps if sweep.id not in fixed] or sweeps
+def _best_structure(family: Sequence[Sweep]) -> list[Sweep]:
+    """The sweeps of the first structure that has a capacitance. An I(V) alone may be of anything, unless tagged."""
+    for structure in STRUCTURES:
+        own = [sweep for sweep in family if _structure(sweep) == structure]
+        if any(sweep.kind != "iv" for sweep in own):
+            return own
+    return [sweep for sweep in family if sweep.meta.get("structure") == "varactor"]
+
+
+def _is_fixed_capacitor(family: Sequence[Sweep]) -> bool:
+    """Whether it is untagged and its C never follows the bias, as a metal capacitor's."""
+    untagged = all("structure" not in sweep.meta for sweep in family)
+    return untagged and {sweep.kind for sweep in family} - {"iv"} == {"cv"} and not _well_of(family)
 
 
 def _structure(sweep: Sweep) -> str:
-    if "structure" in sweep.meta:
-        return sweep.meta["structure"]
-    has_channel = "polarity" in sweep.meta or any(name in sweep for name in ("vg", "vd", "id"))
-    return "transistor" if has_channel else "varactor"
+    """As recorded, or else as the sweep suggests."""
+    return sweep.meta.get("structure", "transistor" if _has_channel(sweep) or "vg" in sweep else "varactor")
+
+
+def _has_channel(sweep: Sweep) -> bool:
+    return "polarity" in sweep.meta or "vd" in sweep or "id" in sweep
+
+
+def _may_be_a_varactor(sweep: Sweep) -> bool:
+    """Some labs call a varactor's bias `vg`, so that name alone does not rule one out."""
+    return sweep.meta["structure"] == "varactor" if "structure" in sweep.meta else not _has_channel(sweep)
 
 
 def _is_two_terminal(sweep: Sweep) -> bool:
     if "role" in sweep.meta or sweep.meta.get("connection") not in (None, "body") or bias_of(sweep) is None:
         return False
     return sweep.kind == "cv" or _structure(sweep) != "transistor"
-
-
-def _shows_a_capacitor(sweep: Sweep) -> bool:
-    return sweep.kind != "iv" or "structure" in sweep.meta
 
 
 def _well_of(sweeps: Sequence[Sweep]) -> int | None:

@@ -25,7 +25,7 @@ from mosprobe.extraction.methods.mosvar.curves import BiasCurve, in_use
 from mosprobe.extraction.methods.mosvar.electrostatics import fit_electrostatics
 from mosprobe.extraction.methods.mosvar.evaluate import evaluate
 from mosprobe.extraction.methods.mosvar.figures import over_sizes
-from mosprobe.extraction.methods.mosvar.grouping import split
+from mosprobe.extraction.methods.mosvar.grouping import PASSES_OVER, split
 from mosprobe.extraction.methods.mosvar.judgement import FIT_LIMITS, PHYSICAL, caveats, doubts, judge
 from mosprobe.extraction.methods.mosvar.leakage import fit_leakage
 from mosprobe.extraction.methods.mosvar.lighting import InversionCut, lighting_step
@@ -150,6 +150,7 @@ METHOD = Method(
     kinds=("cv", "cf", "iv", "sparam"),
     options=OPTIONS,
     split=split,
+    passes_over=PASSES_OVER,
     extract=extract,
     needs=DUMMIES,
     cards=SYNTAXES,

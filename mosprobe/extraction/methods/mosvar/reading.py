@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from mosprobe.models.mosvar import Size
 
 # A device known only by its area is taken as so many squares of this side.
 NOMINAL_SIDE = 10e-6
+ONLY_AN_AREA = "only its area is known, while other devices have their l and w"
 # A frequency sweep is reduced to this many bands, each averaged over this relative half-width.
 BANDS, BAND_WIDTH = 6, 0.07
 # Within one band, the biases' mean frequencies must agree to this share, or the loss, which goes as f², would not.
@@ -49,6 +51,10 @@ class _Spectrum:
     f: Array
     y: Array
 
+    @cached_property
+    def bias(self) -> float:
+        return float(np.nanmedian(np.asarray(bias_of(self.sweep))))
+
 
 def read(sweeps: Sequence[Sweep], support: Sequence[Sweep], mode: str, spot: float | None = None) -> Reading:
     """One curve for each device, frequency and surroundings, or only at the frequency `spot`. `mode` de-embeds."""
@@ -57,6 +63,10 @@ def read(sweeps: Sequence[Sweep], support: Sequence[Sweep], mode: str, spot: flo
     if not sized:
         raise ExtractionError("The devices have no size. Give each its l, w and m with 'mosprobe correct'.")
     reading.left_out += [LeftOut(sweep.id, "its l and w are unknown") for sweep in sweeps if not _size(sweep)]
+    if drawn := [sweep for sweep in sized if _is_drawn(sweep)]:
+        # A nominal size would pass for one of the series, and its edges for a size offset.
+        reading.left_out += [LeftOut(sweep.id, ONLY_AN_AREA) for sweep in sized if not _is_drawn(sweep)]
+        sized = drawn
     names = _device_names(sized)
     opens = [] if mode == "none" else support
     over_frequency: dict[tuple[Any, ...], list[Sweep]] = {}
@@ -95,9 +105,13 @@ def _keep_only(spot: float, reading: Reading) -> None:
     reading.left_out += [LeftOut(sweep, f"not measured at {shown}") for sweep in sorted(unused)]
 
 
+def _is_drawn(sweep: Sweep) -> bool:
+    return bool(sweep.device.l and sweep.device.w_finger)
+
+
 def _size(sweep: Sweep) -> Size | None:
     device = sweep.device
-    if device.l and device.w_finger:
+    if _is_drawn(sweep):
         return Size(device.l, device.w_finger, device.m * device.fingers, min(sweep.meta.get("ngcon", 1), 2))
     return Size(NOMINAL_SIDE, NOMINAL_SIDE, device.area / NOMINAL_SIDE**2) if device.area else None
 
@@ -220,5 +234,5 @@ def _band_mean(spectrum: _Spectrum, centre: float, width: float) -> tuple[float,
     if not band.any():
         return ()
     f, y = spectrum.f[band], spectrum.y[band]
-    bias = np.nanmedian(np.asarray(bias_of(spectrum.sweep)))
-    return spectrum.sweep.id, bias, np.sqrt(np.mean(f**2)), np.mean(y.imag / (2 * np.pi * f)), y.real.mean(), len(f)
+    c = y.imag / (2 * np.pi * f)
+    return spectrum.sweep.id, spectrum.bias, np.sqrt(np.mean(f**2)), c.mean(), y.real.mean(), len(f)

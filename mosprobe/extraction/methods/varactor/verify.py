@@ -23,7 +23,6 @@ from mosprobe.extraction.options import parse_options
 from mosprobe.models.mosvar import Size
 from mosprobe.simulators import vacask
 from mosprobe.simulators.benches import QUASI_STATIC, admittances, currents
-from mosprobe.simulators.card_text import assignments
 from mosprobe.simulators.circuit import Circuit, Instance, delivered, pulse, sine
 
 SAME_MODEL = 1e-4
@@ -133,10 +132,8 @@ def _verilog_a(record: VaractorRecord, source: str, name: str, curves: Mapping[s
     sizes, (low, high) = list(dict.fromkeys(curve.size for curve in curves["c"])), record.range["v"]
     v = np.linspace(low - 1, high + 1, 60)
     f = np.unique([QUASI_STATIC, max((curve.f for curve in curves.get("g", ())), default=QUASI_STATIC)])
-    lines = [f"model unit{k} {name} {assignments({'l': s.l, 'w': s.w, 'ngcon': s.ngcon})}" for k, s in enumerate(sizes)]
-    lines += [f"c{k} (gate well{k}) unit{k} $mfactor={float(size.m)}" for k, size in enumerate(sizes)]
-    with vacask.compiled_module(source) as simulator:
-        _, y = simulator.sweep(lines, len(sizes), v, f, record.temperature, {})
+    units = [({"l": size.l, "w": size.w, "ngcon": size.ngcon}, size.m) for size in sizes]
+    y = vacask.verilog_a_admittance(source, name, units, v, f, record.temperature)
     ours = np.array([record.card.admittance(size, v[:, None], f) for size in sizes])
     worst = float(np.abs(y / ours - 1).max())
     return Check("Verilog-A admittance against our model, worst point", "VACASK", worst, SAME_MODEL)

@@ -19,6 +19,7 @@ from tests.extraction.methods.mosvar.wafer import (
     extract,
     iv,
     numbered,
+    reasons,
     undetermined,
     warned,
 )
@@ -104,6 +105,23 @@ def test_only_varactors_are_taken_while_there_are_any():
     others = [cv(N_WELL, CROSS[0], structure="transistor"), cv(N_WELL, CROSS[0], structure="capacitor")]
     assert groups([*others, cv(N_WELL, CROSS[0], polarity="n"), cv(N_WELL, CROSS[1])]) == [[4]]
     assert groups(others) == [[2]]
+
+
+def test_each_family_gives_the_best_structure_that_it_has():
+    def one(family, structure):
+        return cv(N_WELL, CROSS[0], family=family, structure=structure)
+
+    assert groups([one("a", "transistor"), one("a", "capacitor"), one("b", "transistor")]) == [[2], [3]]
+    ours = cv(N_WELL, CROSS[0], family="theirs")
+    theirs = replace(ours, columns={"vg": ours["v"], "c": ours["c"]})
+    assert groups([one("a", "varactor"), one("b", "capacitor"), theirs]) == [[1], [3]]
+
+
+def test_a_device_known_only_by_its_area_does_not_join_a_series():
+    large = cv(N_WELL, Size(1e-4, 1e-4))
+    result = extract([cv(N_WELL, Size(3e-5, 1e-5)), replace(large, meta={"area": 1e-8})], DNSUBO=0)
+    assert undetermined(result) == list(GEOMETRY)
+    assert "only its area" in reasons(result, 2)
 
 
 def test_families_and_well_types_are_never_pooled():

@@ -1,12 +1,14 @@
 """What is no varactor, what the curves do not determine, and C at one frequency."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import mosprobe
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.sweep import Sweep
-from mosprobe.extraction.methods.mosvar import read
+from mosprobe.extraction.methods.mosvar.probe_resistance import without_probe_resistance
+from mosprobe.extraction.methods.mosvar.reading import read
 from mosprobe.models.mosvar import Size, operating_point
 from tests.extraction.methods.mosvar.wafer import (
     BIASES,
@@ -67,6 +69,21 @@ def test_the_probes_resistance_is_taken_out_of_a_meters_curve():
     assert result.parameters["TOXO"].value == pytest.approx(card["TOXO"], rel=0.002)
     assert warned(result, "400 Ω from")
     assert extract(sweeps, rs=0, **given).parameters["TOXO"].value > 1.1 * card["TOXO"]
+
+
+def test_tunnelling_is_not_taken_for_the_probes_resistance(shared):
+    table = pd.read_csv(shared / "data-mosvar" / "extraction" / "p65" / "cv.csv").query("f == 1e6")
+    columns = [{name: own[name].to_numpy() for name in "vcg"} for _, own in table.groupby("device")]
+    sweeps = [Sweep(own, {"f": 1e6}, {"area": 1e-11, "device": f"d{k}"}) for k, own in enumerate(columns)]
+    for curve in read(numbered(sweeps), [], "none").curves:
+        assert without_probe_resistance([curve], None, leaks=True) == ([curve], [], [])
+
+
+def test_the_user_is_told_of_the_sweeps_that_were_passed_over():
+    sweeps = [cv(N_WELL, LENGTHS[-1], v=BIASES[::3], family=name, structure=name) for name in ("varactor", "capacitor")]
+    with pytest.warns(UserWarning, match=r"passed over 1 sweep of capacitor \(capacitor\)"):
+        (result,) = mosprobe.Measurements(sweeps).extract("varactor")
+    assert result.conditions["family"] == "varactor"
 
 
 def test_curves_without_quantum_confinement_name_qmc_and_the_oxide_s_error_covers_it(shared):
