@@ -13,13 +13,17 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
+import scipy
 
 from mosprobe.core.sweep import Array
 from mosprobe.models.mosvar import Size
 
 # Ω, of one unit. A simulator cannot take a resistor of zero.
 LEAST_RESISTANCE = 1e-3
+
+
+def _rise(x: Any) -> Array:
+    return np.asarray(scipy.special.expit(x))
 
 
 @dataclass(frozen=True)
@@ -34,10 +38,10 @@ class Staircase:
 
     def __call__(self, v: Any) -> Array:
         level = np.full(np.shape(v), self.base)
-        return sum((height * expit((v - centre) / width) for height, centre, width in self.steps), level)
+        return sum((height * _rise((v - centre) / width) for height, centre, width in self.steps), level)
 
     def slope(self, v: Any) -> Array:
-        rises = ((height / width, expit((v - centre) / width)) for height, centre, width in self.steps)
+        rises = ((height / width, _rise((v - centre) / width)) for height, centre, width in self.steps)
         return sum((scale * rise * (1 - rise) for scale, rise in rises), np.zeros(np.shape(v)))
 
     def integral(self, v: Any) -> Array:

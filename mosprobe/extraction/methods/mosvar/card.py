@@ -1,5 +1,7 @@
 """A MOSVAR 1.3 model card, for ngspice with the OSDI-compiled standard model, or for Spectre."""
 
+from collections.abc import Mapping
+
 from mosprobe.core.result import Result
 from mosprobe.extraction.cards import Syntax, provenance
 from mosprobe.extraction.methods.mosvar.record import MosvarRecord
@@ -19,10 +21,8 @@ def write_spectre(result: Result, name: str) -> str:
 def _card(result: Result, name: str, dialect: Dialect, *usage: str) -> str:
     """An undetermined parameter stands under a comment that says so."""
     record = MosvarRecord.of(result)
-    (l_low, l_high), (w_low, w_high), (v_low, v_high) = (record.range[key] for key in "lwv")
     header = dialect.comments(
-        f"Fitted over l = {l_low * 1e6:.4g} to {l_high * 1e6:.4g} um, w = {w_low * 1e6:.4g} to {w_high * 1e6:.4g} um, "
-        f"v = {v_low:.3g} to {v_high:.3g} V",
+        fitted_over(record.range),
         "MOSVAR was developed by Arizona State University and Freescale Semiconductor.",
         *usage,
         "l and w are the drawn size of one finger. Leave the inner terminal unconnected.",
@@ -36,6 +36,12 @@ def _card(result: Result, name: str, dialect: Dialect, *usage: str) -> str:
     }
     model = dialect.model(name, "mosvar", settings, notes)
     return provenance(result, dialect.comment_mark) + header + dialect.preamble + model
+
+
+def fitted_over(spans: Mapping[str, tuple[float, float]]) -> str:
+    """The range of sizes and biases in which a card holds, for its header."""
+    sizes = (f"{name} = {spans[name][0] * 1e6:.4g} to {spans[name][1] * 1e6:.4g} um" for name in "lw")
+    return f"Fitted over {', '.join(sizes)}, v = {spans['v'][0]:.3g} to {spans['v'][1]:.3g} V"
 
 
 def _default(key: str, record: MosvarRecord) -> str:

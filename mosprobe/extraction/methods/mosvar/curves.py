@@ -4,7 +4,7 @@ import math
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 
@@ -61,6 +61,11 @@ class BiasCurve(Curve):
         if self.other is None or math.isnan(self.f) or not self.used.any():
             return 0.0
         return float(np.quantile(np.abs(self.other[self.used] / self.susceptance[self.used]), 0.75))
+
+    def upper_half(self, reason: str) -> Self:
+        """Without the lower half of its swing, where a curve that was not lit is erratic on a good device too."""
+        c = self.kept[1]
+        return self.without(c < (c.min() + c.max()) / 2, reason)
 
 
 def in_use(curves: Iterable[BiasCurve], quantity: str | None = None) -> list[BiasCurve]:

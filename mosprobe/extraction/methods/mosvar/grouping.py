@@ -10,6 +10,8 @@ from mosprobe.extraction.curves.noise import running_median
 from mosprobe.extraction.method import Options, group_by
 from mosprobe.extraction.methods.mosvar.screening import FEWEST_BIASES, is_flat
 
+# TYPE and TYPEP by the letter of the doping.
+TYPES = {"n": -1, "p": 1}
 # A curve that climbs to this share of its swing on both sides of its minimum is a low-frequency one.
 BOTH_SIDES = 0.7
 # What a family is fitted to, from the best evidence of a varactor to the least.

@@ -10,6 +10,7 @@ from mosprobe.extraction.curves.noise import running_median
 from mosprobe.extraction.fitting import AT_BOUND, rms
 from mosprobe.extraction.methods.mosvar.curves import BiasCurve
 from mosprobe.extraction.methods.mosvar.points import Points
+from mosprobe.extraction.methods.mosvar.samples import Samples
 from mosprobe.extraction.methods.mosvar.table import ELECTROSTATICS, FRINGE, GEOMETRY, GRADED, RESISTANCES
 from mosprobe.extraction.methods.mosvar.trial import Trial
 from mosprobe.extraction.methods.mosvar.weights import shape_misfit
@@ -20,7 +21,9 @@ from mosprobe.models.mosvar.tunnelling import ELECTRONS, HOLES
 
 # The relative rms errors, beyond the noise, above which a fit is called poor.
 POOR = {"c": 0.02, "i": 0.2, "g": 0.08}
-# The loss is often so noisy that its rms error says little, so `judge` weighs that one against its noise.
+# White noise is 0.71 of the rms step between neighbouring errors; the rest is a margin.
+NOISE_PER_STEP = 0.8
+# The loss is often so noisy that its rms error says little, so `is_poor` weighs that one against its noise.
 FIT_LIMITS = {"c_rms": FitLimits("the capacitance", POOR["c"], 0.05), "ig_rms": FitLimits("Ig", POOR["i"], 0.5)}
 # From a monolayer to a field oxide, and up to the solubility of a dopant in silicon.
 PHYSICAL = {"TOXO": Range(3e-10, 3e-6), "NSUBO": Range(1e17, 1e27)} | dict.fromkeys(
@@ -46,12 +49,9 @@ SUBJECTS = {"c": "C", "i": "Ig", "g": "the RF loss"}
 def judge(work: WorkingCard, trial: Trial) -> dict[str, float]:
     """The rms errors of the card as a simulator evaluates it, with a warning for each that is poor."""
     points, warnings = trial.points, work.warnings
-    model, error = points.exact(work.card), _relative_error(points, trial.model)
-
-    for quantity, rows in points.rows.items():
-        steps = np.diff(error[rows])[np.diff(points.curve[rows]) == 0]
-        noise = min(rms(steps) if len(steps) else 0.0, np.inf if quantity == "g" else 2 * POOR[quantity])
-        if rms(error[rows]) > np.hypot(POOR[quantity], 0.8 * noise):
+    model, error = points.exact(work.card), points.relative_error(trial.model)
+    for quantity in points.rows:
+        if is_poor(points, error, quantity):
             warnings.append(_poor_fit(trial, quantity, error))
             work.concerns.append(Concern("doubtful", warnings[-1]))
             _mark_as_compromise(work, SHAPED_BY[quantity])
@@ -66,7 +66,15 @@ def judge(work: WorkingCard, trial: Trial) -> dict[str, float]:
             f"Leakage through the series resistance lowers C by up to {100 * shunted:.2g} %, which biases the "
             "crossings. Use shorter devices, or a narrower sweep."
         )
-    return {FIT_NAMES[quantity]: rms(_relative_error(points, model)[rows]) for quantity, rows in points.rows.items()}
+    return {FIT_NAMES[quantity]: rms(points.relative_error(model)[rows]) for quantity, rows in points.rows.items()}
+
+
+def is_poor(points: Samples, error: Array, quantity: str) -> bool:
+    """Whether the relative `error` exceeds POOR, noise apart. Only the loss is excused any amount of noise."""
+    rows = points.rows[quantity]
+    steps = np.diff(error[rows])[np.diff(points.curve[rows]) == 0]
+    noise = min(rms(steps) if len(steps) else 0.0, np.inf if quantity == "g" else 2 * POOR[quantity])
+    return bool(rms(error[rows]) > np.hypot(POOR[quantity], NOISE_PER_STEP * noise))
 
 
 def doubts(work: WorkingCard, trial: Trial) -> list[Concern]:
@@ -118,11 +126,6 @@ def caveats(work: WorkingCard, trial: Trial) -> list[str]:
         named = ", ".join(f"{first} with {second} ({r:+.2f})" for first, second, r in pairs[:8])
         warnings.append(f"Strongly correlated, so change none of them alone: {named}.")
     return warnings
-
-
-def _relative_error(points: Points, model: Array) -> Array:
-    """Noise can take a conductance through zero, so there the model is the yardstick."""
-    return (model - points.measured) / np.where(points.rows.get("g", False), model, points.measured)
 
 
 def _stops_short(card: Card, curves: Sequence[BiasCurve], deepest: float) -> bool:

@@ -9,12 +9,12 @@ from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.display import evenly
-from mosprobe.extraction.fitting import Values, fit
+from mosprobe.extraction.fitting import Values, fit, skips
 from mosprobe.extraction.methods.mosvar.curves import BiasCurve, common_biases, in_use, near_temperature
 from mosprobe.extraction.methods.mosvar.figures import BIAS
 from mosprobe.extraction.methods.mosvar.points import Points
 from mosprobe.extraction.methods.mosvar.sizes import LENGTH, series
-from mosprobe.extraction.methods.mosvar.table import NOT_CHOSEN, skips
+from mosprobe.extraction.methods.mosvar.table import NOT_CHOSEN
 from mosprobe.extraction.methods.mosvar.trial import STEP, Trial
 from mosprobe.extraction.methods.mosvar.weights import shape_misfit
 from mosprobe.extraction.methods.mosvar.working_card import WorkingCard

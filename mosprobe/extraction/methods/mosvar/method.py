@@ -6,6 +6,7 @@ Varactor Model". `extract` reads and selects the curves, and then runs the steps
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,9 +16,7 @@ from mosprobe.core.result import Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
 from mosprobe.core.units import ZERO_CELSIUS
 from mosprobe.extraction.curves.curve import left_out
-from mosprobe.extraction.curves.grouping import pooling_warnings
-from mosprobe.extraction.display import ASSUMED_TEMPERATURE
-from mosprobe.extraction.fitting import missed_goal
+from mosprobe.extraction.fitting import missed_goal, skips
 from mosprobe.extraction.method import DUMMIES, Method, Options
 from mosprobe.extraction.methods.mosvar.card import SYNTAXES
 from mosprobe.extraction.methods.mosvar.crossings import crossing_step
@@ -25,29 +24,26 @@ from mosprobe.extraction.methods.mosvar.curves import BiasCurve, in_use
 from mosprobe.extraction.methods.mosvar.electrostatics import fit_electrostatics
 from mosprobe.extraction.methods.mosvar.evaluate import evaluate
 from mosprobe.extraction.methods.mosvar.figures import over_sizes
-from mosprobe.extraction.methods.mosvar.grouping import PASSES_OVER, split
+from mosprobe.extraction.methods.mosvar.grouping import PASSES_OVER, TYPES, split
 from mosprobe.extraction.methods.mosvar.judgement import FIT_LIMITS, PHYSICAL, caveats, doubts, judge
 from mosprobe.extraction.methods.mosvar.leakage import fit_leakage
 from mosprobe.extraction.methods.mosvar.lighting import InversionCut, lighting_step
 from mosprobe.extraction.methods.mosvar.points import Points, predict
-from mosprobe.extraction.methods.mosvar.reading import read
 from mosprobe.extraction.methods.mosvar.record import MosvarRecord
 from mosprobe.extraction.methods.mosvar.resistance import allow_for_bands, fit_resistance
+from mosprobe.extraction.methods.mosvar.samples import Samples
 from mosprobe.extraction.methods.mosvar.selection import Selection, loss_curves, select
-from mosprobe.extraction.methods.mosvar.table import GEOMETRY, OPTIONS, skips
-from mosprobe.extraction.methods.mosvar.temperature import fit_temperature
+from mosprobe.extraction.methods.mosvar.table import GEOMETRY, OPTIONS
+from mosprobe.extraction.methods.mosvar.temperature import fit_temperature, of_chosen_temperatures
 from mosprobe.extraction.methods.mosvar.verify import verify
 from mosprobe.extraction.methods.mosvar.working_card import WorkingCard
 from mosprobe.models.mosvar import PARAMETERS, complete
-
-TYPES = {"n": -1, "p": 1}
 
 
 @np.errstate(all="ignore")
 def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
     """The one result of a family."""
-    reading = read(sweeps, support, options["deembed"], options["f"])
-    selection = select(reading.curves, options)
+    selection = of_chosen_temperatures(select(sweeps, support, options), options)
     work, kelvin = _blank_card(sweeps, selection, options), selection.temperature
 
     electrostatics, crossing, cut = fit_electrostatics(work, selection)
@@ -59,21 +55,17 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
     temperature = fit_temperature(work, [*curves, *losses])
     joint, fit = _fit_everything(work, [*curves, *losses], kelvin)
 
-    family = {"family": sweeps[0].meta["family"]} if "family" in sweeps[0].meta else {}
-    unused = dict.fromkeys([*reading.left_out, *superseded, *left_out(curves), *bad_contacts])
+    blank = selection.blank_result(curves, [*superseded, *left_out(curves), *bad_contacts])
     steps = [lighting, crossing_step(crossing), electrostatics, leakage, resistance, temperature, joint]
-    result = Result(
-        devices=list(dict.fromkeys(curve.device for curve in in_use(curves))),
+    result = replace(
+        blank,
         parameters=_in_order_of_interest(work.reported(PARAMETERS)),
-        conditions=family | {"well": "n" if work.card["TYPE"] < 0 else "p", "temperature": kelvin},
         fit=fit,
-        warnings=[*pooling_warnings(sweeps), *reading.warnings, *selection.warnings, *work.warnings],
-        sweeps=sorted({int(sweep) for curve in curves for sweep in curve.origin[curve.used]} | reading.dummies),
-        left_out=sorted(unused, key=lambda item: item.sweep),
-        steps=[*reading.steps, *steps],
+        warnings=[*blank.warnings, *work.warnings],
+        steps=[*blank.steps, *steps],
         model={} if work.parameters["TOXO"].status == "undetermined" else _record(work, curves, cut).to_json(),
     )
-    return [result.with_concerns(*selection.concerns, *work.concerns, *missed_goal(options, fit["c_rms"]))]
+    return [result.with_concerns(*work.concerns, *missed_goal(options, fit["c_rms"]))]
 
 
 def _blank_card(sweeps: Sequence[Sweep], selection: Selection, options: Options) -> WorkingCard:
@@ -86,11 +78,6 @@ def _blank_card(sweeps: Sequence[Sweep], selection: Selection, options: Options)
         raise ExtractionError(
             f"The curves are those of TYPE={well}. Is v gate minus well? If not, set connection=body."
         )
-    if any(TYPES[sweep.meta["well"]] != well for sweep in sweeps if "well" in sweep.meta):
-        work.warnings.append(
-            "The curves show the other type of well than the metadata say, and were believed. If v was recorded as "
-            "well minus gate, use --set connection=body."
-        )
     gate = options["TYPEP"] or _recorded_gate(sweeps, well)
     work.hold("TYPE", well, f"{'an N' if well < 0 else 'a P'}-well, as the curves show")
     work.hold("TYPEP", int(gate or well), "as given" if gate else "taken as the well's type; else set gate=n or p")
@@ -98,8 +85,6 @@ def _blank_card(sweeps: Sequence[Sweep], selection: Selection, options: Options)
         work.hold("TR", options["TR"], "as given")
     else:
         work.hold("TR", round(selection.temperature - ZERO_CELSIUS, 6), "the temperature of the measurement")
-    if any("temperature" not in sweep.meta for sweep in sweeps):
-        work.warnings.append(ASSUMED_TEMPERATURE)
     return work
 
 
@@ -132,14 +117,12 @@ def _in_order_of_interest(parameters: dict[str, Parameter]) -> dict[str, Paramet
 
 
 def _record(work: WorkingCard, curves: Sequence[BiasCurve], cut: InversionCut) -> MosvarRecord:
-    card, used = work.card | {"SWIGATE": work.leaks}, in_use(curves, "c")
-    l, w = np.array([curve.size[:2] for curve in used]).T
-    v = np.concatenate([curve.v[curve.used] for curve in used])
+    card = work.card | {"SWIGATE": work.leaks}
     return MosvarRecord(
         model="MOSVAR 1.3",
         parameters={name: float(card[name]) for name in PARAMETERS if name in (*work.parameters, "SWRES", "SWIGATE")},
         undetermined=[name for name, item in work.parameters.items() if item.status == "undetermined"],
-        range={name: (values.min(), values.max()) for name, values in (("l", l), ("w", w), ("v", v))},
+        range=Samples(in_use(curves, "c")).spans,
         inversion_cut=cut,
     )
 

@@ -1,4 +1,4 @@
-"""The usable points of many curves as flat arrays, and the card's prediction of them."""
+"""What an instrument would read of a MOSVAR card."""
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.methods.mosvar.curves import BiasCurve, in_use
+from mosprobe.extraction.methods.mosvar.curves import BiasCurve
+from mosprobe.extraction.methods.mosvar.samples import Samples, of_admittance
 from mosprobe.models.mosvar import Card, OperatingPoint, Size, operating_point
 from mosprobe.models.mosvar.dual import Dual
 from mosprobe.models.mosvar.electrostatics import Surface, surface
@@ -29,11 +30,8 @@ def observe(point: OperatingPoint, quantity: str, f: Any) -> Array:
     unknown = np.isnan(f)
     if np.all(unknown):
         return point.c_hf
-    y = point.admittance(np.where(unknown, 1e6, f))
-    if quantity != "c":
-        return y.real if quantity == "g" else y.imag / y.real
-    c = y.imag / (2 * np.pi * f)
-    return np.where(unknown, point.c_hf, c) if np.any(unknown) else c
+    values = of_admittance(quantity, point.admittance(np.where(unknown, 1e6, f)), f)
+    return np.where(unknown, point.c_hf, values) if quantity == "c" and np.any(unknown) else values
 
 
 def predict(card: Card, curves: Sequence[BiasCurve], biases: Sequence[Array] | None = None) -> list[Array]:
@@ -45,31 +43,15 @@ def predict(card: Card, curves: Sequence[BiasCurve], biases: Sequence[Array] | N
     return np.split(observe(point, curves[0].quantity, f), np.cumsum(counts)[:-1])
 
 
-class Points:
-    """Row by row: `measured`, `v`, and the index of each row's `curve`, `device` and `setup`."""
+class Points(Samples):
+    """Samples with a model that is quick to evaluate again and again."""
 
     def __init__(self, curves: Sequence[BiasCurve], most: int | None = None) -> None:
-        """`most` thins each curve to about so many points, for a quick search."""
-        self.curves = sorted(in_use(curves), key=lambda curve: curve.quantity)
-        rows = [np.flatnonzero(curve.used) for curve in self.curves]
-        rows = [own[:: -(-len(own) // (most or len(own)))] for own in rows]
-        self.curve = np.repeat(np.arange(len(rows)), [len(own) for own in rows])
-        self.v = np.concatenate([curve.v[own] for curve, own in zip(self.curves, rows, strict=True)])
-        self.measured = np.concatenate([curve.y[own] for curve, own in zip(self.curves, rows, strict=True)])
-        self._picked, self._correction = rows, np.zeros(len(self.v))
-        self.device = self._numbered([curve.device for curve in self.curves])
-        self.setup = self._numbered([curve.setup for curve in self.curves])
-        quantity = np.array([curve.quantity for curve in self.curves])[self.curve]
-        self.rows = {name: quantity == name for name in "cgi" if name in quantity}
-        self._f = np.array([curve.f for curve in self.curves])[self.curve]
-        self._size = np.array([curve.size for curve in self.curves], float)[self.curve].T
-        self._kelvin = np.array([curve.temperature for curve in self.curves])[self.curve]
+        super().__init__(curves, most)
+        self._correction = np.zeros(len(self))
         # A difference quotient changes one parameter at a time, and most of them leave the costly part as it was.
         self._surface = lru_cache(maxsize=32)(self._solve_surface)
         self._densities = lru_cache(maxsize=32)(self._gather_densities)
-
-    def __len__(self) -> int:
-        return len(self.v)
 
     def model(self, card: Card) -> Array:
         """For a complete card. The voltage that leakage drops in the resistors is exact only near an `anchor`."""
@@ -104,26 +86,16 @@ class Points:
         return np.concatenate([observe(operating_point(card, size, v, t), name, f) for name, (size, t, v, f) in blocks])
 
     @cached_property
-    def susceptance(self) -> Array:
-        """ωC beside each conductance, and 0 in the other rows."""
-        pairs = zip(self.curves, self._picked, strict=True)
-        return np.concatenate([curve.susceptance[own] if curve.quantity == "g" else 0.0 * own for curve, own in pairs])
-
-    def _numbered(self, keys: Sequence[Any]) -> Array:
-        numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
-        return np.array([numbers[key] for key in keys])[self.curve]
-
-    @cached_property
     def _blocks(self) -> dict[str, tuple[Size, Array, Array, Array]]:
         return {
-            name: (Size(*self._size[:, rows]), self._kelvin[rows], self.v[rows], self._f[rows])
+            name: (Size(*(column[rows] for column in self.size)), self.kelvin[rows], self.v[rows], self.f[rows])
             for name, rows in self.rows.items()
         }
 
     @cached_property
     def _states(self) -> tuple[Array, Array, Array]:
         """The distinct pairs of bias and temperature, and each row's place among them."""
-        distinct, place = np.unique(self.v.round(7) + 1j * self._kelvin, return_inverse=True)
+        distinct, place = np.unique(self.v.round(7) + 1j * self.kelvin, return_inverse=True)
         kelvin = distinct.imag
         return distinct.real.copy(), kelvin[0] if np.ptp(kelvin) == 0 else kelvin.copy(), place
 

@@ -1,6 +1,6 @@
 """Leaves out what a single curve shows to be wrong: opens, shorts, transients, spikes, compliance and noise."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from mosprobe.core.sweep import Array
 from mosprobe.core.units import SIGMA_PER_MEDIAN
 from mosprobe.extraction.curves.curve import IN_COMPLIANCE, SPIKE, START_UP
+from mosprobe.extraction.curves.grouping import grouped
 from mosprobe.extraction.curves.noise import scatter
 from mosprobe.extraction.curves.screening import at_limit, compliance_limit, start_up
 from mosprobe.extraction.curves.spikes import spikes
@@ -22,6 +23,8 @@ UNDER_THE_FLOOR = "under the noise floor"
 FEWEST_BIASES = 3
 # Any varactor's C swings by more than this share of its top, and by this many times its noise.
 LEAST_SWING, SWING_OVER_NOISE = 0.03, 8
+# Relative noise above which an analyser's band is of no use.
+NOISY_BAND = 0.01
 # A short's conductance is this many times ωC, and falls no lower than this share of its top. Tunnelling spans decades.
 SHORT_LOSS, SHORT_FLATNESS = 3.0, 0.7
 # So is a device shorted whose current is in compliance at this share of its biases.
@@ -34,7 +37,7 @@ CLEAR_OF_NOISE, LEAST_BIAS = 10, 5e-3
 LEAST_SPIKE = 0.2
 
 
-def fault(curve: BiasCurve) -> str:
+def _fault(curve: BiasCurve) -> str:
     """OPEN, SHORTED or NEVER_MEASURED, if a capacitance curve shows the device to be so."""
     c = curve.y[curve.used]
     if len(c) and not c.any():
@@ -54,9 +57,33 @@ def is_flat(c: Array, low: float, high: float) -> bool:
     return high - low <= max(LEAST_SWING * abs(high), SWING_OVER_NOISE * scatter(c))
 
 
-def screen_capacitance(curve: BiasCurve) -> BiasCurve:
-    """A curve from a C-V meter, with its unusable points marked."""
-    if reason := fault(curve):
+def screen_capacitances(curves: Sequence[BiasCurve]) -> list[BiasCurve]:
+    """The curves with their unusable points marked."""
+    screened = [_screen_metered(curve) for curve in curves if curve.source == "meter"]
+    analysed = [curve for curve in curves if curve.source == "analyser"]
+    for bands in grouped(analysed, lambda curve: (curve.device, curve.temperature, curve.light)):
+        screened += _screen_bands(bands)
+    return screened
+
+
+def _screen_bands(bands: Sequence[BiasCurve]) -> Iterator[BiasCurve]:
+    """A device's bands are judged together: the extreme ones may be too noisy or too lossy on a good device."""
+    usable = [band for band in bands if band.loss_tangent < 1] or bands
+    quietest = min(usable, key=lambda band: band.noise)
+    fault = _fault(quietest)
+    for band in bands:
+        if fault:
+            yield band.without(True, fault)
+        elif band not in usable:
+            yield band.without(True, "frequencies at which Q is below 1")
+        elif band.noise > max(NOISY_BAND, quietest.noise):
+            yield band.without(True, f"frequencies {UNDER_THE_FLOOR}")
+        else:
+            yield band.without(band.y <= 0, NOT_POSITIVE).without_spikes()
+
+
+def _screen_metered(curve: BiasCurve) -> BiasCurve:
+    if reason := _fault(curve):
         return curve.without(True, reason)
     if curve.used.sum() < FEWEST_BIASES:
         return curve.without(True, "fewer than three biases")
@@ -108,10 +135,9 @@ def _noise_floor(curve: BiasCurve) -> float:
 def _screen_current(curve: BiasCurve, floor: float, limits: set[float]) -> BiasCurve:
     if np.mean(curve.why == IN_COMPLIANCE) > SHORT_COMPLIANCE:
         return curve.without(True, SHORTED)
+    largest = np.abs(curve.kept[1]).max(keepdims=True, initial=0)
     for limit in limits:
-        if limit > CLEAR_OF_NOISE * floor and at_limit(
-            np.abs(curve.y[curve.used]).max(keepdims=True, initial=0), limit
-        ):
+        if limit > CLEAR_OF_NOISE * floor and at_limit(largest, limit):
             curve = curve.without(at_limit(curve.y, limit), IN_COMPLIANCE)
     curve = curve.without_spikes(LEAST_SPIKE, CLEAR_OF_NOISE * floor)
     weak = (np.abs(curve.y) <= CLEAR_OF_NOISE * floor) | (curve.y * curve.v <= 0) | (np.abs(curve.v) < LEAST_BIAS)

@@ -1,27 +1,31 @@
-"""Decides which of a family's curves the card is fitted to. No model is involved yet."""
+"""Decides which of a family's curves a card is fitted to. No model is involved yet."""
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.metadata import ROOM_TEMPERATURE
-from mosprobe.core.result import Concern, LeftOut
+from mosprobe.core.result import Concern, LeftOut, Result
+from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.curve import left_out
-from mosprobe.extraction.curves.grouping import grouped
+from mosprobe.extraction.curves.grouping import grouped, pooling_warnings
+from mosprobe.extraction.display import ASSUMED_TEMPERATURE
+from mosprobe.extraction.fitting import skips
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.mosvar import screening
 from mosprobe.extraction.methods.mosvar.curves import LIGHTS, RF, SAME_TEMPERATURE, BiasCurve, in_use, near_temperature
-from mosprobe.extraction.methods.mosvar.grouping import well_type
+from mosprobe.extraction.methods.mosvar.grouping import TYPES, well_type
 from mosprobe.extraction.methods.mosvar.outliers import outliers
 from mosprobe.extraction.methods.mosvar.probe_resistance import without_probe_resistance
-from mosprobe.extraction.methods.mosvar.table import NOT_CHOSEN, RESISTANCES, skips
+from mosprobe.extraction.methods.mosvar.reading import Reading, read
+from mosprobe.extraction.methods.mosvar.table import NOT_CHOSEN, RESISTANCES
 
-# Relative noise above which an analyser's band is of no use for capacitance, and for loss.
-NOISY_C, NOISY_G = 0.01, 0.2
+# Relative noise above which an analyser's band is of no use for the loss.
+NOISY_G = 0.2
 # From this frequency up, resistance rules the loss.
 GIGAHERTZ = 1e9
 # The loss at a frequency this many times lower is leakage alone, since that of the resistance goes as f².
@@ -32,46 +36,58 @@ MOSTLY_POSITIVE = 0.7
 
 @dataclass(frozen=True)
 class Selection:
-    """`curves` keeps what was left out, marked. `superseded` are the C(V) curves that a better lit one replaces."""
+    """`curves` keeps what was left out, marked. `superseded` are the C(V) curves that a better lit one replaces.
 
+    `well` is TYPE, −1 for an N-well, and `temperature` the one at which most sizes were measured.
+    """
+
+    reading: Reading
     curves: list[BiasCurve]
     superseded: list[BiasCurve]
+    family: str | None
+    well: int
     temperature: float
     warnings: list[str]
     concerns: list[Concern]
 
-    @property
-    def plainest(self) -> list[BiasCurve]:
-        """The plainest C(V) of each device at the main temperature."""
-        return plainest(near_temperature(in_use(self.curves, "c"), self.temperature))
+    def only_main_temperature(self, reason: str) -> "Selection":
+        here = [c.without(abs(c.temperature - self.temperature) > SAME_TEMPERATURE, reason) for c in self.curves]
+        return replace(self, curves=here)
 
-    @property
-    def well(self) -> int:
-        """TYPE, by a vote of the devices."""
-        votes = sum(well_type(*curve.kept) for curve in self.plainest)
-        if not votes:
-            raise ExtractionError("The curves do not show the well's type. Sweep from depletion into accumulation.")
-        return 1 if votes > 0 else -1
+    def blank_result(self, fitted: Sequence[BiasCurve], unused: Iterable[LeftOut]) -> Result:
+        """All that a result says of its data, for a card that was fitted to these curves."""
+        used = in_use(fitted)
+        family = {} if self.family is None else {"family": self.family}
+        return Result(
+            devices=list(dict.fromkeys(curve.device for curve in used)),
+            parameters={},
+            conditions=family | {"well": "n" if self.well < 0 else "p", "temperature": self.temperature},
+            warnings=self.warnings,
+            sweeps=sorted({int(sweep) for curve in used for sweep in curve.origin[curve.used]} | self.reading.dummies),
+            left_out=sorted(dict.fromkeys([*self.reading.left_out, *unused]), key=lambda item: item.sweep),
+            steps=self.reading.steps,
+            concerns=self.concerns,
+        )
 
 
-def select(curves: Sequence[BiasCurve], options: Options) -> Selection:
-    """Screens each curve alone, keeps the best lit of each device, and then compares the devices."""
-    capacitance = _screened([curve for curve in curves if curve.quantity == "c"])
-    currents, warnings = screening.screen_currents([curve for curve in curves if curve.quantity == "i"])
+def select(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> Selection:
+    """Reads the curves, screens each alone, keeps the best lit of each device, and then compares the devices."""
+    reading = read(sweeps, support, options["deembed"], options["f"])
+    capacitance = screening.screen_capacitances([curve for curve in reading.curves if curve.quantity == "c"])
+    currents, signs = screening.screen_currents([curve for curve in reading.curves if curve.quantity == "i"])
     if not capacitance:
         raise ExtractionError("There is gate current but no C(V), on which its parameters depend. Measure C(V) too.")
     capacitance, done, concerns = without_probe_resistance(capacitance, _given_rs(options), bool(in_use(currents)))
     capacitance, superseded = _best_lit(capacitance)
-    currents = _darkest(currents)
-    capacitance, currents = _without_bad_devices(capacitance, currents, warnings)
+    capacitance, currents, bad = _without_bad_devices(capacitance, _darkest(currents))
     if not in_use(capacitance):
         reasons = Counter(reason for curve in capacitance for reason in curve.why).most_common(2)
         raise ExtractionError(f"No C(V) curve is usable ({'; '.join(reason for reason, _ in reasons)}).")
     kelvin = _main_temperature(in_use(capacitance))
-    kept = [*capacitance, *(curve.without(skips(options, "leakage"), NOT_CHOSEN) for curve in currents)]
-    if skips(options, "temperature"):
-        kept = [curve.without(abs(curve.temperature - kelvin) > SAME_TEMPERATURE, NOT_CHOSEN) for curve in kept]
-    return Selection(kept, superseded, kelvin, [*warnings, *done], concerns)
+    well = _well(plainest(near_temperature(in_use(capacitance), kelvin)))
+    curves = [*capacitance, *(curve.without(skips(options, "leakage"), NOT_CHOSEN) for curve in currents)]
+    warnings = [*pooling_warnings(sweeps), *reading.warnings, *signs, *bad, *done, *_about_metadata(sweeps, well)]
+    return Selection(reading, curves, superseded, sweeps[0].meta.get("family"), well, kelvin, warnings, concerns)
 
 
 def plainest(curves: Sequence[BiasCurve]) -> list[BiasCurve]:
@@ -133,23 +149,28 @@ def _given_rs(options: Options) -> float | None:
     return 0.0 if on_the_card and options.get("rs") is None else options.get("rs")
 
 
-def _screened(curves: Sequence[BiasCurve]) -> list[BiasCurve]:
-    """An analyser's bands are judged together: the extreme ones may be too noisy or too lossy on a good device."""
-    screened = [screening.screen_capacitance(curve) for curve in curves if curve.source == "meter"]
-    analysed = [curve for curve in curves if curve.source == "analyser"]
-    for bands in grouped(analysed, lambda curve: (curve.device, curve.temperature, curve.light)):
-        usable = [band for band in bands if band.loss_tangent < 1] or bands
-        quietest = min(usable, key=lambda band: band.noise)
-        fault = screening.fault(quietest)
-        for band in bands:
-            if fault:
-                band = band.without(True, fault)
-            elif band not in usable:
-                band = band.without(True, "frequencies at which Q is below 1")
-            elif band.noise > max(NOISY_C, quietest.noise):
-                band = band.without(True, f"frequencies {screening.UNDER_THE_FLOOR}")
-            screened.append(band.without(band.y <= 0, screening.NOT_POSITIVE).without_spikes())
-    return screened
+def _well(curves: Sequence[BiasCurve]) -> int:
+    """TYPE, by a vote of the devices."""
+    votes = sum(well_type(*curve.kept) for curve in curves)
+    if not votes:
+        raise ExtractionError("The curves do not show the well's type. Sweep from depletion into accumulation.")
+    return 1 if votes > 0 else -1
+
+
+def _about_metadata(sweeps: Sequence[Sweep], well: int) -> Iterable[str]:
+    metas = [sweep.meta for sweep in sweeps]
+    if any(TYPES[meta["well"]] != well for meta in metas if "well" in meta):
+        yield (
+            "The curves show the other type of well than the metadata say, and were believed. If v was recorded as "
+            "well minus gate, use --set connection=body."
+        )
+    elif any(meta.get("structure") == "transistor" and TYPES.get(meta.get("polarity", "")) == well for meta in metas):
+        yield (
+            "C rises where these transistors invert, so it is probably that from gate to channel. The rise was taken "
+            "for accumulation, and the well for one of the other type."
+        )
+    if any("temperature" not in meta for meta in metas):
+        yield ASSUMED_TEMPERATURE
 
 
 def _best_lit(curves: Sequence[BiasCurve]) -> tuple[list[BiasCurve], list[BiasCurve]]:
@@ -172,14 +193,15 @@ def _darkest(currents: Sequence[BiasCurve]) -> list[BiasCurve]:
 
 
 def _without_bad_devices(
-    capacitance: list[BiasCurve], currents: list[BiasCurve], warnings: list[str]
-) -> tuple[list[BiasCurve], list[BiasCurve]]:
-    """A device whose capacitance is wrong is not trusted for its current either."""
+    capacitance: list[BiasCurve], currents: list[BiasCurve]
+) -> tuple[list[BiasCurve], list[BiasCurve], list[str]]:
+    """With a warning for each. A device whose capacitance is wrong is not trusted for its current either."""
     alive = {curve.device for curve in in_use(capacitance)}
     dead, faults = [curve for curve in capacitance if curve.device not in alive], screening.FAULTS
     bad = {curve.device: fault for curve in dead for fault in faults if fault in curve.why}
     for alike in grouped(in_use(capacitance), lambda curve: (curve.source, round(curve.temperature))):
-        strays = outliers([_upper_half_if_unlit(curve) for curve in plainest(alike)], "capacitance")
+        compared = [c.upper_half("unlit") if c.light in ("dark", "presoak") else c for c in plainest(alike)]
+        strays = outliers(compared, "capacitance")
         bad |= strays
         capacitance = [_dropped(curve, strays) if curve in alike else curve for curve in capacitance]
     currents = [_dropped(curve, bad) for curve in currents]
@@ -187,14 +209,7 @@ def _without_bad_devices(
         strays = outliers(alike, "gate current")
         bad |= strays
         currents = [_dropped(curve, strays) if curve in alike else curve for curve in currents]
-    warnings += [f"Left out {device}: {reason}." for device, reason in bad.items()]
-    return capacitance, currents
-
-
-def _upper_half_if_unlit(curve: BiasCurve) -> BiasCurve:
-    """Without light the low side of a curve is erratic on a good device too, so only its upper half is compared."""
-    middle = np.mean(np.quantile(curve.y[curve.used], [0, 1]))
-    return curve.without(curve.y < middle, "unlit") if curve.light in ("dark", "presoak") else curve
+    return capacitance, currents, [f"Left out {device}: {reason}." for device, reason in bad.items()]
 
 
 def _without_bad_contacts(losses: list[BiasCurve]) -> tuple[list[BiasCurve], list[LeftOut]]:

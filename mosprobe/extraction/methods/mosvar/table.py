@@ -4,8 +4,7 @@ import math
 
 from mosprobe.extraction.curves.cv.series import SERIES_OPTION
 from mosprobe.extraction.curves.twoport.deembedding import DEEMBED
-from mosprobe.extraction.fitting import Stage, Unknown, chosen_stages, search_options, stages_option
-from mosprobe.extraction.method import Options
+from mosprobe.extraction.fitting import Stage, Unknown, search_options, stages_option
 from mosprobe.extraction.options import choice, quantity
 from mosprobe.models.mosvar import PARAMETERS
 from mosprobe.models.mosvar.tunnelling import ELECTRONS, HOLES, Branch
@@ -122,7 +121,3 @@ def geometry_rows(shortest: tuple[float, float]) -> dict[str, Unknown]:
     """No offset may use up the smallest drawn size. A fringe is unbounded, so that a negative one shows."""
     lows = {"DLQ": -0.95 * shortest[0], "DWQ": -0.95 * shortest[1], "CFRL": -math.inf, "CFRW": -math.inf}
     return {name: TABLE[name].at(0.0, low=low) for name, low in lows.items()}
-
-
-def skips(options: Options, stage: str) -> bool:
-    return all(chosen.key != stage for chosen in chosen_stages(STAGES, options))

@@ -9,14 +9,22 @@ from mosprobe.core.figure import Figure
 from mosprobe.core.result import Step
 from mosprobe.core.units import ZERO_CELSIUS
 from mosprobe.extraction.curves.grouping import grouped
+from mosprobe.extraction.fitting import skips
+from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.mosvar.curves import SAME_TEMPERATURE, BiasCurve, in_use
 from mosprobe.extraction.methods.mosvar.figures import WORDS, comparison, to_show
 from mosprobe.extraction.methods.mosvar.points import Points, predict
-from mosprobe.extraction.methods.mosvar.table import spread
+from mosprobe.extraction.methods.mosvar.selection import Selection
+from mosprobe.extraction.methods.mosvar.table import NOT_CHOSEN, spread
 from mosprobe.extraction.methods.mosvar.working_card import WorkingCard
 from mosprobe.models.mosvar import Card
 
 COEFFICIENTS = {"c": ("STVFB",), "i": ("STIG",), "g": ("STRSHG", "STRPV", "STREND", "STRSHS", "STUAC")}
+
+
+def of_chosen_temperatures(selection: Selection, options: Options) -> Selection:
+    """Without this step, the card could not follow the curves of other temperatures."""
+    return selection.only_main_temperature(NOT_CHOSEN) if skips(options, "temperature") else selection
 
 
 def fit_temperature(work: WorkingCard, curves: Sequence[BiasCurve]) -> Step:

@@ -1,24 +1,18 @@
-"""One fit of some of a card's parameters to some points, and what the points' errors have in common."""
+"""One fit of some of a card's parameters to some points."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.fitting import Effect, Fit, Noise, Objective, Unknown, Values, fit, rms
+from mosprobe.extraction.fitting import Fit, Objective, Unknown, Values, fit, rms
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.mosvar.points import Points
 from mosprobe.extraction.methods.mosvar.table import spread
-from mosprobe.extraction.methods.mosvar.weights import misses, shape_misfit
+from mosprobe.extraction.methods.mosvar.weights import misses, noise_of, shape_misfit
 
 # The difference step, well above the 2e-8 to which the model's own equations are solved.
 STEP = 1e-5
-# Even exact data are rounded somewhere, so no residual is taken as quieter than this fraction of its weight.
-QUIETEST = 1e-4
-# The model's misfit is taken to be alike within each of so many bands of bias.
-BIAS_BANDS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,27 +47,11 @@ class Trial:
 
     def with_errors(self) -> "Trial":
         """The same, with errors that allow for each setup's own noise and for what groups of points share."""
-        noise = Noise(groups=self.points.setup, floor=QUIETEST, effects=self._effects())
-        return replace(self, found=self.found.with_noise(noise))
-
-    def _effects(self) -> list[Effect]:
-        """Each device's own gain, pads, flat band and contact; each setup's dummies; a misfit common to each bias."""
-        points, card, sigma = self.points, self.card, self.sigma
-        band = np.minimum((points.v - points.v.min()) / (np.ptp(points.v) or 1) * BIAS_BANDS, BIAS_BANDS - 1)
-        effects = []
-        for rows in points.rows.values():
-            relative = rows * np.abs(points.measured) / sigma
-            effects += [Effect(points.device, relative), Effect(band.astype(int), relative)]
-        if "c" in points.rows:
-            step, pads = STEP * spread("VFBO"), points.rows["c"] / sigma
-            shifted = misses(points, points.model(card | {"VFBO": card["VFBO"] + step})) / sigma
-            flat_band = (shifted - self.found.residuals) / step
-            effects += [Effect(points.device, pads), Effect(points.device, flat_band), Effect(points.setup, pads)]
-        if "g" in points.rows:
-            shunt = points.rows["g"] / sigma
-            series = shunt * points.susceptance**2
-            effects += [Effect(points.device, series), Effect(points.setup, series), Effect(points.setup, shunt)]
-        return effects
+        flat_band, step = None, STEP * spread("VFBO")
+        if "c" in self.points.rows:
+            shifted = self.points.model(self.card | {"VFBO": self.card["VFBO"] + step})
+            flat_band = (misses(self.points, shifted) / self.sigma - self.found.residuals) / step
+        return replace(self, found=self.found.with_noise(noise_of(self.points, self.sigma, flat_band)))
 
 
 def solve(

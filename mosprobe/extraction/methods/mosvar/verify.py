@@ -12,15 +12,17 @@ from mosprobe.extraction.cards import model_name
 from mosprobe.extraction.check import Check
 from mosprobe.extraction.curves.grouping import grouped
 from mosprobe.extraction.fitting import rms
+from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.mosvar.card import SYNTAXES
 from mosprobe.extraction.methods.mosvar.curves import BiasCurve, in_use
 from mosprobe.extraction.methods.mosvar.judgement import POOR, SUBJECTS
 from mosprobe.extraction.methods.mosvar.points import predict
-from mosprobe.extraction.methods.mosvar.reading import read
 from mosprobe.extraction.methods.mosvar.record import MosvarRecord
+from mosprobe.extraction.methods.mosvar.samples import Samples, of_admittance
 from mosprobe.extraction.methods.mosvar.selection import loss_curves, select
 from mosprobe.extraction.methods.mosvar.table import OPTIONS
-from mosprobe.extraction.options import parse_options
+from mosprobe.extraction.methods.mosvar.temperature import of_chosen_temperatures
+from mosprobe.extraction.options import Option, parse_options
 from mosprobe.simulators.vacask import Vacask, standard_model
 
 SIMULATOR = "VACASK"
@@ -40,25 +42,35 @@ def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) ->
         runs = [_simulated(vacask, text, model_name(result), curves) for text in texts]
     checks = []
     for alike in grouped(curves, lambda curve: curve.quantity):
-        quantity = alike[0].quantity
         ours = np.concatenate(predict(card, alike))
-        measured = np.concatenate([curve.y[curve.used] for curve in alike])
         theirs = np.array([np.concatenate([run[curve] for curve in alike]) for run in runs])
-        worst = float(np.max(np.abs(theirs - ours) / np.maximum(np.abs(ours), ROUND_OFF[quantity])))
-        checks.append(Check(f"{SUBJECTS[quantity]} against our model, worst point", SIMULATOR, worst, AGREEMENT))
-        # The loss is often so noisy that its rms error says little about the card.
-        limit, yardstick = (None, theirs[0]) if quantity == "g" else (POOR[quantity], measured)
-        error = rms((theirs[0] - measured) / yardstick)
-        checks.append(Check(f"{SUBJECTS[quantity]} against the measurement, rms", SIMULATOR, error, limit))
+        checks += comparisons(Samples(alike), ours, theirs, SIMULATOR, ROUND_OFF[alike[0].quantity])
     return checks
+
+
+def comparisons(samples: Samples, ours: Array, theirs: Array, simulator: str, round_off: float) -> list[Check]:
+    """For samples of one quantity. `theirs` is what the simulator gave, with a row for each of several cards."""
+    (quantity,) = samples.rows
+    worst = float(np.max(np.abs(theirs - ours) / np.maximum(np.abs(ours), round_off)))
+    # The loss is often so noisy that its rms error says little about the card.
+    error, limit = rms(samples.relative_error(theirs)), None if quantity == "g" else POOR[quantity]
+    return [
+        Check(f"{SUBJECTS[quantity]} against our model, worst point", simulator, worst, AGREEMENT),
+        Check(f"{SUBJECTS[quantity]} against the measurement, rms", simulator, error, limit),
+    ]
+
+
+def options_of(result: Result, declared: Sequence[Option]) -> Options:
+    """Those that it was extracted with. Its settings of metadata are already on the sweeps."""
+    return parse_options(declared, {key: text for key, text in result.options.items() if key not in KEYS})
 
 
 def _fitted_curves(
     result: Result, record: MosvarRecord, sweeps: Sequence[Sweep], support: Sequence[Sweep]
 ) -> list[BiasCurve]:
-    options = parse_options(OPTIONS, {key: text for key, text in result.options.items() if key not in KEYS})
+    options = options_of(result, OPTIONS)
     with np.errstate(all="ignore"):
-        selection = select(read(sweeps, support, options["deembed"], options["f"]).curves, options)
+        selection = of_chosen_temperatures(select(sweeps, support, options), options)
         curves = record.inversion_cut.apply(selection.curves)
         curves = in_use([*curves, *loss_curves(curves, options, bool(record.parameters["SWIGATE"]))[0]])
     return [curve if curve.f > 0 else replace(curve, f=USUAL_FREQUENCY) for curve in curves]
@@ -75,5 +87,5 @@ def _simulated(vacask: Vacask, card: str, name: str, curves: Sequence[BiasCurve]
         for curve in alike:
             at = sizes.index(curve.size), np.searchsorted(v, curve.v[curve.used])
             y = admittance[*at, np.searchsorted(f, curve.f)]
-            found[curve] = {"i": current[at], "g": y.real, "c": y.imag / (2 * np.pi * curve.f)}[curve.quantity]
+            found[curve] = current[at] if curve.quantity == "i" else of_admittance(curve.quantity, y, curve.f)
     return found

@@ -1,18 +1,22 @@
-"""How far each point may miss the model, learnt from the residuals of the curves that were measured alike."""
+"""How far each point may miss the model, and which errors points share, learnt from curves that were measured alike."""
 
 import numpy as np
 
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.fitting import serial_factor
-from mosprobe.extraction.methods.mosvar.points import Points
+from mosprobe.extraction.fitting import Effect, Noise, serial_factor
+from mosprobe.extraction.methods.mosvar.samples import Samples
 
 # No quantity is trusted beyond this, however well it fits. C(V) is thereby left to rule the electrostatics.
 BEST = {"c": 2e-4, "g": 3e-3, "i": 1e-2}
 # A noise floor is believed if it lowers the deviance by this much (3.5 σ), and so many points show it.
 FLOOR_EVIDENCE, FEWEST_FOR_FLOOR = 12.0, 20
+# Even exact data are rounded somewhere, so no residual is taken as quieter than this fraction of its weight.
+QUIETEST = 1e-4
+# The model's misfit is taken to be alike within each of so many bands of bias.
+BIAS_BANDS = 10
 
 
-def misses(points: Points, model: Array) -> Array:
+def misses(points: Samples, model: Array) -> Array:
     """Model minus measurement. A current spans decades, so its miss is logarithmic, scaled back to amperes."""
     difference = model - points.measured
     if (rows := points.rows.get("i")) is not None:
@@ -21,7 +25,7 @@ def misses(points: Points, model: Array) -> Array:
     return difference
 
 
-def first_weights(points: Points) -> Array:
+def first_weights(points: Samples) -> Array:
     """The σ of each point before there is a model: a fixed fraction of it."""
     sigma = np.abs(points.measured)
     for index, curve in enumerate(points.curves):
@@ -32,7 +36,7 @@ def first_weights(points: Points) -> Array:
     return sigma
 
 
-def learnt_weights(points: Points, model: Array) -> Array:
+def learnt_weights(points: Samples, model: Array) -> Array:
     """σ² = (a·y)² + b² for each setup: a fraction a of the value, which takes in any misfit, and a floor b."""
     miss, sigma = misses(points, model), np.empty(len(points))
     for setup in np.unique(points.setup):
@@ -52,7 +56,30 @@ def learnt_weights(points: Points, model: Array) -> Array:
     return sigma
 
 
-def shape_misfit(points: Points, model: Array, quantity: str = "c") -> float:
+def noise_of(points: Samples, sigma: Array, flat_band: Array | None = None) -> Noise:
+    """For residuals in units of `sigma`. `flat_band` is how they move if a device's curve shifts along the bias.
+
+    Each setup has its own noise and dummies; each device its own gain, pads, flat band and contact; and each band of
+    bias a misfit that is common to all.
+    """
+    band = np.minimum((points.v - points.v.min()) / (np.ptp(points.v) or 1) * BIAS_BANDS, BIAS_BANDS - 1)
+    effects = []
+    for rows in points.rows.values():
+        relative = rows * np.abs(points.measured) / sigma
+        effects += [Effect(points.device, relative), Effect(band.astype(int), relative)]
+    if "c" in points.rows:
+        pads = points.rows["c"] / sigma
+        effects += [Effect(points.device, pads), Effect(points.setup, pads)]
+    if flat_band is not None:
+        effects.append(Effect(points.device, flat_band))
+    if "g" in points.rows:
+        shunt = points.rows["g"] / sigma
+        series = shunt * points.susceptance**2
+        effects += [Effect(points.device, series), Effect(points.setup, series), Effect(points.setup, shunt)]
+    return Noise(groups=points.setup, floor=QUIETEST, effects=effects)
+
+
+def shape_misfit(points: Samples, model: Array, quantity: str = "c") -> float:
     """The relative rms error in the shape of the curves: what is neither noise nor a device's own gain.
 
     Noise drops out of the product of neighbouring residuals. What it could leave there by chance is taken off.

@@ -90,12 +90,10 @@ class WorkingCard:
         """A value that no later fit moves. A negative fringe becomes zero, since no card can hold it."""
         unit = TABLE[name].unit
         if name in FRINGE and value < 0:
-            shown, real = format_quantity(value, unit, stderr), is_negative(value, stderr)
             if value < -NEGLIGIBLE_FRINGE:
-                pads = "Was too much pad capacitance taken off, or is a size or m wrong?"
-                cause = pads if real else "It is zero within its error."
-                self.warnings.append(f"{name} came out negative, {shown}, so the card has 0. {cause}")
-            if real:
+                self.warnings.append(negative_fringe(name, value, stderr))
+            if is_negative(value, stderr):
+                shown = format_quantity(value, unit, stderr)
                 return self.leave_undetermined(name, f"It came out negative, {shown}.", stderr)
             value, note = 0.0, "zero within its error"
         self._settle(name, value, Parameter.fitted(value, stderr, unit, note), stderr)
@@ -197,6 +195,13 @@ class WorkingCard:
 def is_negative(fringe: float, stderr: float) -> bool:
     """Whether a fringe is below zero by more than noise and rounding explain."""
     return fringe < -max(2 * stderr, NEGLIGIBLE_FRINGE)
+
+
+def negative_fringe(name: str, value: float, stderr: float) -> str:
+    """What to tell the user of one."""
+    pads = "Was too much pad capacitance taken off, or is a size or m wrong?"
+    cause = pads if is_negative(value, stderr) else "It is zero within its error."
+    return f"{name} came out negative, {format_quantity(value, 'F/m', stderr)}, so the card has 0. {cause}"
 
 
 def _distance_from_default(name: str, value: float, stderr: float) -> float:

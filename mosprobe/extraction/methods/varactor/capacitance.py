@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from mosprobe.core.sweep import Array
 from mosprobe.extraction.fitting import Effect, Fit, Noise, propagate
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.mosvar import BIAS
-from mosprobe.extraction.methods.varactor.capacitor import AREA, EDGE, Capacitor, steps_of
+from mosprobe.extraction.methods.varactor.capacitor import AREA, EDGE, STAIRCASE, Capacitor, steps_of
 from mosprobe.extraction.methods.varactor.geometry import TABLE, Geometry
 from mosprobe.extraction.methods.varactor.search import Search, error
 from mosprobe.models.varactor import Varactor
@@ -22,15 +21,9 @@ from mosprobe.models.varactor import Varactor
 FINE = 801
 
 
-@dataclass(frozen=True)
-class Capacitance:
-    card: Varactor
-    parameters: dict[str, Parameter]
-    step: Step
-
-
-def fit_capacitance(capacitor: Capacitor, geometry: Geometry, options: Options) -> Capacitance:
-    search = Search(capacitor, geometry.held, geometry.always, geometry.optional, options["steps"], options["goal"])
+def fit_capacitance(capacitor: Capacitor, geometry: Geometry, options: Options) -> tuple[Varactor, Step, list[str]]:
+    """The card so far, its step, and what the user asked for in vain."""
+    search = Search(capacitor, geometry.held, geometry.always, geometry.optional, options)
     found = search.run()
     found = found.with_noise(_noise(capacitor, found)).with_held_errors(geometry.errors)
     card, span = capacitor.card(found.values), (capacitor.samples.v.min(), capacitor.samples.v.max())
@@ -38,11 +31,16 @@ def fit_capacitance(capacitor: Capacitor, geometry: Geometry, options: Options) 
     if scaling["CFRW"].status == "undetermined":
         readings |= {name: readings[name].biased("includes the edges") for name in ("c_min", "c_max", "tuning_ratio")}
     parameters = readings | {"tuning_ratio_min": _least_tuning(card, capacitor, error(found))} | scaling
+    parameters |= {name: found.parameter(name) for name in STAIRCASE if name in found.table}
     area, edge = (len(steps_of(found.values, part)) for part in (AREA, EDGE))
     summary = f"{count(area, 'step')} for the area and {edge or 'none'} for the edges. "
     summary += f"C fits to {100 * error(found):.2g} % rms."
     step = Step("Capacitance", summary, parameters, [_beyond_the_data(card, *span), _growth(search)])
-    return Capacitance(card, parameters, step)
+    unmet = (
+        f"The card has only {count(area + edge, 'step')}, and not all that were asked for. Each needs three biases, "
+        "and must keep C positive and near its measured range."
+    )
+    return card, step, [unmet] if search.lacking(found) else []
 
 
 def _noise(capacitor: Capacitor, found: Fit) -> Noise:

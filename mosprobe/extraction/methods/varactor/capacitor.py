@@ -4,20 +4,22 @@ C0 is the capacitance per area far into depletion. Step k has the height Ak, the
 towards accumulation. A step of the edges has the height EAk, at EVk and of width ESk, and rises towards inversion.
 """
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit
+import scipy
 
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.fitting import Objective
-from mosprobe.extraction.methods.varactor.samples import Samples
+from mosprobe.extraction.fitting import Objective, Unknown
+from mosprobe.extraction.methods.mosvar import Samples
 from mosprobe.models.varactor import Staircase, Varactor
 
 AREA, EDGE = "", "E"
 SCALING = ("DLQ", "DWQ", "CFRL", "KL", "KW", "SL", "VP")
+MOST_STEPS = 10
 
 
 def step_names(part: str, number: int) -> tuple[str, str, str]:
@@ -27,6 +29,21 @@ def step_names(part: str, number: int) -> tuple[str, str, str]:
 def steps_of(values: Mapping[str, float], part: str) -> list[tuple[str, str, str]]:
     count = sum(name.startswith(f"{part}A") for name in values)
     return [step_names(part, number) for number in range(1, count + 1)]
+
+
+def _staircase_rows() -> Iterator[Unknown]:
+    yield Unknown("C0", low=0.0, unit="F/m^2", help="capacitance per area far into depletion")
+    for part, unit, whose in ((AREA, "F/m^2", "area's"), (EDGE, "F/m", "edges'")):
+        last = step_names(part, MOST_STEPS)
+        for number in range(1, MOST_STEPS + 1):
+            rows = zip(("height", "centre", "width"), (unit, "V", "V"), (-math.inf, -math.inf, 1e-3), strict=True)
+            for name, end, (what, own_unit, low) in zip(step_names(part, number), last, rows, strict=True):
+                help = f"{what} of the {whose} first step in C(V); and so on up to {end}" if number == 1 else ""
+                yield Unknown(name, low=low, unit=own_unit, help=help)
+
+
+# What the user may fix or bound. The search gives each its start, and the range in which the data could show it.
+STAIRCASE = {row.name: row for row in _staircase_rows()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +75,8 @@ class Capacitor:
         return Varactor({name: values[name] for name in SCALING}, staircase("C0", AREA), staircase("CFRW", EDGE))
 
     def residuals(self, values: Mapping[str, float]) -> Array:
-        samples = self.samples
-        return (
-            (self.card(values).capacitance(samples.size, samples.v) - samples.measured) / samples.size.m * self.weight
-        )
+        size, v = self.samples.size, self.samples.v
+        return (self.card(values).capacitance(size, v) - self.samples.measured) / size.m * self.weight
 
     def seen_by(self, part: str, card: Varactor) -> tuple[Array, Array]:
         """At each point, the voltage that a step of this part sees, and the area or length that multiplies it."""
@@ -75,7 +90,7 @@ class Capacitor:
             u, extent = self.seen_by(part, card)
             for height, centre, width in steps_of(values, part):
                 x = (u - values[centre]) / values[width]
-                rise = expit(self.direction(part) * x)
+                rise = scipy.special.expit(self.direction(part) * x)
                 moved = -extent * values[height] * rise * (1 - rise) * self.direction(part) / values[width]
                 columns |= {height: extent * rise, centre: moved, width: moved * x}
                 if part == AREA:
@@ -84,4 +99,4 @@ class Capacitor:
         columns |= {"DLQ": level * (w + values["DWQ"]), "DWQ": level * (l + values["DLQ"])}
         lever, stretch = self.seen_by(AREA, card)[0] - values["VP"], card.stretch(self.samples.size)
         columns |= {"KL": per_shift / stretch / l, "KW": per_shift / stretch / w, "SL": per_shift * lever / l}
-        return np.array([columns[name] * self.weight for name in names]).T
+        return (np.reshape([columns[name] for name in names], (len(names), len(l))) * self.weight).T

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from mosprobe.core.result import Result
 from mosprobe.core.units import ZERO_CELSIUS
 from mosprobe.extraction.cards import Syntax, provenance
+from mosprobe.extraction.methods.mosvar import fitted_over
 from mosprobe.extraction.methods.varactor.record import VaractorRecord
 from mosprobe.models.varactor import LEAST_RESISTANCE, Staircase, Varactor
 from mosprobe.simulators.card_text import NGSPICE, SPECTRE, Dialect, number
@@ -70,15 +71,10 @@ def _branches(card: Varactor, across: Callable[[str], str]) -> dict[str, str]:
 
 
 def _header(result: Result, record: VaractorRecord, dialect: Dialect, usage: str) -> str:
-    (l_low, l_high), (w_low, w_high), (v_low, v_high) = (record.range[key] for key in "lwv")
-    lacks = [
-        what
-        for what, has in (("series resistance", record.card.resistors), ("leakage", record.card.leakage))
-        if not has
-    ]
+    parts = {"series resistance": record.card.resistors, "leakage": record.card.leakage}
+    lacks = [what for what, present in parts.items() if not present]
     return provenance(result, dialect.comment_mark) + dialect.comments(
-        f"Fitted over l = {l_low * 1e6:.4g} to {l_high * 1e6:.4g} um, w = {w_low * 1e6:.4g} to {w_high * 1e6:.4g} um, "
-        f"v = {v_low:.3g} to {v_high:.3g} V, at {record.temperature - ZERO_CELSIUS:.4g} C.",
+        f"{fitted_over(record.range)}, at {record.temperature - ZERO_CELSIUS:.4g} C.",
         "Beyond that bias the capacitance levels off.",
         f"It has no {', no '.join([*lacks, 'temperature law'])} and no diode from the well to the substrate.",
         f"w and l are the drawn size of one unit, in metres. {usage}",

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from mosprobe.core.result import Concern, Parameter
-from mosprobe.core.units import format_quantity
 from mosprobe.extraction.fitting import Fit, Unknown, Values, constrain
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods import mosvar
@@ -82,9 +81,6 @@ def _adopt(geometry: Geometry, row: Unknown, value: float, stderr: float) -> Non
     note = "from the crossings" if value >= row.low else "zero within its error"
     geometry.settled[row.name] = Parameter.fitted(max(value, row.low), stderr, row.unit, note)
     if row.name in FRINGE and mosvar.is_negative(value, stderr):
-        reason = (
-            f"{row.name} came out negative, {format_quantity(value, row.unit, stderr)}, so the card has 0. Was too "
-            "much pad capacitance taken off, or is a size or m wrong?"
-        )
+        reason = mosvar.negative_fringe(row.name, value, stderr)
         geometry.settled[row.name] = Parameter.undetermined(row.unit, reason)
         geometry.concerns.append(Concern("doubtful", reason))

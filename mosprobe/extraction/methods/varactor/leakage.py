@@ -5,21 +5,19 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, softmax
+import scipy
 
 from mosprobe.core.describe import count
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.fitting import Effect, Fit, Noise, Objective, Prior, Unknown, fit, propagate
-from mosprobe.extraction.methods.varactor.samples import Samples
+from mosprobe.extraction.fitting import Effect, Fit, Noise, Objective, Prior, Unknown, fit, propagate, skips
+from mosprobe.extraction.method import Options
+from mosprobe.extraction.methods.mosvar import NOT_CHOSEN, Samples
+from mosprobe.extraction.methods.varactor.prediction import rms_error
 from mosprobe.models.varactor import Staircase, Varactor
 
 NAME = "Gate current"
-NOT_MEASURED = Step(
-    NAME,
-    "No current above the noise floor was measured.",
-    {"jg": Parameter.undetermined("A/m^2", "Needs Ig(V) above the noise floor, in both polarities.")},
-)
+NEEDS = "Needs Ig(V) above the noise floor, in both polarities."
 PATHS = ("area", "edge")
 # The numbers of steps to try, and the points that each step must have.
 COUNTS, POINTS_PER_STEP = (1, 3, 5, 8, 12, 16), 3
@@ -31,28 +29,33 @@ LEAST_LENGTH_RATIO = 1.2
 USUAL_HEIGHT = 3.0
 
 
-def fit_leakage(card: Varactor, samples: Samples, well: int) -> tuple[Varactor, Step]:
+def fit_leakage(card: Varactor, samples: Samples | None, well: int, options: Options) -> tuple[Varactor, Step]:
     """The card with its leakage."""
+    if samples is None:
+        why = f"It was {NOT_CHOSEN}." if skips(options, "leakage") else "No current above the noise floor was measured."
+        return card, Step(NAME, why, {"jg": Parameter.undetermined("A/m^2", NEEDS)})
     paths = PATHS if samples.size.l.max() >= LEAST_LENGTH_RATIO * samples.size.l.min() else PATHS[:1]
     biases, tried = len(np.unique(samples.v.round(3))), []
     for steps in (steps for steps in COUNTS if steps <= max(biases // POINTS_PER_STEP, 1)):
-        tried.append(_fit(card, samples, paths, steps))
+        tried.append(_fit(card, samples, paths, steps, options["search"]))
         if tried[-1][1].rms < 1:
             break
     best = min(found.rms for _, found in tried)
     card, found = next(pair for pair in tried if pair[1].rms <= NEARLY_BEST * best)
     summary = f"{count(len(card.leakage[0].steps), 'step')} for the area"
     summary += " and as many for the edges." if len(paths) > 1 else ". With one length, the edges' share is in it."
-    summary += f" Ig fits to {100 * samples.rms_error(card):.2g} % rms."
+    summary += f" Ig fits to {100 * rms_error(card, samples):.2g} % rms."
     return card, Step(NAME, summary, {"jg": _density(card, samples, found, well)})
 
 
-def _fit(card: Varactor, samples: Samples, paths: Sequence[str], steps: int) -> tuple[Varactor, Fit]:
+def _fit(
+    card: Varactor, samples: Samples, paths: Sequence[str], steps: int, search: str | None
+) -> tuple[Varactor, Fit]:
     """The residuals are in units of GOOD_ENOUGH."""
     size, v = samples.size, samples.v
     centres = np.linspace(v.min(), v.max(), steps) if steps > 1 else np.array([v.mean()])
     width = np.ptp(v) / max(steps - 1, 1) / 2
-    rises = expit((v[:, None] - centres) / width)
+    rises = scipy.special.expit((v[:, None] - centres) / width)
     extents = np.log([size.m * card.effective_area(size), size.m * 2 * size.w])[: len(paths)]
     measured = np.log(samples.measured / v)
 
@@ -60,7 +63,8 @@ def _fit(card: Varactor, samples: Samples, paths: Sequence[str], steps: int) -> 
         return extents + [values[path] + rises @ np.atleast_1d(values[f"{path}_steps"]) for path in paths]
 
     def jacobian(values: Mapping[str, Any], names: Sequence[str]) -> Array:
-        shares = dict(zip(paths, softmax(logarithms(values), axis=0)[:, :, None] / GOOD_ENOUGH, strict=True))
+        of_total = scipy.special.softmax(logarithms(values), axis=0)
+        shares = dict(zip(paths, of_total[:, :, None] / GOOD_ENOUGH, strict=True))
         return np.hstack([shares[name] if name in paths else shares[name.split("_")[0]] * rises for name in names])
 
     table = []
@@ -73,7 +77,7 @@ def _fit(card: Varactor, samples: Samples, paths: Sequence[str], steps: int) -> 
         jacobian=jacobian,
         noise=Noise(serial=True, curves=samples.device, effects=[Effect(samples.device, np.ones(len(v)))]),
     )
-    found = fit(objective, table, tolerance=1e-4, max_evaluations=60, max_step=3.0)
+    found = fit(objective, table, options={"search": search}, tolerance=1e-4, max_evaluations=60, max_step=3.0)
     laws = (_law(found.values, path, centres, np.full(steps, width)) for path in paths)
     return replace(card, leakage=tuple(laws)), found
 

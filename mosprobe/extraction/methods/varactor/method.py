@@ -6,6 +6,7 @@ are then fitted one after another, each where it was measured. See docs/methods/
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,20 +14,20 @@ import numpy as np
 from mosprobe.core.result import Concern, Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.grouping import grouped
-from mosprobe.extraction.fitting import missed_goal, rms
+from mosprobe.extraction.fitting import missed_goal
 from mosprobe.extraction.method import DUMMIES, Method, Options
 from mosprobe.extraction.methods import mosvar
-from mosprobe.extraction.methods.mosvar import FIT_NAMES, GEOMETRY, POOR, BiasCurve
+from mosprobe.extraction.methods.mosvar import FIT_NAMES, GEOMETRY, POOR, BiasCurve, Samples
 from mosprobe.extraction.methods.varactor import leakage, resistance
 from mosprobe.extraction.methods.varactor.capacitance import fit_capacitance
-from mosprobe.extraction.methods.varactor.capacitor import Capacitor
+from mosprobe.extraction.methods.varactor.capacitor import STAIRCASE, Capacitor
 from mosprobe.extraction.methods.varactor.card import SYNTAXES
 from mosprobe.extraction.methods.varactor.choice import Choice, choose
 from mosprobe.extraction.methods.varactor.evaluate import evaluate
 from mosprobe.extraction.methods.varactor.geometry import plan
 from mosprobe.extraction.methods.varactor.options import OPTIONS
+from mosprobe.extraction.methods.varactor.prediction import modelled, predict, rms_error
 from mosprobe.extraction.methods.varactor.record import VaractorRecord
-from mosprobe.extraction.methods.varactor.samples import Samples, predict, relative_error
 from mosprobe.extraction.methods.varactor.verify import verify
 from mosprobe.extraction.verdict import NOT_NEGATIVE, Range
 from mosprobe.models.varactor import Varactor
@@ -45,32 +46,28 @@ STILL_FALLING = 0.03
 def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
     """The one result of a family."""
     choice = choose(sweeps, support, options)
-    samples = {quantity: Samples.of(curves) for quantity, curves in choice.curves.items()}
+    samples = {quantity: Samples(curves) for quantity, curves in choice.curves.items()}
     crossing = mosvar.cross(choice.curves["c"], choice.well, options)
     geometry = plan(choice.curves["c"], crossing, options)
-    capacitance = fit_capacitance(Capacitor(samples["c"], choice.well), geometry, options)
-    card, current = capacitance.card, leakage.NOT_MEASURED
-    if "i" in samples:
-        card, current = leakage.fit_leakage(card, samples["i"], choice.well)
+    card, capacitance, unmet = fit_capacitance(Capacitor(samples["c"], choice.well), geometry, options)
+    card, current = leakage.fit_leakage(card, samples.get("i"), choice.well, options)
     onset = capacitance.parameters["v_half"].value or 0.0
     card, loss = resistance.fit_resistance(card, samples.get("g"), onset, choice.well, options)
 
     parameters = {**capacitance.parameters, **current.parameters, **loss.parameters}
-    fit = {FIT_NAMES[quantity]: own.rms_error(card) for quantity, own in samples.items()}
-    family = {"family": sweeps[0].meta["family"]} if "family" in sweeps[0].meta else {}
-    result = Result(
-        devices=list(dict.fromkeys(curve.device for curve in choice.curves["c"])),
+    # The staircase's own values mean little alone, so they stay in their step unless the user named them.
+    parameters = {name: item for name, item in parameters.items() if name not in STAIRCASE or options[name]}
+    fit = {FIT_NAMES[quantity]: rms_error(card, own) for quantity, own in samples.items()}
+    result = replace(
+        choice.blank,
         parameters=dict(sorted(parameters.items(), key=lambda item: item[1].status == "undetermined")),
-        conditions=family | {"well": "n" if choice.well < 0 else "p", "temperature": choice.temperature},
         fit=fit,
-        warnings=[*choice.warnings, *_caveats(card, samples["c"], parameters)],
-        sweeps=choice.sweeps,
-        left_out=choice.left_out,
-        steps=[*choice.steps, mosvar.crossing_step(crossing), capacitance.step, current, loss, _whole(card, choice)],
+        warnings=[*choice.blank.warnings, *_caveats(card, samples["c"], parameters)],
+        steps=[*choice.blank.steps, mosvar.crossing_step(crossing), capacitance, current, loss, _whole(card, choice)],
         model=_record(card, samples["c"], choice.temperature).to_json(),
     )
-    doubts = [Concern("doubtful", reason) for reason in _misfits(card, samples)]
-    return [result.with_concerns(*choice.concerns, *geometry.concerns, *doubts, *missed_goal(options, fit["c_rms"]))]
+    doubts = [Concern("doubtful", reason) for reason in (*unmet, *_misfits(card, samples))]
+    return [result.with_concerns(*geometry.concerns, *doubts, *missed_goal(options, fit["c_rms"]))]
 
 
 def _whole(card: Varactor, choice: Choice) -> Step:
@@ -86,7 +83,7 @@ def _whole(card: Varactor, choice: Choice) -> Step:
 
 
 def _device_errors(card: Varactor, curves: Sequence[BiasCurve]) -> dict[str, float]:
-    return {own[0].device: Samples.of(own).rms_error(card) for own in grouped(curves, lambda curve: curve.device)}
+    return {own[0].device: rms_error(card, Samples(own)) for own in grouped(curves, lambda curve: curve.device)}
 
 
 def _misfits(card: Varactor, samples: Mapping[str, Samples]) -> Iterator[str]:
@@ -98,11 +95,8 @@ def _misfits(card: Varactor, samples: Mapping[str, Samples]) -> Iterator[str]:
     if worst and len(errors) > 1:
         named = ", ".join(f"{name} by {100 * errors[name]:.2g} %" for name in worst[:3])
         yield f"The card misses {named} rms. Check the size, m and the pads; 'mosprobe exclude' leaves a device out."
-    if loss := samples.get("g"):
-        # The loss is often noisy, and noise drops out of the product of neighbouring errors.
-        error = relative_error("g", loss.modelled(card), loss.measured)
-        if (smooth := np.sqrt(max(np.mean(error[1:] * error[:-1]), 0.0))) > max(POOR["g"], rms(error) / 2):
-            yield f"The card misses the RF loss by {100 * smooth:.2g} % rms, noise apart, so its Q is as far off."
+    if (loss := samples.get("g")) and mosvar.is_poor(loss, loss.relative_error(modelled(card, loss)), "g"):
+        yield f"The card misses the RF loss by {100 * rms_error(card, loss):.2g} % rms, so its Q is as far off."
 
 
 def _caveats(card: Varactor, samples: Samples, parameters: Mapping[str, Parameter]) -> Iterator[str]:
@@ -123,17 +117,15 @@ def _caveats(card: Varactor, samples: Samples, parameters: Mapping[str, Paramete
             "further than the card. Sweep further into depletion."
         )
     if not card.resistors:
-        yield "No RF loss was measured, so the card has no series resistance and its Q is too high."
+        yield "No RF loss was fitted, so the card has no series resistance and its Q is too high."
     elif loose := [name for name in resistance.TABLE if parameters[name].status == "undetermined"]:
         yield f"The loss does not determine {', '.join(loose)}, so Q holds only near the measured sizes."
 
 
 def _record(card: Varactor, samples: Samples, kelvin: float) -> VaractorRecord:
-    spans = {"l": samples.size.l, "w": samples.size.w, "v": samples.v}
     usual = Counter(curve.size.w for curve in samples.curves).most_common(1)[0][0]
     l, w, _, ngcon = min(curve.size for curve in samples.curves if curve.size.w == usual)
-    ranges = {name: (values.min(), values.max()) for name, values in spans.items()}
-    return VaractorRecord(card, ranges, {"w": w, "l": l, "ngcon": ngcon}, kelvin)
+    return VaractorRecord(card, samples.spans, {"w": w, "l": l, "ngcon": ngcon}, kelvin)
 
 
 METHOD = Method(
@@ -150,7 +142,7 @@ METHOD = Method(
     evaluate=evaluate,
     headline=("c_min", "c_max", "tuning_ratio", "DLQ", "CFRW"),
     picture="Capacitance",
-    fit_limits=mosvar.FIT_LIMITS,
+    fit_limits=mosvar.METHOD.fit_limits,
     physical={"c_max": OXIDES, "c_min": Range(0.0, OXIDES.high)}
     | dict.fromkeys((*mosvar.FRINGE, *resistance.TABLE), NOT_NEGATIVE),
 )

@@ -1,11 +1,15 @@
 """The options of `varactor`."""
 
 from mosprobe.core.errors import InputError
-from mosprobe.extraction.fitting import search_options
+from mosprobe.extraction.fitting import Stage, search_options, stages_option
 from mosprobe.extraction.methods.mosvar import READING_OPTIONS
 from mosprobe.extraction.methods.varactor import geometry, resistance
-from mosprobe.extraction.methods.varactor.search import MOST_STEPS
+from mosprobe.extraction.methods.varactor.capacitor import MOST_STEPS, STAIRCASE
 from mosprobe.extraction.options import Option
+
+# Each builds on those before it, so the first always runs and the order is not the user's to change.
+STAGES = tuple(map(Stage, ("capacitance", "leakage", "resistance")))
+_SEARCH, _GOAL = search_options()
 
 
 def _steps(text: str) -> int:
@@ -16,7 +20,9 @@ def _steps(text: str) -> int:
 
 OPTIONS = (
     Option("steps", "the number of steps in C(V); by default as few as the data need", _steps),
-    Option("goal", "relative rms error of C, such as 1%; terms are added until it is met", search_options()[1].parse),
-    *(row.option() for row in (*geometry.TABLE.values(), *resistance.TABLE.values())),
+    *(row.option() for row in (*geometry.TABLE.values(), *resistance.TABLE.values(), *STAIRCASE.values())),
     *READING_OPTIONS,
+    stages_option(STAGES),
+    _SEARCH,
+    Option("goal", "relative rms error of C, such as 1%; terms and random starts are added until then", _GOAL.parse),
 )

@@ -2,16 +2,15 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from mosprobe.core.describe import count
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.display import rounded
-from mosprobe.extraction.fitting import Effect, Noise, Objective, Unknown, Values, constrain, fit, starting_from
+from mosprobe.extraction.fitting import Fit, Unknown, Values, constrain, fit, skips, starting_from
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods import mosvar
-from mosprobe.extraction.methods.varactor.samples import Samples
+from mosprobe.extraction.methods.mosvar import Samples
+from mosprobe.extraction.methods.varactor.prediction import modelled
 from mosprobe.models.varactor import Staircase, Varactor
 
 NAME = "Series resistance"
@@ -20,10 +19,6 @@ _GACC = Unknown(
 )
 TABLE = {name: mosvar.TABLE[name] for name in ("RSHG", "RPV", "REND", "RSHS")}
 TABLE["GACC"] = _GACC.at(_GACC.start, needs=mosvar.TABLE["UAC"].needs)
-# No loss is trusted beyond this share, however quiet it is.
-BEST = 0.03
-# The model's misfit is taken to be alike within each of so many bands of bias.
-BIAS_BANDS = 6
 # Volts. The accumulation layer sets in over a few kT/q.
 ONSET_WIDTH = 0.08
 
@@ -38,34 +33,21 @@ def fit_resistance(
         parameters = {name: Parameter.undetermined(row.unit, row.needs) for name, row in TABLE.items()}
         parameters |= {name: Parameter.fixed(value, TABLE[name].unit, "as given") for name, value in given.items()}
         card = replace(card, resistors=dict.fromkeys(TABLE, 0.0) | given if given else {})
-        return card, Step(NAME, "There is no usable loss from 30 MHz up.", parameters)
+        why = f"It was {mosvar.NOT_CHOSEN}." if skips(options, "resistance") else mosvar.NO_LOSS
+        return card, Step(NAME, why, parameters)
 
-    def modelled(values: Values) -> Array:
-        return samples.modelled(replace(card, resistors=values))
+    def loss(values: Values) -> Array:
+        return modelled(replace(card, resistors=values), samples)
 
-    counts = [curve.used.sum() for curve in samples.curves]
-    susceptance = np.concatenate([curve.susceptance[curve.used] for curve in samples.curves])
-    noise = np.repeat([curve.noise * np.median(curve.susceptance[curve.used]) for curve in samples.curves], counts)
-    noise = noise * np.repeat([curve.source == "analyser" for curve in samples.curves], counts)
-    band = np.digitize(samples.v, np.linspace(samples.v.min(), samples.v.max(), BIAS_BANDS + 1)[1:-1])
-    values = {name: row.start for name, row in TABLE.items()} | given
-    # The weights follow the model, since weights from noisy readings would favour the low ones.
-    for _ in range(2):
-        level = np.abs(modelled(values))
-        sigma = np.hypot(BEST * level, noise)
-        effects = [Effect(samples.device, level / sigma), Effect(band, level / sigma)]
-        effects += [Effect(samples.device, susceptance**2 / sigma)]
-        objective = Objective(
-            lambda values, sigma=sigma: (modelled(values) - samples.measured) / sigma,  # type: ignore[misc]
-            noise=Noise(serial=True, curves=np.repeat(np.arange(len(counts)), counts), effects=effects),
-        )
-        found = fit(objective, starting_from(TABLE.values(), values), options=_constraints(options), tolerance=1e-6)
-        values = found.values
+    def fitted(start: Values, sigma: Array) -> Fit:
+        # The user's goal is for the capacitance alone.
+        controls = {name: options[name] for name in (*TABLE, "search")}
+        rows = starting_from(TABLE.values(), start)
+        return fit(lambda values: (loss(values) - samples.measured) / sigma, rows, options=controls, tolerance=1e-6)
+
+    rough = fitted({}, mosvar.first_weights(samples)).values
+    sigma = mosvar.learnt_weights(samples, loss(rough))
+    found = fitted(rough, sigma).with_noise(mosvar.noise_of(samples, sigma))
     highest = rounded(samples.f.max(), "Hz", 2)
     summary = f"From the loss of {count(samples.device.max() + 1, 'device')}, up to {highest}."
-    return replace(card, resistors=values), Step(NAME, summary, found.parameters())
-
-
-def _constraints(options: Options) -> Options:
-    """Without the goal, which is for the capacitance."""
-    return {name: options[name] for name in TABLE}
+    return replace(card, resistors=found.values), Step(NAME, summary, found.parameters())

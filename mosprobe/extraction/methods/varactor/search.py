@@ -9,22 +9,34 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit
+import scipy
 
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.curves.noise import running_median
+from mosprobe.extraction.curves.noise import running_median, scatter
 from mosprobe.extraction.display import evenly
 from mosprobe.extraction.fitting import Fit, Prior, Unknown, Values, fit, starting_from
-from mosprobe.extraction.methods.varactor.capacitor import AREA, EDGE, Capacitor, step_names, steps_of
+from mosprobe.extraction.method import Options
+from mosprobe.extraction.methods.varactor.capacitor import (
+    AREA,
+    EDGE,
+    MOST_STEPS,
+    STAIRCASE,
+    Capacitor,
+    step_names,
+    steps_of,
+)
 
-MOST_STEPS = 10
 # One step and its base have four values, and nothing would check them on fewer biases than this.
 FEWEST_BIASES = 6
 # A term must take this relative rms error away, in quadrature: far less than two devices of one wafer differ by.
 LEAST_GAIN = 0.0015
 # It must also take this share of what remains, or it would chase one device's mismatch; and this many σ² of noise.
 LEAST_SHARE, EVIDENCE = 0.33, 25.0
+# While a goal is missed, a far smaller share will do.
+SHARE_FOR_GOAL = 0.1
+# Each further value must cut the squares by this factor, so that of two terms which gain alike, the plainer wins.
+PER_VALUE = 1.02
 # A step of the edges is linear in L, so only a third length can check it.
 FEWEST_LENGTHS = 3
 # At no bias, measured or not, may C per area leave the measured range by more than this factor.
@@ -41,15 +53,15 @@ CENTRES, WIDTHS, SCREENED, TRIED = 48, 6, 900, 3
 class Search:
     """`held` has every scaling term. Those in `always` are fitted from the start, and the `optional` ones if needed.
 
-    `steps` fixes the number of steps. `goal` is an rms error at which to stop, and until which any gain counts.
+    The user's `options` may set the number of steps, and fix or bound their values. Their `goal` is an rms error at
+    which to stop, and until which any gain counts.
     """
 
     capacitor: Capacitor
     held: Values
     always: Sequence[Unknown]
     optional: Sequence[Unknown]
-    steps: int | None = None
-    goal: float | None = None
+    options: Options
     history: list[Fit] = field(default_factory=list)
 
     def run(self) -> Fit:
@@ -61,35 +73,54 @@ class Search:
         best: Fit | None = self._fit([base, *self.always], self.held)
         while best:
             self.history.append(best)
-            best = None if self.goal and error(best) <= self.goal and not self.steps else self._grown(best)
+            best = self._grown(best)
         last = self.history[-1]
         if not steps_of(last.values, AREA):
             raise ExtractionError("C(V) has no smooth rise to fit. Sweep from depletion into accumulation.")
-        polished = self._fit([last.table[name] for name in last.names], last.values, tolerance=1e-6)
-        return polished if self._is_tame(polished) else last
+        last = self._polished(last)
+        if search := {name: self.options[name] for name in ("search", "goal") if self.options[name]}:
+            return self._polished(last, **search)
+        return last
+
+    def lacking(self, found: Fit) -> list[str]:
+        """The parts of which the user asked for more steps, by their number or by naming a value of one."""
+        short = [part for part in (AREA, EDGE) if len(steps_of(found.values, part)) < self._highest_named(part)]
+        return short or ([AREA, EDGE] if self.count(found) < (self.options["steps"] or 0) else [])
+
+    def _highest_named(self, part: str) -> int:
+        numbers = range(1, MOST_STEPS + 1)
+        return max((k for k in numbers if any(self.options[name] for name in step_names(part, k))), default=0)
 
     def _grown(self, best: Fit) -> Fit | None:
         """With one more term, or two that help only together; None if the data need no more."""
-        first = self._best_addition(best)
-        if first is None or self._is_worth(best, first):
-            return first
-        second = self._best_addition(first)
-        return second if second and self._is_worth(best, second, terms=2) else None
+        if self.lacking(best) or not self.count(best):
+            return self._best_addition(best)
+        if error(best) <= (self.options["goal"] or 0.0):
+            return None
+        # No term takes white noise away, so what is left beside it limits the gain, and spares fits that must fail.
+        most_gain = error(best) ** 2 - len(best.residuals) * scatter(best.residuals) ** 2
+        grown: Fit | None = best
+        for terms in (1, 2):
+            if not grown or (most_gain < terms * LEAST_GAIN**2 and not self.options["goal"]):
+                break
+            grown = self._best_addition(grown)
+            if grown and self._is_worth((error(best) ** 2 - error(grown) ** 2) / terms, grown):
+                return grown
+        return None
 
-    def _is_worth(self, before: Fit, after: Fit, terms: int = 1) -> bool:
-        if self.count(before) < (self.steps or 1):
-            return True
-        gain = (error(before) ** 2 - error(after) ** 2) / terms
-        least = 0.1 * error(after) if self.goal else max(LEAST_GAIN, LEAST_SHARE * error(after))
+    def _is_worth(self, gain: float, after: Fit) -> bool:
+        least = error(after) * SHARE_FOR_GOAL if self.options["goal"] else max(LEAST_GAIN, LEAST_SHARE * error(after))
         # The variance of one residual's noise, from the steps between neighbours.
         noise = float(np.mean(np.diff(after.residuals) ** 2)) / 2
         return gain > max(least**2, EVIDENCE * noise)
 
     def _best_addition(self, best: Fit) -> Fit | None:
-        rows = [best.table[name] for name in best.names]
-        fits = (self._fit([*rows, *new], best.values) for new in self._proposals(best))
-        # Of two that gain about as much, the one with fewer values is the plainer.
-        return min(filter(self._is_tame, fits), key=lambda each: each.cost * 1.02 ** len(each.names), default=None)
+        fits = (self._fit([*best.table.values(), *new], best.values) for new in self._proposals(best))
+        return min(filter(self._is_tame, fits), key=lambda each: each.cost * PER_VALUE ** len(each.names), default=None)
+
+    def _polished(self, found: Fit, **search: object) -> Fit:
+        closer = self._fit(list(found.table.values()), found.values, 1e-6, **search)
+        return closer if self._is_tame(closer) else found
 
     def _proposals(self, best: Fit) -> Iterator[list[Unknown]]:
         """The rows of the terms that promise most, judged by what they add to the present ones."""
@@ -113,7 +144,7 @@ class Search:
             u, extent = capacitor.seen_by(part, capacitor.card(values))
             centres, widths = self._grid
             for width in widths:
-                rises = expit(capacitor.direction(part) * (u[shown, None] - centres) / width)
+                rises = scipy.special.expit(capacitor.direction(part) * (u[shown, None] - centres) / width)
                 gains, heights = promise(rises * (extent * capacitor.weight)[shown, None])
                 k = int(np.argmax(gains))
                 ranked.append((gains[k], self._step(part, values, heights[k], centres[k], width)))
@@ -124,11 +155,13 @@ class Search:
 
     def _parts(self, best: Fit) -> list[str]:
         """Those that may take another step. A step has three values, which the biases must outnumber."""
-        most = min(self.steps or MOST_STEPS, max((len(self._biases) - 2) // 3, 1))
-        if self.count(best) >= most:
+        if self.count(best) >= min(self.options["steps"] or MOST_STEPS, max((len(self._biases) - 2) // 3, 1)):
             return []
-        has_edges = self.count(best) and len(np.unique(self.capacitor.samples.size.l)) >= FEWEST_LENGTHS
-        return [AREA, EDGE] if has_edges else [AREA]
+        if not self.count(best):
+            return [AREA]
+        if len(named := self.lacking(best)) == 1:
+            return named
+        return [AREA, EDGE] if len(np.unique(self.capacitor.samples.size.l)) >= FEWEST_LENGTHS else [AREA]
 
     def _step(
         self, part: str, values: Mapping[str, float], height: float, centre: float, width: float
@@ -142,9 +175,10 @@ class Search:
             Unknown(names[2], width, widths[0], widths[-1], log=True, unit="V", may_rest_on_bound=True),
         ]
 
-    def _fit(self, rows: Sequence[Unknown], values: Values, tolerance: float = 3e-3) -> Fit:
-        rows = starting_from(rows, values)
-        return fit(self.capacitor.objective, rows, values, tolerance=tolerance, max_evaluations=40, max_step=2.0)
+    def _fit(self, rows: Sequence[Unknown], values: Values, tolerance: float = 3e-3, **search: object) -> Fit:
+        options = {name: self.options[name] for name in STAIRCASE} | search
+        objective, rows = self.capacitor.objective, starting_from(rows, values)
+        return fit(objective, rows, values, options=options, tolerance=tolerance, max_evaluations=40, max_step=2.0)
 
     def _is_tame(self, found: Fit) -> bool:
         """Whether C is positive at every bias and size, and stays near what was measured."""

@@ -3,9 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+import scipy
 
-from mosprobe.core.metadata import KEYS
 from mosprobe.core.result import Result
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.cards import model_name
@@ -13,19 +12,25 @@ from mosprobe.extraction.check import Check
 from mosprobe.extraction.curves.grouping import grouped
 from mosprobe.extraction.display import evenly, shown_points
 from mosprobe.extraction.fitting import line_fit, rms
-from mosprobe.extraction.methods.mosvar import POOR, SUBJECTS, BiasCurve
+from mosprobe.extraction.methods.mosvar import (
+    AGREEMENT,
+    POOR,
+    BiasCurve,
+    Samples,
+    comparisons,
+    of_admittance,
+    options_of,
+)
 from mosprobe.extraction.methods.varactor.card import SYNTAXES
 from mosprobe.extraction.methods.varactor.choice import choose
 from mosprobe.extraction.methods.varactor.options import OPTIONS
+from mosprobe.extraction.methods.varactor.prediction import modelled
 from mosprobe.extraction.methods.varactor.record import VaractorRecord
-from mosprobe.extraction.methods.varactor.samples import Samples, relative_error
-from mosprobe.extraction.options import parse_options
 from mosprobe.models.mosvar import Size
 from mosprobe.simulators import vacask
 from mosprobe.simulators.benches import QUASI_STATIC, admittances, currents
 from mosprobe.simulators.circuit import Circuit, Instance, delivered, pulse, sine
 
-SAME_MODEL = 1e-4
 # A transient adds its own truncation error.
 SAME_IN_TIME = 1e-3
 # Each bias is a subcircuit of its own in ngspice, so each quantity is simulated at about this many points.
@@ -42,9 +47,8 @@ _TRANSIENT = {"reltol": 1e-6, "vntol": 1e-9}
 
 def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) -> list[Check]:
     record = VaractorRecord.of(result)
-    options = parse_options(OPTIONS, {key: text for key, text in result.options.items() if key not in KEYS})
     with np.errstate(all="ignore"):
-        curves = choose(sweeps, support, options).curves
+        curves = choose(sweeps, support, options_of(result, OPTIONS)).curves
     text, name = SYNTAXES["spice"].text(result), model_name(result)
     checks = [check for own in curves.values() for check in _curves(record, text, name, own)]
     # A VCO is made of the shortest device, for its Q.
@@ -59,18 +63,14 @@ def _instance(name: str, size: Size) -> Instance:
     return Instance(name, {key: float(value) for key, value in size._asdict().items()}, ("g", "0"), "X")
 
 
-def _curves(record: VaractorRecord, text: str, name: str, curves: Sequence[BiasCurve]) -> Iterator[Check]:
+def _curves(record: VaractorRecord, text: str, name: str, curves: Sequence[BiasCurve]) -> list[Check]:
     quantity, most = curves[0].quantity, max(MOST_POINTS // len(curves), 5)
     thinned = [curve.take(shown_points(curve.used, most)) for curve in curves]
     alike = grouped(thinned, lambda curve: curve.f if curve.f > 0 else None)
-    samples = Samples.of([curve for own in alike for curve in own])
+    samples = Samples([curve for own in alike for curve in own])
     theirs = np.concatenate([_simulated(text, name, own) for own in alike])
-    ours = samples.modelled(record.card)
-    worst = float(np.max(np.abs(theirs - ours) / np.maximum(np.abs(ours), LEAST_CURRENT if quantity == "i" else 0.0)))
-    yield Check(f"{SUBJECTS[quantity]} against our model, worst point", "ngspice", worst, SAME_MODEL)
-    # The loss is often so noisy that its rms error says little about the card.
-    error, limit = rms(relative_error(quantity, theirs, samples.measured)), None if quantity == "g" else POOR[quantity]
-    yield Check(f"{SUBJECTS[quantity]} against the measurement, rms", "ngspice", error, limit)
+    round_off = LEAST_CURRENT if quantity == "i" else 0.0
+    return comparisons(samples, modelled(record.card, samples), theirs, "ngspice", round_off)
 
 
 def _simulated(text: str, name: str, curves: Sequence[BiasCurve]) -> Array:
@@ -81,7 +81,7 @@ def _simulated(text: str, name: str, curves: Sequence[BiasCurve]) -> Array:
     f = curves[0].f if curves[0].f > 0 else QUASI_STATIC
     points = [(_instance(name, curve.size), {"g": float(v)}) for curve in curves for v in curve.v]
     y = admittances(text, points, [f], driven=["g"]).ravel()
-    return y.real if curves[0].quantity == "g" else y.imag / (2 * np.pi * f)
+    return of_admittance(curves[0].quantity, y, f)
 
 
 def _cycle(record: VaractorRecord, text: str, name: str, curve: BiasCurve) -> Iterator[Check]:
@@ -93,9 +93,9 @@ def _cycle(record: VaractorRecord, text: str, name: str, curve: BiasCurve) -> It
     plot = circuit.transient(1 / CYCLE / STEPS_PER_CYCLE, 1.3 / CYCLE)
     time, stored = plot["time"], delivered(plot, "g") - record.card.current(curve.size, plot["v(g)"])
     turns = np.array([0.25, 0.75, 1.25]) / CYCLE
-    top, bottom, again = np.interp(turns, time, cumulative_trapezoid(stored, time, initial=0))
-    swing, measured = top - bottom, cumulative_trapezoid(c, v)[-1]
-    yield Check("Charge left after a cycle, of its swing", "ngspice", abs((again - top) / swing), SAME_MODEL)
+    top, bottom, again = np.interp(turns, time, scipy.integrate.cumulative_trapezoid(stored, time, initial=0))
+    swing, measured = top - bottom, np.trapezoid(c, v)
+    yield Check("Charge left after a cycle, of its swing", "ngspice", abs((again - top) / swing), AGREEMENT)
     yield Check("Charge swing against the measured C(V)", "ngspice", abs(swing / measured - 1), POOR["c"])
 
 
@@ -136,4 +136,4 @@ def _verilog_a(record: VaractorRecord, source: str, name: str, curves: Mapping[s
     y = vacask.verilog_a_admittance(source, name, units, v, f, record.temperature)
     ours = np.array([record.card.admittance(size, v[:, None], f) for size in sizes])
     worst = float(np.abs(y / ours - 1).max())
-    return Check("Verilog-A admittance against our model, worst point", "VACASK", worst, SAME_MODEL)
+    return Check("Verilog-A admittance against our model, worst point", "VACASK", worst, AGREEMENT)

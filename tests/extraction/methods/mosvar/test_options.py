@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from mosprobe.extraction.methods.mosvar import trial
+from mosprobe.extraction.methods.mosvar.table import TABLE
+from mosprobe.models.mosvar import complete
 from tests.extraction.methods.mosvar.wafer import (
     BIASES,
     CROSS,
@@ -29,6 +31,13 @@ def test_stages_that_were_not_chosen_leave_their_curves_out_and_their_parameters
     assert list(result.fit) == ["c_rms"]
     assert_recovered(result, N_WELL, (*GEOMETRY, "TOXO"), 0.01)
     assert result.verdict == "good"
+
+
+def test_every_parameter_can_be_fixed():
+    given = {name: complete(N_WELL)[name] or row.start for name, row in TABLE.items()}
+    result = extract([cv(N_WELL, CROSS[0], 1e9, V), iv(N_WELL, CROSS[0], V)], **given)
+    assert {name: result.model["parameters"][name] for name in given} == pytest.approx(given, rel=1e-9, abs=0)
+    assert {result.parameters[name].status for name in given} == {"fixed"}
 
 
 @pytest.mark.parametrize(("goal", "verdict"), [("1%", "good"), ("0.01%", "doubtful")])

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import mosprobe
-from mosprobe.core.errors import InputError
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.methods.varactor import METHOD
 from mosprobe.extraction.methods.varactor.record import VaractorRecord
@@ -122,8 +121,3 @@ def test_dark_curves_and_a_missed_goal_are_doubts_and_other_temperatures_stay_ou
     assert [reason.split()[1] for reason in result.reasons] == ["curves", "goal"]
     assert result.sweeps == [1]
     assert "another temperature" in wafer.reasons(result, 2)
-
-
-def test_a_wrong_number_of_steps_is_refused():
-    with pytest.raises(InputError, match="whole number from 1 to 10"):
-        parse_options(METHOD.options, {"steps": "2.5"})
