@@ -25,8 +25,9 @@ Response = Literal["quasi-static", "high-frequency", "deep-depletion"]
 
 # Band bending, in kT/q past the onset of accumulation or inversion, at which any oxide has long broken down.
 _REACH = 32.0
-# Within this share, or these volts, of a solved stack, Newton's method needs no other start.
-_NUDGE = 1e-4
+_AROUND_THRESHOLD, _PAST_ONSET = np.linspace(-_REACH, _REACH, 2049), np.linspace(0.25, _REACH, 64)
+# Nearer flat band than this many kT/q, e^u − u − 1 is lost in rounding, and its series is used.
+_NEAR_FLAT_BAND = 1e-3
 
 
 def thermal_voltage(temperature: float) -> float:
@@ -84,19 +85,17 @@ class Layer:
 
     def drop(self, phi: Array) -> tuple[Array, Array]:
         """The oxide voltage that this layer's charge causes, and its slope, the layer's capacitance over Cox."""
-        u = _off_zero(phi / self.phit)
-        majority, majority_slope, minority, minority_slope = self._terms(u)
-        field = np.sign(u) * np.sqrt(majority + minority)
+        majority, majority_slope, minority, minority_slope = self._terms(phi / self.phit)
+        field = np.copysign(np.sqrt(majority + minority), majority_slope)
         scale = self.gamma * math.sqrt(self.phit)
-        slope = scale * (majority_slope + minority_slope) / (2 * field * self.phit)
-        return scale * field + self.traps * phi, slope + self.traps
+        drop, slope = scale * field, scale / (2 * self.phit) * (majority_slope + minority_slope) / field
+        return (drop + self.traps * phi, slope + self.traps) if self.traps else (drop, slope)
 
     def minority_drop(self, phi: Array) -> Array:
         """The part of `drop` that the inversion charge causes, integrated over the depth."""
-        grid = np.maximum(self.phib / self.phit + np.linspace(-_REACH, _REACH, 2049), 1e-3)
+        grid = np.maximum(self.phib / self.phit + _AROUND_THRESHOLD, _NEAR_FLAT_BAND)
         majority, _, minority, minority_slope = self._terms(grid)
-        density = minority_slope / (2 * np.sqrt(majority + minority))
-        integral = np.concatenate([[0.0], np.cumsum(np.diff(grid) * (density[1:] + density[:-1]) / 2)])
+        integral = running_integral(minority_slope / (2 * np.sqrt(majority + minority)), grid)
         return self.gamma * math.sqrt(self.phit) * np.interp(phi / self.phit, grid, integral)
 
     def high_frequency_slope(self, phi: Array) -> Array:
@@ -104,11 +103,11 @@ class Layer:
 
         This is Brews's solution (J. Appl. Phys. 45, 1276, 1974), arranged so that no large terms cancel.
         """
-        grid = np.maximum(self.phib / self.phit + np.linspace(-_REACH, _REACH, 1025), 1e-3)
+        grid = np.maximum(self.phib / self.phit + _AROUND_THRESHOLD[::2], _NEAR_FLAT_BAND)
         majority, majority_slope, minority, _ = self._terms(grid)
-        density = minority * majority_slope / (2 * (majority + minority) ** 1.5)
-        integral = np.concatenate([[0.0], np.cumsum(np.diff(grid) * (density[1:] + density[:-1]) / 2)])
-        u = _off_zero(phi / self.phit)
+        squared_field = majority + minority
+        integral = running_integral(minority * majority_slope / (2 * squared_field * np.sqrt(squared_field)), grid)
+        u = phi / self.phit
         majority, majority_slope, minority, minority_slope = self._terms(u)
         field, moved = np.sqrt(majority + minority), np.interp(u, grid, integral)
         share = moved / np.maximum(moved + minority / field, 1e-300)
@@ -117,32 +116,36 @@ class Layer:
     def bendings(self) -> Array:
         """Rising values of `phi` that resolve accumulation, depletion and inversion."""
         onset = max(self.phib / self.phit, 1.0)
-        edge = np.linspace(0.25, _REACH, 64)
-        beyond = np.concatenate([onset - edge[edge < onset], onset + edge])
-        depletion = np.geomspace(0.1, onset if self.inverts else 1e3 / self.phit, 64)
-        return self.phit * np.sort(np.concatenate([-edge, depletion, beyond]))
+        beyond = np.concatenate([onset - _PAST_ONSET[onset > _PAST_ONSET], onset + _PAST_ONSET])
+        depletion = 0.1 * (10 * (onset if self.inverts else 1e3 / self.phit)) ** (np.arange(64) / 63)
+        return self.phit * np.sort(np.concatenate([-_PAST_ONSET, depletion, beyond]))
 
-    def _terms(self, u: Array) -> tuple[Array, Array, Array, Array]:
-        """The majority and minority parts of the squared surface field, each followed by its slope in u."""
-        majority, majority_slope = _exp_remainder(-u), -np.expm1(-u)
+    def _terms(self, u: Array) -> tuple[Array, Array, Array | float, Array | float]:
+        """The parts of the squared surface field, e^−u + u − 1 and (ni/N)²·(e^u − u − 1), each with its slope in u."""
+        near = np.abs(u) < _NEAR_FLAT_BAND
+        if any_near := near.any():
+            u = np.where(np.abs(u) < 1e-30, 1e-30, u)  # flat band is 0/0, and a point this close has the same limit
+        majority_slope = -np.expm1(-u)
+        majority = np.where(near, _exp_remainder(-u), u - majority_slope) if any_near else u - majority_slope
         if not self.inverts:
-            return majority, majority_slope, np.zeros_like(u), np.zeros_like(u)
-        # The part of u above 1 goes into the prefactor, where it cannot overflow.
-        lift = np.maximum(u - 1, 0.0)
-        weight, lowered = np.exp(lift - self.phib / self.phit), np.exp(-lift)
-        minority = np.where(u > 1, math.e - (u + 1) * lowered, _exp_remainder(u - lift))
-        minority_slope = np.where(u > 1, math.e - lowered, np.expm1(u - lift))
-        return majority, majority_slope, weight * minority, weight * minority_slope
-
-
-def _off_zero(u: Array) -> Array:
-    """Flat band is 0/0; a point this close has the same limit."""
-    return np.where(np.abs(u) < 1e-30, 1e-30, u)
+            return majority, majority_slope, 0.0, 0.0
+        # On a cold chuck e^u would overflow and (ni/N)² underflow, so they share one exponent.
+        onset = self.phib / self.phit
+        minority_slope = np.exp(u - onset) * majority_slope
+        minority = minority_slope - math.exp(-onset) * u
+        if any_near:
+            minority = np.where(near, math.exp(-onset) * _exp_remainder(u), minority)
+        return majority, majority_slope, minority, minority_slope
 
 
 def _exp_remainder(u: Array) -> Array:
-    """e^u − u − 1, accurate near zero."""
-    return np.where(np.abs(u) < 1e-3, u * u * (1 / 2 + u * (1 / 6 + u / 24)), np.expm1(u) - u)
+    """e^u − u − 1 near zero."""
+    return u * u * (1 / 2 + u * (1 / 6 + u / 24))
+
+
+def running_integral(y: Array, x: Array) -> Array:
+    """∫y·dx from the first point to each, by trapezoids."""
+    return np.concatenate([[0.0], np.cumsum(np.diff(x) * (y[1:] + y[:-1]) / 2)])
 
 
 class Solution(NamedTuple):
@@ -182,6 +185,11 @@ class MosCapacitor:
     def sign(self) -> int:
         """+1 if a rising gate voltage depletes the body."""
         return 1 if self.body == "p" else -1
+
+    @property
+    def turn(self) -> int:
+        """+1 if the gate depletes together with the body, and −1 if it does while the body accumulates."""
+        return -1 if self.gate == self.body else 1
 
     @property
     def body_layer(self) -> Layer:
@@ -226,32 +234,23 @@ class MosCapacitor:
         return self.solve(v, response).capacitance
 
     def solve(
-        self,
-        v: ArrayLike,
-        response: Response = "quasi-static",
-        cit: float = 0.0,
-        start: Solution | None = None,
-        reverse_bias: float = 0.0,
+        self, v: ArrayLike, response: Response = "quasi-static", cit: float = 0.0, reverse_bias: float = 0.0
     ) -> Solution:
-        """The state at gate voltages of any shape, to rounding error. `start` is that of a very similar stack.
+        """The state at gate voltages of any shape, to rounding error.
 
         Traps with `cit` = q·Dit (F/m²) stretch the voltage axis. Their charge at flat band is counted in `vfb`.
         `reverse_bias` is the body's, as in `Layer`.
         """
         body = Layer(self.nbody, self.cox, self.temperature, response != "deep-depletion", cit / self.cox, reverse_bias)
-        gate = self.gate_layer
-        x = self.from_flat_band(v)
+        gate, turn, x = self.gate_layer, self.turn, self.from_flat_band(v)
         fixed = self.sign * self.qox / self.cox
-        # A gate of the other type depletes together with the body, one of the same type while the body accumulates.
-        turn = -1 if self.gate == self.body else 1
-        phi_body, phi_gate = start[:2] if start else _first_guess(body, gate, x, fixed, turn)
+        phi_body, phi_gate = _first_guess(body, gate, x, fixed, turn)
         for _ in range(50):
             (body_drop, body_slope), (gate_drop, gate_slope) = body.drop(phi_body), gate.drop(phi_gate)
             voltage_error = phi_body + turn * phi_gate + body_drop - x
             charge_error = body_drop - fixed - turn * gate_drop
-            body_step = -(voltage_error + charge_error / gate_slope) / (1 + body_slope + body_slope / gate_slope)
-            gate_step = turn * (charge_error + body_slope * body_step) / gate_slope
-            if not np.any(np.abs(body_step) + np.abs(gate_step) > 1e-12):
+            body_step, gate_step = newton_step(voltage_error, charge_error, body_slope, gate_slope, turn)
+            if not (np.abs(body_step) + np.abs(gate_step) > 1e-12).any():
                 break
             phi_body, phi_gate = phi_body + body_step, phi_gate + gate_step
         body_slope = body.high_frequency_slope(phi_body) if response == "high-frequency" else body_slope - body.traps
@@ -261,22 +260,12 @@ class MosCapacitor:
         )
 
 
-class WarmSolver:
-    """Solves one stack after another at the same voltages. A fit's nudged stacks start from the last state."""
-
-    def __init__(self, v: Array, response: Response) -> None:
-        self._v, self._response = v, response
-        self._last: tuple[Array, Solution] | None = None
-
-    def __call__(self, stack: MosCapacitor, cit: float = 0.0) -> Solution:
-        place = np.array(
-            [*np.log([stack.tox, stack.nbody, stack.ngate, stack.temperature]), stack.vfb, cit / stack.cox]
-        )
-        if self._last and np.abs(place - self._last[0]).max() < _NUDGE:
-            same = np.array_equal(place, self._last[0])
-            return self._last[1] if same else stack.solve(self._v, self._response, cit, self._last[1])
-        self._last = place, stack.solve(self._v, self._response, cit)
-        return self._last[1]
+def newton_step(
+    voltage_error: Array, charge_error: Array, body_slope: Array, gate_slope: Array, turn: int
+) -> tuple[Array, Array]:
+    """The changes of the body's and the gate's band bending that take away these errors (both in volts)."""
+    body_step = -(voltage_error + charge_error / gate_slope) / (1 + body_slope + body_slope / gate_slope)
+    return body_step, turn * (charge_error + body_slope * body_step) / gate_slope
 
 
 def _first_guess(body: Layer, gate: Layer, x: Array, fixed: float, turn: int) -> tuple[Array, Array]:

@@ -84,7 +84,7 @@ def _capacitance(stack: MosCapacitor, x: Array, body: Potential, gate: Potential
 
 def _gate_in_region(stack: MosCapacitor, body_accumulates: bool) -> Potential:
     """A gate of the body's own type depletes while the body accumulates, and the other way round."""
-    turn, layer = -1 if stack.gate == stack.body else 1, stack.gate_layer
+    turn, layer = stack.turn, stack.gate_layer
     region = accumulated if body_accumulates == (turn == 1) else depleted
     return lambda y: turn * region(turn * y, layer)
 
@@ -211,8 +211,7 @@ class RegionalModel:
     def _gate(self) -> Potential:
         if self.rho_f is None:
             return np.zeros_like
-        turn = -1 if self.stack.gate == self.stack.body else 1
-        layer, rho_f, rho_r = self.stack.gate_layer, self.rho_f, self.rho_r
+        turn, layer, rho_f, rho_r = self.stack.turn, self.stack.gate_layer, self.rho_f, self.rho_r
         return lambda y: (
             turn * (accumulated(reverse(turn * y, rho_r), layer) + depleted(forward(turn * y, rho_f), layer))
         )

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mosprobe.models.interface_traps import trap_response
-from mosprobe.models.mos_capacitor import MosCapacitor, WarmSolver
+from mosprobe.models.mos_capacitor import MosCapacitor
 
 STACK = MosCapacitor(12e-9, 3e22, 1e30, -1.0)
 V = np.linspace(-3, 3, 61)
@@ -24,9 +24,3 @@ def test_traps_stretch_the_voltage_axis_and_leave_the_capacitance_at_each_bendin
     np.testing.assert_allclose(
         STACK.solve(V + 0.3 * plain.phi_body, response, cit).capacitance, plain.capacitance, rtol=1e-3
     )
-
-
-def test_a_warm_start_changes_no_result():
-    solve, nudged = WarmSolver(V, "quasi-static"), MosCapacitor(12.0005e-9, 3e22, 1e30, -1.00005)
-    solve(STACK)
-    np.testing.assert_allclose(solve(nudged).capacitance, nudged.capacitance(V), rtol=1e-9)

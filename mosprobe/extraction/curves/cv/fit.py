@@ -25,7 +25,8 @@ from mosprobe.extraction.fitting import (
     starting_from,
 )
 from mosprobe.extraction.options import Option
-from mosprobe.models.mos_capacitor import EPS_OX, EPS_SI, MosCapacitor, Response, WarmSolver
+from mosprobe.models.mos_capacitor import EPS_OX, EPS_SI, MosCapacitor, Response
+from mosprobe.models.warm_solver import WarmSolver
 
 # The user's options, with the stack's values under the names of STACK.
 Constraints = Mapping[str, Any]
@@ -209,11 +210,12 @@ def fit_stack(rough: StackFit) -> StackFit:
         replace(row, prior=Prior(STACK[row.name].start, math.log(10))) if row.name in DOPINGS else row
         for row in _table(rough.curve, rough.stack, rough.constraints)
     ]
-    # Twice, since what one point is worth is known only once the curve is fitted.
+    # What one point is worth is known only once the curve is fitted, so a second round may be needed.
     for _ in range(2):
-        worth = found.rms**2 * serial_factor(found.residuals)
-        table = starting_from(table, found.values)
+        worth, table = _point_worth(found), starting_from(table, found.values)
         found = fit(misfit, table, options=rough.constraints, prior_weight=worth, tolerance=1e-7, max_evaluations=60)
+        if math.isclose(_point_worth(found), worth, rel_tol=0.1):
+            break
     shared: Mapping[str, Parameter] = rough.constraints.get(SHARED, {})
     found = found.with_held_errors({name: parameter.stderr or 0.0 for name, parameter in shared.items()})
     stack = stack_with(rough.stack, found.values)
@@ -221,6 +223,10 @@ def fit_stack(rough: StackFit) -> StackFit:
         # The gate is metal, so what the prior has left of its depletion is oxide.
         found = found.with_shared_error({"tox": stack.gate_layer.debye_length * EPS_OX / EPS_SI})
     return replace(rough, stack=stack, found=found)
+
+
+def _point_worth(found: Fit) -> float:
+    return found.rms**2 * serial_factor(found.residuals)
 
 
 def stack_with(like: MosCapacitor, values: Values) -> MosCapacitor:

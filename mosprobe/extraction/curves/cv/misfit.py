@@ -210,6 +210,8 @@ def _ideal_part(whole: StackFit) -> StackFit:
     beyond = near_inversion(whole.stack, whole.curve.v)
     if not misses(whole) or not beyond.any() or np.sum(~beyond) < FEWEST_POINTS:
         return whole
+    if whole.shows_inversion and whole.found.rms <= SLIGHT_MISFIT:
+        return whole
     part = fit_stack(with_likelier_gate(whole.refitted(whole.curve.without(beyond, NOT_IDEAL))))
     if not part.shows_depletion or part.parameters()["tox"].value is None:
         return whole
@@ -217,7 +219,7 @@ def _ideal_part(whole: StackFit) -> StackFit:
     if whole.shows_inversion:
         # This branch gives the gate doping, so it goes only if it is plainly at fault and the rest is sound.
         sound = not misses(part) or (whole.found.rms > GOOD_FIT and part.found.rms < 2 * SLIGHT_MISFIT)
-        return part if gain > CLEAR_GAIN and whole.found.rms > SLIGHT_MISFIT and sound else whole
+        return part if gain > CLEAR_GAIN and sound else whole
     # A plateau says little that depletion has not, unlike deep depletion, which reaches further into the body.
     informative = whole.response == "deep-depletion" and misses(part)
     return part if gain > (CLEAR_GAIN if informative else SOME_GAIN) else whole

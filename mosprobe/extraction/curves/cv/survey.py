@@ -84,18 +84,19 @@ def _short_of_tail(plain: StackFit, bodies: str) -> StackFit | None:
 
 
 def _of_likelier_body(curve: CvCurve, constraints: Constraints) -> StackFit:
-    best = {body: _best_for(curve, body, constraints) for body in "pn"}
     stated = _stated_body(curve)
     expected = stated or accumulating_body(curve)
     if expected is None:
-        return min(best.values(), key=_score)
-    other = best[OTHER_TYPE[expected]]
-    if _score(best[expected]) < OVERRULING * _score(other):
-        return best[expected]
+        return min((_best_for(curve, body, constraints) for body in "pn"), key=_score)
+    own = _best_for(curve, expected, constraints)
+    # No reading fits better than the noise, so the other type may have no room to win.
+    if _score(own) < OVERRULING * max(FINEST, scatter(own.found.residuals) / 2):
+        return own
+    other = _best_for(curve, OTHER_TYPE[expected], constraints)
+    if _score(own) < OVERRULING * _score(other) or (stated and other.found.rms > GOOD_FIT):
+        return own
     if stated is None:
         return other
-    if other.found.rms > GOOD_FIT:
-        return best[expected]
     key = "well" if "well" in curve.sweep.meta else "polarity"
     doubt = (
         f"{key}={curve.sweep.meta[key]} means a body of type {stated}, but the curve is that of type {other.stack.body}"

@@ -73,7 +73,7 @@ def _depletion_charge(phi: str) -> str:
 
 def _card(record: CggRecord) -> ChargeCard:
     model, stack = record.regional, record.regional.stack
-    sign, turn = stack.sign, -1 if stack.gate == stack.body else 1
+    sign, turn = stack.sign, stack.turn
     parameters = {
         "area": (record.area, "gate area, m^2"),
         "tox": (stack.tox, "oxide thickness, m"),

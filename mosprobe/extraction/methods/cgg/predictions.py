@@ -54,8 +54,7 @@ def _pairs(v: Array, curves: Mapping[str, tuple[Array, Array]]) -> list[Series]:
 
 def _potentials(model: RegionalModel, exact: MosCapacitor, v: Array) -> Figure:
     (body, gate), state = model.potentials(v), exact.solve(v)
-    turn = -1 if exact.gate == exact.body else 1
-    joined = {"φs, body": (body.surface, state.phi_body), "φp, gate": (gate, turn * state.phi_gate)}
+    joined = {"φs, body": (body.surface, state.phi_body), "φp, gate": (gate, exact.turn * state.phi_gate)}
     regions = {"φacc": body.acc, "φsub": body.sub, "φstr": body.strong}
     series = [*_pairs(v, joined), *(Series(name, v, phi, "dashed") for name, phi in regions.items())]
     # The depletion form runs far past threshold.

@@ -34,7 +34,8 @@ from mosprobe.extraction.fitting import (
 )
 from mosprobe.extraction.methods.moscap.measurement import climbs
 from mosprobe.models.interface_traps import log_time_constant, trap_response, with_traps
-from mosprobe.models.mos_capacitor import CHARGE, MosCapacitor, Response, Solution, WarmSolver
+from mosprobe.models.mos_capacitor import CHARGE, MosCapacitor, Response, Solution
+from mosprobe.models.warm_solver import WarmSolver
 
 DIT_UNIT = "m^-2*eV^-1"
 # The spread of the surface potential is fitted as its variance, on which the admittance depends linearly near zero.

@@ -18,7 +18,7 @@ from mosprobe.extraction.methods.moscap.body import Body
 from mosprobe.extraction.methods.moscap.joint_fit import DIT_UNIT, VARIANCE, spread_of
 from mosprobe.extraction.methods.moscap.measurement import Measurement, climbs, label
 from mosprobe.models.interface_traps import PEAK, trap_response
-from mosprobe.models.mos_capacitor import CHARGE
+from mosprobe.models.mos_capacitor import CHARGE, running_integral
 
 # Three unknowns at each bias need four frequencies. A peak counts if it stands so many times above the noise, and
 # lies so many decades inside the range of frequencies.
@@ -124,8 +124,7 @@ def high_low_method(measurement: Measurement, body: Body) -> TrapReading | None:
     low, layer = min(lows, key=lambda curve: curve.frequency or 0.0), stack.body_layer
     v = low.v[:: stack.sign]
     x, slow, fast = stack.from_flat_band(v), low.at(v) - body.stray, high.at(v) - body.stray
-    rate = 1 - slow / stack.cox
-    bending = np.concatenate([[0.0], np.cumsum(np.diff(x) * (rate[1:] + rate[:-1]) / 2)])
+    bending = running_integral(1 - slow / stack.cox, x)
     bending -= np.interp(0.0, x, bending)
     clear = (bending > CLEAR_OF_FLAT_BAND * layer.phit) & (bending < layer.phib - CLEAR_OF_THRESHOLD * layer.phit)
     clear &= np.isfinite(fast)
