@@ -24,6 +24,10 @@ class Constraint:
     low: float
     high: float
 
+    @classmethod
+    def fixed(cls, value: float) -> "Constraint":
+        return cls(value, value, value)
+
     def times(self, factor: float) -> "Constraint":
         """The same said of a multiple of the parameter."""
         low, high = sorted((self.low * factor, self.high * factor))

@@ -9,7 +9,7 @@ An `Objective` adds batching, a Jacobian, a robust `Loss` and the `Noise` that s
 
 from mosprobe.extraction.fitting.lines import line_fit, linear_fit, on_line, x_intercept
 from mosprobe.extraction.fitting.objective import Loss, Objective, parameter_sets
-from mosprobe.extraction.fitting.outcome import AT_BOUND, Fit, propagate
+from mosprobe.extraction.fitting.outcome import AT_BOUND, Fit, constrained, propagate
 from mosprobe.extraction.fitting.scalar import find_minimum, find_root
 from mosprobe.extraction.fitting.solver import fit
 from mosprobe.extraction.fitting.stages import (
@@ -18,6 +18,7 @@ from mosprobe.extraction.fitting.stages import (
     fit_stages,
     goal_option,
     missed_goal,
+    not_run,
     search_options,
     skips,
     stages_option,
@@ -27,7 +28,7 @@ from mosprobe.extraction.fitting.uncertainty import Effect, Noise, rms, serial_f
 
 __all__ = [
     "AT_BOUND", "Effect", "Fit", "Loss", "Noise", "Objective", "Prior", "Stage", "Unknown", "Values", "chosen_stages",
-    "constrain", "find_minimum", "find_root", "fit", "fit_stages", "goal_option", "line_fit",
-    "linear_fit", "missed_goal", "on_line", "parameter_sets", "propagate", "rms", "search_options", "serial_factor",
-    "skips", "stages_option", "starting_from", "x_intercept",
+    "constrain", "constrained", "find_minimum", "find_root", "fit", "fit_stages", "goal_option", "line_fit",
+    "linear_fit", "missed_goal", "not_run", "on_line", "parameter_sets", "propagate", "rms", "search_options",
+    "serial_factor", "skips", "stages_option", "starting_from", "x_intercept",
 ]  # fmt: skip

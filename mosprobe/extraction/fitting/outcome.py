@@ -13,6 +13,7 @@ from mosprobe.core.units import format_quantity
 from mosprobe.extraction.fitting.objective import Objective
 from mosprobe.extraction.fitting.table import Unknown, slots
 from mosprobe.extraction.fitting.uncertainty import HIGHEST_LEVERAGE, Linearised, Noise, rms
+from mosprobe.extraction.options import Constraint
 
 AT_BOUND = "at the limit of its range"
 
@@ -131,6 +132,15 @@ class Fit:
         (moved,) = self.objective.evaluate([self.values | {held: self.values[held] + step}], self.names)
         slope = (self.objective.soften(moved)[0] - self.linearised.residuals) / step
         return -self.linearised.gain[:, : len(slope)] @ np.nan_to_num(slope, posinf=0.0, neginf=0.0)
+
+
+def constrained(reading: Parameter, given: Constraint | None) -> Parameter:
+    """A value that was read off, or fitted alone, once the user's fixed value or bounds are applied to it."""
+    if given and given.value is not None:
+        return Parameter.fixed(given.value, reading.unit)
+    if given is None or reading.value is None or given.low <= reading.value <= given.high:
+        return reading
+    return replace(reading, value=min(max(reading.value, given.low), given.high), note=AT_BOUND)
 
 
 def rests_on(row: Unknown, value: float, bound: float, tolerance: float = 1e-3) -> bool:

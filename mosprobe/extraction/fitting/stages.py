@@ -73,6 +73,11 @@ def skips(options: Mapping[str, Any], key: str) -> bool:
     return options.get("stages") is not None and all(stage.key != key for stage in options["stages"])
 
 
+def not_run(key: str) -> str:
+    """The note of a value that a skipped stage would have given."""
+    return f"The stage '{key}' was not run."
+
+
 def search_options() -> tuple[Option, Option]:
     """`search` and `goal`, which `fit` reads from its `options`."""
     return (

@@ -10,7 +10,7 @@ from mosprobe.extraction.methods.rf.direct import (
     misread,
 )
 from mosprobe.extraction.methods.rf.hot import EFFECTIVE, HotFit, fit_hot
-from mosprobe.extraction.methods.rf.options import SHARED_OPTIONS, STAGES, constraints_on, fixed_values, not_run
+from mosprobe.extraction.methods.rf.options import SHARED_OPTIONS, STAGES, constraints_on, fixed_values
 from mosprobe.extraction.methods.rf.resistances import Resistances, find_resistances
 from mosprobe.extraction.methods.rf.transistors import NEEDS, Fet, families, is_hot, load_fet, relatives
 from mosprobe.extraction.methods.rf.two_lengths import LARGEST_THETA, Degradation, find_degradation
@@ -19,5 +19,5 @@ __all__ = [
     "CLEAR_OF_ZERO", "EFFECTIVE", "LARGEST_THETA", "LEAST_RESISTANCE", "NEEDS", "SHARED_OPTIONS", "STAGES",
     "Degradation", "Fet", "HotFit", "Resistances", "channel_law", "channel_off", "circuit_lines", "constraints_on",
     "families", "find_degradation", "find_resistances", "fit_hot", "fixed_values", "has_cold_series", "is_hot",
-    "load_fet", "low_frequency_curves", "main_elements", "misread", "not_run", "prepare", "relatives",
+    "load_fet", "low_frequency_curves", "main_elements", "misread", "prepare", "relatives",
 ]  # fmt: skip

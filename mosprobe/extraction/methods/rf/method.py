@@ -13,13 +13,13 @@ from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.grouping import bias_of, by_device, identity, origin, pooling_warnings
 from mosprobe.extraction.curves.twoport.naming import conditions_of
 from mosprobe.extraction.curves.twoport.sweeps import TwoPort
-from mosprobe.extraction.fitting import missed_goal, skips
+from mosprobe.extraction.fitting import missed_goal, not_run, skips
 from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.methods.rf.card import SYNTAXES, RfRecord
 from mosprobe.extraction.methods.rf.circuit_fit import S_FIT
 from mosprobe.extraction.methods.rf.evaluate import evaluate
 from mosprobe.extraction.methods.rf.hot import HotFit, body_corrected, fit_hot
-from mosprobe.extraction.methods.rf.options import OPTIONS, fixed_values, not_run
+from mosprobe.extraction.methods.rf.options import OPTIONS, fixed_values
 from mosprobe.extraction.methods.rf.resistances import COLD_FIT, Resistances, find_resistances
 from mosprobe.extraction.methods.rf.steps import bias_steps, device_steps
 from mosprobe.extraction.methods.rf.transistors import NEEDS, Fet, families, is_hot, load_fet, relatives

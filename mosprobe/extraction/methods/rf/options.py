@@ -57,7 +57,3 @@ def fixed_values(options: Options, names: Iterable[str]) -> dict[str, float]:
 def steering(options: Options, names: Iterable[str]) -> dict[str, Any]:
     """The options of one fit. It must not see them all, since the cold and the hot circuit share names such as gm."""
     return constraints_on(options, names) | {name: options.get(name) for name in ("search", "goal")}
-
-
-def not_run(stage: str) -> str:
-    return f"The stage '{stage}' was not run."

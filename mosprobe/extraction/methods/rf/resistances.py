@@ -7,14 +7,14 @@ from dataclasses import dataclass, field, replace
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import Concern, LeftOut, Parameter
 from mosprobe.extraction.display import rounded
-from mosprobe.extraction.fitting import skips
+from mosprobe.extraction.fitting import not_run, skips
 from mosprobe.extraction.fitting.error_budget import ErrorBudget
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.rf.circuit_fit import CircuitFit
 from mosprobe.extraction.methods.rf.cold import FEWEST_BIASES, ColdData, bias_count, prepare
 from mosprobe.extraction.methods.rf.cold_fit import TYPICAL_THETA, fit_cold, has_body, refit_cold
 from mosprobe.extraction.methods.rf.direct import CLEAR_OF_ZERO
-from mosprobe.extraction.methods.rf.options import LEADS, fixed_values, not_run, steering
+from mosprobe.extraction.methods.rf.options import LEADS, fixed_values, steering
 from mosprobe.extraction.methods.rf.transistors import Fet
 from mosprobe.extraction.methods.rf.two_lengths import Degradation
 from mosprobe.extraction.options import Constraint

@@ -18,13 +18,12 @@ from mosprobe.core.device import Device
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array, Sweep
-from mosprobe.extraction.fitting import AT_BOUND, skips
+from mosprobe.extraction.fitting import AT_BOUND, not_run, skips
 from mosprobe.extraction.fitting.error_budget import ErrorBudget, weighted_sum
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.rf.circuit_fit import CircuitFit
 from mosprobe.extraction.methods.rf.cold import FEWEST_BIASES, ColdData, gate_voltages, has_cold_series, prepare
 from mosprobe.extraction.methods.rf.cold_fit import fit_cold, refit_cold
-from mosprobe.extraction.methods.rf.options import not_run
 from mosprobe.extraction.methods.rf.transistors import Fet, is_hot
 
 # Lengths in a smaller ratio than this count as one. Of the pairs that remain, only the best few are tried.

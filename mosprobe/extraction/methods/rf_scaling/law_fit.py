@@ -8,10 +8,10 @@ import numpy as np
 
 from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.fitting import AT_BOUND, Fit, linear_fit
+from mosprobe.extraction.fitting import AT_BOUND, Fit, linear_fit, not_run
 from mosprobe.extraction.fitting.error_budget import ErrorBudget, weighted_sum
 from mosprobe.extraction.method import Options
-from mosprobe.extraction.methods.rf import constraints_on, fixed_values, not_run
+from mosprobe.extraction.methods.rf import constraints_on, fixed_values
 from mosprobe.extraction.methods.rf_scaling.laws import UNITS, Size, elements_at, linear_terms
 
 # Devices differ by at least this much, so none is trusted further, however small its standard error.

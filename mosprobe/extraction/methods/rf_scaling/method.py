@@ -11,7 +11,7 @@ from mosprobe.core.result import Concern, LeftOut, Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.grouping import origin, pooling_warnings
 from mosprobe.extraction.curves.twoport.naming import set_of
-from mosprobe.extraction.fitting import missed_goal, rms, skips, stages_option
+from mosprobe.extraction.fitting import missed_goal, not_run, rms, skips, stages_option
 from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.methods.rf import (
     NEEDS,
@@ -21,7 +21,6 @@ from mosprobe.extraction.methods.rf import (
     fixed_values,
     is_hot,
     misread,
-    not_run,
 )
 from mosprobe.extraction.methods.rf_scaling import figures
 from mosprobe.extraction.methods.rf_scaling.card import SYNTAXES, ScalingRecord
