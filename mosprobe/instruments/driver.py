@@ -90,13 +90,17 @@ class Driver(Instrument):
     def start(self) -> None:
         """Connects, identifies the instrument and leaves it with its outputs off."""
         self.resynchronise()
+        self.remove_outputs()
 
     def shake_hands(self) -> None:
         """Proves a fresh link with two queries whose replies cannot be mistaken for each other, and sets `identity`."""
         raise NotImplementedError
 
     def switch_off(self) -> None:
-        """An instrument with no outputs has nothing to do."""
+        retry(self.remove_outputs)
+
+    def remove_outputs(self) -> None:
+        """Ends any test, switches every output off, and makes sure of that. Only then is it no longer `live`."""
 
     def expect_no_errors(self, doing: str) -> None:
         """Raises RejectedError if the instrument has refused a command since it was last asked."""

@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from mosprobe.instruments.driver import Context, Driver, retry
+from mosprobe.instruments.driver import Context, Driver
 from mosprobe.instruments.limits import CapacitanceLimits, SmuLimits
 from mosprobe.instruments.link import Link
 from mosprobe.instruments.station import AnalyzerConfig
@@ -34,9 +34,6 @@ class Mainframe(Driver):
     @property
     def live(self) -> bool:
         return bool(self.outputs)
-
-    def switch_off(self) -> None:
-        retry(self.remove_outputs)
 
     def remove_outputs(self) -> None:
         """Ends any test, switches every card off, makes sure of that, and then empties `outputs`."""

@@ -25,8 +25,7 @@ class B1500(Session):
         return self.cvu.slot is not None
 
     def start(self) -> None:
-        self.resynchronise()
-        self.remove_outputs()
+        super().start()
         self.send("*RST")
         self.expect_no_errors("restoring its defaults")
         self.send("FMT 11,1")  # seven digits, a status with each value, and the swept source's own value

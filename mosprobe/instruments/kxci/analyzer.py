@@ -47,8 +47,7 @@ class Keithley4200(Session):
         return self.cvu.fitted
 
     def start(self) -> None:
-        self.resynchronise()
-        self.remove_outputs()
+        super().start()
         self.smus.restore_defaults()
         self.smus.check_fitted()
 

@@ -12,7 +12,7 @@ from pymeasure.instruments.agilent.agilent4284A import Agilent4284A
 from mosprobe.core.errors import InstrumentError
 from mosprobe.core.sweep import Array, Status
 from mosprobe.instruments.capacitance import COMPENSATION_SECONDS, HeldBiasMeter, Points, compensation_record
-from mosprobe.instruments.driver import Context, boolean, brief, matching, number, retry
+from mosprobe.instruments.driver import Context, boolean, brief, matching, number
 from mosprobe.instruments.errors import RejectedError
 from mosprobe.instruments.limits import CapacitanceLimits
 from mosprobe.instruments.requests import CfSweep, CvSweep, Standard
@@ -61,8 +61,7 @@ class LcrMeter(HeldBiasMeter, ScpiDriver, Agilent4284A):
             raise ValueError("meter.cable_length: the meter knows 0, 1, 2 and 4 m.")
 
     def start(self) -> None:
-        self.resynchronise()
-        self._remove_bias()
+        super().start()
         if "001" not in self.query("*OPT?", matching(r"[\w, ]+", "a list of options")):
             raise InstrumentError(f"The {self.name} lacks option 001, without which its bias is only 0, 1.5 or 2 V.")
         # There is no reset, which would put 1 V of drive on a device that may be under the probes.
@@ -73,9 +72,6 @@ class LcrMeter(HeldBiasMeter, ScpiDriver, Agilent4284A):
             self.correction.load_enabled = False
         self.send("INIT:CONT ON")
         self.expect_no_errors("being set up")
-
-    def switch_off(self) -> None:
-        retry(self._remove_bias)
 
     def trials(self) -> Iterator[Trial]:
         yield "error reporting", partial(try_refusal, self, self.send)
@@ -106,7 +102,7 @@ class LcrMeter(HeldBiasMeter, ScpiDriver, Agilent4284A):
         if last:
             if not self.query("BIAS:STAT?", boolean):
                 raise RejectedError(f"The {self.name}'s bias went off during the sweep.")
-            self._remove_bias()
+            self.remove_outputs()
         volts, c, g, status = map(np.array, zip(*rows, strict=True))
         if self._load_gain and "load" in request.compensation:
             y = (g + 2j * np.pi * used * c) * np.interp(used, *self._load_gain)
@@ -114,7 +110,7 @@ class LcrMeter(HeldBiasMeter, ScpiDriver, Agilent4284A):
         return Points(volts, np.full(len(volts), used), c, g, status)
 
     def compensate(self, standard: Standard) -> dict[str, Any]:
-        self._remove_bias()
+        self.remove_outputs()
         if standard == "load":
             self._measure_load()
         else:
@@ -143,7 +139,7 @@ class LcrMeter(HeldBiasMeter, ScpiDriver, Agilent4284A):
     def _trigger(self) -> tuple[float, float, int]:
         return self.query("*TRG", _reading, self.adapter.timeout + self._point_seconds)
 
-    def _remove_bias(self) -> None:
+    def remove_outputs(self) -> None:
         self.send("BIAS:STAT 0")
         self.expect_no_errors("switching off")
         if self.query("BIAS:STAT?", boolean):

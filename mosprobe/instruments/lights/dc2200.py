@@ -1,7 +1,7 @@
 """The Thorlabs DC2200 LED driver, at constant current."""
 
 from mosprobe.core.units import format_quantity
-from mosprobe.instruments.driver import Context, boolean, number, retry
+from mosprobe.instruments.driver import Context, boolean, number
 from mosprobe.instruments.errors import LightError
 from mosprobe.instruments.scpi import ScpiDriver
 from mosprobe.instruments.station import LightConfig
@@ -25,12 +25,11 @@ class Dc2200(ScpiDriver):
         self._live = True
 
     def start(self) -> None:
-        self.resynchronise()
-        self._remove_output()
+        super().start()
         if self._terminal:
             self.send(f"OUTPUT1:TERMINAL {self._terminal}")
             self.expect_no_errors("selecting its terminal")
-            self._remove_output()
+            self.remove_outputs()
         limit = self.query("SOURCE1:CURRENT:LIMIT?", number)
         if self._amps > limit:
             wanted, most = format_quantity(self._amps, "A"), format_quantity(limit, "A")
@@ -38,7 +37,7 @@ class Dc2200(ScpiDriver):
 
     def switch(self, on: bool) -> None:
         if not on:
-            self._remove_output()
+            self.remove_outputs()
         elif not self._on:
             # CCURENT really has one R.
             self.send("SOURCE1:MODE CC", f"SOURCE1:CCURENT:CURRENT {self._amps:.6g}")
@@ -58,10 +57,7 @@ class Dc2200(ScpiDriver):
             causes = [cause for query, cause in _TRIPS.items() if self.query(query, boolean)]
             raise LightError(f"{self.name}: {complaint}. {' '.join(causes) or 'Check the LED and its cable.'}")
 
-    def switch_off(self) -> None:
-        retry(self._remove_output)
-
-    def _remove_output(self) -> None:
+    def remove_outputs(self) -> None:
         self._on = False
         self.send("OUTPUT1:STATE OFF")
         self.expect_no_errors("switching off")

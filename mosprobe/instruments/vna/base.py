@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mosprobe.core.sweep import Array
-from mosprobe.instruments.driver import Context, boolean, brief, matching, number, retry
+from mosprobe.instruments.driver import Context, boolean, brief, matching, number
 from mosprobe.instruments.errors import BadReplyError, CalibrationError
 from mosprobe.instruments.requests import SParameters, VnaSweep
 from mosprobe.instruments.scpi import OPERATION_COMPLETE, ScpiDriver
@@ -84,9 +84,9 @@ class TwoPortVna(ScpiDriver):
         settings = self._judge(states, request) | {"averages": sweeps}
         return SParameters(frequency, self._matrix(frequency, columns), settings)
 
-    def switch_off(self) -> None:
+    def remove_outputs(self) -> None:
         """The RF source is the operator's; only the trigger state is put back."""
-        retry(self._give_back)
+        self._give_back()
 
     def borrow(self, setting: str, value: str | int) -> None:
         """Changes a setting until the sweep has been read."""
