@@ -128,7 +128,7 @@ def standard_model() -> AbstractContextManager[Vacask]:
     return _compiled(str(locate(SOURCE)), {})
 
 
-def compiled_module(source: str) -> AbstractContextManager[Vacask]:
+def _compiled_module(source: str) -> AbstractContextManager[Vacask]:
     """Compiles a Verilog-A card of ours, for `Vacask.sweep`."""
     return _compiled("card.va", {"card.va": source})
 
@@ -144,7 +144,7 @@ def verilog_a_admittance(
     for k, (parameters, m) in enumerate(units):
         wells = " ".join(f"well{k}" for _ in range(pins - 1))
         lines += [f"model unit{k} {module} {assignments(parameters)}", f"c{k} (gate {wells}) unit{k} $mfactor={m:.15e}"]
-    with compiled_module(source) as vacask:
+    with _compiled_module(source) as vacask:
         return vacask.sweep(lines, len(units), v, f, kelvin, {})[1]
 
 

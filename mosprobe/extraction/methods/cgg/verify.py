@@ -17,7 +17,7 @@ from mosprobe.extraction.methods.cgg.card import SYNTAXES
 from mosprobe.extraction.methods.cgg.record import CggRecord
 from mosprobe.simulators.benches import QUASI_STATIC, admittances
 from mosprobe.simulators.circuit import Instance
-from mosprobe.simulators.vacask import compiled_module, installed
+from mosprobe.simulators.vacask import installed, verilog_a_capacitance
 
 SAME_MODEL = 2e-3
 BODY_BIAS = 0.5  # V
@@ -35,7 +35,8 @@ def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) ->
     device = Instance(name, pins=("g", "c", "0"), letter="X")
     points = [(device, {"g": volts, "c": stack.sign * bias}) for bias in (0.0, BODY_BIAS) for volts in v.tolist()]
     y = admittances(SYNTAXES["spice"].text(result), points, [QUASI_STATIC], stack.temperature, ("g",), ("g", "c"))
-    (gate, _), (biased_gate, channel) = _per_area(y, record).reshape(2, len(v), 2).transpose(0, 2, 1)
+    per_area = y.imag / (2 * np.pi * QUASI_STATIC * record.area)
+    (gate, _), (biased_gate, channel) = per_area.reshape(2, len(v), 2).transpose(0, 2, 1)
     ours = model.capacitance(v) + record.stray
     our_channel = (biased.charges(v + _STEP).channel - biased.charges(v - _STEP).channel) / (2 * _STEP)
     errors = {
@@ -48,15 +49,9 @@ def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) ->
     missed = rms((gate / curve.c[pick] - 1) * np.sqrt(np.gradient(pick) / np.gradient(pick).mean()))
     checks.append(Check("Cgg against the measurement, rms", "ngspice", missed, POOR_FIT))
     if installed():
-        with compiled_module(SYNTAXES["verilog-a"].text(result)) as vacask:
-            lines = [f"model device {name}", "c0 (gate well0 well0) device"]
-            _, y = vacask.sweep(lines, 1, v, np.array([QUASI_STATIC]), stack.temperature, {})
-        checks.append(_same("Verilog-A Cgg", "VACASK", _per_area(y, record).ravel() / ours - 1))
+        farads = verilog_a_capacitance(SYNTAXES["verilog-a"].text(result), name, v, stack.temperature, pins=3)
+        checks.append(_same("Verilog-A Cgg", "VACASK", farads / record.area / ours - 1))
     return checks
-
-
-def _per_area(y: Array, record: CggRecord) -> Array:
-    return y.imag / (2 * np.pi * QUASI_STATIC * record.area)
 
 
 def _same(what: str, simulator: str, error: Array) -> Check:
