@@ -4,6 +4,8 @@ import pytest
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.cv.capacitor import curve_of, read_capacitor
 from mosprobe.extraction.curves.cv.reading import read_curve
+from mosprobe.extraction.curves.cv.series import SERIES_OPTION
+from mosprobe.extraction.options import Constraint
 from tests.extraction.cv_sweeps import AREA, NMOS, WIDE, off, run
 
 C = NMOS.capacitance(WIDE, "high-frequency")
@@ -34,6 +36,16 @@ def test_other_losses_do_not_pass_for_a_resistance(loss, cause):
     assert cause in curve.series.parameter.note
 
 
+def test_tunnelling_that_levels_off_as_a_resistance_would_is_told_by_its_absence_near_zero():
+    curve = read_curve(metered(1e6, leak=2e-4 * np.clip(-WIDE - 1.2, 0, 0.5)))
+    assert (curve.series.ohms, "the oxide" in curve.series.parameter.note) == (0, True)
+
+
+def test_the_resistance_can_be_bounded_or_forced():
+    assert read_curve(metered(1e6, 500.0), rs=SERIES_OPTION.parse("100..400")).series.ohms == 400
+    assert read_curve(metered(1e6, tangent=0.1), rs=SERIES_OPTION.parse("free")).series.ohms > 100
+
+
 def test_a_high_dissipation_that_stays_in_the_curve_is_a_concern():
     assert "dissipation factor is 0.35" in read_curve(metered(1e6, tangent=0.35)).concerns[0].reason
 
@@ -48,4 +60,4 @@ def test_a_method_and_its_verifier_see_the_same_corrected_curve():
     result = run("accumulation", sweep)
     assert off(result.parameters["tox"].value, NMOS.tox) < 0.005
     np.testing.assert_allclose(curve_of(result, [metered(1e3), sweep], []).c, C, rtol=0.002)
-    assert read_curve(sweep, rs=0.0).c.max() < 0.85 * C.max()
+    assert read_curve(sweep, rs=Constraint.fixed(0.0)).c.max() < 0.85 * C.max()

@@ -68,8 +68,8 @@ class Capacitor:
         return sorted(self.curves, key=rank)
 
 
-def read_capacitor(sweeps: Sequence[Sweep], support: Sequence[Sweep], rs: float | None = None) -> Capacitor:
-    """Raises only if no sweep gives a curve. `rs` is the series resistance in ohms, if the user knows it."""
+def read_capacitor(sweeps: Sequence[Sweep], support: Sequence[Sweep], rs: Constraint | None = None) -> Capacitor:
+    """Raises only if no sweep gives a curve. `rs` is what the user says of the series resistance."""
     curves, refused = [], list[tuple[Sweep, Exception]]()
     for sweep in sweeps:
         try:
@@ -116,7 +116,7 @@ def curve_of(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) 
     """The curve that one of `each_curve`'s results was fitted to, for its verifier."""
     sweep = next((sweep for sweep in sweeps if sweep.id in result.sweeps), sweeps[0])
     rs = result.parameters.get("rs")
-    return read_curve(sweep, support, (rs and rs.value) or 0.0)
+    return read_curve(sweep, support, Constraint.fixed((rs and rs.value) or 0.0))
 
 
 def _surveys(capacitor: Capacitor, constraints: Constraints) -> list[tuple[CvCurve, StackFit | NoModelError]]:
@@ -157,5 +157,5 @@ def _sharing(rough: StackFit, anchor: StackFit) -> StackFit:
     note = f"from {source.sweep.label}, the same capacitor"
     names = [name for name in ("tox", "cstray") if name in found and found[name].status == "fitted"]
     shared: dict[str, Parameter] = {name: replace(found[name], note=note) for name in names}
-    held = {name: Constraint(anchor.found.values[name], 0.0, 0.0) for name in ("tox", "cstray")}
+    held = {name: Constraint.fixed(anchor.found.values[name]) for name in ("tox", "cstray")}
     return survey(curve.doubted(*source.concerns), {**rough.constraints, **held, SHARED: shared}, rough.stack.body)

@@ -43,7 +43,7 @@ def best_fit(rough: StackFit) -> StackFit:
     if given and given.value is not None:
         return _with_model_error(_ideal_part(whole))
     if "cstray" in whole.found.names:
-        bare = fit_stack(whole.refitted(cstray=Constraint(0.0, 0.0, 0.0)))
+        bare = fit_stack(whole.refitted(cstray=Constraint.fixed(0.0)))
         return _with_model_error(_weighed(bare, whole, expected=bool(given) or whole.shows_inversion))
     if not misses(whole) and not (whole.curve.may_have_pads and whole.shows_depletion):
         return whole
@@ -75,8 +75,8 @@ def deep_accumulation(whole: StackFit, doping: float) -> StackFit | None:
     if np.sum(~shallow) < FEWEST_POINTS:
         return None
     curve = whole.curve.without(shallow, "outside deep accumulation, where no uniform well fits")
-    held = {"nbody": given.get("nbody") or Constraint(doping, 0.0, 0.0)}
-    deep = fit_stack(whole.refitted(curve, cstray=Constraint(whole.found.values["cstray"], 0.0, 0.0), **held))
+    held = {"nbody": given.get("nbody") or Constraint.fixed(doping)}
+    deep = fit_stack(whole.refitted(curve, cstray=Constraint.fixed(whole.found.values["cstray"]), **held))
     doubt = math.hypot(whole.stray_doubt, whole.found.stderr.get("cstray", 0.0) / curve.area)
     deep = replace(deep, stray_doubt=doubt).widened({"tox": deep.stack.tox * doubt / deep.stack.cox})
     # The gate doping trades against the well's profile, which is not known any better than the whole curve fits.
@@ -134,7 +134,7 @@ def _with_any_doping(whole: StackFit) -> StackFit:
     """Errors that reach as far as the dopings that a sweep without depletion allows. A local slope does not."""
     if whole.shows_depletion or "nbody" not in whole.found.names or misses(whole):
         return whole
-    others = (fit_stack(whole.refitted(nbody=Constraint(doping, 0.0, 0.0))) for doping in USUAL_DOPINGS)
+    others = (fit_stack(whole.refitted(nbody=Constraint.fixed(doping))) for doping in USUAL_DOPINGS)
     limit = whole.found.rms**2 * (1 + RULED_OUT / len(whole.curve.v))
     moves = [shifts(whole.found.values, o.found.values, whole.found.table) for o in others if o.found.rms**2 < limit]
     furthest = max(moves, key=lambda moved: abs(moved["tox"]), default={})

@@ -31,6 +31,7 @@ from mosprobe.extraction.curves.noise import scatter
 from mosprobe.extraction.curves.screening import start_up
 from mosprobe.extraction.curves.spikes import spikes
 from mosprobe.extraction.display import ASSUMED_TEMPERATURE, rounded
+from mosprobe.extraction.options import Constraint
 from mosprobe.models.mos_capacitor import EPS_OX
 
 PASSES_DIFFER = "The sweep's passes differ"
@@ -43,12 +44,12 @@ LOSSY = 0.1
 HYSTERESIS = 0.02
 
 
-def read_curve(sweep: Sweep, support: Sequence[Sweep] = (), rs: float | None = None) -> CvCurve:
-    """One sweep without its open dummy and series resistance. That is `rs` in ohms, or else what the loss shows."""
+def read_curve(sweep: Sweep, support: Sequence[Sweep] = (), rs: Constraint | None = None) -> CvCurve:
+    """One sweep without its open dummy and series resistance. `rs` is what the user says of the latter."""
     return corrected([read_as_metered(sweep, support)], rs)[0]
 
 
-def corrected(curves: Sequence[CvCurve], rs: float | None = None) -> list[CvCurve]:
+def corrected(curves: Sequence[CvCurve], rs: Constraint | None = None) -> list[CvCurve]:
     """The curves of one capacitor without the series resistance that they share."""
     dark = [curve for curve in curves if curve.has_loss and not curve.lit]
     series = series_resistance([curve.metered for curve in dark or curves if curve.has_loss], rs)

@@ -14,11 +14,12 @@ import numpy as np
 
 from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array
+from mosprobe.extraction.curves.noise import scatter
 from mosprobe.extraction.display import rounded
-from mosprobe.extraction.fitting import Fit, Noise, linear_fit
-from mosprobe.extraction.options import quantity
+from mosprobe.extraction.fitting import Fit, Noise, constrained, linear_fit
+from mosprobe.extraction.options import Constraint, parameter
 
-SERIES_OPTION = quantity("rs", "ohm", "series resistance to take out; by default from the loss in accumulation")
+SERIES_OPTION = parameter("rs", "ohm", "series resistance to take out; by default from the loss in accumulation", 0.0)
 # Accumulation is the top fifth of the points, as far as they reach this share of the largest capacitance.
 TOP_POINTS, NEAR_THE_TOP, FEWEST_AT_THE_TOP = 0.8, 0.9, 3
 # A resistance, or another cause of loss beside it, shows at so many standard errors.
@@ -29,6 +30,10 @@ DEPLETED = 0.7
 ALIKE = 0.2
 # Traps near the band edge add about this share to the loss in accumulation, and cannot be told from the resistance.
 OTHER_LOSS = 0.002
+# A resistance is ruled out if so many of the biases have under this share of the loss that it alone would make, and
+# if the dissipation factor falls short by more than a meter's phase error and noise.
+MANY_BIASES, TOO_LITTLE_LOSS, PHASE_ERROR = 0.1, 0.25, 0.005
+_TUNNELLING = "a current through the oxide, which grows with bias"
 # The loss tangent of each cause is ωC to this power.
 _POWERS = {"rs": 1, "dielectric": 0, "leakage": -1}
 
@@ -79,10 +84,13 @@ def behind_resistance(c: Array, f: Array | float, ohms: float) -> Array:
     return c / (1 + 2j * np.pi * f * ohms * c)
 
 
-def series_resistance(curves: Sequence[Metered], given: float | None = None) -> SeriesResistance:
-    """One resistance for all curves of a capacitor. The highest frequency counts most, as its loss is largest."""
-    if given is not None:
-        return SeriesResistance(Parameter.fixed(given, "ohm"))
+def series_resistance(curves: Sequence[Metered], given: Constraint | None = None) -> SeriesResistance:
+    """One resistance for all curves of a capacitor. The highest frequency counts most, as its loss is largest.
+
+    If the user frees or bounds it, the loss is taken for a resistance's whatever it looks like.
+    """
+    if given and given.value is not None:
+        return SeriesResistance(Parameter.fixed(given.value, "ohm"))
     curves = [curve for curve in curves if len(curve.c) and curve.top.sum() >= FEWEST_AT_THE_TOP and curve.c.imag.any()]
     if not curves:
         return NO_LOSS_MEASURED
@@ -92,7 +100,10 @@ def series_resistance(curves: Sequence[Metered], given: float | None = None) -> 
     frequencies = len({curve.f for curve in curves})
     found = _loss_fit(curves, frequencies)
     ohms, stderr = found.values["rs"], found.stderr["rs"]
-    if len(found.names) == 1 and (cause := _other_cause(max(curves, key=lambda curve: curve.f))):
+    if given:
+        return SeriesResistance(constrained(fitted_resistance(ohms, stderr), given))
+    cause = _other_cause(max(curves, key=lambda curve: curve.f)) if len(found.names) == 1 else None
+    if cause := cause or (None if all(_is_a_floor(ohms, curve) for curve in curves) else _TUNNELLING):
         needs = f"The loss is that of {cause}, not of a series resistance. Measure at a second, higher frequency."
         return SeriesResistance.undetermined(needs)
     if not ohms > SIGNIFICANT * stderr:
@@ -139,4 +150,10 @@ def _other_cause(curve: Metered) -> str | None:
             return cause
     ohms = ohms[curve.top]
     trend = np.std(ohms) > max(ALIKE * abs(np.mean(ohms)), 2 * np.std(np.diff(ohms)))
-    return "a current through the oxide, which grows with bias" if trend else None
+    return _TUNNELLING if trend else None
+
+
+def _is_a_floor(ohms: float, curve: Metered) -> bool:
+    """Re(1/Y) is at least Rs at every bias. Tunnelling can mimic Rs in accumulation, but dies away towards 0 V."""
+    least = TOO_LITTLE_LOSS * ohms * curve.susceptance - PHASE_ERROR - 2 * scatter(curve.tangent)
+    return bool(np.mean(curve.tangent < least) < MANY_BIASES)

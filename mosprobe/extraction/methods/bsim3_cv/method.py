@@ -67,7 +67,7 @@ def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
 def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
     find_ngspice()
     # The card stands for the whole curve, edges and all, so no stray capacitance is taken out.
-    constraints = {"cstray": Constraint(0.0, 0.0, 0.0), "rs": options["rs"]}
+    constraints = {"cstray": Constraint.fixed(0.0), "rs": options["rs"]}
     units = {row.name: row.unit for row in TABLE}
     return each_curve(group, support, constraints, lambda rough: _analyse(best_fit(rough), options), units)
 

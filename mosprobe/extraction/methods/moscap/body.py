@@ -112,7 +112,7 @@ def by_parts(rough: StackFit) -> Body:
 def _in_accumulation(whole: StackFit) -> StackFit | None:
     """With a metal gate unless the curve shows one that depletes. The oxide's error then covers that reading too."""
     free = deep_accumulation(whole, whole.stack.nbody)
-    held = replace(whole, constraints={**whole.constraints, "ngate": Constraint(METAL, 0.0, 0.0)})
+    held = replace(whole, constraints={**whole.constraints, "ngate": Constraint.fixed(METAL)})
     metal = deep_accumulation(held, whole.stack.nbody)
     if free is None or metal is None or metal.found.rms > SOME_GAIN * free.found.rms:
         return free

@@ -13,6 +13,7 @@ from mosprobe.extraction.curves.cv.capacitor import Capacitor, read_capacitor
 from mosprobe.extraction.curves.cv.curve import FEWEST_POINTS, OTHER_PASS, CvCurve
 from mosprobe.extraction.curves.grouping import bias_of, grouped
 from mosprobe.extraction.display import evenly, rounded
+from mosprobe.extraction.options import Constraint
 
 # Of a frequency sweep, so many points are enough to trace the traps' peak, which is two decades wide.
 MOST_FREQUENCIES = 25
@@ -44,7 +45,7 @@ class Measurement:
         return sorted(firsts, key=lambda curve: curve.frequency or 0.0)
 
 
-def read_measurement(sweeps: Sequence[Sweep], support: Sequence[Sweep], rs: float | None) -> Measurement:
+def read_measurement(sweeps: Sequence[Sweep], support: Sequence[Sweep], rs: Constraint | None) -> Measurement:
     spectra = [sweep for sweep in sweeps if sweep.kind == "cf"]
     across, unused = _across_biases(spectra)
     swept = [sweep for sweep in sweeps if sweep.kind == "cv"]

@@ -142,7 +142,7 @@ def _constraints(options: Options) -> Constraints:
     stray = options["cstray"]
     held = {"nbody": options["nch"], "cstray": stray if stray and stray.value is not None else None}
     if options["tox"] and options["oxide_permittivity"]:
-        held["tox"] = Constraint(options["tox"] * SILICA / options["oxide_permittivity"], 0.0, 0.0)
+        held["tox"] = Constraint.fixed(options["tox"] * SILICA / options["oxide_permittivity"])
     return held
 
 

@@ -15,13 +15,11 @@ from mosprobe.extraction.curves.cv.series import Metered, behind_resistance, ser
 from mosprobe.extraction.curves.grouping import grouped
 from mosprobe.extraction.display import rounded
 from mosprobe.extraction.methods.mosvar.curves import LOW_LOSS, RF, BiasCurve, in_use
-
-# A resistance is ruled out by this share of the biases, if each has far less loss than it alone would make.
-TOO_LITTLE_LOSS = 0.1
+from mosprobe.extraction.options import Constraint
 
 
 def without_probe_resistance(
-    curves: Sequence[BiasCurve], given: float | None, leaks: bool
+    curves: Sequence[BiasCurve], given: Constraint | None, leaks: bool
 ) -> tuple[list[BiasCurve], list[str], list[Concern]]:
     """The curves, what was done, and what remains in doubt. If the gate `leaks`, that explains any other loss."""
     metered = [
@@ -34,9 +32,7 @@ def without_probe_resistance(
         loss = max(curve.loss_tangent for curve in own)
         if loss < LOW_LOSS and not given:
             continue
-        measured = [Metered(curve.f, _complex(curve)[curve.used]) for curve in own]
-        ohms = series_resistance(measured, given).ohms
-        if ohms and (given or all(_is_a_floor(ohms, curve) for curve in measured)):
+        if ohms := series_resistance([Metered(curve.f, _complex(curve)[curve.used]) for curve in own], given).ohms:
             corrected |= {curve: _without(curve, ohms) for curve in own}
             taken_out[own[0].device] = ohms
         elif loss >= LOSSY and given is None and not leaks:
@@ -51,12 +47,6 @@ def without_probe_resistance(
         [f"Series resistance was taken out of the meter's C(V), and is not on the card: {done}."] if done else [],
         [Concern("doubtful", doubt)] if lossy else [],
     )
-
-
-def _is_a_floor(ohms: float, curve: Metered) -> bool:
-    """Re(1/Y) is at least Rs at every bias. Tunnelling can mimic Rs in accumulation, but dies away towards 0 V."""
-    least = ohms * curve.susceptance
-    return bool(np.mean(curve.tangent < least / 2 - LOW_LOSS) < TOO_LITTLE_LOSS)
 
 
 def _complex(curve: BiasCurve) -> Array:

@@ -23,6 +23,7 @@ from mosprobe.extraction.methods.mosvar.outliers import outliers
 from mosprobe.extraction.methods.mosvar.probe_resistance import without_probe_resistance
 from mosprobe.extraction.methods.mosvar.reading import Reading, read
 from mosprobe.extraction.methods.mosvar.table import NOT_CHOSEN, RESISTANCES
+from mosprobe.extraction.options import Constraint
 
 # Relative noise above which an analyser's band is of no use for the loss.
 NOISY_G = 0.2
@@ -143,10 +144,10 @@ def without_series_loss(curve: BiasCurve, lowest: float = GIGAHERTZ) -> BiasCurv
     return replace(curve, y=curve.y * (1 + tangent**2), f=math.nan, other=None)
 
 
-def _given_rs(options: Options) -> float | None:
+def _given_rs(options: Options) -> Constraint | None:
     """Resistors that the user put on the card account for the loss themselves."""
     on_the_card = any(options.get(name) and options[name].value for name in RESISTANCES)
-    return 0.0 if on_the_card and options.get("rs") is None else options.get("rs")
+    return Constraint.fixed(0.0) if on_the_card and options.get("rs") is None else options.get("rs")
 
 
 def _well(curves: Sequence[BiasCurve]) -> int:
