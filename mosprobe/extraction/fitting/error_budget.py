@@ -61,11 +61,3 @@ def weighted_sum(budgets: Sequence[ErrorBudget], weights: Sequence[float] | Arra
         for source, share in budget.shares.items():
             shares[source] = shares.get(source, 0.0) + weight * share
     return ErrorBudget(shares)
-
-
-def whitening(budgets: Sequence[ErrorBudget], floor: float) -> Array:
-    """The matrix that turns these values into independent ones of unit error, none taken as surer than `floor`."""
-    sources = dict.fromkeys(source for budget in budgets for source in budget.shares)
-    shares = np.array([[budget.shares.get(source, 0.0) for source in sources] for budget in budgets])
-    variances, directions = np.linalg.eigh(shares @ shares.T)
-    return directions.T / np.sqrt(np.abs(variances) + floor**2)[:, None]

@@ -2,15 +2,13 @@ import numpy as np
 import pytest
 
 from mosprobe.extraction.fitting import Prior, Unknown, fit, linear_fit
-from mosprobe.extraction.fitting.error_budget import ErrorBudget, weighted_sum, whitening
+from mosprobe.extraction.fitting.error_budget import ErrorBudget, weighted_sum
 
 
 def test_a_shared_source_cancels_in_a_difference_and_others_add_in_squares():
     a, b = ErrorBudget({"dummy": 12.0, "a": 3.0}), ErrorBudget({"dummy": 12.0, "b": 4.0})
     assert (a - b).stderr == pytest.approx(5)
     assert weighted_sum([a, b], [0.5, 0.5]).stderr == pytest.approx(np.hypot(12, 2.5))
-    white = whitening([a, b], floor=0.0)
-    np.testing.assert_allclose(white @ [[153, 144], [144, 160]] @ white.T, np.eye(2), atol=1e-12)
 
 
 def test_readings_of_one_source_count_as_one():
