@@ -6,6 +6,7 @@ Run from a checkout, with ngspice installed: python -m benchmarks.rf_accuracy [D
 import json
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -15,6 +16,8 @@ import mosprobe
 from mosprobe.core.result import Result
 from mosprobe.core.sweep import Sweep
 from mosprobe.db.store import Store
+from mosprobe.extraction.fitting import rms
+from mosprobe.extraction.methods.rf_scaling.verify import verify
 from tests.extraction.methods.rf.wafer import CARD, Wafer, card_text, errors, noisy, run
 
 Values = dict[str, float]
@@ -28,22 +31,25 @@ CASES = {
 
 
 def score(title: str, results: list[Result], truth_of: Callable[[Result], Values]) -> None:
-    """Each element's worst relative error, and its rms of error over standard error, which should be near 1."""
+    """Each element's worst and rms relative error, and its rms of error over standard error, which should be near 1."""
     found: dict[str, list[tuple[float, float]]] = {}
     for result in results:
         truth = truth_of(result)
         for name, error in errors(result, truth).items():
-            found.setdefault(name, []).append((error, error * truth[name] / result.parameters[name].stderr))
-    sizes = {name: np.abs(rows) for name, rows in found.items()}
-    covered = np.mean(np.concatenate(list(sizes.values()))[:, 1] < 2)
-    verdicts = [result.verdict for result in results]
-    print(f"{title}: {verdicts.count('good')} of {len(verdicts)} good, {covered:.0%} within two standard errors")
-    print("  worst %     ", "  ".join(f"{name} {100 * own[:, 0].max():.2g}" for name, own in sizes.items()))
-    print("  error/stderr", "  ".join(f"{name} {np.sqrt(np.mean(own[:, 1] ** 2)):.1f}" for name, own in sizes.items()))
+            found.setdefault(name, []).append((100 * error, error * truth[name] / result.parameters[name].stderr))
+    sizes = {name: np.abs(rows).T for name, rows in found.items()}
+    covered = np.mean(np.hstack(list(sizes.values()))[1] < 2)
+    good = sum(result.verdict == "good" for result in results)
+    print(f"{title}: {good} of {len(results)} good, {covered:.0%} within two standard errors")
+    print("  worst %     ", "  ".join(f"{name} {percent.max():.2g}" for name, (percent, _) in sizes.items()))
+    print("  rms %       ", "  ".join(f"{name} {rms(percent):.2g}" for name, (percent, _) in sizes.items()))
+    print("  error/stderr", "  ".join(f"{name} {rms(sigmas):.1f}" for name, (_, sigmas) in sizes.items()))
+    if missing := [f"{name} {len(results) - len(rows)}" for name, rows in found.items() if len(rows) < len(results)]:
+        print("  undetermined", "  ".join(missing))
 
 
-def with_noise(sweeps: list[Sweep], draws: int) -> list[Result]:
-    return [result for seed in range(draws) for result in run("rf", noisy(sweeps, NOISE, seed))]
+def with_noise(sweeps: list[Sweep], draws: int, method: str = "rf", **settings: str) -> list[Result]:
+    return [result for seed in range(draws) for result in run(method, noisy(sweeps, NOISE, seed), **settings)]
 
 
 def reference_study(folder: Path, draws: int) -> None:
@@ -62,14 +68,19 @@ def reference_study(folder: Path, draws: int) -> None:
     score(f"{folder.name}, no noise", run("rf", sweeps), truth_of)
     score(f"{folder.name}, {draws} draws of noise", with_noise(sweeps, draws), truth_of)
     twoport_study(sweeps, draws)
-    scalings = [result for seed in range(draws) for result in run("rf-scaling", noisy(sweeps, NOISE, seed))]
     # The set's gm_w and cdb_w multiply functions of the bias, while ours are the values at one bias.
     laws = {name: value for name, value in truth["laws"].items() if name not in ("gm_w", "cdb_w")}
-    score(f"  rf-scaling, {draws} draws of noise", scalings, lambda _: laws)
+    score("  rf-scaling, no noise", run("rf-scaling", sweeps), lambda _: laws)
+    score(f"  rf-scaling, {draws} draws of noise", with_noise(sweeps, draws, "rf-scaling"), lambda _: laws)
     if "card" in truth:
         shortest = [sweep for sweep in sweeps if sweep.meta.get("l", 0.0) < 2e-7]
         score(f"{folder.name}, one length", run("rf", shortest), truth_of)
-        scaling_study(sweeps, card_text({"level": 8} | truth["card"]), truth["laws"])
+        low = {"band": "..6GHz", "stages": "lengths,cold"}
+        score(f"{folder.name}, to 6 GHz", run("rf", sweeps, **low), truth_of)
+        score(f"{folder.name}, to 6 GHz, {draws} draws of noise", with_noise(sweeps, draws, **low), truth_of)
+        core = card_text({"level": 8} | truth["card"])
+        scaling_study(sweeps, core, truth["laws"])
+        left_out_study(sweeps, core)
 
 
 def twoport_study(sweeps: list[Sweep], draws: int) -> None:
@@ -91,6 +102,17 @@ def scaling_study(sweeps: list[Sweep], core: str, laws: Values) -> None:
     [scaling] = run("rf-scaling", sweeps, core=core)
     score("  rf-scaling", [scaling], lambda _: laws)
     print("  fit %       ", "  ".join(f"{what} {100 * error:.2g}" for what, error in scaling.fit.items()))
+
+
+def left_out_study(sweeps: list[Sweep], core: str) -> None:
+    """The subcircuit's error in fT on the devices of each finger width, when it was fitted without them."""
+    devices = [sweep for sweep in sweeps if "w_finger" in sweep.meta]
+    for width in sorted({sweep.meta["w_finger"] for sweep in devices}):
+        others = [sweep for sweep in devices if sweep.meta["w_finger"] != width]
+        [result] = run("rf-scaling", sweeps, others.__contains__, core=core)
+        checks = {check.what: check.error for check in verify(replace(result, method="rf-scaling"), others, sweeps)}
+        error = checks["subcircuit's fT against devices left out of the fit"]
+        print(f"  without fingers of {1e6 * width:g} um, their fT is {100 * error:.2g} % off")
 
 
 def bsim3_study(name: str, wafer: Wafer) -> None:

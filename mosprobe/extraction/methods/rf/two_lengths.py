@@ -37,6 +37,8 @@ LEAST_THETA, LARGEST_THETA = -0.02, 5.0
 LEAST_LEVERAGE = 0.5
 # 1/V. The cold fit is linear in θ over a step this short, so the search ends there.
 SETTLED, NEWTON_STEPS = 0.03, 4
+# 1/V. The straight lines give a noisy θ. At one this far off the wrong circuit may have won, so the search runs again.
+FAR_START = 0.1
 # 1/V. The search stays within this range.
 SEARCHED = (-0.1, 3.0)
 _REMEDY = "Measure cold biases on a second gate length of the same width, or give it with --set theta="
@@ -119,18 +121,19 @@ class _Pair:
 
 @lru_cache(maxsize=4)
 def _common_theta(pair: _Pair, search: str | None, goal: float | None) -> tuple[float, ErrorBudget]:
+    """A first θ from the straight lines, and then a better one from the cold fits."""
     cold, options = [prepare(fet.cold) for fet in pair.fets], {"search": search, "goal": goal}
     signed = np.array([1.0, -pair.fets[1].width / pair.fets[0].width])
     gap_in_k = float(signed @ [data.k for data in cold])
-    from_lines = _gap([data.extrapolated() for data in cold], signed) / gap_in_k
-    fits = [fit_cold(data, float(np.clip(from_lines, *SEARCHED)), options) for data in cold]
-    if sum(fit.within_noise for fit in fits) == 1:
-        # The lines' θ is noisy, and may be all that keeps the slower channel from fitting.
-        with suppress(ExtractionError):
-            closer = float(np.clip(_agreeing_theta(cold, fits, signed)[0], *SEARCHED))
-            fits = [fit_cold(data, closer, options) for data in cold]
-    leverage = -_gap([fit.slopes("theta") for fit in fits], signed) / gap_in_k
-    return _slower_theta(cold, fits) if leverage < LEAST_LEVERAGE else _agreeing_theta(cold, fits, signed)
+    theta = _gap([data.extrapolated() for data in cold], signed) / gap_in_k
+    for _ in range(2):
+        start = float(np.clip(theta, *SEARCHED))
+        fits = [fit_cold(data, start, options) for data in cold]
+        leverage = -_gap([fit.slopes("theta") for fit in fits], signed) / gap_in_k
+        theta, error = _slower_theta(cold, fits) if leverage < LEAST_LEVERAGE else _agreeing_theta(cold, fits, signed)
+        if abs(theta - start) < FAR_START:
+            break
+    return theta, error
 
 
 def _gap(devices: Sequence[Mapping[str, float]], signed_widths: Array) -> float:

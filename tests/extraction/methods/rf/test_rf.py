@@ -242,3 +242,13 @@ def test_the_symmetry_of_a_cold_channel_parts_rs_from_rd_in_a_band_that_cannot_s
     for name, true in wafer.series(*SIZES[1]).items():
         found = result.parameters[name]
         assert abs(found.value - true) < 0.06 * true and found.stderr < 0.1 * true
+
+
+def test_theta_is_found_although_the_straight_lines_start_far_from_it():
+    """With this draw they give 0.13 /V, at which the circuit with a body wins."""
+    sweeps = noisy(Wafer(theta=0.4, sweep="lin 12 1G 45G").measure(), 1e-3, 6)
+    [result] = run("rf", sweeps, one_bias, stages="lengths,cold")
+    assert (result.verdict, step(result, "Cold fit").parameters["theta"].value) == (
+        "good",
+        pytest.approx(0.4, abs=0.03),
+    )
