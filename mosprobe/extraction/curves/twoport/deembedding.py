@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mosprobe.core.errors import ExtractionError
+from mosprobe.core.metadata import NO_DUMMIES
 from mosprobe.core.result import Concern, LeftOut, Step
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.curve import NOT_A_NUMBER, Curve, left_out
@@ -22,8 +23,6 @@ from mosprobe.models.network import remove_pads, s_to_y
 MODES = {"open-short": ("open", "short"), "open": ("open",), "none": ()}
 # From the least done to the most.
 KINDS = ("raw", "open", "open-short", "already")
-# The value of the `dummies` key for data that came de-embedded.
-ALREADY_DONE = "none"
 _IF_DONE = "If the data came de-embedded, say so with --set dummies=none."
 DEEMBED = choice("deembed", tuple(MODES), "the dummies to use, as far as they are stored", "open-short")
 
@@ -86,7 +85,7 @@ def _deembed_setup(sweeps: Sequence[Sweep], support: Sequence[Sweep], mode: str)
     if not len(band):
         reasons = "; ".join(dict.fromkeys(item.reason for item in left_out(measured.values())))
         raise ExtractionError(f"The S-parameters of {sweeps[0].label} have no usable point: {reasons}.")
-    if sweeps[0].meta.get("dummies") == ALREADY_DONE:
+    if sweeps[0].meta.get("dummies") == NO_DUMMIES:
         return Deembedding(list(_strip(measured, None)), "already", [], [])
     dummies, warnings = pick_dummies(sweeps[0], support, MODES[mode]) if MODES[mode] else ({}, [])
     if "open" not in dummies:

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from mosprobe.core.errors import ExtractionError
+from mosprobe.core.metadata import DUMMY_ROLES
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.dummies import name_of, pick_dummy
 from mosprobe.extraction.curves.twoport.sweeps import ports, scattering
 
-ROLES = ("open", "short")
 # A reflection weaker than this at the bottom of the band is a load or a thru, however lossy the pads are.
 LEAST_REFLECTION = 0.15
 _APPEARANCES = {"open": "an open", "short": "a short", "other": "neither an open nor a short"}
@@ -17,7 +17,7 @@ _APPEARANCES = {"open": "an open", "short": "a short", "other": "neither an open
 
 def pick_dummies(device: Sweep, support: Sequence[Sweep], wanted: Sequence[str]) -> tuple[dict[str, Sweep], list[str]]:
     """Those of the `wanted` roles that are stored, by role, and any warnings."""
-    sparams = (item for item in support if item.kind == "sparam" and item.meta.get("role") in ROLES)
+    sparams = (item for item in support if item.kind == "sparam" and item.meta.get("role") in DUMMY_ROLES)
     pool = [item for item in sparams if ports(item) == ports(device)]
     picks = {"open": pick_dummy(device, pool, "open")}
     picks["short"] = pick_dummy(device, pool, "short", picks["open"].sweep)

@@ -50,6 +50,7 @@ class Fixture:
                 warnings.append(f"{lacks}, and was interpolated there.")
         return warnings
 
+    @np.errstate(all="ignore")
     def step(self, summary: str) -> Step:
         """The open as a Π of capacitors and the short as a T of R + L, with their flatness over frequency."""
         f = self._measured["open"][0][self.covers(self._measured["open"][0])]
@@ -66,22 +67,17 @@ class Fixture:
         for part, axis, unit, curves in plots:
             parameters |= {name: plateau(f, curve, unit, PAD_BAND) for name, curve in curves.items()}
             figures += frequency_figures(f"{part} {axis.label.lower()}", axis, f, curves, parameters, caption)
-        return Step("De-embedding", summary, parameters | _pad_loss(f, pads), [*figures, _loss_figure(f, pads)])
-
-
-@np.errstate(all="ignore")
-def _pad_loss(f: Array, pads: Mapping[str, Array]) -> dict[str, Parameter]:
-    """Each pad's dissipation factor Re Y/Im Y, which is zero for the ideal capacitor of the paper's Fig. 2."""
-    return {f"open_loss{arm}": plateau(f, y.real / y.imag, "", PAD_BAND) for arm, y in pads.items() if arm != "12"}
+        to_ground = {arm: y for arm, y in pads.items() if arm != "12"}
+        # The dissipation factor, which is zero for the ideal capacitor of the paper's Fig. 2.
+        parameters |= {f"open_loss{arm}": plateau(f, y.real / y.imag, "", PAD_BAND) for arm, y in to_ground.items()}
+        return Step("De-embedding", summary, parameters, [*figures, _loss_figure(f, to_ground)])
 
 
 def _loss_figure(f: Array, pads: Mapping[str, Array]) -> Figure:
     series = []
-    for arm, y in ((arm, y) for arm, y in pads.items() if arm != "12"):
-        series += [
-            thinned(f"pad {arm}", f, y.real, most=MOST_POINTS),
-            thinned(f"pad {arm}", f, y.imag / 100, "dashed", MOST_POINTS),
-        ]
+    for arm, y in pads.items():
+        series.append(thinned(f"pad {arm}", f, y.real, most=MOST_POINTS))
+        series.append(thinned(f"pad {arm}", f, y.imag / 100, "dashed", MOST_POINTS))
     caption = "Re Y of the open. Dashed: a hundredth of its Im Y, where a pad with a Q of 100 would lie."
     return Figure("Pad loss", FREQUENCY, Axis("Conductance", "uS"), series, caption=caption)
 

@@ -17,6 +17,8 @@ from mosprobe.extraction.fitting import Fit, linear_fit
 DEFICIT = 0.4
 # With a smaller dissipation factor, a pad's loss is mostly noise.
 LOSSY = 0.2
+# A port whose conductance is so many times the susceptance of its pad may truly be inductive.
+CONDUCTS_WELL = 10.0
 # Standard errors by which a deficit must stand out of the noise.
 CLEAR = 5.0
 # Fewer frequencies than this show no trend. Of a device's many biases, so many are asked.
@@ -40,20 +42,24 @@ def _sign(network: TwoPort, y_open: Array, z_leads: Array | None) -> str:
 
 
 def _lacks_pad(network: TwoPort, y_open: Array, port: int) -> bool:
-    """Judged by the port's capacitance to ground, low in the band. One that conducts well may truly be inductive."""
-    low = slice(max(FEWEST_POINTS, len(network.f) // 4))
+    """Judged by the port's capacitance to ground, low in the band."""
+    low = _lowest_quarter(network)
     f, (inner, raw, pad) = network.f[low], (_to_ground(y[low], port) for y in (network.y, network.raw_y, y_open))
     left = linear_fit({"share": pad.imag}, inner.imag)
-    capacitive = raw.imag[-1] > 0 and np.median(inner.real / f) * f[-1] < 10 * pad.imag[-1]
+    capacitive = raw.imag[-1] > 0 and np.median(inner.real / f) * f[-1] < CONDUCTS_WELL * pad.imag[-1]
     return bool(capacitive and left.values["share"] < -max(DEFICIT, CLEAR * left.stderr["share"]))
 
 
 def _lacks_loss(network: TwoPort, y_open: Array, port: int) -> bool:
     """Judged by Re Y low in the band, where the pads are lossy enough to tell."""
-    low = slice(max(FEWEST_POINTS, len(network.f) // 4))
+    low = _lowest_quarter(network)
     inner, raw, pad = (y[low, port, port] for y in (network.y, network.raw_y, y_open))
     lossy = np.median(pad.real / pad.imag) > LOSSY
     return bool(lossy and np.median(raw.real) > 0 and np.median(inner.real / pad.real) < -DEFICIT)
+
+
+def _lowest_quarter(network: TwoPort) -> slice:
+    return slice(max(FEWEST_POINTS, len(network.f) // 4))
 
 
 def _to_ground(y: Array, port: int) -> Array:

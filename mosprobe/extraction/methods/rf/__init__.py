@@ -1,6 +1,6 @@
 """The `rf` method. Start reading at `method.py`. The names here are the steps that `rf-scaling` builds on."""
 
-from mosprobe.extraction.methods.rf.card import LEAST_RESISTANCE, circuit_lines
+from mosprobe.extraction.methods.rf.card import LEAST_RESISTANCE, SAME_CIRCUIT, circuit_lines
 from mosprobe.extraction.methods.rf.cold import channel_law, has_cold_series, prepare
 from mosprobe.extraction.methods.rf.direct import (
     CLEAR_OF_ZERO,
@@ -16,8 +16,8 @@ from mosprobe.extraction.methods.rf.transistors import NEEDS, Fet, families, is_
 from mosprobe.extraction.methods.rf.two_lengths import LARGEST_THETA, Degradation, find_degradation
 
 __all__ = [
-    "CLEAR_OF_ZERO", "EFFECTIVE", "LARGEST_THETA", "LEAST_RESISTANCE", "NEEDS", "SHARED_OPTIONS", "STAGES",
-    "Degradation", "Fet", "HotFit", "Resistances", "channel_law", "channel_off", "circuit_lines", "constraints_on",
-    "families", "find_degradation", "find_resistances", "fit_hot", "fixed_values", "has_cold_series", "is_hot",
-    "load_fet", "low_frequency_curves", "main_elements", "misread", "prepare", "relatives",
+    "CLEAR_OF_ZERO", "EFFECTIVE", "LARGEST_THETA", "LEAST_RESISTANCE", "NEEDS", "SAME_CIRCUIT", "SHARED_OPTIONS",
+    "STAGES", "Degradation", "Fet", "HotFit", "Resistances", "channel_law", "channel_off", "circuit_lines",
+    "constraints_on", "families", "find_degradation", "find_resistances", "fit_hot", "fixed_values", "has_cold_series",
+    "is_hot", "load_fet", "low_frequency_curves", "main_elements", "misread", "prepare", "relatives",
 ]  # fmt: skip

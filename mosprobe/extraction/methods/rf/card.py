@@ -12,6 +12,8 @@ from mosprobe.simulators.card_text import NGSPICE, number
 
 # SPICE has no resistor of zero ohms.
 LEAST_RESISTANCE = 1e-3
+# The relative error by which that and the rounding of its values may part a card from our own circuit.
+SAME_CIRCUIT = 1e-3
 
 
 @dataclass(frozen=True)

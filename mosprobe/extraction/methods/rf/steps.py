@@ -14,7 +14,7 @@ from mosprobe.extraction.curves.twoport.bands import near_band, plateau
 from mosprobe.extraction.curves.twoport.figures import FREQUENCY, MOST_POINTS, bias_axis, frequency_figures
 from mosprobe.extraction.curves.twoport.sweeps import TwoPort
 from mosprobe.extraction.display import evenly
-from mosprobe.extraction.fitting import skips
+from mosprobe.extraction.fitting import line_fit, skips
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.rf.circuit_fit import CircuitFit
 from mosprobe.extraction.methods.rf.cold import ColdData, channel_resistance, resistive_parts
@@ -79,7 +79,7 @@ def paper_substrate(f: Array, output: Array, gds: float) -> Step:
     """Eq. 6: Rdb = Re 1/(Yo − gds) and Cds = d(Im Yo)/dω. It neglects Cds in the one, and Cdb in the other."""
     top = (PAPER_BAND * f[-1], f[-1])
     inside = near_band(f, top)
-    cds = np.polyfit(2 * np.pi * f[inside], output[inside].imag, 1)[0]
+    cds = line_fit(2 * np.pi * f[inside], output[inside].imag).values["slope"]
     rdb = plateau(f, np.nan_to_num((1 / (output - gds)).real), "ohm", top)
     summary = "For comparison only: it gives rdb too low and cds too high."
     return Step("The paper's eq. 6", summary, {"rdb": rdb, "cds": Parameter.fitted(cds, None, "F")})

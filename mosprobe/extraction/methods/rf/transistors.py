@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mosprobe.core.device import Device
+from mosprobe.core.metadata import DUMMY_ROLES
 from mosprobe.core.result import LeftOut
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.grouping import (
@@ -16,7 +17,7 @@ from mosprobe.extraction.curves.grouping import (
     grouped,
     identity,
     surroundings,
-)  # fmt: skip
+)
 from mosprobe.extraction.curves.twoport.deembedding import Deembedding, deembed
 from mosprobe.extraction.curves.twoport.naming import device_name
 from mosprobe.extraction.curves.twoport.sweeps import TwoPort, gain_direction, ports, reference, scattering
@@ -70,7 +71,7 @@ class Fet:
 def is_fet(sweep: Sweep) -> bool:
     """With no bias, role or structure on record, only its gain shows that a two-port is a transistor."""
     role, structure = sweep.meta.get("role"), sweep.meta.get("structure")
-    if sweep.kind != "sparam" or ports(sweep) != 2 or role in ("open", "short"):
+    if sweep.kind != "sparam" or ports(sweep) != 2 or role in DUMMY_ROLES:
         return False
     if structure not in (None, "transistor") or ("vg" not in sweep and _NOT_FETS & bias_of(sweep).keys()):
         return False
@@ -124,14 +125,16 @@ def load_fet(sweeps: Sequence[Sweep], support: Sequence[Sweep], mode: str, band:
     deembedding = deembed(sweeps, support, mode)
     networks = [network.within(band) if band else network for network in deembedding.networks]
     reasons = {network: reason for network in networks if (reason := _unusable(network))}
-    hot = [network for network in networks if network not in reasons and is_hot(network.sweep)]
-    rest = {network: _conductance(network) for network in networks if network not in reasons and network not in hot}
-    floor = max(OFF_CONDUCTANCE, OFF_SHARE * max(rest.values(), default=0.0))
-    on = [network for network in rest if rest[network] >= floor]
-    reasons |= {network: reason for network in rest if (reason := _contradiction(network, on))}
+    usable = [network for network in networks if network not in reasons]
+    hot = [network for network in usable if is_hot(network.sweep)]
+
+    conductance = {network: _conductance(network) for network in usable if network not in hot}
+    floor = max(OFF_CONDUCTANCE, OFF_SHARE * max(conductance.values(), default=0.0))
+    on = [network for network, siemens in conductance.items() if siemens >= floor]
+    reasons |= {network: reason for network in conductance if (reason := _contradiction(network, on))}
     cold = [network for network in on if network not in reasons]
-    unbiased = [network for network in rest if network not in on and network not in reasons]
-    off = min(unbiased, key=lambda network: _volts(network, "vg") + _volts(network, "vd"), default=None)
+    closed = [network for network in conductance if network not in on and network not in reasons]
+    off = min(closed, key=lambda network: _volts(network, "vg") + _volts(network, "vd"), default=None)
     left_out = [LeftOut(network.sweep.id, reason) for network, reason in reasons.items()]
     return Fet(sweeps[0], deembedding, off, cold, hot, left_out)
 

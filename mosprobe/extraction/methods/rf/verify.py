@@ -10,7 +10,7 @@ from mosprobe.extraction.curves.twoport.deembedding import deembed
 from mosprobe.extraction.curves.twoport.sweeps import in_band
 from mosprobe.extraction.display import shown_points
 from mosprobe.extraction.fitting import rms
-from mosprobe.extraction.methods.rf.card import SYNTAXES, RfRecord
+from mosprobe.extraction.methods.rf.card import SAME_CIRCUIT, SYNTAXES, RfRecord
 from mosprobe.extraction.methods.rf.circuit_fit import S_FIT
 from mosprobe.models.network import y_to_s
 from mosprobe.models.rf_circuit import circuit_y
@@ -28,6 +28,6 @@ def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) ->
     simulated = y_to_s(admittances(SYNTAXES["spice"].text(result), [(device, {})], f)[0])
     ours = y_to_s(circuit_y(record.elements, f))
     return [
-        Check("S against our model", "ngspice", rms(simulated - ours) / rms(ours), 1e-3),
+        Check("S against our model", "ngspice", rms(simulated - ours) / rms(ours), SAME_CIRCUIT),
         Check("S against the measurement", "ngspice", rms(simulated - measured) / rms(measured), S_FIT.poor),
     ]

@@ -35,6 +35,7 @@ LEAST_SHARE_OF_FT = 0.2
 SHARES_OF_BAND = np.array([0.2, 0.5, 1.0])
 # An fMAX with a larger relative error, or more times fT than this, comes from a U near its pole and says nothing.
 VAGUE_FMAX, MOST_FMAX_OVER_FT = 0.05, 8.0
+# Hz. Where a simulated subcircuit stands for ω = 0.
 QUASI_STATIC = np.array([1e7])
 
 Quantities = Mapping[str, Array]

@@ -10,7 +10,7 @@ from mosprobe.extraction.cards import model_name
 from mosprobe.extraction.check import Check
 from mosprobe.extraction.curves.grouping import identity
 from mosprobe.extraction.fitting import rms
-from mosprobe.extraction.methods.rf import LEAST_RESISTANCE, relatives
+from mosprobe.extraction.methods.rf import LEAST_RESISTANCE, SAME_CIRCUIT, relatives
 from mosprobe.extraction.methods.rf_scaling.card import SMALL_SIGNAL, SYNTAXES, ScalingRecord
 from mosprobe.extraction.methods.rf_scaling.comparison import LIMITS, active_points, compare
 from mosprobe.extraction.methods.rf_scaling.evaluate import small_signal_y
@@ -52,7 +52,9 @@ def _laws_check(record: ScalingRecord, linear: Simulation) -> Check:
     sizes = [Size(*size) for size in record.sizes]
     simulated = y_to_s(linear.y([(size._asdict(), {}) for size in sizes], _FREQUENCIES))
     ours = [y_to_s(small_signal_y(record.laws, size, _FREQUENCIES)) for size in sizes]
-    return Check("small-signal S against our laws", "ngspice", rms(simulated - ours) / rms(np.array(ours)), 1e-3)
+    return Check(
+        "small-signal S against our laws", "ngspice", rms(simulated - ours) / rms(np.array(ours)), SAME_CIRCUIT
+    )
 
 
 def _comparisons(
@@ -77,4 +79,4 @@ def _stand_in_check(record: ScalingRecord, wrapped: Simulation) -> Check:
     with_gate, without = np.linalg.inv(wrapped.y(devices, _FREQUENCIES[-1:])[:, 0])[:, 0, 0].real
     expected = max(elements_at({**record.laws, "rg_w": 0.0}, size)["rg"], LEAST_RESISTANCE)
     error = abs((with_gate - without + LEAST_RESISTANCE) / expected - 1)
-    return Check("subcircuit's Rg around a stand-in core (no core was given)", "ngspice", error, 1e-3)
+    return Check("subcircuit's Rg around a stand-in core (no core was given)", "ngspice", error, SAME_CIRCUIT)

@@ -19,7 +19,7 @@ from mosprobe.extraction.curves.twoport.gains import (
     oscillation_frequency,
     transit_frequency,
     usual_spot,
-)  # fmt: skip
+)
 from mosprobe.extraction.curves.twoport.naming import conditions_of, device_name
 from mosprobe.extraction.curves.twoport.sweeps import TwoPort, in_band, ports
 from mosprobe.extraction.method import DUMMIES, Method, Options
