@@ -14,6 +14,8 @@ from mosprobe.extraction.fitting.error_budget import ErrorBudget
 
 # A median needs three points to show its scatter. A band with fewer is replaced by the five points nearest to it.
 FEWEST_IN_BAND, NEAREST_TO_BAND = 3, 5
+# In standard deviations. No point adds more than this to the scatter.
+FARTHEST = 3.0
 # The limit at ω = 0 is that of a polynomial of at most this degree, with this many points or more for each term.
 HIGHEST_DEGREE, POINTS_PER_TERM = 6, 2.5
 # Where that does not follow the curve, the band is halved, as long as it spans this ratio of frequencies.
@@ -39,7 +41,9 @@ def plateau(f: Array, curve: Array, unit: str, band: tuple[float, float]) -> Par
     """The median over the band. Its note gives the flatness: how far nine in ten points from there upwards stray."""
     inside = near_band(f, band)
     value, count, start = float(np.median(curve[inside])), inside.sum(), f[inside][0]
-    sigma = SIGMA_PER_MEDIAN * np.median(np.abs(curve[inside] - value))
+    # The median of a dozen deviations is itself a third off, so it serves only to keep outliers from their mean.
+    deviations = np.abs(curve[inside] - value)
+    sigma = np.sqrt(np.pi / 2) * np.mean(np.minimum(deviations, FARTHEST * SIGMA_PER_MEDIAN * np.median(deviations)))
     stderr = sigma * np.sqrt(np.pi / 2 / count) if count >= FEWEST_IN_BAND else None
     stray = np.quantile(np.abs(curve[f >= start] - value), 0.9)
     amount = f"{100 * stray / abs(value):.1f} %" if stray < abs(value) else rounded(stray, unit, 2)

@@ -4,17 +4,17 @@ import numpy as np
 
 from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.curves.noise import roughness
-from mosprobe.extraction.fitting import rms
+from mosprobe.extraction.fitting import linear_fit
 from mosprobe.models.network import current_gain, unilateral_gain
 
 # Hz. The usual choice: clear of the analyser's noise in Y11, and well below any fT worth quoting.
 SPOT_FREQUENCY = 10e9
 # A device has gain if the median over its lowest few frequencies exceeds one.
 LOWEST = slice(3)
-# So many points around the spot frequency show its noise, if the sweep has at least the smaller number. A noise that is
-# judged from half a dozen points is itself a third off.
-AROUND_SPOT, FEWEST_AROUND_SPOT = 41, 5
+# The points within this share of the spot frequency show its noise. Further off, a real analyser's is quite different.
+AROUND_SPOT = 0.5
+# If they are fewer than the first number, so many of the nearest serve. Fewer than the second show no noise.
+NEAREST_TO_SPOT, FEWEST_FOR_NOISE = 9, 7
 # 1/U must lie so many standard errors above zero, or else fMAX may be infinite.
 CLEAR_LOSS = 2.0
 
@@ -54,10 +54,16 @@ def oscillation_frequency(f: Array, y: Array, spot: float) -> Parameter:
 
 
 def _at_spot(f: Array, curve: Array, spot: float, power: int) -> tuple[float, float]:
-    """The curve at one frequency, and the noise of a point there (NaN if unknown), which falls as 1/f^`power`."""
-    value = float(np.interp(spot, f, curve))
-    near = np.sort(np.argsort(np.abs(f - spot), kind="stable")[:AROUND_SPOT])
-    if len(near) < FEWEST_AROUND_SPOT or not np.isfinite(curve[near]).all():
+    """The curve at one frequency, and the scatter of the points nearby about a cubic (NaN if they are too few).
+
+    Their noise falls as 1/f^`power`. Judged with ν degrees of freedom it is itself uncertain, which Student's t puts
+    at a factor ν/(ν − 2) in the variance.
+    """
+    value, offset = float(np.interp(spot, f, curve)), f / spot - 1
+    count = max(int(np.sum(np.abs(offset) <= AROUND_SPOT)), NEAREST_TO_SPOT)
+    near = np.argsort(np.abs(offset), kind="stable")[:count]
+    if len(near) < FEWEST_FOR_NOISE or not np.isfinite(curve[near]).all():
         return value, float("nan")
-    x = f[near] / spot
-    return value, rms(roughness(x, curve[near] * x**power)[2:-2])
+    terms = {f"x{degree}": offset[near] ** degree for degree in range(4)}
+    freedom = len(near) - len(terms)
+    return value, float(np.sqrt(linear_fit(terms, curve[near], (f[near] / spot) ** power).cost / (freedom - 2)))
