@@ -35,8 +35,8 @@ LEAST_THETA, LARGEST_THETA = -0.02, 5.0
 # A slow channel shows θ at high frequency, so its fit resists a wrong one. If θ then moves the gap between two lengths
 # by less than this share of what their K say, that gap closes only by chance.
 LEAST_LEVERAGE = 0.5
-# 1/V. The cold fit is linear in θ over a step this short, so the search ends there.
-SETTLED, NEWTON_STEPS = 0.03, 4
+# 1/V. After a Newton step this short, θ is right to 10⁻⁵, so the search ends there.
+SETTLED, NEWTON_STEPS = 0.003, 5
 # 1/V. The straight lines give a noisy θ. At one this far off the wrong circuit may have won, so the search runs again.
 FAR_START = 0.1
 # 1/V. The search stays within this range.

@@ -1,7 +1,7 @@
 """The `rf-scaling` method: the small-signal circuit's laws over finger width, finger count and gate length."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -87,7 +87,7 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
         concerns=[*(Concern("doubtful", doubt) for doubt in doubts), *missed_goal(options, _s_error(family, match))],
         sweeps=_sweeps_used(family),
         left_out=[*family.left_out, *_points_left_out(family)],
-        steps=[*_steps(family), *match.steps],
+        steps=[*_steps(family, found), *match.steps],
         model=record.to_json() if match.settings else {},
     )
     return [result]
@@ -111,7 +111,7 @@ def _s_error(family: FamilyFit, match: Match) -> float:
 def _biases(family: FamilyFit, found: Mapping[str, Parameter]) -> dict[str, Parameter]:
     """A law misreads its coefficient as all its devices misread the element."""
     marked = {}
-    for name in _REPORTED:
+    for name in found:
         element = SERIES_LAWS.get(name, name.removesuffix("_w"))
         own = [member.found[element] for member in family.members if element in member.found]
         if len(biases := {item.bias for item in own if item.value}) == 1:
@@ -131,22 +131,24 @@ def _ft_error(family: FamilyFit) -> dict[str, float]:
     return {"ft_rms": rms(errors)} if len(errors) else {}
 
 
-def _steps(family: FamilyFit) -> list[Step]:
+def _steps(family: FamilyFit, found: Mapping[str, Parameter]) -> list[Step]:
+    def shown(names: Iterable[str]) -> dict[str, Parameter]:
+        return {name: found[name] for name in names}
+
     laws, own, pool = family.values, family.members, family.pool
-    series = {**family.series.parameters, "theta": family.theta}
     hot = [*figures.law_figures(figures.HOT_PLOTS, own, laws), *figures.length_figure(own, laws)]
     return [
         Step(
             "Series resistances",
             "Rg = (rsh_gate·Wf/(3·ngcon²·L) + r_contact)/N + rg_w/W, whose last term is leftover channel resistance.",
-            series,
+            shown(family.series.parameters) | {"theta": family.theta},
             figures.law_figures(figures.SERIES_PLOTS, pool, laws),
         ),
-        Step("Channel off", "", family.off.parameters, figures.law_figures(figures.OFF_PLOTS, pool, laws)),
+        Step("Channel off", "", shown(family.off.parameters), figures.law_figures(figures.OFF_PLOTS, pool, laws)),
         Step(
             "At the reference bias",
             "Cgs = W·(cgs_w + c_area·(L − l_ref)) + N·cgb_finger. Each x_w is multiplied by (L/l_ref)^x_exp.",
-            {**family.hot.parameters, **derived(family.hot.parameters, family.l_ref)},
+            shown([*family.hot.parameters, "cgs_overlap", "w_half"]),
             [*hot, *figures.speed_figure(own, laws)],
         ),
     ]

@@ -14,6 +14,7 @@ from mosprobe.mocks.process import Process
 from mosprobe.mocks.truth import truth
 from mosprobe.pipeline.extracting.borrowing import borrowed_settings
 from mosprobe.pipeline.extracting.results import find_results
+from tests.extraction.methods.rf.wafer import step
 from tests.needs import ROOT, program
 
 # Each is about ten times too large, or ten times a usual value where the fit found little.
@@ -48,6 +49,11 @@ def test_the_familys_own_card_is_the_core_and_the_file_stands_alone(demo, stored
 def test_an_rgd_that_the_other_losses_hide_is_not_reported_as_zero(stored):
     found = stored[0].steps[-1].parameters["rfd_w"]
     assert found.value is None or found.value == pytest.approx(Process().rf_laws(300.15).rgd_w, abs=2 * found.stderr)
+
+
+def test_a_step_shows_a_coefficient_with_the_error_and_the_bias_of_the_main_table(stored):
+    result, _ = stored
+    assert step(result, "At the reference bias").parameters["cgb_finger"] == result.parameters["cgb_finger"]
 
 
 def test_no_card_is_borrowed_from_another_family_or_against_the_users_word(demo, stored):
