@@ -41,6 +41,11 @@ class ColdData:
     vt: float
     k: float
 
+    @property
+    def vd(self) -> Array:
+        """Each sweep's drain voltage; zero if it is not recorded."""
+        return np.array([network.sweep.level("vd") or 0.0 for network in self.networks])
+
     def extrapolated(self, theta: float = 0.0) -> dict[str, float]:
         """Rg, Rs and Rd where the lines reach a channel of no resistance."""
         channel = channel_resistance({"k": self.k, "vt": self.vt, "theta": theta}, self.vg)

@@ -127,7 +127,7 @@ def _first_guess(data: ColdData, theta: float, options: Options) -> list[Unknown
 
 def _skew_tolerance(data: ColdData) -> float:
     """With x = Vds/(Vgs − Vt), a channel has (Cgs − Cgd)/Cgg = x/3 + x²/6 + …. The law has x/3, at one Vds."""
-    x = np.array([own.sweep.level("vd") or 0.0 for own in data.networks]) / abs(data.vg[0] - data.vt)
+    x = data.vd / abs(data.vg[0] - data.vt)
     return float(SKEW_TOLERANCE + np.ptp(x) / 3 + np.max(x**2) / 6)
 
 

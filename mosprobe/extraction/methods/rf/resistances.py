@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import Concern, LeftOut, Parameter
 from mosprobe.extraction.display import rounded
@@ -32,6 +34,8 @@ UNKNOWN_THETA = ErrorBudget({"unknown theta": 0.25})
 # No real channel follows its law exactly, or has one θ at two lengths; and no real source and drain are quite alike.
 # On BSIM3v3 and charge-sheet transistors that acts like this error in θ (1/V), and moves this share of Rs + Rd.
 CHANNEL_LAW, UNSURE_SPLIT = ErrorBudget({"channel law": 0.03}), 0.025
+# 1/V². A cold drain voltage bends that law, the more so the shorter the gate, like this error in θ for each volt.
+COLD_DRAIN_EFFECT = 1.2
 _WITHOUT_THETA = "rests on an assumed theta"
 
 
@@ -88,7 +92,7 @@ def _from_cold_fit(fet: Fet, degradation: Degradation, options: Options) -> Resi
     if theta is None and settled:
         fit = refit_cold(data, fit, own, freed="theta")
     _check_fit(fit, fet)
-    errors = _errors(fit, degradation.error)
+    errors = _errors(fit, data, degradation.error)
     parameters = {
         name: _judged(fit.values[name], errors[name].stderr)
         if name in errors and name not in fit.found.at_bound
@@ -102,7 +106,7 @@ def _from_cold_fit(fet: Fet, degradation: Degradation, options: Options) -> Resi
         effect = "so rg, rs and rd may be a third off"
         doubts.append(f"Mobility degradation is {source}, {effect}. theta: {degradation.theta.note}")
         if assumed:
-            errors = _errors(fit, UNKNOWN_THETA)
+            errors = _errors(fit, data, UNKNOWN_THETA)
             for name in (name for name in errors if parameters[name].value):
                 parameters[name] = replace(parameters[name], stderr=errors[name].stderr).biased(_WITHOUT_THETA)
     values = {name: max(fit.values[name], 0.0) for name in SERIES}
@@ -124,11 +128,12 @@ def _check_fit(fit: CircuitFit, fet: Fet) -> None:
         raise ExtractionError(f"The cold sweeps miss the circuit by {fit.s_rms:.1%} rms in S; {remedy}.")
 
 
-def _errors(fit: CircuitFit, theta_error: ErrorBudget) -> dict[str, ErrorBudget]:
+def _errors(fit: CircuitFit, data: ColdData, theta_error: ErrorBudget) -> dict[str, ErrorBudget]:
     """Unless the device is the paper's very circuit, they allow for what a fit absorbs without trace."""
     exact = fit.within_noise and not has_body(fit)
-    of_held = {} if "theta" in fit.found.names else {"theta": theta_error if exact else theta_error + CHANNEL_LAW}
-    errors = fit.errors(SERIES, of_held)
+    if not exact:
+        theta_error += CHANNEL_LAW + ErrorBudget({"cold drain": COLD_DRAIN_EFFECT * np.abs(data.vd).max()})
+    errors = fit.errors(SERIES, {} if "theta" in fit.found.names else {"theta": theta_error})
     if not exact and {"rs", "rd"} <= errors.keys():
         moved = ErrorBudget({"split": UNSURE_SPLIT * (fit.values["rs"] + fit.values["rd"])})
         errors |= {"rs": errors["rs"] + moved, "rd": errors["rd"] - moved}

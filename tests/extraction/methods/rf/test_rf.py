@@ -252,3 +252,11 @@ def test_theta_is_found_although_the_straight_lines_start_far_from_it():
         "good",
         pytest.approx(0.4, abs=0.03),
     )
+
+
+def test_a_cold_drain_voltage_of_a_tenth_of_a_volt_shows_in_the_errors():
+    """It puts rd a quarter off, which the errors of sweeps at 10 mV would miss four times over."""
+    wafer = Wafer(lumped=False, sizes=SIZES[1::2], cold_vd=0.1, hot=((1.2, 1.5),), sweep="lin 30 0.2G 39.2G")
+    [result] = run("rf", wafer.measure(), lambda sweep: sweep.meta["l"] < 3e-7, stages="lengths,cold")
+    for name, true in wafer.series(*SIZES[1]).items():
+        assert result.parameters[name].value == pytest.approx(true, abs=2 * result.parameters[name].stderr)

@@ -43,6 +43,7 @@ class Wafer:
     lumped: bool = True
     sizes: tuple = SIZES
     cold: tuple = (0.8, 1.0, 1.3, 1.8)
+    cold_vd: float = 0.01
     hot: tuple = ((0.8, 1.5), (1.2, 1.5))
     off: bool = True
     theta: float = 0.0
@@ -95,7 +96,7 @@ class Wafer:
         """The dummies, then each device's off, cold and hot sweeps, with ids from 1."""
         program("ngspice")
         sign = 1 if self.polarity == "n" else -1
-        biases = [("off", 0.0, 0.0)] * self.off + [("cold", vg, 0.01) for vg in self.cold]
+        biases = [("off", 0.0, 0.0)] * self.off + [("cold", vg, self.cold_vd) for vg in self.cold]
         biases += [("hot", vg, vd) for vg, vd in self.hot]
         cases = [({"role": "open"}, {}, ""), ({"role": "short"}, {}, "Vg g s 0\nVd d s 0")]
         for l, wf, nf in self.sizes:
