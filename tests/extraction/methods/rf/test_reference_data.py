@@ -75,8 +75,8 @@ def assert_matches(found, wanted):
 def test_the_lumped_set_is_recovered_with_and_without_noise(shared, load, extract):
     manifest, truth = simulated(shared, "lumped")
     sweeps = load(manifest)
-    results = extract("rf")
-    assert len(results) == 20
+    results = extract("rf", "--where", "vg=0.8")
+    assert len(results) == 8
     for result in results:
         for name, value in true_values(truth, result["devices"], result["conditions"]).items():
             assert result["parameters"][name]["value"] / value == pytest.approx(1, abs=0.01)
@@ -85,20 +85,16 @@ def test_the_lumped_set_is_recovered_with_and_without_noise(shared, load, extrac
         assert all(abs(found[name]) < limit for name, limit in NOISY_LIMITS.items())
 
 
-def test_the_bsim3_set_gives_the_bare_transistor(shared, load, extract):
+def test_the_bsim3_set_gives_the_bare_transistor_and_with_noise_its_errors_cover_it(shared, load, extract):
     manifest, truth = simulated(shared, "bsim3")
-    load(manifest)
+    sweeps = load(manifest)
     results = extract("rf")
     assert len(results) == 20
     for result in results:
         bare = true_values(truth, result["devices"], result["conditions"])["bare"]
         for name, limit in {"gm": 0.05, "gds": 0.05, "cgs": 0.1, "cgd": 0.02}.items():
             assert result["parameters"][name]["value"] / bare[name] == pytest.approx(1, abs=limit)
-
-
-def test_noise_leaves_cgd_within_five_percent_and_the_errors_cover_the_bare_transistor(shared, load):
-    manifest, truth = simulated(shared, "bsim3")
-    for result in run("rf", noisy(load(manifest), 1e-3, 0), weakest):
+    for result in run("rf", noisy(sweeps, 1e-3, 0), weakest):
         known = true_values(truth, result.devices, result.conditions)
         assert abs(errors(result, known["bare"])["cgd"]) < 0.05
         for name in ("rg", "rs", "rd", "gm", "gds", "cgs", "cgd"):

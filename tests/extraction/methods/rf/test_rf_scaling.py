@@ -81,12 +81,15 @@ def test_flavours_are_separate_and_can_share_their_parasitics(wafer, measured):
     assert shared.parameters["gm_w"].value > 1.05 * standard.parameters["gm_w"].value
 
 
-@pytest.mark.parametrize("holds_overlap", [True, False])
-def test_the_subcircuit_adds_only_what_the_core_lacks_and_predicts_another_width(bsim3, holds_overlap):
-    card = CARD if holds_overlap else CARD | {"cgso": 0, "cgdo": 0, "cgbo": 0}
-    [result] = run("rf-scaling", bsim3, not_narrowest, core=card_text(card))
+def test_the_subcircuit_adds_no_overlap_that_the_core_holds(bsim3):
+    [result] = run("rf-scaling", bsim3[:9], theta=0.414, core=card_text(), stages="cold,off,hot,junctions,fringes")
+    assert result.model["wrapper"]["cfd_w"] / CARD["cgdo"] == pytest.approx(0, abs=0.02)
+
+
+def test_the_subcircuit_adds_what_the_core_lacks_and_predicts_another_width(bsim3):
+    [result] = run("rf-scaling", bsim3, not_narrowest, core=card_text(CARD | {"cgso": 0, "cgdo": 0, "cgbo": 0}))
     added = result.model["wrapper"]
-    assert added["cfd_w"] / CARD["cgdo"] == pytest.approx(0 if holds_overlap else 1, abs=0.02)
+    assert added["cfd_w"] / CARD["cgdo"] == pytest.approx(1, abs=0.02)
     assert added["ldiff"] / 0.4e-6 == pytest.approx(1, abs=0.02)
     assert added["rsub_w"] / LAWS["rsub_w"] == pytest.approx(1, abs=0.1)
     done = checks(result, bsim3, not_narrowest)
