@@ -31,6 +31,10 @@ BENDS_GEOMETRY = 0.005
 INVERSION_LIT, INVERSION_UNLIT = (0.02, 3.0), (0.002, 1.5)
 # A gate doped beyond this is tried as an ideal one, which is kept if it lowers χ² by this much (2 σ).
 NEARLY_METAL, IDEAL_GATE_EVIDENCE = 0.3 * METAL_GATE, 4.0
+# Another QMC is named if it leaves less than these shares of the misfit in shape and of the rms error.
+RIVAL_MISFIT, RIVAL_RMS = 0.5, 0.9
+# A missing fringe is named if the misfit is this many times what it would be with one, and above the second figure.
+FRINGE_HELPS, FRINGE_MATTERS = 3, 0.002
 # F/m. Several times the overlap and fringe of any process.
 LARGEST_FRINGE = 2e-9
 # These are fitted only if the user frees them.
@@ -58,13 +62,14 @@ def fit_electrostatics(work: WorkingCard, selection: Selection) -> tuple[Step, C
     names = [name for name in search.names if name not in floating]
     negative = any(is_negative(crossing.values[name], crossing.stderr.get(name, np.inf)) for name in FRINGE)
     if unknown or negative or search.misfit > BENDS_GEOMETRY:
-        for name in (name for name in crossing.geometry if not work.freed([name])):
+        adopted = [name for name in crossing.geometry if not work.freed([name])]
+        for name in adopted:
             work.adopt(name, crossing.values[name], crossing.stderr[name], "from the crossings")
-            names = [other for other in names if other != name]
+        names = [name for name in names if name not in adopted]
     points = Points(search.points.curves)
     names = _without_an_ideal_gate(work, points, names)
     trial = work.fit(points, names)
-    _question_qmc(work, trial)
+    _question_qmc(work, search, trial)
     _close(work, search, trial, floating)
     shown = work.reported((*GEOMETRY, *ELECTROSTATICS, *GRADED, *ON_REQUEST, "TAU"))
     summary = (
@@ -140,16 +145,17 @@ def _without_an_ideal_gate(work: WorkingCard, points: Points, names: list[str]) 
     return others
 
 
-def _question_qmc(work: WorkingCard, trial: Trial) -> None:
+def _question_qmc(work: WorkingCard, search: Trial, trial: Trial) -> None:
     """QMC trades against TOXO, so where the curves plainly want another, the errors must allow for it."""
     if trial.misfit < CLEAN or "QMC" in work.parameters:
         return
     rivals = {"free": work.trial(trial.points, work.card, [*trial.names, "QMC"], evaluations=20)}
-    if trial.misfit > BENDS_GEOMETRY and not work.card["DNSUBO"]:
+    only_lacks_a_fringe = search.misfit < CLEAN
+    if trial.misfit > BENDS_GEOMETRY and not (work.card["DNSUBO"] or only_lacks_a_fringe):
         # The shape was chosen with the correction, which may hide the one that fits without it.
         rivals["0"] = best_shape(work, trial.points.curves, work.card | {"QMC": 0.0}, trial.names)
     setting, rival = min(rivals.items(), key=lambda item: item[1].misfit)
-    if rival.misfit < 0.5 * trial.misfit and rival.rms < 0.9 * trial.rms:
+    if rival.misfit < RIVAL_MISFIT * trial.misfit and rival.rms < RIVAL_RMS * trial.rms:
         work.held_errors["QMC"] = abs(rival.card["QMC"] - 1)
         work.warnings.append(
             f"With --set QMC={setting}, C would fit to {100 * rival.rms:.2g} % rms instead of {100 * trial.rms:.2g} %, "
@@ -170,7 +176,7 @@ def _close(work: WorkingCard, search: Trial, trial: Trial, floating: Sequence[st
     if "TAU" not in work.parameters:
         work.leave_undetermined("TAU")
     for name in floating:
-        if search.card[name] > 0 and trial.misfit > max(3 * search.misfit, 0.002):
+        if search.card[name] > 0 and trial.misfit > max(FRINGE_HELPS * search.misfit, FRINGE_MATTERS):
             work.warnings.append(_missing_fringe(name, search))
 
 

@@ -1,13 +1,13 @@
 """Searches for the plainest well that explains C(V): uniform, with a fast inversion layer, or graded."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.curves.noise import running_median, scatter
+from mosprobe.extraction.curves.noise import FEWEST_FOR_NOISE, running_median, scatter
 from mosprobe.extraction.fitting import Values
 from mosprobe.extraction.methods.mosvar.crossings import Crossing, per_area
 from mosprobe.extraction.methods.mosvar.curves import BiasCurve, common_biases
@@ -66,19 +66,22 @@ def first_guess(crossing: Crossing, card: Card, kelvin: float) -> Values:
 def best_shape(work: WorkingCard, curves: Sequence[BiasCurve], card: Values, names: Sequence[str]) -> Trial:
     """Each refinement is kept only if it takes a clear part of the misfit away, or the user asked for it."""
     best = work.trial(Points(curves, SEARCHED), card, names)
-    response, grading = (("TAU",), _with_response_time), (GRADED, _with_grading)
-    # A graded well can hide the inversion layer's response, so that gets a second turn.
-    for turn, (extra, refine) in enumerate((response, grading, response)):
-        if turn == 2 and ("TAU" in best.names or "DNSUBO" not in best.names):
-            break
-        asked = bool(work.freed(extra)) or (extra is GRADED and (card["DNSUBO"] > 0 or card["MNSUBO"] > 1))
-        if best.misfit < CLEAN and not asked:
-            continue
-        trial = min(refine(work, best), key=lambda each: each.found.cost, default=best)
-        clearly_less = trial.misfit < min(MISFIT_LEFT * best.misfit, best.misfit - CLEAN / 2)
-        if asked or (clearly_less and gain(best, trial) > EVIDENCE):
-            best = trial
+    wants_tau = bool(work.freed(["TAU"]))
+    wants_grading = bool(work.freed(GRADED)) or card["DNSUBO"] > 0 or card["MNSUBO"] > 1
+    best = _refined(work, best, _with_response_time, wants_tau)
+    best = _refined(work, best, _with_grading, wants_grading)
+    if "DNSUBO" in best.names and "TAU" not in best.names:
+        # A graded well can hide the inversion layer's response, so that gets a second turn.
+        best = _refined(work, best, _with_response_time, wants_tau)
     return best
+
+
+def _refined(work: WorkingCard, best: Trial, refine: Callable[[WorkingCard, Trial], list[Trial]], asked: bool) -> Trial:
+    if best.misfit < CLEAN and not asked:
+        return best
+    trial = min(refine(work, best), key=lambda each: each.found.cost, default=best)
+    clearly_less = trial.misfit < min(MISFIT_LEFT * best.misfit, best.misfit - CLEAN / 2)
+    return trial if asked or (clearly_less and gain(best, trial) > EVIDENCE) else best
 
 
 def gain(before: Trial, after: Trial) -> float:
@@ -125,15 +128,12 @@ def _with_grading(work: WorkingCard, best: Trial) -> list[Trial]:
 def _step(curves: Sequence[BiasCurve], well: float) -> float | None:
     """The bias at which C falls abruptly towards inversion, if it does."""
     v, table = common_biases(curves)
-    if len(v) < 15:
+    if len(v) < FEWEST_FOR_NOISE:
         return None
     shape = np.log(table).mean(axis=0)
     falls = -well * np.diff(shape)
     excess = falls - running_median(falls, 2)
     place = int(np.argmax(excess))
     sharp = excess[place] > max(LEAST_STEP, STEP_OVER_NOISE * scatter(shape), 0.5 * falls[place])
-    return (
-        float(v[place : place + 2].mean())
-        if sharp and np.sum(well * (v - v[place]) < 0) >= FEWEST_BEFORE_STEP
-        else None
-    )
+    before = np.sum(well * (v - v[place]) < 0)
+    return float(v[place : place + 2].mean()) if sharp and before >= FEWEST_BEFORE_STEP else None

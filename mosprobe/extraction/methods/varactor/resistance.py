@@ -19,6 +19,8 @@ _GACC = Unknown(
 )
 TABLE = {name: mosvar.TABLE[name] for name in ("RSHG", "RPV", "REND", "RSHS")}
 TABLE["GACC"] = _GACC.at(_GACC.start, needs=mosvar.TABLE["UAC"].needs)
+# The loss goes as C², so a resistance takes up twice the 0.1 % by which even a good card's C is off.
+FROM_CAPACITANCE = 0.002
 # Volts. The accumulation layer sets in over a few kT/q.
 ONSET_WIDTH = 0.08
 
@@ -48,6 +50,7 @@ def fit_resistance(
     rough = fitted({}, mosvar.first_weights(samples)).values
     sigma = mosvar.learnt_weights(samples, loss(rough))
     found = fitted(rough, sigma).with_noise(mosvar.noise_of(samples, sigma))
+    found = found.with_shared_error({name: FROM_CAPACITANCE * found.values[name] for name in found.names})
     highest = rounded(samples.f.max(), "Hz", 2)
     summary = f"From the loss of {count(samples.device.max() + 1, 'device')}, up to {highest}."
     return replace(card, resistors=found.values), Step(NAME, summary, found.parameters())

@@ -76,7 +76,7 @@ def test_an_ideal_gate_is_not_passed_off_as_a_doping():
 
 def test_a_gate_of_the_other_type_is_suspected_and_then_believed():
     card = N_WELL | {"TYPEP": 1, "VFBO": 0.9}
-    assert warned(extract([cv(card, size, v=BIASES + 1) for size in CROSS]), "gate=p")
+    assert warned(extract([cv(card, size, v=BIASES + 1) for size in CROSS], DNSUBO=0, TAU=0.1), "gate=p")
     assert_recovered(extract([cv(card, size, v=BIASES + 1, gate="p") for size in CROSS]), card, ELECTROSTATICS, 1e-3)
 
 

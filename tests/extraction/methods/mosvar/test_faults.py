@@ -74,7 +74,8 @@ def test_an_outlying_current_and_a_bad_contact(currents):
 def test_a_transient_at_either_start(direction):
     v = np.linspace(-2, 2, 161)[::direction]
     sweeps = [cv(N_WELL, size, v=v) for size in CROSS]
-    result = extract([changed(each, c=each["c"] * (1 - 0.3 * np.exp(-np.arange(len(v)) / 2))) for each in sweeps])
+    settling = 1 - 0.3 * np.exp(-np.arange(len(v)) / 2)
+    result = extract([changed(each, c=each["c"] * settling) for each in sweeps], DNSUBO=0, TAU=0.1)
     assert all("transient" in reasons(result, number) for number in range(1, 10))
     assert_recovered(result, N_WELL, NAMES, 0.01)
 

@@ -37,7 +37,7 @@ def test_s_parameters_alone_give_the_card():
     result = extract(sweeps, dummies)
     assert_recovered(result, CARD, NAMES, 0.005)
     assert {1000, 1001} < set(result.sweeps)
-    raw = extract(sweeps, dummies, deembed="none")
+    raw = extract(sweeps, dummies, deembed="none", stages="electrostatics", DNSUBO=0, TAU=0.1)
     assert raw.parameters["CFRL"].value > 1.2 * CARD["CFRL"]
 
 

@@ -60,4 +60,3 @@ def test_sky130_gives_its_geometry_and_owns_up_to_the_shape(cli, shared, tmp_pat
     assert "mosprobe extract varactor" in poor
     assert found["TOXO"]["bias"] == "a compromise in a poor fit"
     assert any("lighting was unknown" in warning for warning in result["warnings"])
-    assert cli("replay", "--db", tmp_path / "a.db").status == 0

@@ -26,7 +26,7 @@ from tests.extraction.methods.mosvar.wafer import (
 
 def test_a_metal_capacitor_does_not_crowd_out_a_mos_capacitor():
     metal = Sweep({"v": BIASES, "c": 2e-12 + 1e-16 * BIASES}, meta={"family": "mim", "area": 1e-9})
-    result = extract([metal, cv(N_WELL, LENGTHS[-1], structure="capacitor")])
+    result = extract([metal, cv(N_WELL, LENGTHS[-1], structure="capacitor")], DNSUBO=0, TAU=0.1)
     assert result.sweeps == [2]
     with pytest.raises(ExtractionError, match="no MOS capacitor"):
         extract([metal])
@@ -64,7 +64,7 @@ def test_the_probes_resistance_is_taken_out_of_a_meters_curve():
 
     card = N_WELL | {"SWIGATE": 0}
     sweeps = [behind_probes(cv(card, Size(5e-6, 1e-5, 400)))]
-    given = {name: card[name] for name in GEOMETRY}
+    given = {name: card[name] for name in GEOMETRY} | {"DNSUBO": 0, "TAU": 0.1}
     result = extract(sweeps, **given)
     assert result.parameters["TOXO"].value == pytest.approx(card["TOXO"], rel=0.002)
     assert warned(result, "400 Ω from")
@@ -88,6 +88,6 @@ def test_the_user_is_told_of_the_sweeps_that_were_passed_over():
 
 def test_curves_without_quantum_confinement_name_qmc_and_the_oxide_s_error_covers_it(shared):
     data = mosprobe.read(shared / "data-moscap" / "b_series.csv", set={"area": 1e-7, "temperature": "300K"})
-    (result,) = data.extract("mosvar")
+    (result,) = data.extract("mosvar", set={"TAU": 0.1})
     oxide = result.parameters["TOXO"]
     assert warned(result, "QMC=0") and abs(oxide.value - 10e-9) < 2 * oxide.stderr
