@@ -11,7 +11,7 @@ from statistics import median
 
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.units import format_quantity
-from mosprobe.extraction.fitting import Stage, skips
+from mosprobe.extraction.fitting import Stage, not_run, skips
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods import rf
 from mosprobe.extraction.methods.rf_scaling.comparison import LIMITS, active_points, compare
@@ -107,7 +107,7 @@ def _series_errors(family: FamilyFit, settings: Coefficients) -> dict[str, float
 def _held(stage: Stage, settings: Coefficients, options: Options) -> Laws:
     """The elements of a stage that was skipped: the user's values, or else those that need no core."""
     values = {name: settings[name] for name in stage.names or ()}
-    parameters = {name: Parameter.fixed(value, ADDED[name], rf.not_run(stage.key)) for name, value in values.items()}
+    parameters = {name: Parameter.fixed(value, ADDED[name], not_run(stage.key)) for name, value in values.items()}
     given = rf.fixed_values(options, values)
     return Laws(parameters | {name: Parameter.fixed(own, ADDED[name]) for name, own in given.items()}, values | given)
 

@@ -15,7 +15,7 @@ from mosprobe.extraction.fitting import Noise, Objective, Unknown, fit, linear_f
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods import rf
 from mosprobe.extraction.methods.rf_scaling.comparison import QUASI_STATIC, high_frequencies, measured_y
-from mosprobe.extraction.methods.rf_scaling.law_fit import SAME_TERM, Laws, constrained, reported
+from mosprobe.extraction.methods.rf_scaling.law_fit import SAME_TERM, Laws, reported, solve_constrained
 from mosprobe.extraction.methods.rf_scaling.laws import Coefficients, Size
 from mosprobe.extraction.methods.rf_scaling.wrapper import ADDED, Point, Subcircuit
 from mosprobe.models.network import current_gain, unilateral_gain
@@ -54,7 +54,7 @@ def fit_junctions(subcircuit: Subcircuit, points: Sequence[Point], options: Opti
         values = {"ldiff": ldiff, "cjx_w": round(gap - slope * (ldiff - short), 15) + 0.0} | dict(held)
         return Laws({name: Parameter.fitted(value, None, ADDED[name]) for name, value in values.items()}, values)
 
-    return constrained(solve, {name: ADDED[name] for name in ("ldiff", "cjx_w")}, options)
+    return solve_constrained(solve, {name: ADDED[name] for name in ("ldiff", "cjx_w")}, options)
 
 
 def fit_fringes(subcircuit: Subcircuit, hot: Sequence[Point], options: Options) -> Laws:
@@ -68,7 +68,7 @@ def fit_fringes(subcircuit: Subcircuit, hot: Sequence[Point], options: Options) 
         ("cout", {"cfo_w": sizes.width, "area": area}),
     ):
         solve = partial(_fit_terms, terms, measured[element] - simulated[element], 1 / sizes.width)
-        laws |= constrained(solve, {name: ADDED[name] for name in terms if name in ADDED}, options)
+        laws |= solve_constrained(solve, {name: ADDED[name] for name in terms if name in ADDED}, options)
     return laws
 
 

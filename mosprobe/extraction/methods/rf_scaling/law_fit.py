@@ -74,7 +74,7 @@ def fit_linear_law(
         found = _with_shared_errors(found, used, weights)
         return Laws({name: reported(found, name, UNITS[name]) for name in free}, found.values)
 
-    return constrained(solve, {name: UNITS[name] for name in names}, options, held)
+    return solve_constrained(solve, {name: UNITS[name] for name in names}, options, held)
 
 
 def fit_power_law(element: str, samples: Sequence[Sample], l_ref: float, options: Options) -> Laws:
@@ -101,10 +101,10 @@ def fit_power_law(element: str, samples: Sequence[Sample], l_ref: float, options
             line = replace(line, values=line.values | {factor: value}, stderr=stderr)
         return Laws({name: reported(line, name, UNITS[name], _LENGTHS) for name in free}, line.values)
 
-    return constrained(solve, {name: UNITS[name] for name in names}, options)
+    return solve_constrained(solve, {name: UNITS[name] for name in names}, options)
 
 
-def constrained(
+def solve_constrained(
     solve: Callable[[Mapping[str, float]], Laws],
     units: Mapping[str, str],
     options: Options,
