@@ -6,7 +6,7 @@ and Rs + Rd does not, so θ is the value at which two lengths agree on (Rs + Rd)
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from hashlib import sha256
 from itertools import combinations, islice
@@ -18,7 +18,7 @@ from mosprobe.core.device import Device
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array, Sweep
-from mosprobe.extraction.fitting import AT_BOUND, not_run, skips
+from mosprobe.extraction.fitting import constrained, not_run, skips
 from mosprobe.extraction.fitting.error_budget import ErrorBudget, weighted_sum
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.rf.circuit_fit import CircuitFit
@@ -72,9 +72,7 @@ def find_degradation(
             continue
         found = Parameter.fitted(theta, error.stderr, "1/V", f"from {names}")
         if error.stderr < LARGEST_ERROR and LEAST_THETA - 3 * error.stderr < theta < LARGEST_THETA:
-            if given and not given.low <= theta <= given.high:
-                found = replace(found, value=float(np.clip(theta, given.low, given.high)), note=AT_BOUND)
-            return Degradation(found, error, pair)
+            return Degradation(constrained(found, given), error, pair)
         problem = f"{names} give {found}, which cannot be trusted"
     return Degradation(Parameter.undetermined("1/V", f"{problem}. {_REMEDY}."))
 
