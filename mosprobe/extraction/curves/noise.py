@@ -1,6 +1,7 @@
 """What a smooth curve shows of its own noise."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -31,11 +32,23 @@ def roughness(x: Array, y: Array, order: int = 4) -> Array:
     """
     if len(x) <= order:
         return np.zeros(y.shape)
+    windows, weights = difference_weights(x, order)
+    misses = np.abs(np.einsum("jk,...jk->...j", weights, y[..., windows]))
+    return misses[..., np.minimum(np.maximum(np.arange(len(x)) - order // 2, 0), len(windows) - 1)]
+
+
+def difference_weights(x: Array, order: int) -> tuple[Array, Array]:
+    """A row for each divided difference: the indices of its points, and their weights, whose squares sum to 1."""
+    return _difference_weights(x.astype(float).tobytes(), order)
+
+
+@lru_cache(maxsize=64)  # a device's sweeps share their voltages
+def _difference_weights(packed: bytes, order: int) -> tuple[Array, Array]:
+    x = np.frombuffer(packed)
     windows = np.arange(len(x) - order)[:, None] + np.arange(order + 1)
     near = x[windows]
     weights = 1 / np.prod(near[:, :, None] - near[:, None, :] + np.eye(order + 1), axis=2)
-    misses = np.abs(np.sum(weights * y[..., windows], axis=-1)) / np.linalg.norm(weights, axis=1)
-    return misses[..., np.clip(np.arange(len(x)) - order // 2, 0, len(windows) - 1)]
+    return windows, weights / np.linalg.norm(weights, axis=1, keepdims=True)
 
 
 def scatter(y: Array, x: Array | None = None) -> float:

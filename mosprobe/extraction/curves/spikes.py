@@ -3,16 +3,19 @@
 It needs no model. Each short run of points is bridged by a cubic through the three points on either side, on a linear
 and on a logarithmic scale, of which the one that suits those neighbours better counts. The run is a glitch if both its
 ends miss the bridge by far more than the neighbours and the noise do. So a corner or a step, which no cubic follows,
-is safe; but where a curve makes its whole swing within three or four points, only a large glitch can be told from it.
+is safe. Where a curve bends too sharply for a bridge, `scaled_runs` still finds a run that is off by one factor.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from mosprobe.core.sweep import Array
 from mosprobe.core.units import SIGMA_PER_MEDIAN
 from mosprobe.extraction.curves.noise import path_length, roughness, running_median
+from mosprobe.extraction.curves.scaled_runs import ScaledRun, scaled_runs, vanishes
 
 # A smaller share of the reading does a fit little harm, and meters step by nearly as much between ranges.
 SMALLEST_SPIKE = 0.01
@@ -36,6 +39,28 @@ def spikes(x: Array, y: Array, least: float = SMALLEST_SPIKE, floor: float = 0.0
     `y` has the points along its first axis; a glitch in any of its columns, real or complex, costs the point.
     A spike is off by more than the share `least` of the reading plus `floor`, which is in the unit of `y`.
     """
+    if len(x) < FEWEST_POINTS:
+        return np.zeros(len(x), bool)
+    runs = list(scaled_runs(x, y, least, floor)) if y.ndim == 1 and np.isrealobj(y) else []
+    found = _off_the_bridge(x, _restored(y, runs), least, floor)
+    # Part of a ragged glitch can pass for a scaled run. Undoing that run then leaves the bridge something to find.
+    near = {run.first: found[max(run.first - NEIGHBOURS, 0) : run.stop + NEIGHBOURS].any() for run in runs}
+    upheld = [run for run in runs if run.certain or not near[run.first]]
+    if upheld != runs:
+        found = _off_the_bridge(x, _restored(y, upheld), least, floor)
+    for run in upheld:
+        found[run.first : run.stop] = True
+    return found
+
+
+def _restored(y: Array, runs: Sequence[ScaledRun]) -> Array:
+    restored = y.astype(np.result_type(y, float))
+    for run in runs:
+        restored[run.first : run.stop] *= run.factor
+    return restored
+
+
+def _off_the_bridge(x: Array, y: Array, least: float, floor: float) -> Array:
     found = np.zeros(len(x), bool)
     # One glitch can hide another among its neighbours, so look again without it. The gap that it leaves makes a true
     # bend look sharper, so the second look asks for more.
@@ -57,22 +82,27 @@ class _Runs:
     first: Array
     width: Array
 
-    @property
+    @cached_property
     def inner(self) -> Array:
         """The points of each run. A short one repeats its last."""
         return self.first + np.minimum(np.arange(WIDEST_IF_LONG), self.width - 1)
 
-    @property
+    @cached_property
     def room(self) -> Array:
         """How many points lie between each run and the nearer end of the sweep."""
         return np.minimum(self.first, self.count - self.first - self.width)
+
+    @cached_property
+    def outer(self) -> Array:
+        """The points that carry each run's bridge."""
+        return self.around(NEIGHBOURS)
 
     def around(self, reach: int, gap: int = 0) -> Array:
         """`reach` points on either side, `gap` clear of the run and of the ends; near an end, more on the far side."""
         left = np.maximum(self.first - 2 * gap, 0)
         right = np.maximum(self.count - self.first - self.width - 2 * gap, 0)
         reach = min(reach, int((left + right).min()) // 2)
-        offsets = np.arange(2 * reach) - np.clip(reach, 2 * reach - right, left)
+        offsets = np.arange(2 * reach) - np.minimum(np.maximum(reach, 2 * reach - right), left)
         return self.first + offsets + np.where(offsets < 0, -gap, self.width + gap)
 
 
@@ -82,7 +112,10 @@ def _clearest(x: Array, columns: Array, least: float, floor: float, significance
     scales = np.array([columns, np.log(np.abs(columns) + _TINY)])
     rough = roughness(along, scales)
     found = np.zeros(len(x), bool)
-    calmest = running_median(rough[1], NOISE_REACH).min(axis=1, keepdims=True) * np.abs(columns)
+    vanished = vanishes(x, columns[0]) if np.isrealobj(columns) else found.copy()
+    # On a short sweep, a wide reach takes a dip for noise. That is right for a C-V, but an output curve has no dip.
+    reach = min(NOISE_REACH, len(x) // 6) if vanished.any() else NOISE_REACH
+    calmest = running_median(rough[1], reach).min(axis=1, keepdims=True) * np.abs(columns)
     # Only to save time: beside any glitch, the curve is rougher than at its calmest, and on both scales unless the
     # glitch is one of sign or phase.
     turned = np.iscomplexobj(columns) | (columns.real * np.roll(columns.real, 1, axis=1) <= 0)
@@ -92,12 +125,12 @@ def _clearest(x: Array, columns: Array, least: float, floor: float, significance
         return found
     noise = _noise_around(runs, rough, calmest)
     expected, score = _bridge(runs, along, scales, noise)
-    inner, outer = runs.inner, runs.around(NEIGHBOURS)
+    inner, outer = runs.inner, runs.outer
     miss = np.abs(columns[runs.column, inner] - expected)
     share = np.where((runs.room == 0) | (runs.width > WIDEST), max(least, SMALLEST_IF_UNSURE), least)
     off = (score > significance) & (miss > share * np.abs(expected) + floor)
     # At an end, a bend or a transient grows from point to point, and a current falls to nothing at zero bias.
-    own_shape = (miss.min(axis=1) < miss.max(axis=1) / 2) | _vanishes(x, columns)[runs.column, inner].any(axis=1)
+    own_shape = (miss.min(axis=1) < miss.max(axis=1) / 2) | vanished[inner].any(axis=1)
     glitches = np.flatnonzero(off[:, 0] & off[:, -1] & ~(own_shape & (runs.room[:, 0] == 0)))
     examined = np.zeros(len(x), bool)
     for run in sorted(glitches, key=lambda run: -min(score[run, 0], score[run, -1])):
@@ -125,7 +158,9 @@ def _noise_around(runs: _Runs, rough: Array, least_linear: Array) -> Array:
     """
     # On the shortest sweeps, a wide run and its gaps leave no point clear.
     around = next(points for gap in (2, 1) if (points := runs.around(NOISE_REACH, gap)).size)
-    noise = np.exp(np.median(np.log(rough[:, runs.column, around] + _TINY), axis=2, keepdims=True))
+    middle = around.shape[1] // 2
+    ordered = np.sort(rough[:, runs.column, around], axis=2) + _TINY
+    noise = np.sqrt(ordered[..., middle - 1 : middle + 1].prod(axis=2, keepdims=True))
     beside = least_linear[runs.column, runs.around(1)]
     noise[0] = np.maximum(noise[0], np.sqrt(beside.prod(axis=1, keepdims=True)))
     return SIGMA_PER_MEDIAN * noise
@@ -133,9 +168,9 @@ def _noise_around(runs: _Runs, rough: Array, least_linear: Array) -> Array:
 
 def _bridge(runs: _Runs, along: Array, scales: Array, noise: Array) -> tuple[Array, Array]:
     """What the neighbours predict at each run's points, and by how many standard errors the readings miss that."""
-    inner, outer = runs.inner, runs.around(NEIGHBOURS)
-    span = np.ptp(along[outer], axis=1, keepdims=True)
-    inside, outside = (((along[at] - along[runs.first]) / span)[..., None] ** np.arange(4) for at in (inner, outer))
+    inner, outer = runs.inner, runs.outer
+    span = along[outer[:, -1:]] - along[outer[:, :1]]
+    inside, outside = (_powers((along[at] - along[runs.first]) / span) for at in (inner, outer))
     # With hardly a point on one side to hold it, a cubic swings too freely.
     outside[runs.room[:, 0] < 2, :, 3] = 0.0
     transposed = outside.transpose(0, 2, 1)
@@ -156,6 +191,13 @@ def _bridge(runs: _Runs, along: Array, scales: Array, noise: Array) -> tuple[Arr
     return np.where(use_log, sign * size, predicted[0]), np.where(use_log, logarithmic, linear)
 
 
+def _powers(t: Array) -> Array:
+    """1, t, t² and t³, along a further axis."""
+    powers = np.repeat(t[..., None], 4, axis=-1)
+    powers[..., 0] = 1.0
+    return powers.cumprod(axis=-1)
+
+
 def _is_flank(along: Array, y: Array, run: Array) -> bool:
     """Whether a run lies on a true flank: the readings go one way, and their slope peaks once or only wavers.
 
@@ -171,9 +213,3 @@ def _is_flank(along: Array, y: Array, run: Array) -> bool:
     wavering = min(changes.max(), -changes.min())
     turns = np.count_nonzero(np.diff(np.sign(changes)))
     return bool(one_way and (turns <= 1 or wavering < WAVERING * np.abs(slopes).mean()))
-
-
-def _vanishes(x: Array, columns: Array) -> Array:
-    """Real readings at zero bias that are small beside the rest of their curve."""
-    small = np.abs(columns) < np.abs(columns).max(axis=1, keepdims=True) / 2
-    return small & (np.abs(x) < 1e-3 * np.ptp(x)) & np.isrealobj(columns)

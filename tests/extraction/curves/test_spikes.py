@@ -95,3 +95,28 @@ def test_a_wide_glitch_on_the_shortest_sweep_costs_no_sound_point(first):
     glitch = (x >= first) & (x < first + 3)
     y = (5 + x) * np.where(glitch, 3.0, 1 + 1e-3 * np.random.default_rng(first).standard_normal(12))
     assert not spikes(x, y)[~glitch].any()
+
+
+@pytest.mark.parametrize("factor", [0.05, 0.7, 1.3, 3.0])
+@pytest.mark.parametrize(
+    ("x", "clean"),
+    [
+        (GATE, drain_current(GATE, 0.05)),
+        (GATE, drain_current(GATE, 1.8)),
+        (GATE, drain_current(1.2, GATE)),
+        (GATE[:17], drain_current(1.2, 2 * GATE[:17])),
+        (WIDE, NMOS.capacitance(WIDE)),
+    ],
+    ids=["linear", "saturated", "output", "short output", "quasi-static"],
+)
+def test_three_points_off_by_one_factor_are_found_wherever_they_lie(x, clean, factor):
+    for first in np.flatnonzero(clean[:-2]):
+        y = noisy(clean, first)
+        y[first : first + 3] *= factor
+        assert np.flatnonzero(spikes(x, y)).tolist() == [first, first + 1, first + 2], first
+
+
+def test_a_ragged_drop_in_a_short_output_curve_is_not_taken_for_its_noise():
+    y = noisy(drain_current(0.8, 2 * GATE[:17]))
+    y[8:11] *= [0.1, 0.4, 0.05]
+    assert np.flatnonzero(spikes(GATE[:17], y)).tolist() == [8, 9, 10]
