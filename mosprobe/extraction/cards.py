@@ -1,13 +1,15 @@
 """What all model cards share: their name, their heading, and the ways in which they can be written."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 from mosprobe.core.metadata import ORIGIN
 from mosprobe.core.result import Result
 from mosprobe.core.text import card_name, identifier, one_line, shorten
 from mosprobe.core.version import VERSION
+from mosprobe.simulators.card_text import NGSPICE, SPECTRE, Dialect
 
 SIMULATED = "SIMULATED DATA: this card describes no measured device."
 
@@ -21,6 +23,27 @@ class Syntax:
 
     def text(self, result: Result) -> str:
         return self.write(result, model_name(result))
+
+
+class CircuitCard(Protocol):
+    """Equations that can be written as an ngspice subcircuit and as a Verilog-A module."""
+
+    def subcircuit(self, name: str) -> str: ...
+
+    def module(self, name: str) -> str: ...
+
+
+def circuit_syntaxes(
+    card: Callable[[Result], CircuitCard], notes: Callable[[Result], Sequence[str]], variant: str = ""
+) -> dict[str, Syntax]:
+    """`spice` and `verilog-a`, with `variant` added to those names. Each card opens with its provenance and `notes`."""
+
+    def heading(result: Result, dialect: Dialect) -> str:
+        return provenance(result, dialect.comment_mark) + dialect.comments(*notes(result))
+
+    spice = Syntax(".lib", lambda result, name: heading(result, NGSPICE) + card(result).subcircuit(name))
+    verilog_a = Syntax(".va", lambda result, name: heading(result, SPECTRE) + card(result).module(name))
+    return {f"spice{variant}": spice, f"verilog-a{variant}": verilog_a}
 
 
 def model_name(result: Result) -> str:
