@@ -42,6 +42,6 @@ def log_time_constant(body: Layer, bending: Array, capture: float) -> Array:
     return bending / body.phit - math.log(capture * velocity * body.doping)
 
 
-def with_traps(state: Solution, traps: Array) -> Array:
+def with_traps(state: Solution, traps: Array | float) -> Array:
     """The stack's complex capacitance when that of the traps lies beside the body's own."""
     return 1 / (1 / state.capacitance - 1 / state.body_capacitance + 1 / (state.body_capacitance + traps))

@@ -17,7 +17,8 @@ from mosprobe.core.sweep import Array
 CHARGE = 1.602176634e-19
 BOLTZMANN = 1.380649e-23
 EPS_SI = 11.7 * 8.8541878128e-12
-EPS_OX = 3.9 * 8.8541878128e-12
+SILICA = 3.9  # its relative permittivity
+EPS_OX = SILICA * 8.8541878128e-12
 ELECTRON_AFFINITY = 4.05  # eV, of silicon
 
 # The body's minority carriers follow both bias and signal, only the bias, or neither.

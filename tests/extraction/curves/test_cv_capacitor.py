@@ -37,6 +37,7 @@ def test_pads_are_found_under_a_tail_and_are_shared_by_dark_and_lit(shared, name
         assert off(found["tox"].value, tox) < 0.006
         assert max(off(found["nch"].value, nch), off(found["cstray"].value, cstray)) < 0.03
         assert abs(found["vfb"].value - vfb) < 0.005
+        assert covers(found["tox"], tox) and covers(found["cstray"], cstray)
     assert {(result.verdict, result.parameters["tox"].value) for result in results} == {("good", found["tox"].value)}
 
 

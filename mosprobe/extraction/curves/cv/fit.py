@@ -47,6 +47,8 @@ STACK = {row.name: row for row in (
             help="constant overlap, fringe and pad capacitance; by default fitted only where it shows"),
 )}  # fmt: skip
 DOPINGS = ("nbody", "ngate")
+METAL = STACK["ngate"].high
+NEEDS_LONG_GATE = "Measure a gate of 10 µm or more: on this one the edges hold too much of the capacitance."
 # What these are if no uniform body gives the curve.
 APPARENT = {"nbody": "an average over the depth", "vfb": "apparent: it takes the doping as uniform"}
 
@@ -149,6 +151,10 @@ class StackFit:
         """F/m², stray included."""
         return self.stack.capacitance(v, self.response) + self.stray
 
+    def response_to(self, change: Array) -> dict[str, float]:
+        """How far each fitted value would move if the measured capacitances changed by this (F/m²)."""
+        return {name: float(self.found.gain(name) @ (change / _scale(self.curve))) for name in self.found.names}
+
     def refitted(self, curve: CvCurve | None = None, **constraints: Any) -> "StackFit":
         """A rough fit from this one's values, to other points or under further constraints."""
         return rough_fit(curve or self.curve, self.stack, self.response, {**self.constraints, **constraints})
@@ -165,8 +171,7 @@ class StackFit:
     def _parameter(self, name: str) -> Parameter:
         if name in self.found.names and name != "cstray":
             if self.edges_dominate:
-                needs = "Measure a gate of 10 µm or more: on this one the edges hold too much of the capacitance."
-                return undetermined(name, needs)
+                return undetermined(name, NEEDS_LONG_GATE)
             if not self._shows(name):
                 return undetermined(name, self.found.table[name].needs)
             value, stderr = self.found.values[name], self.found.stderr[name]
@@ -249,13 +254,17 @@ def _table(curve: CvCurve, start: MosCapacitor, constraints: Constraints) -> lis
     return list(rows.values())
 
 
-def _misfit(curve: CvCurve, like: MosCapacitor, response: Response) -> Objective:
-    """(model − C)/√(C·Cmax), which is halfway between relative and absolute error.
+def _scale(curve: CvCurve) -> Array:
+    """Residuals are divided by √(C·Cmax), which is halfway between relative and absolute error.
 
     Relative errors let a real, non-uniform doping profile drag the oxide thickness along, and absolute ones hardly see
     depletion under a thin oxide.
     """
-    scale, solve = np.sqrt(curve.c * curve.c.max()), WarmSolver(curve.v, response)
+    return np.sqrt(curve.c * curve.c.max())
+
+
+def _misfit(curve: CvCurve, like: MosCapacitor, response: Response) -> Objective:
+    scale, solve = _scale(curve), WarmSolver(curve.v, response)
 
     def residuals(values: Values) -> Array:
         modelled = solve(stack_with(like, values)).capacitance + values["cstray"] / curve.area

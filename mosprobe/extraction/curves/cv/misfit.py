@@ -31,8 +31,10 @@ BETWEEN = 1 / math.sqrt(3)
 # The oxide is extrapolated from the largest capacitance. A model that misses the curve leaves this share of that step
 # in doubt, but no more than so many times its rms error.
 DOUBTFUL_STEP, PER_MISFIT = 0.25, 3.0
-# Dopings (m⁻³) at the ends of the usual range, and the rise of χ² (3 σ) at which a curve rules one out.
-USUAL_DOPINGS, RULED_OUT = (3e21, 2e24), 9.0
+# Dopings (m⁻³) over the usual range, half a decade apart, and the rise of χ² (3 σ) at which a curve rules one out.
+USUAL_DOPINGS, RULED_OUT = np.geomspace(1e21, 3e24, 8), 9.0
+# A real high-frequency plateau lies about this share of the silicon's capacitance from the ideal one.
+PLATEAU_ERROR = 0.01
 # Volts past flat band from which the doping profile hardly matters.
 DEEP = 0.5
 
@@ -131,14 +133,28 @@ def _without_glitch(whole: StackFit) -> StackFit:
 
 
 def _with_any_doping(whole: StackFit) -> StackFit:
-    """Errors that reach as far as the dopings that a sweep without depletion allows. A local slope does not."""
+    """Errors that cover all the dopings that a sweep without depletion does not rule out.
+
+    The oxide is far from linear in a doping that is decades in doubt, so the slope at the best fit says too little.
+    """
     if whole.shows_depletion or "nbody" not in whole.found.names or misses(whole):
         return whole
-    others = (fit_stack(whole.refitted(nbody=Constraint.fixed(doping))) for doping in USUAL_DOPINGS)
+    row = whole.found.table["nbody"]
+    dopings = [doping for doping in USUAL_DOPINGS.tolist() if row.low <= doping <= row.high]
+    others = (fit_stack(whole.refitted(nbody=Constraint.fixed(doping))).found for doping in dopings)
     limit = whole.found.rms**2 * (1 + RULED_OUT / len(whole.curve.v))
-    moves = [shifts(whole.found.values, o.found.values, whole.found.table) for o in others if o.found.rms**2 < limit]
+    moves = [shifts(whole.found.values, other.values, whole.found.table) for other in others if other.rms**2 < limit]
     furthest = max(moves, key=lambda moved: abs(moved["tox"]), default={})
     return whole.widened({name: BETWEEN * shift for name, shift in furthest.items() if name != "nbody"})
+
+
+def _with_plateau_error(padded: StackFit) -> StackFit:
+    """At high frequency a stray rests on the plateau's level, and takes up any flaw in that without leaving a trace."""
+    if padded.response != "high-frequency":
+        return padded
+    state, plateau = padded.stack.solve(padded.curve.v, padded.response), near_inversion(padded.stack, padded.curve.v)
+    flaw = np.where(plateau, PLATEAU_ERROR * state.capacitance**2 / state.body_capacitance, 0.0)
+    return padded.widened(padded.response_to(flaw))
 
 
 def _weighed(bare: StackFit, padded: StackFit, *, expected: bool) -> StackFit:
@@ -153,7 +169,7 @@ def _weighed(bare: StackFit, padded: StackFit, *, expected: bool) -> StackFit:
         if expected or part is bare or misses(part) or _stray_shows(_with_stray(part)):
             notable = not expected and abs(padded.stray) >= NOTABLE_STRAY * padded.curve.c.min()
             warnings = [stray_warning(padded.curve, padded.found.values["cstray"])] if notable else []
-            return replace(padded, curve=padded.curve.warned(*warnings))
+            return _with_plateau_error(replace(padded, curve=padded.curve.warned(*warnings)))
         return _covering(part, padded)
     if not expected and not (bare.curve.may_have_pads or bare.curve.short_gate):
         return part

@@ -46,15 +46,26 @@ def plain_result(curve: CvCurve, reason: str, units: Mapping[str, str]) -> Resul
     return curve_result(curve, parameters=lacking | found, concerns=[concern], steps=[step])
 
 
-def fit_concerns(found: Fit, c_rms: float, options: Mapping[str, Any]) -> list[Concern]:
+def fit_concerns(fits: Sequence[Fit], c_rms: float, options: Mapping[str, Any]) -> list[Concern]:
     """A search that did not end, or did not reach the user's goal."""
-    unfinished = [] if found.converged else [Concern("doubtful", "The fit did not converge.")]
+    unfinished = [] if all(found.converged for found in fits) else [Concern("doubtful", "The fit did not converge.")]
     return [*unfinished, *missed_goal(options, c_rms)]
+
+
+def card_warnings(parameters: Mapping[str, Parameter]) -> list[str]:
+    """For those of a card's values that are undetermined."""
+    unknown = ", ".join(name for name, parameter in parameters.items() if parameter.value is None)
+    return [f"For {unknown}, the card holds values that are not measurements."] if unknown else []
 
 
 def named(parameters: Mapping[str, Parameter], names: Mapping[str, str]) -> dict[str, Parameter]:
     """The parameters under a method's own names."""
     return {names.get(name, name): parameter for name, parameter in parameters.items()}
+
+
+def exact_step(title: str, exact: StackFit, parameters: Mapping[str, Parameter], figure_title: str = "") -> Step:
+    figure = cv_figure(figure_title or title, exact.curve, {"exact model": exact.capacitance(exact.curve.v)})
+    return Step(title, describe_stack(exact), parameters, [figure])
 
 
 def describe_stack(exact: StackFit) -> str:

@@ -7,10 +7,10 @@ voltage, chosen so that the layer's charge grows no faster than that voltage: Ne
 from dataclasses import replace
 
 from mosprobe.core.result import Result
-from mosprobe.extraction.cards import Syntax, provenance
+from mosprobe.extraction.cards import circuit_syntaxes
 from mosprobe.extraction.methods.accumulation.record import AccumulationRecord
 from mosprobe.models.mos_capacitor import BOLTZMANN, CHARGE, EPS_OX, EPS_SI
-from mosprobe.simulators.card_text import NGSPICE, SPECTRE, Dialect
+from mosprobe.simulators.card_text import NGSPICE
 
 
 def card_values(record: AccumulationRecord) -> dict[str, tuple[float, str]]:
@@ -34,16 +34,16 @@ def _signs(record: AccumulationRecord) -> tuple[int, int]:
     return -record.stack.sign, 1 if record.stack.gate == "p" else -1
 
 
-def _header(result: Result, record: AccumulationRecord, dialect: Dialect) -> str:
+def _notes(result: Result) -> list[str]:
+    record = AccumulationRecord.of(result)
     low, high = record.range
-    return provenance(result, dialect.comment_mark) + dialect.comments(
+    return [
         f"Accumulation capacitor: {record.stack.gate} gate on {record.stack.body} well. Terminals: gate, well.",
         f"Fitted from {low:.3g} to {high:.3g} V. It has no inversion layer, series resistance or leakage.",
-    )
+    ]
 
 
-def write_spice(result: Result, name: str) -> str:
-    record = AccumulationRecord.of(result)
+def _subcircuit(record: AccumulationRecord, name: str) -> str:
     values, (well, gate) = card_values(record), _signs(record)
     body = f""".param cox={{{EPS_OX:.10g}/tox}}
 .param gwell={{sqrt({2 * CHARGE * EPS_SI:.10g}*nwell)/cox}}
@@ -62,18 +62,17 @@ Bgate b 0 V = v(b) + ({gate})*v(gate,inner) - gpoly*sqrt(phit())*field(bending(v
 Cstray gate well {{cstray*area}}"""
     meanings = NGSPICE.comments(*(f"{key}: {meaning}" for key, (_, meaning) in values.items()))
     defaults = {key: value for key, (value, _) in values.items()}
-    return _header(result, record, NGSPICE) + meanings + NGSPICE.subcircuit(name, ("gate", "well"), [body], defaults)
+    return meanings + NGSPICE.subcircuit(name, ("gate", "well"), [body], defaults)
 
 
-def write_verilog_a(result: Result, name: str) -> str:
-    record = AccumulationRecord.of(result)
+def _module(record: AccumulationRecord, name: str) -> str:
     well, gate = _signs(record)
     positive = ("area", "tox", "nwell", "npoly", "tref")
     parameters = "".join(
         f"    parameter real {key} = {value:.9e}{' from (0:inf)' if key in positive else ''};  // {meaning}\n"
         for key, (value, meaning) in card_values(record).items()
     )
-    return f"""{_header(result, record, SPECTRE)}`include "disciplines.vams"
+    return f"""`include "disciplines.vams"
 
 module {name}(gate, well);
     inout gate, well;
@@ -114,4 +113,15 @@ endmodule
 """
 
 
-SYNTAXES = {"spice": Syntax(".lib", write_spice), "verilog-a": Syntax(".va", write_verilog_a)}
+class _ExactCard:
+    def __init__(self, result: Result) -> None:
+        self._record = AccumulationRecord.of(result)
+
+    def subcircuit(self, name: str) -> str:
+        return _subcircuit(self._record, name)
+
+    def module(self, name: str) -> str:
+        return _module(self._record, name)
+
+
+SYNTAXES = circuit_syntaxes(_ExactCard, _notes)

@@ -10,7 +10,7 @@ from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Concern, Parameter, Step
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.cv.fit import StackFit, stack_with
-from mosprobe.extraction.fitting import Values, linear_fit, propagate
+from mosprobe.extraction.fitting import Values, linear_fit, not_run, propagate, skips
 from mosprobe.extraction.method import Options
 from mosprobe.models.accumulation import distortion
 
@@ -45,6 +45,8 @@ def choose_drive(exact: StackFit, options: Options) -> Drive:
 
 def drive_concerns(exact: StackFit, drive: Drive) -> list[Concern]:
     """For a signal that leaves the fitted points or the model's range, or under which the model bends wrongly."""
+    if skips(exact.constraints, "distortion"):
+        return []
     low, high = drive.bias - drive.amplitude, drive.bias + drive.amplitude
     warnings = []
     if low < exact.curve.v[0] - 0.02 or high > exact.curve.v[-1] + 0.02:
@@ -65,8 +67,11 @@ def drive_concerns(exact: StackFit, drive: Drive) -> list[Concern]:
 
 def distortion_step(exact: StackFit, drive: Drive, explicit: Mapping[str, CurveModel]) -> Step:
     """HD2 and HD3 at the drive, with their plots against bias and amplitude."""
-    levels = {name: _level(exact, drive, order) for order, name in enumerate(("hd2", "hd3"))}
     given = {"bias": Parameter.fixed(drive.bias, "V"), "amplitude": Parameter.fixed(drive.amplitude, "V", "peak")}
+    if skips(exact.constraints, "distortion"):
+        lacking = dict.fromkeys(("hd2", "hd3"), Parameter.undetermined("dB", not_run("distortion")))
+        return Step("Harmonic distortion", not_run("distortion"), lacking | given)
+    levels = {name: _level(exact, drive, order) for order, name in enumerate(("hd2", "hd3"))}
     summary = "Harmonics of the current under a sine voltage, against the fundamental, from the exact model."
     figures = [_over_bias(exact, drive, explicit, order) for order in (0, 1)]
     return Step("Harmonic distortion", summary, levels | given, [*figures, _over_amplitude(exact, drive)])

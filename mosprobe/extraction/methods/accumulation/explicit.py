@@ -10,7 +10,7 @@ from mosprobe.extraction.curves.cv.figures import cv_figure
 from mosprobe.extraction.curves.cv.fit import StackFit, stack_with
 from mosprobe.extraction.curves.cv.misfit import DEEP
 from mosprobe.extraction.curves.cv.result import named
-from mosprobe.extraction.fitting import Noise, Objective, Values, fit, propagate, rms
+from mosprobe.extraction.fitting import Noise, Objective, Values, fit, not_run, propagate, rms, skips
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.accumulation.distortion import CurveModel
 from mosprobe.extraction.methods.accumulation.record import ExplicitCharge
@@ -71,6 +71,8 @@ def _work_function_difference(exact: StackFit, headline: dict[str, Parameter], g
 
 def explicit_models(exact: StackFit, qox: Parameter, options: Options) -> Explicit:
     """Each form is fitted for oxide and gate doping. The rest is held at the exact model's values."""
+    if skips(options, "explicit"):
+        return Explicit([Step("Explicit model", not_run("explicit"))])
     used = exact.x < -DEEP
     if used.sum() < 4:
         return Explicit([Step("Explicit model", f"Skipped: it needs points more than {DEEP} V into accumulation.")])

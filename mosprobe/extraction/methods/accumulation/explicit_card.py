@@ -3,12 +3,11 @@
 from dataclasses import replace
 
 from mosprobe.core.result import Result
-from mosprobe.extraction.cards import Syntax, provenance
+from mosprobe.extraction.cards import circuit_syntaxes
 from mosprobe.extraction.methods.accumulation.card import card_values
 from mosprobe.extraction.methods.accumulation.record import AccumulationRecord
 from mosprobe.models.accumulation import GateTerm
 from mosprobe.models.mos_capacitor import BOLTZMANN, CHARGE, EPS_OX, EPS_SI
-from mosprobe.simulators.card_text import NGSPICE, SPECTRE, Dialect
 from mosprobe.simulators.charge_card import ChargeCard
 
 # In kT/q past flat band. Nearer than this, eq. 6 can make the charge fall with the voltage.
@@ -58,25 +57,14 @@ def _card(result: Result) -> ChargeCard:
     return ChargeCard(("gate", "well"), parameters, equations, "cox*area", charges)
 
 
-def _header(result: Result, dialect: Dialect) -> str:
+def _notes(result: Result) -> list[str]:
     explicit = AccumulationRecord.of(result).explicit_charge
     low, high = explicit.range
-    return provenance(result, dialect.comment_mark) + dialect.comments(
+    return [
         f"Explicit accumulation capacitor: {explicit.stack.body} well; gate term: {explicit.gate}.",
         f"Terminals: gate, well. For {low:.3g} to {high:.3g} V.",
         "It holds in accumulation alone: from near flat band on through depletion, its C stays constant.",
-    )
+    ]
 
 
-def write_spice(result: Result, name: str) -> str:
-    return _header(result, NGSPICE) + _card(result).subcircuit(name)
-
-
-def write_verilog_a(result: Result, name: str) -> str:
-    return _header(result, SPECTRE) + _card(result).module(name)
-
-
-EXPLICIT_SYNTAXES = {
-    "spice-explicit": Syntax(".lib", write_spice),
-    "verilog-a-explicit": Syntax(".va", write_verilog_a),
-}
+EXPLICIT_SYNTAXES = circuit_syntaxes(_card, _notes, "-explicit")

@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from mosprobe.core.errors import ExtractionError
-from mosprobe.core.result import Concern, Parameter, Result, Step
+from mosprobe.core.result import Concern, Parameter, Result
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.cv.capacitor import capacitors, each_curve
 from mosprobe.extraction.curves.cv.curve import OPENS
-from mosprobe.extraction.curves.cv.figures import cv_figure
 from mosprobe.extraction.curves.cv.fit import (
     GOOD_FIT,
     STACK,
@@ -27,13 +26,15 @@ from mosprobe.extraction.curves.cv.result import (
     FIT_LIMITS,
     REAL_DOPING,
     REAL_OXIDE,
+    card_warnings,
     curve_result,
-    describe_stack,
+    exact_step,
     fit_concerns,
     fit_warnings,
     named,
 )
 from mosprobe.extraction.curves.cv.survey import CLEAR_GAIN, doping_from_minimum
+from mosprobe.extraction.fitting import Stage, skips, stages_option
 from mosprobe.extraction.method import Method, Options, group_by
 from mosprobe.extraction.methods.accumulation.card import SYNTAXES
 from mosprobe.extraction.methods.accumulation.distortion import (
@@ -42,13 +43,14 @@ from mosprobe.extraction.methods.accumulation.distortion import (
     distortion_step,
     drive_concerns,
 )
-from mosprobe.extraction.methods.accumulation.evaluate import evaluate
 from mosprobe.extraction.methods.accumulation.explicit import EXPLICIT_OPTIONS, NAMES, explicit_models, oxide_charge
 from mosprobe.extraction.methods.accumulation.explicit_card import EXPLICIT_SYNTAXES
-from mosprobe.extraction.methods.accumulation.record import AccumulationRecord, ExplicitCharge
+from mosprobe.extraction.methods.accumulation.record import AccumulationRecord, ExplicitCharge, evaluate
 from mosprobe.extraction.methods.accumulation.verify import verify
 from mosprobe.extraction.options import quantity
 
+# The exact fit to the whole curve always runs, since these start from it.
+STAGES = (Stage("deep"), Stage("explicit"), Stage("distortion"))
 # A sweep has reached accumulation so many volts past flat band.
 INTO_ACCUMULATION = 0.1
 
@@ -70,12 +72,12 @@ def _analyse(rough: StackFit) -> Result:
             f"{rough.curve.sweep.label} does not reach accumulation. Sweep 1 V or more past flat band."
         )
     whole = best_fit(rough)
-    steps = [_exact_step("Exact model", whole, named(whole.parameters(), NAMES))]
+    steps = [exact_step("Exact model", whole, named(whole.parameters(), NAMES))]
     exact, headline = _accumulation_alone(whole, rough) or (whole, whole.parameters())
     headline = named(headline, NAMES)
     if exact is not whole:
         effective = replace(exact.parameters()["vfb"], note="places the curve; not the physical flat band")
-        steps.append(_exact_step("Exact model, accumulation alone", exact, headline | {"vfb_effective": effective}))
+        steps.append(exact_step("Exact model, accumulation alone", exact, headline | {"vfb_effective": effective}))
     charge = oxide_charge(exact, headline, options)
     explicit = explicit_models(exact, charge["qox"], options)
     drive = choose_drive(exact, options)
@@ -83,23 +85,18 @@ def _analyse(rough: StackFit) -> Result:
     return curve_result(
         exact.curve,
         *fit_warnings(exact),
-        *_card_warnings(headline),
+        *(card_warnings(headline) if headline["tox"].value else ()),
         parameters=headline | charge | dict(harmonics.parameters) | {"cet_max": direct.parameters["cet_max"]},
         fit={"c_rms": exact.c_rms} | explicit.errors,
-        concerns=[*fit_concerns(exact.found, exact.c_rms, options), *drive_concerns(exact, drive)],
+        concerns=[*fit_concerns([exact.found], exact.c_rms, options), *drive_concerns(exact, drive)],
         steps=[*steps, *explicit.steps, harmonics, direct],
         model=_record(exact, drive, explicit.charge).to_json() if headline["tox"].value else {},
     )
 
 
-def _exact_step(title: str, exact: StackFit, parameters: dict[str, Parameter]) -> Step:
-    figure = cv_figure(title, exact.curve, {"exact model": exact.capacitance(exact.curve.v)})
-    return Step(title, describe_stack(exact), parameters, [figure])
-
-
 def _accumulation_alone(whole: StackFit, rough: StackFit) -> tuple[StackFit, dict[str, Parameter]] | None:
     """A fit that leaves depletion out, if no uniform well gives that part and it spoils the rest."""
-    if whole.c_rms <= GOOD_FIT or whole.x.max() <= -DEEP or whole.edges_dominate:
+    if skips(rough.constraints, "deep") or whole.c_rms <= GOOD_FIT or whole.x.max() <= -DEEP or whole.edges_dominate:
         return None
     nwell, given = _rough_well_doping(whole, rough), rough.constraints
     deep = deep_accumulation(whole, nwell.value or STACK["nbody"].start)
@@ -138,13 +135,6 @@ def _record(exact: StackFit, drive: Drive, explicit: ExplicitCharge | None) -> A
     return AccumulationRecord(exact.stack, exact.stray, area, (low, high), drive.bias, drive.amplitude, explicit)
 
 
-def _card_warnings(headline: dict[str, Parameter]) -> list[str]:
-    unknown = [name for name, parameter in headline.items() if parameter.value is None]
-    if not unknown or "tox" in unknown:
-        return []
-    return [f"For {', '.join(unknown)}, the card holds values that give the fitted curve but are not measurements."]
-
-
 METHOD = Method(
     version=2,
     summary="An accumulation capacitor's oxide, dopings, flat band and harmonic distortion, with a circuit model.",
@@ -154,6 +144,7 @@ METHOD = Method(
         quantity("bias", "V", "gate minus well voltage for hd2 and hd3; by default 1.5 V into accumulation"),
         quantity("amplitude", "V", "peak signal for hd2 and hd3; by default 0.5 V", positive=True),
         *EXPLICIT_OPTIONS,
+        stages_option(STAGES),
     ),
     split=split,
     extract=extract,

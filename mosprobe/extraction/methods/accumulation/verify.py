@@ -32,14 +32,10 @@ _FLOOR_DB = -100.0
 
 def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) -> list[Check]:
     record, curve = AccumulationRecord.of(result), curve_of(result, sweeps, support)
-
-    def exact(v: Array) -> Array:
-        return record.stack.capacitance(v, "deep-depletion") + record.stray
-
-    card = SYNTAXES["spice"].text(result)
+    card, source = (SYNTAXES[name].text(result) for name in ("spice", "verilog-a"))
     levels = [result.parameters[name].value for name in ("hd2", "hd3")]
     return [
-        *_curve_checks(result, card, SYNTAXES["verilog-a"].text(result), curve.between(*record.range), exact),
+        *_curve_checks(result, card, source, curve.between(*record.range), record.capacitance),
         *_level_checks(_transient_levels(result, card), levels, "ours", SAME_DISTORTION_DB),
         *(replace(check, what=f"Explicit card: {check.what}") for check in _explicit_checks(result, curve, levels)),
     ]

@@ -6,6 +6,7 @@ BSIM3's charge model is approximate, so its TOX, NCH and NGATE are not the physi
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,14 @@ from mosprobe.extraction.curves.cv.curve import FEWEST_POINTS, OPENS, CvCurve
 from mosprobe.extraction.curves.cv.figures import cv_figure
 from mosprobe.extraction.curves.cv.fit import GOOD_FIT, StackFit, near_inversion
 from mosprobe.extraction.curves.cv.misfit import best_fit
-from mosprobe.extraction.curves.cv.result import FIT_LIMITS, REAL_OXIDE, curve_result, describe_stack, fit_concerns
+from mosprobe.extraction.curves.cv.result import (
+    FIT_LIMITS,
+    REAL_OXIDE,
+    card_warnings,
+    curve_result,
+    describe_stack,
+    fit_concerns,
+)
 from mosprobe.extraction.curves.cv.series import SERIES_OPTION
 from mosprobe.extraction.curves.cv.survey import OTHER_TYPE
 from mosprobe.extraction.display import CARD_VALUE, along_curve, evenly
@@ -25,19 +33,21 @@ from mosprobe.extraction.fitting import (
     Fit,
     Noise,
     Objective,
+    Stage,
     Unknown,
     Values,
     constrain,
-    fit,
+    constrained,
+    fit_stages,
     parameter_sets,
     rms,
     search_options,
+    stages_option,
 )
 from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.methods.bsim3_cv.card import SYNTAXES
-from mosprobe.extraction.methods.bsim3_cv.evaluate import evaluate
 from mosprobe.extraction.methods.bsim3_cv.model import body_factor, capacitances
-from mosprobe.extraction.methods.bsim3_cv.record import Bsim3Record
+from mosprobe.extraction.methods.bsim3_cv.record import Bsim3Record, evaluate
 from mosprobe.extraction.methods.bsim3_cv.verify import verify
 from mosprobe.extraction.options import Constraint
 from mosprobe.simulators.ngspice import find_ngspice
@@ -55,6 +65,7 @@ TABLE = (
     _positive("NOFF", 1.0, 0.1, 4.0, help="width of the rise at threshold"),
     _voltage("VOFFCV", 0.0, -0.5, 0.5, help="shift of the rise at threshold"),
 )
+STAGES = (Stage("joint"),)
 _INVERSION_ONLY = ("NGATE", "NOFF", "VOFFCV")
 # Each point costs a device in every run of ngspice. So many are spaced by voltage, and so many along the drawn curve.
 EVEN_POINTS, EDGE_POINTS = 24, 32
@@ -83,24 +94,28 @@ def _analyse(rough: StackFit, options: Options) -> Result:
 
     # Batched, since starting ngspice costs more than its analysis.
     objective = Objective(misfits, batched=True, noise=Noise(serial=True))
-    found = fit(objective, table, options=options, step=1e-4, tolerance=2e-3, max_evaluations=30)
-    start = found.values | {name: found.table[name].start for name in found.names}
-    fitted, guessed = capacitances([found.values, start], channel, curve.v, curve.temperature)
-    c_rms, parameters = rms(fitted / curve.c - 1), _parameters(found)
+    effort: dict[str, Any] = {"step": 1e-4, "tolerance": 2e-3, "max_evaluations": 30}
+    done, values = fit_stages(lambda stage: objective, STAGES, table, options=options, **effort)
+    start = {row.name: row.start for row in table} | constrain(table, options)[1]
+    fitted, guessed = capacitances([values, start], channel, curve.v, curve.temperature)
+    c_rms, parameters = rms(fitted / curve.c - 1), _parameters([found for _, found in done], values, options)
     figure = cv_figure("BSIM3 card in ngspice", curve, {"BSIM3": fitted, "first guess": guessed})
+    stages = " then ".join(stage.key for stage, _ in done) or "none"
+    summary = f"Fitted on {len(pick)} of the {len(curve.v)} points. Stages: {stages}."
     steps = [
         Step("First guess from the exact model", describe_stack(rough)),
-        Step("Fit in ngspice", f"Fitted on {len(pick)} of the {len(curve.v)} points.", parameters, [figure]),
+        Step("Fit in ngspice", summary, parameters, [figure]),
     ]
     sample = {"v": curve.v[pick].tolist(), "c": fitted[pick].tolist()}
     return curve_result(
         curve,
-        *_warnings(rough, c_rms, parameters, found),
+        *_warnings(rough, c_rms),
+        *card_warnings({name: parameters[name] for name in values}),
         parameters=parameters,
         fit={"c_rms": c_rms},
-        concerns=[*_edge_concerns(curve), *fit_concerns(found, c_rms, options)],
+        concerns=[*_edge_concerns(curve), *fit_concerns([found for _, found in done], c_rms, options)],
         steps=steps,
-        model=Bsim3Record(channel, found.values, curve.temperature, (curve.v[0], curve.v[-1]), sample).to_json(),
+        model=Bsim3Record(channel, values, curve.temperature, (curve.v[0], curve.v[-1]), sample).to_json(),
     )
 
 
@@ -115,35 +130,33 @@ def _reachable_part(rough: StackFit) -> CvCurve:
 
 
 def _first_guess(rough: StackFit, options: Options) -> list[Unknown]:
-    """The rows that the curve can show or the user has fixed, started from the exact model."""
+    """The rows that the curve can show or the user asks for, started from the exact model."""
     stack = rough.stack
     starts = {"TOX": stack.tox, "NCH": stack.nbody / 1e6, "VTH0": stack.vfb + stack.sign * stack.threshold_offset}
     if stack.gate != stack.body:
         starts["NGATE"] = min(stack.ngate / 1e6, 1e21)
-    fixed = constrain(TABLE, options)[1]
     return [
         row.at(min(max(starts.get(row.name, row.start), row.low), row.high))
         for row in TABLE
-        if rough.shows_inversion or row.name not in _INVERSION_ONLY or row.name in fixed
+        if rough.shows_inversion or row.name not in _INVERSION_ONLY or options[row.name]
     ]
 
 
-def _parameters(found: Fit) -> dict[str, Parameter]:
-    needs = "Needs an inversion branch; left at BSIM3's default."
-    tied = Parameter.fixed(body_factor(found.values), "V^0.5", "follows from TOX and NCH")
-    fitted = {
-        name: item.biased(CARD_VALUE) if name in ("TOX", "NCH", "VTH0", "NGATE") and item.status == "fitted" else item
-        for name, item in found.parameters().items()
-    }
-    return {row.name: Parameter.undetermined(row.unit, needs) for row in TABLE} | fitted | {"K1": tied}
+def _parameters(fits: Sequence[Fit], values: Values, options: Options) -> dict[str, Parameter]:
+    """Each value as the last stage that moved it left it."""
+    fitted = {name: found.parameter(name) for found in fits for name in found.names}
+    parameters = {}
+    for row in TABLE:
+        needs = "No chosen stage fits it." if row.name in values else "Needs an inversion branch; left at the default."
+        item = fitted.get(row.name) or constrained(Parameter.undetermined(row.unit, needs), options[row.name])
+        parameters[row.name] = item.biased(CARD_VALUE) if row.name in ("TOX", "NCH", "VTH0", "NGATE") else item
+    return parameters | {"K1": Parameter.fixed(body_factor(values), "V^0.5", "follows from TOX and NCH")}
 
 
-def _warnings(rough: StackFit, c_rms: float, parameters: dict[str, Parameter], found: Fit) -> list[str]:
+def _warnings(rough: StackFit, c_rms: float) -> list[str]:
     warnings = ["The card gives this capacitance only. Its values are not physical (see cgg), nor its currents fitted."]
     if c_rms > GOOD_FIT and rough.stack.gate == rough.stack.body:
         warnings.append("BSIM3 has no gate depletion in accumulation: try the accumulation method.")
-    if vague := [name for name in found.names if parameters[name].value is None]:
-        warnings.append(f"For {', '.join(vague)}, the card holds whatever value the fit ended on.")
     return warnings
 
 
@@ -159,7 +172,12 @@ METHOD = Method(
     version=2,
     summary="A BSIM3v3 card that gives one C-V curve, fitted with ngspice in the loop.",
     kinds=("cv",),
-    options=(*(row.option() for row in TABLE), SERIES_OPTION, *search_options()),
+    options=(
+        *(row.option() for row in TABLE),
+        SERIES_OPTION,
+        stages_option(STAGES, (row.name for row in TABLE)),
+        *search_options(),
+    ),
     split=split,
     extract=extract,
     needs=OPENS,

@@ -4,10 +4,10 @@ The equations are those of `models.regional`, but for the Wright omega function,
 """
 
 from mosprobe.core.result import Result
-from mosprobe.extraction.cards import Syntax, provenance
+from mosprobe.extraction.cards import circuit_syntaxes
 from mosprobe.extraction.methods.cgg.record import CggRecord
+from mosprobe.extraction.methods.cgg.widths import WIDTH_TABLE
 from mosprobe.models.mos_capacitor import CHARGE, EPS_OX, EPS_SI, log_intrinsic_density, thermal_voltage
-from mosprobe.simulators.card_text import NGSPICE, SPECTRE, Dialect
 from mosprobe.simulators.charge_card import ChargeCard
 
 
@@ -71,7 +71,8 @@ def _depletion_charge(phi: str) -> str:
     return f"gbody*sqrt(max(max({phi}, 0) + phit*(exp(-max({phi}, 0)/phit) - 1), 1e-24))"
 
 
-def _card(record: CggRecord) -> ChargeCard:
+def _card(result: Result) -> ChargeCard:
+    record = CggRecord.of(result)
     model, stack = record.regional, record.regional.stack
     sign, turn = stack.sign, stack.turn
     parameters = {
@@ -80,10 +81,7 @@ def _card(record: CggRecord) -> ChargeCard:
         "nch": (stack.nbody, "channel doping, m^-3"),
         "ngate": (stack.ngate, "gate doping, m^-3"),
         "vfb": (stack.vfb, "flat-band voltage, V"),
-        "sigma_f": (model.sigma_f, "the body's smoothing across flat band, V"),
-        "sigma_eff": (model.sigma_eff, "smoothing of the drive past threshold, V"),
-        "delta_phi": (model.delta_phi, "smoothing of the band bending across threshold, V"),
-        "rho_f": (model.rho_f or 0.0, "the gate's smoothing across flat band, V"),
+        **{name: (getattr(model, name) or 0.0, f"{row.help}, V") for name, row in WIDTH_TABLE.items()},
         "cstray": (record.stray, "constant capacitance from gate to body per gate area, F/m^2"),
     }
     equations = f"""
@@ -114,22 +112,14 @@ def _card(record: CggRecord) -> ChargeCard:
     return ChargeCard(("gate", "channel", "body"), parameters, equations, "cox*area", charges)
 
 
-def _header(result: Result, dialect: Dialect) -> str:
+def _notes(result: Result) -> list[str]:
     record = CggRecord.of(result)
     stack, (low, high) = record.regional.stack, record.range
-    return provenance(result, dialect.comment_mark) + dialect.comments(
+    return [
         f"Regional charge model: {stack.gate} gate on {stack.body} body. Terminals: gate, channel, body.",
         "The channel is source and drain tied together. There is no drain current, overlap, junction or leakage.",
         f"Fitted from {low:.3g} to {high:.3g} V. It holds at {stack.temperature:.5g} K, whatever the simulator's.",
-    )
+    ]
 
 
-def write_spice(result: Result, name: str) -> str:
-    return _header(result, NGSPICE) + _card(CggRecord.of(result)).subcircuit(name)
-
-
-def write_verilog_a(result: Result, name: str) -> str:
-    return _header(result, SPECTRE) + _card(CggRecord.of(result)).module(name)
-
-
-SYNTAXES = {"spice": Syntax(".lib", write_spice), "verilog-a": Syntax(".va", write_verilog_a)}
+SYNTAXES = circuit_syntaxes(_card, _notes)

@@ -11,6 +11,7 @@ from mosprobe.extraction.curves.cv.capacitor import capacitors, each_curve
 from mosprobe.extraction.curves.cv.curve import OPENS, CvCurve
 from mosprobe.extraction.curves.cv.figures import cv_figure
 from mosprobe.extraction.curves.cv.fit import (
+    NEEDS_LONG_GATE,
     STACK,
     StackFit,
     fit_stack,
@@ -28,22 +29,28 @@ from mosprobe.extraction.curves.cv.result import (
     FIT_LIMITS,
     REAL_DOPING,
     REAL_OXIDE,
+    card_warnings,
     curve_result,
-    describe_stack,
+    exact_step,
     fit_concerns,
     fit_warnings,
     named,
 )
+from mosprobe.extraction.fitting import Stage, skips, stages_option
 from mosprobe.extraction.method import Method, Options
-from mosprobe.extraction.methods.cgg.calibration import NAMES, NEEDS_INVERSION, Calibration, calibrate
+from mosprobe.extraction.methods.cgg.calibration import NAMES, Calibration, calibrate
 from mosprobe.extraction.methods.cgg.card import SYNTAXES
-from mosprobe.extraction.methods.cgg.evaluate import evaluate
 from mosprobe.extraction.methods.cgg.predictions import PREDICTION_OPTIONS, prediction_steps
-from mosprobe.extraction.methods.cgg.record import CggRecord
+from mosprobe.extraction.methods.cgg.record import CggRecord, evaluate
 from mosprobe.extraction.methods.cgg.verify import verify
+from mosprobe.extraction.methods.cgg.widths import NEEDS_INVERSION, WIDTH_TABLE
 from mosprobe.extraction.options import choice
 from mosprobe.extraction.verdict import NOT_NEGATIVE
 
+# The exact fit always runs, since these start from it.
+STAGES = [
+    Stage(key) for key in ("oxide", "channel", "gate", "body_width", "threshold", "gate_width", "refit", "predictions")
+]
 # The seven steps' values are a second start, which wins if it leaves less than this share of the survey's misfit.
 BETTER_START = 0.8
 # The regional model's rms error is worth a word of its own above the first, and above the second times the exact one's.
@@ -71,35 +78,31 @@ def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
 
 def _analyse(rough: StackFit) -> Result:
     options, exact = rough.constraints, best_fit(rough)
-    one_pass = options["calibration"] == "one-pass"
-    calibration = calibrate(exact, one_pass)
-    restarted = rough_fit(rough.curve, calibration.model.stack, rough.response, rough.constraints)
+    calibration = calibrate(exact)
+    restarted = rough_fit(rough.curve, calibration.model.stack, rough.response, options)
     if restarted.found.rms < BETTER_START * rough.found.rms:
         exact = best_fit(restarted)
-        calibration = calibrate(exact, one_pass)
+        calibration = calibrate(exact)
     exact = _allowing_for_oxide_charge(exact)
-    headline = _headline(exact)
-    figure = cv_figure("Gate capacitance", exact.curve, {"exact model": exact.capacitance(exact.curve.v)})
-    direct = readings(exact)
+    headline, direct = _headline(exact), readings(exact)
     read_off = {name: item for name, item in direct.parameters.items() if item.value}
-    widths, unknown = calibration.widths, [name for name in ("tox", "nch") if headline[name].value is None]
-    if unknown:
-        widths = dict.fromkeys(widths, Parameter.undetermined("V", f"Needs {unknown[0]}. {headline[unknown[0]].note}"))
+    widths, record = _widths(calibration, headline), _record(exact, calibration, headline)
     regional = {f"{name}_regional": item for name, item in calibration.physical.items()}
-    record = _record(exact, calibration, headline)
-    predictions = prediction_steps(calibration.model, exact.stack, exact.curve.v, options) if record else []
-    exact_step = Step("Exact model", describe_stack(exact), headline, [figure])
+    steps = [*calibration.steps, exact_step("Exact model", exact, headline, "Gate capacitance")]
+    if record and not skips(options, "predictions"):
+        steps += prediction_steps(calibration.model, exact.stack, exact.curve.v, options)
     return curve_result(
         exact.curve,
         *fit_warnings(exact),
+        *(card_warnings(widths) if record else ()),
         parameters=headline | widths | regional | read_off,
         fit={"c_rms": exact.c_rms, "c_rms_regional": calibration.c_rms},
         concerns=[
-            *fit_concerns(exact.found, exact.c_rms, options),
+            *fit_concerns([exact.found], exact.c_rms, options),
             *(() if exact.edges_dominate else _without_oxide(headline["tox"])),
             *(_regional_misfit(exact, calibration) if record else ()),
         ],
-        steps=[*calibration.steps, exact_step, *predictions, direct],
+        steps=[*steps, direct],
         model=record.to_json() if record else {},
     )
 
@@ -112,6 +115,15 @@ def _allowing_for_oxide_charge(exact: StackFit) -> StackFit:
     charged = fit_stack(replace(exact, stack=replace(stack, qox=stack.cox * (stack.phi_ms - stack.vfb)))).found
     shared = set(exact.found.names) & set(charged.names)
     return exact.widened({name: charged.values[name] - exact.found.values[name] for name in shared})
+
+
+def _widths(calibration: Calibration, headline: dict[str, Parameter]) -> dict[str, Parameter]:
+    """A fitted width means nothing without the oxide and the doping that it goes with."""
+    unknown = next((name for name in ("tox", "nch") if headline[name].value is None), None)
+    if unknown is None:
+        return calibration.widths
+    lacking = Parameter.undetermined("V", f"Needs {unknown}. {headline[unknown].note}")
+    return {name: width if width.status == "fixed" else lacking for name, width in calibration.widths.items()}
 
 
 def _record(exact: StackFit, calibration: Calibration, headline: dict[str, Parameter]) -> CggRecord | None:
@@ -156,8 +168,8 @@ def _channel_result(curve: CvCurve) -> Result:
         "cet_inversion": equivalent_thickness(on, "at the sweep's inversion end, overlap included"),
     }
     if (curve.device.l or SHORTEST_GATE) < SHORTEST_GATE:
-        short = "Measure a gate of 10 µm or more: on this one the edges hold too much of the capacitance."
-        found |= {name: Parameter.undetermined(found[name].unit, short) for name in ("c_inversion", "cet_inversion")}
+        for name in ("c_inversion", "cet_inversion"):
+            found[name] = Parameter.undetermined(found[name].unit, NEEDS_LONG_GATE)
     step = Step(
         "Gate to source and drain", "Read from the curve.", found, [cv_figure("Gate-channel capacitance", curve, {})]
     )
@@ -186,6 +198,8 @@ METHOD = Method(
     kinds=("cv",),
     options=(
         *stack_options(NAMES),
+        *(row.option() for row in WIDTH_TABLE.values()),
+        stages_option(STAGES),
         choice("calibration", ("repeated", "one-pass"), "one-pass runs each of the seven steps once", "repeated"),
         *PREDICTION_OPTIONS,
     ),

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from mosprobe.core.device import Device
 from mosprobe.core.result import Concern, Parameter, Result, Step
@@ -10,13 +11,16 @@ from mosprobe.extraction.curves.cv.curve import SHORT_GATE
 from mosprobe.extraction.curves.cv.oxide import CV_NEEDS
 from mosprobe.extraction.curves.grouping import by_device
 from mosprobe.extraction.display import rounded
+from mosprobe.extraction.fitting import constrained, goal_option, missed_goal
 from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.methods.leakage import figures, readings
-from mosprobe.extraction.methods.leakage.oxide import NEEDS_OXIDE, OXIDE_OPTIONS, SILICA, Oxide, find_oxide
+from mosprobe.extraction.methods.leakage.oxide import NEEDS_OXIDE, OXIDE_OPTIONS, Oxide, find_oxide
 from mosprobe.extraction.methods.leakage.ramps import Ramp, read_ramps
-from mosprobe.extraction.methods.leakage.tunnelling import Line, find_line
+from mosprobe.extraction.methods.leakage.record import LeakageRecord, Tunnelling, evaluate
+from mosprobe.extraction.methods.leakage.tunnelling import BARRIER, RATIO, Line, find_line
 from mosprobe.extraction.options import plausible, quantity
 from mosprobe.extraction.verdict import FitLimits, Range
+from mosprobe.models.mos_capacitor import SILICA
 
 # The measured prefactor lies within the first factor of theory on a sound silica. Within the second it is so close
 # that it confirms a guessed body type, since the other type would move it about twentyfold.
@@ -60,19 +64,37 @@ def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
     if oxide and area and any(ramp.clear.any() for ramp in ramps):
         plots.insert(0, figures.density_figure(ramps, oxide, area, lines))
     stack = oxide.parameters if oxide else {"tox": Parameter.undetermined("m", NEEDS_OXIDE)}
+    j_rms = max((line.excess_rms for line in lines), default=0.0)
     result = Result(
         devices=[first.device.name or first.label],
         conditions={key: first.meta[key] for key in ("family", "temperature", "light") if key in first.meta}
         | ({"body": oxide.body} if oxide else {}),
         parameters={**found, **stack},
-        fit={"j_rms": max(line.excess_rms for line in lines)} if lines else {},
+        fit={"j_rms": j_rms} if lines else {},
         warnings=_warnings(first, sides, oxide),
-        concerns=[*readings.current_concerns(leading.ramp), *_oxide_concerns(leading, oxide, area)],
+        concerns=[
+            *readings.current_concerns(leading.ramp),
+            *_oxide_concerns(leading, oxide),
+            *missed_goal(options, j_rms),
+        ],
         sweeps=[*(sweep.id for sweep in group), *(oxide.sweeps if oxide else ())],
         left_out=left_out,
         steps=[Step("Current and field", _describe(ramps), stack, plots), *(side.step for side in sides)],
+        model=_model(lines),
     )
     return [result]
+
+
+def _model(lines: Sequence[Line]) -> dict[str, Any]:
+    laws = [
+        Tunnelling(line.barrier, line.ratio, (line.ramp.v[line.window[0]], line.ramp.v[line.window[-1]]))
+        for line in lines
+        if line.ratio and line.is_tunnelling
+    ]
+    if not laws:
+        return {}
+    oxide = lines[0].oxide
+    return LeakageRecord(oxide.stack, oxide.permittivity, lines[0].options["oxide_mass"], laws).to_json()
 
 
 def _rank(side: _Side) -> tuple[bool, bool, bool]:
@@ -82,11 +104,15 @@ def _rank(side: _Side) -> tuple[bool, bool, bool]:
 
 def _side(ramp: Ramp, oxide: Oxide | None, device: Device, options: Options) -> _Side:
     area = device.area
-    outcome = find_line(ramp, oxide, area, options["oxide_mass"]) if oxide else NEEDS_OXIDE
+    outcome = find_line(ramp, oxide, area, options) if oxide else NEEDS_OXIDE
     if isinstance(outcome, str):
-        line, found, summary = None, {"barrier": Parameter.undetermined("eV", outcome)}, f"No barrier. {outcome}"
+        line, found, summary = (
+            None,
+            {"barrier": constrained(Parameter.undetermined("eV", outcome), options["barrier"])},
+            f"No barrier. {outcome}",
+        )
     else:
-        line, found, v = outcome, outcome.parameters(area), ramp.v[outcome.window]
+        line, found, v = outcome, outcome.parameters(), ramp.v[outcome.window]
         summary = f"The plot is straight over {line.decades:.1f} decades of current, from {v[0]:.3g} to {v[-1]:.3g} V."
     found |= readings.breakdown(ramp, oxide)
     found |= readings.at_field(ramp, oxide, area, options["field"]) | readings.at_bias(ramp, area, options["bias"])
@@ -115,10 +141,10 @@ def _warnings(first: Sweep, sides: Sequence[_Side], oxide: Oxide | None) -> list
     ]
 
 
-def _oxide_concerns(side: _Side, oxide: Oxide | None, area: float | None) -> list[Concern]:
+def _oxide_concerns(side: _Side, oxide: Oxide | None) -> list[Concern]:
     if oxide is None or not (side.ramp.clear.any() or side.ramp.breakdown):
         return []
-    ratio = side.line.size_ratio(area) if side.line and area else None
+    ratio = side.line.ratio if side.line else None
     apart = max(ratio, 1 / ratio) if ratio else None
     reasons = list(oxide.doubts)
     if oxide.body_is_guessed and not (apart and apart < CONFIRMING_PREFACTOR):
@@ -147,13 +173,17 @@ METHOD = Method(
     kinds=("iv",),
     options=(
         *OXIDE_OPTIONS,
+        BARRIER.option(),
+        RATIO.option(),
         replace(plausible("oxide_mass", "", "an electron's relative mass in the oxide", 0.02, 2, "0.5"), default=0.42),
         plausible("field", "V/m", "the field for j; by default 8 MV/cm, or less on a short ramp", 1e6, 1e10, "5MV/cm"),
         quantity("bias", "V", "the size of the gate voltage for i_bias and j_bias; by default the ramp's end"),
+        goal_option("the tunnelling current"),
     ),
     split=split,
     extract=extract,
     needs=CV_NEEDS,
+    evaluate=evaluate,
     headline=("barrier", "e_breakdown", "j", "field"),
     fit_limits={"j_rms": FitLimits("the tunnelling current", 0.05, 0.15)},
     physical={"barrier": Range(0.5, 5.0), "e_breakdown": Range(0.0, HIGHEST_FIELD)},

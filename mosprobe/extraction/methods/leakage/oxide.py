@@ -10,12 +10,13 @@ from mosprobe.core.metadata import ROOM_TEMPERATURE, SAMPLE_KEYS
 from mosprobe.core.result import Parameter, Result
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.curves.cv.capacitor import capacitors
+from mosprobe.extraction.curves.cv.fit import METAL
 from mosprobe.extraction.curves.cv.survey import OTHER_TYPE
 from mosprobe.extraction.curves.grouping import identity
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.moscap import oxide_of
 from mosprobe.extraction.options import plausible
-from mosprobe.models.mos_capacitor import EPS_OX, MosCapacitor
+from mosprobe.models.mos_capacitor import EPS_OX, SILICA, MosCapacitor
 
 NEEDS_OXIDE = "Measure a C-V of this capacitor, or give --set tox=."
 OXIDE_OPTIONS = (
@@ -26,7 +27,6 @@ OXIDE_OPTIONS = (
     plausible("gate_work_function", "eV", "tells the oxide's charge from the flat band", 2, 7, "4.1"),
     plausible("oxide_permittivity", "", "relative; by default silica's 3.9", 1, 1000, "9"),
 )
-SILICA, METAL = 3.9, 1e30
 # What stands in for a value that nothing gives, and its standard error. Those of dopings are of their logarithms.
 USUAL_DOPING, DOPING_SPREAD = 1e23, math.log(10)
 USUAL_GATE_DOPING, GATE_DOPING_SPREAD = 1e26, math.log(2)
@@ -58,8 +58,7 @@ class Oxide:
         return self.stack.body
 
     def field(self, v: Array) -> Array:
-        """E = (V − φms − ψs − ψgate)/tox in V/m, positive where it points the same way as V."""
-        return np.sign(v) * self.stack.solve(v).charge / (EPS_OX * self.permittivity / SILICA)
+        return oxide_field(self.stack, self.permittivity, v)
 
     def within_errors(self) -> list["Oxide"]:
         return [replace(self, stack=stack) for stack in self.shifted]
@@ -67,6 +66,11 @@ class Oxide:
     def field_error(self, v: float) -> float:
         at = np.array(v)
         return math.hypot(*(float(other.field(at) - self.field(at)) for other in self.within_errors()))
+
+
+def oxide_field(stack: MosCapacitor, permittivity: float, v: Array) -> Array:
+    """E = (V − φms − ψs − ψgate)/tox in V/m, positive where it points the same way as V."""
+    return np.sign(v) * stack.solve(v).charge / (EPS_OX * permittivity / SILICA)
 
 
 def find_oxide(sweep: Sweep, sign: int, support: Sequence[Sweep], options: Options) -> Oxide | None:

@@ -4,9 +4,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from mosprobe.core.result import Concern, Parameter
 from mosprobe.extraction.curves.cv.curve import CvCurve
-from mosprobe.extraction.curves.cv.fit import GOOD_FIT, POOR_FIT, THIN_OXIDE, StackFit, undetermined
+from mosprobe.extraction.curves.cv.fit import GOOD_FIT, METAL, POOR_FIT, THIN_OXIDE, StackFit, undetermined
 from mosprobe.extraction.curves.cv.misfit import (
     NOTABLE_STRAY,
     SOME_GAIN,
@@ -18,7 +20,9 @@ from mosprobe.extraction.curves.cv.misfit import (
 )
 from mosprobe.extraction.curves.cv.series import fitted_resistance
 from mosprobe.extraction.curves.cv.survey import NoModelError
-from mosprobe.extraction.methods.moscap.joint_fit import DIT_UNIT, METAL, JointFit, spread_of
+from mosprobe.extraction.fitting import Fit
+from mosprobe.extraction.methods.moscap.joint_fit import DIT_UNIT, NO_TRAPS, JointFit, spread_of
+from mosprobe.extraction.methods.moscap.record import MoscapRecord
 from mosprobe.extraction.options import Constraint
 from mosprobe.models.mos_capacitor import MosCapacitor
 
@@ -32,13 +36,14 @@ class Body:
     """The `stack` that places each region of the curves, its `tox` being the equivalent one, and the `stray` in F/m².
 
     `parameters` are those that are known so far. `exact` is the fit that gave the oxide, unless the joint one did.
-    `stray_doubt` (F/m²) is a stray that the curves can neither show nor rule out.
+    `stray_doubt` (F/m²) is a stray that the curves can neither show nor rule out. `record` is the model to store.
     """
 
     stack: MosCapacitor
     stray: float
     parameters: Mapping[str, Parameter]
     c_rms: float
+    record: MoscapRecord
     stray_doubt: float = 0.0
     exact: StackFit | None = None
     warnings: tuple[str, ...] = ()
@@ -59,8 +64,8 @@ def jointly(joint: JointFit, rough: StackFit) -> Body:
         if lean.names == freest.names
         else lean.with_shared_error({name: max(shift, freest.stderr[name], key=abs) for name, shift in moved.items()})
     )
-    placed = replace(rough, stack=stack, found=found)
-    parameters = {name: item for name, item in placed.parameters().items() if name != "ngate" or name in found.names}
+    placed, gated = replace(rough, stack=stack, found=found), "ngate" in found.names or rough.constraints["ngate"]
+    parameters = {name: item for name, item in placed.parameters().items() if name != "ngate" or gated}
     if "rs" in found.names:
         parameters["rs"] = fitted_resistance(found.values["rs"], found.stderr["rs"])
     stray, doubt, warnings, concerns = found.values["cstray"], 0.0, [], []
@@ -71,18 +76,26 @@ def jointly(joint: JointFit, rough: StackFit) -> Body:
         concerns = stray_concerns(curve, freest.values["cstray"], stack.tox, freest.values["tox"])
     elif "cstray" in found.names and abs(stray) > NOTABLE_STRAY * curve.area * curve.c.min():
         warnings.append(stray_warning(curve, stray))
-    if "dit" in found.names:
-        parameters["dit"] = found.parameter("dit", "from the fit to all curves, even in energy")
-        if found.stderr["variance"] < found.table["variance"].scale:
-            parameters["sigma_s"] = Parameter.fitted(*spread_of(found.values["variance"], found.stderr["variance"]), "")
-            note = f"{1e4 * found.values['capture']:.1e} cm², for a thermal velocity of 1e7 cm/s"
-            parameters["capture"] = found.parameter("capture", note)
-    else:
-        limit = Parameter.fitted(freest.values["dit"] + 2 * freest.stderr["dit"], None, DIT_UNIT)
-        if limit.value:
-            needs = f"No traps show: under {limit.value / 1e4:.0e} cm⁻²·eV⁻¹. Average longer, from 1 kHz to 1 MHz."
-            parameters["dit"] = Parameter.undetermined(DIT_UNIT, needs)
-    return Body(stack, stray / curve.area, parameters, joint.c_rms, doubt, None, tuple(warnings), tuple(concerns))
+    v = np.concatenate([own.v for own, _ in joint.modelled])
+    record = MoscapRecord(stack, (v.min(), v.max()), {name: found.values[name] for name in NO_TRAPS})
+    parameters |= _traps(found, freest)
+    return Body(
+        stack, stray / curve.area, parameters, joint.c_rms, record, doubt, None, tuple(warnings), tuple(concerns)
+    )
+
+
+def _traps(found: Fit, freest: Fit) -> dict[str, Parameter]:
+    """What the joint fit says of the traps: their values, or else how many there may be."""
+    if "dit" in freest.names and "dit" not in found.names:
+        limit = freest.values["dit"] + 2 * freest.stderr["dit"]
+        needs = f"No traps show: under {limit / 1e4:.0e} cm⁻²·eV⁻¹. Average longer, from 1 kHz to 1 MHz."
+        return {"dit": Parameter.undetermined(DIT_UNIT, needs)} if 0 < limit < math.inf else {}
+    traps = {"dit": found.parameter("dit", "from the fit to all curves, even in energy")}
+    if (stderr := found.stderr.get("variance", 0.0)) < found.table["variance"].scale:
+        traps["sigma_s"] = Parameter.fitted(*spread_of(found.values["variance"], stderr), "")
+        note = f"{1e4 * found.values['capture']:.1e} cm², for a thermal velocity of 1e7 cm/s"
+        traps["capture"] = found.parameter("capture", note)
+    return traps
 
 
 def by_parts(rough: StackFit) -> Body:
@@ -97,6 +110,8 @@ def by_parts(rough: StackFit) -> Body:
     if exact is deep and tox.status == "fitted":
         tox = replace(tox, note="from accumulation" + (f"; {tox.note}" if exact.stack.tox < THIN_OXIDE else ""))
     given = {name: item for name, item in whole.parameters().items() if item.status == "fixed" or name == "cstray"}
+    if whole.constraints["ngate"]:
+        given["ngate"] = exact.parameters()["ngate"]
     needs = NO_STRAY if whole.curve.may_have_pads else "None is fitted, since the pads are taken out already."
     parameters = {"cstray": undetermined("cstray", needs)} | given | {"tox": tox}
     stack = replace(whole.stack, tox=exact.stack.tox)
@@ -106,12 +121,16 @@ def by_parts(rough: StackFit) -> Body:
         # Pads may lie before the resistance, and then take their share of the current past it.
         share = 2 * math.hypot(whole.stray, doubt) / stack.cox
         parameters["rs"] = replace(rs, stderr=math.hypot(rs.stderr or 0.0, share * whole.curve.series.ohms))
-    return Body(stack, whole.stray, parameters, exact.c_rms, doubt, exact, warnings, concerns)
+    follows = whole if whole.c_rms <= GOOD_FIT else exact
+    record = MoscapRecord(follows.stack, (follows.curve.v[0], follows.curve.v[-1]))
+    return Body(stack, whole.stray, parameters, exact.c_rms, record, doubt, exact, warnings, concerns)
 
 
 def _in_accumulation(whole: StackFit) -> StackFit | None:
     """With a metal gate unless the curve shows one that depletes. The oxide's error then covers that reading too."""
     free = deep_accumulation(whole, whole.stack.nbody)
+    if whole.constraints["ngate"]:
+        return free
     held = replace(whole, constraints={**whole.constraints, "ngate": Constraint.fixed(METAL)})
     metal = deep_accumulation(held, whole.stack.nbody)
     if free is None or metal is None or metal.found.rms > SOME_GAIN * free.found.rms:

@@ -8,7 +8,7 @@ from mosprobe.core.result import Parameter
 from mosprobe.extraction.curves.cv.survey import crossing
 from mosprobe.extraction.methods.moscap.body import Body
 from mosprobe.extraction.methods.moscap.measurement import Measurement
-from mosprobe.extraction.methods.moscap.profile import NEEDS, Profile
+from mosprobe.extraction.methods.moscap.profile import Profile
 from mosprobe.models.mos_capacitor import CHARGE, ELECTRON_AFFINITY, MosCapacitor, band_gap
 
 # Published values of ni, and so of φB, differ by this many volts.
@@ -25,14 +25,12 @@ NEEDS_GATE = "Give the gate's work function, as in --set gate_work_function=4.1 
 
 
 def read_flat_band(
-    measurement: Measurement, body: Body, profile: Profile | None, nch: Parameter, dit: float
+    measurement: Measurement, body: Body, profile: Profile, nch: Parameter, dit: float
 ) -> dict[str, Parameter]:
     """`vfb_apparent`, where C crosses 1/Cfb = 1/Cox + 1/(εs/LD + q·Dit), and `vfb` if the body is uniform.
 
     Most traps follow the signal at flat band, and surely at the lowest frequency.
     """
-    if profile is None:
-        return {"vfb": Parameter.undetermined("V", NEEDS)}
     level = profile.is_level()
     stack = replace(body.stack, nbody=nch.value if level and nch.value else float(profile.doping[0]))
     curve = (measurement.by_frequency or measurement.curves)[0]

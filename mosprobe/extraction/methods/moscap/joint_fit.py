@@ -13,7 +13,7 @@ import numpy as np
 
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.cv.curve import FEWEST_POINTS, CvCurve
-from mosprobe.extraction.curves.cv.fit import INTO_INVERSION, NEAR_THRESHOLD, SLIGHT_MISFIT, STACK, StackFit
+from mosprobe.extraction.curves.cv.fit import INTO_INVERSION, METAL, NEAR_THRESHOLD, SLIGHT_MISFIT, STACK, StackFit
 from mosprobe.extraction.curves.cv.misfit import MISSING_TOGETHER, SMALLEST_MISFIT
 from mosprobe.extraction.curves.cv.series import behind_resistance
 from mosprobe.extraction.curves.cv.survey import CLEAR_GAIN, FINEST, LIGHT_GATE, NOT_IDEAL, with_free_stray
@@ -40,14 +40,14 @@ from mosprobe.models.warm_solver import WarmSolver
 DIT_UNIT = "m^-2*eV^-1"
 # The spread of the surface potential is fitted as its variance, on which the admittance depends linearly near zero.
 VARIANCE = Unknown("variance", 2.0, 0.0, 25.0, scale=3.0)
-_TRAPS = (
-    Unknown("dit", 1e15, 0.0, 1e18, scale=2e15, unit=DIT_UNIT),
-    Unknown("capture", 1e-20, 1e-24, 1e-16, log=True, unit="m^2", prior=Prior(1e-20, 3.0), vague_share=1.0),
-    replace(VARIANCE, prior=Prior(3.0, 5.0)),
-)
-METAL = STACK["ngate"].high
+DIT = Unknown("dit", 1e15, 0.0, 1e18, scale=2e15, unit=DIT_UNIT, help="interface traps per area and energy")
+CAPTURE = Unknown(
+    "capture", 1e-20, 1e-24, 1e-16, log=True, unit="m^2", help="the traps' capture cross-section",
+    prior=Prior(1e-20, 3.0), vague_share=1.0,
+)  # fmt: skip
+NO_TRAPS = {"dit": 0.0, "capture": CAPTURE.start, "variance": 0.0}
 # What the fit may do without, in the order in which it tries, and the values that then hold.
-_EXTRAS: tuple[Values, ...] = ({"cstray": 0.0}, {"ngate": METAL}, {"dit": 0.0, "capture": 1e-20, "variance": 0.0})
+_EXTRAS: tuple[Values, ...] = ({"cstray": 0.0}, {"ngate": METAL}, NO_TRAPS)
 # An extra stays if the squared misfit, in variances of the noise, grows by more without it: four standard errors.
 NEEDED = 16.0
 # More points add time, and no accuracy that a real wafer could use.
@@ -154,7 +154,8 @@ class JointFit:
         slow = [part for part in self.parts if part.response != "quasi-static"]
         dynamic = any(part.lossy.any() for part in slow) or len({f for part in slow for f in part.f}) > 1
         traps = bool(slow) and (dynamic or self.through_inversion)
-        pads = self.through_inversion and (self.found.values["cstray"] > 0 or bool(self.parts[0].curves[0].dummies))
+        negative = self.found.values["cstray"] < -math.sqrt(NEEDED) * self.found.stderr.get("cstray", 0.0)
+        pads = self.through_inversion and (not negative or bool(self.parts[0].curves[0].dummies))
         return not self.misses and all(
             shown for name, shown in (("dit", traps), ("cstray", pads)) if name in self.found.names
         )
@@ -193,7 +194,9 @@ def _table(rough: StackFit) -> list[Unknown]:
         STACK["ngate"].at(min(max(stack.ngate, 2 * LIGHT_GATE), 1e27), low=LIGHT_GATE),
         STACK["cstray"].at(rough.found.values["cstray"], scale=0.3 * curve.area * float(curve.c.min())),
         Unknown("rs", ohms, unit="ohm", fixed=curve.series.parameter.status != "fitted"),
-        *_TRAPS,
+        DIT,
+        CAPTURE,
+        replace(VARIANCE, prior=Prior(3.0, 5.0)),
     ]
 
 
@@ -219,8 +222,16 @@ def _fitted(
 
     held = held or {}
     rows = [row.at(held[row.name], fixed=True) if row.name in held else row for row in table]
-    given = {name: rough.constraints.get(name) for name in STACK if name not in held}
-    objective = Objective(residuals, noise=Noise(serial=True))
+    given = {name: item for name, item in rough.constraints.items() if name not in held}
+    if held:
+        given |= {"search": None, "goal": None}  # this fit starts from the best that a search has found
+    if rough.curve.series.parameter.status != "fitted":
+        given["rs"] = None  # without a loss that shows it, freeing it cannot help
+    # A goal is set for the relative error of C, and the residuals are in standard deviations.
+    shares = np.concatenate(
+        [half for part in parts for half in (part.sigma_c / part.c.real, np.zeros(part.lossy.sum()))]
+    )
+    objective = Objective(residuals, noise=Noise(serial=True), error=lambda misses: rms((misses * shares)[shares > 0]))
     found = fit(objective, rows, options=given, step=1e-6, tolerance=1e-4, max_evaluations=30, max_step=1.5)
     return JointFit(parts, rough.stack, found, found)
 
@@ -229,7 +240,8 @@ def _without_needless(freest: JointFit, rough: StackFit, table: Sequence[Unknown
     best, held = freest, dict[str, float]()
     variance = rms(freest.found.residuals) ** 2 * serial_factor(freest.found.residuals)
     for extra in _EXTRAS:
-        if next(iter(extra)) in best.found.names:
+        asked_for = any(rough.constraints.get(name) for name in extra)
+        if next(iter(extra)) in best.found.names and not asked_for:
             trial = _fitted(best.parts, rough, starting_from(table, best.found.values), held | extra)
             # Exact data have no noise to measure against, so what no instrument could see is needless too.
             if trial.found.cost - best.found.cost < NEEDED * max(variance, 0.25):

@@ -4,7 +4,7 @@ One model is fitted to every curve if a uniform body gives them to their noise (
 comes from accumulation and the rest from the classical readings, which are made and shown in either case.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from mosprobe.core.errors import ExtractionError, InputError
@@ -12,17 +12,17 @@ from mosprobe.core.result import Concern, Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.cv.capacitor import capacitors
 from mosprobe.extraction.curves.cv.curve import OPENS
-from mosprobe.extraction.curves.cv.fit import STACK, Constraints
+from mosprobe.extraction.curves.cv.fit import Constraints, undetermined
 from mosprobe.extraction.curves.cv.oxide import SHORTEST_GATE
 from mosprobe.extraction.curves.cv.reading import PASSES_DIFFER
 from mosprobe.extraction.curves.cv.readings import plain_readings
 from mosprobe.extraction.curves.cv.result import FIT_LIMITS, REAL_DOPING, REAL_OXIDE, plain_result
-from mosprobe.extraction.curves.cv.series import SERIES_OPTION
 from mosprobe.extraction.curves.cv.survey import survey
+from mosprobe.extraction.fitting import constrained, missed_goal, not_run, skips
 from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.methods.moscap import profile as profiles
 from mosprobe.extraction.methods.moscap import traps
-from mosprobe.extraction.methods.moscap.body import Body, by_parts, jointly
+from mosprobe.extraction.methods.moscap.body import NO_STRAY, Body, by_parts, jointly
 from mosprobe.extraction.methods.moscap.figures import curve_figures, series_figure
 from mosprobe.extraction.methods.moscap.flat_band import (
     allowing_for_traps,
@@ -39,16 +39,18 @@ from mosprobe.extraction.methods.moscap.joint_fit import (
     trap_capacitance,
 )
 from mosprobe.extraction.methods.moscap.measurement import Measurement, climbs, read_measurement
+from mosprobe.extraction.methods.moscap.options import OPTIONS, fit_constraints
+from mosprobe.extraction.methods.moscap.record import evaluate
 from mosprobe.extraction.methods.moscap.shifts import dispersion, hysteresis
-from mosprobe.extraction.options import Constraint, parse_options, quantity
+from mosprobe.extraction.options import parse_options
 from mosprobe.extraction.verdict import NOT_NEGATIVE, Range
-from mosprobe.models.mos_capacitor import CHARGE, EPS_OX
+from mosprobe.models.mos_capacitor import CHARGE, EPS_OX, SILICA
 
-SILICA = 3.9
 # Traps that were not measured leave the result in doubt if they stretch the curve by this share.
 NOTABLE_TRAPS = 0.05
 _UNITS = {"tox": "m", "nch": "m^-3", "vfb": "V", "vth": "V", "qeff": "C/m^2", "dit": DIT_UNIT}
 _UNITS |= {"rs": "ohm", "hysteresis": "V", "cstray": "F"}
+_TRAP_UNITS = {"dit": DIT_UNIT, "sigma_s": "", "capture": "m^2"}
 _NO_DIT = Parameter.undetermined(DIT_UNIT, traps.NEEDS)
 _ORDER = ("tox", "eot", "cox", "permittivity", "nch", "ngate", "vfb", "vfb_apparent", "vth", "phi_ms", "qeff", "neff")
 _ORDER_OF_FLAWS = ("dit", "sigma_s", "capture", "hysteresis", "dispersion", "rs", "cstray")
@@ -86,42 +88,44 @@ def oxide_of(sweeps: Sequence[Sweep], support: Sequence[Sweep] = (), **settings:
 
 
 def _analysed(measurement: Measurement, options: Options) -> Result:
-    rough = survey(measurement.main, _constraints(options))
+    given = fit_constraints(options)
+    rough = survey(measurement.main, given)
     measurement = replace(measurement, curves=[rough.curve, *measurement.curves[1:]])
-    main, joint = rough.curve, joint_fit(measurement.curves, rough)
+    main, joint = rough.curve, None if skips(options, "joint") else joint_fit(measurement.curves, rough)
     body = jointly(joint, rough) if joint else by_parts(rough)
     found = {"rs": main.series.parameter, **body.parameters}
-    if (given := rough.constraints["cstray"]) is not None:
-        found["cstray"] = Parameter.fixed(given.value, "F")
 
-    readings = _trap_readings(measurement, body)
-    best = next((reading for reading in readings if reading.dit.value is not None), None)
-    if best and found.get("dit", _NO_DIT).value is None:
-        found |= {"dit": best.dit} | ({"sigma_s": best.sigma_s} if best.sigma_s else {})
-    dit = found.setdefault("dit", readings[0].dit if readings else _NO_DIT).value or 0.0
+    readings = _trap_readings(measurement, body, given)
+    found |= _trap_values(found, readings, options)
+    dit = found["dit"].value or 0.0
 
-    profile = _profile(measurement, body, joint, dit)
+    profile = None if skips(options, "profile") else _profile(measurement, body, joint, dit)
+    concerns = [*main.concerns, *body.concerns, *missed_goal(options, body.c_rms)]
     if not joint:
-        found.setdefault("nbody", profile.nch if profile else Parameter.undetermined("m^-3", profiles.NEEDS))
-        found |= read_flat_band(measurement, body, profile, found["nbody"], dit)
-    concerns = [*main.concerns, *body.concerns]
-    if not joint and not dit and (hint := traps.hinted_density(main, body)):
-        found |= allowing_for_traps(found, body, hint)
-        concerns += _trap_concerns(body, hint)
+        found |= _classical_readings(measurement, body, profile, dit, given)
+        if found["dit"].value is None and (hint := traps.hinted_density(main, body)):
+            found |= allowing_for_traps(found, body, hint)
+            concerns += _trap_concerns(body, hint)
+    if stray := given["cstray"]:
+        found["cstray"] = constrained(found.get("cstray", undetermined("cstray", NO_STRAY)), stray)
     gate = work_function(options["gate_work_function"], main.sweep.meta.get("gate"), main.temperature)
     found |= threshold_and_charge(body.stack, found, gate) | _oxide(found["tox"], options) | {"nch": found["nbody"]}
-    found["hysteresis"], loop_steps = hysteresis(measurement, body)
-    found["dispersion"], dispersion_steps = dispersion(measurement, body)
+
+    shift_steps = []
+    for name, unit, analysis in (("hysteresis", "V", hysteresis), ("dispersion", "1/decade", dispersion)):
+        found[name] = Parameter.undetermined(unit, not_run(name))
+        if not skips(options, name):
+            found[name], own = analysis(measurement, body)
+            shift_steps += own
 
     direct = plain_readings(main)
     parameters = {name: found[name] for name in (*_ORDER, *_ORDER_OF_FLAWS) if name in found}
     steps = [
-        Step("Oxide and body", _summary(body, joint), {}, curve_figures(measurement, body, joint)),
+        Step("Oxide and body", _summary(body, joint, options), {}, curve_figures(measurement, body, joint)),
         *_series_steps(measurement, found["rs"]),
-        profiles.profile_step(profile, found["nch"]),
+        *([] if skips(options, "profile") else [profiles.profile_step(profile, found["nch"])]),
         *(reading.step for reading in readings),
-        *loop_steps,
-        *dispersion_steps,
+        *shift_steps,
         Step("Direct readings", "Read from the curve itself, with no model.", direct),
     ]
     fitted = [curve for curve, _ in joint.modelled] if joint else [main]
@@ -134,21 +138,13 @@ def _analysed(measurement: Measurement, options: Options) -> Result:
         concerns=concerns,
         left_out=[item for curve in fitted for item in curve.left_out],
         steps=steps,
+        model=body.record.to_json(),
     )
-
-
-def _constraints(options: Options) -> Constraints:
-    """The fit's oxide is the equivalent one, which a thickness fixes only together with a permittivity."""
-    stray = options["cstray"]
-    held = {"nbody": options["nch"], "cstray": stray if stray and stray.value is not None else None}
-    if options["tox"] and options["oxide_permittivity"]:
-        held["tox"] = Constraint.fixed(options["tox"] * SILICA / options["oxide_permittivity"])
-    return held
 
 
 def _oxide(eot: Parameter, options: Options) -> dict[str, Parameter]:
     found = {"eot": eot, "cox": derived(lambda thickness: EPS_OX / thickness, "F/m^2", eot)}
-    if tox := options["tox"]:
+    if tox := options["tox"] and options["tox"].value:
         permittivity = derived(lambda thickness: SILICA * tox / thickness, "", eot)
         return found | {"tox": Parameter.fixed(tox, "m"), "permittivity": permittivity}
     relative = options["oxide_permittivity"] or SILICA
@@ -156,10 +152,40 @@ def _oxide(eot: Parameter, options: Options) -> dict[str, Parameter]:
     return found | {"tox": physical, "permittivity": Parameter.fixed(relative, "")}
 
 
-def _trap_readings(measurement: Measurement, body: Body) -> list[traps.TrapReading]:
+def _trap_readings(measurement: Measurement, body: Body, given: Constraints) -> list[traps.TrapReading]:
     cit = CHARGE * (body.parameters.get("dit", _NO_DIT).value or 0.0)
-    readings = traps.conductance_method(measurement, body, cit), traps.high_low_method(measurement, body)
+    readings = (
+        None if skips(given, "conductance") else traps.conductance_method(measurement, body, cit, given),
+        None if skips(given, "high_low") else traps.high_low_method(measurement, body),
+    )
     return [reading for reading in readings if reading]
+
+
+def _trap_values(
+    found: Mapping[str, Parameter], readings: Sequence[traps.TrapReading], options: Options
+) -> dict[str, Parameter]:
+    """From the joint fit, or else from the first classical method that shows traps."""
+    values = {name: found[name] for name in _TRAP_UNITS if name in found}
+    best = next((reading for reading in readings if reading.dit.value is not None), None)
+    if best and values.get("dit", _NO_DIT).value is None:
+        values |= {"dit": best.dit} | ({"sigma_s": best.sigma_s} if best.sigma_s else {})
+    skipped = next((not_run(key) for key in ("joint", "conductance", "high_low") if skips(options, key)), "")
+    needs = f"{skipped} {traps.NEEDS}".strip()
+    values.setdefault("dit", readings[0].dit if readings else Parameter.undetermined(DIT_UNIT, needs))
+    for name, unit in _TRAP_UNITS.items():
+        if options[name]:
+            values[name] = constrained(values.get(name, Parameter.undetermined(unit, needs)), options[name])
+    return values
+
+
+def _classical_readings(
+    measurement: Measurement, body: Body, profile: profiles.Profile | None, dit: float, given: Constraints
+) -> dict[str, Parameter]:
+    """The doping and the flat band, where the joint fit does not give them."""
+    needs = not_run("profile") if skips(given, "profile") else profiles.NEEDS
+    nbody = constrained(profile.nch if profile else undetermined("nbody", needs), given["nbody"])
+    found = read_flat_band(measurement, body, profile, nbody, dit) if profile else {"vfb": undetermined("vfb", needs)}
+    return found | {"nbody": nbody, "vfb": constrained(found["vfb"], given["vfb"])}
 
 
 def _profile(measurement: Measurement, body: Body, joint: JointFit | None, dit: float) -> profiles.Profile | None:
@@ -179,10 +205,11 @@ def _series_steps(measurement: Measurement, rs: Parameter) -> list[Step]:
     return [Step("Series resistance", "From the loss in accumulation, at all frequencies.", {"rs": rs}, [figure])]
 
 
-def _summary(body: Body, joint: JointFit | None) -> str:
+def _summary(body: Body, joint: JointFit | None, options: Options) -> str:
     words = f"The body is of type {body.stack.body}."
     if joint is None:
-        return f"{words} No uniform body gives the curves to their noise, so each value is read from its own region."
+        why = not_run("joint") if skips(options, "joint") else "No uniform body gives the curves to their noise."
+        return f"{words} {why} So each value is read from its own region."
     names = {"dit": "interface traps", "ngate": "a gate that depletes", "cstray": "a stray capacitance"}
     extras = " and ".join(text for name, text in names.items() if name in joint.found.names)
     return f"{words} One uniform body{f' with {extras}' if extras else ''} gives C and G to their noise."
@@ -206,17 +233,11 @@ METHOD = Method(
     version=1,
     summary="A MOS capacitor's oxide, doping profile, flat band, threshold, charge and traps from all its curves.",
     kinds=("cv", "cf"),
-    options=(
-        quantity("gate_work_function", "eV", "the gate's work function, for phi_ms and qeff", positive=True),
-        quantity("oxide_permittivity", "", "relative permittivity of the oxide; by default 3.9", positive=True),
-        quantity("tox", "m", "physical thickness, if known otherwise; the permittivity then follows", positive=True),
-        replace(STACK["nbody"], name="nch").option(),
-        STACK["cstray"].option(),
-        SERIES_OPTION,
-    ),
+    options=OPTIONS,
     split=split,
     extract=extract,
     needs=OPENS,
+    evaluate=evaluate,
     headline=("tox", "nch", "vfb", "vth", "qeff", "dit", "c_density"),
     fit_limits=FIT_LIMITS,
     physical={

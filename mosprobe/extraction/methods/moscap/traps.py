@@ -10,6 +10,7 @@ from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.cv.curve import CvCurve
+from mosprobe.extraction.curves.cv.fit import Constraints
 from mosprobe.extraction.curves.cv.survey import FINEST
 from mosprobe.extraction.curves.noise import scatter
 from mosprobe.extraction.display import rounded, shown_points, spread
@@ -46,7 +47,7 @@ class TrapReading:
     sigma_s: Parameter | None = None
 
 
-def conductance_method(measurement: Measurement, body: Body, cit: float) -> TrapReading | None:
+def conductance_method(measurement: Measurement, body: Body, cit: float, given: Constraints) -> TrapReading | None:
     """Fits Gp/ω against frequency at each bias in depletion. None if too few frequencies were measured.
 
     `cit` = q·Dit (F/m²), as far as it is known, serves only to place each bias in energy.
@@ -61,13 +62,13 @@ def conductance_method(measurement: Measurement, body: Body, cit: float) -> Trap
     highest = np.argmax(np.where(loss > ABOVE_NOISE * sigma, loss, 0.0), axis=1)
     depleted = (bending > -2 * stack.body_layer.phit) & (bending < stack.body_layer.phib)
     peaked = depleted & np.isfinite(loss).all(axis=1) & (highest > 0) & (highest < len(curves) - 1)
-    fits = {k: _peak_fit(omega, loss[k], sigma[k], highest[k]) for k in shown_points(peaked, MOST_BIASES)}
+    fits = {k: _peak_fit(omega, loss[k], sigma[k], highest[k], given) for k in shown_points(peaked, MOST_BIASES)}
     fits = {k: found for k, found in fits.items() if _is_inside(found, omega)}
     if not fits:
         needs = "Gp/ω has no peak above the noise within these frequencies: widen their range, or average longer."
         return TrapReading(Parameter.undetermined(DIT_UNIT, needs), Step("Conductance method", needs))
     dit, variance = (
-        np.array([[f.values[name], f.stderr[name]] for f in fits.values()]).T for name in ("dit", "variance")
+        np.array([[f.values[name], f.stderr.get(name, 0.0)] for f in fits.values()]).T for name in ("dit", "variance")
     )
     # Gp/ω goes as Cox²/(Cox − C)², and C is at most three quarters of Cox here.
     density = _median(dit[0], dit[1], "the median by the conductance method", 3 * body.cox_error)
@@ -101,10 +102,11 @@ def _peak_model(omega: Array, values: Values) -> Array:
     return -CHARGE * values["dit"] * trap_response(np.log(omega * values["tau"]), values["variance"]).imag
 
 
-def _peak_fit(omega: Array, loss: Array, sigma: Array, highest: int) -> Fit:
+def _peak_fit(omega: Array, loss: Array, sigma: Array, highest: int, given: Constraints) -> Fit:
     table = [Unknown("dit", 3 * loss[highest] / CHARGE, log=True), Unknown("tau", PEAK / omega[highest], log=True)]
     objective = Objective(lambda values: (_peak_model(omega, values) - loss) / sigma, noise=Noise(np.ones(len(loss))))
-    return fit(objective, [*table, VARIANCE], step=1e-5, tolerance=1e-4, max_evaluations=20)
+    spread = {"variance": given["variance"]}
+    return fit(objective, [*table, VARIANCE], options=spread, step=1e-5, tolerance=1e-4, max_evaluations=20)
 
 
 def _is_inside(found: Fit, omega: Array) -> bool:

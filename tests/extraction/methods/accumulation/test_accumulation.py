@@ -88,6 +88,19 @@ def test_a_slight_misfit_that_moves_the_distortion_widens_its_error_and_is_doubt
     assert 3 < abs(hd3.value - true) < 2 * hd3.stderr
 
 
+def test_each_stage_can_be_left_out():
+    v = np.linspace(-2, 3, 61)
+    sweep = sweep_of(
+        v,
+        noisy(VARACTOR.capacitance(v, "deep-depletion") * np.where(v < -0.5, 1 - 0.3 * np.sin(3 * v + 1.5) ** 2, 1)),
+        area=1.0,
+    )
+    deep, whole = run("accumulation", sweep, stages="deep"), run("accumulation", sweep, stages="explicit")
+    assert deep.fit["c_rms"] < 0.003 < 0.03 < whole.fit["c_rms"]
+    assert (deep.model["explicit"], "c_rms_charge" in whole.fit) == (None, True)
+    assert (deep.parameters["hd2"].value, "not run" in deep.parameters["hd3"].note) == (None, True)
+
+
 def test_a_sweep_short_of_accumulation_is_refused():
     v = np.linspace(-0.5, 2.5, 61)
     with pytest.raises(ExtractionError, match="does not reach accumulation"):

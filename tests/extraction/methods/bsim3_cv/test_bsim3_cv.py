@@ -26,6 +26,15 @@ def test_a_high_frequency_curve_is_fitted_up_to_threshold():
     assert "NGATE" not in result.model["values"]
 
 
+def test_only_the_chosen_stages_are_fitted():
+    program("ngspice")
+    found = run(
+        "bsim3-cv", sweep_of(WIDE[::4], NMOS.capacitance(WIDE[::4])), stages="TOX,NCH+VTH0", TOX="4.3n.."
+    ).parameters
+    assert [name for name, item in found.items() if item.status == "fitted"] == ["TOX", "NCH", "VTH0"]
+    assert (found["TOX"].value, found["NOFF"].note) == (4.3e-9, "No chosen stage fits it.")
+
+
 def test_a_short_gate_s_card_is_doubted_however_well_it_fits():
     program("ngspice")
     result = run("bsim3-cv", sweep_of(WIDE, NMOS.capacitance(WIDE) + 1.5e-3, l=0.5e-6))

@@ -5,8 +5,8 @@ import pytest
 
 import mosprobe
 from mosprobe.core.errors import InputError
-from mosprobe.extraction.fitting import AT_BOUND
-from mosprobe.extraction.methods.cgg.calibration import WIDTHS
+from mosprobe.extraction.fitting import AT_BOUND, not_run
+from mosprobe.extraction.methods.cgg.widths import WIDTHS
 from tests.extraction.cv_sweeps import (
     NMOS,
     WIDE,
@@ -92,11 +92,22 @@ def test_a_gate_doping_without_its_unit_is_refused():
         run("cgg", sweep_of(WIDE, NMOS.capacitance(WIDE)), gate_dopings="1e20cm-3,5e19")
 
 
-def test_values_can_be_fixed_or_bounded():
-    result = run("cgg", sweep_of(WIDE, noisy(NMOS.capacitance(WIDE))), nch="3e17cm-3", tox="4.01n..5n")
-    assert (result.parameters["nch"].status, step_values(result, "Step 2")["nch"]) == ("fixed", 3e23)
-    assert off(result.parameters["tox"].value, 4.01e-9) < 1e-4
-    assert result.parameters["tox"].note == AT_BOUND
+def test_values_and_widths_can_be_fixed_or_bounded():
+    given = {"nch": "3e17cm-3", "tox": "4.01n..5n", "sigma_f": "0.1", "delta_phi": "40m..60m"}
+    result = run("cgg", sweep_of(WIDE, noisy(NMOS.capacitance(WIDE))), **given)
+    found, model = result.parameters, result.model["regional"]
+    assert [found[name].status for name in ("nch", "nch_regional", "sigma_f", "sigma_a")] == ["fixed"] * 4
+    assert (step_values(result, "Step 2")["nch"], model["sigma_f"]) == (3e23, 0.1)
+    assert (found["tox"].value, found["tox"].note) == (4.01e-9, AT_BOUND)
+    assert 0.04 <= model["delta_phi"] <= 0.06
+
+
+def test_what_a_skipped_stage_would_give_is_undetermined():
+    result = run("cgg", sweep_of(WIDE, noisy(NMOS.capacitance(WIDE))), stages="oxide,gate,threshold", rho_f="0.5")
+    lacking = {name: item.note for name, item in result.parameters.items() if item.value is None}
+    assert lacking == {"nch_regional": not_run("channel")} | dict.fromkeys(WIDTHS[:2], not_run("body_width"))
+    assert any("sigma_f, sigma_a, the card holds" in warning for warning in result.warnings)
+    assert not any(step.name.startswith(("Prediction", "Widths refitted")) for step in result.steps)
 
 
 @pytest.mark.parametrize("kind", ["cgg_calibration", "oxide_capacitor", "overlap_capacitance"])

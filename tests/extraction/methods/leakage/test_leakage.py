@@ -29,15 +29,32 @@ def with_current(sweep, current, **changes):
     return replace(sweep, columns={"v": sweep["v"], "i": current}, **changes)
 
 
-def test_meets_an_independent_solvers_ramp_with_no_body_type_given(shared, cli, tmp_path):
+def test_meets_an_independent_solvers_ramp_with_no_body_type_given(shared):
     case = json.loads((shared / "data-moscap" / "truth.json").read_text(encoding="utf-8"))["cases"]["h_leakage"]
-    db = tmp_path / "leak.db"
-    cli("import", shared / "data-moscap" / case["file"], "--db", db, "--set", "area=1e-8", "--set", "temperature=300")
-    flags = [flag for name in ("tox", "vfb", "nch") for flag in ("--set", f"{name}={case['given'][name]}")]
-    (result,) = json.loads(cli("extract", "leakage", "--db", db, "--json", *flags).out)["results"]
-    assert (result["verdict"], result["conditions"]["body"]) == ("good", "p")
+    path, given = shared / "data-moscap" / case["file"], {name: case["given"][name] for name in ("tox", "vfb", "nch")}
+    (result,) = mosprobe.read(path, set={"area": 1e-8, "temperature": "300K"}).extract("leakage", set=given)
+    assert (result.verdict, result.conditions["body"]) == ("good", "p")
     for name, true in case["true"].items():
-        assert abs(result["parameters"][name]["value"] - true) < case["tolerance"][name], name
+        assert abs(result.parameters[name].value - true) < case["tolerance"][name], name
+
+    v, i = np.loadtxt(path, delimiter=",", skiprows=1, usecols=(0, 1), unpack=True)
+    tunnelling = (v < -8) & (v > -10.5)
+    modelled = result.evaluate(v=v[tunnelling], area=2e-8)["i"]
+    assert np.median(np.abs(modelled / (2 * i[tunnelling]) - 1)) < 0.015
+    with pytest.warns(UserWarning, match="goes beyond"):
+        other = result.evaluate(v=[9.0, 0.0, case["true"]["v_breakdown"]], area=1e-8)
+    np.testing.assert_equal(other["i"][:2], [np.nan, 0.0])
+    assert off(other["field"][2], case["true"]["e_breakdown"]) < 0.002
+
+
+def test_the_barrier_and_the_prefactor_can_be_fixed_or_bounded_and_a_goal_set():
+    sweep, oxide = ramp(P_BODY, DOWN), settings_of(P_BODY)
+    held = run(sweep, barrier="3.08", goal="2%", **oxide)
+    assert (held.parameters["barrier"].status, "goal of 2 %" in " ".join(held.reasons)) == ("fixed", True)
+    assert held.parameters["prefactor_ratio"].value < 0.8
+    assert run(sweep, barrier="3.11..4", **oxide).parameters["barrier"].value == 3.11
+    by_size = run(sweep, prefactor_ratio="1", goal="2%", **oxide)
+    assert (off(by_size.parameters["barrier"].value, 3.1) < 3e-4, by_size.verdict) == (True, "good")
 
 
 def test_a_file_with_no_size_or_oxide_gives_its_current_and_says_what_is_missing(shared, tmp_path):

@@ -4,11 +4,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.moscap_accuracy import AREA, analyse, metered, solved_cases, with_noise
+from benchmarks.moscap_accuracy import AREA, analyse, changed, metered, solved_cases, with_noise
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.sweep import Sweep
+from mosprobe.extraction.curves.cv.series import behind_resistance
+from mosprobe.extraction.fitting import rms
 from mosprobe.extraction.methods.moscap import oxide_of
 from mosprobe.models.mos_capacitor import MosCapacitor
+from mosprobe.pipeline.extracting.evaluate import evaluate
 from tests.extraction.cv_sweeps import off, step_values, values
 
 CASES = ["a_clean", "b_series", "c_traps", "c_traps_smooth", "d_highlow", "e_implant"]
@@ -56,6 +59,49 @@ def test_an_implant_shows_in_the_profile_and_does_not_pass_for_charge(shared, so
         assert not tolerance or abs(np.interp(depth, read.x, read.y, np.nan, np.nan) - doping) < tolerance
     for name in ("e_implant", "f_buried", "f_buried_full"):
         assert [solved(name)[0].parameters[key].value for key in ("vfb", "vth", "qeff", "dit")] == [None] * 4
+
+
+@pytest.mark.parametrize("name", ["a_clean", "c_traps", "d_highlow", "e_implant"])
+def test_the_stored_model_gives_the_independent_solvers_curves(shared, solved, name):
+    (sweeps,) = (own for case, own, *_ in solved_cases(shared / "data-moscap") if case == name)
+    result = replace(solved(name)[0], method="moscap")
+    for sweep in sweeps[0], sweeps[-1]:
+        v, f, inside = sweep["v"], sweep.fixed["f"], np.clip(sweep["v"], *result.model["range"]) == sweep["v"]
+        found = evaluate(result, {"v": v, "f": f, "area": sweep.meta["area"]}, lambda message: None)
+        if name == "c_traps":
+            own = changed(sweep, lambda c, f=f: behind_resistance(c, f, -12.0))
+            assert rms(found["g"] - own["g"]) < 0.02 * found["g"].max()
+        key = (
+            "c_low" if sweep.meta.get("light") == "lit" else {"a_clean": "c_high", "e_implant": "c_deep"}.get(name, "c")
+        )
+        assert rms((found[key] / sweep["c"] - 1)[inside]) < (0.03 if name == "e_implant" else 0.003)
+
+
+@pytest.mark.parametrize("stages", ["joint", "profile"])
+def test_every_value_can_be_fixed_or_bounded(stages):
+    sweeps = with_noise([metered(STACK, V, 1e6, 3e15, 2.0, ohms=50.0)], 2e-3)
+    fixed = {"dit": 3e15, "sigma_s": 2.0, "capture": 1e-20, "vfb": 0.3, "ngate": 1e30, "cstray": 0.0}
+    bounds = {"tox": "30.005n..", "nch": "..7.99e15cm-3", "rs": "..49.3"}
+    result = analyse(sweeps, stages=stages, **bounds, **{name: repr(value) for name, value in fixed.items()})
+    found = values(result.parameters)
+    assert {
+        name: item.value for name, item in result.parameters.items() if item.status == "fixed"
+    }.items() >= fixed.items()
+    assert found["tox"] >= 30.005e-9 and found["nch"] <= 7.99e21 and found["rs"] <= 49.3
+    assert ("One uniform body" in result.steps[0].summary) == (stages == "joint")
+
+
+def test_a_freed_value_is_fitted_though_the_curves_do_without_it():
+    found = analyse(with_noise([metered(STACK, V, 1e5)], 2e-4), cstray="free", eot="30n").parameters
+    assert (abs(found["cstray"].value) < 3 * found["cstray"].stderr, found["tox"].status) == (True, "fixed")
+
+
+def test_what_a_skipped_stage_would_give_is_undetermined():
+    result = analyse([metered(STACK, V, f, 3e15) for f in np.geomspace(1e3, 1e6, 4)], stages="none")
+    assert all(
+        "was not run" in result.parameters[name].note for name in ("nch", "vfb", "dit", "hysteresis", "dispersion")
+    )
+    assert off(result.parameters["tox"].value, STACK.tox) < 0.01
 
 
 def test_many_traps_pads_and_a_resistance_are_told_apart():
