@@ -17,7 +17,7 @@ from benchmarks.bsim import FOUNDRY
 from mosprobe.core.result import Result
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.db.store import Store
-from mosprobe.extraction.curves.noise import current_noise
+from mosprobe.extraction.curves.noise import current_noise, scatter
 from mosprobe.extraction.curves.spikes import spikes
 from mosprobe.extraction.registry import METHODS, get_method
 from mosprobe.pipeline.demo import run_demo
@@ -42,7 +42,8 @@ def is_clear(sweep: Sweep) -> Array:
         return usable & (np.abs(y) > (LEAST_S if sweep.kind == "sparam" else 0))
     sign = np.sign(y[np.argmax(np.abs(y))])
     order = np.argsort(sign * x)
-    floor = current_noise(sign * x[order], sign * y[order]).floor if sweep.kind != "iv" else 0.0
+    floor = current_noise(sign * x[order], sign * y[order]).floor if sweep.kind == "idvg" else 0.0
+    floor = scatter(y) if sweep.kind == "idvd" else floor
     at_zero_bias = (sweep.kind != "idvg") & (np.abs(x) < 1e-3)
     return usable & ~at_zero_bias & (np.abs(y) > max(CLEAR_OF_FLOOR * floor, LEAST_CURRENT))
 
