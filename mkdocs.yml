@@ -72,6 +72,7 @@ nav:
       - importing.md
       - commands.md
       - report.md
+      - screening.md
       - fitting.md
       - database.md
       - upgrading.md

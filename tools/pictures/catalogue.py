@@ -52,6 +52,7 @@ PLOTS = {
         Plot("dc", "Transfer curve", ("device=nmos_l5_w20",)),
         Plot("dc", "Subthreshold", ("device=nmos_l5_w20",)),
     ),
+    "glitch.png": (Plot("dc", "Transfer curve", (), "glitch"),),
     "length.png": (Plot("length", "W/gm against length"),),
     "level3.png": (Plot("level3", "Transfer curves at the lowest Vd"), Plot("level3", "Output curves")),
     "bsim.png": (

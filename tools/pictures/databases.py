@@ -23,6 +23,15 @@ def _first_measurement(db: mosprobe.Database) -> None:
     mosprobe.run(db.path.parent / "recipe.toml", "sim", db.path, yes=True)
 
 
+def _glitch(db: mosprobe.Database) -> None:
+    """As in docs/screening.md."""
+    points = database("demo", db.path.parent.parent).points({"device": "nmos_l5_w20", "kind": "idvg"})
+    points.loc[points.index[28:31], "id"] *= 0.7
+    points.to_csv(db.path.with_suffix(".csv"), index=False)
+    db.import_files(db.path.with_suffix(".csv"))
+    db.extract("dc")
+
+
 def _sky130_varactors(db: mosprobe.Database) -> None:
     db.import_files(shared_folder() / "data/sky130/unsorted/cap_var/CV")
     for method in ("varactor", "mosvar"):
@@ -43,6 +52,7 @@ def _ihp_pmos(db: mosprobe.Database) -> None:
 MAKERS: dict[str, Callable[[mosprobe.Database], None]] = {
     "demo": _demo,
     "first": _first_measurement,
+    "glitch": _glitch,
     "sky130-varactors": _sky130_varactors,
     "sky130-pfet": _sky130_pfet,
     "ihp-pmos": _ihp_pmos,
