@@ -114,6 +114,7 @@ def cross(curves: Sequence[BiasCurve], well: float, options: Options) -> Crossin
 
 
 def crossing_step(crossing: Crossing) -> Step:
+    """The geometry as the crossings alone give it, with a pair of plots for each series."""
     found = crossing.geometry
     unknown = [name for name in GEOMETRY if name not in found]
     parameters = found | {f"{level}_per_area": crossing.parameter(level, "F/m^2") for level in LEVELS}

@@ -9,7 +9,7 @@ from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.sweep import Array
 from mosprobe.core.units import format_quantity
 from mosprobe.extraction.curves.grouping import grouped
-from mosprobe.extraction.display import along_curve, shown_points
+from mosprobe.extraction.display import along_curve, axis_for, shown_points
 from mosprobe.extraction.methods.mosvar.curves import LIGHTS, BiasCurve, in_use, near_temperature
 from mosprobe.extraction.methods.mosvar.screening import LEAST_BIAS
 from mosprobe.extraction.methods.mosvar.sizes import LENGTH, WIDTH, series
@@ -27,8 +27,7 @@ def by_device(curve: BiasCurve) -> str:
 
 
 def capacitance_axis(curves: Sequence[BiasCurve]) -> Axis:
-    largest = max((curve.y[curve.used].max() for curve in in_use(curves)), default=0.0)
-    return Axis("Capacitance", "fF" if largest < 1e-12 else "pF")
+    return axis_for("Capacitance", "F", np.concatenate([[0.0], *(curve.kept[1] for curve in curves)]))
 
 
 def quality(loss: BiasCurve) -> Array:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mosprobe.core.sweep import Array, Sweep
+from mosprobe.extraction.curves.cv.reading import gate_voltage
 from mosprobe.extraction.curves.grouping import by_family
 from mosprobe.extraction.curves.noise import running_median
 from mosprobe.extraction.method import Options, group_by
@@ -37,6 +38,8 @@ def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
 
 def bias_of(sweep: Sweep) -> Array | None:
     """Gate minus well at every point."""
+    if sweep.kind == "cv" and sweep.swept in ("vg", "vb"):
+        return gate_voltage(sweep).real
     name = next((name for name in ("v", "vg") if name in sweep), None)
     if name is None:
         return None

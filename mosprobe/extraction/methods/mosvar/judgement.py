@@ -11,7 +11,7 @@ from mosprobe.extraction.fitting import AT_BOUND, rms
 from mosprobe.extraction.methods.mosvar.curves import BiasCurve
 from mosprobe.extraction.methods.mosvar.points import Points
 from mosprobe.extraction.methods.mosvar.samples import Samples
-from mosprobe.extraction.methods.mosvar.table import ELECTROSTATICS, FRINGE, GEOMETRY, GRADED, RESISTANCES
+from mosprobe.extraction.methods.mosvar.table import ELECTROSTATICS, FRINGE, GEOMETRY, GRADED, OXIDES, RESISTANCES
 from mosprobe.extraction.methods.mosvar.trial import Trial
 from mosprobe.extraction.methods.mosvar.weights import shape_misfit
 from mosprobe.extraction.methods.mosvar.working_card import WorkingCard
@@ -25,10 +25,8 @@ POOR = {"c": 0.02, "i": 0.2, "g": 0.08}
 NOISE_PER_STEP = 0.8
 # The loss is often so noisy that its rms error says little, so `is_poor` weighs that one against its noise.
 FIT_LIMITS = {"c_rms": FitLimits("the capacitance", POOR["c"], 0.05), "ig_rms": FitLimits("Ig", POOR["i"], 0.5)}
-# From a monolayer to a field oxide, and up to the solubility of a dopant in silicon.
-PHYSICAL = {"TOXO": Range(3e-10, 3e-6), "NSUBO": Range(1e17, 1e27)} | dict.fromkeys(
-    (*FRINGE, *RESISTANCES), NOT_NEGATIVE
-)
+# Up to the solubility of a dopant in silicon.
+PHYSICAL = {"TOXO": Range(*OXIDES), "NSUBO": Range(1e17, 1e27)} | dict.fromkeys((*FRINGE, *RESISTANCES), NOT_NEGATIVE)
 # The relative changes of C that are worth a warning: by unmeasured resistors, and by leakage through the resistors.
 RESISTORS_SHOW, LEAKAGE_SHOWS = 0.002, 0.01
 # A size offset is suspect beyond this share of the smallest drawn size, unless it is under this many metres.
@@ -37,8 +35,8 @@ SUSPECT_SHARE, USUAL_OFFSET = 0.5, 1e-7
 OTHER_GATE = 0.6
 # The sweeps stop short if the card's C falls by more than this factor beyond them.
 STOPS_SHORT = 1.5
-# The curves are steeper than the model can be, if by more than this factor.
-TOO_STEEP = 1.3
+# The curves are steeper than the model can be, if by more than this factor on at least so many biases.
+TOO_STEEP, FEWEST_FOR_SLOPE = 1.3, 10
 STRONG_CORRELATION = 0.95
 ANY_PROFILE = "For a card that follows such curves, use 'mosprobe extract varactor', which assumes no doping profile."
 FIT_NAMES = {"c": "c_rms", "i": "ig_rms", "g": "g_rms"}
@@ -77,7 +75,7 @@ def is_poor(points: Samples, error: Array, quantity: str) -> bool:
     return bool(rms(error[rows]) > np.hypot(POOR[quantity], NOISE_PER_STEP * noise))
 
 
-def doubts(work: WorkingCard, trial: Trial) -> list[Concern]:
+def concerns_about(work: WorkingCard, trial: Trial) -> list[Concern]:
     """Why the values may be further off than their errors say, however well the curves fit."""
     reasons = suspect_offsets(work.card, work.shortest)
     if not trial.found.converged:
@@ -106,7 +104,7 @@ def suspect_offsets(card: Card, shortest: tuple[float, float]) -> list[str]:
     ]
 
 
-def caveats(work: WorkingCard, trial: Trial) -> list[str]:
+def warnings_about(work: WorkingCard, trial: Trial) -> list[str]:
     """What a reader of the values and their errors must also know."""
     warnings, curves = [], trial.points.curves
     if bound := [name for name, item in work.parameters.items() if item.note == AT_BOUND]:
@@ -177,7 +175,7 @@ def _too_steep(points: Points, model: Array) -> str:
     )
     rows = points.curve == index
     v, first = np.unique(points.v[rows], return_index=True)
-    if len(v) < 10:
+    if len(v) < FEWEST_FOR_SLOPE:
         return ""
     slopes = (np.abs(np.gradient(np.log(np.abs(c[rows][first])), v)) for c in (points.measured, model))
     measured, modelled = (float(running_median(slope, 1).max()) for slope in slopes)

@@ -9,12 +9,11 @@ from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.display import evenly
-from mosprobe.extraction.fitting import Values, fit, skips
+from mosprobe.extraction.fitting import Values, fit, not_run, skips
 from mosprobe.extraction.methods.mosvar.curves import BiasCurve, common_biases, in_use, near_temperature
 from mosprobe.extraction.methods.mosvar.figures import BIAS
 from mosprobe.extraction.methods.mosvar.points import Points
 from mosprobe.extraction.methods.mosvar.sizes import LENGTH, series
-from mosprobe.extraction.methods.mosvar.table import NOT_CHOSEN
 from mosprobe.extraction.methods.mosvar.trial import STEP, Trial
 from mosprobe.extraction.methods.mosvar.weights import shape_misfit
 from mosprobe.extraction.methods.mosvar.working_card import WorkingCard
@@ -97,13 +96,14 @@ def _names(branch: Branch) -> tuple[list[str], list[str]]:
 
 def _nothing_to_fit(work: WorkingCard, branch: Branch, measured: bool) -> Step:
     channel, overlap = _names(branch)
+    skipped = not_run("leakage") if skips(work.options, "leakage") else ""
     for name in (*channel, *overlap, *work.freed(TUNNELLING)):
-        work.leave_undetermined(name)
+        work.leave_undetermined(name, skipped)
     if work.leaks:
         work.card["SWIGATE"] = 1
         work.stand_in("LOV")
     summary = "No usable current rises above the noise floor." if measured else "Not measured."
-    return Step(NAME, f"It was {NOT_CHOSEN}." if skips(work.options, "leakage") else summary, work.reported(TUNNELLING))
+    return Step(NAME, skipped or summary, work.reported(TUNNELLING))
 
 
 def split_current(card: Card, currents: Sequence[BiasCurve]) -> Split | None:

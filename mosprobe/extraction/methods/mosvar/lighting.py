@@ -13,7 +13,7 @@ from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import LeftOut, Parameter, Step
 from mosprobe.core.units import format_quantity
 from mosprobe.extraction.curves.grouping import grouped
-from mosprobe.extraction.display import shown_points
+from mosprobe.extraction.display import sentence, shown_points
 from mosprobe.extraction.methods.mosvar.crossings import Crossing, cross
 from mosprobe.extraction.methods.mosvar.curves import LIGHTS, BiasCurve, in_use, near_temperature
 from mosprobe.extraction.methods.mosvar.figures import BIAS, capacitance_axis
@@ -23,6 +23,8 @@ from mosprobe.models.mosvar import Card, equilibrium_inversion
 
 # Volts of inversion charge that change C by less than 0.1 %, whether they follow the bias or not.
 ONSET = 3e-4
+# The close-up of Cmin shows this share of the swing.
+CLOSE_UP = 0.06
 UNLIT = "inversion without light, which is out of equilibrium"
 ASTRAY = "inversion, where C leaves the high-frequency equilibrium curve"
 
@@ -81,7 +83,7 @@ def lighting_step(selection: Selection, crossing: Crossing, work: WorkingCard) -
         moved, words = _shifts(near_temperature(curves, selection.temperature), crossing, work)
         shifts |= {f"{name}_shift_{light}": shift for name, shift in moved.items()}
         effect = f"the {light} curves would have moved {words}" if words else "too few sizes to compare"
-        summary += f" {effect[0].upper()}{effect[1:]}." if words else ""
+        summary += f" {sentence(effect)}." if words else ""
         ids = dict.fromkeys(int(sweep) for curve in curves for sweep in curve.origin)
         left_out += [LeftOut(sweep, f"{light}, and a better lit curve exists; {effect}") for sweep in ids]
     return Step("Lighting", summary, shifts, _figures(selection, work.card["TYPE"])), left_out
@@ -113,7 +115,7 @@ def _figures(selection: Selection, well: float) -> list[Figure]:
     everything = [*in_use(selection.curves, "c"), *selection.superseded]
     alike = [curve for curve in everything if (curve.device, curve.setup) == (example.device, example.setup)]
     c = alike[0].y[alike[0].used]
-    depleted = well * alike[0].v[alike[0].used][c < c.min() + 0.06 * np.ptp(c)]
+    depleted = well * alike[0].v[alike[0].used][c < c.min() + CLOSE_UP * np.ptp(c)]
 
     def drawn(edge: float) -> list[Series]:
         series = []

@@ -25,7 +25,7 @@ from mosprobe.extraction.methods.mosvar.electrostatics import fit_electrostatics
 from mosprobe.extraction.methods.mosvar.evaluate import evaluate
 from mosprobe.extraction.methods.mosvar.figures import over_sizes
 from mosprobe.extraction.methods.mosvar.grouping import PASSES_OVER, TYPES, split
-from mosprobe.extraction.methods.mosvar.judgement import FIT_LIMITS, PHYSICAL, caveats, doubts, judge
+from mosprobe.extraction.methods.mosvar.judgement import FIT_LIMITS, PHYSICAL, concerns_about, judge, warnings_about
 from mosprobe.extraction.methods.mosvar.leakage import fit_leakage
 from mosprobe.extraction.methods.mosvar.lighting import InversionCut, lighting_step
 from mosprobe.extraction.methods.mosvar.points import Points, predict
@@ -102,8 +102,8 @@ def _fit_everything(work: WorkingCard, curves: Sequence[BiasCurve], kelvin: floa
     work.card["SWRES"] = 1
     allow_for_bands(work, curves)
     fit = judge(work, last)
-    work.concerns += doubts(work, last)
-    work.warnings += caveats(work, last)
+    work.concerns += concerns_about(work, last)
+    work.warnings += warnings_about(work, last)
     summary = f"{len(last.names)} parameters against {len(points):,} points of {len(points.curves)} curves."
     model = partial(predict, work.card)
     figures = [figure for quantity in "cig" for figure in over_sizes(quantity, curves, kelvin, model)]

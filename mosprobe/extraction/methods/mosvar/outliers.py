@@ -19,13 +19,17 @@ TOLERANCE = {"capacitance": 0.03, "gate current": 0.5, "series resistance": 0.3}
 LEAST_F_RATIO = 30
 # With a single spare device to judge by, it must be this many tolerances off.
 FAR_IF_UNCHECKED = 5
+# With fewer devices, any one can be called the outlier.
+FEWEST_DEVICES = 4
+# An outlier pulls the law towards itself, but still misses it by this share of the tolerance.
+HIDDEN_SHARE = 0.05
 # Enough to compare by; more would only take time.
 MOST_BIASES, MOST_SUSPECTS = 24, 12
 
 
 def outliers(curves: Sequence[BiasCurve], quantity: str) -> dict[str, str]:
     """The outlying devices, at most a third, each with the reason. For a resistance the curves' values are R·m²."""
-    if len(curves) < 4:
+    if len(curves) < FEWEST_DEVICES:
         return {}
     v, table = common_biases(curves)
     if not len(v):
@@ -47,7 +51,7 @@ def outliers(curves: Sequence[BiasCurve], quantity: str) -> dict[str, str]:
 def _worst(design: Array, table: Array, kept: Array, tolerance: float) -> dict[int, float]:
     """The one device, or the two that hide each other, without which the rest agree far better."""
     before, rank, deviation = _scaling(design, table, kept)
-    if deviation[kept].max() < tolerance / 20:
+    if deviation[kept].max() < HIDDEN_SHARE * tolerance:
         return {}
     suspects = sorted(np.flatnonzero(kept).tolist(), key=lambda index: -deviation[index])[:MOST_SUSPECTS]
     for count in (1, 2):

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from mosprobe.extraction.curves.curve import points_of
 from mosprobe.extraction.curves.dummies import metered_open
 from mosprobe.extraction.curves.noise import scatter
 from mosprobe.extraction.curves.twoport.deembedding import deembed
+from mosprobe.extraction.evaluation import metered
 from mosprobe.extraction.methods.mosvar.curves import BiasCurve
 from mosprobe.extraction.methods.mosvar.grouping import bias_of
 from mosprobe.models.mosvar import Size
@@ -43,17 +43,24 @@ class Reading:
     steps: list[Step] = field(default_factory=list)
 
 
-@dataclass(frozen=True, eq=False)
 class _Spectrum:
-    """A device's admittance over frequency at one bias."""
+    """A device's admittance over rising frequency, at one bias."""
 
-    sweep: Sweep
-    f: Array
-    y: Array
+    def __init__(self, sweep: Sweep, f: Array, y: Array) -> None:
+        order = np.argsort(f)
+        self.sweep, self.f, self.y = sweep, f[order], y[order]
+        self.bias = float(np.nanmedian(np.asarray(bias_of(sweep))))
 
-    @cached_property
-    def bias(self) -> float:
-        return float(np.nanmedian(np.asarray(bias_of(self.sweep))))
+    def mean_over(self, band: Array) -> tuple[float, ...]:
+        """Sweep, bias, frequency, c, g and the number of its own points in the band; empty if there is none.
+
+        To first order c and g are linear in f², so their means are exact, and so is a bridge over a lost point.
+        """
+        if not (count := np.sum((band[0] <= self.f) & (self.f <= band[-1]))):
+            return ()
+        squares = np.clip(band, self.f[0], self.f[-1]) ** 2
+        c, g = (np.interp(squares, self.f**2, column).mean() for column in metered(self.y, self.f).values())
+        return self.sweep.id, self.bias, np.sqrt(squares.mean()), c, g, count
 
 
 def read(sweeps: Sequence[Sweep], support: Sequence[Sweep], mode: str, spot: float | None = None) -> Reading:
@@ -202,10 +209,7 @@ def _across_the_device(y: Array) -> Array:
 
 
 def _over_bias(spectra: Sequence[_Spectrum], device: str, spot: float | None) -> list[BiasCurve]:
-    """One curve for each band of frequencies, or for the one point nearest to `spot`.
-
-    To first order c and g are linear in f², so their means over a band are exact.
-    """
+    """One curve for each band of frequencies, or for the one point nearest to `spot`."""
     if not spectra:
         return []
     grid = np.unique(np.concatenate([spectrum.f for spectrum in spectra]))
@@ -216,23 +220,11 @@ def _over_bias(spectra: Sequence[_Spectrum], device: str, spot: float | None) ->
     siemens = float(np.median([scatter(spectrum.y.imag) for spectrum in spectra]))
     curves = []
     for centre in centres:
-        rows = [_band_mean(spectrum, centre, width) for spectrum in spectra]
-        if not any(rows):
-            continue
-        ids, v, f, c, g, count = np.array([row for row in rows if row]).T
+        band = grid[np.abs(grid / centre - 1) <= width]
+        ids, v, f, c, g, count = np.array([row for spectrum in spectra if (row := spectrum.mean_over(band))]).T
         noise = siemens / np.sqrt(np.median(count)) / (2 * np.pi * centre * np.median(np.abs(c)) or np.inf)
         points = {"x": v, "y": c, "origin": ids.astype(int), "why": np.full(len(v), "", object)}
         curve = BiasCurve(quantity="c", **_conditions(spectra[0].sweep, device) | points)
         curve = replace(curve, f=float(np.median(f)), other=g if np.isfinite(g).all() else None, noise=float(noise))
         curves.append(curve.without(np.abs(f / curve.f - 1) > SAME_BAND, "its frequencies differ from other biases'"))
     return curves
-
-
-def _band_mean(spectrum: _Spectrum, centre: float, width: float) -> tuple[float, ...]:
-    """Sweep, bias, frequency, c, g and the number of points; empty if the sweep has none in the band."""
-    band = np.abs(spectrum.f / centre - 1) <= width
-    if not band.any():
-        return ()
-    f, y = spectrum.f[band], spectrum.y[band]
-    c = y.imag / (2 * np.pi * f)
-    return spectrum.sweep.id, spectrum.bias, np.sqrt(np.mean(f**2)), c.mean(), y.real.mean(), len(f)

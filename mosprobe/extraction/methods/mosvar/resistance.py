@@ -12,18 +12,18 @@ from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
 from mosprobe.extraction.curves.grouping import grouped
 from mosprobe.extraction.display import rounded
-from mosprobe.extraction.fitting import skips
+from mosprobe.extraction.fitting import not_run, skips
+from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.mosvar.curves import RF, BiasCurve, in_use, near_temperature
 from mosprobe.extraction.methods.mosvar.figures import at_one_frequency, one_per_device, quality, quality_figure
 from mosprobe.extraction.methods.mosvar.points import Points, observe, predict
 from mosprobe.extraction.methods.mosvar.selection import GIGAHERTZ
-from mosprobe.extraction.methods.mosvar.table import NOT_CHOSEN, RESISTANCES, TABLE
+from mosprobe.extraction.methods.mosvar.table import RESISTANCES, TABLE
 from mosprobe.extraction.methods.mosvar.trial import Trial
 from mosprobe.extraction.methods.mosvar.working_card import WorkingCard
 from mosprobe.models.mosvar import Card, Size, operating_point
 
 NAME = "Resistance, Q and tuning"
-NO_LOSS = "There is no usable loss from 30 MHz up."
 # Once leakage through the resistors changes C by this share, all that was fitted without them is fitted again.
 SHUNTING = 1e-3
 # Ω. The model limits R_pv of a finger to this, and a fit can stall on the wrong side of that corner.
@@ -41,8 +41,7 @@ def fit_resistance(work: WorkingCard, curves: Sequence[BiasCurve], losses: Seque
     if not losses:
         _nothing_to_fit(work, capacitance)
         ratios, figure = _tuning(work.card, capacitance)
-        why = f"It was {NOT_CHOSEN}." if skips(work.options, "resistance") else NO_LOSS
-        return Step(NAME, why, work.reported(RESISTANCES) | ratios, [figure])
+        return Step(NAME, why_no_loss(work.options), work.reported(RESISTANCES) | ratios, [figure])
     names = [*RESISTANCES, *work.freed(["DWR"])]
     points = Points([*losses, *(curve for curve in capacitance if curve.f >= RF)])
     work.card = dict(_best_start(work, points, names).card)
@@ -61,6 +60,10 @@ def fit_resistance(work: WorkingCard, curves: Sequence[BiasCurve], losses: Seque
     figures = [over_bias, *_over_frequency(work.card, losses), tuning]
     summary = f"From the loss of {count(len({loss.device for loss in losses}), 'device')}, up to {highest}."
     return Step(NAME, summary, work.reported(names) | q_min | ratios, figures)
+
+
+def why_no_loss(options: Options) -> str:
+    return not_run("resistance") if skips(options, "resistance") else "There is no usable loss from 30 MHz up."
 
 
 def allow_for_bands(work: WorkingCard, curves: Sequence[BiasCurve]) -> None:

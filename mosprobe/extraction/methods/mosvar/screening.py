@@ -33,6 +33,8 @@ SHORT_COMPLIANCE = 0.8
 OHMIC = 0.2
 # A current is used from this many times the noise up, and from this bias (V), below which the source's offset shows.
 CLEAR_OF_NOISE, LEAST_BIAS = 10, 5e-3
+# Volts. A bias within this is meant to be zero.
+ZERO_BIAS = 1e-4
 # Current and loss are noisier than C, so a spike in them must be this share of the reading.
 LEAST_SPIKE = 0.2
 
@@ -115,7 +117,7 @@ def _with_the_sign_of_the_bias(curve: BiasCurve) -> BiasCurve:
     i = curve.y
     for side in (curve.v < 0, curve.v > 0):
         points = np.flatnonzero(side & curve.used)
-        if len(points) < 4:
+        if len(points) <= FEWEST_BIASES:
             continue
         points = points[np.argsort(np.abs(curve.v[points]))]
         inner, outer = points[: len(points) // 4], points[-len(points) // 4 :]
@@ -128,7 +130,7 @@ def _with_the_sign_of_the_bias(curve: BiasCurve) -> BiasCurve:
 def _noise_floor(curve: BiasCurve) -> float:
     """No current flows at zero bias or against it, so such readings are noise and offset alone."""
     v, i = curve.kept
-    false = (np.abs(v) < 1e-4) | (i * v < 0)
+    false = (np.abs(v) < ZERO_BIAS) | (i * v < 0)
     return float(SIGMA_PER_MEDIAN * np.median(np.abs(i[false]))) if false.any() else 0.0
 
 

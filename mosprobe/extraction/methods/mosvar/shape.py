@@ -12,7 +12,7 @@ from mosprobe.extraction.fitting import Values
 from mosprobe.extraction.methods.mosvar.crossings import Crossing, per_area
 from mosprobe.extraction.methods.mosvar.curves import BiasCurve, common_biases
 from mosprobe.extraction.methods.mosvar.points import Points
-from mosprobe.extraction.methods.mosvar.table import GRADED
+from mosprobe.extraction.methods.mosvar.table import GRADED, OXIDES
 from mosprobe.extraction.methods.mosvar.trial import Trial
 from mosprobe.extraction.methods.mosvar.working_card import NO_CEILING, WorkingCard
 from mosprobe.models.mosvar import PARAMETERS, Card
@@ -49,7 +49,7 @@ def first_guess(crossing: Crossing, card: Card, kelvin: float) -> Values:
     v, c = intrinsic_curve(crossing)
     c_max = float(c.max())
     thickness = EPS_OXIDE * card["EPSROXO"] / 3.9 / c_max if c_max > 0 else math.inf
-    if not 3e-10 < thickness < 3e-6:
+    if not OXIDES[0] < thickness < OXIDES[1]:
         raise ExtractionError(
             f"Cmax is that of an oxide {thickness * 1e9:.3g} nm thick, outside MOSVAR's range. "
             "Check the units of l, w and c, and the multiplicity m."

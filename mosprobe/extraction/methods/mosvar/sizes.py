@@ -16,13 +16,15 @@ def drawn(curve: BiasCurve, dimension: int) -> float:
     return float(f"{curve.size[dimension]:.5g}")
 
 
+def differ(curves: Sequence[BiasCurve], dimension: int) -> bool:
+    return len({drawn(curve, dimension) for curve in curves}) > 1
+
+
 def series(curves: Sequence[BiasCurve], dimension: int) -> list[BiasCurve]:
     """The largest set of devices that differ in this dimension alone, smallest first; empty if there is none."""
     rows = grouped(curves, lambda curve: drawn(curve, 1 - dimension))
     longest = max(rows, key=lambda row: len({drawn(curve, dimension) for curve in row}), default=[])
-    if len({drawn(curve, dimension) for curve in longest}) < 2:
-        return []
-    return sorted(longest, key=lambda curve: curve.size[dimension])
+    return sorted(longest, key=lambda curve: curve.size[dimension]) if differ(longest, dimension) else []
 
 
 def varied(curves: Sequence[BiasCurve]) -> list[int]:

@@ -46,6 +46,8 @@ def _tunnelling(branch: Branch, carriers: str, barrier: float) -> list[Unknown]:
     ]
 
 
+# Metres. From a monolayer to a field oxide.
+OXIDES = (3e-10, 3e-6)
 GEOMETRY = ("DLQ", "DWQ", "CFRL", "CFRW")
 FRINGE = ("CFRL", "CFRW")
 ELECTROSTATICS = ("TOXO", "VFBO", "NSUBO", "NPO")

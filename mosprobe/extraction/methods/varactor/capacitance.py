@@ -12,7 +12,7 @@ from mosprobe.core.sweep import Array
 from mosprobe.extraction.fitting import Effect, Fit, Noise, propagate
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.mosvar import BIAS
-from mosprobe.extraction.methods.varactor.capacitor import AREA, EDGE, STAIRCASE, Capacitor, steps_of
+from mosprobe.extraction.methods.varactor.capacitor import AREA, EDGE, STAIRCASE, StepCapacitor, steps_of
 from mosprobe.extraction.methods.varactor.geometry import TABLE, Geometry
 from mosprobe.extraction.methods.varactor.search import Search, error
 from mosprobe.models.varactor import Varactor
@@ -21,7 +21,7 @@ from mosprobe.models.varactor import Varactor
 FINE = 801
 
 
-def fit_capacitance(capacitor: Capacitor, geometry: Geometry, options: Options) -> tuple[Varactor, Step, list[str]]:
+def fit_capacitance(capacitor: StepCapacitor, geometry: Geometry, options: Options) -> tuple[Varactor, Step, list[str]]:
     """The card so far, its step, and what the user asked for in vain."""
     search = Search(capacitor, geometry.held, geometry.always, geometry.optional, options)
     found = search.run()
@@ -43,7 +43,7 @@ def fit_capacitance(capacitor: Capacitor, geometry: Geometry, options: Options) 
     return card, step, [unmet] if search.lacking(found) else []
 
 
-def _noise(capacitor: Capacitor, found: Fit) -> Noise:
+def _noise(capacitor: StepCapacitor, found: Fit) -> Noise:
     """Each device has its own gain, pads and flat band, and neighbouring biases miss together."""
     samples = capacitor.samples
     flat_band = capacitor.jacobian(found.values, ["KL"])[:, 0] * samples.size.l
@@ -51,7 +51,7 @@ def _noise(capacitor: Capacitor, found: Fit) -> Noise:
     return Noise(serial=True, curves=samples.device, effects=[Effect(samples.device, reach) for reach in reaches])
 
 
-def _readings(capacitor: Capacitor, found: Fit, v: Array) -> dict[str, Parameter]:
+def _readings(capacitor: StepCapacitor, found: Fit, v: Array) -> dict[str, Parameter]:
     """Of the intrinsic capacitor of a large device, within the measured bias. Their errors hold the card's misfit."""
     c = capacitor.card(found.values).area(v)
     bottom, top = int(np.argmin(c)), int(np.argmax(np.where(capacitor.well * (v - v[np.argmin(c)]) <= 0, c, 0)))
@@ -73,7 +73,7 @@ def _readings(capacitor: Capacitor, found: Fit, v: Array) -> dict[str, Parameter
     }
 
 
-def _least_tuning(card: Varactor, capacitor: Capacitor, misfit: float) -> Parameter:
+def _least_tuning(card: Varactor, capacitor: StepCapacitor, misfit: float) -> Parameter:
     """Of the measured device that tunes least, edges and all."""
     curves = {curve.device: card.capacitance(curve.size, curve.kept[0]) for curve in capacitor.samples.curves}
     ratio, device = min((c.max() / c.min(), device) for device, c in curves.items())

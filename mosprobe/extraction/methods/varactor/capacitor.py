@@ -47,7 +47,7 @@ STAIRCASE = {row.name: row for row in _staircase_rows()}
 
 
 @dataclass(frozen=True, eq=False)
-class Capacitor:
+class StepCapacitor:
     """`well` is −1 for an N-well. The residuals are so scaled that their squares add up to the relative rms error's."""
 
     samples: Samples

@@ -82,6 +82,7 @@ def _header(result: Result, record: VaractorRecord, dialect: Dialect, usage: str
 
 
 def write_spice(result: Result, name: str) -> str:
+    """The subcircuit, whose `m` multiplies every branch."""
     record = VaractorRecord.of(result)
     card = record.card
     branch = _branches(card, lambda node: f"v({node},well)")
@@ -105,6 +106,7 @@ def write_spice(result: Result, name: str) -> str:
 
 
 def write_verilog_a(result: Result, name: str) -> str:
+    """The module of one unit."""
     record = VaractorRecord.of(result)
     card, constants = record.card, _constants(record.card)
     branch = _branches(card, lambda node: f"V({node}, well)")

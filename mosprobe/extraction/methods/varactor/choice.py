@@ -34,6 +34,7 @@ class Choice:
 
 
 def choose(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> Choice:
+    """The card knows no frequency in C, so each device gives only its plainest C(V)."""
     selection = mosvar.select(sweeps, support, options).only_main_temperature(OTHER_TEMPERATURE)
     here, kelvin = selection.curves, selection.temperature
     plainest = [mosvar.without_series_loss(curve, mosvar.RF) for curve in mosvar.plainest(in_use(here, "c"))]

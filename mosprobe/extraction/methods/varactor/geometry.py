@@ -68,7 +68,7 @@ def plan(curves: Sequence[BiasCurve], crossing: Crossing, options: Options) -> G
         elif row.name in crossing.geometry:
             _adopt(geometry, row, crossing.values[row.name], crossing.stderr[row.name])
         else:
-            if len({mosvar.drawn(curve, DIMENSION[row.name]) for curve in curves}) > 1:
+            if mosvar.differ(curves, DIMENSION[row.name]):
                 geometry.optional.append(row)
             if DIMENSION[row.name] not in geometry.in_series:
                 geometry.errors[row.name] = row.scale or 0.0

@@ -10,9 +10,9 @@ import scipy
 from mosprobe.core.describe import count
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.fitting import Effect, Fit, Noise, Objective, Prior, Unknown, fit, propagate, skips
+from mosprobe.extraction.fitting import Effect, Fit, Noise, Objective, Prior, Unknown, fit, not_run, propagate, skips
 from mosprobe.extraction.method import Options
-from mosprobe.extraction.methods.mosvar import NOT_CHOSEN, Samples
+from mosprobe.extraction.methods.mosvar import Samples
 from mosprobe.extraction.methods.varactor.prediction import rms_error
 from mosprobe.models.varactor import Staircase, Varactor
 
@@ -32,7 +32,7 @@ USUAL_HEIGHT = 3.0
 def fit_leakage(card: Varactor, samples: Samples | None, well: int, options: Options) -> tuple[Varactor, Step]:
     """The card with its leakage."""
     if samples is None:
-        why = f"It was {NOT_CHOSEN}." if skips(options, "leakage") else "No current above the noise floor was measured."
+        why = not_run("leakage") if skips(options, "leakage") else "No current above the noise floor was measured."
         return card, Step(NAME, why, {"jg": Parameter.undetermined("A/m^2", NEEDS)})
     paths = PATHS if samples.size.l.max() >= LEAST_LENGTH_RATIO * samples.size.l.min() else PATHS[:1]
     biases, tried = len(np.unique(samples.v.round(3))), []

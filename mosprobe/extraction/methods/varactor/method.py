@@ -20,7 +20,7 @@ from mosprobe.extraction.methods import mosvar
 from mosprobe.extraction.methods.mosvar import FIT_NAMES, GEOMETRY, POOR, BiasCurve, Samples
 from mosprobe.extraction.methods.varactor import leakage, resistance
 from mosprobe.extraction.methods.varactor.capacitance import fit_capacitance
-from mosprobe.extraction.methods.varactor.capacitor import STAIRCASE, Capacitor
+from mosprobe.extraction.methods.varactor.capacitor import STAIRCASE, StepCapacitor
 from mosprobe.extraction.methods.varactor.card import SYNTAXES
 from mosprobe.extraction.methods.varactor.choice import Choice, choose
 from mosprobe.extraction.methods.varactor.evaluate import evaluate
@@ -49,7 +49,7 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
     samples = {quantity: Samples(curves) for quantity, curves in choice.curves.items()}
     crossing = mosvar.cross(choice.curves["c"], choice.well, options)
     geometry = plan(choice.curves["c"], crossing, options)
-    card, capacitance, unmet = fit_capacitance(Capacitor(samples["c"], choice.well), geometry, options)
+    card, capacitance, unmet = fit_capacitance(StepCapacitor(samples["c"], choice.well), geometry, options)
     card, current = leakage.fit_leakage(card, samples.get("i"), choice.well, options)
     onset = capacitance.parameters["v_half"].value or 0.0
     card, loss = resistance.fit_resistance(card, samples.get("g"), onset, choice.well, options)
@@ -62,12 +62,12 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
         choice.blank,
         parameters=dict(sorted(parameters.items(), key=lambda item: item[1].status == "undetermined")),
         fit=fit,
-        warnings=[*choice.blank.warnings, *_caveats(card, samples["c"], parameters)],
+        warnings=[*choice.blank.warnings, *_warnings(card, samples["c"], parameters)],
         steps=[*choice.blank.steps, mosvar.crossing_step(crossing), capacitance, current, loss, _whole(card, choice)],
         model=_record(card, samples["c"], choice.temperature).to_json(),
     )
-    doubts = [Concern("doubtful", reason) for reason in (*unmet, *_misfits(card, samples))]
-    return [result.with_concerns(*geometry.concerns, *doubts, *missed_goal(options, fit["c_rms"]))]
+    concerns = [Concern("doubtful", reason) for reason in (*unmet, *_misfits(card, samples))]
+    return [result.with_concerns(*geometry.concerns, *concerns, *missed_goal(options, fit["c_rms"]))]
 
 
 def _whole(card: Varactor, choice: Choice) -> Step:
@@ -99,9 +99,9 @@ def _misfits(card: Varactor, samples: Mapping[str, Samples]) -> Iterator[str]:
         yield f"The card misses the RF loss by {100 * rms_error(card, loss):.2g} % rms, so its Q is as far off."
 
 
-def _caveats(card: Varactor, samples: Samples, parameters: Mapping[str, Parameter]) -> Iterator[str]:
-    sizes = {"length": samples.size.l, "width": samples.size.w}
-    if alike := [word for word, drawn in sizes.items() if np.ptp(drawn) < 1e-4 * drawn.max()]:
+def _warnings(card: Varactor, samples: Samples, parameters: Mapping[str, Parameter]) -> Iterator[str]:
+    words = {mosvar.LENGTH: "length", mosvar.WIDTH: "width"}
+    if alike := [word for dimension, word in words.items() if not mosvar.differ(samples.curves, dimension)]:
         yield f"All devices have one {' and one '.join(alike)}. The card scales to others by area alone, unchecked."
     elif unknown := [name for name in GEOMETRY if parameters[name].status == "undetermined"]:
         yield f"These sizes do not determine {', '.join(unknown)}, so the card holds only near the measured ones."

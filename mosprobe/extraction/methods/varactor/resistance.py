@@ -6,7 +6,7 @@ from mosprobe.core.describe import count
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.display import rounded
-from mosprobe.extraction.fitting import Fit, Unknown, Values, constrain, fit, skips, starting_from
+from mosprobe.extraction.fitting import Fit, Unknown, Values, constrain, fit, starting_from
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods import mosvar
 from mosprobe.extraction.methods.mosvar import Samples
@@ -35,8 +35,7 @@ def fit_resistance(
         parameters = {name: Parameter.undetermined(row.unit, row.needs) for name, row in TABLE.items()}
         parameters |= {name: Parameter.fixed(value, TABLE[name].unit, "as given") for name, value in given.items()}
         card = replace(card, resistors=dict.fromkeys(TABLE, 0.0) | given if given else {})
-        why = f"It was {mosvar.NOT_CHOSEN}." if skips(options, "resistance") else mosvar.NO_LOSS
-        return card, Step(NAME, why, parameters)
+        return card, Step(NAME, mosvar.why_no_loss(options), parameters)
 
     def loss(values: Values) -> Array:
         return modelled(replace(card, resistors=values), samples)

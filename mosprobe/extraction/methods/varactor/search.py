@@ -22,7 +22,7 @@ from mosprobe.extraction.methods.varactor.capacitor import (
     EDGE,
     MOST_STEPS,
     STAIRCASE,
-    Capacitor,
+    StepCapacitor,
     step_names,
     steps_of,
 )
@@ -57,7 +57,7 @@ class Search:
     which to stop, and until which any gain counts.
     """
 
-    capacitor: Capacitor
+    capacitor: StepCapacitor
     held: Values
     always: Sequence[Unknown]
     optional: Sequence[Unknown]

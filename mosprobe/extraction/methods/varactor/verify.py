@@ -46,6 +46,7 @@ _TRANSIENT = {"reltol": 1e-6, "vntol": 1e-9}
 
 
 def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) -> list[Check]:
+    """The subcircuit in ngspice, and the module in VACASK if that is installed."""
     record = VaractorRecord.of(result)
     with np.errstate(all="ignore"):
         curves = choose(sweeps, support, options_of(result, OPTIONS)).curves

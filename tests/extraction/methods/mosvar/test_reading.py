@@ -7,6 +7,7 @@ import pytest
 
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.sweep import Sweep
+from mosprobe.extraction.methods.mosvar.reading import read
 from mosprobe.models.mosvar import operating_point
 from tests.extraction.methods.mosvar.wafer import (
     BIASES,
@@ -19,6 +20,7 @@ from tests.extraction.methods.mosvar.wafer import (
     cv,
     extract,
     metadata,
+    numbered,
     s_parameters,
     warned,
 )
@@ -46,6 +48,22 @@ def test_noisy_bands_are_left_out():
     assert any("noise floor" in item.reason for item in result.left_out)
     assert_covered(result, CARD, NAMES, sigmas=4)
     assert not warned(result, "Poor fit")
+
+
+def test_points_lost_from_one_sweep_do_not_cost_its_whole_band():
+    sweeps, dummies = s_parameters(CARD, CROSS[:1], BIASES[::20], F)
+    whole = read(numbered(sweeps), numbered(dummies, 1000), "open-short").curves
+    sweeps[1] = changed(sweeps[1], s21=np.where(np.isin(np.arange(len(F)), (93, 94, 95)), np.nan, sweeps[1]["s21"]))
+    for curve, true in zip(read(numbered(sweeps), numbered(dummies, 1000), "open-short").curves, whole, strict=True):
+        assert curve.used.all()
+        np.testing.assert_allclose([curve.y, curve.other], [true.y, true.other], rtol=1e-4)
+
+
+def test_the_bias_is_gate_minus_well_whichever_was_swept():
+    c = cv(CARD, CROSS[0])["c"]
+    for swept, held in (({"vg": BIASES + 1}, {"vb": 1.0}), ({"vb": 0.5 - BIASES}, {"vg": 0.5})):
+        (curve,) = read(numbered([Sweep({**swept, "c": c}, held, metadata(CROSS[0]))]), [], "none").curves
+        assert curve.v == pytest.approx(BIASES)
 
 
 def test_series_resistance_does_not_move_the_crossings_at_5_ghz():

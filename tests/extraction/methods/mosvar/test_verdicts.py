@@ -39,7 +39,7 @@ def test_ihp_capacitors_give_no_doping_that_they_do_not_show(shared, tmp_path):
         (result,) = db.extract("mosvar")
     assert (result.verdict, result.parameters["TYPEP"].value) == ("doubtful", -1)
     assert not any("CFRW=free" in warning for warning in result.warnings)
-    (result,) = db.extract("mosvar", {"polarity": "n"}, set={"gate": "p"})
+    (result,) = db.extract("mosvar", {"polarity": "n"}, set={"gate": "p", "TAU": 0.1})
     assert (result.verdict, result.parameters["NSUBO"].status) == ("doubtful", "undetermined")
     assert "NSUBO is undetermined. The card has one of many" in mosprobe.card(result)
 

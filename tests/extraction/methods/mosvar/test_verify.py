@@ -47,7 +47,7 @@ def test_the_model_matches_where_the_reference_tables_do_not_go(simulator, seed)
 
 
 def test_an_extracted_card_passes_and_a_tampered_one_does_not(simulator):
-    sweeps = [sweep for size in CROSS for sweep in (cv(N_WELL, size, 5e8, BIASES[::2]), iv(N_WELL, size, BIASES[::2]))]
+    sweeps = [sweep for size in CROSS for sweep in (cv(N_WELL, size, 5e8, BIASES[::3]), iv(N_WELL, size, BIASES[::3]))]
     result = replace(extract(sweeps), method="mosvar")
     checks = verify(result, numbered(sweeps), [])
     assert len(checks) == 6
