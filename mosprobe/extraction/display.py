@@ -5,7 +5,6 @@ from typing import TypeVar
 
 import numpy as np
 
-from mosprobe.core.describe import listed as listed
 from mosprobe.core.figure import Axis, Series, Style
 from mosprobe.core.sweep import Array
 from mosprobe.core.units import customary, format_quantity
@@ -30,7 +29,7 @@ def along_curve(y: Array, most: int) -> Array:
     return np.unique(np.searchsorted(along, np.linspace(along[0], along[-1], most)))
 
 
-def spread(items: Sequence[Item], most: int) -> list[Item]:
+def sampled(items: Sequence[Item], most: int) -> list[Item]:
     """Up to `most` of the items, evenly spaced and with the first and last among them."""
     return [items[k] for k in evenly(len(items), most)]
 

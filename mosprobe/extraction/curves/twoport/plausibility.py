@@ -10,7 +10,7 @@ import numpy as np
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.twoport.fixture import Fixture
 from mosprobe.extraction.curves.twoport.sweeps import TwoPort
-from mosprobe.extraction.display import spread
+from mosprobe.extraction.display import sampled
 from mosprobe.extraction.fitting import Fit, linear_fit
 
 # A dummy is never this share larger than the device's own pads and leads, so a greater deficit is not its mismatch.
@@ -27,7 +27,7 @@ FEWEST_POINTS, SWEEPS_ASKED = 6, 3
 
 def taken_off_twice(networks: Sequence[TwoPort], fixture: Fixture) -> str:
     """What is unphysical in most of these de-embedded sweeps, and was not before; empty if nothing is."""
-    asked = spread([network for network in networks if len(network.f) >= FEWEST_POINTS], SWEEPS_ASKED)
+    asked = sampled([network for network in networks if len(network.f) >= FEWEST_POINTS], SWEEPS_ASKED)
     signs = [sign for network in asked if (sign := _sign(network, *fixture.at(network.f)))]
     return signs[0] if 2 * len(signs) > len(asked) else ""
 

@@ -9,7 +9,7 @@ from mosprobe.core.result import Step
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.grouping import grouped
 from mosprobe.extraction.curves.iv.figures import GATE
-from mosprobe.extraction.display import axis_for, spread, thinned
+from mosprobe.extraction.display import axis_for, sampled, thinned
 from mosprobe.extraction.methods.bsim.card import BsimRecord
 from mosprobe.extraction.methods.bsim.comparison import ComparedCurve, ComparedDevice, compare
 from mosprobe.extraction.methods.bsim.judgement import in_words
@@ -46,11 +46,11 @@ def figure_steps(
 
 def _curve_figures(shown: ComparedDevice) -> Iterator[Figure]:
     transistor = shown.device.transistor
-    transfers, outputs = spread(shown.unbiased("vg"), 3), spread(shown.unbiased("vd"), _MOST_LINES)
+    transfers, outputs = sampled(shown.unbiased("vg"), 3), sampled(shown.unbiased("vd"), _MOST_LINES)
     by_drain = grouped(
         (item for item in shown.curves if item.curve.swept == "vg"), lambda item: round(item.curve.held, 2)
     )
-    with_body = [item for alike in spread(by_drain, 2) for item in spread(alike, 3)]
+    with_body = [item for alike in sampled(by_drain, 2) for item in sampled(alike, 3)]
 
     def figure(
         title: str, chosen: Sequence[ComparedCurve], y: Axis, of: Callable[[Array, Array], Array] = lambda i, v: i

@@ -13,7 +13,7 @@ import numpy as np
 
 from mosprobe.core.sweep import Array
 from mosprobe.core.units import ZERO_CELSIUS
-from mosprobe.extraction.display import spread
+from mosprobe.extraction.display import sampled
 from mosprobe.extraction.methods.bsim.corners import MARGIN
 from mosprobe.extraction.methods.bsim.points import Points
 from mosprobe.models.bsim import Card, Version, at_size, channel_current
@@ -153,6 +153,6 @@ def _nearest_to_breaking(
         worst = slopes.min(axis=1)
         weak = np.argsort(worst, kind="stable")[: np.sum(worst < rule.margin / 2)]
         if len(weak):
-            sizes = np.array(spread(list(weak), _MOST_GUARDED))
+            sizes = np.array(sampled(list(weak), _MOST_GUARDED))
             chosen = sizes, slopes[sizes].argmin(axis=1)
             yield Spots(rule, np.array([np.broadcast_to(x, here.shape)[chosen] for x in at]), slopes[chosen])

@@ -12,7 +12,7 @@ from mosprobe.extraction.curves.iv.peak import Peak
 from mosprobe.extraction.curves.iv.readings import SURFACE_POTENTIAL, BodySeries
 from mosprobe.extraction.curves.iv.subthreshold import Swing
 from mosprobe.extraction.curves.iv.transistor import Transistor
-from mosprobe.extraction.display import axis_for, spread, thinned
+from mosprobe.extraction.display import axis_for, sampled, thinned
 from mosprobe.extraction.fitting import Fit
 
 
@@ -69,7 +69,7 @@ def body_figure(series: BodySeries, gamma: float, sign: float) -> Figure:
 
 def output_figure(transistor: Transistor, curves: Sequence[IvCurve]) -> Figure:
     sign, series = transistor.sign, []
-    for curve in spread(sorted(curves, key=lambda curve: curve.held), 8):
+    for curve in sampled(sorted(curves, key=lambda curve: curve.held), 8):
         name = f"Vg = {transistor.volts(curve.held):.3g} V"
         series += [thinned(name, sign * curve.v, curve.id, "joined", 40), *dropped_points(name, curve, sign)]
     return Figure("Output curves", Axis("Vds", "V"), axis_for("|Id|", "A", np.hstack([s.y for s in series])), series)

@@ -13,7 +13,7 @@ from mosprobe.extraction.curves.iv.family import list_sizes
 from mosprobe.extraction.curves.iv.figures import GATE
 from mosprobe.extraction.curves.iv.member import Member
 from mosprobe.extraction.curves.iv.oxide import FamilyOxide
-from mosprobe.extraction.display import axis_for, rounded, spread, thinned
+from mosprobe.extraction.display import axis_for, rounded, sampled, thinned
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.length.lines import CROSSING, Line, device_line, offset_of, with_scatter
 
@@ -52,7 +52,7 @@ def _transconductances(members: Sequence[Member]) -> Figure:
     one_of_each = list({member.l: member for member in members}.values())
     series = [
         thinned(f"L = {list_sizes([m.l])}", m.transistor.sign * m.curve.v, m.peak.gm.slopes / m.m, "joined", 40)
-        for m in spread(one_of_each, 10)
+        for m in sampled(one_of_each, 10)
     ]
     return Figure(
         "Transconductance of each length", GATE, axis_for("gm", "S", np.hstack([s.y for s in series])), series

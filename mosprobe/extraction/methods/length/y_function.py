@@ -17,7 +17,7 @@ from mosprobe.extraction.curves.iv.figures import GATE
 from mosprobe.extraction.curves.iv.linear_region import fit_linear_region, linear_current, linear_points
 from mosprobe.extraction.curves.iv.member import Member
 from mosprobe.extraction.curves.iv.oxide import FamilyOxide
-from mosprobe.extraction.display import rounded, spread, thinned
+from mosprobe.extraction.display import rounded, sampled, thinned
 from mosprobe.extraction.fitting import Fit, line_fit, on_line
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.length.biases import Correction
@@ -112,7 +112,7 @@ def _change_with_range(laws: dict[Member, Fit]) -> tuple[float, float] | None:
 
 def _y_figure(laws: dict[Member, Fit], overdrive: float) -> Figure:
     series, residuals = [], []
-    for member in spread(list(laws), 6):
+    for member in sampled(list(laws), 6):
         curve, values, sign = member.curve, laws[member].values, member.transistor.sign
         name, gm = f"L = {list_sizes([member.l])}", member.peak.gm.slopes
         shown, fitted = (curve.v > member.vth) & (gm > 0), linear_points(curve, member.peak, overdrive)

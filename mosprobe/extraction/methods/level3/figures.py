@@ -9,7 +9,7 @@ from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.grouping import grouped
 from mosprobe.extraction.curves.iv.curve import same_bias
 from mosprobe.extraction.curves.iv.figures import GATE, dropped_points
-from mosprobe.extraction.display import axis_for, spread, thinned
+from mosprobe.extraction.display import axis_for, sampled, thinned
 from mosprobe.extraction.methods.level3.points import Points, Trace
 
 
@@ -37,21 +37,21 @@ def card_figures(traces: Sequence[Trace], points: Points, model: Array) -> list[
     devices = sorted(grouped(traces, lambda trace: trace.transistor), key=lambda own: own[0].size)
     transfers = [[trace for trace in own if trace.curve.swept == "vg"] for own in devices]
     lowest = [min(own, key=lambda t: (round(abs(t.curve.vb), 2), t.curve.held)) for own in transfers if own]
-    figures = plot("Transfer curves at the lowest Vd", spread(lowest, 8), _size)
+    figures = plot("Transfer curves at the lowest Vd", sampled(lowest, 8), _size)
     shortest, longest = min(devices, key=lambda own: (own[0].size[0], -own[0].size[1])), devices[-1]
     for own in [shortest] if shortest is longest else [shortest, longest]:
         figures += plot(f"Transfer curves, {_size(own[0])}", _corners(own), _biases, log=True)
         outputs = sorted((trace for trace in own if trace.curve.swept == "vd"), key=lambda trace: trace.curve.held)
         nearest = min((trace.curve.vb for trace in outputs), key=abs, default=0.0)
         outputs = [trace for trace in outputs if same_bias(trace.curve.vb, nearest)]
-        figures += plot(f"Output curves, {_size(own[0])}", spread(outputs, 6), _gate)
+        figures += plot(f"Output curves, {_size(own[0])}", sampled(outputs, 6), _gate)
     return figures
 
 
 def _corners(own: Sequence[Trace]) -> list[Trace]:
     """Up to three body biases at the lowest and at the highest drain voltage."""
     by_drain = grouped((trace for trace in own if trace.curve.swept == "vg"), lambda trace: round(trace.curve.held, 2))
-    return [trace for same in spread(by_drain, 2) for trace in spread(same, 3)]
+    return [trace for same in sampled(by_drain, 2) for trace in sampled(same, 3)]
 
 
 def _size(trace: Trace) -> str:
@@ -69,7 +69,7 @@ def _gate(trace: Trace) -> str:
 def error_figure(by_device: Sequence[tuple[Trace, float]]) -> Figure:
     by_width = grouped(sorted(by_device, key=lambda item: item[0].size[::-1]), lambda item: item[0].size[1])
     series = []
-    for same in spread(by_width, 10):
+    for same in sampled(by_width, 10):
         l, error = np.array([[trace.size[0], error] for trace, error in same]).T
         series.append(Series(f"W = {same[0][0].size[1] * 1e6:.4g} µm", l, error, "joined"))
     return Figure("Error of each device", Axis("Drawn length", "um", log=True), Axis("rms error of Id", "%"), series)

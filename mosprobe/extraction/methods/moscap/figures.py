@@ -6,7 +6,7 @@ from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.extraction.curves.cv.curve import ENOUGH_POINTS, CvCurve
 from mosprobe.extraction.curves.cv.figures import CAPACITANCE, GATE_VOLTAGE
 from mosprobe.extraction.curves.cv.series import behind_resistance
-from mosprobe.extraction.display import along_curve, spread
+from mosprobe.extraction.display import along_curve, sampled
 from mosprobe.extraction.methods.moscap.body import Body
 from mosprobe.extraction.methods.moscap.joint_fit import JointFit
 from mosprobe.extraction.methods.moscap.measurement import Measurement, label
@@ -17,7 +17,7 @@ _LOSS = Axis("G/ω per area", "fF/um^2")
 
 def curve_figures(measurement: Measurement, body: Body, joint: JointFit | None) -> list[Figure]:
     """C against voltage; and G/ω too, if the model has traps to show in it."""
-    shown = spread(sorted(measurement.curves, key=lambda curve: curve.frequency or 0.0), SHOWN_CURVES)
+    shown = sampled(sorted(measurement.curves, key=lambda curve: curve.frequency or 0.0), SHOWN_CURVES)
     c, loss, residuals = [], [], []
     for curve in shown:
         pick = along_curve(curve.smooth, SHOWN_POINTS)

@@ -13,7 +13,7 @@ from mosprobe.extraction.curves.cv.curve import CvCurve
 from mosprobe.extraction.curves.cv.fit import Constraints
 from mosprobe.extraction.curves.cv.survey import FINEST
 from mosprobe.extraction.curves.noise import scatter
-from mosprobe.extraction.display import rounded, shown_points, spread
+from mosprobe.extraction.display import rounded, sampled, shown_points
 from mosprobe.extraction.fitting import Fit, Noise, Objective, Unknown, Values, fit
 from mosprobe.extraction.methods.moscap.body import Body
 from mosprobe.extraction.methods.moscap.joint_fit import DIT_UNIT, VARIANCE, spread_of
@@ -157,7 +157,7 @@ def _median(values: Array, stderr: Array, note: str, share: float = 0.0) -> Para
 
 def _peaks_figure(omega: Array, v: Array, loss: Array, fits: dict[int, Fit]) -> Figure:
     fine, series = np.geomspace(omega[0], omega[-1], 60), []
-    for k in spread(list(fits), SHOWN_BIASES):
+    for k in sampled(list(fits), SHOWN_BIASES):
         name, model = rounded(v[k], "V"), _peak_model(fine, fits[k].values)
         series += [Series(name, omega / (2 * np.pi), loss[k]), Series(name, fine / (2 * np.pi), model, "line")]
     caption = "The peak's height and width give the density; a peak wider than the ideal one would read low alone."

@@ -10,7 +10,7 @@ import numpy as np
 
 from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.display import spread
+from mosprobe.extraction.display import sampled
 from mosprobe.extraction.fitting import Noise, Objective, Unknown, fit, linear_fit, parameter_sets
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods import rf
@@ -86,7 +86,7 @@ def fit_losses(subcircuit: Subcircuit, hot: Sequence[Point], options: Options, h
 
     `held_errors` are the standard errors of other settings that have losses.
     """
-    points, simulation = spread(hot, POINTS_FOR_LOSSES), subcircuit.simulation
+    points, simulation = sampled(hot, POINTS_FOR_LOSSES), subcircuit.simulation
     f = high_frequencies(points)[:, 1:]
     measured = measured_y(points, f)
     # 1/U passes smoothly through zero where U has a pole, so near there it is weighed against the current gain.

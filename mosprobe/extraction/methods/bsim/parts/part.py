@@ -15,7 +15,7 @@ from mosprobe.core.errors import ExtractionError
 from mosprobe.core.figure import Axis, Figure
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.grouping import grouped
-from mosprobe.extraction.display import spread, thinned
+from mosprobe.extraction.display import sampled, thinned
 from mosprobe.extraction.fitting import Noise, Objective, Stage, fit, rms
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.bsim.catalogue import Entry, Scales
@@ -154,9 +154,9 @@ class Part(ABC):
 
     def figures(self, models: Sequence[Array]) -> Iterator[Figure]:
         drawn = [pair for pair in zip(self.traces, models, strict=True) if pair[0].panel and pair[0].counted.any()]
-        for panel in spread(grouped(drawn, lambda pair: pair[0].panel), _MOST_FIGURES):
+        for panel in sampled(grouped(drawn, lambda pair: pair[0].panel), _MOST_FIGURES):
             series, residuals = [], []
-            for trace, model in spread(panel, _MOST_LINES):
+            for trace, model in sampled(panel, _MOST_LINES):
                 v, counted = self.sign * trace.x, trace.counted
                 series.append(thinned(trace.name, v[counted], np.abs(trace.y[counted])))
                 series.append(thinned(trace.name, v, np.where(np.abs(model) > trace.floor, abs(model), np.nan), "line"))

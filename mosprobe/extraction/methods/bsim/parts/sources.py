@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from mosprobe.core.describe import listed
 from mosprobe.core.errors import ExtractionError, InputError
 from mosprobe.core.result import Concern, LeftOut
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.cv.curve import OPENS, CvCurve
 from mosprobe.extraction.curves.cv.reading import read_curve
-from mosprobe.extraction.display import ASSUMED_TEMPERATURE, listed
+from mosprobe.extraction.display import ASSUMED_TEMPERATURE
 from mosprobe.extraction.methods.bsim.reading import Measured
 
 SUPPORT: tuple[Mapping[str, str], ...] = ({"kind": "cv"}, {"structure": "junction"}, *OPENS)

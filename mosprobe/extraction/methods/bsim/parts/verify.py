@@ -10,7 +10,7 @@ from mosprobe.core.sweep import Sweep
 from mosprobe.core.units import ZERO_CELSIUS
 from mosprobe.extraction.cards import model_name
 from mosprobe.extraction.check import Check
-from mosprobe.extraction.display import sentence, spread
+from mosprobe.extraction.display import sampled, sentence
 from mosprobe.extraction.methods.bsim.card import SYNTAXES, BsimRecord
 from mosprobe.extraction.methods.bsim.parts.assembly import KINDS
 from mosprobe.extraction.methods.bsim.parts.part import deviation
@@ -31,7 +31,7 @@ def verify_parts(result: Result, devices: Sequence[Measured], support: Sequence[
         if kind.stage.key not in record.parts:
             continue
         whole = kind.read(record.version, sources)
-        part = replace(whole, traces=spread([trace for trace in whole.traces if trace.counted.any()], _MOST_CURVES))
+        part = replace(whole, traces=sampled([trace for trace in whole.traces if trace.counted.any()], _MOST_CURVES))
         simulated = [part.simulated(text, model_name(result), size, trace) for trace in part.traces]
         pairs = zip(part.traces, simulated, part.modelled(record.card), strict=True)
         worst = max(float(np.abs(deviation(theirs, ours, trace.floor)).max()) for trace, theirs, ours in pairs)
