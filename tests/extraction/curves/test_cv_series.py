@@ -21,7 +21,7 @@ def metered(f, ohms=0.0, tangent=0.0, leak=0.0):
 @pytest.mark.parametrize("ohms", [20.0, 500.0, 5000.0])
 def test_a_series_resistance_is_taken_out_even_where_it_turns_the_curve_over(ohms):
     curve = read_curve(metered(1e6, ohms))
-    assert off(curve.series.ohms, ohms) < 0.01
+    assert off(curve.ohms, ohms) < 0.01
     np.testing.assert_allclose(curve.c, C, rtol=0.005)
     assert not curve.concerns
 
@@ -33,17 +33,17 @@ def test_a_series_resistance_is_taken_out_even_where_it_turns_the_curve_over(ohm
 def test_other_losses_do_not_pass_for_a_resistance(loss, cause):
     curve = read_curve(metered(1e6, **loss))
     np.testing.assert_allclose(curve.c, C, rtol=0.002)
-    assert cause in curve.series.parameter.note
+    assert cause in curve.rs.note
 
 
 def test_tunnelling_that_levels_off_as_a_resistance_would_is_told_by_its_absence_near_zero():
     curve = read_curve(metered(1e6, leak=2e-4 * np.clip(-WIDE - 1.2, 0, 0.5)))
-    assert (curve.series.ohms, "the oxide" in curve.series.parameter.note) == (0, True)
+    assert (curve.ohms, "the oxide" in curve.rs.note) == (0, True)
 
 
 def test_the_resistance_can_be_bounded_or_forced():
-    assert read_curve(metered(1e6, 500.0), rs=SERIES_OPTION.parse("100..400")).series.ohms == 400
-    assert read_curve(metered(1e6, tangent=0.1), rs=SERIES_OPTION.parse("free")).series.ohms > 100
+    assert read_curve(metered(1e6, 500.0), rs=SERIES_OPTION.parse("100..400")).ohms == 400
+    assert read_curve(metered(1e6, tangent=0.1), rs=SERIES_OPTION.parse("free")).ohms > 100
 
 
 def test_a_high_dissipation_that_stays_in_the_curve_is_a_concern():
@@ -52,7 +52,7 @@ def test_a_high_dissipation_that_stays_in_the_curve_is_a_concern():
 
 def test_several_frequencies_tell_the_resistance_from_other_losses():
     curves = read_capacitor([metered(f, 50.0, 0.01, 1e-7) for f in (1e4, 1e5, 1e6)], []).curves
-    assert all(off(curve.series.ohms, 50.0) < 0.01 for curve in curves)
+    assert all(off(curve.ohms, 50.0) < 0.01 for curve in curves)
 
 
 def test_a_method_and_its_verifier_see_the_same_corrected_curve():

@@ -7,7 +7,7 @@ from mosprobe.core.errors import ExtractionError, InputError
 from mosprobe.core.result import Concern, Parameter, Result
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.cv.curve import FEWEST_POINTS, CvCurve, is_flat
-from mosprobe.extraction.curves.cv.fit import SHARED, Constraints, StackFit
+from mosprobe.extraction.curves.cv.fit import SHARED, STACK, Constraints, StackFit
 from mosprobe.extraction.curves.cv.misfit import best_fit, misses
 from mosprobe.extraction.curves.cv.reading import corrected, read_as_metered, read_curve
 from mosprobe.extraction.curves.cv.result import plain_result
@@ -84,14 +84,18 @@ def read_capacitor(sweeps: Sequence[Sweep], support: Sequence[Sweep], rs: Constr
 def each_curve(
     sweeps: Sequence[Sweep],
     support: Sequence[Sweep],
-    constraints: Constraints,
+    options: Constraints,
     analyse: Callable[[StackFit], Result],
-    units: Mapping[str, str],
+    names: Mapping[str, str],
+    units: Mapping[str, str] | None = None,
 ) -> list[Result]:
     """A result for each sweep of a capacitor, which `analyse` makes from the curve's survey.
 
-    A curve that no model fits gets its plain readings, with the parameters that `units` names undetermined.
+    `names` are the method's own for the stack's values. A curve that no model fits gets its plain readings, with those
+    values undetermined, or else the parameters that `units` names.
     """
+    constraints = {**options, **{name: options[own] for name, own in names.items()}}
+    units = units or {names.get(name, name): row.unit for name, row in STACK.items() if name != "cstray"}
     capacitor = read_capacitor(sweeps, support, constraints.get("rs"))
     results, refused = {}, list(capacitor.refused)
     for curve, rough in _surveys(capacitor, constraints):

@@ -9,10 +9,10 @@ import scipy
 
 from mosprobe.core.device import PER_AREA, Device
 from mosprobe.core.metadata import ROOM_TEMPERATURE
-from mosprobe.core.result import Concern
+from mosprobe.core.result import Concern, Parameter
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.curves.curve import Curve
-from mosprobe.extraction.curves.cv.series import NO_LOSS_MEASURED, Metered, SeriesResistance
+from mosprobe.extraction.curves.cv.series import NO_LOSS_MEASURED, Metered
 from mosprobe.extraction.display import shown_points
 
 OPENS = ({"role": "open", "kind": "cv"}, {"role": "open", "kind": "cf"})
@@ -29,12 +29,14 @@ NOMINAL_AREA = 1e-10
 LEVEL = 0.8
 # A capacitance that changes by less than this share is a metal capacitor's, or has stayed deep in accumulation.
 LEAST_SWING = 0.01
+# Noise alone has a standard deviation of 1.05 times its median step. A curve must exceed this.
+ABOVE_NOISE = 1.3
 
 
 def is_flat(c: Array) -> bool:
     """Whether C changes too little with voltage, or by no more than its noise, to show any silicon."""
     smooth, noise = _smoothed(c), np.median(np.abs(np.diff(c)))
-    return bool(np.ptp(smooth) <= LEAST_SWING * smooth.max() or np.std(c) < 1.3 * noise)
+    return bool(np.ptp(smooth) <= LEAST_SWING * smooth.max() or np.std(c) < ABOVE_NOISE * noise)
 
 
 def _smoothed(c: Array) -> Array:
@@ -46,13 +48,14 @@ class CvCurve(Curve):
     """`v` (V, rising) and `c` (F/m²) are the points in use. The stored values were divided by the `device`'s area.
 
     Of all points, `loss` is G/ω (F/m²; NaN if not measured) and `index` the place in the order measured.
+    `rs` is the series resistance.
     """
 
     sweep: Sweep
     device: Device
     loss: Array
     index: Array
-    series: SeriesResistance = NO_LOSS_MEASURED
+    rs: Parameter = NO_LOSS_MEASURED
     dummies: tuple[int, ...] = ()
     warnings: tuple[str, ...] = ()
     concerns: tuple[Concern, ...] = ()
@@ -85,6 +88,11 @@ class CvCurve(Curve):
     @property
     def has_loss(self) -> bool:
         return bool(np.isfinite(self.loss[self.used]).all())
+
+    @property
+    def ohms(self) -> float:
+        """The resistance that was taken out."""
+        return self.rs.value or 0.0
 
     @property
     def metered(self) -> Metered:

@@ -76,15 +76,6 @@ def stack_options(names: Mapping[str, str]) -> tuple[Option, ...]:
     return (*(row.option() for row in rows), SERIES_OPTION, *search_options())
 
 
-def stack_constraints(options: Mapping[str, Any], names: Mapping[str, str]) -> Constraints:
-    return {**options, **{name: options[own] for name, own in names.items()}}
-
-
-def stack_units(names: Mapping[str, str]) -> dict[str, str]:
-    """The unit of each of the stack's values, under a method's own names."""
-    return {names.get(name, name): row.unit for name, row in STACK.items() if name != "cstray"}
-
-
 def undetermined(name: str, needs: str = "") -> Parameter:
     return Parameter.undetermined(STACK[name].unit, needs or STACK[name].needs)
 
@@ -112,6 +103,11 @@ class StackFit:
     def stray(self) -> float:
         """The constant capacitance, in F/m²."""
         return float(self.found.values["cstray"] / self.curve.area)
+
+    @property
+    def stray_error(self) -> float:
+        """In F/m², whether the stray was fitted or is only in doubt."""
+        return math.hypot(self.stray_doubt, self.found.stderr.get("cstray", 0.0) / self.curve.area)
 
     @property
     def x(self) -> Array:
@@ -236,7 +232,7 @@ def _point_worth(found: Fit) -> float:
 
 def stack_with(like: MosCapacitor, values: Values) -> MosCapacitor:
     """A stack with those of the values that describe one."""
-    changes: dict[str, Any] = {name: value for name, value in values.items() if name != "cstray"}
+    changes: dict[str, Any] = {name: value for name, value in values.items() if name in vars(like)}
     return replace(like, **changes)
 
 

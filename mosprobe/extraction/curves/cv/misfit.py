@@ -37,6 +37,10 @@ USUAL_DOPINGS, RULED_OUT = np.geomspace(1e21, 3e24, 8), 9.0
 PLATEAU_ERROR = 0.01
 # Volts past flat band from which the doping profile hardly matters.
 DEEP = 0.5
+# A temperature is another one if it lies so many kelvin, and so many standard errors, away.
+OTHER_KELVIN, OTHER_SIGMAS = 10.0, 5.0
+# On fewer points, too few are left beside a glitch to judge it by.
+FEWEST_FOR_GLITCH = 32
 
 
 def best_fit(rough: StackFit) -> StackFit:
@@ -58,13 +62,13 @@ def misses(exact: StackFit) -> bool:
 
 
 def better_temperature(exact: StackFit) -> float | None:
-    """Another temperature, 10 K and five standard errors away or more, at which the misfit goes."""
+    """Another temperature at which the misfit goes."""
     if not misses(exact):
         return None
     freed = Unknown("temperature", exact.stack.temperature, 4.0, 700.0, log=True)
     trial = rough_fit(exact.curve, exact.stack, exact.response, exact.constraints, freed)
     kelvin = trial.stack.temperature
-    apart = abs(kelvin - exact.stack.temperature) > max(10.0, 5 * trial.found.stderr["temperature"])
+    apart = abs(kelvin - exact.stack.temperature) > max(OTHER_KELVIN, OTHER_SIGMAS * trial.found.stderr["temperature"])
     return kelvin if apart and not misses(trial) else None
 
 
@@ -79,8 +83,8 @@ def deep_accumulation(whole: StackFit, doping: float) -> StackFit | None:
     curve = whole.curve.without(shallow, "outside deep accumulation, where no uniform well fits")
     held = {"nbody": given.get("nbody") or Constraint.fixed(doping)}
     deep = fit_stack(whole.refitted(curve, cstray=Constraint.fixed(whole.found.values["cstray"]), **held))
-    doubt = math.hypot(whole.stray_doubt, whole.found.stderr.get("cstray", 0.0) / curve.area)
-    deep = replace(deep, stray_doubt=doubt).widened({"tox": deep.stack.tox * doubt / deep.stack.cox})
+    deep = replace(deep, stray_doubt=whole.stray_error)
+    deep = deep.widened({"tox": deep.stack.tox * whole.stray_error / deep.stack.cox})
     # The gate doping trades against the well's profile, which is not known any better than the whole curve fits.
     return _with_model_error(deep, whole).widened({"ngate": deep.stack.ngate * min(PER_MISFIT * whole.c_rms, 0.5)})
 
@@ -119,7 +123,7 @@ def _without_glitch(whole: StackFit) -> StackFit:
     """
     curve, squares = whole.curve, whole.found.residuals**2
     shares = np.convolve(squares, np.ones(2 * WIDEST + 1), "same")
-    if shares.max() <= squares.sum() / 2 or len(squares) < 4 * FEWEST_POINTS:
+    if shares.max() <= squares.sum() / 2 or len(squares) < FEWEST_FOR_GLITCH:
         return whole
     worst = np.flatnonzero(curve.used)[squares.argmax()]
     near = (np.abs(np.arange(len(curve.x)) - worst) <= WIDEST + 1) & (curve.used | (curve.why == SPIKE))

@@ -8,7 +8,7 @@ import numpy as np
 
 from mosprobe.core.device import PER_AREA, Device
 from mosprobe.core.errors import ExtractionError, InputError
-from mosprobe.core.result import Concern
+from mosprobe.core.result import Concern, Parameter
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.core.units import format_quantity
 from mosprobe.extraction.curves.curve import NOT_A_NUMBER, SPIKE, START_UP, points_of
@@ -21,11 +21,7 @@ from mosprobe.extraction.curves.cv.curve import (
     THINNEST_USUAL_OXIDE,
     CvCurve,
 )
-from mosprobe.extraction.curves.cv.series import (
-    SeriesResistance,
-    behind_resistance,
-    series_resistance,
-)
+from mosprobe.extraction.curves.cv.series import behind_resistance, series_resistance
 from mosprobe.extraction.curves.dummies import Open, metered_open
 from mosprobe.extraction.curves.noise import scatter
 from mosprobe.extraction.curves.screening import start_up
@@ -42,6 +38,12 @@ LARGEST_CAPACITANCE = 1e-5
 LOSSY = 0.1
 # Passes that differ by this share of the largest capacitance, beyond their noise, show hysteresis.
 HYSTERESIS = 0.02
+# A step under this share of the mean one is the jitter of a voltage that is read back.
+JITTER = 0.1
+# A pass of this share of the longest counts as equal to it, so that the first of them wins.
+NEARLY_AS_LONG = 0.9
+# A point within this share of a step of the kept pass repeats it; any other extends it.
+SAME_VOLTAGE = 0.6
 
 
 def read_curve(sweep: Sweep, support: Sequence[Sweep] = (), rs: Constraint | None = None) -> CvCurve:
@@ -90,12 +92,20 @@ def read_as_metered(sweep: Sweep, support: Sequence[Sweep] = ()) -> CvCurve:
 
 
 def gate_voltage(sweep: Sweep) -> Array:
+    """Gate minus body, whichever of them was swept."""
     v = sweep[sweep.swept]
     if sweep.swept == "vb":
         return (sweep.level("vg") or 0.0) - v
     if sweep.meta.get("connection") == "body":
         return -v
     return v - (sweep.level("vb") or 0.0) if sweep.swept == "vg" else v
+
+
+def turning_points(v: Array) -> Array:
+    """The indices at which a sweep starts back."""
+    steps = np.diff(v)
+    moving = np.flatnonzero(np.abs(steps) > JITTER * np.abs(steps).mean())
+    return moving[1:][np.diff(np.sign(steps[moving])) != 0]
 
 
 def _refuse_empty(sweep: Sweep, c: Array) -> None:
@@ -127,25 +137,25 @@ def _sized(sweep: Sweep, typical: float) -> tuple[Device, list[str]]:
     return device, []
 
 
-def _without_resistance(curve: CvCurve, series: SeriesResistance) -> CvCurve:
+def _without_resistance(curve: CvCurve, rs: Parameter) -> CvCurve:
     if not curve.has_loss:
         unmet = "The sweep records no conductance or no frequency, so the series resistance is not taken out."
-        return curve.warned(unmet) if series.ohms else curve
+        return curve.warned(unmet) if rs.value else curve
     metered = curve.metered
     loss = float(np.median(np.abs(metered.tangent[metered.top])))
     lowered = f"{100 * loss**2 / (1 + loss**2):.0f} % low"
-    curve, lossy = replace(curve, series=series), f"The dissipation factor is {loss:.2g} where C is largest"
-    if series.ohms:
+    curve, lossy = replace(curve, rs=rs), f"The dissipation factor is {loss:.2g} where C is largest"
+    if curve.ohms:
         with np.errstate(all="ignore"):
-            own = behind_resistance((curve.y - 1j * curve.loss) * curve.area, metered.f, -series.ohms) / curve.area
+            own = behind_resistance((curve.y - 1j * curve.loss) * curve.area, metered.f, -curve.ohms) / curve.area
         curve = replace(curve, y=own.real, loss=-own.imag).without(~(own.real > 0), NOT_POSITIVE)
         _refuse_short(curve)
-        cause = f"{lossy}, so C reads {lowered}. {rounded(series.ohms, 'ohm')} in series is taken out."
+        cause = f"{lossy}, so C reads {lowered}. {rounded(curve.ohms, 'ohm')} in series is taken out."
         return curve.warned(cause) if loss >= LOSSY else curve
     if loss < LOSSY:
         return curve
     doubt = f"{lossy}, and no series resistance is taken out. If there is one, C reads up to {lowered}."
-    return curve.doubted(Concern("doubtful", f"{doubt} {series.parameter.note}".strip()))
+    return curve.doubted(Concern("doubtful", f"{doubt} {rs.note}".strip()))
 
 
 def _spikes(curve: CvCurve) -> Array:
@@ -157,18 +167,14 @@ def _spikes(curve: CvCurve) -> Array:
 
 def _one_pass(curve: CvCurve) -> CvCurve:
     """The curve in rising order of voltage. Of a double sweep, the longest pass is kept."""
-    steps = np.diff(curve.v)
-    moving = np.flatnonzero(steps)
-    turns = moving[1:][np.diff(np.sign(steps[moving])) != 0]
-    # Passes within a tenth of each other count as equal, so that the first of them wins.
-    passes = list(pairwise([0, *turns, len(steps)]))
+    passes = list(pairwise([0, *turning_points(curve.v), len(curve.v) - 1]))
     longest = max(last - first for first, last in passes)
-    first, last = next((first, last) for first, last in passes if last - first >= 0.9 * longest)
+    first, last = next((first, last) for first, last in passes if last - first >= NEARLY_AS_LONG * longest)
     order = first + np.argsort(curve.v[first : last + 1], kind="stable")
     v, c = curve.v[order], curve.c[order]
-    # A point within about half a step of the kept pass repeats it; any other extends it.
     above = np.searchsorted(v, curve.v).clip(1, len(v) - 1)
-    repeated = np.minimum(np.abs(v[above] - curve.v), np.abs(v[above - 1] - curve.v)) < 0.6 * np.median(np.diff(v))
+    apart = np.minimum(np.abs(v[above] - curve.v), np.abs(v[above - 1] - curve.v))
+    repeated = apart < SAME_VOLTAGE * np.median(np.diff(v))
     repeated[first : last + 1] = False
     if repeated.sum() >= FEWEST_POINTS:
         curve = curve.warned(*_hysteresis_warnings(v, c, curve.v[repeated], curve.c[repeated]))

@@ -16,7 +16,11 @@ from mosprobe.models.mos_capacitor import CHARGE, EPS_OX, EPS_SI
 
 # The extrapolation takes the outer 7/8 of an accumulation side that is at least so deep (V) and has so many points.
 SHALLOWEST_ACCUMULATION, FEWEST_IN_ACCUMULATION = 0.25, 6
-# It is undetermined beyond this relative error.
+# It keeps so many volts clear of flat band.
+CLEAR_OF_FLAT_BAND = 0.02
+# With a stray above this share of the smallest capacitance, too little is left to take a slope of.
+MOSTLY_STRAY = 0.9
+# The extrapolation is undetermined beyond this relative error.
 VAGUEST_EXTRAPOLATION = 0.2
 # The relative errors of the extrapolation and of the slope themselves, seen on a device simulator's curves.
 EXTRAPOLATION_BIAS, SLOPE_BIAS = 0.005, 0.005
@@ -53,7 +57,7 @@ def readings(exact: StackFit) -> Step:
     if exact.shows_inversion:
         found["c_inversion"] = Parameter.fitted(c[x.argmax()], None, "F/m^2", "at the sweep's inversion end")
         found["cet_inversion"] = equivalent_thickness(c[x.argmax()], "at the sweep's inversion end")
-    if not exact.edges_dominate and exact.stray < 0.9 * c.min():
+    if not exact.edges_dominate and exact.stray < MOSTLY_STRAY * c.min():
         found["tox_extrapolated"] = _mcnutt_sah(exact, c - exact.stray)
         found["n_slope"], figures = _slope_doping(exact, c - exact.stray)
     summary = "Read from the curve itself, as a check on the fit."
@@ -66,7 +70,7 @@ def _mcnutt_sah(exact: StackFit, c: Array) -> Parameter:
         return Parameter.undetermined("m", "The extrapolation needs a gate that does not deplete in accumulation.")
     x = exact.x[:: exact.stack.sign]
     inverse = 1 / c[:: exact.stack.sign]
-    deep = x < min(-0.02, x[0] / 8)
+    deep = x < min(-CLEAR_OF_FLAT_BAND, x[0] / 8)
     if deep.sum() < FEWEST_IN_ACCUMULATION or x[0] > -SHALLOWEST_ACCUMULATION:
         return Parameter.undetermined("m", "Sweep further into accumulation, with six or more points there.")
     # Averaging down to a few points keeps noise out of the derivative.

@@ -27,13 +27,23 @@ def curve_result(
     """A `Result` with these fields, and with those that the curve gives: `rs` too, if one was taken out."""
     return Result(
         devices=[curve.device.name or curve.sweep.label],
-        parameters={**parameters, **({"rs": curve.series.parameter} if curve.series.ohms else {})},
+        parameters={**parameters, **({"rs": curve.rs} if curve.ohms and "rs" not in parameters else {})},
         conditions=curve.conditions,
         warnings=[*curve.warnings, *warnings],
         concerns=[*curve.concerns, *concerns],
         sweeps=[curve.sweep.id, *curve.dummies],
         left_out=curve.left_out,
         **fields,
+    )
+
+
+def stack_result(
+    exact: StackFit, *warnings: str, fit: Mapping[str, float], concerns: Sequence[Concern], **fields: Any
+) -> Result:
+    """A `curve_result` that the exact fit is judged in."""
+    concerns = [*fit_concerns([exact.found], exact.c_rms, exact.constraints), *concerns]
+    return curve_result(
+        exact.curve, *_fit_warnings(exact), *warnings, fit={"c_rms": exact.c_rms, **fit}, concerns=concerns, **fields
     )
 
 
@@ -77,7 +87,7 @@ def describe_stack(exact: StackFit) -> str:
     return f"{words}. The rms error is {100 * exact.c_rms:.2g} %."
 
 
-def fit_warnings(exact: StackFit) -> list[str]:
+def _fit_warnings(exact: StackFit) -> list[str]:
     """Reasons to take the values with care. Raises if the model bears no likeness to the curve."""
     if exact.c_rms > HOPELESS_FIT:
         raise NoModelError(

@@ -6,7 +6,6 @@ admittance is 1/(1/Y − Rs). Leakage and a lossy dielectric also make a G, but 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import combinations
 from typing import NamedTuple
 
@@ -20,8 +19,10 @@ from mosprobe.extraction.fitting import Fit, Noise, constrained, linear_fit
 from mosprobe.extraction.options import Constraint, parameter
 
 SERIES_OPTION = parameter("rs", "ohm", "series resistance to take out; by default from the loss in accumulation", 0.0)
+NO_LOSS_MEASURED = Parameter.undetermined("ohm", "Record the conductance and the frequency with C.")
 # Accumulation is the top fifth of the points, as far as they reach this share of the largest capacitance.
-TOP_POINTS, NEAR_THE_TOP, FEWEST_AT_THE_TOP = 0.8, 0.9, 3
+# A high quantile stands for the largest, so that no outlier does.
+TOP_POINTS, NEAR_THE_TOP, LARGEST, FEWEST_AT_THE_TOP = 0.8, 0.9, 0.97, 3
 # A resistance, or another cause of loss beside it, shows at so many standard errors.
 SIGNIFICANT = 4.0
 # Under this share of the largest capacitance, the causes of loss predict very different conductances.
@@ -58,25 +59,7 @@ class Metered(NamedTuple):
     def top(self) -> Array:
         """A mask of the points in accumulation."""
         level = self.susceptance
-        return level >= max(np.quantile(level, TOP_POINTS), NEAR_THE_TOP * np.quantile(level, 0.97))
-
-
-@dataclass(frozen=True)
-class SeriesResistance:
-    """`ohms` is what to take out of the curves, and is zero where the `parameter` is undetermined."""
-
-    parameter: Parameter
-
-    @property
-    def ohms(self) -> float:
-        return self.parameter.value or 0.0
-
-    @classmethod
-    def undetermined(cls, needs: str) -> "SeriesResistance":
-        return cls(Parameter.undetermined("ohm", needs))
-
-
-NO_LOSS_MEASURED = SeriesResistance.undetermined("Record the conductance and the frequency with C.")
+        return level >= max(np.quantile(level, TOP_POINTS), NEAR_THE_TOP * np.quantile(level, LARGEST))
 
 
 def behind_resistance(c: Array, f: Array | float, ohms: float) -> Array:
@@ -84,13 +67,13 @@ def behind_resistance(c: Array, f: Array | float, ohms: float) -> Array:
     return c / (1 + 2j * np.pi * f * ohms * c)
 
 
-def series_resistance(curves: Sequence[Metered], given: Constraint | None = None) -> SeriesResistance:
+def series_resistance(curves: Sequence[Metered], given: Constraint | None = None) -> Parameter:
     """One resistance for all curves of a capacitor. The highest frequency counts most, as its loss is largest.
 
     If the user frees or bounds it, the loss is taken for a resistance's whatever it looks like.
     """
     if given and given.value is not None:
-        return SeriesResistance(Parameter.fixed(given.value, "ohm"))
+        return Parameter.fixed(given.value, "ohm")
     curves = [curve for curve in curves if len(curve.c) and curve.top.sum() >= FEWEST_AT_THE_TOP and curve.c.imag.any()]
     if not curves:
         return NO_LOSS_MEASURED
@@ -101,15 +84,15 @@ def series_resistance(curves: Sequence[Metered], given: Constraint | None = None
     found = _loss_fit(curves, frequencies)
     ohms, stderr = found.values["rs"], found.stderr["rs"]
     if given:
-        return SeriesResistance(constrained(fitted_resistance(ohms, stderr), given))
+        return constrained(fitted_resistance(ohms, stderr), given)
     cause = _other_cause(max(curves, key=lambda curve: curve.f)) if len(found.names) == 1 else None
     if cause := cause or (None if all(_is_a_floor(ohms, curve) for curve in curves) else _TUNNELLING):
         needs = f"The loss is that of {cause}, not of a series resistance. Measure at a second, higher frequency."
-        return SeriesResistance.undetermined(needs)
+        return Parameter.undetermined("ohm", needs)
     if not ohms > SIGNIFICANT * stderr:
         limit = rounded(max(ohms, 0.0) + 2 * stderr, "ohm", 2)
-        return SeriesResistance.undetermined(f"Under {limit}, which is too small to show at this frequency.")
-    return SeriesResistance(fitted_resistance(ohms, stderr))
+        return Parameter.undetermined("ohm", f"Under {limit}, which is too small to show at this frequency.")
+    return fitted_resistance(ohms, stderr)
 
 
 def fitted_resistance(ohms: float, stderr: float) -> Parameter:

@@ -1,8 +1,9 @@
 """Reads from a C-V curve what its metadata may not say: the body and gate types, and how inversion responds."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -28,10 +29,14 @@ FINEST = 1e-4
 OVERRULING = 4
 # A curve has one high side if the other rises by less than the first share of it, and its minimum is below the second.
 LOW_SIDE, DEEP_MINIMUM = 0.25, 0.7
-# Volts past threshold from which a high-frequency curve is level.
-PLATEAU = 0.3
+# Volts past threshold from which a high-frequency curve is level, and the points that it takes to show a slope there.
+PLATEAU, FEWEST_FOR_SLOPE = 0.3, 4
 # A body is seldom doped above the first, or a gate below the second (m⁻³).
 HEAVY_BODY, LIGHT_GATE = 3e24, 5e24
+# A reading's misfit counts this share more for each volt of oxide charge, up to the second figure.
+PER_VOLT_OF_CHARGE, MOST_VOLTS = 0.25, 2.0
+# It counts so many times more if the sweep would start beyond this share of the way to threshold, as few do.
+INVERSION_ALONE, LATE_START = 1.3, 0.7
 
 
 class NoModelError(ExtractionError):
@@ -49,7 +54,7 @@ def survey(curve: CvCurve, constraints: Constraints, body: str | None = None) ->
             "metal capacitor, or the sweep misses flat band, or the probes touch only the pads."
         )
     plain = _best_for(curve, body, constraints) if body else _of_likelier_body(curve, constraints)
-    known = body or (plain.stack.body if _stated_body(curve) else "pn")
+    known = body or (plain.stack.body if stated_body(curve.sweep.meta) else "pn")
     return (_short_of_tail(plain, known) if plain.found.rms > SLIGHT_MISFIT else None) or plain
 
 
@@ -84,7 +89,7 @@ def _short_of_tail(plain: StackFit, bodies: str) -> StackFit | None:
 
 
 def _of_likelier_body(curve: CvCurve, constraints: Constraints) -> StackFit:
-    stated = _stated_body(curve)
+    stated = stated_body(curve.sweep.meta)
     expected = stated or accumulating_body(curve)
     if expected is None:
         return min((_best_for(curve, body, constraints) for body in "pn"), key=_score)
@@ -132,8 +137,8 @@ def crossing(curve: CvCurve, sign: int, target: float) -> float | None:
     return float(np.interp(target, c[reached - 1 : reached + 1], v[reached - 1 : reached + 1]))
 
 
-def _stated_body(curve: CvCurve) -> str | None:
-    meta = curve.sweep.meta
+def stated_body(meta: Mapping[str, Any]) -> str | None:
+    """The type that the metadata give: the well's, or the opposite of the channel's."""
     return meta.get("well") or OTHER_TYPE.get(meta.get("polarity", ""))
 
 
@@ -171,7 +176,7 @@ def _slow_trials(curve: CvCurve, start: MosCapacitor, constraints: Constraints) 
     """Deep depletion, and the high-frequency response unless the curve goes on falling where that is level."""
     deep = rough_fit(curve, start, "deep-depletion", constraints)
     tail = deep.x > deep.stack.threshold_offset + PLATEAU
-    if tail.sum() >= 4:
+    if tail.sum() >= FEWEST_FOR_SLOPE:
         measured, modelled = (np.polyfit(deep.x[tail], c[tail], 1)[0] for c in (curve.c, deep.capacitance(curve.v)))
         if measured < 0.5 * modelled:
             return [deep]
@@ -206,8 +211,8 @@ def _starts(curve: CvCurve, body: str, gate: str | None, stray: float) -> Iterat
 def _score(trial: StackFit) -> float:
     """The misfit, raised for each unlikely trait of the reading."""
     stack = trial.stack
-    oxide_charge = 1 + 0.25 * min(abs(stack.vfb - stack.phi_ms), 2.0)
-    inversion_alone = 1.3 if trial.x.min() > 0.7 * stack.threshold_offset else 1.0
+    oxide_charge = 1 + PER_VOLT_OF_CHARGE * min(abs(stack.vfb - stack.phi_ms), MOST_VOLTS)
+    inversion_alone = INVERSION_ALONE if trial.x.min() > LATE_START * stack.threshold_offset else 1.0
     # The stack is symmetric, so a body doped like a gate under a gate doped like a body fits just as well.
     upside_down = 1 + max(math.log10(stack.nbody / HEAVY_BODY), 0.0) + max(math.log10(LIGHT_GATE / stack.ngate), 0.0)
     return math.hypot(trial.found.rms, FINEST) * oxide_charge * inversion_alone * upside_down

@@ -43,9 +43,13 @@ def _notes(result: Result) -> list[str]:
     ]
 
 
-def _subcircuit(record: AccumulationRecord, name: str) -> str:
-    values, (well, gate) = card_values(record), _signs(record)
-    body = f""".param cox={{{EPS_OX:.10g}/tox}}
+class _ExactCard:
+    def __init__(self, result: Result) -> None:
+        self.record = AccumulationRecord.of(result)
+
+    def subcircuit(self, name: str) -> str:
+        values, (well, gate) = card_values(self.record), _signs(self.record)
+        body = f""".param cox={{{EPS_OX:.10g}/tox}}
 .param gwell={{sqrt({2 * CHARGE * EPS_SI:.10g}*nwell)/cox}}
 .param gpoly={{sqrt({2 * CHARGE * EPS_SI:.10g}*npoly)/cox}}
 * Band bending in kT/q, positive in accumulation, and the surface field that goes with it.
@@ -60,19 +64,18 @@ Bsilicon inner well V = vfb + tcvfb*(temper + 273.15 - tref)
 Bwell a 0 V = v(a) + ({well})*v(gate,inner) - gwell*sqrt(phit())*field(bending(v(a)))
 Bgate b 0 V = v(b) + ({gate})*v(gate,inner) - gpoly*sqrt(phit())*field(bending(v(b)))
 Cstray gate well {{cstray*area}}"""
-    meanings = NGSPICE.comments(*(f"{key}: {meaning}" for key, (_, meaning) in values.items()))
-    defaults = {key: value for key, (value, _) in values.items()}
-    return meanings + NGSPICE.subcircuit(name, ("gate", "well"), [body], defaults)
+        meanings = NGSPICE.comments(*(f"{key}: {meaning}" for key, (_, meaning) in values.items()))
+        defaults = {key: value for key, (value, _) in values.items()}
+        return meanings + NGSPICE.subcircuit(name, ("gate", "well"), [body], defaults)
 
-
-def _module(record: AccumulationRecord, name: str) -> str:
-    well, gate = _signs(record)
-    positive = ("area", "tox", "nwell", "npoly", "tref")
-    parameters = "".join(
-        f"    parameter real {key} = {value:.9e}{' from (0:inf)' if key in positive else ''};  // {meaning}\n"
-        for key, (value, meaning) in card_values(record).items()
-    )
-    return f"""`include "disciplines.vams"
+    def module(self, name: str) -> str:
+        well, gate = _signs(self.record)
+        positive = ("area", "tox", "nwell", "npoly", "tref")
+        parameters = "".join(
+            f"    parameter real {key} = {value:.9e}{' from (0:inf)' if key in positive else ''};  // {meaning}\n"
+            for key, (value, meaning) in card_values(self.record).items()
+        )
+        return f"""`include "disciplines.vams"
 
 module {name}(gate, well);
     inout gate, well;
@@ -111,17 +114,6 @@ module {name}(gate, well);
     end
 endmodule
 """
-
-
-class _ExactCard:
-    def __init__(self, result: Result) -> None:
-        self._record = AccumulationRecord.of(result)
-
-    def subcircuit(self, name: str) -> str:
-        return _subcircuit(self._record, name)
-
-    def module(self, name: str) -> str:
-        return _module(self._record, name)
 
 
 SYNTAXES = circuit_syntaxes(_ExactCard, _notes)

@@ -24,6 +24,10 @@ _MISFIT_DEGREE = 4
 # A level that the misfit moves by more decibels than this, beyond noise, is not the measured curve's.
 _MOST_MISFIT_DB = 3.0
 _NOISE_SIGMAS = 3.0
+# The misfit is judged only if the points reach this share of the amplitude on both sides.
+_COVERED = 0.8
+# A signal may pass the ends of the sweep by so many volts, since the default drive is rounded.
+_ROUNDING = 0.02
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,7 @@ def drive_concerns(exact: StackFit, drive: Drive) -> list[Concern]:
         return []
     low, high = drive.bias - drive.amplitude, drive.bias + drive.amplitude
     warnings = []
-    if low < exact.curve.v[0] - 0.02 or high > exact.curve.v[-1] + 0.02:
+    if low < exact.curve.v[0] - _ROUNDING or high > exact.curve.v[-1] + _ROUNDING:
         warnings.append(
             f"HD2 and HD3 are extrapolated: the signal spans {low:.2f} to {high:.2f} V, and the fitted points "
             f"{exact.curve.v[0]:.2f} to {exact.curve.v[-1]:.2f} V."
@@ -102,7 +106,7 @@ def _misfit_shift(exact: StackFit, drive: Drive, order: int) -> float:
     model, phase = _model(exact, exact.found.values), (exact.curve.v - drive.bias) / drive.amplitude
     # A small signal spans too few points, so the nearest ones stand in.
     near = np.sort(np.argsort(np.abs(phase))[: max(np.sum(np.abs(phase) <= 1), 2 * (_MISFIT_DEGREE + 1))])
-    if phase[near[0]] > -0.8 or phase[near[-1]] < 0.8:
+    if phase[near[0]] > -_COVERED or phase[near[-1]] < _COVERED:
         return 0.0
     terms = {str(power): phase[near] ** power for power in range(_MISFIT_DEGREE + 1)}
     misfit = linear_fit(terms, exact.curve.c[near] - exact.capacitance(exact.curve.v[near]))

@@ -26,6 +26,8 @@ EXPLICIT_OPTIONS = (
 )
 # The Fermi level of a degenerate gate lies this far from midgap (eq. 11); real polysilicon differs by the second.
 HALF_GAP, GATE_LEVEL_ERROR = 0.56, 0.03
+# Twice as many points as a form has unknowns.
+FEWEST_DEEP = 4
 _GATE_TERMS: dict[GateTerm, str] = {
     "ideal": "with an ideal gate",
     "published": "as published",
@@ -74,7 +76,7 @@ def explicit_models(exact: StackFit, qox: Parameter, options: Options) -> Explic
     if skips(options, "explicit"):
         return Explicit([Step("Explicit model", not_run("explicit"))])
     used = exact.x < -DEEP
-    if used.sum() < 4:
+    if used.sum() < FEWEST_DEEP:
         return Explicit([Step("Explicit model", f"Skipped: it needs points more than {DEEP} V into accumulation.")])
     depletes = exact.stack.gate == exact.stack.body and exact.parameters()["ngate"].value is not None
     terms: tuple[GateTerm, ...] = ("published", "corrected") if depletes else ("ideal",)

@@ -10,16 +10,7 @@ from mosprobe.core.result import Concern, Parameter, Result
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.cv.capacitor import capacitors, each_curve
 from mosprobe.extraction.curves.cv.curve import OPENS
-from mosprobe.extraction.curves.cv.fit import (
-    GOOD_FIT,
-    STACK,
-    StackFit,
-    near_inversion,
-    stack_constraints,
-    stack_options,
-    stack_units,
-    undetermined,
-)
+from mosprobe.extraction.curves.cv.fit import GOOD_FIT, STACK, StackFit, near_inversion, stack_options, undetermined
 from mosprobe.extraction.curves.cv.misfit import DEEP, best_fit, deep_accumulation
 from mosprobe.extraction.curves.cv.readings import readings
 from mosprobe.extraction.curves.cv.result import (
@@ -27,22 +18,15 @@ from mosprobe.extraction.curves.cv.result import (
     REAL_DOPING,
     REAL_OXIDE,
     card_warnings,
-    curve_result,
     exact_step,
-    fit_concerns,
-    fit_warnings,
     named,
+    stack_result,
 )
 from mosprobe.extraction.curves.cv.survey import CLEAR_GAIN, doping_from_minimum
 from mosprobe.extraction.fitting import Stage, skips, stages_option
 from mosprobe.extraction.method import Method, Options, group_by
 from mosprobe.extraction.methods.accumulation.card import SYNTAXES
-from mosprobe.extraction.methods.accumulation.distortion import (
-    Drive,
-    choose_drive,
-    distortion_step,
-    drive_concerns,
-)
+from mosprobe.extraction.methods.accumulation.distortion import Drive, choose_drive, distortion_step, drive_concerns
 from mosprobe.extraction.methods.accumulation.explicit import EXPLICIT_OPTIONS, NAMES, explicit_models, oxide_charge
 from mosprobe.extraction.methods.accumulation.explicit_card import EXPLICIT_SYNTAXES
 from mosprobe.extraction.methods.accumulation.record import AccumulationRecord, ExplicitCharge, evaluate
@@ -62,7 +46,7 @@ def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
 
 
 def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
-    return each_curve(group, support, stack_constraints(options, NAMES), _analyse, stack_units(NAMES))
+    return each_curve(group, support, options, _analyse, NAMES)
 
 
 def _analyse(rough: StackFit) -> Result:
@@ -82,13 +66,12 @@ def _analyse(rough: StackFit) -> Result:
     explicit = explicit_models(exact, charge["qox"], options)
     drive = choose_drive(exact, options)
     harmonics, direct = distortion_step(exact, drive, explicit.curves), readings(whole)
-    return curve_result(
-        exact.curve,
-        *fit_warnings(exact),
+    return stack_result(
+        exact,
         *(card_warnings(headline) if headline["tox"].value else ()),
         parameters=headline | charge | dict(harmonics.parameters) | {"cet_max": direct.parameters["cet_max"]},
-        fit={"c_rms": exact.c_rms} | explicit.errors,
-        concerns=[*fit_concerns([exact.found], exact.c_rms, options), *drive_concerns(exact, drive)],
+        fit=explicit.errors,
+        concerns=drive_concerns(exact, drive),
         steps=[*steps, *explicit.steps, harmonics, direct],
         model=_record(exact, drive, explicit.charge).to_json() if headline["tox"].value else {},
     )

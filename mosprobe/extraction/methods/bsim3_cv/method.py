@@ -80,7 +80,7 @@ def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
     # The card stands for the whole curve, edges and all, so no stray capacitance is taken out.
     constraints = {"cstray": Constraint.fixed(0.0), "rs": options["rs"]}
     units = {row.name: row.unit for row in TABLE}
-    return each_curve(group, support, constraints, lambda rough: _analyse(best_fit(rough), options), units)
+    return each_curve(group, support, constraints, lambda rough: _analyse(best_fit(rough), options), {}, units)
 
 
 def _analyse(rough: StackFit, options: Options) -> Result:

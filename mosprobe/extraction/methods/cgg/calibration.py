@@ -22,6 +22,8 @@ NAMES = {"nbody": "nch"}
 ROUNDS = 5
 # A region's own form holds from so many volts past its edge.
 DEEP = 0.8
+# A sweep with fewer points there gives its outer third instead, as far as that lies so many volts past the edge.
+FEWEST_DEEP, OUTER_THIRD, PAST_THE_EDGE = 4, 2 / 3, 0.1
 # Depletion, in shares of the way from flat band to threshold: clear of both kinds of carrier.
 DEPLETION = (0.3, 0.7)
 # With less than this share of the stray left, a point is mostly the error of that subtraction.
@@ -138,13 +140,12 @@ def _with_flat_band(curve: CvCurve, stack: MosCapacitor, constraints: Constraint
 
 
 def _window(region: _Region, curve: CvCurve, stack: MosCapacitor) -> Array:
-    """A region's points. A sweep that stops short of the deep part gives its outer third instead."""
     x, threshold = stack.from_flat_band(curve.v), stack.threshold_offset
     if region.name == "nbody":
         return (x > DEPLETION[0] * threshold) & (x < DEPLETION[1] * threshold)
     depth = -x if region.name == "tox" else x - threshold
     deep = depth > DEEP
-    return deep if deep.sum() >= 4 else depth > max(0.1, 2 / 3 * depth.max(initial=0.0))
+    return deep if deep.sum() >= FEWEST_DEEP else depth > max(PAST_THE_EDGE, OUTER_THIRD * depth.max(initial=0.0))
 
 
 def _fit_region(region: _Region, x: Array, c: Array, stack: MosCapacitor, constraints: Constraints) -> Fit:
@@ -160,7 +161,7 @@ def _fit_region(region: _Region, x: Array, c: Array, stack: MosCapacitor, constr
 def _region_step(region: _Region, curve: CvCurve, stack: MosCapacitor, found: Fit, used: Array) -> Step:
     v, modelled = curve.v[used], curve.c[used] * (1 + found.residuals)
     summary = f"Fitted in {region.place}, from {v[0]:.2f} to {v[-1]:.2f} V."
-    if region.name == "tox" and stack.from_flat_band(v).max() > -DEEP + 0.05:
+    if region.name == "tox" and stack.from_flat_band(v).max() > -DEEP + PAST_THE_EDGE / 2:
         summary += f" The sweep ends less than {DEEP} V past flat band, so this value is rough."
     figure = cv_figure(f"{region.title}, in {region.place}", curve, {"regional model": modelled}, used)
     return Step(region.title, summary, named({region.name: found.parameter(region.name)}, NAMES), [figure])

@@ -16,9 +16,7 @@ from mosprobe.extraction.curves.cv.fit import (
     StackFit,
     fit_stack,
     rough_fit,
-    stack_constraints,
     stack_options,
-    stack_units,
     undetermined,
 )
 from mosprobe.extraction.curves.cv.misfit import best_fit
@@ -32,9 +30,8 @@ from mosprobe.extraction.curves.cv.result import (
     card_warnings,
     curve_result,
     exact_step,
-    fit_concerns,
-    fit_warnings,
     named,
+    stack_result,
 )
 from mosprobe.extraction.fitting import Stage, skips, stages_option
 from mosprobe.extraction.method import Method, Options
@@ -73,7 +70,7 @@ def _sees_channel(group: Sequence[Sweep]) -> bool:
 def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
     if _sees_channel(group):
         return [_channel_result(read_curve(group[0], support, options["rs"]))]
-    return each_curve(group, support, stack_constraints(options, NAMES), _analyse, stack_units(NAMES))
+    return each_curve(group, support, options, _analyse, NAMES)
 
 
 def _analyse(rough: StackFit) -> Result:
@@ -91,14 +88,12 @@ def _analyse(rough: StackFit) -> Result:
     steps = [*calibration.steps, exact_step("Exact model", exact, headline, "Gate capacitance")]
     if record and not skips(options, "predictions"):
         steps += prediction_steps(calibration.model, exact.stack, exact.curve.v, options)
-    return curve_result(
-        exact.curve,
-        *fit_warnings(exact),
+    return stack_result(
+        exact,
         *(card_warnings(widths) if record else ()),
         parameters=headline | widths | regional | read_off,
-        fit={"c_rms": exact.c_rms, "c_rms_regional": calibration.c_rms},
+        fit={"c_rms_regional": calibration.c_rms},
         concerns=[
-            *fit_concerns([exact.found], exact.c_rms, options),
             *(() if exact.edges_dominate else _without_oxide(headline["tox"])),
             *(_regional_misfit(exact, calibration) if record else ()),
         ],

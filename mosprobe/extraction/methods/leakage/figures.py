@@ -8,12 +8,14 @@ from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.extraction.curves.curve import IN_COMPLIANCE
 from mosprobe.extraction.curves.cv.figures import GATE_VOLTAGE
 from mosprobe.extraction.display import evenly, thinned
-from mosprobe.extraction.methods.leakage.oxide import Oxide
+from mosprobe.extraction.methods.leakage.oxide import GateOxide
 from mosprobe.extraction.methods.leakage.ramps import BROKEN, Ramp
 from mosprobe.extraction.methods.leakage.tunnelling import Line
 
 DENSITY = "Current density against oxide field"
 _MOST = 140
+# A reading above this (A) is an overflow code, and would flatten the plot.
+_OVERFLOW = 10.0
 
 
 def current_figure(ramps: Sequence[Ramp]) -> Figure:
@@ -21,14 +23,14 @@ def current_figure(ramps: Sequence[Ramp]) -> Figure:
     for ramp in ramps:
         series.append(thinned(ramp.name, ramp.v, np.abs(ramp.kept[1]), most=_MOST))
         v, i = ramp.dropped
-        if (shown := np.isfinite(v) & (np.abs(i) > 0) & (np.abs(i) < 10)).any():
+        if (shown := np.isfinite(v) & (np.abs(i) > 0) & (np.abs(i) < _OVERFLOW)).any():
             series.append(thinned(ramp.name, v[shown], np.abs(i[shown]), "excluded", 40))
     series += [Series("floor", ramp.v[[0, -1]], np.full(2, ramp.floor), "dashed") for ramp in ramps]
     caption = "As measured. Below the floor, a reading is the meter's noise or offset."
     return Figure("Gate current", GATE_VOLTAGE, Axis("|Current|", "A", log=True), series, caption=caption)
 
 
-def density_figure(ramps: Sequence[Ramp], oxide: Oxide, area: float, lines: Sequence[Line]) -> Figure:
+def density_figure(ramps: Sequence[Ramp], oxide: GateOxide, area: float, lines: Sequence[Line]) -> Figure:
     series = []
     for ramp in ramps:
         v, i = ramp.v[ramp.clear], ramp.current[ramp.clear]
@@ -47,7 +49,7 @@ def density_figure(ramps: Sequence[Ramp], oxide: Oxide, area: float, lines: Sequ
     return Figure(DENSITY, *axes, [item for item in series if len(item.x)], caption=caption)
 
 
-def fowler_nordheim_figure(ramp: Ramp, oxide: Oxide, area: float | None, line: Line | None) -> Figure:
+def fowler_nordheim_figure(ramp: Ramp, oxide: GateOxide, area: float | None, line: Line | None) -> Figure:
     field = oxide.field(ramp.v)
     # Towards zero field 1/E runs away, and would squeeze the rest against the axis.
     shown = ramp.clear & (field > field.max() / 3)

@@ -14,7 +14,7 @@ from mosprobe.extraction.display import rounded
 from mosprobe.extraction.fitting import constrained, goal_option, missed_goal
 from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.methods.leakage import figures, readings
-from mosprobe.extraction.methods.leakage.oxide import NEEDS_OXIDE, OXIDE_OPTIONS, Oxide, find_oxide
+from mosprobe.extraction.methods.leakage.oxide import NEEDS_OXIDE, OXIDE_OPTIONS, GateOxide, find_oxide
 from mosprobe.extraction.methods.leakage.ramps import Ramp, read_ramps
 from mosprobe.extraction.methods.leakage.record import LeakageRecord, Tunnelling, evaluate
 from mosprobe.extraction.methods.leakage.tunnelling import BARRIER, RATIO, Line, find_line
@@ -102,7 +102,7 @@ def _rank(side: _Side) -> tuple[bool, bool, bool]:
     return bool(side.ramp.breakdown), bool(side.line), bool(side.ramp.clear.any())
 
 
-def _side(ramp: Ramp, oxide: Oxide | None, device: Device, options: Options) -> _Side:
+def _side(ramp: Ramp, oxide: GateOxide | None, device: Device, options: Options) -> _Side:
     area = device.area
     outcome = find_line(ramp, oxide, area, options) if oxide else NEEDS_OXIDE
     if isinstance(outcome, str):
@@ -129,7 +129,7 @@ def _describe(ramps: Sequence[Ramp]) -> str:
     )
 
 
-def _warnings(first: Sweep, sides: Sequence[_Side], oxide: Oxide | None) -> list[str]:
+def _warnings(first: Sweep, sides: Sequence[_Side], oxide: GateOxide | None) -> list[str]:
     if oxide is None or first.meta.get("structure") == "transistor" or first.meta.get("light") == "lit":
         return []
     inverting = 1 if oxide.body == "p" else -1
@@ -141,12 +141,12 @@ def _warnings(first: Sweep, sides: Sequence[_Side], oxide: Oxide | None) -> list
     ]
 
 
-def _oxide_concerns(side: _Side, oxide: Oxide | None) -> list[Concern]:
+def _oxide_concerns(side: _Side, oxide: GateOxide | None) -> list[Concern]:
     if oxide is None or not (side.ramp.clear.any() or side.ramp.breakdown):
         return []
     ratio = side.line.ratio if side.line else None
     apart = max(ratio, 1 / ratio) if ratio else None
-    reasons = list(oxide.doubts)
+    reasons = []
     if oxide.body_is_guessed and not (apart and apart < CONFIRMING_PREFACTOR):
         reasons.append(
             f"No body type is recorded, so it is taken as {oxide.body}, which a {side.ramp.name} accumulates. "
@@ -164,7 +164,7 @@ def _oxide_concerns(side: _Side, oxide: Oxide | None) -> list[Concern]:
         )
     if (top := float(oxide.field(side.ramp.v[-1:])[0])) > HIGHEST_FIELD:
         return [Concern("poor", f"The field would reach {rounded(top, 'V/m', 2)}, which no oxide holds. Check tox.")]
-    return [Concern("doubtful", reason) for reason in reasons]
+    return [*oxide.concerns, *(Concern("doubtful", reason) for reason in reasons)]
 
 
 METHOD = Method(

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mosprobe.core.metadata import ROOM_TEMPERATURE, SAMPLE_KEYS
-from mosprobe.core.result import Parameter, Result
+from mosprobe.core.result import Concern, Parameter, Result
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.curves.cv.capacitor import capacitors
 from mosprobe.extraction.curves.cv.fit import METAL
-from mosprobe.extraction.curves.cv.survey import OTHER_TYPE
+from mosprobe.extraction.curves.cv.survey import stated_body
 from mosprobe.extraction.curves.grouping import identity
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.moscap import oxide_of
@@ -38,7 +38,7 @@ UNKNOWN_CHARGE = 0.07
 
 
 @dataclass(frozen=True, eq=False)
-class Oxide:
+class GateOxide:
     """`stack` has the silica thickness of the same capacitance. Each of the `shifted` is one standard error off it."""
 
     stack: MosCapacitor
@@ -46,7 +46,7 @@ class Oxide:
     shifted: Sequence[MosCapacitor]
     parameters: Mapping[str, Parameter]
     body_is_guessed: bool
-    doubts: Sequence[str]
+    concerns: Sequence[Concern]
     sweeps: Sequence[int]
 
     @property
@@ -60,7 +60,7 @@ class Oxide:
     def field(self, v: Array) -> Array:
         return oxide_field(self.stack, self.permittivity, v)
 
-    def within_errors(self) -> list["Oxide"]:
+    def within_errors(self) -> list["GateOxide"]:
         return [replace(self, stack=stack) for stack in self.shifted]
 
     def field_error(self, v: float) -> float:
@@ -73,7 +73,7 @@ def oxide_field(stack: MosCapacitor, permittivity: float, v: Array) -> Array:
     return np.sign(v) * stack.solve(v).charge / (EPS_OX * permittivity / SILICA)
 
 
-def find_oxide(sweep: Sweep, sign: int, support: Sequence[Sweep], options: Options) -> Oxide | None:
+def find_oxide(sweep: Sweep, sign: int, support: Sequence[Sweep], options: Options) -> GateOxide | None:
     """None without a thickness. `sign` is that of the ramp, which is taken to accumulate a body of unknown type."""
     units = {"tox": "m", "vfb": "V", "nch": "m^-3", "ngate": "m^-3"}
     known = {name: Parameter.fixed(options[name], units[name], "given") for name in units if options[name] is not None}
@@ -86,19 +86,20 @@ def find_oxide(sweep: Sweep, sign: int, support: Sequence[Sweep], options: Optio
     if "tox" not in known:
         return None
     meta = sweep.meta
-    stated = meta.get("well") or OTHER_TYPE.get(meta.get("polarity", "")) or (cv and cv.conditions.get("body"))
+    stated = stated_body(meta) or (cv and cv.conditions.get("body"))
     body, gate = str(stated or ("p" if sign < 0 else "n")), meta.get("gate") or meta.get("polarity")
     permittivity = options["oxide_permittivity"] or SILICA
     stack, shifted = _stacks(known, body, gate, meta.get("temperature", ROOM_TEMPERATURE), permittivity, options)
-    doubts = []
+    reasons = []
     if "vfb" not in known and not options["gate_work_function"]:
-        doubts.append(
+        reasons.append(
             f"The flat band is not known, so {stack.vfb:.1f} ± {FLAT_BAND_SPREAD} V stands in for it. "
             "Measure a C-V of this capacitor, or give --set vfb=."
         )
     if cv and cv.verdict != "good" and options["tox"] is None:
-        doubts.append(f"The oxide comes from a C-V that is {cv.verdict}: {cv.reasons[0]}")
-    return Oxide(stack, permittivity, shifted, known, not stated, doubts, cv.sweeps if cv else ())
+        reasons.append(f"The oxide comes from a C-V that is {cv.verdict}: {cv.reasons[0]}")
+    concerns = [Concern("doubtful", reason) for reason in reasons]
+    return GateOxide(stack, permittivity, shifted, known, not stated, concerns, cv.sweeps if cv else ())
 
 
 def _stacks(

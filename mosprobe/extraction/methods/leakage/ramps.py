@@ -13,7 +13,7 @@ from mosprobe.core.sweep import Array, Sweep
 from mosprobe.core.units import SIGMA_PER_MEDIAN
 from mosprobe.extraction.curves.curve import IN_COMPLIANCE, Curve, left_out, points_of
 from mosprobe.extraction.curves.cv.curve import OTHER_PASS
-from mosprobe.extraction.curves.cv.reading import gate_voltage
+from mosprobe.extraction.curves.cv.reading import gate_voltage, turning_points
 from mosprobe.extraction.curves.noise import roughness, scatter
 from mosprobe.extraction.curves.screening import at_limit, compliance_limit
 from mosprobe.extraction.display import rounded
@@ -34,6 +34,10 @@ GLITCH = 4
 SHORT_OHMS = 1e6
 # Volts. Nearer to zero, a reading is mostly offset.
 UNBIASED = 0.02
+# A ramp starts level if it moves by under so many times the noise, or under this share of the offset.
+LEVEL_NOISE, LEVEL_DRIFT = 3.0, 0.1
+# A reading of so many times the noise shows the scatter that goes with its size.
+LARGE_READING = 100.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,7 +72,7 @@ class Ramp(Curve):
         first = self.kept[1][: max(len(self.v) // 10, FEWEST_POINTS)]
         early, late = (float(np.median(half)) for half in np.array_split(first, 2))
         level = float(np.median(first))
-        starts_level = abs(late - early) <= max(3 * self.noise, 0.1 * abs(level))
+        starts_level = abs(late - early) <= max(LEVEL_NOISE * self.noise, LEVEL_DRIFT * abs(level))
         # Far from 0 V, fine steps make a true current look level too.
         return level if starts_level and self.v[0] / self.v[-1] < 0.5 else 0.0
 
@@ -91,7 +95,7 @@ class Ramp(Curve):
     @cached_property
     def relative_noise(self) -> float:
         """The scatter of large readings, as a share of each."""
-        return scatter(np.log(self.current[self.clear & (self.current > 100 * self.noise)]))
+        return scatter(np.log(self.current[self.clear & (self.current > LARGE_READING * self.noise)]))
 
 
 def read_ramps(sweeps: Sequence[Sweep]) -> tuple[list[Ramp], list[LeftOut]]:
@@ -162,9 +166,7 @@ def _passes(curve: Ramp) -> Iterator[Ramp]:
         yield curve
         return
     v = curve.x[intact]
-    steps = np.diff(v)
-    moving = np.flatnonzero(np.abs(steps) > 0.1 * np.abs(steps).mean())
-    turns = moving[1:][np.diff(np.sign(steps[moving])) != 0] + 1
+    turns = turning_points(v) + 1
     crossings = np.flatnonzero(np.diff(v > 0)) + 1
     edges = [0, *intact[np.union1d(turns, crossings)], len(curve.x)]
     for first, last in pairwise(edges):

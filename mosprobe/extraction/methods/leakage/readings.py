@@ -7,7 +7,7 @@ import numpy as np
 from mosprobe.core.result import Concern, Parameter
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.display import rounded
-from mosprobe.extraction.methods.leakage.oxide import NEEDS_OXIDE, Oxide
+from mosprobe.extraction.methods.leakage.oxide import NEEDS_OXIDE, GateOxide
 from mosprobe.extraction.methods.leakage.ramps import Ramp
 
 NEEDS_AREA = "Give the gate area with --set area=2500um2."
@@ -24,7 +24,7 @@ def at_bias(ramp: Ramp, area: float | None, given: float | None) -> dict[str, Pa
     return {"bias": Parameter.fixed(bias, "V"), "i_bias": current, "j_bias": _density(current, area)}
 
 
-def at_field(ramp: Ramp, oxide: Oxide | None, area: float | None, given: float | None) -> dict[str, Parameter]:
+def at_field(ramp: Ramp, oxide: GateOxide | None, area: float | None, given: float | None) -> dict[str, Parameter]:
     """By default at 8 MV/cm, or at the last whole MV/cm of a shorter ramp. The error includes the field's own."""
     if oxide is None:
         return {"j": Parameter.undetermined("A/m^2", NEEDS_OXIDE)}
@@ -41,7 +41,7 @@ def at_field(ramp: Ramp, oxide: Oxide | None, area: float | None, given: float |
     return {"j": _density(current, area), "field": Parameter.fixed(field, "V/m")}
 
 
-def breakdown(ramp: Ramp, oxide: Oxide | None) -> dict[str, Parameter]:
+def breakdown(ramp: Ramp, oxide: GateOxide | None) -> dict[str, Parameter]:
     """The voltage has its sign; the field is a size."""
     voltage = ramp.breakdown
     if voltage is None or voltage.value is None:

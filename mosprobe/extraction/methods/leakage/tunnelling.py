@@ -11,7 +11,7 @@ from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.cv.misfit import shifts
 from mosprobe.extraction.fitting import Fit, Noise, Objective, Unknown, Values, fit, linear_fit, rms
 from mosprobe.extraction.method import Options
-from mosprobe.extraction.methods.leakage.oxide import Oxide
+from mosprobe.extraction.methods.leakage.oxide import GateOxide
 from mosprobe.extraction.methods.leakage.ramps import FEWEST_POINTS, Ramp
 from mosprobe.models.fowler_nordheim import barrier_from_slope, log_current_density, prefactor
 
@@ -38,7 +38,7 @@ class Line:
 
     ramp: Ramp
     window: Array
-    oxide: Oxide
+    oxide: GateOxide
     area: float | None
     options: Options
 
@@ -106,7 +106,7 @@ class Line:
         return size + log_current_density(field, values["barrier"], self.options["oxide_mass"])
 
 
-def find_line(ramp: Ramp, oxide: Oxide, area: float | None, options: Options) -> Line | str:
+def find_line(ramp: Ramp, oxide: GateOxide, area: float | None, options: Options) -> Line | str:
     """The line, or else why there is none and what to measure."""
     field, mass = oxide.field(ramp.v), options["oxide_mass"]
     strong = np.flatnonzero(ramp.clear & (ramp.current > ABOVE_FLOOR * ramp.floor) & (field > 0))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mosprobe.core.result import Concern, Parameter
+from mosprobe.core.result import Parameter
 from mosprobe.extraction.curves.cv.curve import CvCurve
 from mosprobe.extraction.curves.cv.fit import GOOD_FIT, METAL, POOR_FIT, THIN_OXIDE, StackFit, undetermined
 from mosprobe.extraction.curves.cv.misfit import (
@@ -36,9 +36,11 @@ class Body:
     """The `stack` that places each region of the curves, its `tox` being the equivalent one, and the `stray` in F/m².
 
     `parameters` are those that are known so far. `exact` is the fit that gave the oxide, unless the joint one did.
-    `stray_doubt` (F/m²) is a stray that the curves can neither show nor rule out. `record` is the model to store.
+    `stray_doubt` (F/m²) is a stray that the curves can neither show nor rule out. `record` is the model to store,
+    and `curve` the main one with all that the fits had to say of it.
     """
 
+    curve: CvCurve
     stack: MosCapacitor
     stray: float
     parameters: Mapping[str, Parameter]
@@ -46,8 +48,6 @@ class Body:
     record: MoscapRecord
     stray_doubt: float = 0.0
     exact: StackFit | None = None
-    warnings: tuple[str, ...] = ()
-    concerns: tuple[Concern, ...] = ()
 
     @property
     def cox_error(self) -> float:
@@ -68,20 +68,18 @@ def jointly(joint: JointFit, rough: StackFit) -> Body:
     parameters = {name: item for name, item in placed.parameters().items() if name != "ngate" or gated}
     if "rs" in found.names:
         parameters["rs"] = fitted_resistance(found.values["rs"], found.stderr["rs"])
-    stray, doubt, warnings, concerns = found.values["cstray"], 0.0, [], []
+    stray, doubt = found.values["cstray"], 0.0
     if "cstray" in freest.names and "cstray" not in found.names:
         limit = Parameter.fitted(freest.values["cstray"], freest.stderr["cstray"], "F")
         parameters["cstray"] = undetermined("cstray", f"None shows: if freed, it is {limit}.")
         doubt = abs(freest.values["cstray"]) / curve.area
-        concerns = stray_concerns(curve, freest.values["cstray"], stack.tox, freest.values["tox"])
+        curve = curve.doubted(*stray_concerns(curve, freest.values["cstray"], stack.tox, freest.values["tox"]))
     elif "cstray" in found.names and abs(stray) > NOTABLE_STRAY * curve.area * curve.c.min():
-        warnings.append(stray_warning(curve, stray))
+        curve = curve.warned(stray_warning(curve, stray))
     v = np.concatenate([own.v for own, _ in joint.modelled])
     record = MoscapRecord(stack, (v.min(), v.max()), {name: found.values[name] for name in NO_TRAPS})
     parameters |= _traps(found, freest)
-    return Body(
-        stack, stray / curve.area, parameters, joint.c_rms, record, doubt, None, tuple(warnings), tuple(concerns)
-    )
+    return Body(curve, stack, stray / curve.area, parameters, joint.c_rms, record, doubt)
 
 
 def _traps(found: Fit, freest: Fit) -> dict[str, Parameter]:
@@ -115,15 +113,14 @@ def by_parts(rough: StackFit) -> Body:
     needs = NO_STRAY if whole.curve.may_have_pads else "None is fitted, since the pads are taken out already."
     parameters = {"cstray": undetermined("cstray", needs)} | given | {"tox": tox}
     stack = replace(whole.stack, tox=exact.stack.tox)
-    warnings, concerns = _added(whole.curve, rough.curve)
-    doubt = math.hypot(whole.stray_doubt, whole.found.stderr.get("cstray", 0.0) / whole.curve.area)
-    if (rs := whole.curve.series.parameter).status == "fitted":
+    if (rs := whole.curve.rs).status == "fitted":
         # Pads may lie before the resistance, and then take their share of the current past it.
-        share = 2 * math.hypot(whole.stray, doubt) / stack.cox
-        parameters["rs"] = replace(rs, stderr=math.hypot(rs.stderr or 0.0, share * whole.curve.series.ohms))
+        share = 2 * math.hypot(whole.stray, whole.stray_error) / stack.cox
+        parameters["rs"] = replace(rs, stderr=math.hypot(rs.stderr or 0.0, share * whole.curve.ohms))
+    curve = replace(rough.curve, warnings=whole.curve.warnings, concerns=whole.curve.concerns)
     follows = whole if whole.c_rms <= GOOD_FIT else exact
     record = MoscapRecord(follows.stack, (follows.curve.v[0], follows.curve.v[-1]))
-    return Body(stack, whole.stray, parameters, exact.c_rms, record, doubt, exact, warnings, concerns)
+    return Body(curve, stack, whole.stray, parameters, exact.c_rms, record, whole.stray_error, exact)
 
 
 def _in_accumulation(whole: StackFit) -> StackFit | None:
@@ -136,7 +133,3 @@ def _in_accumulation(whole: StackFit) -> StackFit | None:
     if free is None or metal is None or metal.found.rms > SOME_GAIN * free.found.rms:
         return free
     return metal.widened({"tox": free.stack.tox - metal.stack.tox})
-
-
-def _added(after: CvCurve, before: CvCurve) -> tuple[tuple[str, ...], tuple[Concern, ...]]:
-    return after.warnings[len(before.warnings) :], after.concerns[len(before.concerns) :]

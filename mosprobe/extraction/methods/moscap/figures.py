@@ -44,7 +44,7 @@ def curve_figures(measurement: Measurement, body: Body, joint: JointFit | None) 
 def series_figure(curve: CvCurve) -> Figure:
     """The curve as the meter read it, and without the series resistance."""
     metered = curve.metered
-    raw = np.real(behind_resistance(metered.c, metered.f, curve.series.ohms)) / curve.area
+    raw = np.real(behind_resistance(metered.c, metered.f, curve.ohms)) / curve.area
     pick = along_curve(curve.smooth, ENOUGH_POINTS)
     series = [
         Series("corrected", curve.v[pick], curve.c[pick]),

@@ -13,7 +13,15 @@ import numpy as np
 
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.cv.curve import FEWEST_POINTS, CvCurve
-from mosprobe.extraction.curves.cv.fit import INTO_INVERSION, METAL, NEAR_THRESHOLD, SLIGHT_MISFIT, STACK, StackFit
+from mosprobe.extraction.curves.cv.fit import (
+    INTO_INVERSION,
+    METAL,
+    NEAR_THRESHOLD,
+    SLIGHT_MISFIT,
+    STACK,
+    StackFit,
+    stack_with,
+)
 from mosprobe.extraction.curves.cv.misfit import MISSING_TOGETHER, SMALLEST_MISFIT
 from mosprobe.extraction.curves.cv.series import behind_resistance
 from mosprobe.extraction.curves.cv.survey import CLEAR_GAIN, FINEST, LIGHT_GATE, NOT_IDEAL, with_free_stray
@@ -50,14 +58,12 @@ NO_TRAPS = {"dit": 0.0, "capture": CAPTURE.start, "variance": 0.0}
 _EXTRAS: tuple[Values, ...] = ({"cstray": 0.0}, {"ngate": METAL}, NO_TRAPS)
 # An extra stays if the squared misfit, in variances of the noise, grows by more without it: four standard errors.
 NEEDED = 16.0
+# Exact data have no noise to measure against, so this variance stands for what no instrument could see.
+LEAST_VARIANCE = 0.25
 # More points add time, and no accuracy that a real wafer could use.
 MOST_POINTS = 3000
 # A curve that does not state its frequency is taken at the usual one (Hz).
 USUAL_FREQUENCY = 1e6
-
-
-def stack_of(like: MosCapacitor, values: Values) -> MosCapacitor:
-    return replace(like, tox=values["tox"], nbody=values["nbody"], ngate=values["ngate"], vfb=values["vfb"])
 
 
 def trap_capacitance(stack: MosCapacitor, state: Solution, values: Values, f: Array | float) -> Array:
@@ -87,14 +93,14 @@ class _Curves:
 
     def model(self, like: MosCapacitor, values: Values) -> Array:
         """As the curves were read: through the true resistance, beside the pads, less the resistance taken out."""
-        stack, first = stack_of(like, values), self.curves[0]
+        stack, first = stack_with(like, values), self.curves[0]
         state = Solution(*(column[self._place] for column in self._solver(stack, CHARGE * values["dit"])))
         # Where the inversion layer follows the signal, so do the traps.
         slow = self.response != "quasi-static" and values["dit"]
         traps = trap_capacitance(stack, state, values, self.f) if slow else CHARGE * values["dit"] + 0j * self.f
         f = self.f * self.lossy
         metered = behind_resistance(first.area * with_traps(state, traps), f, values["rs"]) + values["cstray"]
-        return behind_resistance(metered, f, -first.series.ohms) / first.area
+        return behind_resistance(metered, f, -first.ohms) / first.area
 
     def residuals(self, like: MosCapacitor, values: Values) -> tuple[Array, Array]:
         """Of C, and of the loss where it was measured, in standard deviations."""
@@ -113,7 +119,7 @@ class JointFit:
 
     @property
     def stack(self) -> MosCapacitor:
-        return stack_of(self.like, self.found.values)
+        return stack_with(self.like, self.found.values)
 
     @cached_property
     def modelled(self) -> list[tuple[CvCurve, Array]]:
@@ -188,12 +194,12 @@ def joint_fit(curves: Sequence[CvCurve], rough: StackFit) -> JointFit | None:
 
 def _table(rough: StackFit) -> list[Unknown]:
     curve, stack = rough.curve, rough.stack
-    ohms = curve.series.ohms
+    ohms = curve.ohms
     return [
         *(STACK[name].at(getattr(stack, name)) for name in ("tox", "nbody", "vfb")),
         STACK["ngate"].at(min(max(stack.ngate, 2 * LIGHT_GATE), 1e27), low=LIGHT_GATE),
         STACK["cstray"].at(rough.found.values["cstray"], scale=0.3 * curve.area * float(curve.c.min())),
-        Unknown("rs", ohms, unit="ohm", fixed=curve.series.parameter.status != "fitted"),
+        Unknown("rs", ohms, unit="ohm", fixed=curve.rs.status != "fitted"),
         DIT,
         CAPTURE,
         replace(VARIANCE, prior=Prior(3.0, 5.0)),
@@ -225,7 +231,7 @@ def _fitted(
     given = {name: item for name, item in rough.constraints.items() if name not in held}
     if held:
         given |= {"search": None, "goal": None}  # this fit starts from the best that a search has found
-    if rough.curve.series.parameter.status != "fitted":
+    if rough.curve.rs.status != "fitted":
         given["rs"] = None  # without a loss that shows it, freeing it cannot help
     # A goal is set for the relative error of C, and the residuals are in standard deviations.
     shares = np.concatenate(
@@ -243,8 +249,7 @@ def _without_needless(freest: JointFit, rough: StackFit, table: Sequence[Unknown
         asked_for = any(rough.constraints.get(name) for name in extra)
         if next(iter(extra)) in best.found.names and not asked_for:
             trial = _fitted(best.parts, rough, starting_from(table, best.found.values), held | extra)
-            # Exact data have no noise to measure against, so what no instrument could see is needless too.
-            if trial.found.cost - best.found.cost < NEEDED * max(variance, 0.25):
+            if trial.found.cost - best.found.cost < NEEDED * max(variance, LEAST_VARIANCE):
                 best, held = trial, held | extra
     return replace(best, freest=freest.found)
 

@@ -46,6 +46,7 @@ class Measurement:
 
 
 def read_measurement(sweeps: Sequence[Sweep], support: Sequence[Sweep], rs: Constraint | None) -> Measurement:
+    """One capacitor's C-V and frequency sweeps as curves. `rs` is what the user says of the series resistance."""
     spectra = [sweep for sweep in sweeps if sweep.kind == "cf"]
     across, unused = _across_biases(spectra)
     swept = [sweep for sweep in sweeps if sweep.kind == "cv"]

@@ -16,7 +16,7 @@ from mosprobe.extraction.curves.cv.fit import Constraints, undetermined
 from mosprobe.extraction.curves.cv.oxide import SHORTEST_GATE
 from mosprobe.extraction.curves.cv.reading import PASSES_DIFFER
 from mosprobe.extraction.curves.cv.readings import plain_readings
-from mosprobe.extraction.curves.cv.result import FIT_LIMITS, REAL_DOPING, REAL_OXIDE, plain_result
+from mosprobe.extraction.curves.cv.result import FIT_LIMITS, REAL_DOPING, REAL_OXIDE, curve_result, plain_result
 from mosprobe.extraction.curves.cv.survey import survey
 from mosprobe.extraction.fitting import constrained, missed_goal, not_run, skips
 from mosprobe.extraction.method import Method, Options
@@ -93,14 +93,14 @@ def _analysed(measurement: Measurement, options: Options) -> Result:
     measurement = replace(measurement, curves=[rough.curve, *measurement.curves[1:]])
     main, joint = rough.curve, None if skips(options, "joint") else joint_fit(measurement.curves, rough)
     body = jointly(joint, rough) if joint else by_parts(rough)
-    found = {"rs": main.series.parameter, **body.parameters}
+    found = {"rs": main.rs, **body.parameters}
 
     readings = _trap_readings(measurement, body, given)
     found |= _trap_values(found, readings, options)
     dit = found["dit"].value or 0.0
 
     profile = None if skips(options, "profile") else _profile(measurement, body, joint, dit)
-    concerns = [*main.concerns, *body.concerns, *missed_goal(options, body.c_rms)]
+    concerns = missed_goal(options, body.c_rms)
     if not joint:
         found |= _classical_readings(measurement, body, profile, dit, given)
         if found["dit"].value is None and (hint := traps.hinted_density(main, body)):
@@ -129,17 +129,17 @@ def _analysed(measurement: Measurement, options: Options) -> Result:
         Step("Direct readings", "Read from the curve itself, with no model.", direct),
     ]
     fitted = [curve for curve, _ in joint.modelled] if joint else [main]
-    return Result(
-        devices=[main.device.name or main.sweep.label],
+    result = curve_result(
+        body.curve,
+        *_warnings(joint, profile),
         parameters=parameters | direct,
-        conditions=main.conditions | {"body": body.stack.body},
         fit={"c_rms": body.c_rms},
-        warnings=[*main.warnings, *body.warnings, *_warnings(joint, profile)],
         concerns=concerns,
-        left_out=[item for curve in fitted for item in curve.left_out],
         steps=steps,
         model=body.record.to_json(),
     )
+    left_out = [item for curve in fitted for item in curve.left_out]
+    return replace(result, conditions=main.conditions | {"body": body.stack.body}, left_out=left_out)
 
 
 def _oxide(eot: Parameter, options: Options) -> dict[str, Parameter]:
@@ -198,7 +198,7 @@ def _profile(measurement: Measurement, body: Body, joint: JointFit | None, dit: 
 
 
 def _series_steps(measurement: Measurement, rs: Parameter) -> list[Step]:
-    lossy = [curve for curve in measurement.curves if curve.has_loss and curve.series.ohms]
+    lossy = [curve for curve in measurement.curves if curve.has_loss and curve.ohms]
     if not lossy:
         return []
     figure = series_figure(max(lossy, key=lambda curve: curve.frequency or 0.0))

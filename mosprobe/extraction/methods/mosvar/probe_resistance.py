@@ -32,7 +32,7 @@ def without_probe_resistance(
         loss = max(curve.loss_tangent for curve in own)
         if loss < LOW_LOSS and not given:
             continue
-        if ohms := series_resistance([Metered(curve.f, _complex(curve)[curve.used]) for curve in own], given).ohms:
+        if ohms := series_resistance([Metered(curve.f, _complex(curve)[curve.used]) for curve in own], given).value:
             corrected |= {curve: _without(curve, ohms) for curve in own}
             taken_out[own[0].device] = ohms
         elif loss >= LOSSY and given is None and not leaks:
