@@ -13,14 +13,14 @@ CLEAN = noisy(NMOS.capacitance(WIDE))
 
 @pytest.mark.parametrize(
     ("method", "oxide", "first", "factor"),
-    [("cgg", "tox", 64, 1.3), ("accumulation", "tox", 39, 0.5), ("bsim3-cv", "TOX", 65, 0.7)],
+    [("cgg", "tox", 32, 1.3), ("accumulation", "tox", 28, 0.5), ("bsim3-cv", "TOX", 31, 0.7)],
 )
 def test_a_three_point_glitch_on_a_steep_flank_costs_three_points(method, oxide, first, factor):
     if method == "bsim3-cv":
         program("ngspice")
-    c = CLEAN.copy()
+    c = CLEAN[::2].copy()  # so coarse that only the model shows the glitch
     c[first : first + 3] *= factor
-    result = run(method, sweep_of(WIDE, c))
+    result = run(method, sweep_of(WIDE[::2], c))
     assert (list(result.left_out), result.verdict) == ([LeftOut(1, SPIKE, 3)], "good")
     assert off(result.parameters[oxide].value, NMOS.tox) < (0.03 if method == "bsim3-cv" else 0.002)
 

@@ -31,8 +31,9 @@ BETWEEN = 1 / math.sqrt(3)
 # The oxide is extrapolated from the largest capacitance. A model that misses the curve leaves this share of that step
 # in doubt, but no more than so many times its rms error.
 DOUBTFUL_STEP, PER_MISFIT = 0.25, 3.0
-# Dopings (m⁻³) over the usual range, half a decade apart, and the rise of χ² (3 σ) at which a curve rules one out.
-USUAL_DOPINGS, RULED_OUT = np.geomspace(1e21, 3e24, 8), 9.0
+# Dopings (m⁻³) over the usual range, closer together where the oxide hangs on them most; and the rise of χ² (3 σ) at
+# which a curve rules one out.
+USUAL_DOPINGS, RULED_OUT = (3e21, 1e22, 3e22, 3e23, 1e24, 2e24, 3e24), 9.0
 # A real high-frequency plateau lies about this share of the silicon's capacitance from the ideal one.
 PLATEAU_ERROR = 0.01
 # Volts past flat band from which the doping profile hardly matters.
@@ -144,7 +145,7 @@ def _with_any_doping(whole: StackFit) -> StackFit:
     if whole.shows_depletion or "nbody" not in whole.found.names or misses(whole):
         return whole
     row = whole.found.table["nbody"]
-    dopings = [doping for doping in USUAL_DOPINGS.tolist() if row.low <= doping <= row.high]
+    dopings = [doping for doping in USUAL_DOPINGS if row.low <= doping <= row.high]
     others = (fit_stack(whole.refitted(nbody=Constraint.fixed(doping))).found for doping in dopings)
     limit = whole.found.rms**2 * (1 + RULED_OUT / len(whole.curve.v))
     moves = [shifts(whole.found.values, other.values, whole.found.table) for other in others if other.rms**2 < limit]

@@ -15,7 +15,6 @@ from mosprobe.extraction.curves.cv.fit import (
     STACK,
     StackFit,
     fit_stack,
-    rough_fit,
     stack_options,
     undetermined,
 )
@@ -48,8 +47,6 @@ from mosprobe.extraction.verdict import NOT_NEGATIVE
 STAGES = [
     Stage(key) for key in ("oxide", "channel", "gate", "body_width", "threshold", "gate_width", "refit", "predictions")
 ]
-# The seven steps' values are a second start, which wins if it leaves less than this share of the survey's misfit.
-BETTER_START = 0.8
 # The regional model's rms error is worth a word of its own above the first, and above the second times the exact one's.
 GOOD_CALIBRATION, WORSE_THAN_EXACT = 0.04, 1.5
 # The channel conducts at 0 V if C there is this many times that at 0.3 V further off, or this share of the largest.
@@ -76,10 +73,6 @@ def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
 def _analyse(rough: StackFit) -> Result:
     options, exact = rough.constraints, best_fit(rough)
     calibration = calibrate(exact)
-    restarted = rough_fit(rough.curve, calibration.model.stack, rough.response, options)
-    if restarted.found.rms < BETTER_START * rough.found.rms:
-        exact = best_fit(restarted)
-        calibration = calibrate(exact)
     exact = _allowing_for_oxide_charge(exact)
     headline, direct = _headline(exact), readings(exact)
     read_off = {name: item for name, item in direct.parameters.items() if item.value}

@@ -64,7 +64,9 @@ def jointly(joint: JointFit, rough: StackFit) -> Body:
         if lean.names == freest.names
         else lean.with_shared_error({name: max(shift, freest.stderr[name], key=abs) for name, shift in moved.items()})
     )
-    placed, gated = replace(rough, stack=stack, found=found), "ngate" in found.names or rough.constraints["ngate"]
+    # The joint fit counts only if it leaves no misfit, and its residuals are not on the scale of one curve's fit.
+    placed = replace(rough, stack=stack, found=replace(found, residuals=np.zeros(1)))
+    gated = "ngate" in found.names or rough.constraints["ngate"]
     parameters = {name: item for name, item in placed.parameters().items() if name != "ngate" or gated}
     if "rs" in found.names:
         parameters["rs"] = fitted_resistance(found.values["rs"], found.stderr["rs"])

@@ -91,6 +91,11 @@ def test_every_value_can_be_fixed_or_bounded(stages):
     assert ("One uniform body" in result.steps[0].summary) == (stages == "joint")
 
 
+def test_values_that_one_uniform_body_gives_are_not_called_apparent():
+    rippled = changed(metered(STACK, V, 1e5), lambda c: c * (1 + 2e-4 * np.sin(2 * V)))
+    assert [analyse([rippled]).parameters[name].bias for name in ("nch", "vfb")] == ["", ""]
+
+
 def test_a_freed_value_is_fitted_though_the_curves_do_without_it():
     found = analyse(with_noise([metered(STACK, V, 1e5)], 2e-4), cstray="free", eot="30n").parameters
     assert (abs(found["cstray"].value) < 3 * found["cstray"].stderr, found["tox"].status) == (True, "fixed")
