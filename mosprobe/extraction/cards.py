@@ -1,7 +1,7 @@
 """What all model cards share: their name, their heading, and the ways in which they can be written."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -67,6 +67,12 @@ def provenance(result: Result, comment: str) -> str:
         *(f"Warning: {warning}" for warning in [*result.reasons, *result.remarks]),
     ]
     return "".join(f"{comment} {one_line(line)}\n" for line in lines)
+
+
+def stand_in_notes(result: Result, written: Iterable[str]) -> list[str]:
+    """A comment for a card that must hold values, among those `written`, which the data did not determine."""
+    unknown = ", ".join(key for key in written if key in result.parameters and result.parameters[key].value is None)
+    return [f"Not determined by the data, so their values below are only stand-ins: {unknown}."] if unknown else []
 
 
 def _pairs(values: Mapping[str, object]) -> str:

@@ -13,6 +13,7 @@ from mosprobe.extraction.fitting.outcome import AT_BOUND, Fit, constrained, prop
 from mosprobe.extraction.fitting.scalar import find_minimum, find_root
 from mosprobe.extraction.fitting.solver import fit
 from mosprobe.extraction.fitting.stages import (
+    NO_STAGE,
     Stage,
     chosen_stages,
     fit_stages,
@@ -27,8 +28,8 @@ from mosprobe.extraction.fitting.table import Prior, Unknown, Values, constrain,
 from mosprobe.extraction.fitting.uncertainty import Effect, Noise, rms, serial_factor
 
 __all__ = [
-    "AT_BOUND", "Effect", "Fit", "Loss", "Noise", "Objective", "Prior", "Stage", "Unknown", "Values", "chosen_stages",
-    "constrain", "constrained", "find_minimum", "find_root", "fit", "fit_stages", "goal_option", "line_fit",
-    "linear_fit", "missed_goal", "not_run", "on_line", "parameter_sets", "propagate", "rms", "search_options",
-    "serial_factor", "skips", "stages_option", "starting_from", "x_intercept",
+    "AT_BOUND", "NO_STAGE", "Effect", "Fit", "Loss", "Noise", "Objective", "Prior", "Stage", "Unknown", "Values",
+    "chosen_stages", "constrain", "constrained", "find_minimum", "find_root", "fit", "fit_stages", "goal_option",
+    "line_fit", "linear_fit", "missed_goal", "not_run", "on_line", "parameter_sets", "propagate", "rms",
+    "search_options", "serial_factor", "skips", "stages_option", "starting_from", "x_intercept",
 ]  # fmt: skip

@@ -13,6 +13,8 @@ from mosprobe.extraction.fitting.solver import fit
 from mosprobe.extraction.fitting.table import Unknown, constrain, starting_from
 from mosprobe.extraction.options import Option, choice
 
+NO_STAGE = "None of the chosen stages fits it; add one that does, or fix it."
+
 
 @dataclass(frozen=True, eq=False)
 class Stage:
@@ -98,8 +100,13 @@ def _parse_goal(text: str) -> float:
     return goal
 
 
-def stages_option(stages: Sequence[Stage], names: Iterable[str] = ()) -> Option:
-    """`stages`, which parses to a tuple of them. Any of the parameters `names`, joined by +, make a further one."""
+def stages_option(
+    stages: Sequence[Stage], names: Iterable[str] = (), lacks: Callable[[Sequence[Stage]], str] = lambda chosen: ""
+) -> Option:
+    """`stages`, which parses to a tuple of them. Any of the parameters `names`, joined by +, make a further one.
+
+    If the method cannot run every choice, `lacks(chosen)` says what a bad one must do, as in "include nominal".
+    """
     known = {stage.key: stage for stage in stages}
     spelt = {name.lower(): name for name in names}
 
@@ -114,10 +121,13 @@ def stages_option(stages: Sequence[Stage], names: Iterable[str] = ()) -> Option:
         return Stage("+".join(own), own, title=f"Fit of {', '.join(own)}", summary="on all points")
 
     def parse(text: str) -> tuple[Stage, ...]:
-        return () if text.lower() == "none" else tuple(parse_stage(item.strip()) for item in text.split(","))
+        chosen = () if text.lower() == "none" else tuple(parse_stage(item.strip()) for item in text.split(","))
+        if unmet := lacks(chosen):
+            raise InputError(f"'{text}' must {unmet}.")
+        return chosen
 
-    own = ", or parameters joined by +" if spelt else ""
-    return Option("stages", f"the stages to run, separated by commas: {', '.join(known)}{own}; or none", parse)
+    own = (", or parameters joined by +" if spelt else "") + ("" if lacks(()) else "; or none")
+    return Option("stages", f"the stages to run, separated by commas: {', '.join(known)}{own}", parse)
 
 
 def missed_goal(options: Mapping[str, Any], error: float) -> list[Concern]:

@@ -6,7 +6,7 @@ from functools import partial
 
 from mosprobe.core.result import Result
 from mosprobe.core.units import ZERO_CELSIUS
-from mosprobe.extraction.cards import Syntax, provenance
+from mosprobe.extraction.cards import Syntax, provenance, stand_in_notes
 from mosprobe.extraction.methods.bsim.corners import MARGIN
 from mosprobe.extraction.record import Record
 from mosprobe.models.bsim import BSIM3, BSIM4, Version
@@ -81,11 +81,8 @@ def _write(dialect: Dialect, result: Result, name: str) -> str:
         "The values are fitted and not physical: many trade against each other, so none should be read alone.",
         *record.scope,
         f"Use: {use} l={l[0]:.4g}u w={w[1]:.4g}u",
+        *stand_in_notes(result, (key for key in result.parameters if key in record.card)),
     ]
-    if unknown := [
-        key for key, parameter in result.parameters.items() if parameter.value is None and key in record.card
-    ]:
-        notes.append(f"Not determined by the data, so their values below are only stand-ins: {', '.join(unknown)}.")
     heading = provenance(result, dialect.comment_mark) + dialect.comments(*notes)
     return heading + dialect.preamble + model_statement(record, name, dialect)
 

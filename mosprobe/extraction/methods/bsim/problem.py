@@ -10,6 +10,7 @@ from mosprobe.core.errors import InputError
 from mosprobe.core.metadata import ROOM_TEMPERATURE
 from mosprobe.core.sweep import Array
 from mosprobe.core.units import ZERO_CELSIUS
+from mosprobe.extraction.fitting import NO_STAGE
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.bsim.catalogue import NEEDS, Entry, catalogue
 from mosprobe.extraction.methods.bsim.corners import Corners
@@ -25,8 +26,6 @@ from mosprobe.models.bsim import Card, Version
 FEWEST_FOR_SIZE_TERMS = 3
 # Every so-manyth point is fitted, on the way and at the end. More cost time and hardly move the card.
 COARSE_STRIDE, FINE_STRIDE = 4, 3
-
-NO_STAGE = "None of the chosen stages fits it; add one that does, or fix it."
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from mosprobe.core.errors import InputError
 from mosprobe.extraction.fitting import Stage, chosen_stages, skips, stages_option
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.bsim.catalogue import Entry
@@ -25,19 +24,14 @@ STAGES = (NOMINAL, LEFT_OUT, TEMPERATURE, JOINT, *PARTS)
 
 def stage_options(entries: Sequence[Entry]) -> tuple[Option, Option]:
     """`stages`, and `parts`, which chooses among the last four and leaves the rest alone."""
-    any_stages = stages_option(STAGES, [entry.name for entry in entries if not entry.of_temperature])
-
-    def parse(text: str) -> tuple[Stage, ...]:
-        stages: tuple[Stage, ...] = any_stages.parse(text)
-        if not searches({"stages": stages}):
-            raise InputError(f"'{text}' must include nominal, or parameters joined by +. The other stages build on it.")
-        return stages
-
+    names = [entry.name for entry in entries if not entry.of_temperature]
     parts = f"what to fit beside the drain current, by default all: {', '.join(stage.key for stage in PARTS)}; or none"
-    return (
-        replace(any_stages, help=any_stages.help.removesuffix("; or none"), parse=parse),
-        replace(stages_option(PARTS), name="parts", help=parts),
-    )
+    return stages_option(STAGES, names, _lacks), replace(stages_option(PARTS), name="parts", help=parts)
+
+
+def _lacks(chosen: Sequence[Stage]) -> str:
+    sound = searches({"stages": chosen})
+    return "" if sound else "include nominal, or parameters joined by +. The other stages build on it"
 
 
 def is_chosen(stage: Stage, options: Options) -> bool:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from mosprobe.core.result import Result
 from mosprobe.core.units import ZERO_CELSIUS
-from mosprobe.extraction.cards import Syntax, provenance
+from mosprobe.extraction.cards import Syntax, provenance, stand_in_notes
 from mosprobe.extraction.record import Record
 from mosprobe.simulators.card_text import NGSPICE
 
@@ -35,9 +35,8 @@ def write_spice(result: Result, name: str) -> str:
     notes = [
         "Fitted to DC currents at L = {:g} to {:g} m and W = {:g} to {:g} m.".format(*record.l, *record.w),
         "Junctions, overlap capacitance, noise and the change with temperature are the simulator's defaults.",
+        *stand_in_notes(result, card),
     ]
-    if unknown := [key for key in card if result.parameters[key].value is None]:
-        notes.append(f"Not determined by the data, so their values below are only stand-ins: {', '.join(unknown)}.")
     kind = f"{record.polarity}mos level=3 tnom={record.temperature - ZERO_CELSIUS:.6g}"
     return provenance(result, "*") + NGSPICE.comments(*notes) + NGSPICE.model(name, kind, card)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from mosprobe.core.result import Parameter
 from mosprobe.extraction.curves.iv.oxide import FamilyOxide
-from mosprobe.extraction.fitting import Fit
+from mosprobe.extraction.fitting import NO_STAGE, Fit
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.level3.parameters import TABLE
 from mosprobe.extraction.methods.level3.stages import SWITCHES
@@ -47,7 +47,7 @@ def report(
         if name not in source and joint and name in SWITCHES:
             return Parameter.fixed(0.0, unit, "switched off, since the fit is as good without it")
         if name not in source:
-            return Parameter.undetermined(unit, "None of the chosen stages fits it; add one that does, or fix it.")
+            return Parameter.undetermined(unit, NO_STAGE)
         if stand_ins:
             return source[name].parameter(name, note)
         if name in NEED_TOX and oxide.cox is None:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from mosprobe.core.errors import InputError
 from mosprobe.core.sweep import Array
 from mosprobe.extraction import fitting
 from mosprobe.extraction.fitting import (
@@ -48,17 +47,14 @@ STAGES = (
     Stage("saturation", ("VMAX", "ETA", "KAPPA", "RD"), lambda p: p.strong & ~p.linear, "Saturation", "at a high Vd"),
     JOINT,
 )
-_ANY_STAGES = fitting.stages_option(STAGES, TABLE)
 
 
-def _parse_stages(text: str) -> tuple[Stage, ...]:
-    stages: tuple[Stage, ...] = _ANY_STAGES.parse(text)
-    if not stages or JOINT in stages[:-1]:
-        raise InputError(f"'{text}' must name one stage or more, and joint, which refits everything, only as the last.")
-    return stages
+def _lacks(chosen: Sequence[Stage]) -> str:
+    sound = chosen and JOINT not in chosen[:-1]
+    return "" if sound else "name one stage or more, and joint, which refits everything, only as the last"
 
 
-STAGES_OPTION = replace(_ANY_STAGES, help=_ANY_STAGES.help.removesuffix("; or none"), parse=_parse_stages)
+STAGES_OPTION = fitting.stages_option(STAGES, TABLE, _lacks)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,8 @@ import pytest
 
 from mosprobe.core.errors import InputError
 from mosprobe.core.progress import listening
+from mosprobe.extraction.fitting import NO_STAGE
 from mosprobe.extraction.methods.bsim import procedure
-from mosprobe.extraction.methods.bsim.problem import NO_STAGE
 from mosprobe.extraction.methods.bsim.stages import JOINT, LEFT_OUT, NOMINAL, TEMPERATURE
 from tests.extraction.methods.bsim.family import SIZES, extracted, measure
 
