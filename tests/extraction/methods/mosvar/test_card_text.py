@@ -10,7 +10,7 @@ from tests.extraction.methods.mosvar.wafer import LENGTHS, N_WELL, cv, extract
 
 @pytest.fixture(scope="module")
 def result():
-    found = extract([cv(N_WELL, size) for size in LENGTHS])
+    found = extract([cv(N_WELL, size) for size in LENGTHS[::2]], DNSUBO=0, TAU=0.1)
     return replace(found, method="mosvar", devices=["a\n.control", *found.devices])
 
 

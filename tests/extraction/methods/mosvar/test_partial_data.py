@@ -38,7 +38,7 @@ SQUARES = [Size(side, side, 10) for side in (1e-6, 2e-6, 5e-6, 1e-5)]
     ],
 )
 def test_sizes_determine_only_what_they_vary_and_the_errors_allow_for_the_rest(sizes, unknown):
-    result = extract([cv(N_WELL, size) for size in sizes])
+    result = extract([cv(N_WELL, size) for size in sizes], TAU=0.1)
     assert undetermined(result) == unknown
     assert all(result.model["parameters"][name] == 0 and "Needs" in result.parameters[name].note for name in unknown)
     assert result.parameters["DNSUBO"].value == 0

@@ -32,11 +32,10 @@ def test_a_metal_capacitor_does_not_crowd_out_a_mos_capacitor():
         extract([metal])
 
 
-def test_ihp_capacitors_give_no_doping_that_they_do_not_show(shared, tmp_path):
-    db = mosprobe.Database(tmp_path / "a.db")
-    db.import_files(sorted((shared / "data-foundry" / "ihp-sg13g2").glob("*/*c_oxide*")))
+def test_ihp_capacitors_give_no_doping_that_they_do_not_show(shared):
+    db = mosprobe.read(sorted((shared / "data-foundry" / "ihp-sg13g2").glob("*/*c_oxide*")))
     with pytest.warns(UserWarning, match="every reading is zero"):
-        (result,) = db.extract("mosvar")
+        (result,) = db.extract("mosvar", set={"TAU": 0.1})
     assert (result.verdict, result.parameters["TYPEP"].value) == ("doubtful", -1)
     assert not any("CFRW=free" in warning for warning in result.warnings)
     (result,) = db.extract("mosvar", {"polarity": "n"}, set={"gate": "p", "TAU": 0.1})

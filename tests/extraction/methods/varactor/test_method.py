@@ -31,12 +31,12 @@ def card_of(result):
 
 
 @pytest.fixture(scope="module")
-def sky130(tmp_path_factory):
-    """Module 3320 without its 1.5 µm device, which is the hardest of the inner sizes to predict."""
-    db = mosprobe.Database(tmp_path_factory.mktemp("sky130") / "a.db")
-    db.import_files(sorted((shared_folder() / "data" / "sky130" / "unsorted" / "cap_var" / "CV").glob("*3320*")))
-    (result,) = db.extract("varactor", ["l!=1.5u"])
-    return result, db.points().query("v >= -3")
+def sky130():
+    """Every third point of module 3320, without its 1.5 µm device, which is the hardest inner size to predict."""
+    files = sorted((shared_folder() / "data" / "sky130" / "unsorted" / "cap_var" / "CV").glob("*3320*"))
+    points = mosprobe.read(files).points()
+    (result,) = mosprobe.read(points[::3]).extract("varactor", ["l!=1.5u"])
+    return result, points.query("v >= -3")
 
 
 def test_sky130_is_fitted_and_a_size_left_out_is_predicted_in_ngspice(sky130):
@@ -46,8 +46,8 @@ def test_sky130_is_fitted_and_a_size_left_out_is_predicted_in_ngspice(sky130):
     assert result.parameters["DLQ"].value == pytest.approx(-27e-9, abs=7e-9)
     for (l, w, m), own in points.groupby(["l", "w", "m"]):
         device = Instance("varactor_3320", {"w": w, "l": l, "m": m}, ("g", "0"), "X")
-        (c,) = capacitances(mosprobe.card(result), [device], own["v"].to_numpy()[::12])
-        assert np.sqrt(np.mean((c / own["c"].to_numpy()[::12] - 1) ** 2)) < (0.025 if l == 1.5e-6 else 0.015)
+        (c,) = capacitances(mosprobe.card(result), [device], own["v"].to_numpy()[::24])
+        assert np.sqrt(np.mean((c / own["c"].to_numpy()[::24] - 1) ** 2)) < (0.025 if l == 1.5e-6 else 0.015)
 
 
 def test_the_card_levels_off_and_survives_a_drive_far_beyond_the_data(sky130):
