@@ -15,6 +15,8 @@ from mosprobe.extraction.fitting.table import Unknown, slots
 from mosprobe.extraction.fitting.uncertainty import is_large
 
 Progress = Callable[[int, float], None]
+# Coordinates that differ by less than this differ by rounding, so the model is not evaluated again.
+SAME_PLACE = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +135,7 @@ def descend(
     max_step: float,
     progress: Progress | None,
 ) -> Minimum:
+    """From `first` down to the nearest minimum. The other arguments are those of `fit`."""
     # SciPy's first trust radius is the size of its start, so it is shown every coordinate starting at 1.
     shift, size = first.x - 1.0, len(first.x)
     reduced = landscape.objective.normal_equations is not None
@@ -146,7 +149,7 @@ def descend(
         if np.abs(x - accepted.x).max() > max_step:
             # SciPy answers a residual that is not finite with a shorter step.
             return np.full(size + 1 if large else len(first.minimised), np.inf)
-        if np.abs(x - tried.x).max() > 1e-14:
+        if np.abs(x - tried.x).max() > SAME_PLACE:
             if evaluations >= max_evaluations and len(matrix):
                 raise _OutOfEvaluations
             (tried,), evaluations = landscape.points([x]), evaluations + 1

@@ -35,10 +35,10 @@ class ErrorBudget:
     def stderr(self) -> float:
         return math.hypot(*self.shares.values())
 
-    def parted(self) -> tuple["ErrorBudget", "ErrorBudget"]:
-        """The noise, whose sources are numbered; and the systematic rest, whose sources have names."""
-        named = {source: share for source, share in self.shares.items() if not isinstance(source, int | float)}
-        return ErrorBudget({key: share for key, share in self.shares.items() if key not in named}), ErrorBudget(named)
+    @property
+    def noise(self) -> "ErrorBudget":
+        """The part whose sources are numbered. The rest is systematic, and its sources have names."""
+        return ErrorBudget({source: share for source, share in self.shares.items() if isinstance(source, int | float)})
 
     def named(self, name: str) -> "ErrorBudget":
         """The same shares as a systematic error, independent of the sources that they came from."""

@@ -37,9 +37,7 @@ def linear_fit(
     residuals = design @ solution - y * weights
     found = Fit(
         values=dict(zip(terms, map(float, solution), strict=True)),
-        stderr={},
         names=tuple(terms),
-        covariance=np.zeros((0, 0)),
         residuals=residuals,
         cost=float(residuals @ residuals),
         table={name: Unknown(name) for name in terms},

@@ -79,10 +79,6 @@ class Objective:
             return self.loss.soften(residuals) if self.loss else (residuals, None)
 
 
-def as_objective(model: Objective | Residuals) -> Objective:
-    return model if isinstance(model, Objective) else Objective(model)
-
-
 def parameter_sets(batch: Mapping[str, Any]) -> list[Values]:
     """A batch as a list of plain cards, which is what a simulator wants."""
     columns = np.broadcast_arrays(*(np.ravel(value) for value in batch.values()))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,8 @@ from mosprobe.extraction.fitting.uncertainty import HIGHEST_LEVERAGE, Linearised
 from mosprobe.extraction.options import Constraint
 
 AT_BOUND = "at the limit of its range"
+# In scales. A value any further from a bound is reported as it is.
+RESTS_WITHIN = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +29,7 @@ class Fit:
     """
 
     values: dict[str, Any]
-    stderr: dict[str, Any]
     names: tuple[str, ...]
-    covariance: Array
     residuals: Array
     cost: float
     table: Mapping[str, Unknown]
@@ -37,6 +37,9 @@ class Fit:
     at_bound: tuple[str, ...] = ()
     converged: bool = True
     objective: Objective | None = None
+    # `with_noise` fills these in.
+    stderr: dict[str, Any] = field(default_factory=dict)
+    covariance: Array = field(default_factory=lambda: np.zeros((0, 0)))
 
     @property
     def rms(self) -> float:
@@ -91,18 +94,16 @@ class Fit:
         pairs = zip(*np.nonzero(np.triu(np.abs(matrix), 1) > above), strict=True)
         return sorted(((labels[j], labels[k], float(matrix[j, k])) for j, k in pairs), key=lambda pair: -abs(pair[2]))
 
-    def parameter(self, name: str, note: str = "", group: int | None = None) -> Parameter:
+    def parameter(self, name: str, note: str = "") -> Parameter:
         """The value as it is reported: fixed, fitted, or undetermined by the rules of its row of the table."""
         row, value = self.table[name], self.values[name]
         if name not in self.names:
             return Parameter.fixed(value, row.unit, note)
         stderr = self.stderr[name]
-        if group is not None:
-            value, stderr = value[group], stderr[group]
         if row.is_vague(value, stderr):
             return Parameter.undetermined(row.unit, row.needs)
         bound = row.low if value - row.low < row.high - value else row.high
-        if name not in self.at_bound or not rests_on(row, value, bound):
+        if name not in self.at_bound or not abs(row.inward(value) - row.inward(bound)) < RESTS_WITHIN:
             return Parameter.fitted(value, stderr, row.unit, note)
         if bound == 0 or row.may_rest_on_bound:
             return Parameter.fitted(bound, stderr, row.unit, AT_BOUND)
@@ -141,11 +142,6 @@ def constrained(reading: Parameter, given: Constraint | None) -> Parameter:
     if given is None or reading.value is None or given.low <= reading.value <= given.high:
         return reading
     return replace(reading, value=min(max(reading.value, given.low), given.high), note=AT_BOUND)
-
-
-def rests_on(row: Unknown, value: float, bound: float, tolerance: float = 1e-3) -> bool:
-    """Whether the value is within `tolerance` scales of the bound. The optimiser only ever approaches one."""
-    return abs(row.inward(value) - row.inward(bound)) < tolerance
 
 
 def propagate(found: Fit, function: Callable[[dict[str, Any]], float]) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""Roots and minima of a function of one variable."""
+"""Roots of a function of one variable."""
 
 from collections.abc import Callable
 
@@ -10,9 +10,3 @@ def find_root(function: Callable[[float], float], low: float, high: float, toler
     if not function(low) * function(high) <= 0:
         return None
     return float(scipy.optimize.brentq(function, low, high, xtol=tolerance * abs(high - low)))
-
-
-def find_minimum(function: Callable[[float], float], low: float, high: float, tolerance: float = 1e-6) -> float:
-    """Where a function with one valley between the bounds is least, to `tolerance` of their distance."""
-    precision = {"xatol": tolerance * (high - low)}
-    return float(scipy.optimize.minimize_scalar(function, bounds=(low, high), method="bounded", options=precision).x)

@@ -8,8 +8,8 @@ import numpy as np
 
 from mosprobe.core.errors import ExtractionError
 from mosprobe.extraction.fitting.descent import Landscape, Minimum, Point, Progress, descend
-from mosprobe.extraction.fitting.objective import Objective, Residuals, as_objective
-from mosprobe.extraction.fitting.outcome import Fit
+from mosprobe.extraction.fitting.objective import Objective, Residuals
+from mosprobe.extraction.fitting.outcome import RESTS_WITHIN, Fit
 from mosprobe.extraction.fitting.table import Unknown, constrain
 from mosprobe.extraction.fitting.uncertainty import Linearised
 
@@ -20,6 +20,9 @@ SCREENED_PER_RESTART = 16
 REACH = 3.0
 # A restart replaces the best fit so far only if it gains this share of the cost, and not by rounding.
 LEAST_GAIN = 1e-6
+# In scales. The optimiser only approaches a bound, so a value rests on one if it is within the fit's tolerance of it,
+# kept within this range.
+NEAR_BOUND = (1e-5, RESTS_WITHIN)
 
 
 def fit(
@@ -34,7 +37,6 @@ def fit(
     max_step: float = math.inf,
     prior_weight: float = 1.0,
     restarts: int = 0,
-    seed: int = 0,
     progress: Progress | None = None,
 ) -> Fit:
     """Minimises the squares of `model(values)` over the table's unknowns. `held` are further values that it is given.
@@ -47,7 +49,8 @@ def fit(
     scale. Raise `step` when the model is noisy, as a simulator is. `max_evaluations` limits each descent, Jacobians
     not counted. `prior_weight` multiplies the priors' squares. `progress(evaluations, cost)` hears of each iteration.
     """
-    objective, rows, options = as_objective(model), list(table), options or {}
+    objective = model if isinstance(model, Objective) else Objective(model)
+    rows, options = list(table), options or {}
     free, fixed = constrain(rows, options)
     landscape = Landscape(objective, free, {**(held or {}), **fixed}, step, prior_weight)
     (first,) = landscape.points([landscape.start])
@@ -63,7 +66,7 @@ def fit(
     if goal or options.get("search") == "global":
         restarts = max(restarts, GLOBAL_RESTARTS)
     best = descend(landscape, first, tolerance, max_evaluations, max_step, progress)
-    starts = _random_starts(landscape, restarts, seed)
+    starts = _random_starts(landscape, restarts)
     while not (goal and objective.error(best.point.residuals) <= goal) and (start := next(starts, None)):
         other = descend(landscape, start, tolerance, max_evaluations, max_step, progress)
         if other.point.cost < (1 - LEAST_GAIN) * best.point.cost:
@@ -71,9 +74,9 @@ def fit(
     return _outcome(landscape, best, table, tolerance)
 
 
-def _random_starts(landscape: Landscape, count: int, seed: int) -> Iterator[Point]:
+def _random_starts(landscape: Landscape, count: int) -> Iterator[Point]:
     """The best of each of `count` Latin hypercubes: by turns near the first guess, and over all that is bounded."""
-    random = np.random.default_rng(seed)
+    random = np.random.default_rng(0)
     near = np.maximum(landscape.low, landscape.start - REACH), np.minimum(landscape.high, landscape.start + REACH)
     bounded = np.isfinite(landscape.high - landscape.low)
     wide = np.where(bounded, landscape.low, near[0]), np.where(bounded, landscape.high, near[1])
@@ -88,14 +91,11 @@ def _random_starts(landscape: Landscape, count: int, seed: int) -> Iterator[Poin
 
 def _outcome(landscape: Landscape, minimum: Minimum, table: Iterable[Unknown], tolerance: float) -> Fit:
     point = minimum.point
-    # The optimiser only approaches a bound, and less closely when it may stop early.
-    resting = np.minimum(point.x - landscape.low, landscape.high - point.x) < np.clip(tolerance, 1e-5, 1e-3)
+    resting = np.minimum(point.x - landscape.low, landscape.high - point.x) < np.clip(tolerance, *NEAR_BOUND)
     rows = 0 if landscape.objective.normal_equations else len(point.residuals)
     found = Fit(
         values=landscape.values(point.x),
-        stderr={},
         names=landscape.names,
-        covariance=np.zeros((0, 0)),
         residuals=point.residuals,
         at_bound=tuple(name for name, slot in landscape.slots.items() if resting[slot].any()),
         converged=minimum.converged,

@@ -68,9 +68,6 @@ class Unknown:
             return math.log(value) if value > 0 else -math.inf
         return value / self._scale
 
-    def outward(self, x: float) -> float:
-        return math.exp(min(x, 700.0)) if self.log else float(x) * self._scale
-
     def slope(self, value: float) -> float:
         """d(value)/d(coordinate)."""
         return value if self.log else self._scale

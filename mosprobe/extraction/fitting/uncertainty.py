@@ -23,6 +23,8 @@ RESOLUTION = 1e-7
 # Beyond this many operations (rows × columns²), JᵀJ stands in for J. It is ten times faster and resolves less.
 LARGE = 2e7
 LARGE_RESOLUTION = 1e-6
+# The data do not see a parameter if more than this share of it lies along such directions.
+LEAST_UNSEEN = 1e-6
 # A point that the fit passes through shows none of its error, so its residual is magnified no further than this.
 HIGHEST_LEVERAGE = 0.9
 # However smooth a misfit is, a curve still gives this many independent pieces of evidence, or one if among many.
@@ -99,7 +101,7 @@ class Linearised:
             _, singular, directions = np.linalg.svd(np.linalg.qr(jacobian / norms, mode="r"), full_matrices=False)
         seen = singular > resolution * singular.max(initial=0.0)
         # The parameters that lie along a direction which the data do not see.
-        self.blind = np.sum(directions[seen] ** 2, axis=0) < 1 - max(1e-6, 10 * resolution)
+        self.blind = np.sum(directions[seen] ** 2, axis=0) < 1 - max(LEAST_UNSEEN, 10 * resolution)
         # root·rootᵀ = (JᵀJ)⁻¹
         self._root = directions[seen].T / singular[seen] / norms[:, None]
 

@@ -60,7 +60,7 @@ def test_each_group_may_have_its_own_value(batched, at_once):
     found = fit(model, [Unknown("b", np.zeros(3)), Unknown("s", 1.0)])
     exact = linear_fit({"s": X, **{f"b{k}": 1.0 * (group == k) for k in range(3)}}, y)
     assert found.values["b"] == pytest.approx([exact.values[f"b{k}"] for k in range(3)], rel=1e-6)
-    assert found.parameter("b", group=2).stderr == pytest.approx(exact.stderr["b2"], rel=1e-5)
+    assert found.stderr["b"][2] == pytest.approx(exact.stderr["b2"], rel=1e-5)
     step = fitting.propagate(found, lambda p: p["b"][1] - p["b"][0] + p["s"])
     assert step == pytest.approx(fitting.propagate(exact, lambda p: p["b1"] - p["b0"] + p["s"]), rel=1e-5)
 
@@ -207,7 +207,6 @@ def test_the_first_of_two_like_terms_stands_for_both():
     assert found.stderr["a"] == found.stderr["b"] == math.inf > found.stderr["c"]
 
 
-def test_roots_and_minima_of_one_variable():
+def test_roots_of_one_variable():
     assert fitting.find_root(lambda t: t**2 - 2e-18, 0, 1e-8) == pytest.approx(2**0.5 * 1e-9, rel=1e-9, abs=0)
     assert fitting.find_root(math.cos, 0, 1) is None
-    assert fitting.find_minimum(math.cos, 0, 5) == pytest.approx(math.pi, abs=1e-4)

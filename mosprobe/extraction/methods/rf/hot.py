@@ -151,7 +151,7 @@ def _judged(name: str, value: float, error: ErrorBudget | None) -> Parameter:
     if error is None:
         needs = "It came out negative, so the circuit holds it at zero: the device does not show it in this band."
         return Parameter.undetermined(INNER[name], needs)
-    noise = error.stderr if error.stderr > UNSEEN_SHARE * abs(value) else error.parted()[0].stderr
+    noise = error.stderr if error.stderr > UNSEEN_SHARE * abs(value) else error.noise.stderr
     found = Parameter.fitted(value, noise, INNER[name])
     if value > CLEAR_OF_ZERO * noise:
         return found

@@ -35,7 +35,7 @@ def _gate_law(samples: Sequence[Sample], l_ref: float, options: Options) -> Laws
     devices = sum(sample.found.value is not None for sample in samples)
     if devices >= FEWEST_FOR_LEFTOVER and not (options["rsh_gate"] or options["r_contact"]):
         # The errors that the devices share are of this very kind, so they are no reason to doubt the term.
-        noise_only = [sample._replace(error=sample.noise) for sample in samples]
+        noise_only = [sample._replace(error=sample.error.noise) for sample in samples]
         leftover = fit_linear_law("rg", noise_only, l_ref, {}, "").parameters["rg_w"]
         if abs(leftover.value or 0.0) > max(CLEAR_LEFTOVER * (leftover.stderr or 0.0), LEAST_LEFTOVER):
             held = {}

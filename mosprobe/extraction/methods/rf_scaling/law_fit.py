@@ -28,11 +28,6 @@ class Sample(NamedTuple):
     found: Parameter
     error: ErrorBudget
 
-    @property
-    def noise(self) -> ErrorBudget:
-        """Its error without the systematic part."""
-        return self.error.parted()[0]
-
 
 @dataclass(frozen=True)
 class Laws:
@@ -141,7 +136,7 @@ def _with_shared_errors(found: Fit, samples: Sequence[Sample], weights: Array) -
     stderr = {}
     for name in found.names:
         gain = found.gain(name) * weights
-        as_independent = np.sum((gain * [sample.noise.stderr for sample in samples]) ** 2)
+        as_independent = np.sum((gain * [sample.error.noise.stderr for sample in samples]) ** 2)
         scatter = np.sqrt(max(found.stderr[name] ** 2 - as_independent, 0.0))
         stderr[name] = float(np.hypot(scatter, weighted_sum([sample.error for sample in samples], gain).stderr))
     return replace(found, stderr=stderr)
@@ -149,5 +144,6 @@ def _with_shared_errors(found: Fit, samples: Sequence[Sample], weights: Array) -
 
 def _arrays(samples: Sequence[Sample]) -> tuple[Size, Array, Array]:
     """Their sizes, values and noise."""
-    y, sigma = np.array([own.found.value for own in samples], float), np.array([own.noise.stderr for own in samples])
+    y = np.array([own.found.value for own in samples], float)
+    sigma = np.array([own.error.noise.stderr for own in samples])
     return Size.stacked([own.size for own in samples]), y, sigma
