@@ -6,6 +6,7 @@ a guess, and a choice between named sets is left to the user.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from pathlib import PureWindowsPath
 
 import numpy as np
@@ -20,12 +21,14 @@ SAME_FREQUENCY = 0.01
 SAME_OPEN = 0.01
 _ADVICE = "If it is the wrong one, link each device to its set with the 'dummies' key."
 
+# Something that a dummy may share with a device; None if it is not recorded.
 Trait = Callable[[Sweep], object]
+_RUN = attrgetter("run")
 
 
 @dataclass(frozen=True)
 class Pick:
-    """A dummy, if there is one, and any doubt about it. `rivals` fit the device as well as it does."""
+    """A dummy, if there is one, and any warning about it. `rivals` fit the device as well as it does."""
 
     sweep: Sweep | None = None
     warnings: tuple[str, ...] = ()
@@ -71,8 +74,8 @@ def metered_open(device: Sweep, support: Sequence[Sweep], f: float | None = None
     else:
         unnamed = [name_of(item) for item in pool if "dummies" not in item.meta]
         advice = "If it is this device's too, give both the same 'dummies' key."
-        doubts = [f"The open, {name}, is of another family or structure and is not subtracted." for name in unnamed]
-        return Open(warnings=tuple(f"{doubt} {advice}" for doubt in doubts[:1]))
+        foreign = "is of another family or structure and is not subtracted"
+        return Open(warnings=(f"The open, {unnamed[0]}, {foreign}. {advice}",) if unnamed else ())
     pool = _linked(device, pool)
     gaps = [_frequency_gaps(item, f).min() for item in pool]
     pick = _nearest(device, [item for item, gap in zip(pool, gaps, strict=True) if gap <= min(gaps) + SAME_FREQUENCY])
@@ -99,7 +102,7 @@ def _linked(device: Sweep, pool: Sequence[Sweep]) -> list[Sweep]:
         return beside
     if unnamed := [item for item in pool if "dummies" not in item.meta]:
         return unnamed
-    likely = _narrowed(list(pool), device, (folder, *_keys("structure", "family")))
+    likely = _narrowed(list(pool), device, (folder, _key("structure"), _key("family")))
     if len({item.meta["dummies"] for item in likely}) > 1:
         raise ExtractionError(f"{device.label} is not linked to its dummies. {stored} Choose with --set dummies=NAME.")
     return likely
@@ -109,20 +112,20 @@ def _nearest(device: Sweep, candidates: list[Sweep], partner: Sweep | None = Non
     """The candidate that shares most with the device; of equals, the latest."""
     if not candidates:
         return Pick()
-    traits = (folder, _table, *_keys("die", "device", "structure", "family", "temperature"), _run)
+    traits = (folder, _table, *map(_key, ("die", "device", "structure", "family", "temperature")), _RUN)
     candidates = _narrowed(candidates, device, traits)
     if partner is not None:
-        candidates = _narrowed(candidates, partner, (folder, *_keys("die"), _run))
+        candidates = _narrowed(candidates, partner, (folder, _key("die"), _RUN))
     *rivals, best = sorted(candidates, key=lambda item: item.id)
     role = best.meta["role"]
     if rivals:
-        doubt = f"{len(candidates)} {role} dummies fit this device; the latest, {name_of(best)}, was used."
-        return Pick(best, (f"{doubt} {_ADVICE}",), tuple(rivals))
+        guess = f"{len(candidates)} {role} dummies fit this device; the latest, {name_of(best)}, was used."
+        return Pick(best, (f"{guess} {_ADVICE}",), tuple(rivals))
     in_another_set = "dummies" in best.meta and not (device.source and best.source == device.source)
     foreign = folder(best) != folder(device) or _of_another_kind(best, device) or in_another_set
     if foreign and "dummies" not in device.meta:
-        doubt = f"Nothing links the {role} dummy, {name_of(best)}, to this device, but it was used."
-        return Pick(best, (f"{doubt} {_ADVICE}",))
+        guess = f"Nothing links the {role} dummy, {name_of(best)}, to this device, but it was used."
+        return Pick(best, (f"{guess} {_ADVICE}",))
     return Pick(best)
 
 
@@ -134,19 +137,12 @@ def _narrowed(candidates: list[Sweep], like: Sweep, traits: Sequence[Trait]) -> 
     return candidates
 
 
-def _keys(*names: str) -> list[Trait]:
-    def trait(name: str) -> Trait:
-        return lambda sweep: sweep.meta.get(name)
-
-    return [trait(name) for name in names]
+def _key(name: str) -> Trait:
+    return lambda sweep: sweep.meta.get(name)
 
 
 def _table(sweep: Sweep) -> str | None:
     return sweep.source or None
-
-
-def _run(sweep: Sweep) -> int | None:
-    return sweep.run
 
 
 def _of_another_kind(dummy: Sweep, device: Sweep) -> bool:

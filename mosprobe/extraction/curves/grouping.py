@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from pathlib import PureWindowsPath
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -70,14 +70,19 @@ def surroundings(sweep: Sweep, keys: Sequence[str] = SURROUNDINGS) -> Hashable:
     return tuple(round(sweep.meta[k]) if k == "temperature" and k in sweep.meta else sweep.meta.get(k) for k in keys)
 
 
+def recorded(sweep: Sweep, keys: Sequence[str] = SURROUNDINGS) -> dict[str, Any]:
+    """Those of the metadata `keys` that the sweep has, as a result's conditions."""
+    return {key: sweep.meta[key] for key in keys if key in sweep.meta}
+
+
 def polarity(sweeps: Sequence[Sweep]) -> str:
     """One device's channel, `n` or `p`.
 
     As recorded; or else from the way the gate turns the current on; or else from the sign of the largest Vds; or else
     from that of the gate voltages.
     """
-    if recorded := sweeps[0].meta.get("polarity"):
-        return str(recorded)
+    if given := sweeps[0].meta.get("polarity"):
+        return str(given)
     vds = max(map(_vds, sweeps), key=abs)
     bias = vds if abs(vds) > ZERO_DRAIN else sum(sweep.level("vg") or 0.0 for sweep in sweeps)
     return "p" if (turn_on(sweeps) or bias) < 0 else "n"

@@ -16,6 +16,8 @@ FALL, STILL_SMALL = 0.9, 0.1
 FLOOR_POINTS, SCATTER_POINTS, FEWEST_FOR_SCATTER = 10, 30, 5
 # Noise that grows with the current shows above this share of the largest current, given this many points there.
 WELL_ON, FEWEST_WELL_ON = 0.2, 8
+# A step below this share of the mean step repeats the reading before it.
+REPEAT = 1e-6
 
 
 def median(values: Array) -> float:
@@ -81,7 +83,7 @@ def path_length(x: Array) -> Array:
     """How far the sweep has travelled at each point, in mean steps. It rises also where `x` turns or repeats."""
     steps = np.abs(np.diff(x))
     steps = steps / (steps.mean() or 1.0)
-    return np.concatenate([[0.0], np.cumsum(np.where(steps > 1e-6, steps, 1.0))])
+    return np.concatenate([[0.0], np.cumsum(np.where(steps > REPEAT, steps, 1.0))])
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,10 @@ SMALLEST_TRANSIENT, SETTLED = 0.03, 0.002
 LEFT_IF_RISING, LEFT_IF_FALLING = 0.3, 0.15
 # After this many half-lives, under 1 % of it is left.
 HALF_LIVES = 7
+# An exponential has lost 29 % after half its half-life. A step in the curve has this share or more left until it comes.
+LEFT_BEFORE_STEP = 0.93
+# It takes so many points to draw the flat stretch's line.
+SHORTEST_STRETCH = 3
 
 # A source holds its compliance current within this share.
 AT_THE_LIMIT = 0.002
@@ -26,10 +30,10 @@ def start_up(y: Array, noise: float = 0.0) -> Array:
     So does a capacitance while the inversion layer forms. `y` is positive, in the order measured and free of spikes;
     `noise` is its relative scatter.
     """
-    index = np.arange(len(y))
+    index, span = np.arange(len(y)), np.ptp(y) if len(y) else 0.0
     for reach in (len(y) // 8, len(y) // 4, len(y) // 16):
         flat, rest = slice(reach, 2 * reach), slice(2 * reach, None)
-        if reach < 3 or np.ptp(y[flat]) > FLAT_STRETCH * np.ptp(y) or np.ptp(y[rest]) < STILL_TO_COME * np.ptp(y):
+        if reach < SHORTEST_STRETCH or np.ptp(y[flat]) > FLAT_STRETCH * span or np.ptp(y[rest]) < STILL_TO_COME * span:
             continue
         off = y[:reach] / np.polyval(np.polyfit(index[flat], y[flat], 1), index[:reach]) - 1
         if abs(off[0]) <= max(SMALLEST_TRANSIENT, 10 * noise):
@@ -37,8 +41,7 @@ def start_up(y: Array, noise: float = 0.0) -> Array:
         left = off / off[0]
         half_life = int(np.argmax(left < 0.5))
         fades = np.abs(left[reach // 2 :]).max() < (LEFT_IF_RISING if off[0] < 0 else LEFT_IF_FALLING)
-        # An exponential has lost 29 % after half its half-life; a step in the curve has lost nothing before it comes.
-        gradual = half_life <= 2 or left[half_life // 2] < 0.93
+        gradual = half_life <= 2 or left[half_life // 2] < LEFT_BEFORE_STEP
         if fades and gradual:
             last = np.flatnonzero(np.abs(off) > max(SETTLED, 3 * noise))[-1]
             return index <= min(last, HALF_LIVES * half_life - 1)

@@ -1,6 +1,6 @@
 """Takes the pads and leads out of one device's S-parameter sweeps, and says how that was done."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,6 +23,7 @@ from mosprobe.models.network import remove_pads, s_to_y
 MODES = {"open-short": ("open", "short"), "open": ("open",), "none": ()}
 # From the least done to the most.
 KINDS = ("raw", "open", "open-short", "already")
+_RAW = "so the result is raw: it includes the pads and leads."
 _IF_DONE = "If the data came de-embedded, say so with --set dummies=none."
 DEEMBED = choice("deembed", tuple(MODES), "the dummies to use, as far as they are stored", "open-short")
 
@@ -31,20 +32,16 @@ DEEMBED = choice("deembed", tuple(MODES), "the dummies to use, as far as they ar
 class Deembedding:
     """`kind` is one of KINDS. A sweep with no usable point has no network and is in `left_out`.
 
-    There is one fixture, unless the sweeps come from several runs or folders. `doubts` are those of the `warnings` that
-    put the numbers in doubt.
+    There is one fixture, unless the sweeps come from several runs or folders. The reason for each of the `concerns`
+    is among the `warnings` too.
     """
 
     networks: Sequence[TwoPort]
     kind: str
     fixtures: Sequence[Fixture]
     warnings: Sequence[str]
+    concerns: Sequence[Concern] = ()
     left_out: Sequence[LeftOut] = ()
-    doubts: Sequence[str] = ()
-
-    @property
-    def concerns(self) -> list[Concern]:
-        return [Concern("doubtful", doubt) for doubt in self.doubts]
 
     @property
     def dummies(self) -> list[Sweep]:
@@ -73,8 +70,8 @@ def deembed(
         min((part.kind for part in parts), key=KINDS.index),
         [fixture for part in parts for fixture in part.fixtures],
         [*dict.fromkeys(warning for part in parts for warning in part.warnings), *reversal],
+        list(dict.fromkeys(concern for part in parts for concern in part.concerns)),
         left_out(network.curve for network in every),
-        list(dict.fromkeys(doubt for part in parts for doubt in part.doubts)),
     )
 
 
@@ -86,27 +83,27 @@ def _deembed_setup(sweeps: Sequence[Sweep], support: Sequence[Sweep], mode: str)
         reasons = "; ".join(dict.fromkeys(item.reason for item in left_out(measured.values())))
         raise ExtractionError(f"The S-parameters of {sweeps[0].label} have no usable point: {reasons}.")
     if sweeps[0].meta.get("dummies") == NO_DUMMIES:
-        return Deembedding(list(_strip(measured, None)), "already", [], [])
-    dummies, warnings = pick_dummies(sweeps[0], support, MODES[mode]) if MODES[mode] else ({}, [])
+        return Deembedding(_admittances(measured), "already", [], [])
+    if mode == "none":
+        return Deembedding(_admittances(measured), "raw", [], [f"De-embedding is switched off, {_RAW}"])
+    dummies, warnings = pick_dummies(sweeps[0], support, MODES[mode])
     if "open" not in dummies:
         lone = " (a short alone is of no use)" if dummies else ""
-        raw = "so the result is raw: it includes the pads and leads."
-        doubts = [] if mode == "none" else [f"No open dummy was found{lone}, {raw} Import one. {_IF_DONE}"]
-        warnings += doubts or [f"De-embedding is switched off, {raw}"]
-        return Deembedding(list(_strip(measured, None)), "raw", [], warnings, doubts=doubts)
+        reason = f"No open dummy was found{lone}, {_RAW} Import one. {_IF_DONE}"
+        return Deembedding(_admittances(measured), "raw", [], [*warnings, reason], [Concern("doubtful", reason)])
     fixture, kind = Fixture(dummies), KINDS[len(dummies)]
-    networks = list(_strip(measured, fixture))
+    networks = _admittances(measured, fixture)
     if not any(len(network.f) for network in networks):
         raise ExtractionError(
             f"The dummies ({fixture}) do not cover the device's band, {describe_band(band)}. "
             "Measure them over the same band."
         )
     if sign := taken_off_twice(networks, fixture):
-        doubt = (
+        reason = (
             f"Taking the dummies off would leave {sign}, so the data seem to be de-embedded already and were used as "
             f"they are. {_IF_DONE} If not, the dummies are another structure's."
         )
-        return Deembedding(list(_strip(measured, None)), "already", [], [doubt, *warnings], doubts=[doubt])
+        return Deembedding(_admittances(measured), "already", [], [reason, *warnings], [Concern("doubtful", reason)])
     if kind != mode:
         warnings.append(
             "No short dummy was found, so only the open is removed: the leads' R and L remain in the result."
@@ -114,8 +111,9 @@ def _deembed_setup(sweeps: Sequence[Sweep], support: Sequence[Sweep], mode: str)
     return Deembedding(networks, kind, [fixture], [*warnings, *fixture.gaps(band)])
 
 
-def _strip(measured: dict[Sweep, Curve], fixture: Fixture | None) -> Iterator[TwoPort]:
-    """Y of each sweep. Those on one frequency grid are done at once."""
+def _admittances(measured: dict[Sweep, Curve], fixture: Fixture | None = None) -> list[TwoPort]:
+    """Y of each sweep, less the fixture if there is one. Those on one frequency grid are done at once."""
+    networks = []
     for batch in grouped(measured, lambda sweep: (measured[sweep].x.tobytes(), reference(sweep))):
         f, z0, s = measured[batch[0]].x, reference(batch[0]), np.stack([measured[sweep].y for sweep in batch])
         raw = s_to_y(s, z0)
@@ -123,7 +121,8 @@ def _strip(measured: dict[Sweep, Curve], fixture: Fixture | None) -> Iterator[Tw
         for sweep, inner, outer in zip(batch, y, raw, strict=True):
             curve = replace(measured[sweep], y=inner)
             curve = curve.without(~fixture.covers(f), "not covered by the dummies") if fixture else curve
-            yield TwoPort(sweep, curve.without(~np.isfinite(inner).all(axis=(1, 2)), NOT_A_NUMBER), outer)
+            networks.append(TwoPort(sweep, curve.without(~np.isfinite(inner).all(axis=(1, 2)), NOT_A_NUMBER), outer))
+    return networks
 
 
 def _gate_first(networks: list[TwoPort]) -> tuple[list[TwoPort], list[str]]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,19 +9,15 @@ from mosprobe.core.describe import describe
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array
+from mosprobe.extraction.curves.grouping import grouped
 from mosprobe.extraction.display import thinned
 
 FREQUENCY = Axis("Frequency", "GHz")
 MOST_POINTS, MOST_LINES = 30, 5
 
 
-class BiasPoint(NamedTuple):
-    x: float
-    position: int
-
-
-def bias_axis(biases: Sequence[Mapping[str, float]]) -> tuple[str, dict[str, list[BiasPoint]]] | None:
-    """The voltage with the most values, and the biases along it, grouped and labelled by the voltages held.
+def bias_axis(biases: Sequence[Mapping[str, float]]) -> tuple[str, dict[str, list[int]]] | None:
+    """The voltage with the most values, and the indices of the biases along it, labelled by the voltages held.
 
     A voltage that merely follows the first, as a collector does at a fixed Vcb, does not part them.
     """
@@ -33,11 +28,9 @@ def bias_axis(biases: Sequence[Mapping[str, float]]) -> tuple[str, dict[str, lis
         return None
     swept = max(varied, key=lambda name: len(set(values[name])))
     held = [name for name in varied if name != swept and len(set(values[name])) < len(biases)]
-    lines: dict[str, list[BiasPoint]] = {}
-    for position in np.argsort(values[swept], kind="stable"):
-        label = describe({name: values[name][position] for name in held})
-        lines.setdefault(label, []).append(BiasPoint(biases[position][swept], int(position)))
-    return swept, lines
+    labels = [describe({name: values[name][k] for name in held}) for k in range(len(biases))]
+    lines = grouped(np.argsort(values[swept], kind="stable").tolist(), labels.__getitem__)
+    return swept, {labels[line[0]]: line for line in lines}
 
 
 def frequency_figures(

@@ -6,7 +6,7 @@ from typing import Any
 
 from mosprobe.core.sweep import Sweep
 from mosprobe.core.units import format_quantity
-from mosprobe.extraction.curves.grouping import bias_of
+from mosprobe.extraction.curves.grouping import bias_of, recorded
 
 
 def device_name(sweep: Sweep) -> str:
@@ -28,10 +28,7 @@ def set_of(sweep: Sweep, support: Sequence[Sweep]) -> dict[str, Any]:
 
 def conditions_of(sweeps: Sequence[Sweep], support: Sequence[Sweep]) -> list[dict[str, Any]]:
     """What tells each sweep's result from the others'. A repeated measurement is told apart by its id."""
-    tags = [
-        {key: sweep.meta[key] for key in ("family", "temperature", "light") if key in sweep.meta} for sweep in sweeps
-    ]
-    described = [own | set_of(sweep, support) | bias_of(sweep) for sweep, own in zip(sweeps, tags, strict=True)]
+    described = [recorded(sweep) | set_of(sweep, support) | bias_of(sweep) for sweep in sweeps]
     return [
         own | {"sweep": sweep.id} if described.count(own) > 1 else own
         for sweep, own in zip(sweeps, described, strict=True)

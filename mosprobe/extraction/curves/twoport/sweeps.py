@@ -48,9 +48,6 @@ class TwoPort:
     def raw_y(self) -> Array:
         return self.with_pads[self.curve.used]
 
-    def within(self, band: tuple[float, float]) -> "TwoPort":
-        return self.take(in_band(self.curve.x, band))
-
     def take(self, index: Array) -> "TwoPort":
         """These of all its points."""
         return TwoPort(self.sweep, self.curve.take(index), self.with_pads[index])

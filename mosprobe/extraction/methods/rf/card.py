@@ -53,6 +53,7 @@ def circuit_lines(values: Mapping[str, str], delayed: bool) -> list[str]:
 
 
 def write_spice(result: Result, name: str) -> str:
+    """The linear subcircuit `name`, with the terminals d, g and s."""
     record = RfRecord.of(result)
     floors = {element: LEAST_RESISTANCE if unit == "ohm" else 0.0 for element, unit in ELEMENTS.items()}
     values = {element: number(max(record.elements[element], floor)) for element, floor in floors.items()}

@@ -20,7 +20,9 @@ CLEAR_OF_ZERO = 2.0
 LOW_BAND = (1e9, 10e9)
 # Hz. Below this the leakage of a channel that is off swamps the substrate's loss.
 SUBSTRATE_LOSS_FROM = 2e9
-# That leakage is subtracted if it is this many standard errors above zero.
+# A band that ends lower keeps all above this share of its top.
+SUBSTRATE_LOSS_SHARE = 0.25
+# The leakage is subtracted if it is this many standard errors above zero.
 CLEAR_LEAKAGE = 3.0
 # The share of the output capacitance that typically runs straight from drain to source, and not through the substrate.
 TYPICAL_CDS = 0.12
@@ -130,7 +132,7 @@ def channel_off(f: Array, y: Array, series: Mapping[str, float]) -> tuple[dict[s
     leakage = zero_frequency(f[low], loss[low], np.ones(len(f[low])))
     if leakage.value > CLEAR_LEAKAGE * leakage.error.stderr:
         loss = loss - leakage.value
-    high = f >= min(SUBSTRATE_LOSS_FROM, f[-1] / 4)
+    high = f >= min(SUBSTRATE_LOSS_FROM, SUBSTRATE_LOSS_SHARE * f[-1])
     # The smooth ω·cj in place of Im Yo keeps noise out of the divisor.
     substrate = zero_frequency(f[high], (loss / (omega * junction.value) ** 2)[high], f[high] ** 2)
     # The body's current does not pass through Rs, which was taken off all the same.
@@ -142,10 +144,18 @@ def channel_off(f: Array, y: Array, series: Mapping[str, float]) -> tuple[dict[s
         ("cov", "F", overlap, "", 0.0),
     ):
         errors[name] = limit.error + ErrorBudget({"cds": share * limit.value})
-        found[name] = Parameter.fitted(limit.value, errors[name].stderr, unit).biased(bias)
-        if not limit.value > CLEAR_OF_ZERO * limit.error.stderr:
-            found[name] = Parameter.undetermined(unit, "It is lost in the noise. Measure a wider device.")
+        read = Parameter.fitted(limit.value, errors[name].stderr, unit).biased(bias)
+        found[name] = if_above_zero(read, limit.error.stderr, "It is lost in the noise. Measure a wider device.")
     return found, errors
+
+
+def if_above_zero(found: Parameter, noise: float, needs: str) -> Parameter:
+    """The value if it stands clear of this noise. Otherwise it is undetermined, and fills any {} in `needs`."""
+    return (
+        found
+        if (found.value or 0.0) > CLEAR_OF_ZERO * noise
+        else Parameter.undetermined(found.unit, needs.format(found))
+    )
 
 
 def misread(found: Parameter, share: float, bias: str) -> Parameter:

@@ -1,6 +1,6 @@
 """The inner elements at one bias in saturation: read from Y, then refined together against the S-parameters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,8 +14,8 @@ from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.rf.circuit_fit import CircuitFit, fit_circuit, holding
 from mosprobe.extraction.methods.rf.cold_circuits import BODY_EFFECT
 from mosprobe.extraction.methods.rf.direct import (
-    CLEAR_OF_ZERO,
     MAIN,
+    if_above_zero,
     inner,
     main_elements,
     misread,
@@ -65,39 +65,44 @@ def fit_hot(
 
     A transistor that `has_body` is known not to be the paper's circuit.
     """
-    constrained, options = constraints_on(options, INNER), steering(options, INNER)
+    given, options = constraints_on(options, INNER), steering(options, INNER)
     read = read_elements(network.f, inner(network.y, series))
     table = _first_guess(network, read, series)
     if len(series) < len(SERIES):
         fit = _fit_positive(network, holding(table, {name: read[name].value or 0.0 for name in MAIN}), options)
-        read |= {name: fit.found.parameter(name) for name in constrained}
+        read |= {name: fit.found.parameter(name) for name in given}
         return HotFit(network, fit, {name: _unresolved(name, read[name], network) for name in INNER})
 
-    known = dict(series_errors)
-    exact = None if has_body else _exact_fit(network, table, options)
-    if exact:
-        fit = exact
-    else:
-        # A fit would bend the main four to make up for what the circuit lacks, so they are taken at ω = 0 instead.
-        limits, limit_errors = main_elements(network.f, network.y, series, series_errors)
-        fit = _fit_positive(network, holding(table, limits), options)
-        known |= {name: limit_errors[name] for name in MAIN if name not in constrained}
-    errors = known | fit.errors(INNER, known)
+    if not has_body and (exact := _exact_fit(network, table, options)):
+        errors = {**series_errors, **exact.errors(INNER, series_errors)}
+        return HotFit(network, exact, _reported(exact, errors, given, {}), errors, one_fit=True)
+
+    # A fit would bend the main four to make up for what the circuit lacks, so they are taken at ω = 0 instead.
+    limits, limit_errors = main_elements(network.f, network.y, series, series_errors)
+    fit = _fit_positive(network, holding(table, limits), options)
+    errors = {**series_errors, **{name: limit_errors[name] for name in MAIN if name not in given}}
+    errors |= fit.errors(INNER, errors)
+    found = _reported(fit, errors, given, {name: EFFECTIVE for name in INNER if name not in MAIN})
+    # The voltage across Rs also drives the body, whose gmb no common-source measurement shows.
+    share = BODY_EFFECT * fit.values["gm"] * series["rs"]
+    for name in errors.keys() & {"gm", "gds"}:
+        errors[name] += ErrorBudget({"body effect": share * fit.values[name]})
+        if found[name].stderr:
+            found[name] = replace(found[name], stderr=errors[name].stderr, bias="low by gmb·rs, typically 2 %")
+    return HotFit(network, fit, found, errors)
+
+
+def _reported(
+    fit: CircuitFit, errors: Mapping[str, ErrorBudget], given: Iterable[str], biases: Mapping[str, str]
+) -> dict[str, Parameter]:
+    """The inner elements, each with its whole error. The user has `given` a value or bounds for some."""
     found = {name: _judged(name, fit.values[name], errors.get(name)) for name in INNER}
-    held = [name for name in constrained if name not in errors or name in fit.found.at_bound]
-    found |= {name: fit.found.parameter(name) for name in held}
+    found |= {name: fit.found.parameter(name) for name in given if name not in errors or name in fit.found.at_bound}
     found |= _unsplit_output(found, fit)
-    biases = {}
-    if not exact:
-        biases = {name: EFFECTIVE for name in INNER if name not in MAIN}
-        # The voltage across Rs also drives the body, whose gmb no common-source measurement shows.
-        share = BODY_EFFECT * fit.values["gm"] * series["rs"]
-        for name in errors.keys() & {"gm", "gds"}:
-            errors[name] += ErrorBudget({"body effect": share * fit.values[name]})
-            biases[name] = "low by gmb·rs, typically 2 %"
-    for name in (name for name in INNER if name in errors and found[name].stderr):
-        found[name] = replace(found[name], stderr=errors[name].stderr, bias=biases.get(name, ""))
-    return HotFit(network, fit, found, errors, one_fit=bool(exact))
+    return {
+        name: replace(own, stderr=errors[name].stderr, bias=biases.get(name, "")) if own.stderr else own
+        for name, own in found.items()
+    }
 
 
 def body_corrected(hot: HotFit, options: Options) -> HotFit:
@@ -152,12 +157,9 @@ def _judged(name: str, value: float, error: ErrorBudget | None) -> Parameter:
         needs = "It came out negative, so the circuit holds it at zero: the device does not show it in this band."
         return Parameter.undetermined(INNER[name], needs)
     noise = error.stderr if error.stderr > UNSEEN_SHARE * abs(value) else error.noise.stderr
-    found = Parameter.fitted(value, noise, INNER[name])
-    if value > CLEAR_OF_ZERO * noise:
-        return found
     remedy = "Measure a wider device" if name in MAIN else "Measure to a higher frequency"
-    needs = f"The fit gives {found}, not clearly above zero. {remedy}, or average more."
-    return Parameter.undetermined(found.unit, needs)
+    needs = f"The fit gives {{}}, not clearly above zero. {remedy}, or average more."
+    return if_above_zero(Parameter.fitted(value, noise, INNER[name]), noise, needs)
 
 
 def _unsplit_output(found: Mapping[str, Parameter], fit: CircuitFit) -> dict[str, Parameter]:
@@ -176,9 +178,8 @@ def _unresolved(name: str, read: Parameter, network: TwoPort) -> Parameter:
         return read
     if name not in MAIN:
         return Parameter.undetermined(read.unit, "It cannot be told from rg, rs and rd; find those first.")
-    if not (read.value or 0.0) > CLEAR_OF_ZERO * (read.stderr or 0.0):
-        return Parameter.undetermined(read.unit, f"Y gives {read}, not clearly above zero.")
-    read = misread(read, APPARENT_ERROR, APPARENT)
+    note = "apparent"
     if name == "gds" and not shows_dc_conductance(network.f):
-        return replace(read, note="apparent, and not the DC value: the band does not reach below 1 GHz")
-    return replace(read, note="apparent")
+        note += ", and not the DC value: the band does not reach below 1 GHz"
+    read = if_above_zero(read, read.stderr or 0.0, "Y gives {}, not clearly above zero.")
+    return read if read.value is None else replace(misread(read, APPARENT_ERROR, APPARENT), note=note)

@@ -15,7 +15,7 @@ from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.rf.circuit_fit import CircuitFit
 from mosprobe.extraction.methods.rf.cold import FEWEST_BIASES, ColdData, bias_count, prepare
 from mosprobe.extraction.methods.rf.cold_fit import TYPICAL_THETA, fit_cold, has_body, refit_cold
-from mosprobe.extraction.methods.rf.direct import CLEAR_OF_ZERO
+from mosprobe.extraction.methods.rf.direct import if_above_zero
 from mosprobe.extraction.methods.rf.options import LEADS, fixed_values, steering
 from mosprobe.extraction.methods.rf.transistors import Fet
 from mosprobe.extraction.methods.rf.two_lengths import Degradation
@@ -93,25 +93,20 @@ def _from_cold_fit(fet: Fet, degradation: Degradation, options: Options) -> Resi
         fit = refit_cold(data, fit, own, freed="theta")
     _check_fit(fit, fet)
     errors = _errors(fit, data, degradation.error)
-    parameters = {
-        name: _judged(fit.values[name], errors[name].stderr)
-        if name in errors and name not in fit.found.at_bound
-        else fit.parameter(name, errors)
-        for name in SERIES
-    }
-    doubts = list(_doubts(data, parameters))
+    parameters = {name: _reported(name, fit, errors) for name in SERIES}
+    reasons = list(_reasons_for_concern(data, parameters))
     if not settled:
         assumed = "theta" not in fit.found.names
         source = f"taken as a typical {TYPICAL_THETA} /V" if assumed else "fitted to one length"
         effect = "so rg, rs and rd may be a third off"
-        doubts.append(f"Mobility degradation is {source}, {effect}. theta: {degradation.theta.note}")
+        reasons.append(f"Mobility degradation is {source}, {effect}. theta: {degradation.theta.note}")
         if assumed:
             errors = _errors(fit, data, UNKNOWN_THETA)
             for name in (name for name in errors if parameters[name].value):
                 parameters[name] = replace(parameters[name], stderr=errors[name].stderr).biased(_WITHOUT_THETA)
     values = {name: max(fit.values[name], 0.0) for name in SERIES}
     weak = [LeftOut(own.sweep.id, "cold, but too near threshold") for own in fet.cold if own not in data.networks]
-    return Resistances(parameters, values, errors, data, fit, weak, [Concern("doubtful", text) for text in doubts])
+    return Resistances(parameters, values, errors, data, fit, weak, [Concern("doubtful", text) for text in reasons])
 
 
 def _has_leads(fet: Fet) -> bool:
@@ -140,13 +135,14 @@ def _errors(fit: CircuitFit, data: ColdData, theta_error: ErrorBudget) -> dict[s
     return errors
 
 
-def _judged(value: float, stderr: float) -> Parameter:
-    found = Parameter.fitted(value, stderr, "ohm")
-    needs = f"The cold fit gives {found}, not clearly above zero. Measure more cold biases, or a second length."
-    return found if value > CLEAR_OF_ZERO * stderr else Parameter.undetermined("ohm", needs)
+def _reported(name: str, fit: CircuitFit, errors: Mapping[str, ErrorBudget]) -> Parameter:
+    if name not in errors or name in fit.found.at_bound:
+        return fit.parameter(name, errors)
+    needs = "The cold fit gives {}, not clearly above zero. Measure more cold biases, or a second length."
+    return if_above_zero(Parameter.fitted(fit.values[name], errors[name].stderr, "ohm"), errors[name].stderr, needs)
 
 
-def _doubts(data: ColdData, parameters: Mapping[str, Parameter]) -> Iterator[str]:
+def _reasons_for_concern(data: ColdData, parameters: Mapping[str, Parameter]) -> Iterator[str]:
     if bias_count(data.networks) == FEWEST_BIASES:
         yield "Three cold biases leave nothing to check the channel's law with; measure four or more."
     if vague := [name for name, own in parameters.items() if (own.stderr or 0.0) > VAGUE * (own.value or 0.0) > 0]:

@@ -108,15 +108,15 @@ def _hot_steps(hot: HotFit, apparent: Mapping[str, Parameter], removed: bool) ->
 
 def _over_bias_step(fits: Sequence[HotFit], apparent: Sequence[Mapping[str, Parameter]]) -> list[Step]:
     """The elements against the bias that varies most, where at least two biases lie on one line."""
-    axis = bias_axis([bias_of(hot.network.sweep) for hot in fits])
-    if axis is None:
+    biases = [bias_of(hot.network.sweep) for hot in fits]
+    if (axis := bias_axis(biases)) is None:
         return []
     swept, lines = axis
     held, line = max(lines.items(), key=lambda item: len(item[1]))
-    x = np.array([point.x for point in line])
+    x = np.array([biases[k][swept] for k in line])
 
     def series_of(name: str) -> list[Series]:
-        found = [(fits[k].parameters[name], apparent[k][name]) for _, k in line]
+        found = [(fits[k].parameters[name], apparent[k][name]) for k in line]
         values, stderr, before = np.array([(own.value, own.stderr, bare.value) for own, bare in found], float).T
         drawn = [Series(name, x, values, "joined", stderr), Series(name, x, before, "dashed")]
         return drawn if np.isfinite(values).any() else []

@@ -20,7 +20,7 @@ from mosprobe.extraction.curves.grouping import (
 )
 from mosprobe.extraction.curves.twoport.deembedding import Deembedding, deembed
 from mosprobe.extraction.curves.twoport.naming import device_name
-from mosprobe.extraction.curves.twoport.sweeps import TwoPort, gain_direction, ports, reference, scattering
+from mosprobe.extraction.curves.twoport.sweeps import TwoPort, gain_direction, in_band, ports, reference, scattering
 from mosprobe.extraction.method import DUMMIES
 from mosprobe.models.network import s_to_y
 
@@ -123,7 +123,7 @@ def relatives(picked: Sequence[Sweep], support: Sequence[Sweep], keys: Sequence[
 def load_fet(sweeps: Sequence[Sweep], support: Sequence[Sweep], mode: str, band: tuple[float, float] | None) -> Fet:
     """De-embeds one device's sweeps, keeps the `band`, and sorts them by their role or else by what they show."""
     deembedding = deembed(sweeps, support, mode)
-    networks = [network.within(band) if band else network for network in deembedding.networks]
+    networks = [own.take(in_band(own.curve.x, band)) if band else own for own in deembedding.networks]
     reasons = {network: reason for network in networks if (reason := _unusable(network))}
     usable = [network for network in networks if network not in reasons]
     hot = [network for network in usable if is_hot(network.sweep)]

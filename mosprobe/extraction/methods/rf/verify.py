@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from mosprobe.core.result import Result
-from mosprobe.core.sweep import Sweep
+from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.cards import model_name
 from mosprobe.extraction.check import Check
 from mosprobe.extraction.curves.twoport.deembedding import deembed
@@ -23,11 +23,15 @@ def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) ->
     record = RfRecord.of(result)
     [network] = deembed([sweep for sweep in sweeps if sweep.id == record.sweep], support, record.deembed).networks
     points = shown_points(in_band(network.f, record.band), 25)
-    f, measured = network.f[points], y_to_s(network.y[points])
+    f, measured = network.f[points], network.y[points]
     device = Instance(model_name(result), pins=("d", "g", "0"), letter="X")
-    simulated = y_to_s(admittances(SYNTAXES["spice"].text(result), [(device, {})], f)[0])
-    ours = y_to_s(circuit_y(record.elements, f))
+    simulated = admittances(SYNTAXES["spice"].text(result), [(device, {})], f)[0]
     return [
-        Check("S against our model", "ngspice", rms(simulated - ours) / rms(ours), SAME_CIRCUIT),
-        Check("S against the measurement", "ngspice", rms(simulated - measured) / rms(measured), S_FIT.poor),
+        Check("S against our model", "ngspice", s_error(simulated, circuit_y(record.elements, f)), SAME_CIRCUIT),
+        Check("S against the measurement", "ngspice", s_error(simulated, measured), S_FIT.poor),
     ]
+
+
+def s_error(simulated: Array, expected: Array) -> float:
+    """The relative rms error in S, given both as Y."""
+    return rms(y_to_s(simulated) - y_to_s(expected)) / rms(y_to_s(expected))

@@ -32,6 +32,7 @@ class ScalingRecord(Record):
 
 
 def write_spice(result: Result, name: str) -> str:
+    """The subcircuit `name` with any copy of its core, and then the linear one."""
     record = ScalingRecord.of(result)
     core, first = record.core, Size(*record.sizes[0])
     core_name = f"{name}_core" if core.bins else core.name

@@ -1,19 +1,19 @@
 """A subcircuit in ngspice beside the measured transistors, in every quantity that a designer relies on."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.twoport.fixture import resample
-from mosprobe.extraction.curves.twoport.gains import oscillation_frequency, usual_spot
+from mosprobe.extraction.curves.twoport.gains import oscillation_frequency
 from mosprobe.extraction.curves.twoport.sweeps import TwoPort
 from mosprobe.extraction.fitting import rms
 from mosprobe.extraction.methods import rf
 from mosprobe.extraction.methods.rf_scaling.laws import Size
-from mosprobe.extraction.methods.rf_scaling.members import measured_ft
-from mosprobe.extraction.methods.rf_scaling.wrapper import Point, Simulation
+from mosprobe.extraction.methods.rf_scaling.members import measured_ft, spot_frequencies
+from mosprobe.extraction.methods.rf_scaling.wrapper import BiasPoint, Simulation
 from mosprobe.extraction.verdict import FitLimits
 from mosprobe.models.network import S_NAMES, current_gain, to_columns, unilateral_gain, y_to_s
 
@@ -42,13 +42,13 @@ Quantities = Mapping[str, Array]
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class SubcircuitComparison:
     """The quantities of `LIMITS` with a row for each point; NaN where the measurement does not show one.
 
     gm, gds, Cgs and Cgd are those at the terminals, as ω → 0.
     """
 
-    points: Sequence[Point]
+    points: Sequence[BiasPoint]
     measured: Quantities
     simulated: Quantities
 
@@ -65,42 +65,49 @@ class Comparison:
         return errors
 
 
-def active_points(fets: Sequence[rf.Fet]) -> list[Point]:
+def active_points(fets: Sequence[rf.Fet]) -> list[BiasPoint]:
     """The hot sweeps with a recorded bias at which the channel is well on."""
     points = []
     for fet in fets:
-        speeds = dict(zip(fet.hot, np.nan_to_num(measured_ft(fet.hot)[1]), strict=True))
+        speeds = dict(zip(fet.hot, np.nan_to_num(measured_ft(fet.hot)), strict=True))
         active = [network for network, ft in speeds.items() if ft > LEAST_SHARE_OF_FT * max(speeds.values())]
         points += [(Size.of(fet), network) for network in active if "vg" in network.sweep and "vd" in network.sweep]
     return points
 
 
-def high_frequencies(points: Sequence[Point]) -> Array:
+def high_frequencies(points: Sequence[BiasPoint]) -> Array:
     """A row of frequencies for each point."""
     return np.array([np.maximum(SHARES_OF_BAND * network.f[-1], network.f[0]) for _, network in points])
 
 
-def measured_y(points: Sequence[Point], f: Array) -> Array:
+def measured_y(points: Sequence[BiasPoint], f: Array) -> Array:
     return np.array([resample(network.y, network.f, row) for (_, network), row in zip(points, f, strict=True)])
 
 
-def _measured(points: Sequence[Point]) -> Quantities:
+def measured_elements(
+    points: Sequence[BiasPoint], resistances: Callable[[Size], Mapping[str, float]]
+) -> dict[str, Array]:
+    """gm, gds, Cgs, Cgd and the output capacitance at each point as ω → 0, behind the resistances of its size."""
+    rows = [rf.main_elements(own.f, own.y, resistances(size), {})[0] for size, own in points]
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+def _measured(points: Sequence[BiasPoint]) -> Quantities:
     f, networks = high_frequencies(points), [network for _, network in points]
-    ft = measured_ft(networks)[1]
+    ft = measured_ft(networks)
     fmax = np.array([_fmax(*own) for own in zip(networks, f[:, 1], ft, strict=True)])
-    limits = [rf.main_elements(network.f, network.y, {}, {})[0] for network in networks]
-    low = {name: np.array([own[name] for own in limits]) for name in ("gm", "gds", "cgs", "cgd")}
+    low = {name: own for name, own in measured_elements(points, lambda size: {}).items() if name in LIMITS}
     return {"ft": ft, "fmax": fmax, **to_columns(y_to_s(measured_y(points, f))), **low}
 
 
 @np.errstate(invalid="ignore")
-def compare(simulation: Simulation, points: Sequence[Point]) -> Comparison:
+def compare(simulation: Simulation, points: Sequence[BiasPoint]) -> SubcircuitComparison:
     """In one run of ngspice."""
-    f, spots = high_frequencies(points), np.array([usual_spot(network.f) for _, network in points])
+    f, spots = high_frequencies(points), spot_frequencies([network for _, network in points])
     y = simulation.y_as_measured(points, np.column_stack([f, spots, np.broadcast_to(QUASI_STATIC, len(f))]))
     gains = {"ft": spots * current_gain(y[:, -2]), "fmax": f[:, 1] * np.sqrt(unilateral_gain(y[:, 1]))}
     simulated = gains | to_columns(y_to_s(y[:, :-2])) | rf.low_frequency_curves(QUASI_STATIC, y[:, -1], {})
-    return Comparison(points, _measured(points), simulated)
+    return SubcircuitComparison(points, _measured(points), simulated)
 
 
 def _fmax(network: TwoPort, spot: float, ft: float) -> float:

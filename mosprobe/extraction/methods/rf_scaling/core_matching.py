@@ -4,7 +4,7 @@ A core model already holds overlap and junction capacitance and perhaps series r
 totals would count those twice. So the core is simulated at the measured biases, and only the difference is added.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from statistics import median
@@ -27,7 +27,7 @@ from mosprobe.extraction.methods.rf_scaling.law_fit import Laws
 from mosprobe.extraction.methods.rf_scaling.laws import UNITS, Coefficients, Size
 from mosprobe.extraction.methods.rf_scaling.members import temperature_of
 from mosprobe.extraction.methods.rf_scaling.subcircuit_figures import subcircuit_figures
-from mosprobe.extraction.methods.rf_scaling.wrapper import ADDED, Point, Subcircuit, first_settings
+from mosprobe.extraction.methods.rf_scaling.wrapper import ADDED, Subcircuit, first_settings
 
 MATCHING_STAGES = (
     Stage("junctions", ("ldiff", "cjx_w")),
@@ -73,14 +73,13 @@ def match_core(family: FamilyFit, options: Options) -> Match:
         settings |= {"junctions": 1.0, "cjx_w": 0.0}
     subcircuit, added = Subcircuit(core, settings, temperature_of(fets[0])), Laws()
     off = [(Size.of(fet), fet.off) for fet in fets if fet.off]
-    losses = partial(fit_losses, held_errors=_series_errors(family, settings))
-    work: list[tuple[Callable[..., Laws], list[Point]]] = [
-        (fit_junctions, off or hot),
-        (fit_fringes, hot),
-        (losses, hot),
-    ]
-    for stage, (run, points) in zip(MATCHING_STAGES, work, strict=True):
-        added |= _held(stage, settings, options) if skips(options, stage.key) else run(subcircuit, points, options)
+    fits = (
+        partial(fit_junctions, points=off or hot),
+        partial(fit_fringes, hot=hot),
+        partial(fit_losses, hot=hot, held_errors=_series_errors(family, settings)),
+    )
+    for stage, run in zip(MATCHING_STAGES, fits, strict=True):
+        added |= _held(stage, settings, options) if skips(options, stage.key) else run(subcircuit, options=options)
         subcircuit = subcircuit.changed(added.values)
 
     comparison = compare(subcircuit.simulation, hot)

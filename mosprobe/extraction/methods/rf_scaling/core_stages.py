@@ -14,10 +14,15 @@ from mosprobe.extraction.display import sampled
 from mosprobe.extraction.fitting import Noise, Objective, Unknown, fit, linear_fit, parameter_sets
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods import rf
-from mosprobe.extraction.methods.rf_scaling.comparison import QUASI_STATIC, high_frequencies, measured_y
+from mosprobe.extraction.methods.rf_scaling.comparison import (
+    QUASI_STATIC,
+    high_frequencies,
+    measured_elements,
+    measured_y,
+)
 from mosprobe.extraction.methods.rf_scaling.law_fit import SAME_TERM, Laws, reported, solve_constrained
 from mosprobe.extraction.methods.rf_scaling.laws import Coefficients, Size
-from mosprobe.extraction.methods.rf_scaling.wrapper import ADDED, Point, Subcircuit
+from mosprobe.extraction.methods.rf_scaling.wrapper import ADDED, BiasPoint, Subcircuit
 from mosprobe.models.network import current_gain, unilateral_gain
 
 # m. The two diffusion lengths tried, neither zero since side walls count only beyond the width; and the longest.
@@ -36,9 +41,12 @@ _HIDDEN_LOSS = (
 )
 
 
-def fit_junctions(subcircuit: Subcircuit, points: Sequence[Point], options: Options) -> Laws:
+def fit_junctions(subcircuit: Subcircuit, points: Sequence[BiasPoint], options: Options) -> Laws:
     """The diffusion length at which the core's own junctions match, so that they keep their bias dependence."""
-    measured, widths = _measured(subcircuit, points)["cout"], np.array([size.width for size, _ in points])
+    measured, widths = (
+        measured_elements(points, subcircuit.resistances)["cout"],
+        np.array([size.width for size, _ in points]),
+    )
 
     def lacking(ldiff: float) -> float:
         trial = subcircuit.changed({"cjx_w": 0.0, "ldiff": ldiff})
@@ -57,9 +65,9 @@ def fit_junctions(subcircuit: Subcircuit, points: Sequence[Point], options: Opti
     return solve_constrained(solve, {name: ADDED[name] for name in ("ldiff", "cjx_w")}, options)
 
 
-def fit_fringes(subcircuit: Subcircuit, hot: Sequence[Point], options: Options) -> Laws:
+def fit_fringes(subcircuit: Subcircuit, hot: Sequence[BiasPoint], options: Options) -> Laws:
     """The capacitances that the core lacks at ω = 0. What grows with the length is its own error, not a fringe."""
-    measured, simulated = _measured(subcircuit, hot), low_frequency_elements(subcircuit, hot)
+    measured, simulated = measured_elements(hot, subcircuit.resistances), low_frequency_elements(subcircuit, hot)
     sizes = Size.stacked([size for size, _ in hot])
     area, laws = sizes.width * (sizes.l - subcircuit.settings["l_ref"]), Laws()
     for element, terms in (
@@ -81,7 +89,7 @@ def _fit_terms(terms: Mapping[str, Array], y: Array, weights: Array, held: Mappi
     return Laws({name: reported(found, name, ADDED[name]) for name in kept}, kept)
 
 
-def fit_losses(subcircuit: Subcircuit, hot: Sequence[Point], options: Options, held_errors: Coefficients) -> Laws:
+def fit_losses(subcircuit: Subcircuit, hot: Sequence[BiasPoint], options: Options, held_errors: Coefficients) -> Laws:
     """Ri, Rgd and Rsub, from U and the phases of Y, which an error in the core's gm or charge hardly moves.
 
     `held_errors` are the standard errors of other settings that have losses.
@@ -105,23 +113,17 @@ def fit_losses(subcircuit: Subcircuit, hot: Sequence[Point], options: Options, h
     held = {name: subcircuit.settings[name] for name in held_errors}
     found = fit(objective, table, held, options=options, step=1e-2, tolerance=1e-2, max_evaluations=8)
     found = found.with_held_errors(held_errors, reach=dict.fromkeys(held, 1.0))
+    parameters = found.parameters()
+    for name, own in parameters.items():
+        if not options[name] and own.value is not None:
+            parameters[name] = rf.if_above_zero(own, own.stderr or 0.0, _HIDDEN_LOSS)
     # They make up for the core's errors and for each other.
-    parameters = {name: own.biased(rf.EFFECTIVE) for name, own in found.parameters().items()}
-    for name, own in found.parameters().items():
-        if not options[name] and own.value is not None and own.value <= rf.CLEAR_OF_ZERO * (own.stderr or 0.0):
-            parameters[name] = Parameter.undetermined(own.unit, _HIDDEN_LOSS.format(own))
-    return Laws(parameters, found.values)
+    return Laws({name: own.biased(rf.EFFECTIVE) for name, own in parameters.items()}, found.values)
 
 
-def low_frequency_elements(subcircuit: Subcircuit, points: Sequence[Point]) -> dict[str, Array]:
+def low_frequency_elements(subcircuit: Subcircuit, points: Sequence[BiasPoint]) -> dict[str, Array]:
     """The subcircuit's gm, gds, Cgs, Cgd and output capacitance at each point, behind its own resistances."""
     y = subcircuit.simulation.y_as_measured(points, QUASI_STATIC)
     series = [subcircuit.resistances(size) for size, _ in points]
     rows = [rf.low_frequency_curves(QUASI_STATIC, *own) for own in zip(y, series, strict=True)]
     return {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
-
-
-def _measured(subcircuit: Subcircuit, points: Sequence[Point]) -> dict[str, Array]:
-    """The same of the measured sweeps."""
-    rows = [rf.main_elements(own.f, own.y, subcircuit.resistances(size), {})[0] for size, own in points]
-    return {name: np.array([row[name] for row in rows]) for name in rows[0]}

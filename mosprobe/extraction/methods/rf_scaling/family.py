@@ -20,7 +20,7 @@ from mosprobe.extraction.methods.rf_scaling.law_fit import Laws
 from mosprobe.extraction.methods.rf_scaling.laws import Size, elements_at
 from mosprobe.extraction.methods.rf_scaling.members import (
     Bias,
-    Member,
+    FamilyMember,
     cold_member,
     completed,
     load_family,
@@ -39,8 +39,8 @@ SERIES_LAWS = {"rsh_gate": "rg", "r_contact": "rg", "rs_w": "rs", "rd_w": "rd"}
 class FamilyFit:
     """`members` are the family's own devices; `pool` adds those of the flavours that share its parasitics."""
 
-    members: Sequence[Member]
-    pool: Sequence[Member]
+    members: Sequence[FamilyMember]
+    pool: Sequence[FamilyMember]
     bias: Bias
     l_ref: float
     core: CoreModel
@@ -126,7 +126,7 @@ def _core_degradation(core: CoreModel, fets: Sequence[rf.Fet]) -> rf.Degradation
     Any of it that ended up in Rs and Rd would be held twice by the subcircuit: there and in the core.
     A card fitted to the same transistors' currents cannot tell θ from Rs + Rd any better than the cold fit can.
     """
-    bare = first_settings(dict.fromkeys(("rsh_gate", "r_contact", "rs_w", "rd_w"), 0.0), core)
+    bare = first_settings(dict.fromkeys(SERIES_LAWS, 0.0), core)
     for fet in (fet for fet in fets if core.bins and not core.origin and rf.has_cold_series(fet.cold)):
         try:
             data = rf.prepare(fet.cold)
@@ -142,7 +142,9 @@ def _core_degradation(core: CoreModel, fets: Sequence[rf.Fet]) -> rf.Degradation
     return None
 
 
-def _behind_resistances(members: Sequence[Member], series: Laws, bias: Bias, options: Options) -> list[Member]:
+def _behind_resistances(
+    members: Sequence[FamilyMember], series: Laws, bias: Bias, options: Options
+) -> list[FamilyMember]:
     """The members with their off and hot elements."""
     given = [SERIES_LAWS[name] for name in rf.fixed_values(options, SERIES_LAWS)]
     unknown = {element for name, element in SERIES_LAWS.items() if name not in series.values}

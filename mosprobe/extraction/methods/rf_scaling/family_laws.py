@@ -9,7 +9,7 @@ from mosprobe.extraction.fitting import linear_fit
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.rf_scaling.law_fit import Laws, Sample, fit_linear_law, fit_power_law
 from mosprobe.extraction.methods.rf_scaling.laws import POWER_LAWS, UNITS
-from mosprobe.extraction.methods.rf_scaling.members import Member
+from mosprobe.extraction.methods.rf_scaling.members import FamilyMember
 
 # Rg's term in 1/W is kept if so many devices show it, by so many standard errors, and if it exceeds rounding (Ω·m).
 FEWEST_FOR_LEFTOVER, CLEAR_LEFTOVER, LEAST_LEFTOVER = 4, 3.0, 1e-8
@@ -17,11 +17,11 @@ _NEEDS_COLD = "Measure four or more cold biases on each device, or give it with 
 _NEEDS_OFF = "Measure an off bias (Vg = Vd = 0), and cold biases."
 
 
-def _samples(members: Sequence[Member], element: str) -> list[Sample]:
+def _samples(members: Sequence[FamilyMember], element: str) -> list[Sample]:
     return [Sample(own.size, own.found[element], own.error(element)) for own in members if element in own.found]
 
 
-def series_laws(members: Sequence[Member], options: Options, l_ref: float) -> Laws:
+def series_laws(members: Sequence[FamilyMember], options: Options, l_ref: float) -> Laws:
     """The laws of Rg, Rs and Rd."""
     laws = _gate_law(_samples(members, "rg"), l_ref, options)
     for element in ("rs", "rd"):
@@ -42,7 +42,7 @@ def _gate_law(samples: Sequence[Sample], l_ref: float, options: Options) -> Laws
     return fit_linear_law("rg", samples, l_ref, options, _NEEDS_COLD, held)
 
 
-def off_laws(members: Sequence[Member], options: Options, l_ref: float) -> Laws:
+def off_laws(members: Sequence[FamilyMember], options: Options, l_ref: float) -> Laws:
     """The laws of the overlap, the junction and the substrate."""
     laws = Laws()
     for element in ("cov", "cj", "rsub"):
@@ -50,7 +50,7 @@ def off_laws(members: Sequence[Member], options: Options, l_ref: float) -> Laws:
     return laws
 
 
-def hot_laws(members: Sequence[Member], options: Options, l_ref: float, held: Mapping[str, Parameter]) -> Laws:
+def hot_laws(members: Sequence[FamilyMember], options: Options, l_ref: float, held: Mapping[str, Parameter]) -> Laws:
     """The laws of the inner elements at the reference bias."""
     laws = Laws()
     for element in ("cgs", "cgd"):
@@ -60,7 +60,7 @@ def hot_laws(members: Sequence[Member], options: Options, l_ref: float, held: Ma
     return laws
 
 
-def shared_gate_bulk(flavours: Sequence[Sequence[Member]], l_ref: float) -> dict[str, Parameter]:
+def shared_gate_bulk(flavours: Sequence[Sequence[FamilyMember]], l_ref: float) -> dict[str, Parameter]:
     """The per-finger capacitance as the weighted mean of the flavours that determine it; empty if none does."""
     found = [
         fit_linear_law("cgs", _samples(members, "cgs"), l_ref, {}, "").parameters["cgb_finger"] for members in flavours

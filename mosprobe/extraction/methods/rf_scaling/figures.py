@@ -10,7 +10,7 @@ from mosprobe.core.sweep import Array
 from mosprobe.core.units import format_quantity
 from mosprobe.extraction.curves.twoport.figures import MOST_LINES
 from mosprobe.extraction.methods.rf_scaling.laws import Coefficients, Size, elements_at
-from mosprobe.extraction.methods.rf_scaling.members import Member, measured_ft, sizes_of
+from mosprobe.extraction.methods.rf_scaling.members import FamilyMember, measured_ft, sizes_of, spot_frequencies
 from mosprobe.models.network import current_gain
 from mosprobe.models.rf_circuit import circuit_y
 
@@ -41,7 +41,7 @@ HOT_PLOTS = (
 )
 
 
-def law_figures(plots: Sequence[Plot], members: Sequence[Member], laws: Coefficients) -> list[Figure]:
+def law_figures(plots: Sequence[Plot], members: Sequence[FamilyMember], laws: Coefficients) -> list[Figure]:
     """Each plot's elements for every gate length, with the law as a line."""
     figures = []
     for plot in plots:
@@ -61,7 +61,7 @@ def law_figures(plots: Sequence[Plot], members: Sequence[Member], laws: Coeffici
     return figures
 
 
-def length_figure(members: Sequence[Member], laws: Coefficients) -> list[Figure]:
+def length_figure(members: Sequence[FamilyMember], laws: Coefficients) -> list[Figure]:
     """Slope is area capacitance, and intercept overlap."""
     series = []
     for element, per_finger in (("cgs", laws.get("cgb_finger", 0.0)), ("cgd", 0.0)):
@@ -78,29 +78,39 @@ def length_figure(members: Sequence[Member], laws: Coefficients) -> list[Figure]
     ]
 
 
-def law_ft(laws: Coefficients, size: Size, spot: Array) -> Array:
+def _law_ft(laws: Coefficients, size: Size, spot: Array) -> Array:
     """f·|h21| of the circuit that the laws give, in Hz."""
     return spot * current_gain(circuit_y(elements_at(laws, size), spot))
 
 
-def speed_figure(members: Sequence[Member], laws: Coefficients) -> list[Figure]:
+def ft_misses(members: Sequence[FamilyMember], laws: Coefficients) -> Array:
+    """The laws' relative error in fT on each device that has the reference bias; NaN if it has no gain."""
+    networks = [member.hot.network for member in members if member.hot]
+    sizes = sizes_of([member for member in members if member.hot])
+    return _law_ft(laws, sizes, spot_frequencies(networks)) / measured_ft(networks) - 1
+
+
+def speed_figure(members: Sequence[FamilyMember], laws: Coefficients) -> list[Figure]:
+    """fT against finger width, for every gate length."""
     series, residuals = [], []
     for label, group in _by_length([member for member in members if member.hot]):
-        spots, ft = measured_ft([member.hot.network for member in group if member.hot])
-        spot, sizes, line = spots[0], sizes_of(group), _line(group[0].size, members)
-        name = f"fT, {label}"
-        series += [Series(name, sizes.wf, ft), Series(name, line.wf, law_ft(laws, line, spot), "line")]
-        series.append(Series(name, line.wf, law_ft({**laws, "cgb_finger": 0.0}, line, spot), "dashed"))
-        residuals.append(Series(name, sizes.wf, law_ft(laws, sizes, spots) / ft - 1))
+        name, networks = f"fT, {label}", [member.hot.network for member in group if member.hot]
+        spot, widths, line = spot_frequencies(networks)[0], sizes_of(group).wf, _line(group[0].size, members)
+        series += [
+            Series(name, widths, measured_ft(networks)),
+            Series(name, line.wf, _law_ft(laws, line, spot), "line"),
+            Series(name, line.wf, _law_ft({**laws, "cgb_finger": 0.0}, line, spot), "dashed"),
+        ]
+        residuals.append(Series(name, widths, ft_misses(group, laws)))
     caption = "Dashed: without the per-finger gate-bulk capacitance, which is what slows narrow fingers."
     return [Figure("fT against finger width", _FINGER, Axis("fT", "GHz"), series, residuals, caption)] if series else []
 
 
-def _by_length(members: Sequence[Member]) -> list[tuple[str, list[Member]]]:
+def _by_length(members: Sequence[FamilyMember]) -> list[tuple[str, list[FamilyMember]]]:
     lengths = sorted({member.size.l for member in members})[:MOST_LINES]
     return [(f"L {format_quantity(l, 'm')}", [member for member in members if member.size.l == l]) for l in lengths]
 
 
-def _line(like: Size, members: Sequence[Member]) -> Size:
+def _line(like: Size, members: Sequence[FamilyMember]) -> Size:
     widths = sizes_of(members).wf
     return like._replace(wf=np.geomspace(widths.min() / 2, widths.max() * 1.1, 16))

@@ -25,7 +25,7 @@ Bias = tuple[tuple[str, float], ...]
 
 
 @dataclass(frozen=True, eq=False)
-class Member:
+class FamilyMember:
     """`found` gathers every element that this device gave, under the names of the laws, and `errors` their budgets."""
 
     fet: rf.Fet
@@ -43,7 +43,7 @@ class Member:
         return self.errors.get(element) or ErrorBudget({"apparent": self.found[element].stderr or 0.0})
 
 
-def sizes_of(members: Sequence[Member]) -> Size:
+def sizes_of(members: Sequence[FamilyMember]) -> Size:
     return Size.stacked([member.size for member in members])
 
 
@@ -70,15 +70,15 @@ def load_family(
     return loaded, left_out
 
 
-def cold_member(fet: rf.Fet, degradation: rf.Degradation, options: Options) -> Member:
+def cold_member(fet: rf.Fet, degradation: rf.Degradation, options: Options) -> FamilyMember:
     """The device with its series resistances alone."""
     resistances = rf.find_resistances(fet, degradation, options)
-    return Member(fet, resistances, resistances.parameters, resistances.errors)
+    return FamilyMember(fet, resistances, resistances.parameters, resistances.errors)
 
 
 def completed(
-    member: Member, by_law: Mapping[str, float], given: Collection[str], bias: Bias, options: Options
-) -> Member:
+    member: FamilyMember, by_law: Mapping[str, float], given: Collection[str], bias: Bias, options: Options
+) -> FamilyMember:
     """Adds the off and hot elements. `by_law` stands in for resistances that are missing, or whose law was `given`."""
     fet, cold = member.fet, member.resistances
     series = {**by_law, **{name: value for name, value in cold.values.items() if name not in given}}
@@ -86,12 +86,12 @@ def completed(
         found, errors = rf.channel_off(fet.off.f, fet.off.y, series)
         if len(series) < len(SERIES):
             del found["rsub"]
-        member = Member(fet, cold, {**member.found, **found}, {**member.errors, **errors})
+        member = FamilyMember(fet, cold, {**member.found, **found}, {**member.errors, **errors})
     at_bias = [network for network in fet.hot if rounded_bias(network) == bias]
     if at_bias and not skips(options, "hot"):
         series_errors = {name: error for name, error in cold.errors.items() if name not in given}
         hot = rf.fit_hot(at_bias[-1], series, series_errors, options, cold.has_body)
-        member = Member(fet, cold, {**member.found, **hot.parameters}, {**member.errors, **hot.errors}, hot)
+        member = FamilyMember(fet, cold, {**member.found, **hot.parameters}, {**member.errors, **hot.errors}, hot)
     return member
 
 
@@ -100,11 +100,13 @@ def rounded_bias(network: TwoPort) -> Bias:
     return tuple(sorted((name, round(level, 2) + 0.0) for name, level in bias_of(network.sweep).items()))
 
 
-def measured_ft(networks: Sequence[TwoPort]) -> tuple[Array, Array]:
-    """Each one's spot frequency, and its fT there, or NaN if it has no gain."""
-    spots = np.array([usual_spot(network.f) for network in networks])
-    ft = [transit_frequency(own.f, own.y, spot).value for own, spot in zip(networks, spots, strict=True)]
-    return spots, np.array(ft, float)
+def spot_frequencies(networks: Sequence[TwoPort]) -> Array:
+    return np.array([usual_spot(network.f) for network in networks])
+
+
+def measured_ft(networks: Sequence[TwoPort]) -> Array:
+    """Each one's fT at its spot frequency, in Hz; NaN if it has no gain."""
+    return np.array([transit_frequency(own.f, own.y, usual_spot(own.f)).value for own in networks], float)
 
 
 def reference_bias(fets: Sequence[rf.Fet]) -> Bias:
@@ -113,6 +115,6 @@ def reference_bias(fets: Sequence[rf.Fet]) -> Bias:
 
     def speed(bias: Bias) -> float:
         networks = [network for fet in fets for network in fet.hot if rounded_bias(network) == bias]
-        return float(np.nan_to_num(measured_ft(networks)[1]).mean())
+        return float(np.nan_to_num(measured_ft(networks)).mean())
 
     return max(counts, key=lambda bias: (counts[bias], speed(bias)), default=())

@@ -9,7 +9,7 @@ import numpy as np
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import Concern, LeftOut, Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
-from mosprobe.extraction.curves.grouping import origin, pooling_warnings
+from mosprobe.extraction.curves.grouping import origin, pooling_warnings, recorded
 from mosprobe.extraction.curves.twoport.naming import set_of
 from mosprobe.extraction.fitting import missed_goal, not_run, rms, skips, stages_option
 from mosprobe.extraction.method import Method, Options
@@ -31,7 +31,7 @@ from mosprobe.extraction.methods.rf_scaling.evaluate import evaluate
 from mosprobe.extraction.methods.rf_scaling.family import SERIES_LAWS, FamilyFit, fit_family
 from mosprobe.extraction.methods.rf_scaling.family_laws import derived
 from mosprobe.extraction.methods.rf_scaling.laws import UNITS, Size
-from mosprobe.extraction.methods.rf_scaling.members import is_sized, measured_ft, sizes_of, temperature_of
+from mosprobe.extraction.methods.rf_scaling.members import is_sized, temperature_of
 from mosprobe.extraction.methods.rf_scaling.verify import verify
 from mosprobe.extraction.methods.rf_scaling.wrapper import ADDED
 from mosprobe.extraction.options import Option, choice, parameter
@@ -43,6 +43,7 @@ _INCOMPLETE = (
     "The series resistances are not all known, so the other laws are apparent ones and there is no card. "
     f"Measure cold biases, or give {', '.join(SERIES_LAWS)} with --set."
 )
+_OTHER_BIAS = "Not measured at the reference bias, so used for the parasitics only."
 _MEANINGS = {
     "rsh_gate": "gate sheet resistance, per square",
     "r_contact": "gate contact resistance of one finger",
@@ -70,13 +71,13 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
     has_series = all(name in laws for name in SERIES_LAWS)
     match = match_core(family, options) if has_series and has_hot else Match()
     found, fit = _parameters(family, options), _ft_error(family)
-    place = {key: sweeps[0].meta[key] for key in ("family", "temperature", "polarity") if key in sweeps[0].meta}
+    place = recorded(sweeps[0], ("family", "temperature", "polarity"))
     if len(set(map(origin, sweeps))) == 1:
         place |= set_of(sweeps[0], support)
     sizes, bias, mode, band = list(map(Size.of, fets)), dict(family.bias), options["deembed"], options["band"]
     record = ScalingRecord(laws, [*sizes], bias, mode, band, family.core, match.settings, temperature_of(fets[0]))
-    warnings, doubts = _device_warnings(family, options)
-    doubts += [] if has_series else [_INCOMPLETE]
+    warnings, concerns = _device_warnings(family, options)
+    concerns += [] if has_series else [Concern("doubtful", _INCOMPLETE)]
     warnings += _cautions(found, fit, has_series) if has_hot else [f"{not_run('hot')} So there is no card."]
     result = Result(
         devices=[fet.name for fet in fets],
@@ -84,7 +85,7 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
         conditions=place | bias,
         fit=fit | dict(match.fit),
         warnings=[*pooling_warnings(sweeps), *warnings, *match.warnings],
-        concerns=[*(Concern("doubtful", doubt) for doubt in doubts), *missed_goal(options, _s_error(family, match))],
+        concerns=[*concerns, *missed_goal(options, _s_error(family, match))],
         sweeps=_sweeps_used(family),
         left_out=[*family.left_out, *_points_left_out(family)],
         steps=[*_steps(family, found), *match.steps],
@@ -125,10 +126,8 @@ def _biases(family: FamilyFit, found: Mapping[str, Parameter]) -> dict[str, Para
 
 def _ft_error(family: FamilyFit) -> dict[str, float]:
     """The laws' relative rms error in fT, over the devices that have one."""
-    spots, ft = measured_ft([member.hot.network for member in family.members if member.hot])
-    sizes = sizes_of([member for member in family.members if member.hot])
-    errors = (figures.law_ft(family.values, sizes, spots) / ft - 1)[np.isfinite(ft)]
-    return {"ft_rms": rms(errors)} if len(errors) else {}
+    misses = figures.ft_misses(family.members, family.values)
+    return {"ft_rms": rms(misses[np.isfinite(misses)])} if np.isfinite(misses).any() else {}
 
 
 def _steps(family: FamilyFit, found: Mapping[str, Parameter]) -> list[Step]:
@@ -167,28 +166,27 @@ def _points_left_out(family: FamilyFit) -> list[LeftOut]:
     return [item for sources in parts for source in sources for item in source.left_out]
 
 
-def _device_warnings(family: FamilyFit, options: Options) -> tuple[list[str], list[str]]:
-    """The warnings and the doubts: each once, with the devices that it concerns unless it concerns all."""
+def _device_warnings(family: FamilyFit, options: Options) -> tuple[list[str], list[Concern]]:
+    """The devices' warnings and concerns: each once, with the names of those that have it unless all do."""
     named: dict[str, list[str]] = {}
-    doubts: set[str] = set()
+    serious: set[str] = set()
     all_given = len(fixed_values(options, SERIES_LAWS)) == len(SERIES_LAWS)
     for member in family.members:
+        deembedding = member.fet.deembedding
         cold = [] if all_given else [concern.reason for concern in member.resistances.concerns]
-        missing = (
-            ()
-            if member.hot or skips(options, "hot")
-            else ["Not measured at the reference bias, so used for the parasitics only."]
-        )
+        missing = [] if member.hot or skips(options, "hot") else [_OTHER_BIAS]
         # A device without resistances of its own takes them from the laws, and does those no harm.
-        doubts.update(member.fet.deembedding.doubts, cold if member.resistances.complete else ())
-        for warning in (*member.fet.deembedding.warnings, *cold, *missing):
+        serious.update(
+            (concern.reason for concern in deembedding.concerns), cold if member.resistances.complete else ()
+        )
+        for warning in (*deembedding.warnings, *cold, *missing):
             named.setdefault(warning, []).append(member.fet.name)
     texts = {
         text: text if len(names) == len(family.members) else f"{', '.join(names)}: {text}"
         for text, names in named.items()
     }
     warnings = [*texts.values(), *dict.fromkeys(item.reason for item in family.left_out)]
-    return warnings, [full for text, full in texts.items() if text in doubts]
+    return warnings, [Concern("doubtful", full) for text, full in texts.items() if text in serious]
 
 
 def _cautions(found: Mapping[str, Parameter], fit: Mapping[str, float], complete: bool) -> Iterator[str]:

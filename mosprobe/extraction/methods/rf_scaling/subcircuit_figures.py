@@ -12,7 +12,7 @@ from mosprobe.core.units import format_quantity
 from mosprobe.extraction.curves.grouping import bias_of, grouped
 from mosprobe.extraction.curves.twoport.figures import MOST_LINES
 from mosprobe.extraction.curves.twoport.naming import device_name
-from mosprobe.extraction.methods.rf_scaling.comparison import Comparison
+from mosprobe.extraction.methods.rf_scaling.comparison import SubcircuitComparison
 
 _GATE, _FT = Axis("Gate voltage", "V"), Axis("fT", "GHz")
 _PER_WIDTH = {
@@ -27,7 +27,7 @@ _LINES = "Points are measured; lines are the subcircuit in ngspice"
 Devices = Mapping[str, Array]
 
 
-def subcircuit_figures(comparison: Comparison, drain_current: Array) -> list[Figure]:
+def subcircuit_figures(comparison: SubcircuitComparison, drain_current: Array) -> list[Figure]:
     """At the most common drain voltage. `drain_current` is the subcircuit's."""
     sizes, networks = zip(*comparison.points, strict=True)
     vg, vd = np.array([[bias_of(network.sweep)[name] for name in ("vg", "vd")] for network in networks]).T
@@ -75,7 +75,7 @@ def _series(devices: Devices, x: Array, y: Array, model_x: Array, model_y: Array
         yield Series(name, model_x[k], model_y[k], "line" if len(k) > 1 else "joined")
 
 
-def _peak_figures(comparison: Comparison, devices: Devices, widths: Array) -> list[Figure]:
+def _peak_figures(comparison: SubcircuitComparison, devices: Devices, widths: Array) -> list[Figure]:
     """Each device's largest value over bias, for the shortest gate."""
     sizes = [size for size, _ in comparison.points]
     shortest = min(size.l for size in sizes)

@@ -9,15 +9,13 @@ from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.cards import model_name
 from mosprobe.extraction.check import Check
 from mosprobe.extraction.curves.grouping import identity
-from mosprobe.extraction.fitting import rms
-from mosprobe.extraction.methods.rf import LEAST_RESISTANCE, SAME_CIRCUIT, relatives
+from mosprobe.extraction.methods.rf import LEAST_RESISTANCE, SAME_CIRCUIT, relatives, s_error
 from mosprobe.extraction.methods.rf_scaling.card import SMALL_SIGNAL, SYNTAXES, ScalingRecord
 from mosprobe.extraction.methods.rf_scaling.comparison import LIMITS, active_points, compare
 from mosprobe.extraction.methods.rf_scaling.evaluate import small_signal_y
 from mosprobe.extraction.methods.rf_scaling.laws import Coefficients, Size, elements_at
 from mosprobe.extraction.methods.rf_scaling.members import load_family, rounded_bias
-from mosprobe.extraction.methods.rf_scaling.wrapper import Point, Simulation
-from mosprobe.models.network import y_to_s
+from mosprobe.extraction.methods.rf_scaling.wrapper import BiasPoint, Simulation
 from mosprobe.simulators.card_text import NGSPICE
 
 _FREQUENCIES = np.array([1e8, 1e9, 1e10, 5e10])
@@ -50,16 +48,14 @@ def _limit(name: str, matched: bool) -> float:
 
 def _laws_check(record: ScalingRecord, linear: Simulation) -> Check:
     sizes = [Size(*size) for size in record.sizes]
-    simulated = y_to_s(linear.y([(size._asdict(), {}) for size in sizes], _FREQUENCIES))
-    ours = [y_to_s(small_signal_y(record.laws, size, _FREQUENCIES)) for size in sizes]
-    return Check(
-        "small-signal S against our laws", "ngspice", rms(simulated - ours) / rms(np.array(ours)), SAME_CIRCUIT
-    )
+    simulated = linear.y([(size._asdict(), {}) for size in sizes], _FREQUENCIES)
+    ours = np.array([small_signal_y(record.laws, size, _FREQUENCIES) for size in sizes])
+    return Check("small-signal S against our laws", "ngspice", s_error(simulated, ours), SAME_CIRCUIT)
 
 
 def _comparisons(
-    record: ScalingRecord, linear: Simulation, wrapped: Simulation, points: Sequence[Point]
-) -> Iterator[tuple[str, Simulation, Sequence[Point]]]:
+    record: ScalingRecord, linear: Simulation, wrapped: Simulation, points: Sequence[BiasPoint]
+) -> Iterator[tuple[str, Simulation, Sequence[BiasPoint]]]:
     """Each subcircuit with the points that it should predict. The laws hold at one bias, within the fitted lengths."""
     lengths = [size[0] for size in record.sizes]
     spanned = [(size, network) for size, network in points if min(lengths) <= size.l <= max(lengths)]

@@ -35,7 +35,7 @@ _FRINGES = {
 LEAST_OVERDRIVE = 0.05
 
 # A measured sweep, and the size of its device.
-Point = tuple[Size, TwoPort]
+BiasPoint = tuple[Size, TwoPort]
 
 
 def library_text(name: str, core_name: str, core: CoreModel, settings: Coefficients, size: Size) -> str:
@@ -105,13 +105,13 @@ class Simulation:
         """Y with shape (device, frequency, 2, 2), given each one's parameters, and its voltages as `vg`, `vd`, `vb`."""
         return admittances(self.library, self._placed(devices), f, self.temperature, foreign=True)
 
-    def y_as_measured(self, points: Sequence[Point], f: Array, changes: Sequence[Coefficients] = ({},)) -> Array:
+    def y_as_measured(self, points: Sequence[BiasPoint], f: Array, changes: Sequence[Coefficients] = ({},)) -> Array:
         """Y at each point's size and bias, and at its own row of `f`; over again for each change of parameters."""
         every, own = np.unique(np.broadcast_to(f, (len(points), f.shape[-1])), return_inverse=True)
         y = self.y([device for change in changes for device in _devices(points, change)], every)
         return y[np.arange(len(y))[:, None], np.tile(own.reshape(len(points), -1), (len(changes), 1))]
 
-    def drain_currents(self, points: Sequence[Point]) -> Array:
+    def drain_currents(self, points: Sequence[BiasPoint]) -> Array:
         found = currents(self.library, self._placed(_devices(points, {})), self.temperature, foreign=True)
         return np.array([own["d"][0] for own in found])
 
@@ -143,5 +143,5 @@ class Subcircuit:
         return {name: max(value, 0.0) for name, value in elements_at(self.settings, size).items() if name in SERIES}
 
 
-def _devices(points: Sequence[Point], change: Coefficients) -> list[tuple[Coefficients, Coefficients]]:
+def _devices(points: Sequence[BiasPoint], change: Coefficients) -> list[tuple[Coefficients, Coefficients]]:
     return [({**size._asdict(), **change}, bias_of(network.sweep)) for size, network in points]

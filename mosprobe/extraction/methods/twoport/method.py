@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -110,16 +111,17 @@ def _gain_step(network: TwoPort, spot: float, found: Mapping[str, Parameter]) ->
 
 def _over_bias(networks: Sequence[TwoPort], results: Sequence[Result]) -> list[Step]:
     """The peaks of fT and fMAX, and plots along the longest lines of bias."""
-    axis = bias_axis([bias_of(network.sweep) for network in networks])
-    if axis is None:
+    biases = [bias_of(network.sweep) for network in networks]
+    if (axis := bias_axis(biases)) is None:
         return []
     swept, lines = axis
     longest = sorted(lines, key=lambda label: -len(lines[label]))[:MOST_LINES]
     figures = []
     for title, y, names in _OVER_BIAS:
         series = []
-        for name, label in ((name, label) for name in names for label in longest):
-            x, values = np.array([(x, results[k].parameters[name].value) for x, k in lines[label]], float).T
+        for name, label in product(names, longest):
+            points = [(biases[k][swept], results[k].parameters[name].value) for k in lines[label]]
+            x, values = np.array(points, float).T
             if np.isfinite(values).any():
                 series.append(Series(f"{name}, {label}" if label else name, x, values, "joined"))
         figures += [Figure(title, Axis(swept, "V"), y, series)] if series else []
