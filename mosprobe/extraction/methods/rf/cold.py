@@ -41,11 +41,6 @@ class ColdData:
     vt: float
     k: float
 
-    @property
-    def vd(self) -> Array:
-        """Each sweep's drain voltage; zero if it is not recorded."""
-        return np.array([network.sweep.level("vd") or 0.0 for network in self.networks])
-
     def extrapolated(self, theta: float = 0.0) -> dict[str, float]:
         """Rg, Rs and Rd where the lines reach a channel of no resistance."""
         channel = channel_resistance({"k": self.k, "vt": self.vt, "theta": theta}, self.vg)
@@ -59,6 +54,11 @@ def channel_resistance(values: Mapping[str, Any], vg: Array) -> Array:
 
 def gate_voltages(networks: Sequence[TwoPort]) -> Array:
     return np.array([network.sweep.level("vg") for network in networks], float)
+
+
+def drain_voltages(networks: Sequence[TwoPort]) -> Array:
+    """Zero where it is not recorded."""
+    return np.array([network.sweep.level("vd") or 0.0 for network in networks])
 
 
 def bias_count(networks: Sequence[TwoPort]) -> int:

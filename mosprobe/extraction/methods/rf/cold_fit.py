@@ -16,7 +16,7 @@ from mosprobe.extraction.fitting import Prior, Unknown
 from mosprobe.extraction.fitting.error_budget import ErrorBudget
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.rf.circuit_fit import LEAST_NOISE, CircuitFit, fit_circuit, holding
-from mosprobe.extraction.methods.rf.cold import ColdData
+from mosprobe.extraction.methods.rf.cold import ColdData, drain_voltages
 from mosprobe.extraction.methods.rf.cold_circuits import papers_y, with_body_y
 from mosprobe.extraction.methods.rf.direct import LOW_BAND, inner, low_frequency_curves, output_elements
 from mosprobe.extraction.methods.rf.options import LEADS, fixed_values
@@ -127,7 +127,7 @@ def _first_guess(data: ColdData, theta: float, options: Options) -> list[Unknown
 
 def _skew_tolerance(data: ColdData) -> float:
     """With x = Vds/(Vgs − Vt), a channel has (Cgs − Cgd)/Cgg = x/3 + x²/6 + …. The law has x/3, at one Vds."""
-    x = data.vd / abs(data.vg[0] - data.vt)
+    x = drain_voltages(data.networks) / abs(data.vg[0] - data.vt)
     return float(SKEW_TOLERANCE + np.ptp(x) / 3 + np.max(x**2) / 6)
 
 

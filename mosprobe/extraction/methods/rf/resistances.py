@@ -13,7 +13,7 @@ from mosprobe.extraction.fitting import not_run, skips
 from mosprobe.extraction.fitting.error_budget import ErrorBudget
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.rf.circuit_fit import CircuitFit
-from mosprobe.extraction.methods.rf.cold import FEWEST_BIASES, ColdData, bias_count, prepare
+from mosprobe.extraction.methods.rf.cold import FEWEST_BIASES, ColdData, bias_count, drain_voltages, prepare
 from mosprobe.extraction.methods.rf.cold_fit import TYPICAL_THETA, fit_cold, has_body, refit_cold
 from mosprobe.extraction.methods.rf.direct import if_above_zero
 from mosprobe.extraction.methods.rf.options import LEADS, fixed_values, steering
@@ -127,7 +127,8 @@ def _errors(fit: CircuitFit, data: ColdData, theta_error: ErrorBudget) -> dict[s
     """Unless the device is the paper's very circuit, they allow for what a fit absorbs without trace."""
     exact = fit.within_noise and not has_body(fit)
     if not exact:
-        theta_error += CHANNEL_LAW + ErrorBudget({"cold drain": COLD_DRAIN_EFFECT * np.abs(data.vd).max()})
+        vd = np.abs(drain_voltages(data.networks)).max()
+        theta_error += CHANNEL_LAW + ErrorBudget({"cold drain": COLD_DRAIN_EFFECT * vd})
     errors = fit.errors(SERIES, {} if "theta" in fit.found.names else {"theta": theta_error})
     if not exact and {"rs", "rd"} <= errors.keys():
         moved = ErrorBudget({"split": UNSURE_SPLIT * (fit.values["rs"] + fit.values["rd"])})

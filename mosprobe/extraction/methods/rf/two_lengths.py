@@ -22,7 +22,14 @@ from mosprobe.extraction.fitting import constrained, not_run, skips
 from mosprobe.extraction.fitting.error_budget import ErrorBudget, weighted_sum
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.rf.circuit_fit import CircuitFit
-from mosprobe.extraction.methods.rf.cold import FEWEST_BIASES, ColdData, gate_voltages, has_cold_series, prepare
+from mosprobe.extraction.methods.rf.cold import (
+    FEWEST_BIASES,
+    ColdData,
+    drain_voltages,
+    gate_voltages,
+    has_cold_series,
+    prepare,
+)
 from mosprobe.extraction.methods.rf.cold_fit import fit_cold, refit_cold
 from mosprobe.extraction.methods.rf.transistors import Fet, is_hot
 
@@ -113,7 +120,7 @@ class _Pair:
     @classmethod
     def of(cls, fets: Sequence[Fet]) -> "_Pair":
         arrays = [array for fet in fets for network in fet.cold for array in (network.f, network.y)]
-        arrays += [np.append(gate_voltages(fet.cold), fet.width) for fet in fets]
+        arrays += [np.hstack([gate_voltages(fet.cold), drain_voltages(fet.cold), fet.width]) for fet in fets]
         return cls(sha256(b"".join(array.tobytes() for array in arrays)).digest(), fets)
 
 

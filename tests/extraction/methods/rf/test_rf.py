@@ -5,7 +5,7 @@ import pytest
 
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import LeftOut
-from mosprobe.extraction.methods.rf import method
+from mosprobe.extraction.methods.rf import method, two_lengths
 from mosprobe.models.network import Pads, to_columns, y_to_s
 from mosprobe.models.rf_circuit import ELEMENTS
 from tests.extraction.methods.rf.wafer import CARD, SIZES, Wafer, edited, errors, noisy, one_bias, run, says, step
@@ -260,3 +260,11 @@ def test_a_cold_drain_voltage_of_a_tenth_of_a_volt_shows_in_the_errors():
     [result] = run("rf", wafer.measure(), lambda sweep: sweep.meta["l"] < 3e-7, stages="lengths,cold")
     for name, true in wafer.series(*SIZES[1]).items():
         assert result.parameters[name].value == pytest.approx(true, abs=2 * result.parameters[name].stderr)
+
+
+def test_a_remembered_theta_is_not_used_once_the_cold_drain_voltage_is_corrected(measured):
+    def pair(vd):
+        cold = [replace(own, fixed=own.fixed | {"vd": vd}) for own in measured if own.meta["role"] == "cold"]
+        return two_lengths._Pair.of([method.load_fet(cold[:4], measured, "open-short", None)])
+
+    assert pair(0.01) == pair(0.01) != pair(0.05)
