@@ -1,4 +1,6 @@
 import math
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from scipy.stats import linregress
 from mosprobe.core.errors import ExtractionError, InputError
 from mosprobe.extraction import options
 from mosprobe.extraction.fitting import Unknown, constrain, fit, line_fit, propagate
+from mosprobe.extraction.registry import METHODS, get_method
 
 X = np.linspace(0, 2, 40)
 NOISE = np.random.default_rng(1).normal(0, 0.01, X.size)
@@ -49,3 +52,12 @@ def test_the_user_can_fix_or_bound_a_parameter():
 def test_too_few_points_are_refused():
     with pytest.raises(ExtractionError, match="too few"):
         fit(lambda p: np.array([p["a"] + p["b"]]), [Unknown("a", 1), Unknown("b", 1)])
+
+
+def test_the_manual_says_which_method_takes_which_control():
+    page = (Path(__file__).parents[3] / "docs" / "fitting.md").read_text(encoding="utf-8")
+    table = page.partition("### Which method takes which")[2].partition("\n## ")[0]
+    rows = [line.strip("| ").split(" | ") for line in table.splitlines() if line.startswith("| `")]
+    said = {name: [cell != "no" for cell in cells] for names, *cells in rows for name in re.findall("`(.+?)`", names)}
+    taken = {name: {option.name for option in get_method(name).options} for name in METHODS}
+    assert said == {name: [key in own for key in ("stages", "search", "goal")] for name, own in taken.items()}
