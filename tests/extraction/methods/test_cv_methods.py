@@ -36,7 +36,7 @@ def test_a_search_or_an_unmet_goal_tries_random_starts(method, monkeypatch):
     if method == "bsim3-cv":
         program("ngspice")
     searches = []
-    monkeypatch.setattr(solver, "_random_starts", lambda _, count, seed: (searches.append(count) for _ in range(count)))
+    monkeypatch.setattr(solver, "_random_starts", lambda _, count: (searches.append(count) for _ in range(count)))
     sweep, quick = (
         sweep_of(WIDE[::4], CLEAN[::4], area=1.0, gate="n", well="p"),
         {"stages": "joint" if method in ("moscap", "bsim3-cv") else "none"},

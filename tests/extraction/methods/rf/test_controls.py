@@ -83,8 +83,8 @@ def test_what_a_skipped_stage_of_rf_scaling_would_give_is_fixed_or_undetermined(
 def test_a_search_tries_random_starts_and_a_goal_does_so_only_while_it_is_missed(measured, monkeypatch, method):
     searched, starts = set(), solver._random_starts
 
-    def one_start(landscape, count, seed):
-        for start in starts(landscape, min(count, 1), seed):
+    def one_start(landscape, count):
+        for start in starts(landscape, min(count, 1)):
             searched.add("cold" if "vt" in landscape.names else "hot")
             yield start
 
