@@ -35,7 +35,7 @@ def capacitance(stack: MosCapacitor, v: Array, gate: GateTerm) -> Array:
     gamma, phit = stack.gate_layer.gamma, stack.gate_layer.phit
     rest = _on_oxide_and_gate(stack, v)
     if gate == "corrected":
-        s = np.maximum(np.sqrt(_gate_depletion(rest, gamma) / phit), 1e-12)
+        s = np.maximum(np.sqrt(stack.gate_layer.abrupt_depletion(rest) / phit), 1e-12)
         in_gate = 2 * s * math.sqrt(phit) / (gamma * -np.expm1(-math.sqrt(2) * s - s * s / 3))
     else:
         in_gate = 2 * rest / gamma**2 if gate == "published" else np.zeros_like(rest)
@@ -49,11 +49,11 @@ def charge(stack: MosCapacitor, v: Array, gate: GateTerm) -> Array:
     hardly feels the error of ψs, which the exponential of eq. 9 would magnify.
     """
     rest, layer = _on_oxide_and_gate(stack, v), stack.gate_layer
-    in_gate = np.zeros_like(rest) if gate == "ideal" else _gate_depletion(rest, layer.gamma)
+    in_gate = np.zeros_like(rest) if gate == "ideal" else layer.abrupt_depletion(rest)
     if gate == "corrected":
         s = np.sqrt(in_gate / layer.phit)
         tail = -layer.phit * np.expm1(-math.sqrt(2) * s - s * s / 3)
-        in_gate = tail + _gate_depletion(rest - tail, layer.gamma)
+        in_gate = tail + layer.abrupt_depletion(rest - tail)
     return -stack.sign * stack.cox * (rest - in_gate)
 
 
@@ -70,12 +70,6 @@ def _on_oxide_and_gate(stack: MosCapacitor, v: Array) -> Array:
 def _drive(stack: MosCapacitor, v: Array) -> Array:
     x = -stack.from_flat_band(v)
     return np.where(x >= 0, x, np.nan)
-
-
-def _gate_depletion(rest: Array, gamma: float) -> Array:
-    """ψdep = (√(γ²/4 + y) − γ/2)², where y is the voltage on oxide and gate (eq. 20)."""
-    rest = np.maximum(rest, 0.0)
-    return (rest / (np.sqrt(gamma**2 / 4 + rest) + gamma / 2)) ** 2
 
 
 def distortion(c_of_v: Callable[[Array], Array], bias: ArrayLike, amplitude: ArrayLike) -> tuple[Array, Array]:

@@ -84,6 +84,17 @@ class Layer:
         """√(εs·φt/(q·N)), in metres."""
         return math.sqrt(EPS_SI * self.phit / (CHARGE * self.doping))
 
+    @property
+    def threshold_offset(self) -> float:
+        """φB + γ·√φB: the voltage on this layer and the oxide at threshold. Always positive."""
+        phib = max(self.phib, self.phit)
+        return phib + self.gamma * math.sqrt(phib)
+
+    def abrupt_depletion(self, drive: Array) -> Array:
+        """φ = (√(γ²/4 + V) − γ/2)² with V volts on this layer and the oxide, by the depletion approximation."""
+        drive = np.maximum(drive, 0.0)
+        return (drive / (np.sqrt(self.gamma**2 / 4 + drive) + self.gamma / 2)) ** 2
+
     def drop(self, phi: Array) -> tuple[Array, Array]:
         """The oxide voltage that this layer's charge causes, and its slope, the layer's capacitance over Cox."""
         majority, majority_slope, minority, minority_slope = self._terms(phi / self.phit)
@@ -212,10 +223,8 @@ class MosCapacitor:
 
     @property
     def threshold_offset(self) -> float:
-        """φB + γ·√φB: how far threshold lies from flat band with an ideal gate, in volts. Always positive."""
-        layer = self.body_layer
-        phib = max(layer.phib, layer.phit)
-        return phib + layer.gamma * math.sqrt(phib)
+        """How far threshold lies from flat band with an ideal gate, in volts."""
+        return self.body_layer.threshold_offset
 
     def threshold_with_traps(self, cit: float) -> float:
         """`threshold_offset` when traps with cit = q·Dit (F/m²) charge on the way."""

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import wrightomega
+import scipy
 
 from mosprobe.core.sweep import Array
 from mosprobe.models.mos_capacitor import EPS_SI, Layer, MosCapacitor
@@ -39,18 +39,13 @@ def onset(v: Array, width: float) -> Array:
 def accumulated(v: Array, layer: Layer) -> Array:
     """The band bending φ of a layer in series with the oxide, for v ≤ 0: v = φ − γ·√φt·(exp(−φ/2φt) − 1)."""
     b, twice = layer.gamma * math.sqrt(layer.phit), 2 * layer.phit
-    return v - b + twice * wrightomega(math.log(b / twice) + (b - v) / twice)
+    return v - b + twice * scipy.special.wrightomega(math.log(b / twice) + (b - v) / twice)
 
 
 def depleted(v: Array, layer: Layer) -> Array:
     """The same for v ≥ 0, with the majority carriers' tail: v ≈ φ + γ·√(φ − φt·(1 − exp(−φ/φt)))."""
-
-    def abrupt(drive: Array) -> Array:
-        drive = np.maximum(drive, 0.0)
-        return (drive / (np.sqrt(layer.gamma**2 / 4 + drive) + layer.gamma / 2)) ** 2
-
-    tail = -layer.phit * np.expm1(-abrupt(v) / layer.phit)
-    return tail + abrupt(v - tail)
+    tail = -layer.phit * np.expm1(-layer.abrupt_depletion(v) / layer.phit)
+    return tail + layer.abrupt_depletion(v - tail)
 
 
 def inverted(v: Array, layer: Layer) -> Array:
@@ -193,12 +188,10 @@ class RegionalModel:
 
     def _regions(self) -> Callable[[Array], Potentials]:
         layer, sigma_a = replace(self.stack.body_layer, reverse_bias=self.reverse_bias), self.sigma_a
-        phib = max(layer.phib, layer.phit)
-        threshold = phib + layer.gamma * math.sqrt(phib)
 
         def potentials(x: Array) -> Potentials:
             weak = depleted(forward(x, self.sigma_f), layer)
-            strong = inverted(onset(x - threshold, self.sigma_eff), layer)
+            strong = inverted(onset(x - layer.threshold_offset, self.sigma_eff), layer)
             joined = weak - onset(weak - strong, self.delta_phi)
             return Potentials(accumulated(reverse(x, sigma_a), layer), weak, strong, joined)
 

@@ -1,10 +1,11 @@
 """Explicit charge equations, written once, as an ngspice subcircuit or as a Verilog-A module."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from mosprobe.simulators.card_text import NGSPICE, SPECTRE, number
+from mosprobe.simulators import verilog_a
+from mosprobe.simulators.card_text import NGSPICE, SPECTRE
 
 _NAME = re.compile(r"(?<![\w.])[A-Za-z_]\w*")
 
@@ -25,25 +26,19 @@ class ChargeCard:
     charges: Mapping[tuple[str, str], str]
 
     def subcircuit(self, name: str) -> str:
-        meanings = NGSPICE.comments(*(f"{key}: {meaning}" for key, (_, meaning) in self.parameters.items()))
-        defaults = {key: value for key, (value, _) in self.parameters.items()}
-        return meanings + NGSPICE.subcircuit(name, self.pins, self._ngspice_lines(), defaults)
+        return explained_subcircuit(name, self.pins, self._ngspice_lines(), self.parameters)
 
     def module(self, name: str) -> str:
-        pins, lines = ", ".join(self.pins), list(self._lines())
-        declared = [
-            *(f"{kind} {pins};" for kind in ("inout", "electrical")),
-            *(f"parameter real {key} = {number(x)};  // {meaning}" for key, (x, meaning) in self.parameters.items()),
-            *(f"real {key};" for key, _ in lines if key),
+        declarations = [
+            *(verilog_a.parameter(key, *item) for key, item in self.parameters.items()),
+            *(f"real {key};" for key, _ in self._lines() if key),
         ]
         statements = [
-            *(f"{key} = {text};" if key else f"{SPECTRE.comment_mark} {text}" for key, text in lines),
+            *(f"{key} = {text};" if key else f"{SPECTRE.comment_mark} {text}" for key, text in self._lines()),
             *(f"I({a}, {b}) <+ ddt({self.farads}*({volts}));" for (a, b), volts in self.charges.items()),
         ]
-        head = "".join(f"    {line}\n" for line in declared)
-        body = _renamed("".join(f"        {line}\n" for line in statements), {"kelvin": "$temperature"})
-        module = f"module {name}({pins});\n{head}\n    analog begin\n{body}    end\nendmodule\n"
-        return f'`include "disciplines.vams"\n\n{module}'
+        spelled = (_renamed(statement, {"kelvin": "$temperature"}) for statement in statements)
+        return verilog_a.module(name, self.pins, declarations, spelled)
 
     def _lines(self) -> Iterator[tuple[str, str]]:
         """Each name with its expression; a comment has no name."""
@@ -69,6 +64,19 @@ class ChargeCard:
         for (a, b), volts in self.charges.items():
             yield f"C{a} {a} inner_{a} {{{self.farads}}}"
             yield f"Bseries_{a} inner_{a} {b} V = V({a},{b}) - ({_renamed(volts, spelled)})"
+
+
+def explained_subcircuit(
+    name: str, pins: Sequence[str], body: Iterable[str], parameters: Mapping[str, tuple[float, str]]
+) -> str:
+    """An ngspice subcircuit, under a comment on the meaning of each parameter."""
+    meanings = NGSPICE.comments(*(f"{key}: {meaning}" for key, (_, meaning) in parameters.items()))
+    return meanings + NGSPICE.subcircuit(name, pins, body, {key: value for key, (value, _) in parameters.items()})
+
+
+def abrupt_depletion(drive: str, gamma: str) -> str:
+    """The expression for `Layer.abrupt_depletion`."""
+    return f"(max({drive}, 0) + {gamma}*({gamma}/2 - sqrt({gamma}*{gamma}/4 + max({drive}, 0))))"
 
 
 def _renamed(expression: str, spelled: Mapping[str, str]) -> str:

@@ -10,7 +10,19 @@ from mosprobe.core.result import Result
 from mosprobe.extraction.cards import circuit_syntaxes
 from mosprobe.extraction.methods.accumulation.record import AccumulationRecord
 from mosprobe.models.mos_capacitor import BOLTZMANN, CHARGE, EPS_OX, EPS_SI
-from mosprobe.simulators.card_text import NGSPICE
+from mosprobe.simulators import verilog_a
+from mosprobe.simulators.charge_card import explained_subcircuit
+
+PINS = ("gate", "well")
+_POSITIVE = ("area", "tox", "nwell", "npoly", "tref")
+# As Verilog-A writes them.
+_FUNCTIONS = {
+    "bending": ("2*asinh(x) + x + 1 - sqrt(1 + x*x)", "Band bending in kT/q, positive in accumulation."),
+    "field": (
+        "abs(x) < 1e-3 ? x*(1 + x/6 + x*x/36)/sqrt(2.0) : x*sqrt((exp(x) - x - 1)/(x*x))",
+        "The surface field that goes with it.",
+    ),
+}
 
 
 def card_values(record: AccumulationRecord) -> dict[str, tuple[float, str]]:
@@ -48,7 +60,7 @@ class _ExactCard:
         self.record = AccumulationRecord.of(result)
 
     def subcircuit(self, name: str) -> str:
-        values, (well, gate) = card_values(self.record), _signs(self.record)
+        well, gate = _signs(self.record)
         body = f""".param cox={{{EPS_OX:.10g}/tox}}
 .param gwell={{sqrt({2 * CHARGE * EPS_SI:.10g}*nwell)/cox}}
 .param gpoly={{sqrt({2 * CHARGE * EPS_SI:.10g}*npoly)/cox}}
@@ -64,56 +76,25 @@ Bsilicon inner well V = vfb + tcvfb*(temper + 273.15 - tref)
 Bwell a 0 V = v(a) + ({well})*v(gate,inner) - gwell*sqrt(phit())*field(bending(v(a)))
 Bgate b 0 V = v(b) + ({gate})*v(gate,inner) - gpoly*sqrt(phit())*field(bending(v(b)))
 Cstray gate well {{cstray*area}}"""
-        meanings = NGSPICE.comments(*(f"{key}: {meaning}" for key, (_, meaning) in values.items()))
-        defaults = {key: value for key, (value, _) in values.items()}
-        return meanings + NGSPICE.subcircuit(name, ("gate", "well"), [body], defaults)
+        return explained_subcircuit(name, PINS, [body], card_values(self.record))
 
     def module(self, name: str) -> str:
         well, gate = _signs(self.record)
-        positive = ("area", "tox", "nwell", "npoly", "tref")
-        parameters = "".join(
-            f"    parameter real {key} = {value:.9e}{' from (0:inf)' if key in positive else ''};  // {meaning}\n"
-            for key, (value, meaning) in card_values(self.record).items()
-        )
-        return f"""`include "disciplines.vams"
-
-module {name}(gate, well);
-    inout gate, well;
-    electrical gate, well, a, b;
-{parameters}
-    real cox, phit, scale, uwell, ugate, vox;
-
-    // Band bending in kT/q, positive in accumulation.
-    analog function real bending;
-        input x;
-        real x;
-        bending = 2 * asinh(x) + x + 1 - sqrt(1 + x * x);
-    endfunction
-
-    // The surface field that goes with it.
-    analog function real field;
-        input u;
-        real u;
-        if (abs(u) < 1e-3)
-            field = u * (1 + u / 6 + u * u / 36) / sqrt(2.0);
-        else
-            field = u * sqrt((exp(u) - u - 1) / (u * u));
-    endfunction
-
-    analog begin
-        cox = {EPS_OX:.9e} / tox;
-        phit = {BOLTZMANN / CHARGE:.9e} * $temperature;
-        scale = sqrt({2 * CHARGE * EPS_SI:.9e} * phit) / cox;
-        uwell = bending(V(a));
-        ugate = bending(V(b));
-        vox = V(gate, well) - vfb - tcvfb * ($temperature - tref) - phit * (({well}) * uwell + ({gate}) * ugate);
-        // Nodes a and b settle where the well's charge and the gate's each equal the oxide's.
-        I(a) <+ 1e-3 * (scale * sqrt(nwell) * field(uwell) - ({well}) * vox);
-        I(b) <+ 1e-3 * (scale * sqrt(npoly) * field(ugate) - ({gate}) * vox);
-        I(gate, well) <+ ddt(area * (cox * vox + cstray * V(gate, well)));
-    end
-endmodule
-"""
+        declarations = [
+            verilog_a.parameter(key, *item, positive=key in _POSITIVE) for key, item in card_values(self.record).items()
+        ]
+        declarations.append("real cox, phit, scale, uwell, ugate, vox;")
+        analog = f"""cox = {EPS_OX:.9e} / tox;
+phit = {BOLTZMANN / CHARGE:.9e} * $temperature;
+scale = sqrt({2 * CHARGE * EPS_SI:.9e} * phit) / cox;
+uwell = bending(V(a));
+ugate = bending(V(b));
+vox = V(gate, well) - vfb - tcvfb * ($temperature - tref) - phit * (({well}) * uwell + ({gate}) * ugate);
+// Nodes a and b settle where the well's charge and the gate's each equal the oxide's.
+I(a) <+ 1e-3 * (scale * sqrt(nwell) * field(uwell) - ({well}) * vox);
+I(b) <+ 1e-3 * (scale * sqrt(npoly) * field(ugate) - ({gate}) * vox);
+I(gate, well) <+ ddt(area * (cox * vox + cstray * V(gate, well)));"""
+        return verilog_a.module(name, PINS, declarations, [analog], ("a", "b"), _FUNCTIONS)
 
 
 SYNTAXES = circuit_syntaxes(_ExactCard, _notes)

@@ -4,27 +4,24 @@ from dataclasses import replace
 
 from mosprobe.core.result import Result
 from mosprobe.extraction.cards import circuit_syntaxes
-from mosprobe.extraction.methods.accumulation.card import card_values
+from mosprobe.extraction.methods.accumulation.card import PINS, card_values
 from mosprobe.extraction.methods.accumulation.record import AccumulationRecord
 from mosprobe.models.accumulation import GateTerm
 from mosprobe.models.mos_capacitor import BOLTZMANN, CHARGE, EPS_OX, EPS_SI
-from mosprobe.simulators.charge_card import ChargeCard
+from mosprobe.simulators.charge_card import ChargeCard, abrupt_depletion
 
 # In kT/q past flat band. Nearer than this, eq. 6 can make the charge fall with the voltage.
 EDGE = 4
 
 
-def _eq_20(y: str) -> str:
-    return f"(max({y}, 0) + gpoly*(gpoly/2 - sqrt(gpoly*gpoly/4 + max({y}, 0))))"
-
-
+# The published term is eq. 20.
 _GATE_DEPLETION: dict[GateTerm, str] = {
     "ideal": "psidep = 0",
-    "published": f"psidep = {_eq_20('y')}",
+    "published": f"psidep = {abrupt_depletion('y', 'gpoly')}",
     "corrected": f"""
         s = (sqrt(gpoly*gpoly/4 + max(y, 0)) - gpoly/2)/sqrt(phit)
         tail = phit*(1 - exp(-sqrt(2.0)*s - s*s/3))
-        psidep = tail + {_eq_20("y - tail")} + min(y, 0)*sqrt(2*phit)/gpoly""",
+        psidep = tail + {abrupt_depletion("y - tail", "gpoly")} + min(y, 0)*sqrt(2*phit)/gpoly""",
 }
 
 
@@ -53,8 +50,8 @@ def _card(result: Result) -> ChargeCard:
         # What is left for oxide and gate, and the gate's share of it.
         y = x - ({sign})*qox/cox - psis
         {_GATE_DEPLETION[explicit.gate]}"""
-    charges = {("gate", "well"): f"({sign})*(y - psidep) + cstray/cox*V(gate,well)"}
-    return ChargeCard(("gate", "well"), parameters, equations, "cox*area", charges)
+    charges = {PINS: f"({sign})*(y - psidep) + cstray/cox*V(gate,well)"}
+    return ChargeCard(PINS, parameters, equations, "cox*area", charges)
 
 
 def _notes(result: Result) -> list[str]:

@@ -8,7 +8,7 @@ from mosprobe.extraction.cards import circuit_syntaxes
 from mosprobe.extraction.methods.cgg.record import CggRecord
 from mosprobe.extraction.methods.cgg.widths import WIDTH_TABLE
 from mosprobe.models.mos_capacitor import CHARGE, EPS_OX, EPS_SI, log_intrinsic_density, thermal_voltage
-from mosprobe.simulators.charge_card import ChargeCard
+from mosprobe.simulators.charge_card import ChargeCard, abrupt_depletion
 
 
 def _forward(v: str, width: str) -> str:
@@ -31,13 +31,10 @@ def _accumulated(name: str, v: str, width: str, gamma: str) -> str:
 
 
 def _depleted(name: str, v: str, gamma: str) -> str:
-    def abrupt(drive: str) -> str:
-        return f"(max({drive}, 0) + {gamma}*({gamma}/2 - sqrt({gamma}*{gamma}/4 + max({drive}, 0))))"
-
     return f"""
         {name}_v = {v}
-        {name}_w = phit*(1 - exp(-{abrupt(f"{name}_v")}/phit))
-        {name} = {name}_w + {abrupt(f"{name}_v - {name}_w")}"""
+        {name}_w = phit*(1 - exp(-{abrupt_depletion(f"{name}_v", gamma)}/phit))
+        {name} = {name}_w + {abrupt_depletion(f"{name}_v - {name}_w", gamma)}"""
 
 
 def _neutral_width(name: str, forward_width: str, gamma: str) -> str:

@@ -11,6 +11,7 @@ from mosprobe.extraction.cards import Syntax, provenance
 from mosprobe.extraction.methods.mosvar import fitted_over
 from mosprobe.extraction.methods.varactor.record import VaractorRecord
 from mosprobe.models.varactor import LEAST_RESISTANCE, Staircase, Varactor
+from mosprobe.simulators import verilog_a
 from mosprobe.simulators.card_text import NGSPICE, SPECTRE, Dialect, number
 
 PINS = ("gate", "well")
@@ -110,14 +111,9 @@ def write_verilog_a(result: Result, name: str) -> str:
     record = VaractorRecord.of(result)
     card, constants = record.card, _constants(record.card)
     branch = _branches(card, lambda node: f"V({node}, well)")
-    shapes = {"ramp": (_RAMP, "The integral of a unit step"), "rise": (_RISE, "A unit step")}
-    lines = [f"inout {', '.join(PINS)};", f"electrical gate, well{', a, b' if card.resistors else ''};"]
-    lines += [f"parameter real {key} = {number(value)} from (0:inf);" for key, value in record.unit.items()]
-    lines += [f"real {', '.join(constants)};"]
-    for key, (formula, meaning) in (shapes | _functions(card)).items():
-        statement = f"    {key} = {formula};".replace("\n", "\n        ")
-        lines += ["", f"// {meaning}", f"analog function real {key};", "    input x;", "    real x;"]
-        lines += [*statement.splitlines(), "endfunction"]
+    functions = {"ramp": (_RAMP, "The integral of a unit step"), "rise": (_RISE, "A unit step")} | _functions(card)
+    declarations = [verilog_a.parameter(key, value, positive=True) for key, value in record.unit.items()]
+    declarations.append(f"real {', '.join(constants)};")
     outer, inner = ("a", "b") if card.resistors else ("gate", "gate")
     analog = [f"{key} = {formula};" for key, formula in constants.items()]
     analog += [f"I({inner}, well) <+ ddt({branch['area']});", f"I({outer}, well) <+ ddt({branch['edges']});"]
@@ -125,10 +121,8 @@ def write_verilog_a(result: Result, name: str) -> str:
         analog += ["I(gate, a) <+ V(gate, a)/router;", f"I(a, b) <+ V(a, b)/({branch['inner']});"]
     if card.leakage:
         analog.append(f"I(gate, well) <+ {branch['leakage']};")
-    lines += ["", "analog begin", *(f"    {line}" for line in analog), "end"]
-    body = "".join(f"    {line}".rstrip() + "\n" for line in lines)
-    header = _header(result, record, SPECTRE, "The simulator's own multiplier gives the number of units.")
-    return f'{header}`include "disciplines.vams"\n\nmodule {name}({", ".join(PINS)});\n{body}endmodule\n'
+    module = verilog_a.module(name, PINS, declarations, analog, ("a", "b") if card.resistors else (), functions)
+    return _header(result, record, SPECTRE, "The simulator's own multiplier gives the number of units.") + module
 
 
 SYNTAXES = {"spice": Syntax(".lib", write_spice), "verilog-a": Syntax(".va", write_verilog_a)}
