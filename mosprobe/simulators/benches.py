@@ -29,18 +29,15 @@ def currents(
     foreign: bool = False,
 ) -> list[dict[str, Array]]:
     """For each device, the current into each node at each of its own bias points."""
-    circuit, counts = Circuit(library, temperature, options, foreign), []
+    circuit, placed = Circuit(library, temperature, options, foreign), []
     for index, (instance, bias) in enumerate(devices):
         nodes = _wire(circuit, instance, str(index))
         columns = np.broadcast_arrays(*(np.atleast_1d(bias.get(pin, 0.0)) for pin in nodes))
-        counts.append(len(columns[0]))
+        placed.append((nodes, len(columns[0])))
         for node, volts in zip(nodes.values(), columns, strict=True):
             circuit.stepped_source(node, volts)
-    plot = circuit.steps(max(counts))
-    return [
-        {pin: delivered(plot, node)[:count] for pin, node in _nodes(instance, str(index)).items()}
-        for index, ((instance, _), count) in enumerate(zip(devices, counts, strict=True))
-    ]
+    plot = circuit.steps(max(count for _, count in placed))
+    return [{pin: delivered(plot, node)[:count] for pin, node in nodes.items()} for nodes, count in placed]
 
 
 def admittances(
@@ -84,12 +81,8 @@ def _started_at(instance: Instance, bias: Mapping[str, float]) -> Instance:
     return replace(instance, parameters={**instance.parameters, "ic": start})
 
 
-def _nodes(instance: Instance, tag: str) -> dict[str, str]:
-    return {pin: f"{pin}_{tag}" for pin in instance.pins if pin != "0"}
-
-
 def _wire(circuit: Circuit, instance: Instance, tag: str) -> dict[str, str]:
     """Places the instance on nodes of its own, and gives them by pin."""
-    nodes = _nodes(instance, tag)
+    nodes = {pin: f"{pin}_{tag}" for pin in instance.pins if pin != "0"}
     circuit.place(instance, *(nodes.get(pin, "0") for pin in instance.pins))
     return nodes

@@ -23,6 +23,7 @@ def has_ngspice() -> bool:
 
 
 def find_ngspice() -> str:
+    """The program's path. Raises SimulatorError, which says how to install it, if there is none."""
     if program := _program():
         return program
     raise SimulatorError(

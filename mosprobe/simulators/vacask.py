@@ -44,6 +44,7 @@ SOURCE = Need(
 
 
 def locate(need: Need) -> Path:
+    """The file that its setting names; or else that of its package; or else the one on PATH."""
     if named := os.environ.get(need.setting):
         path = Path(shutil.which(named) or named)
         if not path.is_file():
@@ -128,11 +129,6 @@ def standard_model() -> AbstractContextManager[Vacask]:
     return _compiled(str(locate(SOURCE)), {})
 
 
-def _compiled_module(source: str) -> AbstractContextManager[Vacask]:
-    """Compiles a Verilog-A card of ours, for `Vacask.sweep`."""
-    return _compiled("card.va", {"card.va": source})
-
-
 def verilog_a_admittance(
     source: str, module: str, units: Sequence[tuple[Settings, float]], v: Array, f: Array, kelvin: float, pins: int = 2
 ) -> Array:
@@ -144,7 +140,7 @@ def verilog_a_admittance(
     for k, (parameters, m) in enumerate(units):
         wells = " ".join(f"well{k}" for _ in range(pins - 1))
         lines += [f"model unit{k} {module} {assignments(parameters)}", f"c{k} (gate {wells}) unit{k} $mfactor={m:.15e}"]
-    with _compiled_module(source) as vacask:
+    with _compiled("card.va", {"card.va": source}) as vacask:
         return vacask.sweep(lines, len(units), v, f, kelvin, {})[1]
 
 

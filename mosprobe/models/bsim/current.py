@@ -81,6 +81,7 @@ def channel_current(version: Version, p: Sized, vgs: Array, vds: Array, vbs: Arr
 
 
 def operating_point(version: Version, p: Sized, vgs: Array, vds: Array, vbs: Array) -> OperatingPoint:
+    """All of the drain current's equations, at Vds ≥ 0."""
     bsim4 = version is BSIM4
     vbseff, root = body_bias(p, vbs, bsim4)
     vth, n = threshold(p, vds, vbseff, root, bsim4)

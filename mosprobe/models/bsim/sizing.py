@@ -21,6 +21,8 @@ Card = Mapping[str, Value]
 
 # BSIM3v3 has this source and drain doping built in, cm⁻³.
 _NSD = 1e20
+# The gate depletes only within this range of its doping, cm⁻³.
+_LEAST_NGATE, _MOST_NGATE = 1e18, 1e25
 # The parameters of the charge and the gate current that may have size terms.
 _BESIDE_CURRENT = ("CF", "CGSL", "NOFF", "VOFFCV", "ACDE", "MOIN", "AIGC")
 
@@ -84,10 +86,9 @@ def _add_electrostatics(version: Version, p: Sized) -> None:
     p.lt0 = np.sqrt(EPS_SI * p.xdep0 / p.cox)
     p.litl = np.sqrt(3 * p.XJ * p.tox)
     p.vfb_plus_phi = p.VTH0 - p.K1 * p.sqrt_phi
-    # The gate depletes only within this range of doping. BSIM4 takes today's q here alone.
-    depletes = (p.NGATE > 1e18) & (p.NGATE < 1e25)
-    charge = 1.6021766e-19 if version is BSIM4 else CHARGE
-    p.poly = np.where(depletes, p.cox**2 / (1e6 * charge * EPS_SI * np.maximum(p.NGATE, 1e18)), 0.0)
+    depletes = (p.NGATE > _LEAST_NGATE) & (p.NGATE < _MOST_NGATE)
+    charge = 1.6021766e-19 if version is BSIM4 else CHARGE  # BSIM4 takes today's q here alone
+    p.poly = np.where(depletes, p.cox**2 / (1e6 * charge * EPS_SI * np.maximum(p.NGATE, _LEAST_NGATE)), 0.0)
 
 
 def _add_threshold_terms(version: Version, p: Sized) -> None:

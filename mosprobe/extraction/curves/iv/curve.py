@@ -1,6 +1,6 @@
 """One transistor sweep, referred to the source and turned to read like an n channel."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -103,6 +103,16 @@ def same_bias(first: float, second: float) -> bool:
     return abs(first - second) <= READ_BACK * (1 + abs(first))
 
 
+def at_same_body_bias(curves: Iterable[IvCurve], reference: IvCurve) -> list[IvCurve]:
+    return [curve for curve in curves if same_bias(curve.vb, reference.vb)]
+
+
+def unbiased(curves: Iterable[IvCurve], swept: str) -> list[IvCurve]:
+    """The transfer or the output curves at the body bias nearest to zero, by rising held voltage."""
+    own = sorted((curve for curve in curves if curve.swept == swept), key=lambda curve: curve.held)
+    return at_same_body_bias(own, min(own, key=lambda curve: abs(curve.vb))) if own else []
+
+
 def read_curve(sweep: Sweep, sign: float, vd: float | None = None) -> IvCurve:
     """The curve with its current as stored; `forward` comes next.
 
@@ -115,7 +125,7 @@ def read_curve(sweep: Sweep, sign: float, vd: float | None = None) -> IvCurve:
     source, held, body = (_held(sweep, name, good) for name in ("vs", other, "vb"))
     source = source or 0.0
     if held is None and (other == "vg" or vd is None):
-        raise ExtractionError("vg is not recorded" if other == "vg" else "vd is not recorded; give it with --set vd=")
+        raise ExtractionError(f"{other} is not recorded; give it with 'mosprobe correct --where ... --set {other}='")
     whole = IvCurve(
         **points_of(sweep, sign * (sweep[sweep.swept] - source), sign * sweep["id"]),
         swept=sweep.swept,

@@ -1,6 +1,6 @@
 """The transistors of one family that are fit to take part in a fit over sizes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -11,10 +11,13 @@ from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import Concern, LeftOut
 from mosprobe.core.sweep import Sweep
 from mosprobe.core.workers import spread
+from mosprobe.extraction.curves.curve import left_out
 from mosprobe.extraction.curves.grouping import SURROUNDINGS, by_family, grouped
+from mosprobe.extraction.curves.iv.curve import IvCurve
 from mosprobe.extraction.curves.iv.member import Member, read_member
-from mosprobe.extraction.curves.iv.siblings import compare
+from mosprobe.extraction.curves.iv.siblings import find_outliers
 from mosprobe.extraction.curves.iv.transistor import Transistor, by_transistor, read_transistor, transistor_name
+from mosprobe.extraction.display import ASSUMED_TEMPERATURE
 
 MOST_NAMED = 4  # reasons that the warnings give; `left_out` has all
 
@@ -55,6 +58,10 @@ class Family:
         alone = [(item.name, item.reason) for item in own if not item.population]
         return [*dict.fromkeys(item.population for item in own if item.population), *by_reason(alone, "Left out ")]
 
+    def unused(self, transistors: Sequence[Transistor], curves: Iterable[IvCurve]) -> list[LeftOut]:
+        """The devices, sweeps and points that a fit to these curves of these transistors leaves out."""
+        return [*self.left_out, *(item for own in transistors for item in own.left_out), *left_out(curves)]
+
     def reject(
         self, name: str, ids: Sequence[int], reason: str, device: Device | None = None, population: str = ""
     ) -> None:
@@ -82,6 +89,12 @@ def by_reason(remarks: Sequence[tuple[str, str]], opening: str = "") -> list[str
     return texts
 
 
+def reading_warnings(transistors: Sequence[Transistor]) -> list[str]:
+    """What had to be put right or assumed to read the transistors of a card."""
+    texts = by_reason([(transistor.name, text) for transistor in transistors for text in transistor.warnings])
+    return texts if all("temperature" in own.meta for own in transistors) else [*texts, ASSUMED_TEMPERATURE]
+
+
 def sized_families(sweeps: Sequence[Sweep], sizes: int = 1, keys: Sequence[str] = SURROUNDINGS) -> list[list[Sweep]]:
     """The sweeps of each family of transistors, alike in polarity and `keys`, with at least `sizes` known sizes."""
     families = by_family((sweep for own in by_transistor(sweeps) for sweep in own), keys)
@@ -101,13 +114,13 @@ def read_family(sweeps: Sequence[Sweep], vd: float | None = None, vb: float | No
             family.others.append(read)
     _drop_doubtful(family)
     for alike in grouped(family.members, lambda member: round(member.transistor.temperature)):
-        found = compare(alike)
+        found = find_outliers(alike)
         for member, concern in found.odd.items():
             family.drop(member.transistor, concern.reason, found.populations if member in found.second else "")
         if not found.settled:
             family.concerns.append(Concern("doubtful", found.populations))
     if family.members and all(member.resistance for member in family.members):
-        _doubt(family, [(member.name, member.resistance.reason) for member in family.members if member.resistance])
+        family.concerns += _doubtful([(m.name, m.resistance.reason) for m in family.members if m.resistance])
     family.members.sort(key=lambda member: (member.l, member.w))
     return family
 
@@ -135,16 +148,11 @@ def _drop_doubtful(family: Family) -> None:
     """A doubt that half the devices share is the family's, as with a material that drifts, and then they all stay."""
     doubted = [transistor for transistor in family.transistors if transistor.faults]
     if 2 * len(doubted) >= len(family.transistors):
-        _doubt(family, [(transistor.name, transistor.faults[0].reason) for transistor in doubted])
+        family.concerns += _doubtful([(transistor.name, transistor.faults[0].reason) for transistor in doubted])
         return
     for transistor in doubted:
         family.drop(transistor, transistor.faults[0].reason)
 
 
-def _doubt(family: Family, remarks: Sequence[tuple[str, str]]) -> None:
-    family.concerns += [Concern("doubtful", text) for text in by_reason(remarks)]
-
-
-def list_sizes(sizes: Sequence[float]) -> str:
-    """Sizes for a sentence, as `0.13, 0.5, 10 µm`."""
-    return ", ".join(f"{size * 1e6:.4g}" for size in sorted(set(sizes))) + " µm"
+def _doubtful(reasons: Sequence[tuple[str, str]]) -> list[Concern]:
+    return [Concern("doubtful", text) for text in by_reason(reasons)]

@@ -11,7 +11,7 @@ from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import Concern
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.curves.grouping import FINE_SWEEP, ZERO_DRAIN
-from mosprobe.extraction.curves.iv.curve import FEWEST_POINTS, READ_BACK, IvCurve, same_bias
+from mosprobe.extraction.curves.iv.curve import FEWEST_POINTS, READ_BACK, IvCurve, at_same_body_bias, same_bias
 from mosprobe.extraction.curves.iv.peak import Peak
 from mosprobe.extraction.curves.noise import median
 from mosprobe.extraction.display import rounded
@@ -32,6 +32,8 @@ WELL_ON = 0.2  # of a curve's top: below it, a few millivolts of drift move the 
 DISAGREE, CONTRADICT, DISAGREE_OVER_NOISE = 0.08, 0.5, 4
 # Id grows at most in proportion to Vds, and falls with reverse body bias. A curve is this far off if a probe is.
 OUT_OF_ORDER = 3
+# That needs a curve that is well on: one that still grows by this factor over this last share of its sweep is not.
+STILL_TURNING_ON, LAST_STRETCH = 2, 0.1
 # Behind a resistance, Id levels off at what the peak of gm would reach within this many volts and this share of the
 # overdrive. Mobility alone takes longer.
 LEVELS_OFF_WITHIN, LEVELS_OFF_SHARE = 0.6, 0.35
@@ -41,6 +43,7 @@ JUMPING = Concern("poor", "its current jumps up and down between points, as with
 
 
 def refuse_gate_short(sweeps: Sequence[Sweep]) -> None:
+    """Raises ExtractionError if the gate draws about as much as the drain does."""
     gates = max((_finite(sweep, "ig") for sweep in sweeps), key=lambda ig: np.abs(ig).max(initial=0.0))
     if len(gates) < FEWEST_POINTS:
         return
@@ -68,7 +71,7 @@ def refuse_raised_source(sweeps: Sequence[Sweep]) -> None:
     if at_zero > FULL_CURRENT * largest.max(initial=0.0) and largest.min() < NO_CURRENT * at_zero:
         source = f"{levels[largest.argmin()]:g}"
         found = f"Id is zero at Vd = {source} V and not at 0 V, so the source was at {source} V, which is not recorded"
-        raise ExtractionError(f"{found}. Give it with --set vs={source}.")
+        raise ExtractionError(f"{found}. Give it with 'mosprobe correct --where ... --set vs={source}'.")
 
 
 def following_the_gate(curve: IvCurve) -> IvCurve:
@@ -106,11 +109,8 @@ def _rises(curve: IvCurve) -> bool:
 def lost_contact(output: IvCurve, transfers: Sequence[IvCurve]) -> bool:
     """Whether an output curve carries next to nothing at a gate voltage at which a transfer curve is well on."""
     largest = np.abs(output.id).max()
-    return any(
-        curve.id_at(output.held) > max(CLEARLY_ON * curve.top, largest / LOST_CONTACT)
-        for curve in transfers
-        if same_bias(curve.vb, output.vb) and output.covers(curve.held)
-    )
+    crossing = (curve for curve in at_same_body_bias(transfers, output) if output.covers(curve.held))
+    return any(curve.id_at(output.held) > max(CLEARLY_ON * curve.top, largest / LOST_CONTACT) for curve in crossing)
 
 
 def jumping(curves: Sequence[IvCurve], transfers: Sequence[IvCurve]) -> list[IvCurve]:
@@ -145,13 +145,7 @@ def find_faults(main: IvCurve, transfers: Sequence[IvCurve], outputs: Sequence[I
     found = list(_out_of_order(main, transfers, sign))
     if _steps_down(main) is not None and (at := _steps_down(main.screened)) is not None:
         found.append(Concern("doubtful", f"its current steps down at Vg = {sign * at:.3g} V, as when a probe slips."))
-    if worst := _worst_disagreement(transfers, outputs):
-        excess, transfer, output = worst
-        both = " and ".join(rounded(i, "A") for i in (transfer.id_at(output.held), output.id_at(transfer.held)))
-        where = f"Vg = {sign * output.held:.3g} V, Vd = {sign * transfer.held:.3g} V"
-        reason = f"its Id-Vg and Id-Vd sweeps give {both} at {where}, so a contact or the device changed between them."
-        found.append(Concern("poor" if excess > CONTRADICT else "doubtful", reason))
-    return found
+    return found + _disagreements(transfers, outputs, sign)
 
 
 def _steps_down(curve: IvCurve) -> float | None:
@@ -168,8 +162,7 @@ def _out_of_order(main: IvCurve, transfers: Sequence[IvCurve], sign: float) -> I
     """A curve at another bias that carries more than the main one allows, once both are well on."""
     end = main.v[-1]
     on = float(np.sort(main.id[-5:])[-2])
-    still_turning_on = on > 2 * main.id_at(end - 0.1 * (end - main.v[0]))
-    if still_turning_on:
+    if on > STILL_TURNING_ON * main.id_at(end - LAST_STRETCH * (end - main.v[0])):
         return
     for other in transfers:
         current = other.id_at(end)
@@ -182,25 +175,24 @@ def _out_of_order(main: IvCurve, transfers: Sequence[IvCurve], sign: float) -> I
             return
 
 
-def _worst_disagreement(
-    transfers: Sequence[IvCurve], outputs: Sequence[IvCurve]
-) -> tuple[float, IvCurve, IvCurve] | None:
+def _disagreements(transfers: Sequence[IvCurve], outputs: Sequence[IvCurve], sign: float) -> list[Concern]:
     """The transfer and the output curve that differ most where they cross, if that is beyond DISAGREE."""
-    found = []
-    for transfer in transfers if outputs else ():
-        least = WELL_ON * transfer.top
-        for output in outputs:
-            if not _cross(transfer, output):
-                continue
-            first, second = transfer.id_at(output.held), output.id_at(transfer.held)
-            if max(first, second) > least and abs(first - second) > DISAGREE * max(first, second):
-                found.append((_disagreement(transfer.screened, output.screened), transfer.screened, output.screened))
-    return max((item for item in found if item[0] > DISAGREE), key=lambda item: item[0], default=None)
+    suspects = [(t.screened, o.screened) for t in transfers for o in outputs if _differ_where_they_cross(t, o)]
+    worst = max(suspects, key=lambda pair: _disagreement(*pair), default=None)
+    if worst is None or not (excess := _disagreement(*worst)) > DISAGREE:
+        return []
+    transfer, output = worst
+    both = " and ".join(rounded(i, "A") for i in (transfer.id_at(output.held), output.id_at(transfer.held)))
+    where = f"Vg = {sign * output.held:.3g} V, Vd = {sign * transfer.held:.3g} V"
+    reason = f"its Id-Vg and Id-Vd sweeps give {both} at {where}, so a contact or the device changed between them."
+    return [Concern("poor" if excess > CONTRADICT else "doubtful", reason)]
 
 
-def _cross(transfer: IvCurve, output: IvCurve) -> bool:
-    """Whether the two share a bias point."""
-    return same_bias(transfer.vb, output.vb) and transfer.covers(output.held) and output.covers(transfer.held)
+def _differ_where_they_cross(transfer: IvCurve, output: IvCurve) -> bool:
+    if not (same_bias(transfer.vb, output.vb) and transfer.covers(output.held) and output.covers(transfer.held)):
+        return False
+    smaller, larger = sorted((transfer.id_at(output.held), output.id_at(transfer.held)))
+    return larger > WELL_ON * transfer.top and larger - smaller > DISAGREE * larger
 
 
 def _disagreement(transfer: IvCurve, output: IvCurve) -> float:

@@ -36,6 +36,10 @@ class Member:
         return self.peak.gm.slope / (self.m * self.curve.held)
 
     @property
+    def gain_per_square(self) -> float:
+        return self.gain * self.l / self.w
+
+    @property
     def gain_error(self) -> float:
         """The standard error of `gain`, as a share of it."""
         return self.peak.gm.slope_error / self.peak.gm.slope

@@ -1,6 +1,7 @@
 """The transconductance, its peak, and the threshold voltage extrapolated from there."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -47,7 +48,7 @@ class Peak:
     """`reached` is false if gm still climbs steeply where the sweep ends.
 
     In a `saturated` curve Vth comes from `root`, the tangent to √Id, and is None if the sweep ends below threshold.
-    `doubts` are reasons not to trust gm and Vth, and `warnings` leave them sound.
+    `concerns` are reasons not to trust gm and Vth, and `warnings` leave them sound.
     """
 
     gm: Tangent
@@ -55,7 +56,7 @@ class Peak:
     vth_error: float
     reached: bool
     saturated: bool
-    doubts: tuple[str, ...]
+    concerns: tuple[str, ...]
     warnings: tuple[str, ...]
     root: Tangent | None = None
 
@@ -65,9 +66,9 @@ def find_peak(curve: IvCurve) -> Peak:
     """Vth = Vg − Id/gm − Vds/2 at the peak of gm = dId/dVg (Wada et al., eq. 1), in volts."""
     gm = steepest_tangent(curve.v, curve.id, curve.noise.sigma(curve.id))
     climb = _climb(curve.v, gm)
-    reached, doubts = climb < NO_PEAK, tuple(_doubts(curve, gm))
+    reached, concerns = climb < NO_PEAK, tuple(_concerns(curve, gm))
     warnings = (MAY_PEAK_HIGHER,) if STILL_RISING < climb < NO_PEAK else ()
-    peak = Peak(gm, gm.intercept - curve.held / 2, gm.intercept_error, reached, False, doubts, warnings)
+    peak = Peak(gm, gm.intercept - curve.held / 2, gm.intercept_error, reached, False, concerns, warnings)
     if curve.held > SATURATING_VDS and curve.v[gm.index] - gm.intercept < 2 * curve.held:
         root = np.sqrt(np.maximum(curve.id, 0.0))
         sigma = curve.noise.sigma(curve.id) / (2 * np.maximum(root, np.sqrt(curve.noise.absolute) + 1e-30))
@@ -139,18 +140,16 @@ def _climb(v: Array, tangent: Tangent) -> float:
     return float((tangent.slope - earlier - SURE * tangent.slope_error) / tangent.slope)
 
 
-def _doubts(curve: IvCurve, gm: Tangent) -> list[str]:
-    texts = []
+def _concerns(curve: IvCurve, gm: Tangent) -> Iterator[str]:
     if curve.id[0] > LATE_START * curve.id[gm.index] and gm.index < len(curve.v) // 2:
-        texts.append("The sweep starts above threshold and may have missed the peak of gm, so gm and Vth may be low.")
+        yield "The sweep starts above threshold and may have missed the peak of gm, so gm and Vth may be low."
     around = curve.v[max(gm.index - 2, 0) : gm.index + 3]
     if SPIKE in curve.why[(curve.x > around[0]) & (curve.x < around[-1])].tolist():
-        texts.append("A glitch was left out beside the peak of gm, so gm and Vth may be low.")
+        yield "A glitch was left out beside the peak of gm, so gm and Vth may be low."
     if _rests_on_one_step(curve, gm):
-        texts.append("The peak of gm rests on one step: the sweep is too coarse, or the current jumps there.")
+        yield "The peak of gm rests on one step: the sweep is too coarse, or the current jumps there."
     elif (steps := len(curve.v) - 1) < FEWEST_STEPS:
-        texts.append(f"The gate steps of {np.ptp(curve.v) / steps:.2g} V are coarse, so gm and Vth are rough.")
-    return texts
+        yield f"The gate steps of {np.ptp(curve.v) / steps:.2g} V are coarse, so gm and Vth are rough."
 
 
 def _rests_on_one_step(curve: IvCurve, gm: Tangent) -> bool:

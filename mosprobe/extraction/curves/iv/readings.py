@@ -7,7 +7,7 @@ import numpy as np
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.sweep import Array
 from mosprobe.core.units import SIGMA_PER_MEDIAN
-from mosprobe.extraction.curves.iv.curve import BEYOND_THE_END, IvCurve, same_bias
+from mosprobe.extraction.curves.iv.curve import BEYOND_THE_END, IvCurve, at_same_body_bias, same_bias
 from mosprobe.extraction.curves.iv.peak import Peak, find_peak
 from mosprobe.extraction.curves.iv.transistor import Transistor
 from mosprobe.extraction.curves.noise import FEWEST_FOR_NOISE, median, roughness
@@ -17,6 +17,7 @@ from mosprobe.extraction.options import quantity
 # Thresholds alone hardly tell γ from the surface potential, so γ is quoted at a usual value of it.
 SURFACE_POTENTIAL = 0.8
 GATE_OVER_NOISE, GATE_OVER_OFFSET = 5, 3  # a gate current counts once it is so many times the meter's noise and offset
+OFFSET_BELOW = 1 / 3  # of the gate voltage: so far down, tunnelling has died away and Ig is the meter's offset
 
 SOURCE_OPTION = quantity("vs", "V", "source voltage, for sweeps that do not record it; by default 0")
 BIAS_OPTIONS = (
@@ -27,10 +28,6 @@ BIAS_OPTIONS = (
 )
 
 BodySeries = Sequence[tuple[IvCurve, Peak]]
-
-
-def at_same_body_bias(curves: Sequence[IvCurve], reference: IvCurve) -> list[IvCurve]:
-    return [curve for curve in curves if same_bias(curve.vb, reference.vb)]
 
 
 def on_bias(transistor: Transistor, reference: IvCurve, vdd: float | None) -> tuple[float, float]:
@@ -60,7 +57,8 @@ def gate_current(curve: IvCurve, vgs: float) -> tuple[float, float] | None:
         return None
     current, scatter = abs(float(np.interp(vgs, v, ig))), scatter_near(v, ig, vgs)
     # Tunnelling grows steeply with the gate voltage, which a meter's offset and its ripple do not.
-    low = np.argsort(np.abs(v), kind="stable")[: max(np.count_nonzero(np.abs(v) < abs(vgs) / 3), len(v) // 4, 1)]
+    count = max(np.count_nonzero(np.abs(v) < OFFSET_BELOW * abs(vgs)), len(v) // 4, 1)
+    low = np.argsort(np.abs(v), kind="stable")[:count]
     offset = float(np.sort(np.abs(ig[low]))[len(low) * 9 // 10])
     return (current, scatter) if current > max(GATE_OVER_NOISE * scatter, GATE_OVER_OFFSET * offset) else None
 

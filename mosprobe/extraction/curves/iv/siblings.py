@@ -34,7 +34,7 @@ AT_AN_END = 3  # times that, for the only device at an end of the range of sizes
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Outliers:
     """`odd` holds a clause for each device that contradicts the family, and `wrong_gain` those that do so in gain.
 
     `populations` describes the `second` population, if some odd ones form one. Unless it is `settled` which of the
@@ -48,12 +48,12 @@ class Comparison:
     settled: bool = True
 
 
-def compare(members: Sequence[Member]) -> Comparison:
+def find_outliers(members: Sequence[Member]) -> Outliers:
     """Of the devices of one family at one temperature. One behind a resistance is judged but is no witness."""
     members = [member for member in members if not member.peak.saturated]
     witness = np.array([member.resistance is None for member in members])
     if not witness.any() or len(members) < 2:
-        return Comparison()
+        return Outliers()
     excess = _excess_gain(members, witness)
     near = np.abs(excess) < np.log(ODD_GAIN)
     limit = max(np.log(ODD_GAIN), ODD_SCATTERS * float(np.std(excess[near & witness])))
@@ -64,12 +64,12 @@ def compare(members: Sequence[Member]) -> Comparison:
     odd = {member: member.resistance or _odd_gain(factor, settled) for member, factor in factors.items()}
     odd |= {member: concern for member in kept if (concern := _odd_threshold(member, kept))}
     second = _second_population(rest, factors) or ([] if settled else rest)
-    return Comparison(odd, list(factors), second, _describe(kept, second, factors, settled) if second else "", settled)
+    return Outliers(odd, list(factors), second, _describe(kept, second, factors, settled) if second else "", settled)
 
 
 def _excess_gain(members: Sequence[Member], witness: Array) -> Array:
     """ln of each gain over the law K·(W − ΔW)/(L − ΔL) that the witnesses follow best."""
-    l, w, gain = np.array([[m.l, m.finger_width, np.log(m.gain * m.l / m.w)] for m in members]).T
+    l, w, gain = np.array([[m.l, m.finger_width, np.log(m.gain_per_square)] for m in members]).T
     if np.ptp(gain) < np.log(ODD_GAIN):
         return gain - gain[witness].mean()
     by_length = -np.log1p(np.expm1(-LENGTH_EFFECTS)[:, None] * l.min() / l)
@@ -118,7 +118,7 @@ def _second_population(rest: Sequence[Member], factors: dict[Member, float]) -> 
 
 def _describe(kept: Sequence[Member], second: Sequence[Member], factors: dict[Member, float], settled: bool) -> str:
     def named(members: Sequence[Member]) -> str:
-        per_square = rounded(float(np.median([m.gain * m.l / m.w for m in members])), "A/V^2", 2)
+        per_square = rounded(float(np.median([m.gain_per_square for m in members])), "A/V^2", 2)
         return f"{listed([member.name for member in members], 2)} (gm/Vd about {per_square} a square)"
 
     factor = np.median([factors[member] for member in second])

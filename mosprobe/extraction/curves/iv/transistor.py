@@ -14,7 +14,15 @@ from mosprobe.core.metadata import ROOM_TEMPERATURE
 from mosprobe.core.result import Concern, LeftOut
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.grouping import by_device, folder, grouped, polarity, turn_on
-from mosprobe.extraction.curves.iv.curve import FEWEST_POINTS, IvCurve, forward, read_curve, runs_backwards, same_bias
+from mosprobe.extraction.curves.iv.curve import (
+    FEWEST_POINTS,
+    IvCurve,
+    forward,
+    read_curve,
+    runs_backwards,
+    same_bias,
+    unbiased,
+)
 from mosprobe.extraction.curves.iv.faults import (
     JUMPING,
     find_faults,
@@ -87,6 +95,10 @@ class Transistor:
         known = {key: self.meta[key] for key in ("family", "temperature", "light") if key in self.meta}
         return known | {"polarity": self.polarity}
 
+    def conditions_at(self, curve: IvCurve) -> dict[str, Any]:
+        """With the biases of a transfer curve."""
+        return self.conditions | {"vd": self.volts(curve.held), "vb": self.volts(curve.vb)}
+
     def transfer(self, vd: float | None = None, vb: float | None = None) -> IvCurve:
         """The transfer curve at |Vds| and Vbs as measured; by default Vbs nearest zero, then the smallest |Vds|."""
         curves = [curve for curve in self.raw_transfers if vd is None or same_bias(curve.held, abs(vd))]
@@ -98,16 +110,11 @@ class Transistor:
                 f"({self.volts(curve.held):g}, {self.volts(curve.vb):g})" for curve in self.raw_transfers
             )
             raise ExtractionError(f"it has no transfer curve at that bias. Its (vd, vb) are {biases}.")
-        return _least_biased(curves).screened
+        return unbiased(curves, "vg")[0].screened
 
     def volts(self, v: float) -> float:
         """A curve's bias with the sign it was measured with, to the millivolt."""
         return round(self.sign * v, 3) + 0.0
-
-
-def _least_biased(curves: Sequence[IvCurve]) -> IvCurve:
-    nearest = min(curves, key=lambda curve: abs(curve.vb)).vb
-    return min((curve for curve in curves if same_bias(curve.vb, nearest)), key=lambda curve: curve.held)
 
 
 def with_source(sweeps: Sequence[Sweep], vs: float | None) -> Sequence[Sweep]:
@@ -206,12 +213,12 @@ def _left_out_warning(same: Sequence[LeftOut]) -> str:
 def _faults(
     sweeps: Sequence[Sweep], transfers: Sequence[IvCurve], outputs: Sequence[IvCurve], sign: float
 ) -> list[Concern]:
-    main = _least_biased(transfers)
+    main = unbiased(transfers, "vg")[0]
     faults = find_faults(main, transfers, outputs, sign)
     if main.swapped and not any("vs" in sweep for sweep in sweeps):
         wrong = f"its drain voltage has the wrong sign for {'an n' if sign > 0 else 'a p'} channel"
-        reason = f"{wrong}, so the drain was taken as the source. Give the source's voltage with --set vs=."
-        faults.append(Concern("doubtful", reason))
+        advice = "Give the source's voltage with 'mosprobe correct --where ... --set vs='."
+        faults.append(Concern("doubtful", f"{wrong}, so the drain was taken as the source. {advice}"))
     return faults
 
 

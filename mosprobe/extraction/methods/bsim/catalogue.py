@@ -1,19 +1,15 @@
 """The parameters that are fitted: where each starts, its bounds, and what must have been measured to see it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+
+import numpy as np
 
 from mosprobe.models.bsim import BSIM4, Version
 
-# What a family may lack, and the measurement that would supply it.
-NEEDS = {
-    "L": "Measure a second gate length.",
-    "W": "Measure a second width.",
-    "body": "Measure at a second body bias.",
-    "drain": "Measure in saturation and in the linear region.",
-    "weak": "Measure below threshold, clear of the noise.",
-    "T": "Measure at a second temperature.",
-}
+# Each need by its key: whether the curves meet it, and the measurement that would.
+Needs = Mapping[str, tuple[bool | np.bool_, str]]
+
 # The start and bounds of these are shares of another parameter, which they then cannot drive below zero at any size:
 # VSAT − AT·(T/TNOM − 1) stays positive up to 225 °C.
 _SHARES = {"AT": "VSAT", "PRT": "RDSW"}
@@ -38,7 +34,7 @@ class Scales:
 class Entry:
     """One parameter, in the card's own unit. A `sized` one may get L, W and P terms, and a `log` one spans decades.
 
-    Without all that it `needs` (keys of NEEDS), it stays at `idle`, which switches its effect off where that is safe.
+    Without all that it `needs` (keys of `Needs`), it stays at `idle`, which switches its effect off where that is safe.
     `terms` are the size terms that it may get, and `size_weight` holds them if the drain current's weight is not to.
     `twins` are the parameters that the card sets to the same value.
     """
@@ -62,10 +58,15 @@ class Entry:
         return "T" in self.needs
 
 
+def unmet(needs: Needs) -> dict[str, str]:
+    """The measurement that each need lacks, of those that are not met."""
+    return {need: measurement for need, (met, measurement) in needs.items() if not met}
+
+
 def _entry(name: str, unit: str, start: float, low: float, high: float, traits: str = "") -> Entry:
     """`traits` holds what it needs, and any of `log`, `sized` and `off`, which makes it idle at zero."""
     words = traits.split()
-    needs = [word for word in words if word in NEEDS]
+    needs = [word for word in words if word not in ("log", "sized", "off")]
     idle = 0.0 if "off" in words else start
     return Entry(name, unit, start, low, high, needs, "log" in words, "sized" in words, idle, _SHARES.get(name, ""))
 

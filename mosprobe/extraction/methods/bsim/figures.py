@@ -8,19 +8,19 @@ from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Step
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.grouping import grouped
-from mosprobe.extraction.curves.iv.figures import GATE
+from mosprobe.extraction.curves.iv.curve import IvCurve, same_bias, unbiased
+from mosprobe.extraction.curves.iv.figures import DRAIN, GATE, bias_corners, size_label
 from mosprobe.extraction.display import axis_for, sampled, thinned
 from mosprobe.extraction.methods.bsim.card import BsimRecord
-from mosprobe.extraction.methods.bsim.comparison import ComparedCurve, ComparedDevice, compare
+from mosprobe.extraction.methods.bsim.comparison import ComparedDevice, compare
 from mosprobe.extraction.methods.bsim.judgement import in_words
 from mosprobe.extraction.methods.bsim.points import Points
 from mosprobe.extraction.methods.bsim.problem import Problem
 from mosprobe.extraction.methods.bsim.reading import Measured
 from mosprobe.extraction.methods.bsim.reference import Reference
-from mosprobe.extraction.methods.bsim.trends import size_label, trends
+from mosprobe.extraction.methods.bsim.trends import trends
 
 PICTURE = "Transfer curves, logarithmic"
-_DRAIN = Axis("Vds", "V")
 _MOST_POINTS, _MOST_LINES = 40, 6
 
 
@@ -40,38 +40,34 @@ def figure_steps(
     for alike, mask in zip(sizes, masks, strict=True):
         which = f" Shown is {alike[0].device.transistor.name}, one of {len(alike)}." if len(alike) > 1 else ""
         summary = f"{in_words(points.score(model, mask))}.{which}"
-        steps.append(Step(size_label(alike[0].device), summary, figures=list(_curve_figures(alike[0]))))
+        steps.append(Step(size_label(*alike[0].device.size), summary, figures=list(_curve_figures(alike[0]))))
     return steps
 
 
 def _curve_figures(shown: ComparedDevice) -> Iterator[Figure]:
-    transistor = shown.device.transistor
-    transfers, outputs = sampled(shown.unbiased("vg"), 3), sampled(shown.unbiased("vd"), _MOST_LINES)
-    by_drain = grouped(
-        (item for item in shown.curves if item.curve.swept == "vg"), lambda item: round(item.curve.held, 2)
-    )
-    with_body = [item for alike in sampled(by_drain, 2) for item in sampled(alike, 3)]
+    transistor, curves = shown.device.transistor, shown.currents
+    transfers, outputs = sampled(unbiased(curves, "vg"), 3), sampled(unbiased(curves, "vd"), _MOST_LINES)
 
     def figure(
-        title: str, chosen: Sequence[ComparedCurve], y: Axis, of: Callable[[Array, Array], Array] = lambda i, v: i
+        title: str, chosen: Sequence[IvCurve], y: Axis, of: Callable[[Array, Array], Array] = lambda i, v: i
     ) -> Iterator[Figure]:
         """The current, or what `of` makes of it and the swept voltage."""
         series = []
-        for item in chosen:
-            curve = item.curve
+        for curve in chosen:
             name = f"{'Vds' if curve.swept == 'vg' else 'Vgs'} {transistor.volts(curve.held):.3g} V"
-            name += f", Vbs {transistor.volts(curve.vb):.3g} V" if abs(curve.vb) > 0.01 else ""
-            for style, current in item.currents.items():
+            name += "" if same_bias(curve.vb, 0.0) else f", Vbs {transistor.volts(curve.vb):.3g} V"
+            for style, current in curves[curve].items():
                 series.append(thinned(name, transistor.sign * curve.v, of(current, curve.v), style, _MOST_POINTS))
         if series:
-            x = GATE if chosen[0].curve.swept == "vg" else _DRAIN
+            x = GATE if chosen[0].swept == "vg" else DRAIN
             y = y if y.log or y.unit == "1/V" else axis_for(y.label, y.unit, series[-1].y)
             # This one also stands for the whole result, away from the heading of its size.
-            size = f"{size_label(shown.device)}. " if title == PICTURE else ""
-            yield Figure(title, x, y, series, caption=(size + shown.caption).strip())
+            size = f"{size_label(*shown.device.size)}. " if title == PICTURE else ""
+            dashed = "Dashed: the reference card." if "dashed" in curves[chosen[0]] else ""
+            yield Figure(title, x, y, series, caption=(size + dashed).strip())
 
     yield from figure("Transfer curves", transfers, Axis("|Id|", "A"))
-    yield from figure(PICTURE, with_body, Axis("|Id|", "A", log=True))
+    yield from figure(PICTURE, bias_corners(curves), Axis("|Id|", "A", log=True))
     yield from figure("Transconductance", transfers, Axis("gm", "S"), np.gradient)
     yield from figure("gm/Id", transfers, Axis("gm/Id", "1/V"), lambda i, v: np.gradient(np.log(np.abs(i) + 1e-30), v))
     yield from figure("Output curves", outputs, Axis("|Id|", "A"))

@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from mosprobe.core.describe import count
-from mosprobe.core.result import Concern, Parameter, Step
+from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.display import CARD_VALUE, rounded
 from mosprobe.extraction.fitting import rms
-from mosprobe.extraction.methods.bsim.catalogue import Entry, Scales, catalogue
+from mosprobe.extraction.methods.bsim.catalogue import Entry, Scales, catalogue, unmet
 from mosprobe.extraction.methods.bsim.corners import MARGIN
 from mosprobe.extraction.methods.bsim.problem import Problem
 from mosprobe.extraction.methods.bsim.procedure import Solution
@@ -54,6 +54,7 @@ def parameters(problem: Problem, solution: Solution) -> dict[str, Parameter]:
 
 
 def reported(entry: Entry, solution: Solution, unseen: Mapping[str, str]) -> Parameter:
+    """One parameter: undetermined if it is `unseen` or the fit leaves it vague, and fixed if it was held."""
     name = entry.name
     if name in unseen:
         return Parameter.undetermined(entry.unit, unseen[name])
@@ -72,15 +73,12 @@ def errors(problem: Problem, solution: Solution, model: Array, reference: Refere
     return fit
 
 
-def concerns(solution: Solution) -> list[Concern]:
-    return [Concern("poor", f"The card fails its check: {fault}.") for fault in solution.faults]
-
-
 def warnings(problem: Problem, solution: Solution, devices: Sequence[Measured], model: Array) -> list[str]:
-    points, covered, found = problem.points, coverage(problem.points), []
+    """What the card does not cover, and the devices that it misses most."""
+    points, lacking, found = problem.points, unmet(coverage(problem.points)), []
     one_size = len(set(points.sizes)) == 1
-    if not {"L", "W"} <= covered:
-        what = "size" if one_size else "width" if "L" in covered else "length"
+    if "L" in lacking or "W" in lacking:
+        what = "size" if one_size else "length" if "L" in lacking else "width"
         found.append(f"One {what} was measured, so the card holds for that {what} only.")
     if "UTE" in problem.unseen:
         found.append("One temperature was fitted, so the card's change with temperature is only a typical one.")
@@ -100,6 +98,7 @@ def warnings(problem: Problem, solution: Solution, devices: Sequence[Measured], 
 
 
 def steps(problem: Problem, solution: Solution, model: Array, reference: Reference | None) -> list[Step]:
+    """The fit, its predictions, any reference card and the check, each in a sentence or two."""
     points, nominal = problem.points, problem.nominal
     sizes = count(len(set(points.take(nominal).sizes)), "size")
     summary = f"{count(len(solution.values), 'unknown')} on {sizes}: {in_words(points.score(model, nominal))}."

@@ -11,13 +11,11 @@ from functools import partial
 import numpy as np
 
 from mosprobe.core.progress import announce
-from mosprobe.core.result import LeftOut, Result
+from mosprobe.core.result import Concern, LeftOut, Result
 from mosprobe.core.sweep import Sweep
-from mosprobe.extraction.curves.curve import left_out
 from mosprobe.extraction.curves.grouping import pooling_warnings
-from mosprobe.extraction.curves.iv.family import MOST_NAMED, Family, sized_families
+from mosprobe.extraction.curves.iv.family import Family, reading_warnings, sized_families
 from mosprobe.extraction.curves.iv.transistor import KINDS
-from mosprobe.extraction.display import ASSUMED_TEMPERATURE
 from mosprobe.extraction.fitting import missed_goal, search_options
 from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.methods.bsim import judgement
@@ -41,6 +39,7 @@ _OXIDES = (5e-10, 3e-6)  # m: a value outside has lost its unit
 
 
 def extract(version: Version, sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
+    """Reads the family, fits its drain current, adds the other parts, and judges the card."""
     announce("reading the curves")
     family, devices = read_devices(sweeps)
     if not is_chosen(TEMPERATURE, options):
@@ -61,8 +60,7 @@ def extract(version: Version, sweeps: Sequence[Sweep], support: Sequence[Sweep],
         *pooling_warnings(sweeps),
         *family.warnings,
         *judgement.warnings(problem, solution, devices, model),
-        *[f"{transistor.name}: {text}" for transistor in transistors for text in transistor.warnings][:MOST_NAMED],
-        *([] if all("temperature" in transistor.meta for transistor in transistors) else [ASSUMED_TEMPERATURE]),
+        *reading_warnings(transistors),
     ]
     if reference and reference.refusal:
         missing = int(np.sum(~reference.ran))
@@ -74,13 +72,17 @@ def extract(version: Version, sweeps: Sequence[Sweep], support: Sequence[Sweep],
         fit=fit,
         warnings=warnings,
         sweeps=sorted({id for curve in curves for id in curve.sweeps}),
-        left_out=[*family.left_out, *(item for own in transistors for item in own.left_out), *left_out(curves)],
+        left_out=family.unused(transistors, curves),
         steps=[
             *judgement.steps(problem, solution, model, reference),
             *figure_steps(record, problem, devices, model, reference),
         ],
         model=record.to_json(),
-        concerns=[*family.concerns, *judgement.concerns(solution), *missed_goal(options, fit["id_rms"])],
+        concerns=[
+            *family.concerns,
+            *(Concern("poor", f"The card fails its check: {fault}.") for fault in solution.faults),
+            *missed_goal(options, fit["id_rms"]),
+        ],
     )
     return [assembly.report(result)]
 

@@ -12,7 +12,7 @@ from mosprobe.core.sweep import Array
 from mosprobe.core.units import ZERO_CELSIUS
 from mosprobe.extraction.fitting import NO_STAGE
 from mosprobe.extraction.method import Options
-from mosprobe.extraction.methods.bsim.catalogue import NEEDS, Entry, catalogue
+from mosprobe.extraction.methods.bsim.catalogue import Entry, catalogue, unmet
 from mosprobe.extraction.methods.bsim.corners import Corners
 from mosprobe.extraction.methods.bsim.misfit import Misfit
 from mosprobe.extraction.methods.bsim.points import Points
@@ -61,9 +61,9 @@ def pose(
     tnom = _nominal_temperature(devices)
     nominal = near(devices, tnom)
     scales = read_scales(version, points, nominal, tox, options[version.oxide])
-    rows, covered = catalogue(version, scales), coverage(points)
-    unmet = {need: measurement for need, measurement in NEEDS.items() if need not in covered}
-    entries, held, unseen = choose(rows, unmet, options, [row.name for row in rows if not is_fitted(row, options)])
+    rows = catalogue(version, scales)
+    skipped = [row.name for row in rows if not is_fitted(row, options)]
+    entries, held, unseen = choose(rows, unmet(coverage(points)), options, skipped)
     if all(entry.of_temperature for entry in entries):
         raise InputError("The chosen stages have no free parameter to fit. To score a card, use reference=@FILE.")
     held = {"TNOM": round(tnom - ZERO_CELSIUS, 2), version.oxide: float(f"{scales.tox:.6g}"), "DVT2W": 0.0, **held}
@@ -76,24 +76,24 @@ def pose(
 
 
 def choose(
-    rows: Iterable[Entry], unmet: Mapping[str, str], options: Options, skipped: Collection[str] = ()
+    rows: Iterable[Entry], lacking: Mapping[str, str], options: Options, skipped: Collection[str] = ()
 ) -> tuple[list[Entry], dict[str, float], dict[str, str]]:
     """The entries to fit, the values of the rest, and for each that is idle, what it lacks.
 
-    That is a measurement of `unmet`, or a stage if it is among the `skipped`.
+    That is a measurement of `lacking`, or a stage if it is among the `skipped`.
     """
     entries, held, unseen = [], {}, {}
     table = {entry.name: entry for entry in rows}
     for entry in table.values():
-        constraint, lacking = options[entry.name], [need for need in entry.needs if need in unmet]
+        constraint, wanted = options[entry.name], [lacking[need] for need in entry.needs if need in lacking]
         if constraint and constraint.value is not None:
             held[entry.name] = constraint.value
         elif entry.name in skipped:
             held[entry.name], unseen[entry.name] = entry.idle, NO_STAGE
-        elif constraint or not lacking:
+        elif constraint or not wanted:
             entries.append(_bounded(entry, constraint, table) if constraint else entry)
         else:
-            held[entry.name], unseen[entry.name] = entry.idle, unmet[lacking[0]]
+            held[entry.name], unseen[entry.name] = entry.idle, wanted[0]
     return entries, held, unseen
 
 

@@ -71,6 +71,7 @@ class Solution:
 
 
 def solve(problem: Problem) -> Solution:
+    """The card of the drain current, by the chosen stages."""
     options = problem.options
     folds = _folds(problem.points.take(problem.nominal).sizes) if is_chosen(LEFT_OUT, options) else []
     weights = [options["size_weight"]] if options["size_weight"] else list(SIZE_WEIGHTS)

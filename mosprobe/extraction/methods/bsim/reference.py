@@ -34,6 +34,7 @@ def simulate_device(card: TransistorCard, points: Points, row: int, options: Set
 
 
 def run_reference(card: TransistorCard, points: Points) -> Reference:
+    """Raises InputError if ngspice runs the card at none of the sizes."""
     find_ngspice()
     current, ran, refusals = points.current.copy(), np.zeros(len(points.current), bool), []
     for row in range(len(ran)):

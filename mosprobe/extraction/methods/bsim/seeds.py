@@ -8,7 +8,7 @@ from mosprobe.core.errors import ExtractionError
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.iv.peak import find_peak
 from mosprobe.extraction.curves.iv.readings import body_line, body_series
-from mosprobe.extraction.methods.bsim.catalogue import Scales
+from mosprobe.extraction.methods.bsim.catalogue import Needs, Scales
 from mosprobe.extraction.methods.bsim.points import Points
 from mosprobe.extraction.methods.bsim.reading import Measured
 from mosprobe.extraction.options import Constraint
@@ -23,6 +23,7 @@ HIGHEST_MOBILITY = 0.5  # m²/Vs, several times silicon's; and above 1 a simulat
 LEAST_K1 = 0.1  # √V: a first guess nearer to zero would start on K1's bound
 BELOW_TURN_ON = 0.2  # of the highest gate bias: Vth's guess lies this far under where a curve without a gm peak is on
 LEAST_DRIVE = 0.05  # V above threshold, so that the square law never divides by zero
+WELL_DRIVEN = 1 / 3  # of the highest gate drive: below it, an error in Vth would set the gain
 SECOND_BIAS = 0.1  # V: biases closer than this are one
 SECOND_TEMPERATURE = 10.0  # K, likewise
 SECOND_SIZE = 1.05  # and sizes within this ratio
@@ -51,19 +52,18 @@ def read_scales(
     return Scales(min(l.min(), edge), min(w.min(), edge), gate, body, tox, sign, sign * vth, k1, mobility)
 
 
-def coverage(points: Points) -> set[str]:
-    """The keys of NEEDS that these points meet."""
+def coverage(points: Points) -> Needs:
+    """What the parameters of the drain current need, and which of that these points have."""
     l, w, temperature = points.places
     vds, vbs = points.vds[points.counted], points.vbs[points.counted]
-    met = {
-        "L": distinct(l) > 1,
-        "W": distinct(w) > 1,
-        "body": np.ptp(vbs) > SECOND_BIAS,
-        "drain": np.ptp(vds) > 2 * SECOND_BIAS,
-        "weak": points.weights["sub"].any(),
-        "T": np.ptp(temperature) > SECOND_TEMPERATURE,
+    return {
+        "L": (distinct(l) > 1, "Measure a second gate length."),
+        "W": (distinct(w) > 1, "Measure a second width."),
+        "body": (np.ptp(vbs) > SECOND_BIAS, "Measure at a second body bias."),
+        "drain": (np.ptp(vds) > 2 * SECOND_BIAS, "Measure in saturation and in the linear region."),
+        "weak": (points.weights["sub"].any(), "Measure below threshold, clear of the noise."),
+        "T": (np.ptp(temperature) > SECOND_TEMPERATURE, "Measure at a second temperature."),
     }
-    return {need for need, is_met in met.items() if is_met}
 
 
 def distinct(sizes: Array) -> int:
@@ -96,4 +96,4 @@ def _gain(device: Measured, vth: float) -> float:
     current, drive = np.concatenate([curve.id for curve in device.curves]), np.maximum(vgs - vth, LEAST_DRIVE)
     along = np.minimum(vds, drive)
     gains = current / (device.squares * (drive - along / 2) * along)
-    return float(gains[drive >= drive.max() / 3].max())
+    return float(gains[drive >= WELL_DRIVEN * drive.max()].max())

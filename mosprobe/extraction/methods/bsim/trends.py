@@ -8,8 +8,10 @@ from mosprobe.core.figure import Axis, Figure, Series, Style
 from mosprobe.core.sweep import Array
 from mosprobe.core.units import ZERO_CELSIUS
 from mosprobe.extraction.curves.grouping import grouped
+from mosprobe.extraction.curves.iv.curve import IvCurve, unbiased
+from mosprobe.extraction.curves.iv.figures import list_sizes, size_label
 from mosprobe.extraction.methods.bsim.card import BsimRecord
-from mosprobe.extraction.methods.bsim.comparison import ComparedCurve, ComparedDevice
+from mosprobe.extraction.methods.bsim.comparison import ComparedDevice
 from mosprobe.extraction.methods.bsim.reading import THRESHOLD_CURRENT, Measured
 from mosprobe.models.bsim import at_size, channel_current
 
@@ -23,13 +25,10 @@ _REFERENCE = " Dashed: the reference card, run at the measured points only and j
 _MOST_LINES, _LINE_POINTS = 6, 40
 
 
-def size_label(device: Measured) -> str:
-    return f"W/L = {device.size[1] * 1e6:.4g}/{device.size[0] * 1e6:.4g} µm"
-
-
 def trends(
     record: BsimRecord, nominal: Sequence[ComparedDevice], everything: Sequence[ComparedDevice]
 ) -> Iterator[Figure]:
+    """A figure of Vth and one of Idsat for each axis along which the devices differ."""
     for axis, (what, x) in enumerate(_AXES.items()):
         lines = _lines(everything if what == "temperature" else nominal, axis)
         for title, y, caption in (
@@ -46,7 +45,8 @@ def _place(item: ComparedDevice) -> Array:
 
 
 def _label(device: Measured, axis: int) -> str:
-    return (f"W {device.size[1] * 1e6:.4g} µm", f"L {device.size[0] * 1e6:.4g} µm", size_label(device))[axis]
+    l, w = device.size
+    return (f"W {list_sizes([w])}", f"L {list_sizes([l])}", size_label(l, w))[axis]
 
 
 def _lines(devices: Sequence[ComparedDevice], axis: int) -> list[list[ComparedDevice]]:
@@ -57,7 +57,7 @@ def _lines(devices: Sequence[ComparedDevice], axis: int) -> list[list[ComparedDe
 
 
 def _series(record: BsimRecord, line: Sequence[ComparedDevice], axis: int, threshold: bool) -> Iterator[Series]:
-    chosen = [(item, shown) for item in line if (shown := _curve_for(item, threshold))]
+    chosen = [(item, curve) for item in line if (curve := _curve_for(item, threshold))]
     if not chosen:
         return
     name, offset = _label(line[0].device, axis), (0.0, 0.0, ZERO_CELSIUS)[axis]
@@ -71,16 +71,16 @@ def _series(record: BsimRecord, line: Sequence[ComparedDevice], axis: int, thres
     styles: tuple[Style, ...] = ("points", "dashed")
     for style in styles:
         found = [
-            (_place(item)[axis] - offset, reading(own.curve.v, own.currents[style] / item.device.squares))
-            for item, own in chosen
-            if style in own.currents
+            (_place(item)[axis] - offset, reading(curve.v, item.currents[curve][style] / item.device.squares))
+            for item, curve in chosen
+            if style in item.currents[curve]
         ]
         if found:
             at, values = np.array(found).T
             yield Series(name, at, values, style)
     l, w, temperature = places = np.tile(_place(line[0])[:, None, None], (1, _LINE_POINTS, 1))
     places[axis, :, 0] = np.geomspace(_place(line[0])[axis], _place(line[-1])[axis], _LINE_POINTS)
-    curve = max((own.curve for _, own in chosen), key=lambda curve: np.ptp(curve.v))
+    curve = max((curve for _, curve in chosen), key=lambda curve: np.ptp(curve.v))
     v = np.linspace(curve.v[0] - 0.3 * threshold, curve.v[-1], 100)
     vgs, vds = (v, np.array(curve.held)) if curve.swept == "vg" else (np.array(curve.held), v)
     p = at_size(record.version, record.card, l, w, temperature, record.sign)
@@ -88,8 +88,9 @@ def _series(record: BsimRecord, line: Sequence[ComparedDevice], axis: int, thres
     yield Series(name, places[axis, :, 0] - offset, np.array([reading(v, row) for row in model]), "line")
 
 
-def _curve_for(item: ComparedDevice, threshold: bool) -> ComparedCurve | None:
+def _curve_for(item: ComparedDevice, threshold: bool) -> IvCurve | None:
     """The transfer curve at the lowest Vds, or else the curve that ends at the largest current."""
+    transfers = unbiased(item.currents, "vg")
     if threshold:
-        return next(iter(item.unbiased("vg")), None)
-    return max([*item.unbiased("vg"), *item.unbiased("vd")], key=lambda own: own.curve.id[-1], default=None)
+        return next(iter(transfers), None)
+    return max([*transfers, *unbiased(item.currents, "vd")], key=lambda curve: curve.id[-1], default=None)

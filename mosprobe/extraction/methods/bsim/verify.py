@@ -37,6 +37,7 @@ _GRID = (4, 4)
 
 
 def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) -> list[Check]:
+    """ngspice's currents against our own equations and against the measurement, and then the other parts."""
     record, used = BsimRecord.of(result), set(result.sweeps)
     devices = [device for device in read_devices(sweeps)[1] if device.curves[0].sweeps[0] in used]
     points, card = Points.of(devices), TransistorCard.read(SYNTAXES["ngspice"].text(result))
@@ -77,25 +78,19 @@ def verify_together(result: Result, cards: Sequence[Result]) -> list[Check]:
     theirs = float(np.interp(0.0, inputs - outputs, inputs))
     apart = np.inf if ours is None else abs(theirs - ours)
 
-    load = _gate_capacitance(n, n_size) + _gate_capacitance(p, p_size)
+    gates = (n, n_size), (p, p_size)
+    load = sum(own.version.eps_ox / own.card[own.version.oxide] * size["l"] * size["w"] for own, size in gates)
     weaker = min(pull(n, n_size, supply, supply), pull(p, p_size, supply, supply))
     delay, swing = inverter.ring(expected_delay=load * supply / weaker)
     resting = float(max(supply - outputs[0], outputs[-1]))
     pair, ring = f"inverter with result {partner} at {supply:.3g} V", f"ring of {RING_STAGES} such inverters"
+    caveat = "" if "charge" in n.parts and "charge" in p.parts else ", with default capacitances"
     return [
         Check(f"{pair}: switching point against our model", "ngspice", apart / supply, SAME_SWITCHING),
         Check(f"{pair}: output short of its rails", "ngspice", resting / supply, INVERTER_SHORTFALL),
         Check(f"{ring}: swing short of the supply", "ngspice", max(1 - swing / supply, 0.0), RING_SHORTFALL),
-        Check(f"{ring}: delay of a stage{_caveat(n, p)}", "ngspice", delay * 1e12, unit="ps"),
+        Check(f"{ring}: delay of a stage{caveat}", "ngspice", delay * 1e12, unit="ps"),
     ]
-
-
-def _gate_capacitance(record: BsimRecord, size: dict[str, float]) -> float:
-    return record.version.eps_ox / record.card[record.version.oxide] * size["l"] * size["w"]
-
-
-def _caveat(*records: BsimRecord) -> str:
-    return ", with default capacitances" if any("charge" not in record.parts for record in records) else ""
 
 
 def _on_grid(result: Result, points: Points) -> float:

@@ -6,18 +6,12 @@ import numpy as np
 
 from mosprobe.core.result import Concern, Parameter, Result, Step
 from mosprobe.extraction.curves.iv.accuracy import calibrated
-from mosprobe.extraction.curves.iv.curve import IvCurve, same_bias
+from mosprobe.extraction.curves.iv.curve import IvCurve, at_same_body_bias, same_bias
 from mosprobe.extraction.curves.iv.faults import series_resistance
 from mosprobe.extraction.curves.iv.linear_region import fit_linear_region
 from mosprobe.extraction.curves.iv.oxide import FamilyOxide
 from mosprobe.extraction.curves.iv.peak import Peak, find_peak
-from mosprobe.extraction.curves.iv.readings import (
-    BodySeries,
-    at_same_body_bias,
-    body_series,
-    gate_current,
-    on_bias,
-)
+from mosprobe.extraction.curves.iv.readings import BodySeries, body_series, gate_current, on_bias
 from mosprobe.extraction.curves.iv.subthreshold import find_swing
 from mosprobe.extraction.curves.iv.transistor import Transistor
 from mosprobe.extraction.display import sentence
@@ -32,6 +26,7 @@ DISTORTING_GATE_CURRENT, SPOILING_GATE_CURRENT = 0.02, 0.1
 
 
 def analyse(transistor: Transistor, oxide: FamilyOxide, options: Options) -> Result:
+    """The figures of merit from its main transfer curve, and from the curves at the other biases."""
     curve = transistor.transfer(options["vd"], options["vb"])
     peak = find_peak(curve)
     law = fit_linear_region(curve, peak, controls=linear_law.controls(transistor, options))
@@ -47,20 +42,19 @@ def analyse(transistor: Transistor, oxide: FamilyOxide, options: Options) -> Res
     ]
     steps = [replace(step, parameters=calibrated(step.parameters)) for step in steps]
     used = dict.fromkeys([curve, highest, *(other for other, _ in bodies), *read])
-    bias = {"vd": transistor.volts(curve.held), "vb": transistor.volts(curve.vb)}
     found = {name: parameter for step in steps for name, parameter in step.parameters.items()}
-    doubts, remarks = _caveats(transistor, curve, peak, options)
+    concerns, warnings = _caveats(transistor, curve, peak, options)
     borrowed = oxide if mobility.value else FamilyOxide()
     return Result(
         [transistor.name],
         {name: found[name] for name in HEADLINE} | found,
-        conditions=transistor.conditions | bias,
+        conditions=transistor.conditions_at(curve),
         fit={"lin_rms": law.rms} if law else {},
-        warnings=[*transistor.warnings, *remarks, *borrowed.warnings],
+        warnings=[*transistor.warnings, *warnings, *borrowed.warnings],
         sweeps=sorted({*borrowed.sweeps, *(id for other in used for id in other.sweeps)}),
         left_out=[*transistor.left_out, *(item for other in used for item in other.left_out)],
         steps=steps,
-        concerns=[*(Concern("doubtful", doubt) for doubt in doubts), *(missed_goal(options, law.rms) if law else ())],
+        concerns=[*(Concern("doubtful", text) for text in concerns), *(missed_goal(options, law.rms) if law else ())],
     )
 
 
@@ -104,20 +98,20 @@ def _currents(transistor: Transistor, curve: IvCurve, vdd: float | None) -> tupl
 
 
 def _caveats(transistor: Transistor, curve: IvCurve, peak: Peak, options: Options) -> tuple[list[str], list[str]]:
-    """The reasons to doubt the values, and the remarks that leave them sound."""
+    """The reasons to doubt the values, and the warnings that leave them sound."""
     gate = gate_current(curve, float(curve.v[-1]))
     share = gate[0] / np.abs(curve.id).max() if gate else 0.0
-    doubts, texts = list(peak.doubts), list(peak.warnings)
+    concerns, warnings = list(peak.concerns), list(peak.warnings)
     if resistance := series_resistance(curve, peak):
-        doubts.append(sentence(resistance.reason))
+        concerns.append(sentence(resistance.reason))
     if transistor.cut:
-        texts.append("There is no Id-Vg sweep, so the transfer curve is a cut across the output curves.")
+        warnings.append("There is no Id-Vg sweep, so the transfer curve is a cut across the output curves.")
     if options["vb"] is None and not same_bias(curve.vb, 0.0):
-        texts.append(f"There is no usable curve at Vb = 0; these values hold at {transistor.volts(curve.vb):g} V.")
+        warnings.append(f"There is no usable curve at Vb = 0; these values hold at {transistor.volts(curve.vb):g} V.")
     if peak.saturated:
         saturated = f"At |Vd| = {curve.held:.3g} V the device is saturated around threshold"
-        texts.append(f"{saturated}, so vth comes from √Id and is not comparable with a linear-region value.")
+        warnings.append(f"{saturated}, so vth comes from √Id and is not comparable with a linear-region value.")
     if share > DISTORTING_GATE_CURRENT:
         leaks = f"The gate current is {share:.0%} of the drain current, which distorts gm."
-        (doubts if share > SPOILING_GATE_CURRENT else texts).append(leaks)
-    return doubts, texts
+        (concerns if share > SPOILING_GATE_CURRENT else warnings).append(leaks)
+    return concerns, warnings

@@ -6,7 +6,7 @@ import numpy as np
 
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.extraction.curves.iv.curve import IvCurve
-from mosprobe.extraction.curves.iv.figures import GATE, dropped_points
+from mosprobe.extraction.curves.iv.figures import DRAIN, GATE, dropped_points
 from mosprobe.extraction.curves.iv.linear_region import linear_current, linear_points
 from mosprobe.extraction.curves.iv.peak import Peak
 from mosprobe.extraction.curves.iv.readings import SURFACE_POTENTIAL, BodySeries
@@ -17,6 +17,7 @@ from mosprobe.extraction.fitting import Fit
 
 
 def threshold_figures(curve: IvCurve, peak: Peak, law: Fit | None, sign: float) -> list[Figure]:
+    """Id with its steepest tangent and the linear-region law, and gm with its peak."""
     gm, vg = peak.gm, sign * curve.v
     series = [thinned("measured", vg, curve.id), *dropped_points("measured", curve, sign)]
     residuals = []
@@ -39,25 +40,30 @@ def threshold_figures(curve: IvCurve, peak: Peak, law: Fit | None, sign: float) 
     ]
 
 
-def subthreshold_figure(transistor: Transistor, curves: Sequence[IvCurve], own: IvCurve, swing: Swing | None) -> Figure:
+def subthreshold_figure(
+    transistor: Transistor, curves: Sequence[IvCurve], main: IvCurve, swing: Swing | None
+) -> Figure:
+    """The `curves` on a logarithmic scale, with the swing and the gate current of the `main` one."""
     sign, series = transistor.sign, []
     for curve in curves:
         name, size = f"Vd = {transistor.volts(curve.held):g} V", np.abs(curve.id)
-        off = np.arange(len(size)) < curve.noise.off
-        series.append(thinned(name, sign * curve.v[~off & (size > 0)], size[~off & (size > 0)]))
-        if (off & (size > 0)).any():
-            series.append(thinned(name, sign * curve.v[off & (size > 0)], size[off & (size > 0)], "excluded", 30))
+        in_floor = np.arange(len(size)) < curve.noise.off
+        on, off = ~in_floor & (size > 0), in_floor & (size > 0)
+        series.append(thinned(name, sign * curve.v[on], size[on]))
+        if off.any():
+            series.append(thinned(name, sign * curve.v[off], size[off], "excluded", 30))
     if swing is not None:
-        v, decades = own.v[swing.points].mean(), np.array([-1.5, 1.5])
-        level = 10 ** np.log10(own.id[swing.points]).mean()
+        v, decades = main.v[swing.points].mean(), np.array([-1.5, 1.5])
+        level = 10 ** np.log10(main.id[swing.points]).mean()
         series.append(Series("steepest decade", sign * (v + decades * swing.value), level * 10**decades, "line"))
-    if (ig := own.current("ig")) is not None and (shown := np.abs(ig) > 0).any():
-        series.append(thinned("|Ig|", sign * own.v[shown], np.abs(ig[shown]), "dashed"))
+    if (ig := main.current("ig")) is not None and (shown := np.abs(ig) > 0).any():
+        series.append(thinned("|Ig|", sign * main.v[shown], np.abs(ig[shown]), "dashed"))
     caption = "Points in the floor of noise and leakage are marked as excluded."
     return Figure("Subthreshold", GATE, Axis("|I|", "A", log=True), series, caption=caption)
 
 
 def body_figure(series: BodySeries, gamma: float, sign: float) -> Figure:
+    """Vth at each body bias, and the square-root law with the body factor `gamma`, in √V."""
     vb, vth, error = np.array([[curve.vb, peak.vth, peak.vth_error] for curve, peak in series]).T
     smooth = np.linspace(vb.min(), vb.max(), 20)
     offset = np.mean(vth - gamma * np.sqrt(SURFACE_POTENTIAL - vb))
@@ -72,4 +78,4 @@ def output_figure(transistor: Transistor, curves: Sequence[IvCurve]) -> Figure:
     for curve in sampled(sorted(curves, key=lambda curve: curve.held), 8):
         name = f"Vg = {transistor.volts(curve.held):.3g} V"
         series += [thinned(name, sign * curve.v, curve.id, "joined", 40), *dropped_points(name, curve, sign)]
-    return Figure("Output curves", Axis("Vds", "V"), axis_for("|Id|", "A", np.hstack([s.y for s in series])), series)
+    return Figure("Output curves", DRAIN, axis_for("|Id|", "A", np.hstack([s.y for s in series])), series)

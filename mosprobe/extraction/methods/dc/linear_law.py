@@ -33,6 +33,8 @@ def controls(transistor: Transistor, options: Options) -> Options:
 
 
 def parameters(transistor: Transistor, law: Fit | None) -> dict[str, Parameter]:
+    """The law's values as they are reported: KP = β·L/(m·W), and the threshold with its sign."""
+
     def parameter(row: Unknown) -> Parameter:
         if law is None:
             return Parameter.undetermined(row.unit, "Measure more points above the peak of gm, at a small Vd.")

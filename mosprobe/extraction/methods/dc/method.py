@@ -16,7 +16,7 @@ from mosprobe.extraction.curves.iv.accuracy import revised
 from mosprobe.extraction.curves.iv.member import Member, read_member
 from mosprobe.extraction.curves.iv.oxide import OXIDE_OPTIONS, FamilyOxide, find_oxide, own_capacitors
 from mosprobe.extraction.curves.iv.readings import BIAS_OPTIONS
-from mosprobe.extraction.curves.iv.siblings import Comparison, compare
+from mosprobe.extraction.curves.iv.siblings import Outliers, find_outliers
 from mosprobe.extraction.curves.iv.transistor import (
     KINDS,
     Transistor,
@@ -47,6 +47,7 @@ def _kin(sweep: Sweep) -> Hashable:
 
 
 def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
+    """A result for each transistor. One that gives nothing is refused, and the others go on."""
     devices = by_transistor(sweeps)
     read = [_read(own, options) for own in devices]
     oxide, siblings = FamilyOxide(), []
@@ -54,13 +55,13 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
         oxide = find_oxide(sized[0], support, options)
         siblings = [_read(own, options) for own in by_transistor(_unselected(sweeps, support))]
     members = _members([*read, *siblings], options)
-    comparison = compare(list(members.values()))
+    outliers = find_outliers(list(members.values()))
     results = []
     for own, item in zip(devices, read, strict=True):
         try:
             if isinstance(item, ExtractionError):
                 raise item
-            results.append(_judged(analyse(item, oxide, options), item, members.get(item), comparison))
+            results.append(_judged(analyse(item, oxide, options), item, members.get(item), outliers))
         except ExtractionError as error:
             if len(devices) == 1:
                 raise
@@ -104,16 +105,16 @@ def _sized(read: Sequence[Transistor | ExtractionError]) -> list[Transistor]:
     return [item for item in read if isinstance(item, Transistor) and item.device.l and item.device.w]
 
 
-def _judged(result: Result, transistor: Transistor, member: Member | None, comparison: Comparison) -> Result:
+def _judged(result: Result, transistor: Transistor, member: Member | None, outliers: Outliers) -> Result:
     """With what its own curves and its siblings say against it. A broken measurement keeps its plots, but no value."""
-    faults = [*transistor.faults, *([comparison.odd[member]] if member in comparison.odd else [])]
+    faults = [*transistor.faults, *([outliers.odd[member]] if member in outliers.odd else [])]
     concerns = [*(replace(fault, reason=sentence(fault.reason)) for fault in faults), *result.concerns]
-    if member and not comparison.settled:
-        concerns.append(Concern("doubtful", comparison.populations))
+    if member and not outliers.settled:
+        concerns.append(Concern("doubtful", outliers.populations))
     if broken := [concern for concern in concerns if concern.verdict == "poor"]:
         empty = _without(result, list(result.parameters), "The measurement is broken; measure it again.")
         return replace(empty, concerns=broken[:1], warnings=[], fit={})
-    if member in comparison.wrong_gain and comparison.settled:
+    if member in outliers.wrong_gain and outliers.settled:
         result = _without(result, PER_SIZE, "Its current does not go with its size; see the warning.")
     return replace(result, concerns=concerns)
 

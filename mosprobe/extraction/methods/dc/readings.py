@@ -6,17 +6,10 @@ import numpy as np
 
 from mosprobe.core.result import Parameter
 from mosprobe.extraction.curves.iv.accuracy import SOURCE_ERROR, at_peak_gm
-from mosprobe.extraction.curves.iv.curve import IvCurve, same_bias
+from mosprobe.extraction.curves.iv.curve import IvCurve, at_same_body_bias, same_bias
 from mosprobe.extraction.curves.iv.oxide import MOBILITY, FamilyOxide
 from mosprobe.extraction.curves.iv.peak import Peak
-from mosprobe.extraction.curves.iv.readings import (
-    SURFACE_POTENTIAL,
-    BodySeries,
-    at_same_body_bias,
-    body_line,
-    gate_current,
-    scatter_near,
-)
+from mosprobe.extraction.curves.iv.readings import SURFACE_POTENTIAL, BodySeries, body_line, gate_current, scatter_near
 from mosprobe.extraction.curves.iv.subthreshold import CLEAR_OF_FLOOR, Swing
 from mosprobe.extraction.curves.iv.transistor import Transistor
 from mosprobe.extraction.curves.noise import running_median
@@ -26,8 +19,8 @@ DETECTABLE = 3  # standard deviations of the noise, below which a current is not
 LEAST_DRAIN_SPAN = 0.2  # V: over less, DIBL is lost among the tail's own dependence on a small Vds
 DIBL_LEVEL = 0.1  # of the current at threshold: on the tail, but well above most floors
 CUT_OFF = 1e-3  # a current that falls to this share in one step is a model's cut-off or a meter's zero, not a tail
-# A current is an offset if it changes by less than this share over a tenth of a volt at the gate and with the drain.
-UNMOVED = 0.3
+# A current is an offset if it changes by less than this share over so many volts at the gate, and with the drain.
+UNMOVED, GATE_NUDGE = 0.3, 0.1
 SWEEP_FURTHER = "gm is still climbing where the sweep ends; sweep the gate further, at a small drain voltage."
 
 
@@ -39,6 +32,7 @@ def threshold(peak: Peak, sign: float) -> Parameter:
 
 
 def swing_of(curve: IvCurve, swing: Swing | None) -> Parameter:
+    """The subthreshold swing as it is reported, in V/decade."""
     if swing is None:
         needs = "No whole decade below threshold is clear of noise and leakage; measure lower, in finer steps."
         return Parameter.undetermined("V/decade", needs)
@@ -116,7 +110,7 @@ def _is_offset(current: float, curve: IvCurve, reference: IvCurve, vgs: float) -
     """Whether the curve at the small drain voltage shows as much where it is off."""
     if current <= DETECTABLE * reference.noise.floor:
         return True
-    others = np.abs([reference.id_at(vgs), reference.id_at(vgs + 0.1)])
+    others = np.abs([reference.id_at(vgs), reference.id_at(vgs + GATE_NUDGE)])
     return curve is not reference and bool(np.all(np.abs(others - current) < UNMOVED * current))
 
 

@@ -53,6 +53,7 @@ class Correction:
 def find_correction(
     members: Sequence[Member], laws: Mapping[Member, Fit], mobility: float | None, controls: Options
 ) -> Correction:
+    """From a rough first pass through the `laws`. Output curves give the drift, if they beat a guess."""
     vds = members[0].curve.held
     usual = (mobility or USUAL_MOBILITY[members[0].transistor.polarity]) * vds / SATURATION_VELOCITY
     if len({member.l for member in laws}) < 2:

@@ -8,11 +8,10 @@ import numpy as np
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Step
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.curves.iv.family import list_sizes
+from mosprobe.extraction.curves.iv.figures import LOG_LENGTH, list_sizes
 from mosprobe.extraction.curves.iv.member import Member
 from mosprobe.extraction.curves.iv.readings import gate_current, on_bias
 from mosprobe.extraction.method import Options
-from mosprobe.extraction.methods.length.gm_line import LOG_LENGTH
 from mosprobe.extraction.methods.length.lines import PLAIN, device_line, device_scatter
 from mosprobe.extraction.methods.length.parameters import without_line
 

@@ -9,20 +9,18 @@ from mosprobe.core.errors import ExtractionError
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.curves.iv.family import list_sizes
-from mosprobe.extraction.curves.iv.figures import GATE
+from mosprobe.extraction.curves.iv.figures import GATE, LOG_LENGTH, list_sizes
 from mosprobe.extraction.curves.iv.member import Member
 from mosprobe.extraction.curves.iv.oxide import FamilyOxide
 from mosprobe.extraction.display import axis_for, rounded, sampled, thinned
 from mosprobe.extraction.method import Options
-from mosprobe.extraction.methods.length.lines import CROSSING, Line, device_line, offset_of, with_scatter
+from mosprobe.extraction.methods.length.lines import CROSSING, DeviceLine, device_line, offset_of, with_scatter
 
 LENGTH = Axis("Drawn length", "um")
-LOG_LENGTH = Axis("Drawn length", "um", log=True)
 POOR_LINE = 0.05  # rms: beyond the few percent by which devices of one die differ
 
 
-def gm_line(members: Sequence[Member], controls: Options) -> Line:
+def gm_line(members: Sequence[Member], controls: Options) -> DeviceLine:
     """W·Vds/gm = (L − ΔL)/KP, unweighted as in Wada et al., eqs. 2 and 3."""
     l, y, error = np.array([[member.l, member.w / member.gain, member.gain_error] for member in members]).T
     return device_line(CROSSING, ("delta_l", "kp"), l, y, with_scatter(l, y, y * error), controls)

@@ -34,7 +34,7 @@ CROSSING = Form(lambda x, offset, gain: (x - offset) / gain, lambda slope, inter
 
 
 @dataclass(frozen=True)
-class Line:
+class DeviceLine:
     """Its two parameters in the order of its `Form`, and y at any x."""
 
     parameters: tuple[Parameter, Parameter]
@@ -49,13 +49,13 @@ def device_line(
     sigma: Array,
     controls: Options,
     weights: Array | None = None,
-) -> Line:
+) -> DeviceLine:
     """`sigma` are the errors of y. A parameter that the user has fixed says what the devices alone would give."""
     weights = np.ones(len(y)) if weights is None else weights
     line = line_fit(x, y, weights, sigma=sigma)
     free = _derived(line, form, 0, names), _derived(line, form, 1, names)
     if not any(controls.get(name) for name in names):
-        return Line(free, partial(on_line, line))
+        return DeviceLine(free, partial(on_line, line))
 
     def model(at: Array, values: dict[str, Any]) -> Array:
         return form.y(at, values[names[0]], values[names[1]])
@@ -67,7 +67,7 @@ def device_line(
     objective = Objective(lambda values: weights * (model(x, values) - y), noise=Noise(sigma=weights * sigma))
     found = fit(objective, [rows[0].at(0.0, scale=abs(size)), rows[1].at(gain)], options=controls)
     first, second = (_reported(found, name, alone) for name, alone in zip(names, free, strict=True))
-    return Line((first, second), lambda at: model(at, found.values))
+    return DeviceLine((first, second), lambda at: model(at, found.values))
 
 
 def _reported(found: Fit, name: str, alone: Parameter) -> Parameter:
@@ -81,7 +81,7 @@ def _derived(line: Fit, form: Form, which: int, names: Sequence[str]) -> Paramet
     return Parameter.fitted(*propagate(line, lambda values: form.parameters(**values)[which]), unit)
 
 
-def offset_of(line: Line, smallest: float, note: str) -> Parameter:
+def offset_of(line: DeviceLine, smallest: float, note: str) -> Parameter:
     """Where a `CROSSING` line meets zero, in metres, if that is a possible offset of the `smallest` drawn size."""
     offset, gain = line.parameters
     if offset.status != "fitted" or offset.value is None:

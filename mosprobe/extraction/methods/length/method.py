@@ -37,6 +37,7 @@ Analysis = tuple[list[Step], dict[str, float], list[str]]  # the steps, the fit'
 
 
 def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
+    """A result for each series of lengths at one width and bias. All of one bias share its series of widths."""
     family = read_family(with_source(sweeps, options["vs"]), options["vd"], options["vb"], linear=True)
     oxide = find_oxide(family.members[0].transistor, support, options) if family.members else FamilyOxide()
     results = []
@@ -101,7 +102,7 @@ def _result(
     series: list[Member], alike: list[Member], widths: list[Member], width: Step, oxide: FamilyOxide, controls: Options
 ) -> Result:
     """`series` is empty if there are only `widths`. A series that gives no line costs only its own values."""
-    concerns = [Concern("doubtful", doubt) for doubt in _doubts(series, widths, width, controls)]
+    concerns = [Concern("doubtful", reason) for reason in _concerns(series, widths, width, controls)]
     analysis = _no_lengths(width, "Measure two or more lengths at one width.", controls)
     if series:
         try:
@@ -111,8 +112,7 @@ def _result(
             analysis, concerns = _no_lengths(width, reason, controls), [Concern("poor", reason)]
     steps, fit, warnings = analysis
     own, members = series or widths, list(dict.fromkeys([*series, *widths]))
-    transistor, curve = own[0].transistor, own[0].curve
-    conditions = transistor.conditions | {"vd": transistor.volts(curve.held), "vb": transistor.volts(curve.vb)}
+    conditions = own[0].transistor.conditions_at(own[0].curve)
     if len({member.w for member in series}) <= 1:
         conditions |= {"w": series[0].w} if series else {"l": widths[0].l}
     notes = by_reason([(m.name, text) for m in own for text in [*m.transistor.warnings, *m.peak.warnings]])
@@ -130,13 +130,13 @@ def _result(
     )
 
 
-def _doubts(series: list[Member], widths: list[Member], width: Step, controls: Options) -> Iterator[str]:
+def _concerns(series: list[Member], widths: list[Member], width: Step, controls: Options) -> Iterator[str]:
     """What the choice of sizes, and each device's peak of gm, leave in doubt."""
     sizes = {member.l for member in series} or {member.finger_width for member in widths}
     fixed = [name for name in (("delta_l", "kp") if series else ("delta_w",)) if given(controls, name) is not None]
     if len(sizes) == 2 and not fixed:
         yield f"Two {'lengths' if series else 'widths'} always lie on a line, so nothing checks it; add a third."
-    yield from by_reason([(member.name, doubt) for member in series or widths for doubt in member.peak.doubts])
+    yield from by_reason([(member.name, reason) for member in series or widths for reason in member.peak.concerns])
     if not series and any((item.stderr or 0.0) >= VAGUE_WIDTH for item in width.parameters.values()):
         yield "There is one length only, and the widths are too alike to show ΔW. Add a narrow device."
     if len({member.w for member in series}) > 1 and given(controls, "delta_w") is None:

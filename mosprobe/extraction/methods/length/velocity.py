@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from mosprobe.extraction.curves.iv.curve import at_same_body_bias
 from mosprobe.extraction.curves.iv.member import Member
-from mosprobe.extraction.curves.iv.readings import at_same_body_bias
 from mosprobe.extraction.fitting import Fit, Noise, linear_fit
 
 # The share of the overdrive up to which a channel is clear of saturation, and of that below which offsets count.

@@ -8,7 +8,7 @@ from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
 from mosprobe.extraction.curves.grouping import grouped
 from mosprobe.extraction.curves.iv.accuracy import widened
-from mosprobe.extraction.curves.iv.family import list_sizes
+from mosprobe.extraction.curves.iv.figures import list_sizes
 from mosprobe.extraction.curves.iv.member import Member
 from mosprobe.extraction.fitting import rms
 from mosprobe.extraction.method import Options

@@ -12,8 +12,7 @@ from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.iv.accuracy import widened
-from mosprobe.extraction.curves.iv.family import list_sizes
-from mosprobe.extraction.curves.iv.figures import GATE
+from mosprobe.extraction.curves.iv.figures import GATE, list_sizes
 from mosprobe.extraction.curves.iv.linear_region import fit_linear_region, linear_current, linear_points
 from mosprobe.extraction.curves.iv.member import Member
 from mosprobe.extraction.curves.iv.oxide import FamilyOxide
@@ -27,7 +26,8 @@ from mosprobe.extraction.methods.length.parameters import without_line
 
 STRONG_INVERSION = 0.5  # V above threshold, where the inversion charge has become linear in Vg
 NEGLIGIBLE_THETA = 1e-3  # 1/V: a resistance that adds less to θ* of the strongest device is none
-UNSTEADY_GAIN = 0.05  # a β that moves by more with the fitted range is no constant of the device
+# A β that moves with the fitted range by this share, beyond so many standard errors, is no constant of the device.
+UNSTEADY_GAIN, UNSTEADY_ERRORS = 0.05, 3
 LEAST_THETA = 0.01  # 1/V: devices differ in θ* by a share of it, or of this if it is smaller
 VAGUE_THETA = 0.05  # 1/V: an Rsd below its error is still a useful limit if that error adds less to θ*
 LEAST_RANGE = 1.5  # of the overdrives: over less, the lines of Vds/Id are too near parallel to meet anywhere
@@ -105,7 +105,7 @@ def _change_with_range(laws: dict[Member, Fit]) -> tuple[float, float] | None:
     member, law = list(laws.items())[-1]
     whole = fit_linear_region(member.curve, member.peak) or law
     change = whole.values["beta"] - law.values["beta"]
-    if abs(change) < UNSTEADY_GAIN * law.values["beta"] + 3 * law.stderr["beta"]:
+    if abs(change) < UNSTEADY_GAIN * law.values["beta"] + UNSTEADY_ERRORS * law.stderr["beta"]:
         return None
     return change / law.values["beta"], whole.values["theta"] - law.values["theta"]
 

@@ -6,20 +6,22 @@ import numpy as np
 
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.grouping import grouped
-from mosprobe.extraction.curves.iv.family import Family, list_sizes
+from mosprobe.extraction.curves.iv.family import Family
+from mosprobe.extraction.curves.iv.figures import list_sizes
 from mosprobe.extraction.curves.iv.member import Member
 from mosprobe.extraction.curves.iv.oxide import FamilyOxide
 from mosprobe.extraction.curves.iv.subthreshold import find_swing
 from mosprobe.extraction.display import rounded
 from mosprobe.extraction.fitting import rms
-from mosprobe.extraction.methods.level3.points import POOR_FIT, Points, Trace
+from mosprobe.extraction.methods.level3.points import BAD_FIT, POOR_FIT, BiasPoints, DeviceCurve
 from mosprobe.models.level3 import Card, drain_current
 
 LIKE_THRESHOLD = 0.06  # V: thresholds this close cost a card under 10 % of Id at the usual overdrives
+CLEAR_RISE = 3  # standard errors by which a threshold must exceed that to count as rising
 LIKE_GAIN = 0.1  # gains per square this close leave LD little to explain
 
 
-def stand_in_warnings(oxide: FamilyOxide, unseen: Collection[str], points: Points) -> list[str]:
+def stand_in_warnings(oxide: FamilyOxide, unseen: Collection[str], points: BiasPoints) -> list[str]:
     """What holding an unknown parameter does to the others."""
     length = f"All devices are {rounded(points.l[0], 'm')} long"
     limits = {
@@ -31,7 +33,7 @@ def stand_in_warnings(oxide: FamilyOxide, unseen: Collection[str], points: Point
     return [text for name, text in limits.items() if name in unseen or (name == "TOX" and oxide.cox is None)]
 
 
-def device_errors(traces: Sequence[Trace], points: Points, errors: Array) -> list[tuple[Trace, float]]:
+def device_errors(traces: Sequence[DeviceCurve], points: BiasPoints, errors: Array) -> list[tuple[DeviceCurve, float]]:
     """One trace of each device, with the device's rms error in strong inversion."""
     found = []
     for numbers in grouped(range(len(traces)), lambda number: traces[number].transistor):
@@ -41,8 +43,9 @@ def device_errors(traces: Sequence[Trace], points: Points, errors: Array) -> lis
     return found
 
 
-def tail_warnings(family: Family, card: Card, points: Points, errors: Array) -> list[str]:
-    if not points.weak.any() or rms(errors[points.weak]) <= 2 * POOR_FIT:
+def tail_warnings(family: Family, card: Card, points: BiasPoints, errors: Array) -> list[str]:
+    """How far the card is off near and below threshold, if that is too far to use it there."""
+    if not points.weak.any() or rms(errors[points.weak]) <= BAD_FIT:
         return []
     factor = np.exp(rms(errors[points.weak]))
     text = f"Use the card above threshold only: near it, Id is off by a factor of {factor:.2g}"
@@ -67,18 +70,18 @@ def _alike(member: Member, longest: Member) -> bool:
     return abs(member.vth - longest.vth) < LIKE_THRESHOLD and abs(gains - 1) < LIKE_GAIN
 
 
-def coverage_doubts(family: Family, by_device: Sequence[tuple[Trace, float]], overall: float) -> list[str]:
+def coverage_concerns(family: Family, by_device: Sequence[tuple[DeviceCurve, float]], overall: float) -> list[str]:
     """Whether one card covers the family; if not, the likely cause and a subset that it would cover."""
     series = max(grouped(family.members, lambda member: member.w), key=lambda members: (len(members), members[0].w))
     shortest, longest = series[0], series[-1]
-    causes = []
-    if shortest.vth > longest.vth + LIKE_THRESHOLD + 3 * np.hypot(shortest.peak.vth_error, longest.peak.vth_error):
+    causes, noise = [], np.hypot(shortest.peak.vth_error, longest.peak.vth_error)
+    if shortest.vth > longest.vth + LIKE_THRESHOLD + CLEAR_RISE * noise:
         causes.append(
             f"|Vth| rises from {longest.vth:.2f} V at L = {list_sizes([longest.l])} to {shortest.vth:.2f} V at "
             f"{list_sizes([shortest.l])}. Level 3 has no term for that, so its length parameters are only apparent."
         )
     worst, error = max(by_device, key=lambda item: item[1])
-    if overall <= POOR_FIT and error <= 2 * POOR_FIT:
+    if overall <= POOR_FIT and error <= BAD_FIT:
         return causes
     if len({trace.size for trace, _ in by_device}) == 1:
         return [f"Level 3 follows these curves poorly: the rms error is {overall:.0%}. See the plots for where."]

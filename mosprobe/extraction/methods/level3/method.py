@@ -8,16 +8,14 @@ import numpy as np
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import Concern, Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
-from mosprobe.extraction.curves.curve import left_out
 from mosprobe.extraction.curves.cv.oxide import CV_NEEDS
 from mosprobe.extraction.curves.grouping import pooling_warnings
 from mosprobe.extraction.curves.iv.accuracy import calibrated
-from mosprobe.extraction.curves.iv.family import Family, by_reason, sized_families
+from mosprobe.extraction.curves.iv.family import Family, reading_warnings, sized_families
 from mosprobe.extraction.curves.iv.oxide import OXIDE_OPTIONS, FamilyOxide, find_oxide, own_capacitors
 from mosprobe.extraction.curves.iv.readings import SOURCE_OPTION
 from mosprobe.extraction.curves.iv.subthreshold import find_swing
 from mosprobe.extraction.curves.iv.transistor import KINDS, Transistor, with_source
-from mosprobe.extraction.display import ASSUMED_TEMPERATURE
 from mosprobe.extraction.fitting import Fit, Stage, constrain, missed_goal, rms, search_options
 from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.methods.level3 import coverage
@@ -25,19 +23,20 @@ from mosprobe.extraction.methods.level3.card import SYNTAXES, Level3Record
 from mosprobe.extraction.methods.level3.evaluate import evaluate
 from mosprobe.extraction.methods.level3.figures import card_figures, error_figure
 from mosprobe.extraction.methods.level3.parameters import STAND_IN_TOX, TABLE, first_guess, unseen
-from mosprobe.extraction.methods.level3.points import POOR_FIT, Points, read_traces
+from mosprobe.extraction.methods.level3.points import BAD_FIT, POOR_FIT, BiasPoints, read_traces
 from mosprobe.extraction.methods.level3.reported import finished, report
-from mosprobe.extraction.methods.level3.stages import JOINT, STAGES_OPTION, SWITCHES, Problem, run_stages
+from mosprobe.extraction.methods.level3.stages import JOINT, STAGES_OPTION, SWITCHES, CardFit, run_stages
 from mosprobe.extraction.methods.level3.verify import verify
 from mosprobe.extraction.verdict import NOT_NEGATIVE, FitLimits
 from mosprobe.models.level3 import EPS_OXIDE
 
-MISFIT = 0.01  # an rms error this far above three times the noise is the model's own
+MISFIT, OVER_NOISE = 0.01, 3  # an rms error this far above so many times the noise is the model's own
 
 
 def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
+    """Reads the family, fits its card in stages, and says what the card does not cover."""
     family, traces = read_traces(with_source(sweeps, options["vs"]))
-    transistors, points = list(dict.fromkeys(trace.transistor for trace in traces)), Points.of(traces)
+    transistors, points = list(dict.fromkeys(trace.transistor for trace in traces)), BiasPoints.of(traces)
     if not points.counted.any():
         raise ExtractionError("no current stands a hundred times clear of the noise.")
     first, oxide = transistors[0], _oxide(transistors[0], support, options)
@@ -47,7 +46,7 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
     if not done:
         raise ExtractionError("the chosen stages have no free parameters, or too few points. Choose other stages.")
     last_stage, last = done[-1]
-    misfit = rms(points.errors(points.current(last.values))[points.strong]) > MISFIT + 3 * problem.noise
+    misfit = rms(points.errors(points.current(last.values))[points.strong]) > MISFIT + OVER_NOISE * problem.noise
     fits = [finished(found, misfit) for _, found in done]
     card = {"RD": fits[-1].values["RS"]} | fits[-1].values
     parameters = calibrated(report(fits, options, hidden, oxide, joint=last_stage is JOINT))
@@ -59,8 +58,8 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
     by_device = coverage.device_errors(traces, points, errors)
     figures = card_figures(traces, points, model) + ([error_figure(by_device)] if len(by_device) > 1 else [])
     steps = [_step(stage, found, parameters, len(points)) for stage, found in done]
-    doubts = coverage.coverage_doubts(family, by_device, fit["id_rms"])
-    doubts += [] if last.converged else ["The fit had not settled when it was stopped."]
+    concerns = coverage.coverage_concerns(family, by_device, fit["id_rms"])
+    concerns += [] if last.converged else ["The fit had not settled when it was stopped."]
     warnings = [
         *_idle_stages(options, [stage for stage, _ in done]),
         *pooling_warnings(sweeps),
@@ -68,10 +67,8 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
         *coverage.stand_in_warnings(oxide, hidden, points),
         *oxide.warnings,
         *family.warnings,
-        *by_reason([(transistor.name, text) for transistor in transistors for text in transistor.warnings]),
-        *([] if "temperature" in first.meta else [ASSUMED_TEMPERATURE]),
+        *reading_warnings(transistors),
     ]
-    unused = [*family.left_out, *(item for transistor in transistors for item in transistor.left_out)]
     lengths, widths = [(size.min(), size.max()) for size in (points.l, points.w)]
     result = Result(
         [transistor.name for transistor in transistors],
@@ -80,12 +77,12 @@ def extract(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options)
         fit=fit,
         warnings=warnings,
         sweeps=sorted({*oxide.sweeps, *(id for trace in traces for id in trace.curve.sweeps)}),
-        left_out=[*unused, *left_out(trace.curve for trace in traces)],
+        left_out=family.unused(transistors, (trace.curve for trace in traces)),
         steps=[*steps[:-1], replace(steps[-1], figures=figures)],
         model=Level3Record(first.polarity, points.temperature, card, lengths, widths, options["vs"]).to_json(),
         concerns=[
             *family.concerns,
-            *(Concern("doubtful", doubt) for doubt in doubts),
+            *(Concern("doubtful", reason) for reason in concerns),
             *missed_goal(options, fit["id_rms"]),
         ],
     )
@@ -101,7 +98,7 @@ def _oxide(transistor: Transistor, support: Sequence[Sweep], options: Options) -
     return replace(oxide, doping=nsub and nsub * 1e6, doping_note="given")
 
 
-def _problem(family: Family, points: Points, oxide: FamilyOxide, hidden: set[str], options: Options) -> Problem:
+def _problem(family: Family, points: BiasPoints, oxide: FamilyOxide, hidden: set[str], options: Options) -> CardFit:
     tox = EPS_OXIDE / oxide.cox if oxide.cox else STAND_IN_TOX
     rows = {row.name: row for row in first_guess(family, points, tox, oxide.doping and oxide.doping / 1e6)}
     if options["RD"] is None:
@@ -123,7 +120,7 @@ def _problem(family: Family, points: Points, oxide: FamilyOxide, hidden: set[str
     tail = any(find_swing(member.curve, member.vth) for member in family.members)
     optional = [name for name in SWITCHES if options[name] is None and not (name == "NFS" and tail)]
     noise = float(np.median([member.curve.noise.relative for member in family.members]))
-    return Problem(points, free, held | {"TOX": tox}, optional, noise)
+    return CardFit(points, free, held | {"TOX": tox}, optional, noise)
 
 
 def _idle_stages(options: Options, ran: Sequence[Stage]) -> list[str]:
@@ -160,6 +157,6 @@ METHOD = Method(
     evaluate=evaluate,
     headline=("VTO", "U0", "LD", "THETA", "GAMMA", "RS"),
     picture="Transfer curves at the lowest Vd",
-    fit_limits={"id_rms": FitLimits("the current above threshold", doubtful=POOR_FIT, poor=2 * POOR_FIT)},
+    fit_limits={"id_rms": FitLimits("the current above threshold", doubtful=POOR_FIT, poor=BAD_FIT)},
     physical=dict.fromkeys(("U0", "KP", "THETA", "GAMMA", "PHI", "RS", "RD", "XJ", "NFS", "VMAX"), NOT_NEGATIVE),
 )

@@ -9,7 +9,7 @@ from mosprobe.extraction.curves.iv.member import Member
 from mosprobe.extraction.curves.iv.readings import body_line, body_series
 from mosprobe.extraction.curves.iv.subthreshold import find_swing
 from mosprobe.extraction.fitting import Unknown, Values
-from mosprobe.extraction.methods.level3.points import HIGH_DRAIN, Points
+from mosprobe.extraction.methods.level3.points import HIGH_DRAIN, BiasPoints
 from mosprobe.models.level3 import BOLTZMANN, CHARGE, EPS_OXIDE, EPS_SILICON, FEEDBACK
 
 # Currents fix only U0·Cox, so any thickness gives the same curves; this one stands in when none is known.
@@ -48,7 +48,7 @@ _ROWS = (
 TABLE = {row.name: row for row in _ROWS}
 
 
-def unseen(points: Points) -> set[str]:
+def unseen(points: BiasPoints) -> set[str]:
     """The parameters that these sizes and biases do not exercise."""
     saturating = np.abs(points.vds).max() >= HIGH_DRAIN
     seen = {
@@ -62,7 +62,7 @@ def unseen(points: Points) -> set[str]:
     return {name for names, shown in seen.items() if not shown for name in names}
 
 
-def first_guess(family: Family, points: Points, tox: float, nsub: float | None) -> list[Unknown]:
+def first_guess(family: Family, points: BiasPoints, tox: float, nsub: float | None) -> list[Unknown]:
     """Every parameter with its start and its range. NSUB, in cm⁻³, follows from the body effect if it is unknown."""
     cox, longest = EPS_OXIDE / tox, max(family.members, key=lambda member: (member.l, member.w))
     shortest, narrowest = float(points.l.min()), float(points.w.min())

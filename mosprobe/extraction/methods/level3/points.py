@@ -22,13 +22,15 @@ STRONG_OVERDRIVE = 0.2  # V: below it lies moderate inversion, which level 3 lac
 TAIL_OVERDRIVE = 0.05  # V: the model's exponential tail reaches about n·kT/q above threshold
 HIGH_DRAIN = 0.3  # V: from here on, a device near threshold saturates
 SAME_BODY_BIAS = 0.05  # V: it moves a threshold by only some 10 mV
-ZERO_DRAIN = 0.003  # V: at so little, the source's own offset is a large share of Vds
+LEAST_VDS = 0.003  # V: at so little, the source's own offset is a large share of Vds
 FLOOR_POINTS_KEPT = 5  # they tell the fit that the current has gone by there
 POOR_FIT = 0.07  # rms: about what devices of one die differ by, so a card that misses by more is the weak link
+BAD_FIT = 2 * POOR_FIT  # rms: too much to design with, also for one device or one region
+_GOLDEN_SECTION = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class DeviceCurve:
     """A curve and its device. Errors count as relative above the current `knee`, and fade below it."""
 
     transistor: Transistor
@@ -42,7 +44,7 @@ class Trace:
 
 
 @dataclass(frozen=True, eq=False)
-class Points:
+class BiasPoints:
     """Biases and currents read like an n channel. `trace` and `device` are numbers, and `overdrive` is rough."""
 
     sign: float
@@ -60,7 +62,7 @@ class Points:
     overdrive: Array
 
     @classmethod
-    def of(cls, traces: Sequence[Trace]) -> "Points":
+    def of(cls, traces: Sequence[DeviceCurve]) -> "BiasPoints":
         rows, devices = [], {own: k for k, own in enumerate(dict.fromkeys(trace.transistor for trace in traces))}
         for number, trace in enumerate(traces):
             device, bias = (devices[trace.transistor], *trace.size, trace.transistor.device.m), trace.curve.bias
@@ -71,12 +73,12 @@ class Points:
     def __len__(self) -> int:
         return len(self.id)
 
-    def __getitem__(self, chosen: Array) -> "Points":
+    def __getitem__(self, chosen: Array) -> "BiasPoints":
         return replace(self, **{name: column[chosen] for name, column in vars(self).items() if np.ndim(column)})
 
-    def at_most(self, count: int) -> "Points":
+    def at_most(self, count: int) -> "BiasPoints":
         """An even sample, by a sequence that cannot fall in step with the length of a sweep."""
-        return self[(np.arange(len(self)) * 0.6180339887498949) % 1 < count / max(len(self), 1)]
+        return self[(np.arange(len(self)) * _GOLDEN_SECTION) % 1 < count / max(len(self), 1)]
 
     def current(self, card: Card) -> Array:
         """Id of all `m` units. `card` has VTO as written, negative for a p channel, and RD is RS unless it is given."""
@@ -123,25 +125,25 @@ class Points:
         return np.abs(self.vbs) < np.abs(self.vbs).min() + SAME_BODY_BIAS
 
 
-def read_traces(sweeps: Sequence[Sweep]) -> tuple[Family, list[Trace]]:
+def read_traces(sweeps: Sequence[Sweep]) -> tuple[Family, list[DeviceCurve]]:
     """The family, and every measured curve with its knee and its threshold."""
     family = read_family(sweeps, linear=False)
     if not family.members:
         needs = "no transistor shows a threshold; measure Id-Vg through it."
         raise ExtractionError(" ".join([needs, *family.warnings]))
-    per_square = float(np.median([member.gain * member.l / member.w for member in family.members]))
+    per_square = float(np.median([member.gain_per_square for member in family.members]))
     thresholds = {member.transistor: _thresholds(member) for member in family.members}
     usual = thresholds[family.members[-1].transistor]
     traces = []
     for transistor in family.transistors:
-        device, measured = transistor.device, [] if transistor.cut else list(transistor.transfers)
+        device, measured = transistor.device, [] if transistor.cut else transistor.transfers
         knee = KNEE * 0.1**2 / 2 * per_square * (device.w or 0.0) * device.m / (device.l or 1.0)
         noise = float(np.median([curve.noise.absolute for curve in measured] or [0.0]))
         for curve in transistor.curves:
             floor = curve.noise.floor if curve.swept == "vg" else 0.0
             own_knee = max(knee, KNEE_OVER_NOISE * noise, KNEE_OVER_FLOOR * floor)
             vth = float(np.interp(-curve.vb, *thresholds.get(transistor, usual)))
-            traces.append(Trace(transistor, _channel_current(curve), own_knee, vth))
+            traces.append(DeviceCurve(transistor, _channel_current(curve), own_knee, vth))
     return family, traces
 
 
@@ -150,7 +152,7 @@ def _channel_current(curve: IvCurve) -> IvCurve:
     if curve.swept == "vg":
         return curve.without(np.arange(len(curve.v)) < curve.noise.off - FLOOR_POINTS_KEPT, "only noise or leakage")
     reason = "at Vd = 0 there is only the meter's offset and the gate's leakage"
-    return curve.without(np.abs(curve.v) < ZERO_DRAIN, reason)
+    return curve.without(np.abs(curve.v) < LEAST_VDS, reason)
 
 
 def _thresholds(member: Member) -> Array:

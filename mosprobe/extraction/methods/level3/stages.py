@@ -23,12 +23,13 @@ from mosprobe.extraction.fitting import (
 )
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.level3.parameters import TABLE
-from mosprobe.extraction.methods.level3.points import Points
+from mosprobe.extraction.methods.level3.points import BiasPoints
 
 STAGE_POINTS, JOINT_POINTS = 400, 3000  # more points cost time and hardly move the card
 ROUGH: Options = {"tolerance": 1e-3, "max_evaluations": 15}
 FINE: Options = {"tolerance": 1e-6, "max_evaluations": 40}
-SOFT_ERROR = 0.03  # errors beyond this, and beyond four times the noise, weigh linearly: one bad curve bends no other
+# Errors beyond this, and beyond so many times the noise, weigh linearly, so that one bad curve bends no other.
+SOFT_ERROR, SOFT_OVER_NOISE = 0.03, 4
 LEAST_WEIGHT = 0.03  # of weak inversion: enough to set NFS, too little to move VTO
 # At exactly zero each of these selects other equations, which no small value approaches. The weightiest is first.
 SWITCHES = ("VMAX", "NFS", "XJ")
@@ -36,6 +37,8 @@ SWITCHES = ("VMAX", "NFS", "XJ")
 SIGNIFICANT_GAIN = 4
 # A term is plainly there, and needs no such trial, if the fit is this near the noise and its error below this share.
 AT_THE_NOISE, WELL_KNOWN = 1.2, 0.2
+# On curves without noise, rounding leaves a fit this rms error, and two equal fits this much apart in mean square.
+ROUNDING_RMS, ROUNDING_SQUARE = 1e-5, 1e-12
 
 _LINEAR = ("VTO", "U0", "THETA", "LD", "RS", "WD")
 _BODY = (*_LINEAR, "GAMMA", "XJ", "DELTA")
@@ -58,39 +61,39 @@ STAGES_OPTION = fitting.stages_option(STAGES, TABLE, _lacks)
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class CardFit:
     """`held` has every parameter that is not `free`, and `optional` those that may be switched off.
 
     `noise` is the relative noise of a reading, and `weak_weight` multiplies the residuals outside strong inversion.
     """
 
-    points: Points
+    points: BiasPoints
     free: Sequence[Unknown]
     held: Values
     optional: Collection[str]
     noise: float
     weak_weight: float = 1.0
 
-    def weights(self, points: Points) -> Array:
+    def weights(self, points: BiasPoints) -> Array:
         return np.where(points.strong, 1.0, self.weak_weight)
 
-    def objective(self, points: Points) -> Objective:
+    def objective(self, points: BiasPoints) -> Objective:
         weights = self.weights(points)
         return Objective(
             lambda cards: weights * points.errors(points.current(cards)),
             batched=True,
-            loss=Loss("soft_l1", weights * max(SOFT_ERROR, 4 * self.noise)),
+            loss=Loss("soft_l1", weights * max(SOFT_ERROR, SOFT_OVER_NOISE * self.noise)),
             noise=Noise(groups=points.counted, serial=True, curves=points.trace),
             error=lambda residuals: rms(residuals[points.strong]),
         )
 
-    def solve(self, points: Points, values: Values, names: Collection[str], **settings: Any) -> Fit:
+    def solve(self, points: BiasPoints, values: Values, names: Collection[str], **settings: Any) -> Fit:
         """Fits `names`, starting from `values`."""
         rows = fitting.starting_from((row for row in self.free if row.name in names), values)
         return fit(self.objective(points), rows, values, step=1e-6, **settings)
 
 
-def run_stages(problem: Problem, options: Options) -> list[tuple[Stage, Fit]]:
+def run_stages(problem: CardFit, options: Options) -> list[tuple[Stage, Fit]]:
     """The chosen stages that have points and free parameters, each with its fit."""
     chosen = fitting.chosen_stages(STAGES, options)
     search = {name: options[name] for name in ("search", "goal")}
@@ -107,7 +110,7 @@ def run_stages(problem: Problem, options: Options) -> list[tuple[Stage, Fit]]:
     return [*done, (JOINT, _joint_fit(problem, values, search))] if JOINT in chosen else done
 
 
-def _joint_fit(problem: Problem, values: Values, search: Options) -> Fit:
+def _joint_fit(problem: CardFit, values: Values, search: Options) -> Fit:
     """All parameters together: on a sample to set the weights, to search and to try the switches; then on more."""
     sample, names = problem.points.at_most(2 * STAGE_POINTS), [row.name for row in problem.free]
     values = replace(problem, weak_weight=LEAST_WEIGHT).solve(sample, values, names, **ROUGH).values
@@ -116,7 +119,7 @@ def _joint_fit(problem: Problem, values: Values, search: Options) -> Fit:
     for switch in problem.optional:
         if switch in best.names and not _plainly_there(best, switch, problem.noise):
             without = problem.solve(sample, best.values | {switch: 0.0}, set(best.names) - {switch}, **ROUGH)
-            if without.cost <= best.cost * (1 + SIGNIFICANT_GAIN / len(sample)) + 1e-12 * len(sample):
+            if without.cost <= best.cost * (1 + SIGNIFICANT_GAIN / len(sample)) + ROUNDING_SQUARE * len(sample):
                 best = without
     points = problem.points.at_most(JOINT_POINTS)
     found = problem.solve(points, best.values, best.names, **FINE)
@@ -126,7 +129,7 @@ def _joint_fit(problem: Problem, values: Values, search: Options) -> Fit:
     return found.with_noise(Noise(groups=points.counted, serial=True, curves=points.trace, effects=effects))
 
 
-def _weak_weight(points: Points, values: Values) -> float:
+def _weak_weight(points: BiasPoints, values: Values) -> float:
     """Each region weighs as well as the model follows it.
 
     Level 3 has no moderate inversion. At full weight, a real device's tail drags VTO down and spoils the on state.
@@ -139,5 +142,5 @@ def _weak_weight(points: Points, values: Values) -> float:
 
 
 def _plainly_there(found: Fit, name: str, noise: float) -> bool:
-    explained = found.rms <= AT_THE_NOISE * noise + 1e-5
+    explained = found.rms <= AT_THE_NOISE * noise + ROUNDING_RMS
     return explained and name not in found.at_bound and found.stderr[name] < WELL_KNOWN * found.values[name]

@@ -11,7 +11,7 @@ from mosprobe.extraction.check import Check
 from mosprobe.extraction.curves.iv.transistor import with_source
 from mosprobe.extraction.fitting import rms
 from mosprobe.extraction.methods.level3.card import SYNTAXES, Level3Record
-from mosprobe.extraction.methods.level3.points import POOR_FIT, Points, read_traces
+from mosprobe.extraction.methods.level3.points import POOR_FIT, BiasPoints, read_traces
 from mosprobe.simulators.benches import currents
 from mosprobe.simulators.circuit import EXACT, Instance
 
@@ -19,9 +19,10 @@ SAME_MODEL = 1e-3  # the simulator's own tolerances account for far less
 
 
 def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) -> list[Check]:
+    """ngspice's currents against our own equations, and against the measurement."""
     record = Level3Record.of(result)
     _, traces = read_traces(with_source(sweeps, record.vs))
-    points, devices = Points.of(traces), []
+    points, devices = BiasPoints.of(traces), []
     for trace in traces:
         l, w = trace.size
         instance = Instance(model_name(result), {"l": l, "w": w, "m": trace.transistor.device.m})

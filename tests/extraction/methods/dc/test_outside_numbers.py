@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from mosprobe.extraction.methods.level3.parameters import first_guess
-from mosprobe.extraction.methods.level3.points import Points, read_traces
+from mosprobe.extraction.methods.level3.points import BiasPoints, read_traces
 from tests.extraction.methods.dc.bench import close, noisy, numbered, reference_sweeps, run, values, with_columns
 from tests.needs import ROOT
 
@@ -125,7 +125,7 @@ def test_each_finger_has_its_own_width_offset():
 
 def test_level3_s_first_guess_is_near_the_card_before_any_fit():
     family, traces = read_traces(reference_sweeps("idvg", "idvd"))
-    start = {row.name: row.start for row in first_guess(family, Points.of(traces), 7.6e-9, 1.1e17)}
+    start = {row.name: row.start for row in first_guess(family, BiasPoints.of(traces), 7.6e-9, 1.1e17)}
     for name, within in {
         "VTO": 0.03,
         "U0": 0.02,

@@ -37,6 +37,15 @@ def test_a_raised_source_is_named_with_the_setting_that_gives_the_threshold(extr
     assert value(result, "vth") == pytest.approx(-0.5, abs=0.04) and result["verdict"] == "good"
 
 
+def test_the_advice_on_a_raised_source_holds_for_a_method_without_the_option(extract, cli, tmp_path):
+    db = tmp_path / "test.db"
+    cli("import", DATA / "pmos_source_high.csv", "--db", db, "--set", "l=1u", "--set", "w=10u")
+    assert "'mosprobe correct --where ... --set vs=1.5'" in extract("bsim4")["failures"][0]
+    assert cli("correct", "--db", db, "--where", "kind=idvg,idvd", "--set", "vs=1.5").status == 0
+    (result,) = extract("bsim4", "--set", "stages=VTH0+U0")["results"]
+    assert value(result, "VTH0") == pytest.approx(-0.5, abs=0.15)
+
+
 @pytest.mark.parametrize("name", ["hysteresis_closing.csv", "hysteresis_absent.csv"])
 def test_hysteresis_is_read_at_threshold_and_not_where_the_loop_closes(extract, name):
     (result,) = extract("dc", files=[DATA / name])["results"]

@@ -49,26 +49,20 @@ def options_of_parts(version: Version) -> Iterator[Option]:
             yield parameter(row.name, row.unit, f"{version.name} parameter of the {kind.what}")
 
 
-@dataclass(frozen=True, eq=False)
-class Fitted:
-    part: Part
-    parameters: Mapping[str, Parameter]
-    errors: Mapping[str, float]
-    step: Step
-
-
 @dataclass(eq=False)
 class Assembly:
     """`problem` is the drain current's. Solve it, `complete` the solution, and add the parts to the `report`.
 
-    `guessed` is what to report of the oxide unless the charge is fitted.
+    Each of the `parts` that can be fitted joins the `fitted`, and adds to the `parameters`, `errors` and `steps`.
     """
 
     problem: Problem
     sources: Sources
     parts: Sequence[Part]
-    guessed: Mapping[str, Parameter]
-    fitted: list[Fitted] = field(default_factory=list)
+    parameters: dict[str, Parameter]
+    errors: dict[str, float] = field(default_factory=dict)
+    steps: list[Step] = field(default_factory=list)
+    fitted: list[Part] = field(default_factory=list)
 
     @classmethod
     def of(
@@ -86,6 +80,7 @@ class Assembly:
                 parts, charge = parts[1:], None
         problem = pose(version, devices, points, options, tox)
         needs = f"The card takes it from the peak of a C-V curve that it does not fit. Give --set {version.oxide}=."
+        # This stands until the charge is fitted.
         guessed = {version.oxide: Parameter.undetermined("m", needs)} if tox else {}
         return cls(joint.with_room_for(charge, problem) if charge else problem, sources, parts, guessed)
 
@@ -101,7 +96,7 @@ class Assembly:
 
     @property
     def keys(self) -> list[str]:
-        return [own.part.stage.key for own in self.fitted]
+        return [part.stage.key for part in self.fitted]
 
     @property
     def scope(self) -> list[str]:
@@ -109,18 +104,15 @@ class Assembly:
         if not self.fitted:
             return [DC_ONLY]
         missing = [kind.what for kind in KINDS if kind.stage.key not in self.keys]
-        lines = [f"Also fitted: {own.part.scope()}." for own in self.fitted]
-        if any(isinstance(own.part, JunctionCapacitance | JunctionCurrent) for own in self.fitted):
+        lines = [f"Also fitted: {part.scope()}." for part in self.fitted]
+        if any(isinstance(part, JunctionCapacitance | JunctionCurrent) for part in self.fitted):
             lines.append("For its junctions to count, give each transistor its ad, as, pd and ps.")
         return [*lines, f"Not fitted, so the simulator's defaults: {', '.join([*missing, 'noise', 'stress'])}."]
 
     def report(self, result: Result) -> Result:
         """The drain current's result, with the parts' steps ahead of those that show single sizes."""
-        parameters, errors = {**result.parameters, **self.guessed}, dict(result.fit)
-        for own in self.fitted:
-            parameters |= own.parameters
-            errors |= own.errors
-        used = {trace.sweep for own in self.fitted for trace in own.part.traces}
+        parameters, errors = {**result.parameters, **self.parameters}, {**result.fit, **self.errors}
+        used = {trace.sweep for part in self.fitted for trace in part.traces}
         curves = [curve for id, curve in self.sources.curves.items() if id in used]
         warnings, concerns = self.sources.remarks(used)
         names = [option.name for option in options_of_parts(self.problem.version)]
@@ -131,7 +123,7 @@ class Assembly:
             result,
             parameters=parameters,
             fit=errors,
-            steps=[*result.steps[:first], *(own.step for own in self.fitted), *result.steps[first:]],
+            steps=[*result.steps[:first], *self.steps, *result.steps[first:]],
             sweeps=sorted({*result.sweeps, *used, *(id for curve in curves for id in curve.dummies)}),
             left_out=[*result.left_out, *self.sources.left_out, *left_out(curves)],
             warnings=list(dict.fromkeys([*result.warnings, *warnings])),
@@ -161,9 +153,10 @@ class Assembly:
         if isinstance(part, Charge):
             summary += f" {joint.cost_to_current(problem, solution, found)}"
             solution = found
-        parameters = oxide | {row.name: reported(row, found, unseen) for row in rows}
-        step = Step(sentence(part.what), summary, figures=list(part.figures(models)))
-        self.fitted.append(Fitted(part, parameters, errors, step))
+        self.steps.append(Step(sentence(part.what), summary, figures=list(part.figures(models))))
+        self.parameters |= oxide | {row.name: reported(row, found, unseen) for row in rows}
+        self.errors |= errors
+        self.fitted.append(part)
         return replace(solution, card=found.card | _twins(rows, found.card))
 
 

@@ -11,8 +11,8 @@ from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.curves.cv.curve import SHORT_GATE, CvCurve
 from mosprobe.extraction.curves.cv.figures import CAPACITANCE
 from mosprobe.extraction.curves.iv.curve import same_bias
-from mosprobe.extraction.curves.iv.figures import GATE
-from mosprobe.extraction.methods.bsim.catalogue import Entry, Scales
+from mosprobe.extraction.curves.iv.figures import GATE, size_label
+from mosprobe.extraction.methods.bsim.catalogue import Entry, Needs, Scales
 from mosprobe.extraction.methods.bsim.parts.part import Part, Trace
 from mosprobe.extraction.methods.bsim.parts.sources import Sources
 from mosprobe.extraction.methods.bsim.seeds import EDGE_IN_OXIDES, distinct
@@ -57,10 +57,10 @@ class Charge(Part):
     def read(cls, version: Version, sources: Sources) -> Self:
         smallest = np.min([device.size for device in sources.devices], axis=0)
         sweeps = []
-        for sweep in sources.of_family("transistor"):
-            if sweep.kind == "cv" and (reason := _unsuited(sweep, smallest)):
+        for sweep in (own for own in sources.of_family("transistor") if own.kind == "cv"):
+            if reason := _unsuited(sweep, smallest):
                 sources.refuse(sweep, reason)
-            elif sweep.kind == "cv":
+            else:
                 sweeps.append(sweep)
         curves = _agreeing(list(sources.capacitances(sweeps)), sources)
         if padded := [c.sweep.label for c in curves if c.may_have_pads and c.c.min() * c.area < SWAMPS_PADS]:
@@ -92,16 +92,15 @@ class Charge(Part):
             Entry("DWC", "m", 0.0, -0.4 * w, 0.3 * w, ["widths"]),
         ]
 
-    def unmet(self) -> dict[str, str]:
+    def needs(self) -> Needs:
         l, w, channel = self.span("l"), self.span("w"), self.span("channel")
         short = l.min() < SHORT_GATE
-        needs = {
+        return {
             "edge": (short or channel.any(), "Measure Cgc, or Cgg of a gate under 5 µm long."),
             "lengths": (short and (distinct(l) > 1 or not self.tells_oxide), "Measure C of a short and a long gate."),
             "widths": (w.min() < SHORT_GATE and distinct(w) > 1, "Measure the capacitance of narrow and wide fingers."),
             "body": (not channel.all(), "Measure Cgg, from accumulation to inversion."),
         }
-        return {need: measurement for need, (met, measurement) in needs.items() if not met}
 
     def switches(self, card: Mapping[str, float]) -> dict[str, float]:
         model = {"CAPMOD": 2 if self.version is BSIM4 else 3, "XPART": 0}
@@ -191,5 +190,5 @@ def _trace(curve: CvCurve, sign: float) -> Trace:
     vgs = curve.v + (sweep.level("vb") or 0.0) - _held(sweep)[0] if sweep.swept == "vg" else curve.v
     at = {"l": l, "w": w, "channel": float(channel), "vbs": sign * vbs, "temperature": curve.temperature}
     name, order = "Cgc" if channel else "Cgg", np.argsort(sign * vgs)
-    panel = f"Gate capacitance, W/L = {w * 1e6:.3g}/{l * 1e6:.3g} µm"
+    panel = f"Gate capacitance, {size_label(l, w)}"
     return Trace(sweep.id, sign * vgs[order], curve.c[order], at, f"{name.lower()}_rms", panel, name)

@@ -14,7 +14,7 @@ from mosprobe.extraction.curves.curve import Curve, points_of
 from mosprobe.extraction.curves.cv.curve import FEWEST_POINTS
 from mosprobe.extraction.curves.cv.figures import CAPACITANCE
 from mosprobe.extraction.curves.noise import scatter
-from mosprobe.extraction.methods.bsim.catalogue import Entry, Scales
+from mosprobe.extraction.methods.bsim.catalogue import Entry, Needs, Scales
 from mosprobe.extraction.methods.bsim.parts.part import Part, Trace
 from mosprobe.extraction.methods.bsim.parts.sources import Sources
 from mosprobe.extraction.methods.bsim.reading import LEAST_CURRENT, OVER_NOISE
@@ -34,7 +34,8 @@ MOST_FORWARD = 0.35
 # The models are straight lines in temperature, so curves at other temperatures must not pull on the nominal ones.
 OTHER_TEMPERATURE_WEIGHT = 0.02
 # A forward curve is the diode's own while its slope in ln(I) is this share of its steepest. Then resistance shows.
-STILL_IDEAL = 0.8
+# A percentile stands for the steepest, so that one noisy step does not set it.
+STILL_IDEAL, STEEPEST_PERCENTILE = 0.8, 90
 # Its slope is read from this forward voltage up, where the −1 of the diode law no longer steepens it.
 CLEARLY_FORWARD = 0.1
 MOST_CURRENT = 0.02  # A: simulators limit the diode from 0.1 A, and no probe contact is negligible long before
@@ -46,13 +47,12 @@ _NO_AREA = "A junction needs its area and perimeter. Give them with `mosprobe co
 class _Junctions(Part):
     """A trace is a reading against the forward voltage."""
 
-    def unmet(self) -> dict[str, str]:
+    def needs(self) -> Needs:
         shapes = self.span("perimeter") / self.span("area")
-        needs = {
+        return {
             "shapes": (shapes.max() > SECOND_SHAPE * shapes.min(), "Measure a junction with more perimeter per area."),
             "warm": (np.ptp(self.span("temperature")) > SECOND_TEMPERATURE, "Measure at a second temperature."),
         }
-        return {need: measurement for need, (met, measurement) in needs.items() if not met}
 
     def _covered(self) -> str:
         unmet, celsius = self.unmet(), self.span("temperature") - ZERO_CELSIUS
@@ -178,9 +178,9 @@ class JunctionCurrent(_Junctions):
             return [*(_everywhere(version, row, gate_edge=True) for row in ideal + traps), *slopes]
         return [_everywhere(version, row, gate_edge=False) for row in ideal]
 
-    def unmet(self) -> dict[str, str]:
+    def needs(self) -> Needs:
         leaks = any(np.any(trace.counted & (trace.x < 0)) for trace in self.traces)
-        return super().unmet() | ({} if leaks else {"reverse": "Measure the reverse current of a large, hot junction."})
+        return {**super().needs(), "reverse": (leaks, "Measure the reverse current of a large, hot junction.")}
 
     def scope(self) -> str:
         ways = "forward" if "reverse" in self.unmet() else "both ways"
@@ -244,4 +244,5 @@ def _last_ideal(v: Array, current: Array, floor: float) -> float:
     if on.sum() < 3:
         return CLEARLY_FORWARD
     slopes = np.diff(np.log(current[on])) / np.diff(v[on])
-    return float(v[on][1:][slopes >= min(STILL_IDEAL * np.percentile(slopes, 90), slopes.max())].max())
+    least = min(STILL_IDEAL * np.percentile(slopes, STEEPEST_PERCENTILE), slopes.max())
+    return float(v[on][1:][slopes >= least].max())

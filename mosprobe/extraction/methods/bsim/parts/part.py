@@ -18,7 +18,7 @@ from mosprobe.extraction.curves.grouping import grouped
 from mosprobe.extraction.display import sampled, thinned
 from mosprobe.extraction.fitting import Noise, Objective, Stage, fit, rms
 from mosprobe.extraction.method import Options
-from mosprobe.extraction.methods.bsim.catalogue import Entry, Scales
+from mosprobe.extraction.methods.bsim.catalogue import Entry, Needs, Scales, unmet
 from mosprobe.extraction.methods.bsim.corners import Corners
 from mosprobe.extraction.methods.bsim.procedure import DESCENT_LIMITS, Solution
 from mosprobe.extraction.verdict import FitLimits
@@ -82,10 +82,6 @@ class Part(ABC):
         """Its parameters; none if this version of the model lacks the part."""
 
     @abstractmethod
-    def unmet(self) -> dict[str, str]:
-        """The needs of its rows that the traces do not meet, each with the measurement that would."""
-
-    @abstractmethod
     def scope(self) -> str:
         """Exactly what of it was fitted, for the card's comments."""
 
@@ -96,6 +92,13 @@ class Part(ABC):
     @abstractmethod
     def simulated(self, library: str, model: str, size: Mapping[str, float], trace: Trace) -> Array:
         """The same from ngspice. `size` is that of a small transistor, for a trace that has none of its own."""
+
+    def needs(self) -> Needs:
+        """What its rows need, and which of that the traces have."""
+        return {}
+
+    def unmet(self) -> dict[str, str]:
+        return unmet(self.needs())
 
     def switches(self, card: Mapping[str, float]) -> dict[str, float]:
         """What else the card must say for a simulator to follow `model`."""

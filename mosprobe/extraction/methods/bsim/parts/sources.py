@@ -62,7 +62,7 @@ class Sources:
                 self.curves[sweep.id] = read_curve(sweep, opens)
             except (ExtractionError, InputError) as error:
                 # --set does not reach these sweeps, so the reader's advice to use it would not help.
-                self.refuse(sweep, str(error).partition(" Override it with")[0].partition(" Give it with")[0])
+                self.refuse(sweep, str(error).partition(" Override it with")[0])
             else:
                 yield self.curves[sweep.id]
 
@@ -78,6 +78,6 @@ class Sources:
             for curve in curves
             for text in curve.warnings
         ]
-        doubts = [Concern(c.verdict, f"In {curve.sweep.label}: {c.reason}") for curve in curves for c in curve.concerns]
+        concerns = [Concern(c.verdict, f"In {own.sweep.label}: {c.reason}") for own in curves for c in own.concerns]
         refusals = [f"The card leaves out {listed(labels)}. {reason}" for reason, labels in self.refused.items()]
-        return [*refusals, *self.warnings, *warnings], doubts
+        return [*refusals, *self.warnings, *warnings], concerns

@@ -8,14 +8,13 @@ import numpy as np
 from mosprobe.core.figure import Axis
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.iv.curve import same_bias
-from mosprobe.extraction.curves.iv.figures import GATE
+from mosprobe.extraction.curves.iv.figures import GATE, size_label
 from mosprobe.extraction.curves.noise import scatter
 from mosprobe.extraction.methods.bsim.catalogue import Entry, Scales
 from mosprobe.extraction.methods.bsim.parts.part import Part, Trace
 from mosprobe.extraction.methods.bsim.parts.sources import Sources
 from mosprobe.extraction.methods.bsim.reading import LEAST_CURRENT, OVER_NOISE, Measured
 from mosprobe.extraction.methods.bsim.stages import GATE_CURRENT
-from mosprobe.extraction.methods.bsim.trends import size_label
 from mosprobe.extraction.verdict import FitLimits
 from mosprobe.models.bsim import BSIM4, Card, Version, at_size
 from mosprobe.models.bsim.sizing import Value
@@ -65,9 +64,6 @@ class GateCurrent(Part):
             Entry("VFBSDOFF", "V", 0.0, -1.2, 1.2),
         ]
 
-    def unmet(self) -> dict[str, str]:
-        return {}
-
     def switches(self, card: Mapping[str, float]) -> dict[str, float]:
         # The overlap's length only multiplies what AIGS sets, so any usual one will do.
         return {"IGCMOD": 2, "TOXREF": card["TOXE"], "DLCIG": 1e-8, "DLCIGD": 1e-8}
@@ -103,7 +99,7 @@ def _traces(device: Measured) -> Iterator[Trace]:
     for curve, v, gate in read:
         at = {"l": l, "w": w, "vds": curve.held, "vbs": curve.vb}
         at |= {"temperature": device.temperature, "fingers": device.fingers}
-        panel = f"Gate current, {size_label(device)}" if same_bias(curve.vb, 0.0) else ""
+        panel = f"Gate current, {size_label(l, w)}" if same_bias(curve.vb, 0.0) else ""
         name = f"Vds {device.transistor.volts(curve.held):.3g} V"
         yield Trace(curve.sweeps[0], v, gate, at, "ig_rms", panel, name, floor)
 

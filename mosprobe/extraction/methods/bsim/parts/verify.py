@@ -24,6 +24,7 @@ _MOST_CURVES = 9
 
 
 def verify_parts(result: Result, devices: Sequence[Measured], support: Sequence[Sweep]) -> Iterator[Check]:
+    """Each part in ngspice, against our own equations and against the measurement."""
     record, text = BsimRecord.of(result), SYNTAXES["ngspice"].text(result)
     sources = Sources(devices, near(devices, record.card["TNOM"] + ZERO_CELSIUS), support)
     size = {"l": record.l[0], "w": record.w[0]}
