@@ -62,7 +62,8 @@ def fit_linear_region(
     )
     # The closed form is so near that one step usually reaches the minimum. It knows nothing of the user's limits.
     law = fit(objective, free, options=controls, tolerance=1e-2 if sound_start and not controls else 1e-6)
-    return law if law.stderr.get("beta", 0.0) <= VAGUEST_GAIN * law.values["beta"] else None
+    # A control that the curve contradicts makes β vague too, and the user must see that misfit.
+    return law if controls or law.stderr.get("beta", 0.0) <= VAGUEST_GAIN * law.values["beta"] else None
 
 
 def rough_series(l: Array, w: Array, beta: Array, theta: Array) -> Values:

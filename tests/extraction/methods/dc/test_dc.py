@@ -157,6 +157,8 @@ def test_the_linear_law_can_be_fixed_bounded_and_given_a_goal():
     wrong = dc([p], vth_lin="-0.45..-0.3", theta_lin=0.1, goal="0.5%")
     assert (values(wrong)["vth_lin"], values(wrong)["theta_lin"]) == close((-0.45, 0.1), 1e-3)
     assert "limit" in wrong.parameters["vth_lin"].note and "goal of 0.5 %" in " ".join(wrong.reasons)
+    far_off = dc([p], vth_lin="-0.9..-0.75")
+    assert (far_off.verdict, values(far_off)["vth_lin"]) == ("poor", close(-0.75, 1e-3))
     with pytest.raises(ExtractionError, match="size"):
         dc([smooth_device()], kp_lin="250u")
 
