@@ -11,7 +11,7 @@ from mosprobe.extraction.check import Check
 from mosprobe.extraction.curves.grouping import grouped
 from mosprobe.extraction.evaluation import Evaluation
 from mosprobe.extraction.options import Option
-from mosprobe.extraction.verdict import FitLimits, Range, judge
+from mosprobe.extraction.verdict import FitLimits, Range, held_by_bounds, judge
 
 Options = Mapping[str, Any]
 
@@ -63,7 +63,8 @@ class Method:
 
     def run(self, sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
         """One group's results, each with its verdict."""
-        return [judge(result, self.fit_limits, self.physical) for result in self.extract(sweeps, support, options)]
+        judged = (judge(result, self.fit_limits, self.physical) for result in self.extract(sweeps, support, options))
+        return [result.with_concerns(*held_by_bounds(result, options)) for result in judged]
 
 
 def refusal(sweeps: Sequence[Sweep], error: Exception) -> Result:

@@ -18,11 +18,15 @@ class Option:
 
 @dataclass(frozen=True)
 class Constraint:
-    """What the user said about a model parameter: fixed at `value`, or else fitted between the bounds."""
+    """What the user said about a model parameter: fixed at `value`, or else fitted between the bounds.
+
+    `narrowed` are those of the bounds that lie within the model's own range.
+    """
 
     value: float | None
     low: float
     high: float
+    narrowed: tuple[float, ...] = ()
 
     @classmethod
     def fixed(cls, value: float) -> "Constraint":
@@ -88,7 +92,7 @@ def parameter(name: str, unit: str, help: str, low: float = -float("inf"), high:
         bounds = within(first) if first else low, within(last) if last else high
         if bounds[0] >= bounds[1]:
             raise InputError(f"'{text}' must give the lower bound first.")
-        return Constraint(None, *bounds)
+        return Constraint(None, *bounds, tuple(bound for bound in bounds if bound not in (low, high)))
 
     return Option(name, help, parse)
 

@@ -9,11 +9,14 @@ from dataclasses import dataclass, replace
 
 from mosprobe.core.result import Concern, Parameter, Result
 from mosprobe.core.units import format_quantity
+from mosprobe.extraction.options import Constraint
 
 # A value this many standard errors beyond its range is no accident of noise: the method's premise has failed.
 BEYOND_NOISE = 2.0
 # No bench instrument is true to better than about this share of a reading, however many points a fit has.
 LEAST_ERROR = 1e-4
+# An optimiser only approaches a bound. A value within this share of its standard error of one rests on it.
+ON_BOUND = 1e-3
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,19 @@ def judge(result: Result, fit_limits: Mapping[str, FitLimits], physical: Mapping
     if "undetermined" in statuses and "fitted" not in statuses and not explained:
         concerns.append(Concern("poor", "The data determine no parameter."))
     return judged.with_concerns(*concerns)
+
+
+def held_by_bounds(result: Result, options: Mapping[str, object]) -> Iterator[Concern]:
+    """A value that rests on a bound of the user's is no measurement, and the other values have moved to make up."""
+    for parameters in (result.parameters, *(step.parameters for step in result.steps)):
+        for name, found in parameters.items():
+            given = options.get(name)
+            if not isinstance(given, Constraint) or found.status != "fitted" or found.value is None:
+                continue
+            for bound in given.narrowed:
+                if math.isclose(found.value, bound, abs_tol=ON_BOUND * (found.stderr or 0.0)):
+                    held = f"{name} rests on your bound of {format_quantity(bound, found.unit)}"
+                    yield Concern("doubtful", f"{held}: the data put it beyond. Widen the bounds, or fix it.")
 
 
 def _misfits(fit: Mapping[str, float], limits: Mapping[str, FitLimits]) -> Iterator[Concern]:

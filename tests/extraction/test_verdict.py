@@ -5,6 +5,8 @@ import pytest
 from mosprobe.core.result import Concern, Parameter, Result, Step
 from mosprobe.db.codec import pack_result, unpack_result
 from mosprobe.extraction.cards import provenance
+from mosprobe.extraction.method import Method
+from mosprobe.extraction.options import parameter, parse_options
 from mosprobe.extraction.verdict import NOT_NEGATIVE, FitLimits, judge
 from mosprobe.formats.table.results import result_rows
 
@@ -25,6 +27,21 @@ def test_a_forbidden_value_is_never_fitted_and_is_a_concern_beyond_its_noise(std
         assert (shown.value, shown.status) == (None, "undetermined")
         assert "-310" in shown.note
     assert result.verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("given", "verdict"),
+    [("4n..5n", "doubtful"), ("..4n", "doubtful"), ("3.99n..4.01n", "good"), ("..5n", "good"), ("free", "good")],
+)
+@pytest.mark.parametrize("result", [Result(["a"], TOX), Result(["a"], {}, steps=[Step("Fit", parameters=TOX)])])
+def test_a_value_on_the_users_bound_is_doubtful_but_not_one_on_the_models(result, given, verdict):
+    options = (parameter("tox", "m", "oxide thickness", low=4e-9 if given in ("..5n", "free") else 0.0),)
+    method = Method(1, "", (), options, split=None, extract=lambda *_: [result])
+    (judged,) = method.run([], [], parse_options(options, {"tox": given}))
+    assert (judged.verdict, any("your bound of 4 nm" in text for text in judged.reasons)) == (
+        verdict,
+        verdict != "good",
+    )
 
 
 def test_a_result_that_determines_nothing_is_poor():
