@@ -1,7 +1,7 @@
 """Fits in stages, and the options with which users steer them."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from mosprobe.core.errors import InputError, unknown_name
@@ -21,7 +21,6 @@ class Stage:
     """Moves the unknowns in `names`, or all if None, while the others stay where the stages before left them.
 
     `key` is what users type. `points` tells the method which data to use, in any form that it likes; None is all.
-    `settings` are arguments of `fit` for this stage alone, such as `tolerance` or `prior_weight`.
     """
 
     key: str
@@ -29,7 +28,6 @@ class Stage:
     points: Any = None
     title: str = ""
     summary: str = ""
-    settings: Mapping[str, Any] = field(default_factory=dict)
 
 
 def fit_stages(
@@ -55,8 +53,7 @@ def fit_stages(
     for stage in chosen:
         moving = starting_from((row for row in free if stage.names is None or row.name in stage.names), values)
         if moving and (model := model_for(stage)) is not None:
-            own = {**settings, **stage.settings}
-            found = fit(model, moving, values, options=search if stage in searched else None, **own)
+            found = fit(model, moving, values, options=search if stage in searched else None, **settings)
             done.append((stage, found))
             values = found.values
     return done, values

@@ -13,7 +13,7 @@ from mosprobe.core.errors import ExtractionError
 from mosprobe.core.metadata import ROOM_TEMPERATURE
 from mosprobe.core.result import Concern, LeftOut
 from mosprobe.core.sweep import Sweep
-from mosprobe.extraction.curves.grouping import by_device, folder, grouped, polarity, turn_on
+from mosprobe.extraction.curves.grouping import SURROUNDINGS, by_device, folder, grouped, polarity, turn_on
 from mosprobe.extraction.curves.iv.curve import (
     FEWEST_POINTS,
     IvCurve,
@@ -92,7 +92,7 @@ class Transistor:
 
     @property
     def conditions(self) -> dict[str, Any]:
-        known = {key: self.meta[key] for key in ("family", "temperature", "light") if key in self.meta}
+        known = {key: self.meta[key] for key in SURROUNDINGS if key in self.meta}
         return known | {"polarity": self.polarity}
 
     def conditions_at(self, curve: IvCurve) -> dict[str, Any]:
