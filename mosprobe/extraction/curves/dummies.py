@@ -6,7 +6,6 @@ a guess, and a choice between named sets is left to the user.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from operator import attrgetter
 from pathlib import PureWindowsPath
 
 import numpy as np
@@ -23,7 +22,6 @@ _ADVICE = "If it is the wrong one, link each device to its set with the 'dummies
 
 # Something that a dummy may share with a device; None if it is not recorded.
 Trait = Callable[[Sweep], object]
-_RUN = attrgetter("run")
 
 
 @dataclass(frozen=True)
@@ -112,10 +110,10 @@ def _nearest(device: Sweep, candidates: list[Sweep], partner: Sweep | None = Non
     """The candidate that shares most with the device; of equals, the latest."""
     if not candidates:
         return Pick()
-    traits = (folder, _table, *map(_key, ("die", "device", "structure", "family", "temperature")), _RUN)
+    traits = (folder, _table, *map(_key, ("die", "device", "structure", "family", "temperature")), _run)
     candidates = _narrowed(candidates, device, traits)
     if partner is not None:
-        candidates = _narrowed(candidates, partner, (folder, _key("die"), _RUN))
+        candidates = _narrowed(candidates, partner, (folder, _key("die"), _run))
     *rivals, best = sorted(candidates, key=lambda item: item.id)
     role = best.meta["role"]
     if rivals:
@@ -143,6 +141,10 @@ def _key(name: str) -> Trait:
 
 def _table(sweep: Sweep) -> str | None:
     return sweep.source or None
+
+
+def _run(sweep: Sweep) -> int | None:
+    return sweep.run
 
 
 def _of_another_kind(dummy: Sweep, device: Sweep) -> bool:

@@ -98,9 +98,9 @@ def _deembed_setup(sweeps: Sequence[Sweep], support: Sequence[Sweep], mode: str)
             f"The dummies ({fixture}) do not cover the device's band, {describe_band(band)}. "
             "Measure them over the same band."
         )
-    if sign := taken_off_twice(networks, fixture):
+    if symptom := taken_off_twice(networks, fixture):
         reason = (
-            f"Taking the dummies off would leave {sign}, so the data seem to be de-embedded already and were used as "
+            f"Taking the dummies off would leave {symptom}, so the data seem to be de-embedded already and were used as "
             f"they are. {_IF_DONE} If not, the dummies are another structure's."
         )
         return Deembedding(_admittances(measured), "already", [], [reason, *warnings], [Concern("doubtful", reason)])

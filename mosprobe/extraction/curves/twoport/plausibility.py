@@ -28,11 +28,11 @@ FEWEST_POINTS, SWEEPS_ASKED = 6, 3
 def taken_off_twice(networks: Sequence[TwoPort], fixture: Fixture) -> str:
     """What is unphysical in most of these de-embedded sweeps, and was not before; empty if nothing is."""
     asked = sampled([network for network in networks if len(network.f) >= FEWEST_POINTS], SWEEPS_ASKED)
-    signs = [sign for network in asked if (sign := _sign(network, *fixture.at(network.f)))]
-    return signs[0] if 2 * len(signs) > len(asked) else ""
+    symptoms = [symptom for network in asked if (symptom := _symptom(network, *fixture.at(network.f)))]
+    return symptoms[0] if 2 * len(symptoms) > len(asked) else ""
 
 
-def _sign(network: TwoPort, y_open: Array, z_leads: Array | None) -> str:
+def _symptom(network: TwoPort, y_open: Array, z_leads: Array | None) -> str:
     for port in range(network.y.shape[-1]):
         if _lacks_pad(network, y_open, port):
             return f"a negative capacitance at port {port + 1}"

@@ -1,7 +1,7 @@
 """The `rf` method. Start reading at `method.py`. The names here are the steps that `rf-scaling` builds on."""
 
 from mosprobe.extraction.methods.rf.card import LEAST_RESISTANCE, SAME_CIRCUIT, circuit_lines
-from mosprobe.extraction.methods.rf.cold import channel_law, has_cold_series, prepare
+from mosprobe.extraction.methods.rf.cold import channel_law, has_cold_series, read_cold
 from mosprobe.extraction.methods.rf.direct import (
     channel_off,
     if_above_zero,
@@ -20,6 +20,6 @@ __all__ = [
     "EFFECTIVE", "LARGEST_THETA", "LEAST_RESISTANCE", "NEEDS", "SAME_CIRCUIT", "SHARED_OPTIONS",
     "STAGES", "Degradation", "Fet", "HotFit", "Resistances", "channel_law", "channel_off", "circuit_lines",
     "constraints_on", "families", "find_degradation", "find_resistances", "fit_hot", "fixed_values", "has_cold_series",
-    "if_above_zero", "is_hot", "load_fet", "low_frequency_curves", "main_elements", "misread", "prepare", "relatives",
+    "if_above_zero", "is_hot", "load_fet", "low_frequency_curves", "main_elements", "misread", "read_cold", "relatives",
     "s_error",
 ]  # fmt: skip

@@ -76,7 +76,7 @@ def resistive_parts(y: Array) -> dict[str, Array]:
     return {"rg": (z11 - z12).real, "rs": z12.real, "rd": (z22 - z12).real}
 
 
-def prepare(networks: Sequence[TwoPort]) -> ColdData:
+def read_cold(networks: Sequence[TwoPort]) -> ColdData:
     """Finds the channel's type and threshold, and drops the biases that are too near it."""
     vg = gate_voltages(networks)
     parts = [(own.f, resistive_parts(own.y)) for own in networks]

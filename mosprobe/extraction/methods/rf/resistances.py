@@ -13,7 +13,7 @@ from mosprobe.extraction.fitting import not_run, skips
 from mosprobe.extraction.fitting.error_budget import ErrorBudget
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.rf.circuit_fit import CircuitFit
-from mosprobe.extraction.methods.rf.cold import FEWEST_BIASES, ColdData, bias_count, drain_voltages, prepare
+from mosprobe.extraction.methods.rf.cold import FEWEST_BIASES, ColdData, bias_count, drain_voltages, read_cold
 from mosprobe.extraction.methods.rf.cold_fit import TYPICAL_THETA, fit_cold, has_body, refit_cold
 from mosprobe.extraction.methods.rf.direct import if_above_zero
 from mosprobe.extraction.methods.rf.options import LEADS, fixed_values, steering
@@ -81,7 +81,7 @@ def _from_cold_fit(fet: Fet, degradation: Degradation, options: Options) -> Resi
     if (count := bias_count(fet.cold)) < FEWEST_BIASES:
         have = ("There is no cold bias", "There is one cold bias", "There are two cold biases")[count]
         raise ExtractionError(f"{have}, so the series resistances cannot be told from the channel.")
-    data, theta = prepare(fet.cold), degradation.theta.value
+    data, theta = read_cold(fet.cold), degradation.theta.value
     # What the user says of θ concerns this fit only if two lengths have not settled it.
     own = steering(options, [*SERIES, *LEADS, "vt", "k", *(["theta"] if theta is None else [])])
     if _has_leads(fet):

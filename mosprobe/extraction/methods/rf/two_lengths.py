@@ -28,7 +28,7 @@ from mosprobe.extraction.methods.rf.cold import (
     drain_voltages,
     gate_voltages,
     has_cold_series,
-    prepare,
+    read_cold,
 )
 from mosprobe.extraction.methods.rf.cold_fit import fit_cold, refit_cold
 from mosprobe.extraction.methods.rf.transistors import Fet, is_hot
@@ -127,7 +127,7 @@ class _Pair:
 @lru_cache(maxsize=4)
 def _common_theta(pair: _Pair, search: str | None, goal: float | None) -> tuple[float, ErrorBudget]:
     """A first θ from the straight lines, and then a better one from the cold fits."""
-    cold, options = [prepare(fet.cold) for fet in pair.fets], {"search": search, "goal": goal}
+    cold, options = [read_cold(fet.cold) for fet in pair.fets], {"search": search, "goal": goal}
     signed = np.array([1.0, -pair.fets[1].width / pair.fets[0].width])
     gap_in_k = float(signed @ [data.k for data in cold])
     theta = _gap([data.extrapolated() for data in cold], signed) / gap_in_k

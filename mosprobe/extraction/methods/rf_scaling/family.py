@@ -22,10 +22,10 @@ from mosprobe.extraction.methods.rf_scaling.members import (
     Bias,
     FamilyMember,
     cold_member,
-    completed,
     load_family,
     reference_bias,
     temperature_of,
+    with_off_and_hot,
 )
 from mosprobe.extraction.methods.rf_scaling.wrapper import Subcircuit, first_settings
 from mosprobe.models.rf_circuit import SERIES
@@ -129,7 +129,7 @@ def _core_degradation(core: CoreModel, fets: Sequence[rf.Fet]) -> rf.Degradation
     bare = first_settings(dict.fromkeys(SERIES_LAWS, 0.0), core)
     for fet in (fet for fet in fets if core.bins and not core.origin and rf.has_cold_series(fet.cold)):
         try:
-            data = rf.prepare(fet.cold)
+            data = rf.read_cold(fet.cold)
         except ExtractionError:
             continue
         points = [(Size.of(fet), network) for network in data.networks]
@@ -152,5 +152,5 @@ def _behind_resistances(
     for member in members:
         elements = elements_at(series.values, member.size)
         by_law = {name: max(elements[name], 0.0) for name in SERIES if name not in unknown}
-        done.append(completed(member, by_law, given, bias, options))
+        done.append(with_off_and_hot(member, by_law, given, bias, options))
     return done

@@ -76,7 +76,7 @@ def cold_member(fet: rf.Fet, degradation: rf.Degradation, options: Options) -> F
     return FamilyMember(fet, resistances, resistances.parameters, resistances.errors)
 
 
-def completed(
+def with_off_and_hot(
     member: FamilyMember, by_law: Mapping[str, float], given: Collection[str], bias: Bias, options: Options
 ) -> FamilyMember:
     """Adds the off and hot elements. `by_law` stands in for resistances that are missing, or whose law was `given`."""
