@@ -29,7 +29,7 @@ from mosprobe.extraction.fitting.uncertainty import Effect, Noise, rms, serial_f
 
 __all__ = [
     "AT_BOUND", "NO_STAGE", "Effect", "Fit", "Loss", "Noise", "Objective", "Prior", "Stage", "Unknown", "Values",
-    "chosen_stages", "constrain", "constrained", "find_root", "fit", "fit_stages", "goal_option",
-    "line_fit", "linear_fit", "missed_goal", "not_run", "on_line", "parameter_sets", "propagate", "rms",
-    "search_options", "serial_factor", "skips", "stages_option", "starting_from", "x_intercept",
+    "chosen_stages", "constrain", "constrained", "find_root", "fit", "fit_stages", "goal_option", "line_fit",
+    "linear_fit", "missed_goal", "not_run", "on_line", "parameter_sets", "propagate", "rms", "search_options",
+    "serial_factor", "skips", "stages_option", "starting_from", "x_intercept",
 ]  # fmt: skip

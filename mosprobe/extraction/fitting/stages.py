@@ -43,6 +43,7 @@ def fit_stages(
 
     `model_for(stage)` gives the residuals on that stage's points, or None to skip it for lack of data.
     A global search or a goal applies to the stages that move all unknowns, or to every stage if none does.
+    `settings` are further arguments of `fit`.
     """
     options = options or {}
     free, fixed = constrain(table, options)

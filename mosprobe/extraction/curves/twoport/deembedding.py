@@ -100,8 +100,8 @@ def _deembed_setup(sweeps: Sequence[Sweep], support: Sequence[Sweep], mode: str)
         )
     if symptom := taken_off_twice(networks, fixture):
         reason = (
-            f"Taking the dummies off would leave {symptom}, so the data seem to be de-embedded already and were used as "
-            f"they are. {_IF_DONE} If not, the dummies are another structure's."
+            f"Taking the dummies off would leave {symptom}, so the data seem to be de-embedded already and were used "
+            f"as they are. {_IF_DONE} If not, the dummies are another structure's."
         )
         return Deembedding(_admittances(measured), "already", [], [reason, *warnings], [Concern("doubtful", reason)])
     if kind != mode:

@@ -17,9 +17,8 @@ from mosprobe.extraction.methods.rf.two_lengths import LARGEST_THETA, Degradatio
 from mosprobe.extraction.methods.rf.verify import s_error
 
 __all__ = [
-    "EFFECTIVE", "LARGEST_THETA", "LEAST_RESISTANCE", "NEEDS", "SAME_CIRCUIT", "SHARED_OPTIONS",
-    "STAGES", "Degradation", "Fet", "HotFit", "Resistances", "channel_law", "channel_off", "circuit_lines",
-    "constraints_on", "families", "find_degradation", "find_resistances", "fit_hot", "fixed_values", "has_cold_series",
-    "if_above_zero", "is_hot", "load_fet", "low_frequency_curves", "main_elements", "misread", "read_cold", "relatives",
-    "s_error",
+    "EFFECTIVE", "LARGEST_THETA", "LEAST_RESISTANCE", "NEEDS", "SAME_CIRCUIT", "SHARED_OPTIONS", "STAGES",
+    "Degradation", "Fet", "HotFit", "Resistances", "channel_law", "channel_off", "circuit_lines", "constraints_on",
+    "families", "find_degradation", "find_resistances", "fit_hot", "fixed_values", "has_cold_series", "if_above_zero",
+    "is_hot", "load_fet", "low_frequency_curves", "main_elements", "misread", "read_cold", "relatives", "s_error",
 ]  # fmt: skip
