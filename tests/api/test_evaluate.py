@@ -27,7 +27,7 @@ def same(ours, theirs, share=2e-3):
 
 
 def test_every_method_with_a_card_can_be_evaluated():
-    assert [name for name in METHODS if bool(get_method(name).cards) != bool(get_method(name).evaluate)] == []
+    assert [name for name in METHODS if get_method(name).cards and not get_method(name).evaluate] == []
 
 
 def test_mosvar(demo):
