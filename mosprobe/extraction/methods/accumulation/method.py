@@ -24,7 +24,7 @@ from mosprobe.extraction.curves.cv.result import (
 )
 from mosprobe.extraction.curves.cv.survey import CLEAR_GAIN, doping_from_minimum
 from mosprobe.extraction.fitting import Stage, skips, stages_option
-from mosprobe.extraction.method import Method, Options, group_by
+from mosprobe.extraction.method import Method, Options
 from mosprobe.extraction.methods.accumulation.card import SYNTAXES
 from mosprobe.extraction.methods.accumulation.distortion import Drive, choose_drive, distortion_step, drive_concerns
 from mosprobe.extraction.methods.accumulation.explicit import EXPLICIT_OPTIONS, NAMES, explicit_models, oxide_charge
@@ -40,9 +40,7 @@ INTO_ACCUMULATION = 0.1
 
 
 def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
-    """Each family has an oxide of its own, so one's capacitors do not stand in for another's varactors."""
-    choices = ("capacitor", None), ("varactor",), ("transistor",)
-    return [own for family in group_by(sweeps, "family") for own in capacitors(family, *choices)]
+    return capacitors(sweeps, ("capacitor", None), ("varactor",), ("transistor",))
 
 
 def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
@@ -130,6 +128,7 @@ METHOD = Method(
         stages_option(STAGES),
     ),
     split=split,
+    passes_over="It takes MOS capacitors, or else varactors, or else transistors. Select any of them with --where.",
     extract=extract,
     needs=OPENS,
     cards=SYNTAXES | EXPLICIT_SYNTAXES,

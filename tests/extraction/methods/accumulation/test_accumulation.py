@@ -128,11 +128,12 @@ def test_a_well_doping_at_the_limit_of_its_range_is_undetermined(shared, cli, tm
     assert result["parameters"]["nwell"]["status"] == "undetermined"
 
 
-def test_each_family_gives_its_own_best_structure():
+def test_a_die_with_one_capacitor_gives_one_result_as_in_the_release():
     kinds = [("a", "capacitor"), ("a", "transistor"), ("b", "varactor"), ("c", "transistor")]
     c = VARACTOR.capacitance(WIDE)
     sweeps = [sweep_of(WIDE, c, id, family=family, structure=kind) for id, (family, kind) in enumerate(kinds, 1)]
-    assert [sweep.id for (sweep,) in split(sweeps, {})] == [1, 3, 4]
+    assert [sweep.id for (sweep,) in split(sweeps, {})] == [1]
+    assert [sweep.id for (sweep,) in split(sweeps[1:], {})] == [3]
 
 
 def test_without_depletion_the_errors_cover_a_heavily_doped_well():
