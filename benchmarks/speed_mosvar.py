@@ -52,21 +52,21 @@ def evaluate_vacask(folder: Path) -> Work:
 
 def extract_card(folder: Path) -> Work:
     import mosprobe
-    from mosprobe.extraction.methods.mosvar.points import Points
+    from mosprobe.extraction.methods.mosvar.points import CardSamples
 
     db = mosprobe.Database(folder / "mosvar.db")
     db.import_files([_case()[2] / name for name in ("cv.csv", "ig.csv")])
-    model = Points.model
+    model = CardSamples.model
 
     def work() -> dict[str, float]:
         evaluated = []
 
-        def counted(points: Points, card: dict[str, float]) -> Array:
+        def counted(points: CardSamples, card: dict[str, float]) -> Array:
             # One bias of one device counts once, however many of C, G and Ig are taken from it.
             evaluated.append(min(len(points), POINTS))
             return model(points, card)
 
-        with patch.object(Points, "model", counted):
+        with patch.object(CardSamples, "model", counted):
             (result,) = db.extract("mosvar")
         assert result.fit["c_rms"] < 2e-3
         return {"points": sum(evaluated)}

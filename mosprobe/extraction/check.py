@@ -2,6 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from mosprobe.core.sweep import Array
+
 
 @dataclass(frozen=True)
 class Check:
@@ -16,6 +20,11 @@ class Check:
     error: float
     limit: float | None = None
     unit: str = ""
+
+    @classmethod
+    def worst_point(cls, what: str, simulator: str, errors: Array, limit: float) -> "Check":
+        """The largest of the relative `errors` between the simulator and our own model."""
+        return cls(f"{what} against our model, worst point", simulator, float(np.abs(errors).max()), limit)
 
     @property
     def passed(self) -> bool:

@@ -51,7 +51,7 @@ def test_a_high_dissipation_that_stays_in_the_curve_is_a_concern():
 
 
 def test_several_frequencies_tell_the_resistance_from_other_losses():
-    curves = read_capacitor([metered(f, 50.0, 0.01, 1e-7) for f in (1e4, 1e5, 1e6)], []).curves
+    curves, _ = read_capacitor([metered(f, 50.0, 0.01, 1e-7) for f in (1e4, 1e5, 1e6)], [])
     assert all(off(curve.ohms, 50.0) < 0.01 for curve in curves)
 
 

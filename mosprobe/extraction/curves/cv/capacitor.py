@@ -1,7 +1,7 @@
 """All curves of one capacitor together: they share a body type, a series resistance, an oxide and a stray."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from mosprobe.core.errors import ExtractionError, InputError
 from mosprobe.core.result import Concern, Parameter, Result
@@ -51,25 +51,22 @@ def _by_folder(sweeps: list[Sweep]) -> list[list[Sweep]]:
     return grouped(sweeps, folder) if len({place[:2] for place in places}) < len(places) else [sweeps]
 
 
-@dataclass(frozen=True)
-class Capacitor:
-    """Its `curves` without the series resistance, and the reason for each sweep that gave none."""
+def ranked(curves: Sequence[CvCurve]) -> list[CvCurve]:
+    """Those first that show the body type best: with one high side, dark, and at a high frequency."""
 
-    curves: list[CvCurve]
-    refused: list[tuple[Sweep, Exception]]
+    def rank(curve: CvCurve) -> tuple[bool, bool, bool, float]:
+        return curve.is_flat, accumulating_body(curve) is None, curve.lit, -(curve.frequency or 0.0)
 
-    @property
-    def ranked(self) -> list[CvCurve]:
-        """Those first that show the body type best: with one high side, dark, and at a high frequency."""
-
-        def rank(curve: CvCurve) -> tuple[bool, bool, bool, float]:
-            return curve.is_flat, accumulating_body(curve) is None, curve.lit, -(curve.frequency or 0.0)
-
-        return sorted(self.curves, key=rank)
+    return sorted(curves, key=rank)
 
 
-def read_capacitor(sweeps: Sequence[Sweep], support: Sequence[Sweep], rs: Constraint | None = None) -> Capacitor:
-    """Raises only if no sweep gives a curve. `rs` is what the user says of the series resistance."""
+def read_capacitor(
+    sweeps: Sequence[Sweep], support: Sequence[Sweep], rs: Constraint | None = None
+) -> tuple[list[CvCurve], list[tuple[Sweep, Exception]]]:
+    """The curves without their series resistance, and the reason for each sweep that gave none.
+
+    Raises only if no sweep gives a curve. `rs` is what the user says of the resistance.
+    """
     curves, refused = [], list[tuple[Sweep, Exception]]()
     for sweep in sweeps:
         try:
@@ -78,7 +75,7 @@ def read_capacitor(sweeps: Sequence[Sweep], support: Sequence[Sweep], rs: Constr
             refused.append((sweep, error))
             if len(refused) == len(sweeps):
                 raise
-    return Capacitor(corrected(curves, rs), refused)
+    return corrected(curves, rs), refused
 
 
 def each_curve(
@@ -96,22 +93,20 @@ def each_curve(
     """
     constraints = {**options, **{name: options[own] for name, own in names.items()}}
     units = units or {names.get(name, name): row.unit for name, row in STACK.items() if name != "cstray"}
-    capacitor = read_capacitor(sweeps, support, constraints.get("rs"))
-    results, refused = {}, list(capacitor.refused)
-    for curve, rough in _surveys(capacitor, constraints):
+    curves, refused = read_capacitor(sweeps, support, constraints.get("rs"))
+    results = {}
+    for curve, rough in _surveys(curves, constraints):
         try:
             if isinstance(rough, NoModelError):
                 raise rough
             result = analyse(rough)
-            result = replace(result, conditions={**result.conditions, "body": rough.stack.body})
+            results[curve.sweep.id] = replace(result, conditions={**result.conditions, "body": rough.stack.body})
         except NoModelError as error:
-            result = plain_result(curve, str(error), units)
+            results[curve.sweep.id] = plain_result(curve, str(error), units)
         except ExtractionError as error:
             refused.append((curve.sweep, error))
             if len(refused) == len(sweeps):
                 raise
-            continue
-        results[curve.sweep.id] = result
     results |= {sweep.id: refusal([sweep], error) for sweep, error in refused}
     return [results[sweep.id] for sweep in sweeps]
 
@@ -123,11 +118,11 @@ def curve_of(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) 
     return read_curve(sweep, support, Constraint.fixed((rs and rs.value) or 0.0))
 
 
-def _surveys(capacitor: Capacitor, constraints: Constraints) -> list[tuple[CvCurve, StackFit | NoModelError]]:
+def _surveys(curves: Sequence[CvCurve], constraints: Constraints) -> list[tuple[CvCurve, StackFit | NoModelError]]:
     """Each curve's rough fit, with the body type of the clearest and the oxide and stray of the surest."""
     fits: list[StackFit] = []
     unfit: list[tuple[CvCurve, StackFit | NoModelError]] = []
-    for curve in capacitor.ranked:
+    for curve in ranked(curves):
         try:
             fits.append(survey(curve, constraints, fits[0].stack.body if fits else None))
         except NoModelError as error:
@@ -155,11 +150,13 @@ def _sharing(rough: StackFit, anchor: StackFit) -> StackFit:
     if abs(own / theirs - 1) > SAME_ACCUMULATION:
         apart = f"In accumulation, C is {100 * (own / theirs - 1):+.0f} % off that of {source.sweep.label}"
         advice = "Series resistance or leakage does that: record the conductance, or check the contact."
-        return replace(rough, curve=curve.doubted(Concern("doubtful", f"{apart}, so they share no oxide. {advice}")))
+        concern = Concern("doubtful", f"{apart}, so they share no oxide. {advice}")
+        return replace(rough, curve=curve.with_concerns(concern))
     if found["tox"].value is None:
         return rough
     note = f"from {source.sweep.label}, the same capacitor"
     names = [name for name in ("tox", "cstray") if name in found and found[name].status == "fitted"]
     shared: dict[str, Parameter] = {name: replace(found[name], note=note) for name in names}
     held = {name: Constraint.fixed(anchor.found.values[name]) for name in ("tox", "cstray")}
-    return survey(curve.doubted(*source.concerns), {**rough.constraints, **held, SHARED: shared}, rough.stack.body)
+    constraints = {**rough.constraints, **held, SHARED: shared}
+    return survey(curve.with_concerns(*source.concerns), constraints, rough.stack.body)

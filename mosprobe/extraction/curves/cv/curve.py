@@ -23,14 +23,26 @@ ENOUGH_POINTS = 160  # for a rough fit or a plot
 THINNEST_OXIDE, THICKEST_OXIDE, THINNEST_USUAL_OXIDE = 0.4e-9, 5e-6, 0.9e-9
 # Under this length, overlap and fringe (near 0.7 fF per µm of width) rival the capacitance in depletion.
 SHORT_GATE = 5e-6
+# On a shorter gate (m), overlap and the unknown true length move the capacitance per area by a tenth or more.
+SHORTEST_GATE = 1e-6
 # The area of a card's device when the readings are per area: 100 µm².
 NOMINAL_AREA = 1e-10
+# A curve that does not state its frequency is taken at that of most C-V meters (Hz).
+USUAL_FREQUENCY = 1e6
 # A curve whose lowest point is above this share of its highest has not shown depletion.
 LEVEL = 0.8
 # A capacitance that changes by less than this share is a metal capacitor's, or has stayed deep in accumulation.
 LEAST_SWING = 0.01
 # Noise alone has a standard deviation of 1.05 times its median step. A curve must exceed this.
 ABOVE_NOISE = 1.3
+
+
+def has_short_gate(device: Device) -> bool:
+    return not device.per_area and (device.l or SHORT_GATE) < SHORT_GATE
+
+
+def is_mostly_edge(device: Device) -> bool:
+    return (device.l or SHORTEST_GATE) < SHORTEST_GATE
 
 
 def is_flat(c: Array) -> bool:
@@ -114,7 +126,7 @@ class CvCurve(Curve):
 
     @property
     def short_gate(self) -> bool:
-        return not self.device.per_area and (self.device.l or SHORT_GATE) < SHORT_GATE
+        return has_short_gate(self.device)
 
     @property
     def temperature(self) -> float:
@@ -139,5 +151,5 @@ class CvCurve(Curve):
     def warned(self, *warnings: str) -> Self:
         return replace(self, warnings=(*self.warnings, *warnings))
 
-    def doubted(self, *concerns: Concern) -> Self:
+    def with_concerns(self, *concerns: Concern) -> Self:
         return replace(self, concerns=(*self.concerns, *concerns))

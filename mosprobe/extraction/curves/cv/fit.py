@@ -89,7 +89,7 @@ def near_inversion(stack: MosCapacitor, v: Array) -> Array:
 class StackFit:
     """The exact model as fitted to the points in use of `curve`.
 
-    `stray_doubt` (F/m²) is the size of a stray capacitance that the curve can neither show nor rule out.
+    `possible_stray` (F/m²) is the size of a stray capacitance that the curve can neither show nor rule out.
     """
 
     curve: CvCurve
@@ -97,7 +97,7 @@ class StackFit:
     response: Response
     constraints: Constraints
     found: Fit
-    stray_doubt: float = 0.0
+    possible_stray: float = 0.0
 
     @property
     def stray(self) -> float:
@@ -107,7 +107,7 @@ class StackFit:
     @property
     def stray_error(self) -> float:
         """In F/m², whether the stray was fitted or is only in doubt."""
-        return math.hypot(self.stray_doubt, self.found.stderr.get("cstray", 0.0) / self.curve.area)
+        return math.hypot(self.possible_stray, self.found.stderr.get("cstray", 0.0) / self.curve.area)
 
     @property
     def x(self) -> Array:
@@ -171,7 +171,7 @@ class StackFit:
             if not self._shows(name):
                 return undetermined(name, self.found.table[name].needs)
             value, stderr = self.found.values[name], self.found.stderr[name]
-            if self.stray_doubt > UNKNOWN_PADS * self.curve.c.min() and STACK[name].is_vague(value, stderr):
+            if self.possible_stray > UNKNOWN_PADS * self.curve.c.min() and STACK[name].is_vague(value, stderr):
                 return undetermined(name, "It trades against a stray capacitance: measure an open dummy.")
         electrical = name == "tox" and name in self.found.names and self.stack.tox < THIN_OXIDE
         found = self.found.parameter(name, "electrical, with any quantum confinement in it" if electrical else "")

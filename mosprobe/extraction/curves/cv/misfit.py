@@ -84,7 +84,7 @@ def deep_accumulation(whole: StackFit, doping: float) -> StackFit | None:
     curve = whole.curve.without(shallow, "outside deep accumulation, where no uniform well fits")
     held = {"nbody": given.get("nbody") or Constraint.fixed(doping)}
     deep = fit_stack(whole.refitted(curve, cstray=Constraint.fixed(whole.found.values["cstray"]), **held))
-    deep = replace(deep, stray_doubt=whole.stray_error)
+    deep = replace(deep, possible_stray=whole.stray_error)
     deep = deep.widened({"tox": deep.stack.tox * whole.stray_error / deep.stack.cox})
     # The gate doping trades against the well's profile, which is not known any better than the whole curve fits.
     return _with_model_error(deep, whole).widened({"ngate": deep.stack.ngate * min(PER_MISFIT * whole.c_rms, 0.5)})
@@ -98,8 +98,8 @@ def stray_concerns(curve: CvCurve, stray: float, tox: float, other_tox: float) -
     if curve.short_gate:
         advice = "Measure a gate of 10 µm or more."
     oxides = f"the oxide is {rounded(tox, 'm')} without it and {rounded(other_tox, 'm')} with it"
-    doubt = f"The curve cannot tell {_stray_words(curve, stray)} from a doping that changes with depth: {oxides}"
-    return [Concern("doubtful", f"{doubt}, and the errors cover both. {advice}")]
+    finding = f"The curve cannot tell {_stray_words(curve, stray)} from a doping that changes with depth: {oxides}"
+    return [Concern("doubtful", f"{finding}, and the errors cover both. {advice}")]
 
 
 def stray_warning(curve: CvCurve, stray: float) -> str:
@@ -184,7 +184,7 @@ def _weighed(bare: StackFit, padded: StackFit, *, expected: bool) -> StackFit:
             "The gate is so short that its edges hold much of the capacitance: the curve gives no oxide, and its "
             "direct readings include the edges. Measure a gate of 10 µm or more."
         )
-        return replace(padded_part, curve=padded_part.curve.doubted(Concern("doubtful", edges)))
+        return replace(padded_part, curve=padded_part.curve.with_concerns(Concern("doubtful", edges)))
     if expected:
         return _covering(padded_part, part)
     # Pads hold less than the whole curve's smallest capacitance. A negative stray is a reading only if it fits.
@@ -206,7 +206,7 @@ def _covering(chosen: StackFit, other: StackFit) -> StackFit:
     moved = shifts(chosen.found.values, other.found.values, chosen.found.table)
     bare, padded = sorted((chosen, other), key=lambda reading: abs(reading.stray))
     concerns = stray_concerns(chosen.curve, padded.found.values["cstray"], bare.stack.tox, padded.stack.tox)
-    chosen = replace(chosen, curve=chosen.curve.doubted(*concerns), stray_doubt=share * abs(padded.stray))
+    chosen = replace(chosen, curve=chosen.curve.with_concerns(*concerns), possible_stray=share * abs(padded.stray))
     return chosen.widened({name: share * shift for name, shift in moved.items()})
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from mosprobe.core.errors import ExtractionError, InputError
 from mosprobe.core.sweep import Sweep
-from mosprobe.extraction.curves.cv.curve import LEVEL, OPENS, SHORT_GATE
+from mosprobe.extraction.curves.cv.curve import LEVEL, OPENS, SHORT_GATE, is_mostly_edge
 from mosprobe.extraction.curves.cv.fit import POOR_FIT, THIN_OXIDE, StackFit
 from mosprobe.extraction.curves.cv.misfit import best_fit
 from mosprobe.extraction.curves.cv.reading import read_curve
@@ -14,8 +14,6 @@ from mosprobe.extraction.curves.cv.survey import OTHER_TYPE, survey
 CV_NEEDS = ({"kind": "cv"}, *OPENS)
 # An oxide with a larger relative error is not worth borrowing.
 VAGUEST_OXIDE = 0.07
-# On a shorter gate (m), overlap and the unknown true length move the capacitance per area by a tenth or more.
-SHORTEST_GATE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -74,7 +72,7 @@ def measured_oxide(support: Sequence[Sweep], polarity: str, family: str | None =
         and sweep.meta.get("structure") not in ("varactor", "junction")
         and sweep.meta.get("connection", "gate") in ("gate", "body")
         and sweep.meta.get("polarity", polarity) == polarity
-        and (sweep.device.l or SHORTEST_GATE) >= SHORTEST_GATE
+        and not is_mostly_edge(sweep.device)
     ]
     partial = None
     for oxide in filter(None, (_oxide(sweep, support, polarity) for sweep in sorted(candidates, key=rank))):

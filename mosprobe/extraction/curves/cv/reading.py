@@ -128,8 +128,8 @@ def _refuse_short(curve: CvCurve) -> None:
 def _sized(sweep: Sweep, typical: float) -> tuple[Device, list[str]]:
     device = sweep.device
     if not device.per_area and LARGEST_CAPACITANCE < typical < EPS_OX / THINNEST_OXIDE:
-        doubt = f"{format_quantity(typical, 'F')} is too large for a device, so the values are taken as F/m²."
-        return replace(device, area=PER_AREA), [f"{doubt} Set area=1 to confirm."]
+        finding = f"{format_quantity(typical, 'F')} is too large for a device, so the values are taken as F/m²."
+        return replace(device, area=PER_AREA), [f"{finding} Set area=1 to confirm."]
     if not device.area:
         raise InputError(
             f"{sweep.label} has no gate area. Give it with --set area=2500um2, or --set l=50u --set w=50u."
@@ -154,8 +154,8 @@ def _without_resistance(curve: CvCurve, rs: Parameter) -> CvCurve:
         return curve.warned(cause) if loss >= LOSSY else curve
     if loss < LOSSY:
         return curve
-    doubt = f"{lossy}, and no series resistance is taken out. If there is one, C reads up to {lowered}."
-    return curve.doubted(Concern("doubtful", f"{doubt} {rs.note}".strip()))
+    finding = f"{lossy}, and no series resistance is taken out. If there is one, C reads up to {lowered}."
+    return curve.with_concerns(Concern("doubtful", f"{finding} {rs.note}".strip()))
 
 
 def _spikes(curve: CvCurve) -> Array:
@@ -201,8 +201,8 @@ def _checked_size(curve: CvCurve) -> CvCurve:
     if device.l and device.w and "area" not in curve.sweep.meta:
         size = f"l = {format_quantity(device.l, 'm')}, w = {format_quantity(device.w, 'm')}, m = {device.m}"
         keys = "l=... or w=..."
-    doubt = f"With {size}, {curve.sweep.label} implies an oxide of {rounded(thickness, 'm', 2)}"
+    finding = f"With {size}, {curve.sweep.label} implies an oxide of {rounded(thickness, 'm', 2)}"
     advice = f"Is the geometry right, and c in farads? Override it with --set {keys}"
     if THINNEST_OXIDE <= thickness <= THICKEST_OXIDE:
-        return curve.warned(f"{doubt}, which is unusually thin. {advice}")
-    raise InputError(f"{doubt}, which is implausible. {advice}")
+        return curve.warned(f"{finding}, which is unusually thin. {advice}")
+    raise InputError(f"{finding}, which is implausible. {advice}")

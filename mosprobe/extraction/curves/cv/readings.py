@@ -14,10 +14,10 @@ from mosprobe.extraction.display import thinned
 from mosprobe.extraction.fitting import Noise, line_fit, on_line
 from mosprobe.models.mos_capacitor import CHARGE, EPS_OX, EPS_SI
 
-# The extrapolation takes the outer 7/8 of an accumulation side that is at least so deep (V) and has so many points.
+# The extrapolation needs an accumulation side that is at least so deep (V) and has so many points.
 SHALLOWEST_ACCUMULATION, FEWEST_IN_ACCUMULATION = 0.25, 6
-# It keeps so many volts clear of flat band.
-CLEAR_OF_FLAT_BAND = 0.02
+# It starts at this share of that depth, and so many volts clear of flat band.
+OUTER_START, CLEAR_OF_FLAT_BAND = 1 / 8, 0.02
 # With a stray above this share of the smallest capacitance, too little is left to take a slope of.
 MOSTLY_STRAY = 0.9
 # The extrapolation is undetermined beyond this relative error.
@@ -33,6 +33,10 @@ STRAIGHT, STRAIGHT_IN_DEEP_DEPLETION = (0.25, 0.75), (0.5, 1.0)
 def equivalent_thickness(c: float, note: str) -> Parameter:
     """The capacitance-equivalent thickness: that of an oxide alone with this capacitance per area."""
     return Parameter.fitted(EPS_OX / c, None, "m", note)
+
+
+def inversion_readings(c: float, note: str) -> dict[str, Parameter]:
+    return {"c_inversion": Parameter.fitted(c, None, "F/m^2", note), "cet_inversion": equivalent_thickness(c, note)}
 
 
 def plain_readings(curve: CvCurve) -> dict[str, Parameter]:
@@ -55,8 +59,7 @@ def readings(exact: StackFit) -> Step:
     if x.min() < 0:
         found["cet_accumulation"] = equivalent_thickness(c[x.argmin()], "at the sweep's accumulation end")
     if exact.shows_inversion:
-        found["c_inversion"] = Parameter.fitted(c[x.argmax()], None, "F/m^2", "at the sweep's inversion end")
-        found["cet_inversion"] = equivalent_thickness(c[x.argmax()], "at the sweep's inversion end")
+        found |= inversion_readings(c[x.argmax()], "at the sweep's inversion end")
     if not exact.edges_dominate and exact.stray < MOSTLY_STRAY * c.min():
         found["tox_extrapolated"] = _mcnutt_sah(exact, c - exact.stray)
         found["n_slope"], figures = _slope_doping(exact, c - exact.stray)
@@ -70,7 +73,7 @@ def _mcnutt_sah(exact: StackFit, c: Array) -> Parameter:
         return Parameter.undetermined("m", "The extrapolation needs a gate that does not deplete in accumulation.")
     x = exact.x[:: exact.stack.sign]
     inverse = 1 / c[:: exact.stack.sign]
-    deep = x < min(-CLEAR_OF_FLAT_BAND, x[0] / 8)
+    deep = x < min(-CLEAR_OF_FLAT_BAND, OUTER_START * x[0])
     if deep.sum() < FEWEST_IN_ACCUMULATION or x[0] > -SHALLOWEST_ACCUMULATION:
         return Parameter.undetermined("m", "Sweep further into accumulation, with six or more points there.")
     # Averaging down to a few points keeps noise out of the derivative.
@@ -82,7 +85,7 @@ def _mcnutt_sah(exact: StackFit, c: Array) -> Parameter:
     tox = line.values["intercept"]
     # A silicon gate's own accumulation layer is in series too, and stays in the intercept.
     gate = EXTRAPOLATION_BIAS * tox + exact.stack.gate_layer.debye_length * EPS_OX / EPS_SI / 2
-    stderr = math.hypot(line.stderr["intercept"], tox * exact.stray_doubt / exact.stack.cox, gate)
+    stderr = math.hypot(line.stderr["intercept"], tox * exact.possible_stray / exact.stack.cox, gate)
     return Parameter.fitted(tox, stderr, "m", "McNutt-Sah extrapolation").biased("1 to 2 % high under a silicon gate")
 
 
@@ -106,5 +109,5 @@ def _slope_doping(exact: StackFit, c: Array) -> tuple[Parameter, list[Figure]]:
     caption = "Uniform doping gives a straight line in depletion."
     figure = Figure("Doping from the slope of 1/C²", GATE_VOLTAGE, Axis("(Cox/C)²"), series, caption=caption)
     # The doping goes as C³/(dC/dV), so a stray counts threefold.
-    share = math.hypot(stderr / slope, 3 * exact.stray_doubt / c[used].mean(), SLOPE_BIAS)
+    share = math.hypot(stderr / slope, 3 * exact.possible_stray / c[used].mean(), SLOPE_BIAS)
     return Parameter.fitted(doping, doping * share, "m^-3", "from the slope of 1/C²"), [figure]

@@ -103,13 +103,13 @@ def _of_likelier_body(curve: CvCurve, constraints: Constraints) -> StackFit:
     if stated is None:
         return other
     key = "well" if "well" in curve.sweep.meta else "polarity"
-    doubt = (
+    finding = (
         f"{key}={curve.sweep.meta[key]} means a body of type {stated}, but the curve is that of type {other.stack.body}"
     )
     advice = "If the voltage is body minus gate, set connection=body."
     if key == "well":
-        raise InputError(f"In {curve.sweep.label}, {doubt}. Correct well. {advice}")
-    return replace(other, curve=curve.warned(f"{doubt}, which is used. {advice}"))
+        raise InputError(f"In {curve.sweep.label}, {finding}. Correct well. {advice}")
+    return replace(other, curve=curve.warned(f"{finding}, which is used. {advice}"))
 
 
 def doping_from_minimum(cmin: float, cox: float, temperature: float) -> float:

@@ -87,7 +87,7 @@ def _accumulation_alone(whole: StackFit, rough: StackFit) -> tuple[StackFit, dic
         f"No uniformly doped well gives this curve's depletion side ({100 * whole.c_rms:.2g} % rms), as happens under "
         "a threshold implant. Only deep accumulation is fitted, and the card holds only there."
     )
-    deep = replace(deep, curve=deep.curve.doubted(Concern("doubtful", reason)))
+    deep = replace(deep, curve=deep.curve.with_concerns(Concern("doubtful", reason)))
     found = deep.parameters() | {name: item for name, item in whole.parameters().items() if name == "cstray"}
     if not given["nbody"]:
         found["nbody"] = nwell

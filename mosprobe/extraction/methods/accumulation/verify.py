@@ -31,6 +31,7 @@ _FLOOR_DB = -100.0
 
 
 def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) -> list[Check]:
+    """The exact model's cards, and then the explicit ones if that form was fitted."""
     record, curve = AccumulationRecord.of(result), curve_of(result, sweeps, support)
     card, source = (SYNTAXES[name].text(result) for name in ("spice", "verilog-a"))
     levels = [result.parameters[name].value for name in ("hd2", "hd3")]
@@ -69,12 +70,12 @@ def _curve_checks(result: Result, card: str, source: str, curve: CvCurve, model:
     kelvin, ours = record.stack.temperature, record.area * model(curve.v)
     (simulated,) = capacitances(card, [_device(result)], curve.v, kelvin)
     checks = [
-        Check("C against our model, worst point", "ngspice", float(np.abs(simulated / ours - 1).max()), SAME_MODEL),
+        Check.worst_point("C", "ngspice", simulated / ours - 1, SAME_MODEL),
         Check("C against the measurement, rms", "ngspice", rms(simulated / (record.area * curve.c) - 1), GOOD_FIT),
     ]
     if installed():
-        worst = float(np.abs(verilog_a_capacitance(source, model_name(result), curve.v, kelvin) / ours - 1).max())
-        checks.append(Check("Verilog-A C against our model, worst point", "VACASK", worst, SAME_MODEL))
+        farads = verilog_a_capacitance(source, model_name(result), curve.v, kelvin)
+        checks.append(Check.worst_point("Verilog-A C", "VACASK", farads / ours - 1, SAME_MODEL))
     return checks
 
 

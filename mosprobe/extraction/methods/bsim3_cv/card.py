@@ -7,6 +7,7 @@ from mosprobe.extraction.methods.bsim3_cv.record import Bsim3Record
 
 
 def write_spice(result: Result, name: str) -> str:
+    """The model, under a comment on how to use it as a capacitor."""
     record = Bsim3Record.of(result)
     low, high = record.range
     return (

@@ -30,6 +30,7 @@ from mosprobe.extraction.curves.cv.series import SERIES_OPTION
 from mosprobe.extraction.curves.cv.survey import OTHER_TYPE
 from mosprobe.extraction.display import CARD_VALUE, along_curve, evenly
 from mosprobe.extraction.fitting import (
+    NO_STAGE,
     Fit,
     Noise,
     Objective,
@@ -147,7 +148,7 @@ def _parameters(fits: Sequence[Fit], values: Values, options: Options) -> dict[s
     fitted = {name: found.parameter(name) for found in fits for name in found.names}
     parameters = {}
     for row in TABLE:
-        needs = "No chosen stage fits it." if row.name in values else "Needs an inversion branch; left at the default."
+        needs = NO_STAGE if row.name in values else "Needs an inversion branch; left at the default."
         item = fitted.get(row.name) or constrained(Parameter.undetermined(row.unit, needs), options[row.name])
         parameters[row.name] = item.biased(CARD_VALUE) if row.name in ("TOX", "NCH", "VTH0", "NGATE") else item
     return parameters | {"K1": Parameter.fixed(body_factor(values), "V^0.5", "follows from TOX and NCH")}

@@ -21,6 +21,7 @@ SAME_MODEL = 1e-3
 
 
 def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) -> list[Check]:
+    """Against the curve that ngspice gave in the fit, and against the measurement."""
     record = Bsim3Record.of(result)
     curve = curve_of(result, sweeps, support).between(*record.range)
     l = curve.device.l or math.sqrt(curve.card_area)

@@ -8,7 +8,7 @@ import numpy as np
 from mosprobe.core.result import Concern, Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.cv.capacitor import capacitors, each_curve
-from mosprobe.extraction.curves.cv.curve import OPENS, CvCurve
+from mosprobe.extraction.curves.cv.curve import OPENS, CvCurve, is_mostly_edge
 from mosprobe.extraction.curves.cv.figures import cv_figure
 from mosprobe.extraction.curves.cv.fit import (
     NEEDS_LONG_GATE,
@@ -19,9 +19,8 @@ from mosprobe.extraction.curves.cv.fit import (
     undetermined,
 )
 from mosprobe.extraction.curves.cv.misfit import best_fit
-from mosprobe.extraction.curves.cv.oxide import SHORTEST_GATE
 from mosprobe.extraction.curves.cv.reading import read_curve
-from mosprobe.extraction.curves.cv.readings import equivalent_thickness, readings
+from mosprobe.extraction.curves.cv.readings import inversion_readings, readings
 from mosprobe.extraction.curves.cv.result import (
     FIT_LIMITS,
     REAL_DOPING,
@@ -150,17 +149,12 @@ def _channel_result(curve: CvCurve) -> Result:
     lacking = named({name: undetermined(name, needs) for name in STACK if name != "cstray"}, NAMES)
     sign = 1 if curve.smooth[-1] > curve.smooth[0] else -1
     on = float(curve.c[-1 if sign > 0 else 0])
-    found = {
-        "c_edge": _edge_capacitance(curve, sign),
-        "c_inversion": Parameter.fitted(on, None, "F/m^2", "at the sweep's inversion end, overlap included"),
-        "cet_inversion": equivalent_thickness(on, "at the sweep's inversion end, overlap included"),
-    }
-    if (curve.device.l or SHORTEST_GATE) < SHORTEST_GATE:
-        for name in ("c_inversion", "cet_inversion"):
-            found[name] = Parameter.undetermined(found[name].unit, NEEDS_LONG_GATE)
-    step = Step(
-        "Gate to source and drain", "Read from the curve.", found, [cv_figure("Gate-channel capacitance", curve, {})]
-    )
+    inversion = inversion_readings(on, "at the sweep's inversion end, overlap included")
+    if is_mostly_edge(curve.device):
+        inversion = {name: Parameter.undetermined(item.unit, NEEDS_LONG_GATE) for name, item in inversion.items()}
+    found = {"c_edge": _edge_capacitance(curve, sign)} | inversion
+    figure = cv_figure("Gate-channel capacitance", curve, {})
+    step = Step("Gate to source and drain", "Read from the curve.", found, [figure])
     return curve_result(curve, parameters=found | lacking, steps=[step])
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mosprobe.core.result import Result
-from mosprobe.core.sweep import Array, Sweep
+from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.cards import model_name
 from mosprobe.extraction.check import Check
 from mosprobe.extraction.curves.cv.capacitor import curve_of
@@ -27,6 +27,7 @@ _STEP = 1e-4  # V
 
 
 def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) -> list[Check]:
+    """The subcircuit in ngspice, and the module in VACASK if that is installed."""
     record, name = CggRecord.of(result), model_name(result)
     model, stack = record.regional, record.regional.stack
     curve = curve_of(result, sweeps, support).between(*record.range)
@@ -44,15 +45,11 @@ def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) ->
         f"Cgg at {BODY_BIAS} V of body bias": biased_gate / (biased.capacitance(v) + record.stray) - 1,
         "The channel's capacitance there, over Cox,": (channel - our_channel) / stack.cox,
     }
-    checks = [_same(what, "ngspice", error) for what, error in errors.items()]
+    checks = [Check.worst_point(what, "ngspice", error, SAME_MODEL) for what, error in errors.items()]
     # The points crowd on the flanks, so each counts for the stretch of the sweep that it stands for.
     missed = rms((gate / curve.c[pick] - 1) * np.sqrt(np.gradient(pick) / np.gradient(pick).mean()))
     checks.append(Check("Cgg against the measurement, rms", "ngspice", missed, POOR_FIT))
     if installed():
         farads = verilog_a_capacitance(SYNTAXES["verilog-a"].text(result), name, v, stack.temperature, pins=3)
-        checks.append(_same("Verilog-A Cgg", "VACASK", farads / record.area / ours - 1))
+        checks.append(Check.worst_point("Verilog-A Cgg", "VACASK", farads / record.area / ours - 1, SAME_MODEL))
     return checks
-
-
-def _same(what: str, simulator: str, error: Array) -> Check:
-    return Check(f"{what} against our model, worst point", simulator, float(np.abs(error).max()), SAME_MODEL)

@@ -132,9 +132,9 @@ def _fit_widths(
     # The valley is flat: stopped early, the widths would depend on rounding and not replay on another machine.
     found = fit(misfit, table, options=options, step=1e-4, tolerance=1e-9, max_evaluations=100)
     widths = {name: found.parameter(name) for name in found.names}
-    spread = {name: (item.stderr or 0.0) / item.value if item.value else math.inf for name, item in widths.items()}
-    if max(spread.values(), default=0.0) >= VAGUEST_WIDTH:
-        return _fit_widths(model, sorted(spread, key=spread.__getitem__)[:-1], v, c, options)
+    relative = {name: (item.stderr or 0.0) / item.value if item.value else math.inf for name, item in widths.items()}
+    if max(relative.values(), default=0.0) >= VAGUEST_WIDTH:
+        return _fit_widths(model, sorted(relative, key=relative.__getitem__)[:-1], v, c, options)
     for name in _TIES.keys() & widths:
         tied = attrgetter(_TIES[name])
         value, stderr = propagate(found, lambda values: tied(changed(values)))  # noqa: B023

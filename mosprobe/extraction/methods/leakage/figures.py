@@ -10,7 +10,7 @@ from mosprobe.extraction.curves.cv.figures import GATE_VOLTAGE
 from mosprobe.extraction.display import evenly, thinned
 from mosprobe.extraction.methods.leakage.oxide import GateOxide
 from mosprobe.extraction.methods.leakage.ramps import BROKEN, Ramp
-from mosprobe.extraction.methods.leakage.tunnelling import Line
+from mosprobe.extraction.methods.leakage.tunnelling import FowlerNordheimLine
 
 DENSITY = "Current density against oxide field"
 _MOST = 140
@@ -19,6 +19,7 @@ _OVERFLOW = 10.0
 
 
 def current_figure(ramps: Sequence[Ramp]) -> Figure:
+    """|I| against V as measured, with the meter's floor."""
     series = []
     for ramp in ramps:
         series.append(thinned(ramp.name, ramp.v, np.abs(ramp.kept[1]), most=_MOST))
@@ -30,7 +31,8 @@ def current_figure(ramps: Sequence[Ramp]) -> Figure:
     return Figure("Gate current", GATE_VOLTAGE, Axis("|Current|", "A", log=True), series, caption=caption)
 
 
-def density_figure(ramps: Sequence[Ramp], oxide: GateOxide, area: float, lines: Sequence[Line]) -> Figure:
+def density_figure(ramps: Sequence[Ramp], oxide: GateOxide, area: float, lines: Sequence[FowlerNordheimLine]) -> Figure:
+    """J against E, with each fitted law and each breakdown."""
     series = []
     for ramp in ramps:
         v, i = ramp.v[ramp.clear], ramp.current[ramp.clear]
@@ -49,7 +51,8 @@ def density_figure(ramps: Sequence[Ramp], oxide: GateOxide, area: float, lines: 
     return Figure(DENSITY, *axes, [item for item in series if len(item.x)], caption=caption)
 
 
-def fowler_nordheim_figure(ramp: Ramp, oxide: GateOxide, area: float | None, line: Line | None) -> Figure:
+def fowler_nordheim_figure(ramp: Ramp, oxide: GateOxide, area: float | None, line: FowlerNordheimLine | None) -> Figure:
+    """J/E² against 1/E, or I/E² without an area."""
     field = oxide.field(ramp.v)
     # Towards zero field 1/E runs away, and would squeeze the rest against the axis.
     shown = ramp.clear & (field > field.max() / 3)

@@ -7,7 +7,7 @@ from typing import Any
 from mosprobe.core.device import Device
 from mosprobe.core.result import Concern, Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
-from mosprobe.extraction.curves.cv.curve import SHORT_GATE
+from mosprobe.extraction.curves.cv.curve import has_short_gate
 from mosprobe.extraction.curves.cv.oxide import CV_NEEDS
 from mosprobe.extraction.curves.grouping import by_device
 from mosprobe.extraction.display import rounded
@@ -17,7 +17,7 @@ from mosprobe.extraction.methods.leakage import figures, readings
 from mosprobe.extraction.methods.leakage.oxide import NEEDS_OXIDE, OXIDE_OPTIONS, GateOxide, find_oxide
 from mosprobe.extraction.methods.leakage.ramps import Ramp, read_ramps
 from mosprobe.extraction.methods.leakage.record import LeakageRecord, Tunnelling, evaluate
-from mosprobe.extraction.methods.leakage.tunnelling import BARRIER, RATIO, Line, find_line
+from mosprobe.extraction.methods.leakage.tunnelling import BARRIER, RATIO, FowlerNordheimLine, find_line
 from mosprobe.extraction.options import plausible, quantity
 from mosprobe.extraction.verdict import FitLimits, Range
 from mosprobe.models.mos_capacitor import SILICA
@@ -36,7 +36,7 @@ class _Side:
     """All that one polarity gives."""
 
     ramp: Ramp
-    line: Line | None
+    line: FowlerNordheimLine | None
     step: Step
 
 
@@ -49,11 +49,12 @@ def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
 
 
 def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
+    """The one result of a capacitor, with the values of both polarities if both were ramped."""
     ramps, left_out = read_ramps(group)
     ramps.sort(key=lambda ramp: (bool(ramp.breakdown), ramp.current[-1]), reverse=True)
     first, area = group[0], group[0].device.area
     oxide = find_oxide(first, ramps[0].sign, support, options)
-    accumulating = 1 if (oxide.body if oxide else first.meta.get("well")) == "n" else -1
+    accumulating = 1 if (oxide.stack.body if oxide else first.meta.get("well")) == "n" else -1
     sides = [_side(ramp, oxide, first.device, options) for ramp in ramps]
     sides.sort(key=lambda side: (*_rank(side), side.ramp.sign == accumulating), reverse=True)
     leading, lines = sides[0], [side.line for side in sides if side.line]
@@ -68,7 +69,7 @@ def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
     result = Result(
         devices=[first.device.name or first.label],
         conditions={key: first.meta[key] for key in ("family", "temperature", "light") if key in first.meta}
-        | ({"body": oxide.body} if oxide else {}),
+        | ({"body": oxide.stack.body} if oxide else {}),
         parameters={**found, **stack},
         fit={"j_rms": j_rms} if lines else {},
         warnings=_warnings(first, sides, oxide),
@@ -85,7 +86,7 @@ def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
     return [result]
 
 
-def _model(lines: Sequence[Line]) -> dict[str, Any]:
+def _model(lines: Sequence[FowlerNordheimLine]) -> dict[str, Any]:
     laws = [
         Tunnelling(line.barrier, line.ratio, (line.ramp.v[line.window[0]], line.ramp.v[line.window[-1]]))
         for line in lines
@@ -106,17 +107,14 @@ def _side(ramp: Ramp, oxide: GateOxide | None, device: Device, options: Options)
     area = device.area
     outcome = find_line(ramp, oxide, area, options) if oxide else NEEDS_OXIDE
     if isinstance(outcome, str):
-        line, found, summary = (
-            None,
-            {"barrier": constrained(Parameter.undetermined("eV", outcome), options["barrier"])},
-            f"No barrier. {outcome}",
-        )
+        line, summary = None, f"No barrier. {outcome}"
+        found = {"barrier": constrained(Parameter.undetermined("eV", outcome), options["barrier"])}
     else:
         line, found, v = outcome, outcome.parameters(), ramp.v[outcome.window]
         summary = f"The plot is straight over {line.decades:.1f} decades of current, from {v[0]:.3g} to {v[-1]:.3g} V."
     found |= readings.breakdown(ramp, oxide)
     found |= readings.at_field(ramp, oxide, area, options["field"]) | readings.at_bias(ramp, area, options["bias"])
-    if not device.per_area and (device.l or SHORT_GATE) < SHORT_GATE:
+    if has_short_gate(device):
         found |= {name: found[name].biased("includes the current at the gate's edges") for name in ("j", "j_bias")}
     plots = [figures.fowler_nordheim_figure(ramp, oxide, area, line)] if oxide and ramp.clear.sum() > 1 else []
     return _Side(ramp, line, Step(ramp.name.capitalize(), summary, found, plots))
@@ -132,7 +130,7 @@ def _describe(ramps: Sequence[Ramp]) -> str:
 def _warnings(first: Sweep, sides: Sequence[_Side], oxide: GateOxide | None) -> list[str]:
     if oxide is None or first.meta.get("structure") == "transistor" or first.meta.get("light") == "lit":
         return []
-    inverting = 1 if oxide.body == "p" else -1
+    inverting = 1 if oxide.stack.body == "p" else -1
     return [
         f"A {side.ramp.name} inverts this body. In the dark the silicon may fall into deep depletion instead, and the "
         "field then reads high. Prefer the other polarity, or use light."
@@ -149,7 +147,7 @@ def _oxide_concerns(side: _Side, oxide: GateOxide | None) -> list[Concern]:
     reasons = []
     if oxide.body_is_guessed and not (apart and apart < CONFIRMING_PREFACTOR):
         reasons.append(
-            f"No body type is recorded, so it is taken as {oxide.body}, which a {side.ramp.name} accumulates. "
+            f"No body type is recorded, so it is taken as {oxide.stack.body}, which a {side.ramp.name} accumulates. "
             "The other type would take up 0.9 V more. Give it with --set well=p or well=n."
         )
     if apart and apart > USUAL_PREFACTOR:

@@ -53,10 +53,6 @@ class GateOxide:
     def tox(self) -> float:
         return self.stack.tox * self.permittivity / SILICA
 
-    @property
-    def body(self) -> str:
-        return self.stack.body
-
     def field(self, v: Array) -> Array:
         return oxide_field(self.stack, self.permittivity, v)
 

@@ -76,7 +76,7 @@ def current_concerns(ramp: Ramp) -> list[Concern]:
 
 def _current(ramp: Ramp, along: Array, place: float, unit: str) -> Parameter:
     """Interpolated on a logarithmic scale. `along` rises with |V|."""
-    if not along[0] <= place <= along[-1] * (1 + 1e-9):
+    if not (along[0] <= place <= along[-1] or math.isclose(place, along[-1])):
         span = f"{rounded(max(float(along[0]), 0.0), unit)} to {rounded(float(along[-1]), unit)}"
         return Parameter.undetermined("A", f"The intact ramp spans {span}, and not {rounded(place, unit)}.")
     if not ramp.clear.any() or place < along[ramp.clear][0]:

@@ -9,7 +9,7 @@ import numpy as np
 from mosprobe.core.result import Parameter
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.cv.misfit import shifts
-from mosprobe.extraction.fitting import Fit, Noise, Objective, Unknown, Values, fit, linear_fit, rms
+from mosprobe.extraction.fitting import Fit, Noise, Objective, Unknown, Values, fit, line_fit, rms
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.leakage.oxide import GateOxide
 from mosprobe.extraction.methods.leakage.ramps import FEWEST_POINTS, Ramp
@@ -33,7 +33,7 @@ RATIO = Unknown("prefactor_ratio", 1.0, 1e-100, 1e100, log=True, help="the curre
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
+class FowlerNordheimLine:
     """The law as fitted to the `window` of a ramp's points in use. Without an `area`, its ratio is in m²."""
 
     ramp: Ramp
@@ -106,7 +106,7 @@ class Line:
         return size + log_current_density(field, values["barrier"], self.options["oxide_mass"])
 
 
-def find_line(ramp: Ramp, oxide: GateOxide, area: float | None, options: Options) -> Line | str:
+def find_line(ramp: Ramp, oxide: GateOxide, area: float | None, options: Options) -> FowlerNordheimLine | str:
     """The line, or else why there is none and what to measure."""
     field, mass = oxide.field(ramp.v), options["oxide_mass"]
     strong = np.flatnonzero(ramp.clear & (ramp.current > ABOVE_FLOOR * ramp.floor) & (field > 0))
@@ -131,7 +131,7 @@ def find_line(ramp: Ramp, oxide: GateOxide, area: float | None, options: Options
         return f"Under {FEWEST_DECADES:g} decades of current stand clear of other leakage. Ramp to a higher field."
     for limit in STRAIGHT:
         if (straight := _straight_part(ramp, window, field, limit)) is not None:
-            return Line(ramp, straight, oxide, area, options)
+            return FowlerNordheimLine(ramp, straight, oxide, area, options)
     return f"The Fowler-Nordheim plot is not straight over {FEWEST_DECADES:g} decades. Ramp a fresh capacitor."
 
 
@@ -165,5 +165,4 @@ def _weights(ramp: Ramp, window: Array) -> Array:
 
 def _plot_fit(ramp: Ramp, window: Array, field: Array) -> Fit:
     """The straight line through ln(I/E²) against 1/E."""
-    terms = {"slope": 1 / field, "intercept": np.ones(len(field))}
-    return linear_fit(terms, np.log(ramp.current[window] / field**2), _weights(ramp, window))
+    return line_fit(1 / field, np.log(ramp.current[window] / field**2), _weights(ramp, window))

@@ -36,7 +36,7 @@ class Body:
     """The `stack` that places each region of the curves, its `tox` being the equivalent one, and the `stray` in F/m².
 
     `parameters` are those that are known so far. `exact` is the fit that gave the oxide, unless the joint one did.
-    `stray_doubt` (F/m²) is a stray that the curves can neither show nor rule out. `record` is the model to store,
+    `possible_stray` (F/m²) is a stray that the curves can neither show nor rule out. `record` is the model to store,
     and `curve` the main one with all that the fits had to say of it.
     """
 
@@ -46,7 +46,7 @@ class Body:
     parameters: Mapping[str, Parameter]
     c_rms: float
     record: MoscapRecord
-    stray_doubt: float = 0.0
+    possible_stray: float = 0.0
     exact: StackFit | None = None
 
     @property
@@ -70,18 +70,18 @@ def jointly(joint: JointFit, rough: StackFit) -> Body:
     parameters = {name: item for name, item in placed.parameters().items() if name != "ngate" or gated}
     if "rs" in found.names:
         parameters["rs"] = fitted_resistance(found.values["rs"], found.stderr["rs"])
-    stray, doubt = found.values["cstray"], 0.0
+    stray, possible = found.values["cstray"], 0.0
     if "cstray" in freest.names and "cstray" not in found.names:
         limit = Parameter.fitted(freest.values["cstray"], freest.stderr["cstray"], "F")
         parameters["cstray"] = undetermined("cstray", f"None shows: if freed, it is {limit}.")
-        doubt = abs(freest.values["cstray"]) / curve.area
-        curve = curve.doubted(*stray_concerns(curve, freest.values["cstray"], stack.tox, freest.values["tox"]))
+        possible = abs(freest.values["cstray"]) / curve.area
+        curve = curve.with_concerns(*stray_concerns(curve, freest.values["cstray"], stack.tox, freest.values["tox"]))
     elif "cstray" in found.names and abs(stray) > NOTABLE_STRAY * curve.area * curve.c.min():
         curve = curve.warned(stray_warning(curve, stray))
     v = np.concatenate([own.v for own, _ in joint.modelled])
     record = MoscapRecord(stack, (v.min(), v.max()), {name: found.values[name] for name in NO_TRAPS})
     parameters |= _traps(found, freest)
-    return Body(curve, stack, stray / curve.area, parameters, joint.c_rms, record, doubt)
+    return Body(curve, stack, stray / curve.area, parameters, joint.c_rms, record, possible)
 
 
 def _traps(found: Fit, freest: Fit) -> dict[str, Parameter]:

@@ -12,9 +12,9 @@ from mosprobe.extraction.methods.moscap.profile import Profile
 from mosprobe.models.mos_capacitor import CHARGE, ELECTRON_AFFINITY, MosCapacitor, band_gap
 
 # Published values of ni, and so of φB, differ by this many volts.
-FERMI_DOUBT = 0.001
+FERMI_ERROR = 0.001
 # The Fermi level of a polysilicon gate lies at a band edge within this many eV.
-POLY_DOUBT = 0.05
+POLY_ERROR = 0.05
 # Two readings of flat band that lie further apart (V) show that the doping changes near the surface. Both share some
 # of that error, so theirs is this many times their distance, and no less than the last figure (V).
 SAME_FLAT_BAND, PER_DISTANCE, LEAST_ERROR = 0.06, 2.0, 0.01
@@ -66,7 +66,7 @@ def work_function(given: float | None, gate: str | None, temperature: float) -> 
     if given:
         return Parameter.fixed(given, "eV")
     if gate:
-        return Parameter.fitted(ELECTRON_AFFINITY + (band_gap(temperature) if gate == "p" else 0.0), POLY_DOUBT, "eV")
+        return Parameter.fitted(ELECTRON_AFFINITY + (band_gap(temperature) if gate == "p" else 0.0), POLY_ERROR, "eV")
     return Parameter.undetermined("eV", NEEDS_GATE)
 
 
@@ -88,10 +88,10 @@ def threshold_and_charge(like: MosCapacitor, found: Mapping[str, Parameter], gat
 
     tox, nbody, vfb = found["tox"], found["nbody"], found["vfb"]
     dit = found["dit"] if found["dit"].value is not None else Parameter.fixed(0.0, found["dit"].unit)
-    difference = derived(phi_ms, "V", nbody, gate, doubt=FERMI_DOUBT)
+    difference = derived(phi_ms, "V", nbody, gate, own_error=FERMI_ERROR)
     charge = _noted(derived(qeff, "C/m^2", tox, difference, vfb), "with the charge in the traps at flat band")
     return {
-        "vth": derived(vth, "V", tox, nbody, vfb, dit, doubt=2 * FERMI_DOUBT),
+        "vth": derived(vth, "V", tox, nbody, vfb, dit, own_error=2 * FERMI_ERROR),
         "phi_ms": difference,
         "qeff": charge,
         "neff": derived(lambda value: value / CHARGE, "m^-2", charge),
@@ -102,13 +102,16 @@ def _noted(parameter: Parameter, note: str) -> Parameter:
     return parameter if parameter.value is None else replace(parameter, note=note)
 
 
-def derived(function: Callable[..., float], unit: str, *inputs: Parameter, doubt: float = 0.0) -> Parameter:
-    """A function of parameters whose errors are taken as independent. It is undetermined if one of them is."""
+def derived(function: Callable[..., float], unit: str, *inputs: Parameter, own_error: float = 0.0) -> Parameter:
+    """A function of parameters whose errors are taken as independent. It is undetermined if one of them is.
+
+    `own_error` is that of the function itself.
+    """
     if lacking := [item for item in inputs if item.value is None]:
         return Parameter.undetermined(unit, lacking[-1].note)
     values = [item.value or 0.0 for item in inputs]
     value = function(*values)
-    if not doubt and all(item.status == "fixed" for item in inputs):
+    if not own_error and all(item.status == "fixed" for item in inputs):
         return Parameter.fixed(value, unit)
     moved = (function(*values[:k], values[k] + (item.stderr or 0.0), *values[k + 1 :]) for k, item in enumerate(inputs))
-    return Parameter.fitted(value, math.hypot(doubt, *(other - value for other in moved)), unit)
+    return Parameter.fitted(value, math.hypot(own_error, *(other - value for other in moved)), unit)

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.curves.cv.curve import FEWEST_POINTS, CvCurve
+from mosprobe.extraction.curves.cv.curve import FEWEST_POINTS, USUAL_FREQUENCY, CvCurve
 from mosprobe.extraction.curves.cv.fit import (
     INTO_INVERSION,
     METAL,
@@ -62,8 +62,6 @@ NEEDED = 16.0
 LEAST_VARIANCE = 0.25
 # More points add time, and no accuracy that a real wafer could use.
 MOST_POINTS = 3000
-# A curve that does not state its frequency is taken at the usual one (Hz).
-USUAL_FREQUENCY = 1e6
 
 
 def trap_capacitance(stack: MosCapacitor, state: Solution, values: Values, f: Array | float) -> Array:

@@ -9,7 +9,7 @@ from mosprobe.core.errors import ExtractionError
 from mosprobe.core.result import LeftOut
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.curve import left_out
-from mosprobe.extraction.curves.cv.capacitor import Capacitor, read_capacitor
+from mosprobe.extraction.curves.cv.capacitor import ranked, read_capacitor
 from mosprobe.extraction.curves.cv.curve import FEWEST_POINTS, OTHER_PASS, CvCurve
 from mosprobe.extraction.curves.grouping import bias_of, grouped
 from mosprobe.extraction.display import evenly, rounded
@@ -52,16 +52,16 @@ def read_measurement(sweeps: Sequence[Sweep], support: Sequence[Sweep], rs: Cons
     swept = [sweep for sweep in sweeps if sweep.kind == "cv"]
     if not swept and not across:
         raise ExtractionError(f"{sweeps[0].label} has no C-V curve beside it, and {unused[0].reason}.")
-    capacitor = read_capacitor([*swept, *across], support, rs)
+    curves, refused = read_capacitor([*swept, *across], support, rs)
     onward, loops = [], []
-    for alike in grouped(capacitor.curves, lambda curve: (curve.frequency, curve.lit)):
+    for alike in grouped(curves, lambda curve: (curve.frequency, curve.lit)):
         passes = [one for curve in alike for one in _passes(curve)]
         onward += [one for one in passes if _rises(one) == _rises(passes[0])]
         loops += [(passes[0], one) for one in passes if _rises(one) != _rises(passes[0])][:1]
-    dropped = [item for item in left_out(capacitor.curves) if item.reason != OTHER_PASS or not loops]
-    refused = [LeftOut(sweep.id, str(error)) for sweep, error in capacitor.refused]
-    used = [*(sweep.id for sweep in sweeps), *(id for curve in capacitor.curves for id in curve.dummies)]
-    return Measurement(Capacitor(onward, []).ranked, loops, list(dict.fromkeys(used)), [*refused, *unused, *dropped])
+    dropped = [item for item in left_out(curves) if item.reason != OTHER_PASS or not loops]
+    failed = [LeftOut(sweep.id, str(error)) for sweep, error in refused]
+    used = [*(sweep.id for sweep in sweeps), *(id for curve in curves for id in curve.dummies)]
+    return Measurement(ranked(onward), loops, list(dict.fromkeys(used)), [*failed, *unused, *dropped])
 
 
 def climbs(curve: CvCurve, sign: int) -> bool:

@@ -11,9 +11,8 @@ from mosprobe.core.errors import ExtractionError, InputError
 from mosprobe.core.result import Concern, Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.cv.capacitor import capacitors
-from mosprobe.extraction.curves.cv.curve import OPENS
+from mosprobe.extraction.curves.cv.curve import OPENS, USUAL_FREQUENCY, is_mostly_edge
 from mosprobe.extraction.curves.cv.fit import Constraints, undetermined
-from mosprobe.extraction.curves.cv.oxide import SHORTEST_GATE
 from mosprobe.extraction.curves.cv.reading import PASSES_DIFFER
 from mosprobe.extraction.curves.cv.readings import plain_readings
 from mosprobe.extraction.curves.cv.result import FIT_LIMITS, REAL_DOPING, REAL_OXIDE, curve_result, plain_result
@@ -33,7 +32,6 @@ from mosprobe.extraction.methods.moscap.flat_band import (
 )
 from mosprobe.extraction.methods.moscap.joint_fit import (
     DIT_UNIT,
-    USUAL_FREQUENCY,
     JointFit,
     joint_fit,
     trap_capacitance,
@@ -58,12 +56,13 @@ _ORDER_OF_FLAWS = ("dit", "sigma_s", "capture", "hysteresis", "dispersion", "rs"
 
 def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
     """A gate that is mostly edge is taken only if there is no other."""
-    large = [sweep for sweep in sweeps if (sweep.device.l or SHORTEST_GATE) >= SHORTEST_GATE]
+    large = [sweep for sweep in sweeps if not is_mostly_edge(sweep.device)]
     choices = ("capacitor", "transistor", None), ("varactor",)
     return capacitors(large, *choices) or capacitors(sweeps, *choices)
 
 
 def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) -> list[Result]:
+    """The one result of a capacitor, which holds at all its frequencies and, if there are several, lightings."""
     measurement = read_measurement(group, support, options["rs"])
     main = measurement.main
     try:

@@ -69,13 +69,13 @@ class _Depletion:
 
 @dataclass(frozen=True)
 class Profile:
-    """`doping` (m⁻³) and its `stderr` at each `depth` (m). `stray_doubt` is the body's."""
+    """`doping` (m⁻³) and its `stderr` at each `depth` (m). `possible_stray` is the body's."""
 
     depth: Array
     doping: Array
     stderr: Array
     points: _Depletion
-    stray_doubt: float
+    possible_stray: float
 
     def is_level(self, beyond: float = 0.0, ratio: float = LEVEL_RATIO) -> bool:
         deep = self.depth >= beyond
@@ -83,7 +83,7 @@ class Profile:
 
     def pad_error(self, depth: float) -> float:
         """The doping's relative error from pads that cannot be ruled out. It goes as C³/(dC/dV)."""
-        return 3 * self.stray_doubt * (depth / EPS_SI + 1 / self.points.stack.cox)
+        return 3 * self.possible_stray * (depth / EPS_SI + 1 / self.points.stack.cox)
 
     @property
     def nch(self) -> Parameter:
@@ -127,7 +127,7 @@ def doping_profile(curve: CvCurve, body: Body, cit: float, answering: Array | fl
     if len(rows) < 2 or np.sum(points.width >= rows[-1][0]) < 3:
         return None
     depths, dopings, stderr = np.array(rows[::-1]).T
-    return Profile(depths, dopings, stderr, points, body.stray_doubt)
+    return Profile(depths, dopings, stderr, points, body.possible_stray)
 
 
 def _depletion(curve: CvCurve, body: Body, cit: float, answering: Array | float) -> _Depletion | None:
@@ -154,6 +154,7 @@ def _still_depleting(x: Array, width: Array) -> bool:
 
 
 def profile_step(profile: Profile | None, nch: Parameter) -> Step:
+    """The doping at a dozen depths, and its plot."""
     if profile is None:
         return Step("Doping against depth", f"Undetermined. {NEEDS}")
     depth, doping = profile.depth, profile.doping

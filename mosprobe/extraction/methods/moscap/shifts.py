@@ -1,11 +1,11 @@
 """How the curve moves with the direction of the sweep and with frequency."""
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
-from mosprobe.extraction.curves.cv.curve import CvCurve
+from mosprobe.extraction.curves.cv.curve import ENOUGH_POINTS, CvCurve
 from mosprobe.extraction.curves.cv.figures import CAPACITANCE, GATE_VOLTAGE
 from mosprobe.extraction.curves.cv.survey import crossing
 from mosprobe.extraction.curves.noise import scatter
@@ -37,10 +37,10 @@ def hysteresis(measurement: Measurement, body: Body) -> tuple[Parameter, list[St
         cause = "charge trapped from the silicon" if trapped else "mobile ions, or charge from the gate"
         shows = abs(shift.value) > SIGNIFICANT * (shift.stderr or 0.0)
         summary = f"The direction of the loop suggests {cause}." if shows else "The passes agree within their noise."
-    series = [thinned(name, c.v, c.c, "joined", 160) for name, c in (("first pass", first), ("return pass", second))]
-    figure = Figure(
-        f"Hysteresis at {label(first)}" if first.frequency else "Hysteresis", GATE_VOLTAGE, CAPACITANCE, series
-    )
+    passes = {"first pass": first, "return pass": second}
+    series = [thinned(name, curve.v, curve.c, "joined", ENOUGH_POINTS) for name, curve in passes.items()]
+    title = f"Hysteresis at {label(first)}" if first.frequency else "Hysteresis"
+    figure = Figure(title, GATE_VOLTAGE, CAPACITANCE, series)
     return shift, [Step("Hysteresis", summary, {"hysteresis": shift}, [figure])]
 
 
@@ -52,12 +52,11 @@ def _shift(first: CvCurve, second: CvCurve, body: Body) -> Parameter:
         return Parameter.undetermined("V", "Both curves must cross the flat-band capacitance: sweep wider.")
     apart = np.abs(second.v - after)
     flank = np.abs(second.smooth - level) < NEAR_FLAT_BAND * np.ptp(second.smooth)
-    reach = np.sort(apart)[
-        min(max(FEWEST_NEAR, int(np.sum(flank & (apart < body.stack.threshold_offset / 2)))), len(apart)) - 1
-    ]
+    count = max(FEWEST_NEAR, int(np.sum(flank & (apart < body.stack.threshold_offset / 2))))
+    reach = np.sort(apart)[:count].max()
     v, c = second.v[apart <= reach], second.c[apart <= reach]
     voltages, unique = np.unique(first.v, return_index=True)
-    spline = CubicSpline(voltages, first.c[unique])
+    spline = scipy.interpolate.CubicSpline(voltages, first.c[unique])
     noise = Noise(floor=float(np.hypot(scatter(first.c), scatter(second.c))), serial=True)
     objective = Objective(lambda p: spline(np.clip(v - p["shift"], *voltages[[0, -1]])) - c, noise=noise)
     return fit(objective, [Unknown("shift", after - before, scale=0.1, unit="V")], tolerance=1e-8).parameter("shift")

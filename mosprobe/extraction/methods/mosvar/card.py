@@ -30,10 +30,10 @@ def _card(result: Result, name: str, dialect: Dialect, *usage: str) -> str:
     # The undetermined ones come last, so that no fitted value stands under such a comment.
     keys = sorted(record.parameters, key=lambda key: key in record.undetermined)
     settings = {"version": 1.3} | {key.lower(): record.parameters[key] for key in keys}
-    notes = {
-        key.lower(): f"{key} is undetermined{_default(key, record)}. {result.parameters[key].note}"
-        for key in record.undetermined
-    }
+    notes = {}
+    for key in record.undetermined:
+        default = " (the default)" if record.parameters[key] == PARAMETERS[key].default else ""
+        notes[key.lower()] = f"{key} is undetermined{default}. {result.parameters[key].note}"
     model = dialect.model(name, "mosvar", settings, notes)
     return provenance(result, dialect.comment_mark) + header + dialect.preamble + model
 
@@ -42,10 +42,6 @@ def fitted_over(spans: Mapping[str, tuple[float, float]]) -> str:
     """The range of sizes and biases in which a card holds, for its header."""
     sizes = (f"{name} = {spans[name][0] * 1e6:.4g} to {spans[name][1] * 1e6:.4g} um" for name in "lw")
     return f"Fitted over {', '.join(sizes)}, v = {spans['v'][0]:.3g} to {spans['v'][1]:.3g} V"
-
-
-def _default(key: str, record: MosvarRecord) -> str:
-    return " (the default)" if record.parameters[key] == PARAMETERS[key].default else ""
 
 
 SYNTAXES = {"ngspice": Syntax(".lib", write_ngspice), "spectre": Syntax(".scs", write_spectre)}

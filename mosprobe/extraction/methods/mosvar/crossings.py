@@ -27,12 +27,11 @@ from mosprobe.extraction.curves.noise import roughness, running_median
 from mosprobe.extraction.fitting import Effect, Fit, Noise, Objective, Unknown, Values, constrain, fit, propagate
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.mosvar.curves import BiasCurve, common_biases
-from mosprobe.extraction.methods.mosvar.sizes import LENGTH, WIDTH, series, varied
-from mosprobe.extraction.methods.mosvar.table import GEOMETRY, TABLE, geometry_rows, spread
+from mosprobe.extraction.methods.mosvar.sizes import DIMENSIONS, LENGTH, held_size, series, varied
+from mosprobe.extraction.methods.mosvar.table import GEOMETRY, TABLE, geometry_rows, process_spread
 from mosprobe.models.mosvar import Card
 
 LEVELS = ("Cmin", "Cmax")
-DIMENSIONS = ("length", "width")
 # The offset and the fringe that each dimension's series gives.
 OF_DIMENSION = (("DLQ", "CFRW"), ("DWQ", "CFRL"))
 # Cmin and Cmax are means over the biases at which C is within these fractions of its least and its most.
@@ -103,7 +102,7 @@ def cross(curves: Sequence[BiasCurve], well: float, options: Options) -> Crossin
     effects = [Effect(device, relative), Effect(np.arange(levels.size), relative)]
     sigma = np.maximum(noise.ravel(), 1e-7) * relative
     found = fit(Objective(residuals, noise=Noise(sigma=sigma, effects=effects)), free, start)
-    stderr = dict(found.with_held_errors({name: spread(name) for name in GEOMETRY if name not in given}).stderr)
+    stderr = dict(found.with_held_errors({name: process_spread(name) for name in GEOMETRY if name not in given}).stderr)
     # Ideal devices give one crossing at any biases. As far as real ones do not, the choice of biases is an error too.
     narrow, wide = (
         fit(partial(residuals, levels=_levels(curves, well, k * LOW_REACH)[0]), free, start).values for k in (0.3, 3)
@@ -119,7 +118,7 @@ def crossing_step(crossing: Crossing) -> Step:
     unknown = [name for name in GEOMETRY if name not in found]
     parameters = found | {f"{level}_per_area": crossing.parameter(level, "F/m^2") for level in LEVELS}
     figures = []
-    for dimension in (LENGTH, WIDTH):
+    for dimension in DIMENSIONS:
         members = series(crossing.curves, dimension)
         if members and set(OF_DIMENSION[dimension]) & found.keys():
             parameters |= _as_printed(crossing, dimension, members[0].size[1 - dimension])
@@ -196,12 +195,11 @@ def _figures(crossing: Crossing, dimension: int, members: Sequence[BiasCurve]) -
     measured = [Series(name, sizes, level) for name, level in zip(LEVELS, levels, strict=True)]
     residuals = [Series(item.name, sizes, line(item.name, sizes) / item.y - 1) for item in measured]
     lines, zoomed = ([Series(name, x, line(name, x), "line") for name in LEVELS] for x in (whole, near))
-    held = f"{'WL'[dimension]} = {format_quantity(other, 'm')}"
-    y = Axis("Capacitance per finger", "fF")
+    overview, y = [*measured, *lines, mark], Axis("Capacitance per finger", "fF")
     where = format_quantity(at, "m", crossing.stderr.get(offset))
     caption = f"The lines cross at −{offset} = {where}; the height there is the fringe."
     title = f"Cmin and Cmax against {word}"
     return [
-        Figure(f"{title}, {held}", Axis(f"Drawn {word}", "um"), y, [*measured, *lines, mark], residuals),
+        Figure(f"{title}, {held_size(members, dimension)}", Axis(f"Drawn {word}", "um"), y, overview, residuals),
         Figure(f"{title}: the crossing", Axis(f"Drawn {word}", "nm"), y, [*zoomed, mark], caption=caption),
     ]

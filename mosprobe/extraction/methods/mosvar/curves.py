@@ -78,6 +78,14 @@ def near_temperature(curves: Sequence[BiasCurve], kelvin: float) -> list[BiasCur
     return [curve for curve in curves if abs(curve.temperature - nearest) <= SAME_TEMPERATURE]
 
 
+def in_use_at(curves: Iterable[BiasCurve], quantity: str, kelvin: float) -> list[BiasCurve]:
+    return near_temperature(in_use(curves, quantity), kelvin)
+
+
+def sweeps_used(curves: Iterable[BiasCurve]) -> set[int]:
+    return {sweep for curve in curves for sweep in curve.origin[curve.used].tolist()}
+
+
 def common_biases(curves: Sequence[BiasCurve]) -> tuple[Array, Array]:
     """The biases that all the curves cover, rising, and each curve's values per finger there: (curves, biases)."""
     coarsest = min(curves, key=lambda curve: int(curve.used.sum()))

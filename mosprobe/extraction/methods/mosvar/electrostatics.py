@@ -11,13 +11,19 @@ from mosprobe.core.units import format_quantity
 from mosprobe.extraction.display import rounded
 from mosprobe.extraction.fitting import Values
 from mosprobe.extraction.methods.mosvar.crossings import Crossing, cross, per_area, per_finger
-from mosprobe.extraction.methods.mosvar.curves import LIGHTS, LOW_LOSS, RF, BiasCurve, in_use, near_temperature
-from mosprobe.extraction.methods.mosvar.figures import against_model, one_per_device
+from mosprobe.extraction.methods.mosvar.curves import (
+    LIGHTS,
+    LOW_LOSS,
+    RF,
+    BiasCurve,
+    in_use_at,
+)
+from mosprobe.extraction.methods.mosvar.figures import MOST_SERIES, against_model, one_per_device
 from mosprobe.extraction.methods.mosvar.lighting import InversionCut, unlit_lights
-from mosprobe.extraction.methods.mosvar.points import Points, predict
+from mosprobe.extraction.methods.mosvar.points import CardSamples, predict
 from mosprobe.extraction.methods.mosvar.selection import Selection, plainest
 from mosprobe.extraction.methods.mosvar.shape import CLEAN, SEARCHED, best_shape, first_guess, gain, intrinsic_curve
-from mosprobe.extraction.methods.mosvar.table import ELECTROSTATICS, FRINGE, GEOMETRY, GRADED, spread
+from mosprobe.extraction.methods.mosvar.table import ELECTROSTATICS, FRINGE, GEOMETRY, GRADED, process_spread
 from mosprobe.extraction.methods.mosvar.trial import Trial
 from mosprobe.extraction.methods.mosvar.weights import shape_misfit
 from mosprobe.extraction.methods.mosvar.working_card import WorkingCard, is_negative
@@ -44,7 +50,7 @@ ON_REQUEST = ("QMC", "FETA", "EPSROXO")
 def fit_electrostatics(work: WorkingCard, selection: Selection) -> tuple[Step, Crossing, InversionCut]:
     """Steps 1 and 2. The crossings are read again once it is known how much of inversion to believe."""
     curves, kelvin = selection.curves, selection.temperature
-    crossing = cross(plainest(_here(curves, kelvin)), work.card["TYPE"], work.options)
+    crossing = cross(plainest(in_use_at(curves, "c", kelvin)), work.card["TYPE"], work.options)
     geometry = list(crossing.geometry)
     start = work.starting_from({name: crossing.values[name] for name in geometry})
     start = work.starting_from(start | first_guess(crossing, start, kelvin))
@@ -54,11 +60,11 @@ def fit_electrostatics(work: WorkingCard, selection: Selection) -> tuple[Step, C
     floating = [name for name in reversed(FRINGE) if name in unknown][:1]
     search, cut = _search(work, selection, crossing, start, [*names, *floating])
     curves = cut.apply(curves)
-    crossing = cross(plainest(_here(curves, kelvin)), work.card["TYPE"], work.options)
+    crossing = cross(plainest(in_use_at(curves, "c", kelvin)), work.card["TYPE"], work.options)
 
     work.card = dict(search.card)
     for name in unknown:
-        work.leave_undetermined(name, may_be_off_by=spread(name))
+        work.leave_undetermined(name, may_be_off_by=process_spread(name))
     names = [name for name in search.names if name not in floating]
     negative = any(is_negative(crossing.values[name], crossing.stderr.get(name, np.inf)) for name in FRINGE)
     if unknown or negative or search.misfit > BENDS_GEOMETRY:
@@ -66,7 +72,7 @@ def fit_electrostatics(work: WorkingCard, selection: Selection) -> tuple[Step, C
         for name in adopted:
             work.adopt(name, crossing.values[name], crossing.stderr[name], "from the crossings")
         names = [name for name in names if name not in adopted]
-    points = Points(search.points.curves)
+    points = CardSamples(search.points.curves)
     names = _without_an_ideal_gate(work, points, names)
     trial = work.fit(points, names)
     _question_qmc(work, search, trial)
@@ -80,13 +86,9 @@ def fit_electrostatics(work: WorkingCard, selection: Selection) -> tuple[Step, C
     return step, crossing, cut
 
 
-def _here(curves: Sequence[BiasCurve], kelvin: float) -> list[BiasCurve]:
-    return near_temperature(in_use(curves, "c"), kelvin)
-
-
 def _low_loss(curves: Sequence[BiasCurve], kelvin: float) -> list[BiasCurve]:
     """The curves that can be fitted before the resistances are known."""
-    here = _here(curves, kelvin)
+    here = in_use_at(curves, "c", kelvin)
     plain = [curve for curve in here if not (curve.f >= RF and curve.loss_tangent > LOW_LOSS)]
     covered = {curve.device for curve in plain}
     return [*plain, *(curve for curve in plainest(here) if curve.device not in covered)]
@@ -100,10 +102,10 @@ def _search(
 
     def without_inversion_under(lights: Sequence[str], limit: float | None = None) -> tuple[Trial, InversionCut]:
         card = start
-        if any(curve.light in lights for curve in _here(curves, kelvin)):
+        if any(curve.light in lights for curve in in_use_at(curves, "c", kelvin)):
             # The threshold of the first guess is rough, so a quick fit places it first.
             rough = InversionCut.at_threshold(start, curves, lights, limit).apply(curves)
-            card = work.trial(Points(_low_loss(rough, kelvin), SEARCHED), start, names).card
+            card = work.trial(CardSamples(_low_loss(rough, kelvin), SEARCHED), start, names).card
         cut = InversionCut.at_threshold(card, curves, lights, limit)
         return best_shape(work, _low_loss(cut.apply(curves), kelvin), card, names), cut
 
@@ -130,7 +132,7 @@ def _search(
     return part, wider_cut
 
 
-def _without_an_ideal_gate(work: WorkingCard, points: Points, names: list[str]) -> list[str]:
+def _without_an_ideal_gate(work: WorkingCard, points: CardSamples, names: list[str]) -> list[str]:
     """No doping stands in for a metal gate, so that case is a fit of its own."""
     doped = work.trial(points, work.card, names)
     work.card = dict(doped.card)
@@ -199,7 +201,7 @@ def _missing_fringe(name: str, search: Trial) -> str:
 def _figure(card: Values, curves: Sequence[BiasCurve], kelvin: float) -> Figure:
     return against_model(
         "Intrinsic capacitance of every size",
-        one_per_device(_here(curves, kelvin))[:10],
+        one_per_device(in_use_at(curves, "c", kelvin))[:MOST_SERIES],
         partial(predict, card),
         Axis("Capacitance per effective area", "fF/um^2"),
         shown=lambda curve, c: per_area(card, curve, c),

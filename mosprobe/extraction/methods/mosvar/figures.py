@@ -12,7 +12,7 @@ from mosprobe.extraction.curves.grouping import grouped
 from mosprobe.extraction.display import along_curve, axis_for, shown_points
 from mosprobe.extraction.methods.mosvar.curves import LIGHTS, BiasCurve, in_use, near_temperature
 from mosprobe.extraction.methods.mosvar.screening import LEAST_BIAS
-from mosprobe.extraction.methods.mosvar.sizes import LENGTH, WIDTH, series
+from mosprobe.extraction.methods.mosvar.sizes import DIMENSIONS, held_size, series
 
 BIAS = Axis("Gate minus well", "V")
 WORDS = {"c": "Capacitance", "i": "Gate current", "g": "Q"}
@@ -22,7 +22,7 @@ Namer = Callable[[BiasCurve], str]
 Predictor = Callable[[Sequence[BiasCurve], Sequence[Array]], list[Array]]
 
 
-def by_device(curve: BiasCurve) -> str:
+def device_name(curve: BiasCurve) -> str:
     return curve.device
 
 
@@ -43,14 +43,14 @@ def one_per_device(curves: Sequence[BiasCurve]) -> list[BiasCurve]:
     def rank(curve: BiasCurve) -> tuple[bool, int, bool, float]:
         return not curve.used.any(), LIGHTS.index(curve.light), curve.source == "analyser", noise[curve.setup]
 
-    return [min(own, key=rank) for own in grouped(curves, by_device)]
+    return [min(own, key=rank) for own in grouped(curves, device_name)]
 
 
 def at_one_frequency(losses: Sequence[BiasCurve]) -> list[BiasCurve]:
     """Each device's curve at the frequency that most of them share; of several, the nearest to a typical VCO's."""
     setups = grouped(in_use(losses), lambda curve: curve.setup)
-    shared = min(setups, key=lambda setup: (-len(set(map(by_device, setup))), abs(np.log(setup[0].f / 5e9))))
-    return [own[0] for own in grouped(shared, by_device)]
+    shared = min(setups, key=lambda setup: (-len(set(map(device_name, setup))), abs(np.log(setup[0].f / 5e9))))
+    return [own[0] for own in grouped(shared, device_name)]
 
 
 def to_show(curves: Sequence[BiasCurve]) -> list[BiasCurve]:
@@ -64,7 +64,7 @@ def against_model(
     model: Predictor,
     axis: Axis,
     *,
-    name: Namer = by_device,
+    name: Namer = device_name,
     shown: Callable[[BiasCurve, Array], Array] = lambda curve, values: values,
     caption: str = "",
 ) -> Figure:
@@ -87,15 +87,12 @@ def against_model(
     return Figure(title, BIAS, axis, drawn, residuals, caption)
 
 
-def quality_figure(title: str, losses: Sequence[BiasCurve], model: Predictor, name: Namer = by_device) -> Figure:
-    curves = [replace(loss, quantity="q", y=quality(loss)).without(loss.y <= 0, "no loss") for loss in losses]
-    return against_model(title + _frequency(losses), curves, model, Axis("Q", log=True), name=name)
-
-
-def comparison(title: str, curves: Sequence[BiasCurve], model: Predictor, name: Namer = by_device) -> Figure:
-    """The usual figure for curves of one quantity."""
+def comparison(title: str, curves: Sequence[BiasCurve], model: Predictor, name: Namer = device_name) -> Figure:
+    """The usual figure for the first MOST_SERIES curves of one quantity. A loss is drawn as Q."""
+    curves = curves[:MOST_SERIES]
     if curves[0].quantity == "g":
-        return quality_figure(title, curves, model, name)
+        drawn = [replace(loss, quantity="q", y=quality(loss)).without(loss.y <= 0, "no loss") for loss in curves]
+        return against_model(title + _frequency(curves), drawn, model, Axis("Q", log=True), name=name)
     if curves[0].quantity == "c":
         return against_model(title + _frequency(curves), curves, model, capacitance_axis(curves), name=name)
     axis = Axis("|Gate current|", "A", log=True)
@@ -107,13 +104,13 @@ def over_sizes(quantity: str, curves: Sequence[BiasCurve], kelvin: float, model:
     curves = near_temperature([curve for curve in curves if curve.quantity == quantity], kelvin)
     curves = to_show(curves) if in_use(curves) else []
     figures, rest, subject = [], list(curves), WORDS[quantity]
-    for dimension, word in ((LENGTH, "length"), (WIDTH, "width")):
+    for dimension, word in DIMENSIONS.items():
         if members := series(curves, dimension):
-            held = f"{'WL'[dimension]} = {format_quantity(members[0].size[1 - dimension], 'm')}"
-            figures.append(comparison(f"{subject} over {word}, {held}", members[:MOST_SERIES], model))
+            title = f"{subject} over {word}, {held_size(members, dimension)}"
+            figures.append(comparison(title, members, model))
             rest = [curve for curve in rest if curve not in members]
     if in_use(rest):
-        figures.append(comparison(f"{subject} of the other sizes" if figures else subject, rest[:MOST_SERIES], model))
+        figures.append(comparison(f"{subject} of the other sizes" if figures else subject, rest, model))
     return figures
 
 

@@ -36,7 +36,7 @@ def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
     return [part for well in wells for part in by_family(well, (), _gate_of)]
 
 
-def bias_of(sweep: Sweep) -> Array | None:
+def gate_bias(sweep: Sweep) -> Array | None:
     """Gate minus well at every point."""
     if sweep.kind == "cv" and sweep.swept in ("vg", "vb"):
         return gate_voltage(sweep).real
@@ -94,7 +94,7 @@ def _may_be_a_varactor(sweep: Sweep) -> bool:
 
 
 def _is_two_terminal(sweep: Sweep) -> bool:
-    if "role" in sweep.meta or sweep.meta.get("connection") not in (None, "body") or bias_of(sweep) is None:
+    if "role" in sweep.meta or sweep.meta.get("connection") not in (None, "body") or gate_bias(sweep) is None:
         return False
     return sweep.kind == "cv" or _structure(sweep) != "transistor"
 
@@ -102,7 +102,7 @@ def _is_two_terminal(sweep: Sweep) -> bool:
 def _well_of(sweeps: Sequence[Sweep]) -> int | None:
     for sweep in (sweep for sweep in sweeps if sweep.kind == "cv"):
         good = sweep.usable(sweep.swept, "c")
-        if found := well_type(np.asarray(bias_of(sweep))[good], sweep["c"].real[good]):
+        if found := well_type(np.asarray(gate_bias(sweep))[good], sweep["c"].real[good]):
             return found
     return None
 

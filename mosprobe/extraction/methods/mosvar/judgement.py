@@ -9,7 +9,7 @@ from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.noise import running_median
 from mosprobe.extraction.fitting import AT_BOUND, rms
 from mosprobe.extraction.methods.mosvar.curves import BiasCurve
-from mosprobe.extraction.methods.mosvar.points import Points
+from mosprobe.extraction.methods.mosvar.points import CardSamples
 from mosprobe.extraction.methods.mosvar.samples import Samples
 from mosprobe.extraction.methods.mosvar.table import ELECTROSTATICS, FRINGE, GEOMETRY, GRADED, OXIDES, RESISTANCES
 from mosprobe.extraction.methods.mosvar.trial import Trial
@@ -44,7 +44,7 @@ SHAPED_BY = {"c": (*ELECTROSTATICS, *GRADED), "i": ("NOVO", *ELECTRONS, *HOLES),
 SUBJECTS = {"c": "C", "i": "Ig", "g": "the RF loss"}
 
 
-def judge(work: WorkingCard, trial: Trial) -> dict[str, float]:
+def judged_errors(work: WorkingCard, trial: Trial) -> dict[str, float]:
     """The rms errors of the card as a simulator evaluates it, with a warning for each that is poor."""
     points, warnings = trial.points, work.warnings
     model, error = points.exact(work.card), points.relative_error(trial.model)
@@ -168,7 +168,7 @@ def _worst_biases(v: Array, error: Array) -> tuple[float, float]:
     return v[first], v[ends[first]]
 
 
-def _too_steep(points: Points, model: Array) -> str:
+def _too_steep(points: CardSamples, model: Array) -> str:
     """Compares the steepest rise of ln C on the longest device, which has the least fringe."""
     index = max(
         (k for k, curve in enumerate(points.curves) if curve.quantity == "c"), key=lambda k: points.curves[k].size.l

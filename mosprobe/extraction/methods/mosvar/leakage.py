@@ -10,10 +10,11 @@ from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.display import evenly
 from mosprobe.extraction.fitting import Values, fit, not_run, skips
-from mosprobe.extraction.methods.mosvar.curves import BiasCurve, common_biases, in_use, near_temperature
+from mosprobe.extraction.methods.mosvar.curves import BiasCurve, common_biases, in_use_at
 from mosprobe.extraction.methods.mosvar.figures import BIAS
-from mosprobe.extraction.methods.mosvar.points import Points
-from mosprobe.extraction.methods.mosvar.sizes import LENGTH, series
+from mosprobe.extraction.methods.mosvar.points import CardSamples
+from mosprobe.extraction.methods.mosvar.screening import BULK, EXTREMES
+from mosprobe.extraction.methods.mosvar.sizes import LEAST_LENGTH_RATIO, LENGTH, series
 from mosprobe.extraction.methods.mosvar.trial import STEP, Trial
 from mosprobe.extraction.methods.mosvar.weights import shape_misfit
 from mosprobe.extraction.methods.mosvar.working_card import WorkingCard
@@ -28,8 +29,8 @@ TUNNELLING = ("LOV", "NOVO", *ELECTRONS, *HOLES)
 STARTS = ((0.375, 0.063, 5e25), (0.9, -0.2, 1e25), (0.6, 0.1, 3e24))
 # A misfit of the current below this needs no further start.
 GOOD_ENOUGH = 0.003
-# The split is a difference, so its two lengths must differ by this factor, and share so many biases.
-LEAST_LENGTH_RATIO, FEWEST_BIASES = 1.2, 5
+# The two devices of the split must share so many biases.
+FEWEST_BIASES = 5
 # A part of the current is fitted where it is more than this share of the whole.
 LEAST_SHARE = 0.05
 # The overlap's share is negative if its median is below the first figure, and hardly ever above the second.
@@ -51,13 +52,13 @@ class Split:
 
 def fit_leakage(work: WorkingCard, curves: Sequence[BiasCurve], kelvin: float) -> Step:
     """Puts the tunnelling parameters of one kind of carrier on the card."""
-    currents = near_temperature(in_use(curves, "i"), kelvin)
+    currents = in_use_at(curves, "i", kelvin)
     branches = _branches(work.card)
     if not currents:
         return _nothing_to_fit(work, branches[0], any(curve.quantity == "i" for curve in curves))
     work.card["SWIGATE"] = 1
     work.stand_in("LOV")
-    split, points = split_current(work.card, currents), Points(currents)
+    split, points = split_current(work.card, currents), CardSamples(currents)
     negative = split is not None and _is_negative(work, split)
     branch, best = min(
         ((branch, _best_start(work, branch, split, points, negative)) for branch in branches),
@@ -79,7 +80,7 @@ def fit_leakage(work: WorkingCard, curves: Sequence[BiasCurve], kelvin: float) -
     note = f"of the current of {split.short.device}, over bias"
     shares = {
         f"overlap_share_{end}": Parameter.fitted(float(share), None, "", note)
-        for end, share in zip(("min", "max"), np.quantile(split.share_short, [0.02, 0.98]), strict=True)
+        for end, share in zip(("min", "max"), np.quantile(split.share_short, EXTREMES), strict=True)
     }
     return Step(NAME, summary, work.reported(TUNNELLING) | shares, _figures(work.card, split))
 
@@ -127,7 +128,7 @@ def split_current(card: Card, currents: Sequence[BiasCurve]) -> Split | None:
 
 def _is_negative(work: WorkingCard, split: Split) -> bool:
     share = float(np.median(split.share_short))
-    if share > NEGATIVE_SHARE or np.quantile(split.share_short, 0.9) > CLEAR_SHARE:
+    if share > NEGATIVE_SHARE or np.quantile(split.share_short, BULK[1]) > CLEAR_SHARE:
         return False
     work.warnings.append(
         f"The overlap current comes out negative, {100 * share:.0f} % of the current of {split.short.device}: Ig "
@@ -136,7 +137,7 @@ def _is_negative(work: WorkingCard, split: Split) -> bool:
     return True
 
 
-def _best_start(work: WorkingCard, branch: Branch, split: Split | None, points: Points, no_overlap: bool) -> Trial:
+def _best_start(work: WorkingCard, branch: Branch, split: Split | None, points: CardSamples, no_overlap: bool) -> Trial:
     """The two fits of the split, and then one of every curve; from further starts only if a misfit remains."""
     channel, overlap = _names(branch)
     names = [*channel, *([] if no_overlap else overlap), *work.freed(TUNNELLING)]

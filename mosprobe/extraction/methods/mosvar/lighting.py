@@ -11,9 +11,8 @@ import numpy as np
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import LeftOut, Parameter, Step
-from mosprobe.core.units import format_quantity
 from mosprobe.extraction.curves.grouping import grouped
-from mosprobe.extraction.display import sentence, shown_points
+from mosprobe.extraction.display import rounded, sentence, shown_points
 from mosprobe.extraction.methods.mosvar.crossings import Crossing, cross
 from mosprobe.extraction.methods.mosvar.curves import LIGHTS, BiasCurve, in_use, near_temperature
 from mosprobe.extraction.methods.mosvar.figures import BIAS, capacitance_axis
@@ -99,7 +98,7 @@ def _shifts(curves: Sequence[BiasCurve], crossing: Crossing, work: WorkingCard) 
     for name in (name for name in mine if name in theirs):
         shift, unit = other.values[name] - crossing.values[name], mine[name].unit
         shifts[name] = Parameter.fitted(shift, np.hypot(other.found.stderr[name], crossing.found.stderr[name]), unit)
-        words.append(f"{name} by {format_quantity(float(f'{shift:.2g}'), unit)}")
+        words.append(f"{name} by {rounded(shift, unit, 2)}")
     if theirs.keys() == mine.keys():
         change = other.values["Cmin"] / crossing.values["Cmin"] - 1
         shifts["Cmin"] = Parameter.fitted(change, None, "", "relative")

@@ -25,10 +25,16 @@ from mosprobe.extraction.methods.mosvar.electrostatics import fit_electrostatics
 from mosprobe.extraction.methods.mosvar.evaluate import evaluate
 from mosprobe.extraction.methods.mosvar.figures import over_sizes
 from mosprobe.extraction.methods.mosvar.grouping import PASSES_OVER, TYPES, split
-from mosprobe.extraction.methods.mosvar.judgement import FIT_LIMITS, PHYSICAL, concerns_about, judge, warnings_about
+from mosprobe.extraction.methods.mosvar.judgement import (
+    FIT_LIMITS,
+    PHYSICAL,
+    concerns_about,
+    judged_errors,
+    warnings_about,
+)
 from mosprobe.extraction.methods.mosvar.leakage import fit_leakage
 from mosprobe.extraction.methods.mosvar.lighting import InversionCut, lighting_step
-from mosprobe.extraction.methods.mosvar.points import Points, predict
+from mosprobe.extraction.methods.mosvar.points import CardSamples, predict
 from mosprobe.extraction.methods.mosvar.record import MosvarRecord
 from mosprobe.extraction.methods.mosvar.resistance import allow_for_bands, fit_resistance
 from mosprobe.extraction.methods.mosvar.samples import Samples
@@ -97,11 +103,11 @@ def _recorded_gate(sweeps: Sequence[Sweep], well: int) -> int | None:
 
 def _fit_everything(work: WorkingCard, curves: Sequence[BiasCurve], kelvin: float) -> tuple[Step, dict[str, float]]:
     """Step 6: every fitted parameter moves once more, against every curve. Gives the card's rms errors too."""
-    points = Points(curves)
+    points = CardSamples(curves)
     last = work.fit(points, [] if skips(work.options, "joint") else list(work.fitted))
     work.card["SWRES"] = 1
     allow_for_bands(work, curves)
-    fit = judge(work, last)
+    fit = judged_errors(work, last)
     work.concerns += concerns_about(work, last)
     work.warnings += warnings_about(work, last)
     summary = f"{len(last.names)} parameters against {len(points):,} points of {len(points.curves)} curves."

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mosprobe.core.sweep import Array
+from mosprobe.extraction.curves.cv.curve import USUAL_FREQUENCY
 from mosprobe.extraction.methods.mosvar.curves import BiasCurve
 from mosprobe.extraction.methods.mosvar.samples import Samples, of_admittance
 from mosprobe.models.mosvar import Card, OperatingPoint, Size, operating_point
@@ -30,7 +31,7 @@ def observe(point: OperatingPoint, quantity: str, f: Any) -> Array:
     unknown = np.isnan(f)
     if np.all(unknown):
         return point.c_hf
-    values = of_admittance(quantity, point.admittance(np.where(unknown, 1e6, f)), f)
+    values = of_admittance(quantity, point.admittance(np.where(unknown, USUAL_FREQUENCY, f)), f)
     return np.where(unknown, point.c_hf, values) if quantity == "c" and np.any(unknown) else values
 
 
@@ -43,8 +44,8 @@ def predict(card: Card, curves: Sequence[BiasCurve], biases: Sequence[Array] | N
     return np.split(observe(point, curves[0].quantity, f), np.cumsum(counts)[:-1])
 
 
-class Points(Samples):
-    """Samples with a model that is quick to evaluate again and again."""
+class CardSamples(Samples):
+    """Samples with a MOSVAR model that is quick to evaluate again and again."""
 
     def __init__(self, curves: Sequence[BiasCurve], most: int | None = None) -> None:
         super().__init__(curves, most)

@@ -38,14 +38,14 @@ def without_probe_resistance(
         elif loss >= LOSSY and given is None and not leaks:
             lossy[own[0].device] = loss
     done = ", ".join(f"{rounded(ohms, 'ohm')} from {device}" for device, ohms in taken_out.items())
-    doubt = (
+    reason = (
         f"The dissipation factor of {', '.join(lossy)} is up to {max(lossy.values(), default=0):.2g}, and does not "
         "show as a series resistance. If it is one, C reads low: measure at a second frequency, or give --set rs=VALUE."
     )
     return (
         [corrected.get(curve, curve) for curve in curves],
         [f"Series resistance was taken out of the meter's C(V), and is not on the card: {done}."] if done else [],
-        [Concern("doubtful", doubt)] if lossy else [],
+        [Concern("doubtful", reason)] if lossy else [],
     )
 
 

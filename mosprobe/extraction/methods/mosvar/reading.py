@@ -18,7 +18,7 @@ from mosprobe.extraction.curves.noise import scatter
 from mosprobe.extraction.curves.twoport.deembedding import deembed
 from mosprobe.extraction.evaluation import metered
 from mosprobe.extraction.methods.mosvar.curves import BiasCurve
-from mosprobe.extraction.methods.mosvar.grouping import bias_of
+from mosprobe.extraction.methods.mosvar.grouping import gate_bias
 from mosprobe.models.mosvar import Size
 
 # A device known only by its area is taken as so many squares of this side.
@@ -49,7 +49,7 @@ class _Spectrum:
     def __init__(self, sweep: Sweep, f: Array, y: Array) -> None:
         order = np.argsort(f)
         self.sweep, self.f, self.y = sweep, f[order], y[order]
-        self.bias = float(np.nanmedian(np.asarray(bias_of(sweep))))
+        self.bias = float(np.nanmedian(np.asarray(gate_bias(sweep))))
 
     def mean_over(self, band: Array) -> tuple[float, ...]:
         """Sweep, bias, frequency, c, g and the number of its own points in the band; empty if there is none.
@@ -79,7 +79,7 @@ def read(sweeps: Sequence[Sweep], support: Sequence[Sweep], mode: str, spot: flo
     over_frequency: dict[tuple[Any, ...], list[Sweep]] = {}
     for sweep in sized:
         if sweep.kind == "iv":
-            points = points_of(sweep, np.asarray(bias_of(sweep)), sweep["i" if "i" in sweep else "ig"].real)
+            points = points_of(sweep, np.asarray(gate_bias(sweep)), sweep["i" if "i" in sweep else "ig"].real)
             reading.curves.append(BiasCurve(quantity="i", **_conditions(sweep, names[sweep.id]), **points))
         elif sweep.kind == "cv":
             reading.curves += _capacitance(sweep, names[sweep.id], opens, reading)
@@ -157,7 +157,7 @@ def _capacitance(sweep: Sweep, device: str, opens: Sequence[Sweep], reading: Rea
     curves = []
     for f in np.unique(frequency).tolist():
         c_open, g_open = _open_dummy(sweep, f, opens, reading)
-        points = points_of(sweep, np.asarray(bias_of(sweep)), sweep["c"].real - c_open)
+        points = points_of(sweep, np.asarray(gate_bias(sweep)), sweep["c"].real - c_open)
         curve = BiasCurve(quantity="c", **_conditions(sweep, device), **points).take(frequency == f)
         good = curve.used & (curve.y > 0)
         g = sweep["g"].real[frequency == f] - g_open if "g" in sweep else None

@@ -14,9 +14,15 @@ from mosprobe.extraction.curves.grouping import grouped
 from mosprobe.extraction.display import rounded
 from mosprobe.extraction.fitting import not_run, skips
 from mosprobe.extraction.method import Options
-from mosprobe.extraction.methods.mosvar.curves import RF, BiasCurve, in_use, near_temperature
-from mosprobe.extraction.methods.mosvar.figures import at_one_frequency, one_per_device, quality, quality_figure
-from mosprobe.extraction.methods.mosvar.points import Points, observe, predict
+from mosprobe.extraction.methods.mosvar.curves import RF, BiasCurve, in_use, in_use_at
+from mosprobe.extraction.methods.mosvar.figures import (
+    MOST_SERIES,
+    at_one_frequency,
+    comparison,
+    one_per_device,
+    quality,
+)
+from mosprobe.extraction.methods.mosvar.points import CardSamples, observe, predict
 from mosprobe.extraction.methods.mosvar.selection import GIGAHERTZ
 from mosprobe.extraction.methods.mosvar.table import RESISTANCES, TABLE
 from mosprobe.extraction.methods.mosvar.trial import Trial
@@ -36,17 +42,17 @@ NEAR_EXTREME = 0.005
 
 def fit_resistance(work: WorkingCard, curves: Sequence[BiasCurve], losses: Sequence[BiasCurve], kelvin: float) -> Step:
     """Puts the resistors on the card, from Re(Y) ≈ (ωC)²·R over size and bias."""
-    capacitance = near_temperature(in_use(curves, "c"), kelvin)
-    losses = near_temperature(in_use(losses), kelvin)
+    capacitance = in_use_at(curves, "c", kelvin)
+    losses = in_use_at(losses, "g", kelvin)
     if not losses:
         _nothing_to_fit(work, capacitance)
         ratios, figure = _tuning(work.card, capacitance)
         return Step(NAME, why_no_loss(work.options), work.reported(RESISTANCES) | ratios, [figure])
     names = [*RESISTANCES, *work.freed(["DWR"])]
-    points = Points([*losses, *(curve for curve in capacitance if curve.f >= RF)])
+    points = CardSamples([*losses, *(curve for curve in capacitance if curve.f >= RF)])
     work.card = dict(_best_start(work, points, names).card)
     if "c" in points.rows and points.shunting(work.card) > SHUNTING:
-        points = Points([*losses, *capacitance, *near_temperature(in_use(curves, "i"), kelvin)])
+        points = CardSamples([*losses, *capacitance, *in_use_at(curves, "i", kelvin)])
         work.card = dict(work.trial(points, work.card, [*work.fitted, *names]).card)
         work.fit(points, [*work.fitted, *names])
     else:
@@ -56,7 +62,7 @@ def fit_resistance(work: WorkingCard, curves: Sequence[BiasCurve], losses: Seque
     lowest = min(float(np.median(np.sort(np.abs(quality(loss)[loss.used]))[:3])) for loss in top)
     at, highest = (rounded(f, "Hz", 2) for f in (top[0].f, max(loss.f for loss in losses)))
     q_min = {"q_min": Parameter.fitted(lowest, None, "", f"the lowest of any device and bias at {at}")}
-    over_bias = quality_figure("Q of every size", top[:10], partial(predict, work.card))
+    over_bias = comparison("Q of every size", top, partial(predict, work.card))
     figures = [over_bias, *_over_frequency(work.card, losses), tuning]
     summary = f"From the loss of {count(len({loss.device for loss in losses}), 'device')}, up to {highest}."
     return Step(NAME, summary, work.reported(names) | q_min | ratios, figures)
@@ -75,7 +81,7 @@ def allow_for_bands(work: WorkingCard, curves: Sequence[BiasCurve]) -> None:
             work.parameters[name] = replace(item, stderr=math.hypot(item.stderr, BAND_ERROR * item.value))
 
 
-def _best_start(work: WorkingCard, points: Points, names: Sequence[str]) -> Trial:
+def _best_start(work: WorkingCard, points: CardSamples, names: Sequence[str]) -> Trial:
     start = {"SWRES": 1, **{name: TABLE[name].start for name in RESISTANCES}}
     best = work.trial(points, work.starting_from(start), names)
     corner = LARGEST_RPV * min(curve.size.l * curve.size.w for curve in points.curves)
@@ -118,7 +124,7 @@ def _tuning(card: Card, capacitance: Sequence[BiasCurve]) -> tuple[dict[str, Par
 def _over_frequency(card: Card, losses: Sequence[BiasCurve]) -> list[Figure]:
     """Q(f) of each device at its most accumulated bias."""
     series, residuals = [], []
-    devices = [sorted(own, key=lambda loss: loss.f) for own in grouped(losses, lambda loss: loss.device)[:10]]
+    devices = [sorted(own, key=lambda loss: loss.f) for own in grouped(losses, lambda loss: loss.device)[:MOST_SERIES]]
     sizes, kelvin = Size(*np.array([own[0].size for own in devices]).T), devices[0][0].temperature
     biases = [max(own[-1].v[own[-1].used], key=lambda v: -card["TYPE"] * v) for own in devices]
     point = operating_point(card, sizes, biases, kelvin)

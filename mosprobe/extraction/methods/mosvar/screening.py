@@ -21,6 +21,8 @@ FAULTS = (OPEN, SHORTED, NEVER_MEASURED)
 NOT_POSITIVE = "the capacitance is not positive"
 UNDER_THE_FLOOR = "under the noise floor"
 FEWEST_BIASES = 3
+# The quantiles that stand for a curve's extremes and for most of its points, so that no glitch does.
+EXTREMES, BULK = (0.02, 0.98), (0.1, 0.9)
 # Any varactor's C swings by more than this share of its top, and by this many times its noise.
 LEAST_SWING, SWING_OVER_NOISE = 0.03, 8
 # Relative noise above which an analyser's band is of no use.
@@ -29,8 +31,8 @@ NOISY_BAND = 0.01
 SHORT_LOSS, SHORT_FLATNESS = 3.0, 0.7
 # So is a device shorted whose current is in compliance at this share of its biases.
 SHORT_COMPLIANCE = 0.8
-# A current is ohmic if ln(I/V) varies by less than this over a threefold range of bias.
-OHMIC = 0.2
+# A current is ohmic if ln(I/V) varies by less than the first figure while the bias grows by the second.
+OHMIC, OHMIC_RANGE = 0.2, 3
 # A current is used from this many times the noise up, and from this bias (V), below which the source's offset shows.
 CLEAR_OF_NOISE, LEAST_BIAS = 10, 5e-3
 # Volts. A bias within this is meant to be zero.
@@ -46,12 +48,13 @@ def _fault(curve: BiasCurve) -> str:
         return NEVER_MEASURED
     if len(c) and curve.other is not None:
         g = np.abs(curve.other[curve.used])
+        low, high = np.quantile(g, BULK)
         lossy = np.median(g) > SHORT_LOSS * np.median(np.abs(curve.susceptance[curve.used]))
-        if lossy and np.quantile(g, 0.1) > SHORT_FLATNESS * np.quantile(g, 0.9):
+        if lossy and low > SHORT_FLATNESS * high:
             return SHORTED
     if len(c) < FEWEST_BIASES:
         return ""
-    return OPEN if np.median(c) <= 0 or is_flat(c, *np.quantile(c, [0.02, 0.98])) else ""
+    return OPEN if np.median(c) <= 0 or is_flat(c, *np.quantile(c, EXTREMES)) else ""
 
 
 def is_flat(c: Array, low: float, high: float) -> bool:
@@ -145,7 +148,7 @@ def _screen_current(curve: BiasCurve, floor: float, limits: set[float]) -> BiasC
     weak = (np.abs(curve.y) <= CLEAR_OF_NOISE * floor) | (curve.y * curve.v <= 0) | (np.abs(curve.v) < LEAST_BIAS)
     curve = curve.without(weak, UNDER_THE_FLOOR)
     v, i = curve.kept
-    wide = len(v) > FEWEST_BIASES and np.abs(v).max() > 3 * np.abs(v).min()
-    if wide and np.ptp(np.quantile(np.log(i / v), [0.1, 0.9])) < OHMIC:
+    wide = len(v) > FEWEST_BIASES and np.abs(v).max() > OHMIC_RANGE * np.abs(v).min()
+    if wide and np.ptp(np.quantile(np.log(i / v), BULK)) < OHMIC:
         return curve.without(True, "the current is ohmic: a short or a leaking probe, not tunnelling")
     return curve if len(v) >= FEWEST_BIASES else curve.without(True, UNDER_THE_FLOOR)

@@ -2,14 +2,14 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.metadata import ROOM_TEMPERATURE
-from mosprobe.core.result import Concern, LeftOut, Result
+from mosprobe.core.result import LeftOut, Result
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.curve import left_out
 from mosprobe.extraction.curves.grouping import grouped, pooling_warnings
@@ -17,11 +17,20 @@ from mosprobe.extraction.display import ASSUMED_TEMPERATURE
 from mosprobe.extraction.fitting import skips
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.mosvar import screening
-from mosprobe.extraction.methods.mosvar.curves import LIGHTS, RF, SAME_TEMPERATURE, BiasCurve, in_use, near_temperature
+from mosprobe.extraction.methods.mosvar.curves import (
+    LIGHTS,
+    RF,
+    SAME_TEMPERATURE,
+    BiasCurve,
+    in_use,
+    in_use_at,
+    near_temperature,
+    sweeps_used,
+)
 from mosprobe.extraction.methods.mosvar.grouping import TYPES, well_type
 from mosprobe.extraction.methods.mosvar.outliers import outliers
 from mosprobe.extraction.methods.mosvar.probe_resistance import without_probe_resistance
-from mosprobe.extraction.methods.mosvar.reading import Reading, read
+from mosprobe.extraction.methods.mosvar.reading import read
 from mosprobe.extraction.methods.mosvar.table import NOT_CHOSEN, RESISTANCES
 from mosprobe.extraction.options import Constraint
 
@@ -39,17 +48,15 @@ MOSTLY_POSITIVE = 0.7
 class Selection:
     """`curves` keeps what was left out, marked. `superseded` are the C(V) curves that a better lit one replaces.
 
-    `well` is TYPE, −1 for an N-well, and `temperature` the one at which most sizes were measured.
+    `well` is TYPE, −1 for an N-well, and `temperature` the one at which most sizes were measured. `blank` is the
+    result so far: its conditions, the dummies used, and what reading the curves gave to say.
     """
 
-    reading: Reading
     curves: list[BiasCurve]
     superseded: list[BiasCurve]
-    family: str | None
     well: int
     temperature: float
-    warnings: list[str]
-    concerns: list[Concern]
+    blank: Result
 
     def only_main_temperature(self, reason: str) -> "Selection":
         here = [c.without(abs(c.temperature - self.temperature) > SAME_TEMPERATURE, reason) for c in self.curves]
@@ -57,17 +64,11 @@ class Selection:
 
     def blank_result(self, fitted: Sequence[BiasCurve], unused: Iterable[LeftOut]) -> Result:
         """All that a result says of its data, for a card that was fitted to these curves."""
-        used = in_use(fitted)
-        family = {} if self.family is None else {"family": self.family}
-        return Result(
-            devices=list(dict.fromkeys(curve.device for curve in used)),
-            parameters={},
-            conditions=family | {"well": "n" if self.well < 0 else "p", "temperature": self.temperature},
-            warnings=self.warnings,
-            sweeps=sorted({int(sweep) for curve in used for sweep in curve.origin[curve.used]} | self.reading.dummies),
-            left_out=sorted(dict.fromkeys([*self.reading.left_out, *unused]), key=lambda item: item.sweep),
-            steps=self.reading.steps,
-            concerns=self.concerns,
+        return replace(
+            self.blank,
+            devices=list(dict.fromkeys(curve.device for curve in in_use(fitted))),
+            sweeps=sorted({*sweeps_used(fitted), *self.blank.sweeps}),
+            left_out=sorted(dict.fromkeys([*self.blank.left_out, *unused]), key=lambda item: item.sweep),
         )
 
 
@@ -85,10 +86,20 @@ def select(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
         reasons = Counter(reason for curve in capacitance for reason in curve.why).most_common(2)
         raise ExtractionError(f"No C(V) curve is usable ({'; '.join(reason for reason, _ in reasons)}).")
     kelvin = _main_temperature(in_use(capacitance))
-    well = _well(plainest(near_temperature(in_use(capacitance), kelvin)))
+    well = _well(plainest(in_use_at(capacitance, "c", kelvin)))
     curves = [*capacitance, *(curve.without(skips(options, "leakage"), NOT_CHOSEN) for curve in currents)]
-    warnings = [*pooling_warnings(sweeps), *reading.warnings, *signs, *bad, *done, *_about_metadata(sweeps, well)]
-    return Selection(reading, curves, superseded, sweeps[0].meta.get("family"), well, kelvin, warnings, concerns)
+    family = {"family": sweeps[0].meta["family"]} if "family" in sweeps[0].meta else {}
+    blank = Result(
+        devices=[],
+        parameters={},
+        conditions=family | {"well": "n" if well < 0 else "p", "temperature": kelvin},
+        warnings=[*pooling_warnings(sweeps), *reading.warnings, *signs, *bad, *done, *_about_metadata(sweeps, well)],
+        sweeps=list(reading.dummies),
+        left_out=reading.left_out,
+        steps=reading.steps,
+        concerns=concerns,
+    )
+    return Selection(curves, superseded, well, kelvin, blank)
 
 
 def plainest(curves: Sequence[BiasCurve]) -> list[BiasCurve]:
@@ -200,29 +211,43 @@ def _without_bad_devices(
     alive = {curve.device for curve in in_use(capacitance)}
     dead, faults = [curve for curve in capacitance if curve.device not in alive], screening.FAULTS
     bad = {curve.device: fault for curve in dead for fault in faults if fault in curve.why}
-    for alike in grouped(in_use(capacitance), lambda curve: (curve.source, round(curve.temperature))):
-        compared = [c.upper_half("unlit") if c.light in ("dark", "presoak") else c for c in plainest(alike)]
-        strays = outliers(compared, "capacitance")
-        bad |= strays
-        capacitance = [_dropped(curve, strays) if curve in alike else curve for curve in capacitance]
-    currents = [_dropped(curve, bad) for curve in currents]
-    for alike in grouped(in_use(currents), lambda curve: curve.setup):
-        strays = outliers(alike, "gate current")
-        bad |= strays
-        currents = [_dropped(curve, strays) if curve in alike else curve for curve in currents]
-    return capacitance, currents, [f"Left out {device}: {reason}." for device, reason in bad.items()]
+
+    def comparable(alike: Sequence[BiasCurve]) -> list[BiasCurve]:
+        return [c.upper_half("unlit") if c.light in ("dark", "presoak") else c for c in plainest(alike)]
+
+    capacitance, strays = _without_outliers(
+        capacitance, "capacitance", lambda curve: (curve.source, round(curve.temperature)), comparable
+    )
+    currents = [_dropped(curve, bad | strays) for curve in currents]
+    currents, leaky = _without_outliers(currents, "gate current", lambda curve: curve.setup)
+    return capacitance, currents, [f"Left out {device}: {why}." for device, why in (bad | strays | leaky).items()]
 
 
 def _without_bad_contacts(losses: list[BiasCurve]) -> tuple[list[BiasCurve], list[LeftOut]]:
     """Compares the devices' series resistances, Re(1/Y), each at its highest frequency."""
-    reasons: set[str] = set()
-    for alike in grouped(losses, lambda curve: round(curve.temperature)):
+
+    def resistances(alike: Sequence[BiasCurve]) -> list[BiasCurve]:
         fastest = [max(own, key=lambda curve: curve.f) for own in grouped(alike, lambda curve: curve.device)]
-        scaled = [replace(loss, y=(1 / (loss.y + 1j * loss.susceptance)).real * loss.size.m**2) for loss in fastest]
-        strays = outliers(scaled, "series resistance")
-        losses = [_dropped(curve, strays) if curve in alike else curve for curve in losses]
-        reasons.update(strays.values())
-    return losses, [item for item in left_out(losses) if item.reason in reasons]
+        return [replace(loss, y=(1 / (loss.y + 1j * loss.susceptance)).real * loss.size.m**2) for loss in fastest]
+
+    kept, _ = _without_outliers(losses, "series resistance", lambda curve: round(curve.temperature), resistances)
+    earlier = {item.reason for item in left_out(losses)}
+    return kept, [item for item in left_out(kept) if item.reason not in earlier]
+
+
+def _without_outliers(
+    curves: list[BiasCurve],
+    quantity: str,
+    setup: Callable[[BiasCurve], Hashable],
+    comparable: Callable[[Sequence[BiasCurve]], list[BiasCurve]] = list,
+) -> tuple[list[BiasCurve], dict[str, str]]:
+    """Compares the devices within each `setup`, by their `comparable` curves. Gives each outlier's reason too."""
+    reasons: dict[str, str] = {}
+    for alike in grouped(in_use(curves), setup):
+        strays = outliers(comparable(alike), quantity)
+        curves = [_dropped(curve, strays) if curve in alike else curve for curve in curves]
+        reasons |= strays
+    return curves, reasons
 
 
 def _dropped(curve: BiasCurve, reasons: dict[str, str]) -> BiasCurve:

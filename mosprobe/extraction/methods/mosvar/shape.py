@@ -11,7 +11,7 @@ from mosprobe.extraction.curves.noise import FEWEST_FOR_NOISE, running_median, s
 from mosprobe.extraction.fitting import Values
 from mosprobe.extraction.methods.mosvar.crossings import Crossing, per_area
 from mosprobe.extraction.methods.mosvar.curves import BiasCurve, common_biases
-from mosprobe.extraction.methods.mosvar.points import Points
+from mosprobe.extraction.methods.mosvar.points import CardSamples
 from mosprobe.extraction.methods.mosvar.table import GRADED, OXIDES
 from mosprobe.extraction.methods.mosvar.trial import Trial
 from mosprobe.extraction.methods.mosvar.working_card import NO_CEILING, WorkingCard
@@ -65,7 +65,7 @@ def first_guess(crossing: Crossing, card: Card, kelvin: float) -> Values:
 
 def best_shape(work: WorkingCard, curves: Sequence[BiasCurve], card: Values, names: Sequence[str]) -> Trial:
     """Each refinement is kept only if it takes a clear part of the misfit away, or the user asked for it."""
-    best = work.trial(Points(curves, SEARCHED), card, names)
+    best = work.trial(CardSamples(curves, SEARCHED), card, names)
     wants_tau = bool(work.freed(["TAU"]))
     wants_grading = bool(work.freed(GRADED)) or card["DNSUBO"] > 0 or card["MNSUBO"] > 1
     best = _refined(work, best, _with_response_time, wants_tau)
@@ -90,7 +90,7 @@ def gain(before: Trial, after: Trial) -> float:
 
 
 def _from_best_start(
-    work: WorkingCard, points: Points, card: Values, starts: Sequence[Values], names: Sequence[str]
+    work: WorkingCard, points: CardSamples, card: Values, starts: Sequence[Values], names: Sequence[str]
 ) -> Trial:
     quick = [work.trial(points, work.starting_from(card | start), names, evaluations=10) for start in starts]
     return work.trial(points, min(quick, key=lambda each: each.found.cost).card, names, evaluations=30)
@@ -120,7 +120,7 @@ def _with_grading(work: WorkingCard, best: Trial) -> list[Trial]:
     if step is None or work.is_given("MNSUBO"):
         return [smooth]
     before = [curve.without(well * (curve.v - step) > -CLEAR_OF_STEP, "beyond the step") for curve in points.curves]
-    card = _from_best_start(work, Points(before, SEARCHED), card | {"MNSUBO": 1e3}, starts, names).card
+    card = _from_best_start(work, CardSamples(before, SEARCHED), card | {"MNSUBO": 1e3}, starts, names).card
     ceiling = 1 + card["DNSUBO"] * rounded_max(well * (step - card["VNSUBO"]), 0, card["NSLPO"])
     return [smooth, work.trial(points, card | {"MNSUBO": min(ceiling, 0.999 * NO_CEILING)}, [*names, "MNSUBO"])]
 

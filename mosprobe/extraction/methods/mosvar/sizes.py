@@ -5,10 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mosprobe.core.units import format_quantity
 from mosprobe.extraction.curves.grouping import grouped
 from mosprobe.extraction.methods.mosvar.curves import BiasCurve
 
 LENGTH, WIDTH = 0, 1
+DIMENSIONS = {LENGTH: "length", WIDTH: "width"}
+# The channel's current is told from the edges' by a difference, so two lengths must differ by this factor.
+LEAST_LENGTH_RATIO = 1.2
 
 
 def drawn(curve: BiasCurve, dimension: int) -> float:
@@ -25,6 +29,11 @@ def series(curves: Sequence[BiasCurve], dimension: int) -> list[BiasCurve]:
     rows = grouped(curves, lambda curve: drawn(curve, 1 - dimension))
     longest = max(rows, key=lambda row: len({drawn(curve, dimension) for curve in row}), default=[])
     return sorted(longest, key=lambda curve: curve.size[dimension]) if differ(longest, dimension) else []
+
+
+def held_size(members: Sequence[BiasCurve], dimension: int) -> str:
+    """The size that a series shares, for a title: "W = 4 µm"."""
+    return f"{'WL'[dimension]} = {format_quantity(members[0].size[1 - dimension], 'm')}"
 
 
 def varied(curves: Sequence[BiasCurve]) -> list[int]:

@@ -114,7 +114,7 @@ OPTIONS = (
 )
 
 
-def spread(name: str) -> float:
+def process_spread(name: str) -> float:
     """How much a parameter varies between processes; that of a logarithmic one is relative."""
     return TABLE[name].scale or 0.0
 

@@ -13,9 +13,9 @@ from mosprobe.extraction.fitting import skips
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.mosvar.curves import SAME_TEMPERATURE, BiasCurve, in_use
 from mosprobe.extraction.methods.mosvar.figures import WORDS, comparison, to_show
-from mosprobe.extraction.methods.mosvar.points import Points, predict
+from mosprobe.extraction.methods.mosvar.points import CardSamples, predict
 from mosprobe.extraction.methods.mosvar.selection import Selection
-from mosprobe.extraction.methods.mosvar.table import NOT_CHOSEN, spread
+from mosprobe.extraction.methods.mosvar.table import NOT_CHOSEN, process_spread
 from mosprobe.extraction.methods.mosvar.working_card import WorkingCard
 from mosprobe.models.mosvar import Card
 
@@ -39,9 +39,9 @@ def fit_temperature(work: WorkingCard, curves: Sequence[BiasCurve]) -> Step:
             if varies and (quantity != "g" or work.parameters[name[2:]].status != "undetermined"):
                 names.append(name)
             else:
-                work.leave_undetermined(name, may_be_off_by=spread(name) if varies else 0.0)
+                work.leave_undetermined(name, may_be_off_by=process_spread(name) if varies else 0.0)
     if names:
-        points = Points(warm)
+        points = CardSamples(warm)
         work.card = dict(work.trial(points, work.card, names).card)
         work.fit(points, names)
         figures = [_figure(work.card, own) for own in grouped(warm, lambda curve: curve.quantity)]
@@ -55,7 +55,7 @@ def _figure(card: Card, curves: Sequence[BiasCurve]) -> Figure:
     """The longest of the devices that were measured at the most temperatures."""
     devices = grouped(curves, lambda curve: curve.device)
     own = max(devices, key=lambda own: (len({round(curve.temperature) for curve in own}), own[0].size.l))
-    shown = [to_show(alike)[0] for alike in grouped(own, lambda curve: round(curve.temperature))][:10]
+    shown = [to_show(alike)[0] for alike in grouped(own, lambda curve: round(curve.temperature))]
     title = f"{WORDS[own[0].quantity]} over temperature, {own[0].device}"
     model = partial(predict, card)
     return comparison(title, shown, model, name=lambda curve: f"{curve.temperature - ZERO_CELSIUS:.0f} °C")

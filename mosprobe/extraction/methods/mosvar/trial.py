@@ -7,8 +7,8 @@ from functools import cached_property
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.fitting import Fit, Objective, Unknown, Values, fit, rms
 from mosprobe.extraction.method import Options
-from mosprobe.extraction.methods.mosvar.points import Points
-from mosprobe.extraction.methods.mosvar.table import spread
+from mosprobe.extraction.methods.mosvar.points import CardSamples
+from mosprobe.extraction.methods.mosvar.table import process_spread
 from mosprobe.extraction.methods.mosvar.weights import misses, noise_of, shape_misfit
 
 # The difference step, well above the 2e-8 to which the model's own equations are solved.
@@ -19,7 +19,7 @@ STEP = 1e-5
 class Trial:
     """A fit with the weights 1/`sigma`."""
 
-    points: Points
+    points: CardSamples
     sigma: Array
     found: Fit
 
@@ -47,7 +47,7 @@ class Trial:
 
     def with_errors(self) -> "Trial":
         """The same, with errors that allow for each setup's own noise and for what groups of points share."""
-        flat_band, step = None, STEP * spread("VFBO")
+        flat_band, step = None, STEP * process_spread("VFBO")
         if "c" in self.points.rows:
             shifted = self.points.model(self.card | {"VFBO": self.card["VFBO"] + step})
             flat_band = (misses(self.points, shifted) / self.sigma - self.found.residuals) / step
@@ -55,7 +55,7 @@ class Trial:
 
 
 def solve(
-    points: Points,
+    points: CardSamples,
     card: Values,
     free: Sequence[Unknown],
     sigma: Array,

@@ -10,6 +10,7 @@ from mosprobe.core.result import Result
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.cards import model_name
 from mosprobe.extraction.check import Check
+from mosprobe.extraction.curves.cv.curve import USUAL_FREQUENCY
 from mosprobe.extraction.curves.grouping import grouped
 from mosprobe.extraction.fitting import rms
 from mosprobe.extraction.method import Options
@@ -29,8 +30,6 @@ SIMULATOR = "VACASK"
 AGREEMENT = 1e-4
 # Smaller values are compared as if they were this large, since the simulator rounds them off.
 ROUND_OFF = {"c": 1e-21, "g": 1e-15, "i": 1e-18}
-# Where the frequency was not recorded, that of most C-V meters.
-USUAL_FREQUENCY = 1e6
 
 
 def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) -> list[Check]:
@@ -51,11 +50,11 @@ def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) ->
 def comparisons(samples: Samples, ours: Array, theirs: Array, simulator: str, round_off: float) -> list[Check]:
     """For samples of one quantity. `theirs` is what the simulator gave, with a row for each of several cards."""
     (quantity,) = samples.rows
-    worst = float(np.max(np.abs(theirs - ours) / np.maximum(np.abs(ours), round_off)))
+    apart = (theirs - ours) / np.maximum(np.abs(ours), round_off)
     # The loss is often so noisy that its rms error says little about the card.
     error, limit = rms(samples.relative_error(theirs)), None if quantity == "g" else POOR[quantity]
     return [
-        Check(f"{SUBJECTS[quantity]} against our model, worst point", simulator, worst, AGREEMENT),
+        Check.worst_point(SUBJECTS[quantity], simulator, apart, AGREEMENT),
         Check(f"{SUBJECTS[quantity]} against the measurement, rms", simulator, error, limit),
     ]
 

@@ -8,7 +8,7 @@ from mosprobe.core.result import Concern, Parameter
 from mosprobe.core.units import format_quantity
 from mosprobe.extraction.fitting import Unknown, Values, constrain
 from mosprobe.extraction.method import Options
-from mosprobe.extraction.methods.mosvar.points import Points
+from mosprobe.extraction.methods.mosvar.points import CardSamples
 from mosprobe.extraction.methods.mosvar.table import ELIMINATION_ORDER, FRINGE, GEOMETRY, TABLE, geometry_rows
 from mosprobe.extraction.methods.mosvar.trial import Trial, solve
 from mosprobe.extraction.methods.mosvar.weights import first_weights, learnt_weights
@@ -112,11 +112,11 @@ class WorkingCard:
         """What the optimiser may move among `names`, starting from `card`."""
         return constrain([self._row(name, card) for name in dict.fromkeys(names)], self.options)[0]
 
-    def trial(self, points: Points, card: Values, names: Iterable[str], evaluations: int = 60) -> Trial:
+    def trial(self, points: CardSamples, card: Values, names: Iterable[str], evaluations: int = 60) -> Trial:
         """A quick fit that leaves this card as it is."""
         return solve(points, card, self.free(names, card), first_weights(points), evaluations, tolerance=1e-4)
 
-    def fit(self, points: Points, names: Sequence[str]) -> Trial:
+    def fit(self, points: CardSamples, names: Sequence[str]) -> Trial:
         """Fits from the present values, eliminates what proves undetermined, and takes the rest onto the card."""
         points.anchor(self.card)
         sigma = learnt_weights(points, points.model(self.card))

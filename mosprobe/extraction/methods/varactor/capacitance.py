@@ -53,11 +53,12 @@ def _noise(capacitor: StepCapacitor, found: Fit) -> Noise:
 
 def _readings(capacitor: StepCapacitor, found: Fit, v: Array) -> dict[str, Parameter]:
     """Of the intrinsic capacitor of a large device, within the measured bias. Their errors hold the card's misfit."""
-    c = capacitor.card(found.values).area(v)
+    area = capacitor.card(found.values).area
+    c = area(v)
     bottom, top = int(np.argmin(c)), int(np.argmax(np.where(capacitor.well * (v - v[np.argmin(c)]) <= 0, c, 0)))
     rising = slice(bottom, top, -capacitor.well)
     half = float(np.interp((c[bottom] + c[top]) / 2, np.maximum.accumulate(c[rising]), v[rising]))
-    slope = float(capacitor.card(found.values).area.slope(half))
+    slope = float(area.slope(half))
 
     def reading(of: Callable[[Array], float], unit: str, note: str, misfit: float) -> Parameter:
         at = np.array([v[bottom], v[top], half])
@@ -82,11 +83,8 @@ def _least_tuning(card: Varactor, capacitor: StepCapacitor, misfit: float) -> Pa
 
 def _beyond_the_data(card: Varactor, low: float, high: float) -> Figure:
     reach = (high - low) / 2
-    inside, below, above = (
-        np.linspace(low, high, 241),
-        np.linspace(low - reach, low, 30),
-        np.linspace(high, high + reach, 30),
-    )
+    inside = np.linspace(low, high, 241)
+    below, above = np.linspace(low - reach, low, 30), np.linspace(high, high + reach, 30)
     series = [Series("Measured range", inside, card.area(inside), "line")]
     series += [Series("Beyond it", v, card.area(v), "dashed") for v in (below, above)]
     y, caption = Axis("Capacitance per effective area", "fF/um^2"), "Beyond the measured bias the card levels off."

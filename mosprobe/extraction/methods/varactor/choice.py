@@ -45,7 +45,7 @@ def choose(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
     losses, bad_contacts = mosvar.loss_curves(here, options, leakage_modelled=bool(currents))
     fitted = in_use([*capacitance, *currents, *losses])
 
-    used = {int(sweep) for curve in fitted for sweep in curve.origin[curve.used]}
+    used = mosvar.sweeps_used(fitted)
     spare = [(curve, NOT_PLAINEST) for curve in in_use(here, "c")]
     spare += [(curve, f"{curve.light}, and a better lit curve exists") for curve in selection.superseded]
     unused = [LeftOut(sweep, why) for curve, why in spare for sweep in curve.origin.tolist() if sweep not in used]

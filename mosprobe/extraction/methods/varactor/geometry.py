@@ -22,7 +22,7 @@ TABLE = {name: mosvar.TABLE[name] for name in GEOMETRY} | {
 }
 DIMENSION = {name: dimension for dimension in (LENGTH, WIDTH) for name in OF_DIMENSION[dimension]}
 DIMENSION |= {name: dimension for name, dimension, *_ in _SHAPE_TERMS}
-ONE_DEVICE = "holds one device's own mismatch"
+ONE_DEVICE_BIAS = "holds one device's own mismatch"
 
 
 @dataclass
@@ -48,7 +48,7 @@ class Geometry:
         row, in_series = TABLE[name], DIMENSION[name] in self.in_series
         if name in found.names:
             fitted = found.parameter(name)
-            return fitted if in_series or name in (row.name for row in self.always) else fitted.biased(ONE_DEVICE)
+            return fitted if in_series or name in (row.name for row in self.always) else fitted.biased(ONE_DEVICE_BIAS)
         if in_series:
             return Parameter.fixed(0.0, row.unit, "the curves do not call for it")
         return Parameter.undetermined(row.unit, row.needs)

@@ -12,7 +12,7 @@ from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.fitting import Effect, Fit, Noise, Objective, Prior, Unknown, fit, not_run, propagate, skips
 from mosprobe.extraction.method import Options
-from mosprobe.extraction.methods.mosvar import Samples
+from mosprobe.extraction.methods.mosvar import LEAST_LENGTH_RATIO, Samples
 from mosprobe.extraction.methods.varactor.prediction import rms_error
 from mosprobe.models.varactor import Staircase, Varactor
 
@@ -23,8 +23,6 @@ PATHS = ("area", "edge")
 COUNTS, POINTS_PER_STEP = (1, 3, 5, 8, 12, 16), 3
 # The fewest steps are taken whose rms error is below the first figure, or within this factor of the best.
 GOOD_ENOUGH, NEARLY_BEST = 0.02, 1.15
-# The area's current is told from the edges' only by lengths that differ by this factor.
-LEAST_LENGTH_RATIO = 1.2
 # Where one path hides the other or nothing was measured, this prior on the heights keeps ln(I/V) level.
 USUAL_HEIGHT = 3.0
 

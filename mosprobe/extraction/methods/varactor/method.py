@@ -100,8 +100,7 @@ def _misfits(card: Varactor, samples: Mapping[str, Samples]) -> Iterator[str]:
 
 
 def _warnings(card: Varactor, samples: Samples, parameters: Mapping[str, Parameter]) -> Iterator[str]:
-    words = {mosvar.LENGTH: "length", mosvar.WIDTH: "width"}
-    if alike := [word for dimension, word in words.items() if not mosvar.differ(samples.curves, dimension)]:
+    if alike := [word for dimension, word in mosvar.DIMENSIONS.items() if not mosvar.differ(samples.curves, dimension)]:
         yield f"All devices have one {' and one '.join(alike)}. The card scales to others by area alone, unchecked."
     elif unknown := [name for name in GEOMETRY if parameters[name].status == "undetermined"]:
         yield f"These sizes do not determine {', '.join(unknown)}, so the card holds only near the measured ones."
@@ -111,7 +110,8 @@ def _warnings(card: Varactor, samples: Samples, parameters: Mapping[str, Paramet
             "C climbs again in inversion, and the card copies that at every frequency. It holds at RF only if a source "
             "and drain feed the inversion layer."
         )
-    if (end := c[0] / c[5] if c[0] < c[-1] else c[-1] / c[-6]) < 1 - STILL_FALLING:
+    from_depletion = c if c[0] < c[-1] else c[::-1]
+    if (end := from_depletion[0] / from_depletion[len(c) // 20]) < 1 - STILL_FALLING:
         yield (
             f"C still falls by {100 * (1 - end):.0f} % over the last twentieth of the sweep, so the device tunes "
             "further than the card. Sweep further into depletion."

@@ -14,11 +14,11 @@ from mosprobe.extraction.methods.varactor.prediction import modelled
 from mosprobe.models.varactor import Staircase, Varactor
 
 NAME = "Series resistance"
-_GACC = Unknown(
-    "GACC", 2e-4, 0.0, unit="S/V", help="sheet conductance of the accumulation layer, per volt", vague_share=0.5
-)
 TABLE = {name: mosvar.TABLE[name] for name in ("RSHG", "RPV", "REND", "RSHS")}
-TABLE["GACC"] = _GACC.at(_GACC.start, needs=mosvar.TABLE["UAC"].needs)
+TABLE["GACC"] = Unknown(
+    "GACC", 2e-4, 0.0, unit="S/V", help="sheet conductance of the accumulation layer, per volt",
+    needs=mosvar.TABLE["UAC"].needs, vague_share=0.5,
+)  # fmt: skip
 # The loss goes as C², so a resistance takes up twice the 0.1 % by which even a good card's C is off.
 FROM_CAPACITANCE = 0.002
 # Volts. The accumulation layer sets in over a few kT/q.

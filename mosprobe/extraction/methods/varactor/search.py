@@ -4,7 +4,7 @@ Each round projects the residuals on every possible new term: steps on a grid of
 scale with size. The most promising are then fitted together with all that is already there.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -45,8 +45,10 @@ MOST_OVERSHOOT = 2.0
 SHARPEST, SHARPEST_SHARE = 0.012, 0.4
 # A step as high as Cmax costs as much as this rms error, so that two tall ones do not grow to cancel each other.
 HEIGHT_COST = 3e-4
-# The grid of new steps, the points that it is judged on, and how many of its steps are fitted in each round.
-CENTRES, WIDTHS, SCREENED, TRIED = 48, 6, 900, 3
+# The grid of new steps, and the points that it is judged on.
+CENTRES, WIDTHS, SCREENED = 48, 6, 900
+# So many of its steps, and of the terms that scale with size, are fitted in each round.
+STEPS_TRIED, SCALING_TRIED = 3, 2
 
 
 @dataclass(eq=False)
@@ -78,9 +80,8 @@ class Search:
         if not steps_of(last.values, AREA):
             raise ExtractionError("C(V) has no smooth rise to fit. Sweep from depletion into accumulation.")
         last = self._polished(last)
-        if search := {name: self.options[name] for name in ("search", "goal") if self.options[name]}:
-            return self._polished(last, **search)
-        return last
+        search = {name: self.options[name] for name in ("search", "goal")}
+        return self._polished(last, **search) if any(search.values()) else last
 
     def lacking(self, found: Fit) -> list[str]:
         """The parts of which the user asked for more steps, by their number or by naming a value of one."""
@@ -122,7 +123,7 @@ class Search:
         closer = self._fit(list(found.table.values()), found.values, 1e-6, **search)
         return closer if self._is_tame(closer) else found
 
-    def _proposals(self, best: Fit) -> Iterator[list[Unknown]]:
+    def _proposals(self, best: Fit) -> list[list[Unknown]]:
         """The rows of the terms that promise most, judged by what they add to the present ones."""
         capacitor, values = self.capacitor, best.values
         shown = evenly(len(best.residuals), SCREENED)
@@ -149,9 +150,9 @@ class Search:
                 k = int(np.argmax(gains))
                 ranked.append((gains[k], self._step(part, values, heights[k], centres[k], width)))
         ranked.sort(key=lambda item: -item[0])
-        steps = [rows for _, rows in ranked if len(rows) > 1][:TRIED]
-        yield from steps
-        yield from [rows for _, rows in ranked if len(rows) == 1][:2]
+        steps = [rows for _, rows in ranked if len(rows) > 1]
+        scaling = [rows for _, rows in ranked if len(rows) == 1]
+        return [*steps[:STEPS_TRIED], *scaling[:SCALING_TRIED]]
 
     def _parts(self, best: Fit) -> list[str]:
         """Those that may take another step. A step has three values, which the biases must outnumber."""
@@ -186,9 +187,8 @@ class Search:
         steps = (*card.area.steps, *card.edge.steps)
         v = np.concatenate([centre + width * np.linspace(-12, 12, 97) for _, centre, width in steps])
         c = card.area(v)
-        return bool(
-            c.min() >= 0.999 * low / MOST_OVERSHOOT and c.max() <= MOST_OVERSHOOT * high and min(card.edge(v)) >= 0
-        )
+        least = 0.999 * low / MOST_OVERSHOOT  # just under the bound of C0, on which a fit may rest
+        return bool(c.min() >= least and c.max() <= MOST_OVERSHOOT * high and min(card.edge(v)) >= 0)
 
     @staticmethod
     def count(found: Fit) -> int:

@@ -116,8 +116,7 @@ def _tank(record: VaractorRecord, text: str, name: str, curve: BiasCurve) -> Ite
     plot = circuit.transient(step, stop)
     rung = np.array([_frequency(plot["time"], plot[f"v(tank{k})"] - bias) for k, bias in enumerate(v)])
     ours, measured = (1 / (2 * np.pi * np.sqrt(henries * own)) for own in (record.card.capacitance(curve.size, v), c))
-    worst = float(np.abs(rung / ours - 1).max())
-    yield Check("LC tank's tuning curve against our model, worst point", "ngspice", worst, SAME_IN_TIME)
+    yield Check.worst_point("LC tank's tuning curve", "ngspice", rung / ours - 1, SAME_IN_TIME)
     yield Check("LC tank's tuning curve against the measured C(V), rms", "ngspice", rms(rung / measured - 1), POOR["c"])
 
 
@@ -136,5 +135,4 @@ def _verilog_a(record: VaractorRecord, source: str, name: str, curves: Mapping[s
     units = [({"l": size.l, "w": size.w, "ngcon": size.ngcon}, size.m) for size in sizes]
     y = vacask.verilog_a_admittance(source, name, units, v, f, record.temperature)
     ours = np.array([record.card.admittance(size, v[:, None], f) for size in sizes])
-    worst = float(np.abs(y / ours - 1).max())
-    return Check("Verilog-A admittance against our model, worst point", "VACASK", worst, AGREEMENT)
+    return Check.worst_point("Verilog-A admittance", "VACASK", y / ours - 1, AGREEMENT)

@@ -1,6 +1,7 @@
 import pytest
 
 from mosprobe.core.errors import SimulatorError
+from mosprobe.extraction.fitting import NO_STAGE
 from mosprobe.simulators.ngspice import SETTING
 from tests.extraction.cv_sweeps import NMOS, WIDE, off, run, sweep_of
 from tests.models.tcad import tcad_case
@@ -32,7 +33,7 @@ def test_only_the_chosen_stages_are_fitted():
         "bsim3-cv", sweep_of(WIDE[::4], NMOS.capacitance(WIDE[::4])), stages="TOX,NCH+VTH0", TOX="4.3n.."
     ).parameters
     assert [name for name, item in found.items() if item.status == "fitted"] == ["TOX", "NCH", "VTH0"]
-    assert (found["TOX"].value, found["NOFF"].note) == (4.3e-9, "No chosen stage fits it.")
+    assert (found["TOX"].value, found["NOFF"].note) == (4.3e-9, NO_STAGE)
 
 
 def test_a_short_gate_s_card_is_doubted_however_well_it_fits():

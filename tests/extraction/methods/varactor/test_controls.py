@@ -6,7 +6,7 @@ import pytest
 from mosprobe.core.errors import InputError
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.fitting import solver
-from mosprobe.extraction.methods.varactor import METHOD
+from mosprobe.extraction.methods.varactor.method import METHOD
 from mosprobe.extraction.options import parse_options
 from tests.extraction.methods.mosvar.wafer import BIASES, LENGTHS, N_WELL, cv, iv, reasons, undetermined, warned
 from tests.extraction.methods.varactor.test_method import card_of, extract

@@ -8,7 +8,7 @@ import pytest
 
 import mosprobe
 from mosprobe.core.sweep import Sweep
-from mosprobe.extraction.methods.varactor import METHOD
+from mosprobe.extraction.methods.varactor.method import METHOD
 from mosprobe.extraction.methods.varactor.record import VaractorRecord
 from mosprobe.extraction.options import parse_options
 from mosprobe.models.mosvar import Size, operating_point
