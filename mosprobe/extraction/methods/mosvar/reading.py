@@ -9,7 +9,7 @@ import numpy as np
 
 from mosprobe.core.errors import ExtractionError
 from mosprobe.core.metadata import ROOM_TEMPERATURE
-from mosprobe.core.result import LeftOut, Step
+from mosprobe.core.result import Concern, LeftOut, Step
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.core.units import format_quantity
 from mosprobe.extraction.curves.curve import points_of
@@ -39,6 +39,7 @@ class Reading:
     curves: list[BiasCurve] = field(default_factory=list)
     dummies: set[int] = field(default_factory=set)
     warnings: list[str] = field(default_factory=list)
+    concerns: list[Concern] = field(default_factory=list)
     left_out: list[LeftOut] = field(default_factory=list)
     steps: list[Step] = field(default_factory=list)
 
@@ -195,6 +196,7 @@ def _analysed(sweeps: Sequence[Sweep], support: Sequence[Sweep], mode: str, read
     found = deembed(sweeps, support, mode)
     reading.dummies |= {dummy.id for dummy in found.dummies}
     reading.warnings += found.warnings
+    reading.concerns += found.concerns
     reading.left_out += found.left_out
     reading.steps = reading.steps or [found.step()]
     return [_Spectrum(network.sweep, network.f, _across_the_device(network.y)) for network in found.networks]

@@ -97,7 +97,7 @@ def select(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
         sweeps=list(reading.dummies),
         left_out=reading.left_out,
         steps=reading.steps,
-        concerns=concerns,
+        concerns=[*reading.concerns, *concerns],
     )
     return Selection(curves, superseded, well, kelvin, blank)
 

@@ -15,7 +15,17 @@ from mosprobe.models.mosvar import Size, operating_point
 from mosprobe.simulators.benches import capacitances
 from mosprobe.simulators.circuit import Circuit, Instance, sine
 from tests.extraction.methods.mosvar import wafer
-from tests.extraction.methods.mosvar.wafer import BIASES, LENGTHS, N_WELL, cv, noisy, numbered, undetermined, warned
+from tests.extraction.methods.mosvar.wafer import (
+    BIASES,
+    LENGTHS,
+    N_WELL,
+    cv,
+    noisy,
+    numbered,
+    s_parameters,
+    undetermined,
+    warned,
+)
 from tests.needs import program, shared_folder
 
 
@@ -121,3 +131,11 @@ def test_dark_curves_and_a_missed_goal_are_doubts_and_other_temperatures_stay_ou
     assert [reason.split()[1] for reason in result.reasons] == ["curves", "goal"]
     assert result.sweeps == [1]
     assert "another temperature" in wafer.reasons(result, 2)
+
+
+def test_s_parameters_without_their_open_are_doubtful_however_well_they_fit():
+    sweeps, _ = s_parameters(N_WELL | {"SWIGATE": 0}, LENGTHS, BIASES[::6], np.linspace(5e8, 1e9, 6))
+    result = extract(sweeps, stages="capacitance")
+    assert result.fit["c_rms"] < 0.01
+    assert result.verdict == "doubtful"
+    assert [reason[:23] for reason in result.reasons] == ["No open dummy was found"]
