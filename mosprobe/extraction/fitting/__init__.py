@@ -9,7 +9,7 @@ An `Objective` adds batching, a Jacobian, a robust `Loss` and the `Noise` that s
 
 from mosprobe.extraction.fitting.lines import line_fit, linear_fit, on_line, x_intercept
 from mosprobe.extraction.fitting.objective import Loss, Objective, parameter_sets
-from mosprobe.extraction.fitting.outcome import AT_BOUND, Fit, constrained, propagate
+from mosprobe.extraction.fitting.outcome import AT_BOUND, Fit, constrained, propagate, widened
 from mosprobe.extraction.fitting.scalar import find_root
 from mosprobe.extraction.fitting.solver import fit
 from mosprobe.extraction.fitting.stages import (
@@ -31,5 +31,5 @@ __all__ = [
     "AT_BOUND", "NO_STAGE", "Effect", "Fit", "Loss", "Noise", "Objective", "Prior", "Stage", "Unknown", "Values",
     "chosen_stages", "constrain", "constrained", "find_root", "fit", "fit_stages", "goal_option", "line_fit",
     "linear_fit", "missed_goal", "not_run", "on_line", "parameter_sets", "propagate", "rms", "search_options",
-    "serial_factor", "skips", "stages_option", "starting_from", "x_intercept",
+    "serial_factor", "skips", "stages_option", "starting_from", "widened", "x_intercept",
 ]  # fmt: skip

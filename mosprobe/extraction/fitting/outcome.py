@@ -144,6 +144,13 @@ def constrained(reading: Parameter, given: Constraint | None) -> Parameter:
     return replace(reading, value=min(max(reading.value, given.low), given.high), note=AT_BOUND)
 
 
+def widened(parameter: Parameter, *errors: float, bias: str = "") -> Parameter:
+    """With further independent errors in its own unit, and with its known bias in words."""
+    if parameter.status != "fitted" or parameter.stderr is None:
+        return parameter
+    return replace(parameter, stderr=math.hypot(parameter.stderr, *errors), bias=bias or parameter.bias)
+
+
 def propagate(found: Fit, function: Callable[[dict[str, Any]], float]) -> tuple[float, float]:
     """The value and standard error of a quantity derived from a fit, correlations included."""
     value, gradient = function(found.values), []

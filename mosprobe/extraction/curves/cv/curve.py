@@ -13,6 +13,7 @@ from mosprobe.core.result import Concern, Parameter
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.curves.curve import Curve
 from mosprobe.extraction.curves.cv.series import NO_LOSS_MEASURED, Metered
+from mosprobe.extraction.curves.grouping import recorded
 from mosprobe.extraction.display import shown_points
 
 OPENS = ({"role": "open", "kind": "cv"}, {"role": "open", "kind": "cf"})
@@ -134,7 +135,7 @@ class CvCurve(Curve):
 
     @property
     def conditions(self) -> dict[str, Any]:
-        tags = {key: self.sweep.meta[key] for key in ("family", "light", "connection") if key in self.sweep.meta}
+        tags = recorded(self.sweep, ("family", "light", "connection"))
         return tags | {"temperature": self.temperature} | ({"f": self.frequency} if self.frequency else {})
 
     def take(self, index: Array) -> Self:

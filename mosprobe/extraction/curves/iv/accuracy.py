@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from mosprobe.core.result import Parameter, Result, Step
+from mosprobe.extraction.fitting import widened
 
 # Of the order that good source meters are specified to. However many points a fit has, it knows nothing better.
 SOURCE_ERROR, METER_ERROR = 1e-4, 2e-4  # V, and share of a reading
@@ -12,13 +13,6 @@ WORTH_SAYING = 0.005  # a smaller share is no bias to speak of
 # Up to this share, a value at peak gm passes for the low-field one, and its error must cover the gap. Beyond it, as in
 # any modern process, the field-effect value is a quantity of its own.
 LIKE_LOW_FIELD = 0.05
-
-
-def widened(parameter: Parameter, *errors: float, bias: str = "") -> Parameter:
-    """With further independent errors in its own unit, and with its known bias in words."""
-    if parameter.status != "fitted" or parameter.stderr is None:
-        return parameter
-    return replace(parameter, stderr=math.hypot(parameter.stderr, *errors), bias=bias or parameter.bias)
 
 
 def off_by(parameter: Parameter, share: float, words: str, most: float = math.inf) -> Parameter:

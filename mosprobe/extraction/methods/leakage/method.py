@@ -9,7 +9,7 @@ from mosprobe.core.result import Concern, Parameter, Result, Step
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.cv.curve import has_short_gate
 from mosprobe.extraction.curves.cv.oxide import CV_NEEDS
-from mosprobe.extraction.curves.grouping import by_device
+from mosprobe.extraction.curves.grouping import by_device, recorded
 from mosprobe.extraction.display import rounded
 from mosprobe.extraction.fitting import constrained, goal_option, missed_goal
 from mosprobe.extraction.method import Method, Options
@@ -68,8 +68,7 @@ def extract(group: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
     j_rms = max((line.excess_rms for line in lines), default=0.0)
     result = Result(
         devices=[first.device.name or first.label],
-        conditions={key: first.meta[key] for key in ("family", "temperature", "light") if key in first.meta}
-        | ({"body": oxide.stack.body} if oxide else {}),
+        conditions=recorded(first) | ({"body": oxide.stack.body} if oxide else {}),
         parameters={**found, **stack},
         fit={"j_rms": j_rms} if lines else {},
         warnings=_warnings(first, sides, oxide),

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mosprobe.core.result import Parameter
-from mosprobe.extraction.curves.iv.accuracy import WORTH_SAYING, at_peak_gm, off_by, widened
+from mosprobe.extraction.curves.iv.accuracy import WORTH_SAYING, at_peak_gm, off_by
 from mosprobe.extraction.curves.iv.linear_region import rough_series
 from mosprobe.extraction.curves.iv.member import Member
 from mosprobe.extraction.display import rounded
-from mosprobe.extraction.fitting import Fit
+from mosprobe.extraction.fitting import Fit, widened
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.length.parameters import known
 from mosprobe.extraction.methods.length.velocity import inverse_critical_field

@@ -11,9 +11,9 @@ import scipy
 from mosprobe.core.result import Parameter, Result
 from mosprobe.core.sweep import Array
 from mosprobe.core.units import SIGMA_PER_MEDIAN
-from mosprobe.extraction.curves.iv.accuracy import revised, widened
+from mosprobe.extraction.curves.iv.accuracy import revised
 from mosprobe.extraction.display import rounded
-from mosprobe.extraction.fitting import Fit, Noise, Objective, Unknown, fit, line_fit, on_line, propagate
+from mosprobe.extraction.fitting import Fit, Noise, Objective, Unknown, fit, line_fit, on_line, propagate, widened
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.length.parameters import TABLE
 

@@ -7,10 +7,9 @@ import numpy as np
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
 from mosprobe.extraction.curves.grouping import grouped
-from mosprobe.extraction.curves.iv.accuracy import widened
 from mosprobe.extraction.curves.iv.figures import list_sizes
 from mosprobe.extraction.curves.iv.member import Member
-from mosprobe.extraction.fitting import rms
+from mosprobe.extraction.fitting import rms, widened
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.length.gm_line import POOR_LINE
 from mosprobe.extraction.methods.length.lines import CROSSING, device_line, offset_of, with_scatter

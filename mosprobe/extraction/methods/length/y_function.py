@@ -11,13 +11,12 @@ import numpy as np
 from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
-from mosprobe.extraction.curves.iv.accuracy import widened
 from mosprobe.extraction.curves.iv.figures import GATE, list_sizes
 from mosprobe.extraction.curves.iv.linear_region import fit_linear_region, linear_current, linear_points
 from mosprobe.extraction.curves.iv.member import Member
 from mosprobe.extraction.curves.iv.oxide import FamilyOxide
 from mosprobe.extraction.display import rounded, sampled, thinned
-from mosprobe.extraction.fitting import Fit, line_fit, on_line
+from mosprobe.extraction.fitting import Fit, line_fit, on_line, widened
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.length.biases import Correction
 from mosprobe.extraction.methods.length.gm_line import LENGTH

@@ -30,9 +30,9 @@ def verify(result: Result, sweeps: Sequence[Sweep], support: Sequence[Sweep]) ->
     # The junctions are not fitted, so their default leakage is kept out of the comparison.
     found = currents(SYNTAXES["spice"].text(result) + "+ is=1e-30\n", devices, record.temperature, EXACT)
     simulated = points.sign * np.concatenate([own["d"] for own in found])
-    worst = float(np.abs(points.errors(simulated, points.current(record.card))).max())
+    apart = points.errors(simulated, points.current(record.card))
     missed = rms(points.errors(simulated)[points.strong])
     return [
-        Check("Id against our model, worst point", "ngspice", worst, SAME_MODEL),
+        Check.worst_point("Id", "ngspice", apart, SAME_MODEL),
         Check("Id against the measurement, rms above threshold", "ngspice", missed, POOR_FIT),
     ]

@@ -20,7 +20,7 @@ from mosprobe.extraction.curves.cv.misfit import (
 )
 from mosprobe.extraction.curves.cv.series import fitted_resistance
 from mosprobe.extraction.curves.cv.survey import NoModelError
-from mosprobe.extraction.fitting import Fit
+from mosprobe.extraction.fitting import Fit, widened
 from mosprobe.extraction.methods.moscap.joint_fit import DIT_UNIT, NO_TRAPS, JointFit, spread_of
 from mosprobe.extraction.methods.moscap.record import MoscapRecord
 from mosprobe.extraction.options import Constraint
@@ -118,7 +118,7 @@ def by_parts(rough: StackFit) -> Body:
     if (rs := whole.curve.rs).status == "fitted":
         # Pads may lie before the resistance, and then take their share of the current past it.
         share = 2 * math.hypot(whole.stray, whole.stray_error) / stack.cox
-        parameters["rs"] = replace(rs, stderr=math.hypot(rs.stderr or 0.0, share * whole.curve.ohms))
+        parameters["rs"] = widened(rs, share * whole.curve.ohms)
     curve = replace(rough.curve, warnings=whole.curve.warnings, concerns=whole.curve.concerns)
     follows = whole if whole.c_rms <= GOOD_FIT else exact
     record = MoscapRecord(follows.stack, (follows.curve.v[0], follows.curve.v[-1]))

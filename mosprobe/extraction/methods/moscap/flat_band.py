@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from mosprobe.core.result import Parameter
 from mosprobe.extraction.curves.cv.survey import crossing
+from mosprobe.extraction.fitting import widened
 from mosprobe.extraction.methods.moscap.body import Body
 from mosprobe.extraction.methods.moscap.measurement import Measurement
 from mosprobe.extraction.methods.moscap.profile import Profile
@@ -53,11 +54,9 @@ def allowing_for_traps(found: Mapping[str, Parameter], body: Body, dit: float) -
     They stretch the curve by q·Dit/Cox. The flat band's error also covers what that does to the threshold.
     """
     stretch, nbody = CHARGE * dit / body.stack.cox, found["nbody"]
-    errors = {"nbody": stretch * (nbody.value or 0.0), "vfb": stretch * body.stack.body_layer.phib}
     return {
-        name: replace(found[name], stderr=math.hypot(found[name].stderr or 0.0, error))
-        for name, error in errors.items()
-        if found[name].status == "fitted"
+        "nbody": widened(nbody, stretch * (nbody.value or 0.0)),
+        "vfb": widened(found["vfb"], stretch * body.stack.body_layer.phib),
     }
 
 

@@ -1,8 +1,6 @@
 """Step 4: the resistances, from the loss at radio frequencies; and what a VCO sees of them, Q and the tuning ratio."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,7 +10,7 @@ from mosprobe.core.figure import Axis, Figure, Series
 from mosprobe.core.result import Parameter, Step
 from mosprobe.extraction.curves.grouping import grouped
 from mosprobe.extraction.display import rounded
-from mosprobe.extraction.fitting import not_run, skips
+from mosprobe.extraction.fitting import not_run, skips, widened
 from mosprobe.extraction.method import Options
 from mosprobe.extraction.methods.mosvar.curves import RF, BiasCurve, in_use, in_use_at
 from mosprobe.extraction.methods.mosvar.figures import (
@@ -77,8 +75,7 @@ def allow_for_bands(work: WorkingCard, curves: Sequence[BiasCurve]) -> None:
     if work.options["f"] or not any(curve.source == "analyser" for curve in in_use(curves, "g")):
         return
     for name, item in work.reported(RESISTANCES).items():
-        if item.value and item.stderr:
-            work.parameters[name] = replace(item, stderr=math.hypot(item.stderr, BAND_ERROR * item.value))
+        work.parameters[name] = widened(item, BAND_ERROR * (item.value or 0.0))
 
 
 def _best_start(work: WorkingCard, points: CardSamples, names: Sequence[str]) -> Trial:

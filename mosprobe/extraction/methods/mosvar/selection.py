@@ -12,7 +12,7 @@ from mosprobe.core.metadata import ROOM_TEMPERATURE
 from mosprobe.core.result import LeftOut, Result
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.curve import left_out
-from mosprobe.extraction.curves.grouping import grouped, pooling_warnings
+from mosprobe.extraction.curves.grouping import grouped, pooling_warnings, recorded
 from mosprobe.extraction.display import ASSUMED_TEMPERATURE
 from mosprobe.extraction.fitting import skips
 from mosprobe.extraction.method import Options
@@ -88,11 +88,10 @@ def select(sweeps: Sequence[Sweep], support: Sequence[Sweep], options: Options) 
     kelvin = _main_temperature(in_use(capacitance))
     well = _well(plainest(in_use_at(capacitance, "c", kelvin)))
     curves = [*capacitance, *(curve.without(skips(options, "leakage"), NOT_CHOSEN) for curve in currents)]
-    family = {"family": sweeps[0].meta["family"]} if "family" in sweeps[0].meta else {}
     blank = Result(
         devices=[],
         parameters={},
-        conditions=family | {"well": "n" if well < 0 else "p", "temperature": kelvin},
+        conditions=recorded(sweeps[0], ["family"]) | {"well": "n" if well < 0 else "p", "temperature": kelvin},
         warnings=[*pooling_warnings(sweeps), *reading.warnings, *signs, *bad, *done, *_about_metadata(sweeps, well)],
         sweeps=list(reading.dummies),
         left_out=reading.left_out,
