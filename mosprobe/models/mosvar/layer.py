@@ -21,6 +21,8 @@ EPS_OXIDE = 3.453e-11
 
 # Closer to flat band than this, x is proportional to U and the balance is 0/0.
 FLAT_BAND = 3e-8
+# Newton's method ends with a step this small, in kT/q.
+SOLVED = 2e-8
 # Keeps eˣ finite; only below about 25 K is Φ/φt larger.
 LARGEST_EXPONENT = 600.0
 
@@ -93,7 +95,7 @@ def _solve(x: Any, drive: Any, g: Any, onset: Any) -> tuple[Any, Any, Any, Any]:
         slope = 1 + half_g * square_slope / root
         step = (x + g * root - drive) / slope
         x = x - step
-        if not (np.abs(step) > 2e-8).any():
+        if not (np.abs(step) > SOLVED).any():
             break
     return x, slope, root, minority
 

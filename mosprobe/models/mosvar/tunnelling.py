@@ -40,6 +40,7 @@ class Region(NamedTuple):
 
 
 def channel_density(card: Card, stack: Stack, v: Array, state: Surface) -> Dual:
+    """J = prefactor·(T/TR)^STIG·transmission·supply for each kind of carrier, at the intrinsic capacitor's state."""
     s, total = card["TYPE"], Dual(0.0)
     for branch in _branches(card):
         if np.any(card[branch.channel]):
