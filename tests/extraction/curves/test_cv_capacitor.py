@@ -9,7 +9,7 @@ from mosprobe.extraction.curves.cv.capacitor import capacitors
 from mosprobe.extraction.options import parse_options
 from mosprobe.extraction.registry import get_method
 from mosprobe.pipeline.importing.files import Importer
-from tests.extraction.cv_sweeps import NMOS, WIDE, extract_file, off, sweep_of
+from tests.extraction.cv_sweeps import NMOS, VARACTOR, WIDE, extract_file, off, step_values, sweep_of
 
 
 def results_of(name, paths, options=None, **meta):
@@ -39,6 +39,14 @@ def test_pads_are_found_under_a_tail_and_are_shared_by_dark_and_lit(shared, name
         assert abs(found["vfb"].value - vfb) < 0.005
         assert covers(found["tox"], tox) and covers(found["cstray"], cstray)
     assert {(result.verdict, result.parameters["tox"].value) for result in results} == {("good", found["tox"].value)}
+
+
+def test_the_explicit_card_fits_its_own_oxide_on_every_curve_of_a_capacitor():
+    method = get_method("accumulation")
+    sweeps = [sweep_of(WIDE, VARACTOR.capacitance(WIDE), id, device="a", f=f) for id, f in ((1, 1e5), (2, 1e6))]
+    results = method.run(sweeps, [], parse_options(method.options, {}))
+    first, second = (step_values(result, "Explicit model as published")["tox"] for result in results)
+    assert off(first, second) < 1e-3 and off(first, VARACTOR.tox) > 0.01
 
 
 def test_one_capacitor_has_one_body_type(shared):

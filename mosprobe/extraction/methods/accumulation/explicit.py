@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from mosprobe.core.result import Parameter, Step
 from mosprobe.core.sweep import Array
 from mosprobe.extraction.curves.cv.figures import cv_figure
-from mosprobe.extraction.curves.cv.fit import StackFit, stack_with
+from mosprobe.extraction.curves.cv.fit import SHARED, StackFit, stack_with
 from mosprobe.extraction.curves.cv.misfit import DEEP
 from mosprobe.extraction.curves.cv.result import named
 from mosprobe.extraction.fitting import Noise, Objective, Values, fit, not_run, propagate, rms, skips
@@ -114,7 +114,9 @@ def _fit_form(
     v, c = exact.curve.v[used], exact.curve.c[used]
     table = [exact.found.table[name] for name in (["tox"] if term == "ideal" else ["tox", "ngate"])]
     table = [row.at(getattr(start, row.name), prior=None) for row in table]
-    own = {row.name: exact.constraints[row.name] for row in table}
+    # An oxide that is held only because another curve of the capacitor gave it is the exact model's, not this form's.
+    shared = exact.constraints.get(SHARED, {})
+    own = {row.name: exact.constraints[row.name] for row in table if row.name not in shared}
     found = fit(Objective(misfit, noise=Noise(serial=True)), table, options=own, step=1e-4)
     effective = "of this form alone, whose approximations it makes up for"
     return stack_with(start, found.values), {row.name: found.parameter(row.name, effective) for row in table}
