@@ -31,6 +31,11 @@ OTHER_TEMPERATURES = 0.28
 _NEAREST_TO_BOUND = 0.005  # a start on a bound, as a share of the range, would have an infinite x
 
 
+def start_weight(entry: Entry, stiffness: float = 1.0) -> float:
+    """How hard a parameter is pulled to its start."""
+    return SMALL_DEVICE_WEIGHT if {"L", "W"} <= set(entry.needs) else stiffness * START_WEIGHT
+
+
 @dataclass(frozen=True, eq=False)
 class Corners:
     """`entries` are fitted, and `held` are on the card as they stand. `terms` are those of TERMS that the sizes allow.
@@ -47,7 +52,7 @@ class Corners:
         """The unknowns with their priors: `size_weight`·(a² + b² + c²), and `stiffness` times the pull to the start."""
         rows = []
         for entry, start in zip(self.entries, self._starts, strict=True):
-            weight = SMALL_DEVICE_WEIGHT if {"L", "W"} <= set(entry.needs) else stiffness * START_WEIGHT
+            weight = start_weight(entry, stiffness)
             share = OTHER_TEMPERATURES if entry.of_temperature else 1.0
             own = Prior(start, (share * weight) ** -0.5)
             terms = Prior(0.0, (share * (entry.size_weight or size_weight)) ** -0.5)

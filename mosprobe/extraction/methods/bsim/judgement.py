@@ -11,7 +11,7 @@ from mosprobe.core.sweep import Array
 from mosprobe.extraction.display import CARD_VALUE, rounded
 from mosprobe.extraction.fitting import rms
 from mosprobe.extraction.methods.bsim.catalogue import Entry, Scales, catalogue, unmet
-from mosprobe.extraction.methods.bsim.corners import MARGIN
+from mosprobe.extraction.methods.bsim.corners import MARGIN, START_WEIGHT, start_weight
 from mosprobe.extraction.methods.bsim.problem import Problem
 from mosprobe.extraction.methods.bsim.procedure import Solution
 from mosprobe.extraction.methods.bsim.reading import Measured
@@ -60,7 +60,8 @@ def reported(entry: Entry, solution: Solution, unseen: Mapping[str, str]) -> Par
         return Parameter.undetermined(entry.unit, unseen[name])
     if name not in solution.values:
         return Parameter.fixed(solution.card[name], entry.unit)
-    if solution.stderr[name] <= VAGUE:
+    # A harder pull to the start narrows the error with no help from the curves.
+    if solution.stderr[name] <= VAGUE * (START_WEIGHT / start_weight(entry)) ** 0.5:
         return Parameter.fitted(solution.card[name], None, entry.unit).biased(CARD_VALUE if name in _EFFECTIVE else "")
     return Parameter.undetermined(entry.unit, _AT_BOUND if abs(solution.values[name]) > NEAR_BOUND else _BARELY_SEEN)
 

@@ -44,6 +44,10 @@ def test_reports_the_predicted_error_beside_the_fitted_one(nmos):
     assert "temperature" not in nmos.conditions
 
 
+def test_a_value_that_only_its_pull_to_the_start_settles_is_undetermined(nmos):
+    assert "hardly depend" in undetermined(nmos)["DVT1W"]
+
+
 def test_one_transistor_gives_a_card_for_one_finger_and_says_what_it_cannot_know(pmos):
     np.testing.assert_allclose(ours(pmos, *ONE[0]), current(TRUTH, *ONE[0], VGS, VDS, sign=-1), rtol=0.01)
     needs = undetermined(pmos)
