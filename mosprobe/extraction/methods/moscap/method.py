@@ -46,6 +46,7 @@ from mosprobe.models.mos_capacitor import CHARGE, EPS_OX, SILICA
 
 # Traps that were not measured leave the result in doubt if they stretch the curve by this share.
 NOTABLE_TRAPS = 0.05
+CAPTURE_UNUSED = "No uniform body gives the curves with the capture that you set, so it plays no part. Try without it."
 _UNITS = {"tox": "m", "nch": "m^-3", "vfb": "V", "vth": "V", "qeff": "C/m^2", "dit": DIT_UNIT}
 _UNITS |= {"rs": "ohm", "hysteresis": "V", "cstray": "F"}
 _TRAP_UNITS = {"dit": DIT_UNIT, "sigma_s": "", "capture": "m^2"}
@@ -100,6 +101,8 @@ def _analysed(measurement: Measurement, options: Options) -> Result:
 
     profile = None if skips(options, "profile") else _profile(measurement, body, joint, dit)
     concerns = missed_goal(options, body.c_rms)
+    if not joint and options["capture"] and not skips(options, "joint"):
+        concerns.append(Concern("doubtful", CAPTURE_UNUSED))
     if not joint:
         found |= _classical_readings(measurement, body, profile, dit, given)
         if found["dit"].value is None and (hint := traps.hinted_density(main, body)):

@@ -101,6 +101,12 @@ def test_a_freed_value_is_fitted_though_the_curves_do_without_it():
     assert (abs(found["cstray"].value) < 3 * found["cstray"].stderr, found["tox"].status) == (True, "fixed")
 
 
+def test_a_capture_that_the_curves_contradict_is_not_dropped_in_silence():
+    sweeps = with_noise([metered(STACK, V, f, 3e15) for f in (1e4, 1e6)], 2e-4)
+    result = analyse(sweeps, capture="1e-14cm2")
+    assert result.verdict == "doubtful" and any("capture that you set" in reason for reason in result.reasons)
+
+
 def test_what_a_skipped_stage_would_give_is_undetermined():
     result = analyse([metered(STACK, V, f, 3e15) for f in np.geomspace(1e3, 1e6, 4)], stages="none")
     assert all(
