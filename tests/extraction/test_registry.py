@@ -4,10 +4,8 @@ import re
 import numpy as np
 import pytest
 
-from mosprobe.core.errors import InputError
 from mosprobe.core.sweep import Sweep
-from mosprobe.extraction.options import Constraint
-from mosprobe.extraction.registry import METHODS, get_method
+from mosprobe.extraction.registry import METHODS
 from tests.needs import ROOT
 
 
@@ -32,20 +30,3 @@ def test_the_manuals_method_runs_from_a_labs_package_and_its_results_outlive_it(
     assert cli("report", "--db", store.path, "--out", tmp_path / "report.html").status == 0
     done = cli("replay", "--db", store.path)
     assert (done.status, "not installed here" in done.out) == (1, True)
-
-
-def test_each_method_that_fits_a_model_declares_the_controls():
-    # twoport only reads values off. The other three fit lines or a law with one minimum, and in no stages.
-    fewer = {"twoport": set(), "dc": {"goal"}, "length": {"goal"}, "leakage": {"goal"}}
-    controls = {"stages", "search", "goal"}
-    for name in METHODS.own:
-        options = {option.name: option for option in get_method(name).options}
-        assert controls & options.keys() == fewer.get(name, controls), name
-        assert any(map(can_be_freed, options.values())) == (name != "twoport"), name
-
-
-def can_be_freed(option):
-    try:
-        return isinstance(option.parse("free"), Constraint)
-    except InputError:
-        return False

@@ -61,3 +61,11 @@ def test_the_manual_says_which_method_takes_which_control():
     said = {name: [cell != "no" for cell in cells] for names, *cells in rows for name in re.findall("`(.+?)`", names)}
     taken = {name: {option.name for option in get_method(name).options} for name in METHODS}
     assert said == {name: [key in own for key in ("stages", "search", "goal")] for name, own in taken.items()}
+    assert [name for name in METHODS if not any(map(can_be_freed, get_method(name).options))] == ["twoport"]
+
+
+def can_be_freed(option):
+    try:
+        return isinstance(option.parse("free"), options.Constraint)
+    except InputError:
+        return False
