@@ -15,12 +15,9 @@ from mosprobe.extraction.methods.mosvar.screening import FEWEST_BIASES, is_flat
 TYPES = {"n": -1, "p": 1}
 # A curve that climbs to this share of its swing on both sides of its minimum is a low-frequency one.
 BOTH_SIDES = 0.7
-# What a family is fitted to, from the best evidence of a varactor to the least.
+# What a die is fitted to, from the best evidence of a varactor to the least.
 STRUCTURES = ("varactor", "capacitor", "transistor")
-PASSES_OVER = (
-    "It takes a family's varactors, or else its MOS capacitors, or else its transistors' gates; and no family of those "
-    "last two if the die has varactors. Select any of them with --where."
-)
+PASSES_OVER = "It takes varactors, or else MOS capacitors, or else transistors' gates. Select any of them with --where."
 
 
 def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
@@ -29,8 +26,8 @@ def split(sweeps: Sequence[Sweep], options: Options) -> list[list[Sweep]]:
     families = [own for family in group_by(two_terminal, "family") if (own := _best_structure(family))]
     # With nothing else to fit, a flat curve is kept, so that the user learns what is wrong with it.
     families = [family for family in families if not _is_fixed_capacitor(family)] or families
-    if any(_structure(sweep) == "varactor" and sweep.kind != "iv" for family in families for sweep in family):
-        families = [family for family in families if any(map(_may_be_a_varactor, family))]
+    best = _best_structure([sweep for family in families for sweep in family])
+    families = [family for family in families if _structure(family[0]) == _structure(best[0])]
     # Devices of different well or gate type cannot share a card, even if they were given one family.
     wells = [part for family in families for part in by_family(family, (), _well_of)]
     return [part for well in wells for part in by_family(well, (), _gate_of)]
@@ -64,13 +61,13 @@ def well_type(v: Array, c: Array) -> int:
     return -1 if high[high > 0].min(initial=np.inf) > -high[high < 0].max(initial=-np.inf) else 1
 
 
-def _best_structure(family: Sequence[Sweep]) -> list[Sweep]:
+def _best_structure(sweeps: Sequence[Sweep]) -> list[Sweep]:
     """The sweeps of the first structure that has a capacitance. An I(V) alone may be of anything, unless tagged."""
     for structure in STRUCTURES:
-        own = [sweep for sweep in family if _structure(sweep) == structure]
+        own = [sweep for sweep in sweeps if _structure(sweep) == structure]
         if any(sweep.kind != "iv" for sweep in own):
             return own
-    return [sweep for sweep in family if sweep.meta.get("structure") == "varactor"]
+    return [sweep for sweep in sweeps if sweep.meta.get("structure") == "varactor"]
 
 
 def _is_fixed_capacitor(family: Sequence[Sweep]) -> bool:
@@ -81,16 +78,8 @@ def _is_fixed_capacitor(family: Sequence[Sweep]) -> bool:
 
 def _structure(sweep: Sweep) -> str:
     """As recorded, or else as the sweep suggests."""
-    return sweep.meta.get("structure", "transistor" if _has_channel(sweep) or "vg" in sweep else "varactor")
-
-
-def _has_channel(sweep: Sweep) -> bool:
-    return "polarity" in sweep.meta or "vd" in sweep or "id" in sweep
-
-
-def _may_be_a_varactor(sweep: Sweep) -> bool:
-    """Some labs call a varactor's bias `vg`, so that name alone does not rule one out."""
-    return sweep.meta["structure"] == "varactor" if "structure" in sweep.meta else not _has_channel(sweep)
+    has_channel = "polarity" in sweep.meta or any(name in sweep for name in ("vg", "vd", "id"))
+    return sweep.meta.get("structure", "transistor" if has_channel else "varactor")
 
 
 def _is_two_terminal(sweep: Sweep) -> bool:

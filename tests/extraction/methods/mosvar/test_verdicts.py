@@ -78,11 +78,13 @@ def test_tunnelling_is_not_taken_for_the_probes_resistance(shared):
         assert without_probe_resistance([curve], None, leaks=True) == ([curve], [], [])
 
 
-def test_the_user_is_told_of_the_sweeps_that_were_passed_over():
-    sweeps = [cv(N_WELL, LENGTHS[-1], v=BIASES[::3], family=name, structure=name) for name in ("varactor", "capacitor")]
-    with pytest.warns(UserWarning, match=r"passed over 1 sweep of capacitor \(capacitor\)"):
+@pytest.mark.parametrize(("taken", "other"), [("varactor", "capacitor"), ("capacitor", "transistor")])
+def test_a_die_gives_one_structure_and_the_user_is_told_of_the_rest(taken, other):
+    """One result means that `--card FILE` writes that very file, which scripts rely on."""
+    sweeps = [cv(N_WELL, LENGTHS[-1], v=BIASES[::3], family=name, structure=name) for name in (other, taken)]
+    with pytest.warns(UserWarning, match=rf"passed over 1 sweep of {other} \({other}\)"):
         (result,) = mosprobe.Measurements(sweeps).extract("varactor")
-    assert result.conditions["family"] == "varactor"
+    assert result.conditions["family"] == taken
 
 
 def test_curves_without_quantum_confinement_name_qmc_and_the_oxide_s_error_covers_it(shared):
