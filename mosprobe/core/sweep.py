@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mosprobe.core.device import Device
+from mosprobe.core.metadata import ROOM_TEMPERATURE
 
 # Floats or complex numbers; NumPy's stubs cannot follow either through arithmetic.
 Array = NDArray[Any]
@@ -102,6 +103,11 @@ class Sweep:
     @property
     def device(self) -> Device:
         return Device.from_metadata(self.meta)
+
+    @property
+    def temperature(self) -> float:
+        """In kelvin; that of a room if none is recorded."""
+        return float(self.meta.get("temperature", ROOM_TEMPERATURE))
 
     @property
     def label(self) -> str:

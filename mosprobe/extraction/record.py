@@ -9,6 +9,7 @@ import numpy as np
 
 from mosprobe.core.errors import InputError
 from mosprobe.core.result import Result
+from mosprobe.extraction.registry import METHODS, get_method
 
 if TYPE_CHECKING:
     from pydantic import TypeAdapter
@@ -33,8 +34,7 @@ class Record:
         # Imported here, since a worker that only extracts never reads a record.
         from pydantic import ValidationError
 
-        if not result.model:
-            raise InputError(f"Result {result.id} has too few determined parameters for a card; see its warnings.")
+        require_model(result)
         try:
             record: Self = _reader(cast(type, cls)).validate_python(result.model)
         except ValidationError as error:
@@ -44,6 +44,16 @@ class Record:
                 f"'{'.'.join(map(str, fault['loc']))}': {fault['msg'].lower()}. Extract again."
             ) from error
         return record
+
+
+def require_model(result: Result) -> None:
+    """InputError for a result that can give no card, and cannot be evaluated."""
+    if result.model:
+        return
+    if result.method in METHODS and result.version < get_method(result.method).version:
+        raise InputError(f"Result {result.id} was stored with no model, by an earlier version. Extract it again.")
+    which = f"Result {result.id}" if result.id else "This result"
+    raise InputError(f"{which} has too few determined parameters for a model; see its warnings.")
 
 
 @cache

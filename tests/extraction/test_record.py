@@ -47,3 +47,8 @@ def test_records_of_earlier_and_later_releases_are_read():
 def test_a_record_that_does_not_fit_names_the_field(model, message):
     with pytest.raises(InputError, match=message):
         Card.of(stored(model))
+
+
+def test_a_result_from_before_its_method_had_a_card_is_to_be_extracted_again():
+    with pytest.raises(InputError, match="by an earlier version"):
+        Card.of(Result(["gate"], {}, method="cgg", version=1, id=7))

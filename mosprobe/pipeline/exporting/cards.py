@@ -8,6 +8,7 @@ from mosprobe.core.files import CARD, check_target, write_text
 from mosprobe.core.result import Result
 from mosprobe.core.text import file_name
 from mosprobe.extraction.cards import JSON, Syntax
+from mosprobe.extraction.record import require_model
 from mosprobe.extraction.registry import METHODS, get_method, methods_with_cards
 
 
@@ -30,8 +31,7 @@ def pick_syntax(method: str, syntax: str | None = None, suffix: str = "") -> Syn
 
 def card_text(result: Result, syntax: str | None = None, suffix: str = "") -> str:
     writer = pick_syntax(result.method, syntax, suffix)
-    if not result.model:
-        raise InputError(f"Result {result.id} has too few determined parameters for a card; see its warnings.")
+    require_model(result)
     return writer.text(result)
 
 

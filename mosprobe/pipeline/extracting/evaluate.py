@@ -13,6 +13,7 @@ from mosprobe.core.result import Result
 from mosprobe.core.sweep import UNITS, Array
 from mosprobe.core.units import parse_quantity
 from mosprobe.extraction.evaluation import Evaluation
+from mosprobe.extraction.record import require_model
 from mosprobe.extraction.registry import METHODS, get_method
 
 # A value within this share of the fitted span's size, beyond either end, is rounding and not extrapolation.
@@ -25,8 +26,7 @@ def evaluate(result: Result, given: Mapping[str, Any], warn: Callable[[str], Non
     if model is None:
         others = ", ".join(name for name in METHODS if get_method(name).evaluate)
         raise InputError(f"The {result.method} method has no model to evaluate; {others} have.")
-    if not result.model:
-        raise InputError("This result has too few determined parameters for a model; see its warnings.")
+    require_model(result)
     _check_names(result.method, model, given)
     arrays = {name: _numbers(name, value) for name, value in given.items()}
     try:

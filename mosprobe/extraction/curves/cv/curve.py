@@ -8,7 +8,6 @@ import numpy as np
 import scipy
 
 from mosprobe.core.device import PER_AREA, Device
-from mosprobe.core.metadata import ROOM_TEMPERATURE
 from mosprobe.core.result import Concern, Parameter
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.curves.curve import Curve
@@ -131,7 +130,7 @@ class CvCurve(Curve):
 
     @property
     def temperature(self) -> float:
-        return float(self.sweep.meta.get("temperature", ROOM_TEMPERATURE))
+        return self.sweep.temperature
 
     @property
     def conditions(self) -> dict[str, Any]:

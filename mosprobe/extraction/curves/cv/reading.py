@@ -32,6 +32,7 @@ from mosprobe.models.mos_capacitor import EPS_OX
 
 PASSES_DIFFER = "The sweep's passes differ"
 NOT_POSITIVE = "zero or negative capacitance"
+OVERRIDE = " Override it with --set"
 # No structure on a wafer has 10 µF, so such numbers are per square metre whatever the metadata say.
 LARGEST_CAPACITANCE = 1e-5
 # From this dissipation factor on, series resistance would lower C by 1 % or more.
@@ -202,7 +203,7 @@ def _checked_size(curve: CvCurve) -> CvCurve:
         size = f"l = {format_quantity(device.l, 'm')}, w = {format_quantity(device.w, 'm')}, m = {device.m}"
         keys = "l=... or w=..."
     finding = f"With {size}, {curve.sweep.label} implies an oxide of {rounded(thickness, 'm', 2)}"
-    advice = f"Is the geometry right, and c in farads? Override it with --set {keys}"
+    advice = f"Is the geometry right, and c in farads?{OVERRIDE} {keys}"
     if THINNEST_OXIDE <= thickness <= THICKEST_OXIDE:
         return curve.warned(f"{finding}, which is unusually thin. {advice}")
     raise InputError(f"{finding}, which is implausible. {advice}")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mosprobe.core.metadata import ROOM_TEMPERATURE, SAMPLE_KEYS
+from mosprobe.core.metadata import SAMPLE_KEYS
 from mosprobe.core.result import Concern, Parameter, Result
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.curves.cv.capacitor import capacitors
@@ -85,7 +85,7 @@ def find_oxide(sweep: Sweep, sign: int, support: Sequence[Sweep], options: Optio
     stated = stated_body(meta) or (cv and cv.conditions.get("body"))
     body, gate = str(stated or ("p" if sign < 0 else "n")), meta.get("gate") or meta.get("polarity")
     permittivity = options["oxide_permittivity"] or SILICA
-    stack, shifted = _stacks(known, body, gate, meta.get("temperature", ROOM_TEMPERATURE), permittivity, options)
+    stack, shifted = _stacks(known, body, gate, sweep.temperature, permittivity, options)
     reasons = []
     if "vfb" not in known and not options["gate_work_function"]:
         reasons.append(
@@ -143,7 +143,7 @@ def _own_cv(sweep: Sweep, support: Sequence[Sweep], options: Options) -> Result 
         return identity(other) == identity(sweep) and all(other.meta.get(k) == sweep.meta.get(k) for k in SAMPLE_KEYS)
 
     def warmer(group: Sequence[Sweep]) -> float:
-        return abs(group[0].meta.get("temperature", ROOM_TEMPERATURE) - sweep.meta.get("temperature", ROOM_TEMPERATURE))
+        return abs(group[0].temperature - sweep.temperature)
 
     own = [other for other in support if "role" not in other.meta and is_same(other)]
     groups = capacitors(own, ("capacitor", "transistor", "varactor", None))

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from mosprobe.core.errors import ExtractionError
-from mosprobe.core.metadata import ROOM_TEMPERATURE
 from mosprobe.core.result import Concern, LeftOut, Step
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.core.units import format_quantity
@@ -145,7 +144,7 @@ def _conditions(sweep: Sweep, device: str) -> dict[str, Any]:
     return {
         "device": device,
         "size": _size(sweep),
-        "temperature": sweep.meta.get("temperature", ROOM_TEMPERATURE),
+        "temperature": sweep.temperature,
         "light": sweep.meta.get("light", "unknown"),
         "source": "analyser" if sweep.kind == "sparam" else "meter",
     }

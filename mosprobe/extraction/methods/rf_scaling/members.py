@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from mosprobe.core.errors import ExtractionError
-from mosprobe.core.metadata import ROOM_TEMPERATURE
 from mosprobe.core.result import LeftOut, Parameter
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.extraction.curves.grouping import bias_of, by_device
@@ -48,7 +47,7 @@ def sizes_of(members: Sequence[FamilyMember]) -> Size:
 
 
 def temperature_of(fet: rf.Fet) -> float:
-    return float(fet.sweep.meta.get("temperature", ROOM_TEMPERATURE))
+    return fet.sweep.temperature
 
 
 def is_sized(sweep: Sweep) -> bool:

@@ -7,7 +7,6 @@ from typing import ClassVar, Self
 import numpy as np
 
 from mosprobe.core.figure import Axis
-from mosprobe.core.metadata import ROOM_TEMPERATURE
 from mosprobe.core.sweep import Array, Sweep
 from mosprobe.core.units import ZERO_CELSIUS
 from mosprobe.extraction.curves.curve import Curve, points_of
@@ -214,7 +213,7 @@ def _sized(sources: Sources, *readings: str) -> Iterator[Sweep]:
 
 def _trace(sweep: Sweep, v: Array, y: Array, error: str, what: str) -> Trace:
     area, perimeter = sweep.device.area or 0.0, sweep.meta["perimeter"]
-    at = {"area": area, "perimeter": perimeter, "temperature": sweep.meta.get("temperature", ROOM_TEMPERATURE)}
+    at = {"area": area, "perimeter": perimeter, "temperature": sweep.temperature}
     panel = f"{what.capitalize()}, {area * 1e12:.5g} µm² with {perimeter * 1e6:.6g} µm of edge"
     return Trace(sweep.id, v, y, at, error, panel, f"{at['temperature'] - ZERO_CELSIUS:.3g} °C")
 

@@ -8,7 +8,7 @@ from mosprobe.core.errors import ExtractionError, InputError
 from mosprobe.core.result import Concern, LeftOut
 from mosprobe.core.sweep import Sweep
 from mosprobe.extraction.curves.cv.curve import OPENS, CvCurve
-from mosprobe.extraction.curves.cv.reading import read_curve
+from mosprobe.extraction.curves.cv.reading import OVERRIDE, read_curve
 from mosprobe.extraction.display import ASSUMED_TEMPERATURE
 from mosprobe.extraction.methods.bsim.reading import Measured
 
@@ -62,7 +62,7 @@ class Sources:
                 self.curves[sweep.id] = read_curve(sweep, opens)
             except (ExtractionError, InputError) as error:
                 # --set does not reach these sweeps, so the reader's advice to use it would not help.
-                self.refuse(sweep, str(error).partition(" Override it with")[0])
+                self.refuse(sweep, str(error).partition(OVERRIDE)[0])
             else:
                 yield self.curves[sweep.id]
 
