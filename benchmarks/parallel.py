@@ -16,11 +16,14 @@ from mosprobe.db.store import Store
 
 Row = tuple[object, ...]
 FEW_DIES, MANY_DIES, LEAST_RATIO = 16, 100, 1.7
-REPEATS = 3
+PAIRS_IF_SHORT, PAIRS_IF_LONG = 21, 5
 
 
 def _both(work: str, command: Sequence[object], start: Path | None, folder: Path, target: float, repeats: int) -> Row:
-    """Each run begins with a copy of the database `start`, or with none. The sides take turns; the median counts."""
+    """Each run begins with a copy of the database `start`, or with none.
+
+    The sides take turns, and the pair with the median ratio counts, since a shared machine's speed wanders.
+    """
     runs, contents = {1: [], 2: []}, {}
     for jobs in (1, 2) * repeats:
         path = folder / f"jobs{jobs}.db"
@@ -29,7 +32,7 @@ def _both(work: str, command: Sequence[object], start: Path | None, folder: Path
             shutil.copy(start, path)
         runs[jobs].append(measure_command("-m", "mosprobe", *command, "--db", path, "--jobs", jobs, repeats=1))
         contents[jobs] = _contents(path)
-    one, two = (sorted(own, key=lambda cost: cost.wall)[repeats // 2] for own in runs.values())
+    one, two = sorted(zip(*runs.values(), strict=True), key=lambda pair: pair[0].wall / pair[1].wall)[repeats // 2]
     ratio, same = one.wall / two.wall, contents[1] == contents[2]
     aim = f"{target:g}×, identical" if target > 1 else "faster, identical"
     return (
@@ -60,9 +63,10 @@ def _demo_dies(folder: Path) -> Path:
 
 def _few_dies(folder: Path) -> Iterator[Row]:
     fill(folder / "few.db", FEW_DIES, varactors)
-    for what, start in (("with C-V alone", folder / "few.db"), ("as in the demo", _demo_dies(folder))):
+    cases = ("with C-V alone", folder / "few.db", PAIRS_IF_SHORT), ("as in the demo", _demo_dies(folder), PAIRS_IF_LONG)
+    for what, start, pairs in cases:
         yield _both(
-            f"`extract mosvar`, {FEW_DIES} dies {what}", ["extract", "mosvar"], start, folder, LEAST_RATIO, REPEATS
+            f"`extract mosvar`, {FEW_DIES} dies {what}", ["extract", "mosvar"], start, folder, LEAST_RATIO, pairs
         )
 
 
@@ -70,17 +74,17 @@ def _many_dies(folder: Path) -> Iterator[Row]:
     start = folder / "many.db"
     fill(start, MANY_DIES, varactors)
     for command in (["extract", "mosvar"], ["replay"]):
-        yield _both(f"`{' '.join(command)}`, {MANY_DIES} dies", command, start, folder, LEAST_RATIO, 1)
+        yield _both(f"`{' '.join(command)}`, {MANY_DIES} dies", command, start, folder, LEAST_RATIO, 3)
         shutil.copy(folder / "jobs1.db", start)
 
 
 def _import(folder: Path) -> Iterator[Row]:
-    yield _both("`import` of the foundry folders", ["import", bsim.FOUNDRY], None, folder, 1, REPEATS)
+    yield _both("`import` of the foundry folders", ["import", bsim.FOUNDRY], None, folder, 1, PAIRS_IF_LONG)
 
 
 def _bsim(folder: Path) -> Iterator[Row]:
     start = bsim.imported(bsim.files("ihp_lv_nmos"), folder / "family.db")
-    yield _both("`extract bsim4`, one family of 36 sizes", ["extract", "bsim4"], start, folder, 1, 1)
+    yield _both("`extract bsim4`, one family of 36 sizes", ["extract", "bsim4"], start, folder, 1, 3)
 
 
 def _table(rows: Callable[[Path], Iterator[Row]]) -> Callable[[Path], bool]:
