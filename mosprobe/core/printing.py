@@ -7,11 +7,10 @@ import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from queue import SimpleQueue
 from typing import Any, TextIO
 
-TERMINAL = Path("CONOUT$" if sys.platform == "win32" else "/dev/tty")
+TERMINAL = "CONOUT$" if sys.platform == "win32" else "/dev/tty"
 # A closed pipe, the same on Windows, and a terminal that was hung up.
 _READER_GONE = (errno.EPIPE, errno.EINVAL, errno.EIO)
 _MOST_WAITING = 64  # pieces of streamed data that may wait in memory for a slow reader
@@ -61,7 +60,7 @@ class Outlet:
         except Exception as error:
             self.failure = error
             # Or Python would fail on the same stream again as it exits, and change the exit status.
-            with suppress(OSError, ValueError), Path(os.devnull).open("wb") as nowhere:
+            with suppress(OSError, ValueError), os.fdopen(os.open(os.devnull, os.O_WRONLY), "wb") as nowhere:
                 os.dup2(nowhere.fileno(), self.stream.fileno())
 
 
