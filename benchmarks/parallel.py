@@ -63,7 +63,7 @@ def _demo_dies(folder: Path) -> Path:
 
 def _few_dies(folder: Path) -> Iterator[Row]:
     fill(folder / "few.db", FEW_DIES, varactors)
-    cases = ("with C-V alone", folder / "few.db", PAIRS_IF_SHORT), ("as in the demo", _demo_dies(folder), PAIRS_IF_LONG)
+    cases = ("as in the demo", _demo_dies(folder), PAIRS_IF_LONG), ("with C-V alone", folder / "few.db", PAIRS_IF_SHORT)
     for what, start, pairs in cases:
         yield _both(
             f"`extract mosvar`, {FEW_DIES} dies {what}", ["extract", "mosvar"], start, folder, LEAST_RATIO, pairs

@@ -8,7 +8,7 @@ equation with BSIM or with the circuit that the RF methods fit. Voltages are sta
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import wrightomega
+import scipy
 
 from mosprobe.core.sweep import Array
 from mosprobe.mocks.devices import BODY, DRAIN, GATE, SOURCE, between
@@ -37,7 +37,9 @@ class Channel:
         laws, vds = self.laws, v[DRAIN] - v[SOURCE]
         beyond_knee = np.hypot(vds, 0.1) - 0.1
         pinch_off = (v[GATE] - v[BODY] - laws.vt + beyond_knee * DIBL_LENGTH / self.l) / laws.slope_factor
-        source, drain = wrightomega((pinch_off + v[BODY] - v[[SOURCE, DRAIN]]) / laws.ut + np.log(2)).real / 2
+        source, drain = (
+            scipy.special.wrightomega((pinch_off + v[BODY] - v[[SOURCE, DRAIN]]) / laws.ut + np.log(2)).real / 2
+        )
         # Once the carriers reach their greatest speed, the charge can fall no further along the channel.
         fullest, fastest = np.maximum(source, drain), CRITICAL_FIELD * self.l / (2 * laws.ut)
         fall = (source - drain) / (1 + ((source - drain) * (1 / (fullest + 2) + 1 / fastest)) ** 4) ** 0.25
