@@ -21,7 +21,7 @@ LEAST_SCORE = {2: 20.0, 3: 9.0}
 # Neither a ragged glitch nor a true step scores this. A run at or beside an end must, since it shows only one edge.
 CERTAIN = 40.0
 # A smaller factor than this, either way, is left to the bridge, which knows the noise better.
-LEAST_FACTOR = 1.1
+LEAST_FACTOR = 1.2
 # The linear scale serves for mild factors on a run that climbs by less than the second. On others it sees one edge.
 MOST_FACTOR_IF_LINEAR, STEEPEST_IF_LINEAR = 2.0, 6.0
 # A current at zero bias is this share of what its neighbours would extend to, at most. It has no logarithm to speak of.

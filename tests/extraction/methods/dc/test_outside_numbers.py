@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from mosprobe.extraction.curves.spikes import spikes
 from mosprobe.extraction.methods.level3.parameters import first_guess
 from mosprobe.extraction.methods.level3.points import BiasPoints, read_traces
 from tests.extraction.methods.dc.bench import close, noisy, numbered, reference_sweeps, run, values, with_columns
@@ -104,6 +105,14 @@ def test_the_wander_of_a_noise_floor_is_no_glitch():
     floor = np.r_[0.8, -1.5, -0.15, np.linspace(2.07, 2.4, len(sweep) - 3)] * 1e-12
     result = extract("dc", [with_columns(sweep, id=1e-3 * sweep["id"] + floor)])
     assert not result.left_out
+
+
+def test_the_corner_where_a_curve_leaves_its_floor_is_no_glitch():
+    sweep = reference_sweeps("idvg")[0]
+    current = 1e-13 + 1e-6 * np.log1p(1e-7 * 3.87 ** (np.arange(len(sweep)) - 6.0))
+    current[6:9] *= 0.7  # noise as large as the floor can sharpen the corner by this much
+    assert spikes(sweep["vg"], current).any()
+    assert not extract("dc", [with_columns(sweep, id=current)]).left_out
 
 
 def test_the_resistance_lines_meet_at_the_length_offset_and_the_series_resistance():
