@@ -223,7 +223,7 @@ def _without_spikes(curve: IvCurve) -> IvCurve:
     floor = min(WANDER * median(np.abs(rest.id[:5])), FAR_BELOW * np.abs(rest.id).max())
     size, after = np.abs(curve.id), np.searchsorted(rest.v, curve.v).clip(1, len(rest.v) - 1)
     lower, higher = np.sort(np.abs(rest.id[[after - 1, after]]), axis=0)
-    # The corner where a curve leaves its floor can pass for a glitch, but its readings lie between their neighbours.
-    leaving_floor = (lower <= floor) & (lower <= size) & (size <= higher)
+    # A transfer curve's corner at its floor can pass for a glitch, but those readings lie between their neighbours.
+    leaving_floor = (curve.swept == "vg") & (lower <= floor) & (lower <= size) & (size <= higher)
     clear = (np.maximum(size, np.abs(expected)) > floor) & ~leaving_floor
     return curve.without(suspects & clear & (np.abs(curve.id - expected) > SIGNIFICANCE * rest.noise.absolute), SPIKE)

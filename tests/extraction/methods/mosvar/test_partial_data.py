@@ -107,14 +107,15 @@ def test_only_varactors_are_taken_while_there_are_any():
     assert groups(others) == [[2]]
 
 
-def test_each_family_gives_the_best_structure_that_it_has():
+def test_a_die_gives_the_best_structure_that_it_has():
     def one(family, structure):
         return cv(N_WELL, CROSS[0], family=family, structure=structure)
 
-    assert groups([one("a", "transistor"), one("a", "capacitor"), one("b", "transistor")]) == [[2], [3]]
+    assert groups([one("a", "transistor"), one("a", "capacitor"), one("b", "transistor")]) == [[2]]
     ours = cv(N_WELL, CROSS[0], family="theirs")
     theirs = replace(ours, columns={"vg": ours["v"], "c": ours["c"]})
-    assert groups([one("a", "varactor"), one("b", "capacitor"), theirs]) == [[1], [3]]
+    assert groups([one("a", "varactor"), one("b", "capacitor"), theirs]) == [[1]]
+    assert groups([one("a", "transistor"), theirs]) == [[1], [2]]
 
 
 def test_a_device_known_only_by_its_area_does_not_join_a_series():
